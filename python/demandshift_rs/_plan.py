@@ -1,0 +1,195 @@
+"""The results of planning."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from ._arguments import Floats, PerProduct, column, whole
+from ._errors import Fault, FaultTuple, faults_from_core
+from ._frames import Backend, per_period_frame
+from ._frozen import Frozen, call_text
+from ._labels import Status, labelled
+from ._problem import Problem
+from ._result import Result, Tabular
+
+ARRAYS = ("prices", "sales", "stock", "shadow_prices", "expected_revenue", "gap")
+"""A plan's arrays, in the order in which the engine returns them."""
+
+
+class AfterChange(Result):
+    """The rest of the season, from the period in which demand changes.
+
+    >>> plan.after_change(period=8, scenario=1).prices.round(2)
+    array([16.17, 16.17, 16.17])
+    """
+
+    price: PerProduct
+    """The price to switch to."""
+    prices: Floats
+    """The price of each remaining period. Only a shop's rules make it vary."""
+    sales: Floats
+    """The units sold in each remaining period."""
+    revenue: PerProduct
+    """What those periods earn, salvage included."""
+
+
+class Summary(Tabular):
+    """A plan in a few numbers a product. Gains are amounts of expected revenue.
+
+    >>> round(plan.summary().gain_over_reacting, 2)
+    8.81
+    """
+
+    status: PerProduct
+    rho: PerProduct
+    price_direction: PerProduct
+    expected_revenue: PerProduct
+    gain_over_fixed_price: PerProduct
+    """Over the best single price for the whole season."""
+    gain_over_reacting: PerProduct
+    """Over pricing as if demand will stay, and switching once it has changed."""
+
+
+class Plan(Frozen):
+    """The price for each period, provided that demand has not changed by then.
+
+    Paths have one entry a period, after the product axis if the problem has one. `stock`,
+    `shadow_prices` and `gap` are computed when first read.
+
+    >>> ds.solve(problem)
+    Plan(
+        prices=[9.83563, 9.71304, 9.57895, ..., 7.52185],
+        sales=[0.164374, 0.286957, 0.421046, ..., 2.47815],
+        expected_revenue=117.05,
+    )
+    """
+
+    problem: Problem
+    """The problem that was solved."""
+    prices: Floats
+    """The price to post in each period."""
+    sales: Floats
+    """The units that sell at those prices. Their total never exceeds the stock."""
+    expected_revenue: PerProduct
+    """J: the mean over every time and scenario of the change, salvage included."""
+    faults: tuple[Fault, ...]
+    """Why the products with the status ``invalid`` were left out."""
+
+    _threads: int | None
+
+    def __init__(self) -> None:
+        raise TypeError("a Plan comes from solve(problem)")
+
+    @classmethod
+    def _build(
+        cls,
+        problem: Problem,
+        solution: tuple[list[Any], list[FaultTuple]],
+        threads: int | None,
+        **more: Any,
+    ) -> Self:
+        arrays, faults = solution
+        plan = object.__new__(cls)
+        state = vars(plan)
+        for name, array in zip(ARRAYS, arrays, strict=True):
+            if array is not None:
+                state[name] = array
+        state.update(more, problem=problem, _threads=threads)
+        state["faults"] = faults_from_core(faults) if faults else ()
+        return plan
+
+    def _array(self, name: str) -> Any:
+        """One of `ARRAYS`. The solver is deterministic, so solving again gives the same plan."""
+        state = vars(self)
+        if name not in state:
+            arrays, _ = self.problem._native.solve([name], self._threads)
+            state[name] = arrays[ARRAYS.index(name)]
+        return state[name]
+
+    @property
+    def stock(self) -> Floats:
+        """The stock at the start of each period.
+
+        >>> plan.stock[:3].round(2)
+        array([10.  ,  9.84,  9.55])
+        """
+        stock: Floats = self._array("stock")
+        return stock
+
+    @property
+    def shadow_prices(self) -> Floats:
+        """What one more unit would be worth in each period, salvage included.
+
+        >>> plan.shadow_prices[:3].round(2)
+        array([9.67, 9.43, 9.16])
+        """
+        shadow_prices: Floats = self._array("shadow_prices")
+        return shadow_prices
+
+    @property
+    def gap(self) -> PerProduct:
+        """How much more any plan could earn, as a share of this one's revenue.
+
+        It comes from a bound that is computed for each product, and that holds whether or not the
+        solver found the optimum.
+
+        >>> plan.gap < 1e-9
+        True
+        """
+        return self._array("gap")
+
+    @property
+    def status(self) -> PerProduct:
+        """Each product's `Status`: ``ok`` or ``invalid``.
+
+        >>> print(plan.status)
+        ok
+        """
+        return labelled(np.isnan(self.expected_revenue), (Status.OK, Status.INVALID))
+
+    def after_change(self, period: int, scenario: int) -> AfterChange:
+        """What to do if demand changes in `period`, to the `scenario` at that position.
+
+        >>> round(plan.after_change(period=4, scenario=1).price, 2)
+        17.39
+        """
+        period = whole("period", period, 1, self.problem.periods)
+        stock = column("stock", self.stock[..., period - 1])
+        (revenue, _, prices, sales), _ = self.problem._native.postchange(
+            period, stock, self.problem._scenario(scenario)
+        )
+        price = prices[:, 0] if prices.ndim > 1 else float(prices[0])
+        return AfterChange._build(price=price, prices=prices, sales=sales, revenue=revenue)
+
+    def summary(self) -> Summary:
+        """Each product's direction, revenue, and gains over two simpler policies.
+
+        >>> round(plan.summary().gain_over_fixed_price, 2)
+        40.6
+        """
+        fixed, reacting = self.problem._native.baselines(self._threads)
+        return Summary._build(
+            status=self.status,
+            rho=self.problem._native.rho(self._threads),
+            price_direction=self.problem._directions(self._threads),
+            expected_revenue=self.expected_revenue,
+            gain_over_fixed_price=self.expected_revenue - fixed,
+            gain_over_reacting=self.expected_revenue - reacting,
+        )
+
+    def to_frame(self, backend: Backend | None = None) -> Any:
+        """The prices table, with products by position.
+
+        `backend` is "polars", "pandas" or "pyarrow"; by default, the first that is installed.
+
+        >>> plan.to_frame("polars").columns
+        ['product', 'period', 'price', 'sales', 'stock']
+        """
+        paths = {"price": self.prices, "sales": self.sales, "stock": self.stock}
+        return per_period_frame(paths, backend)
+
+    def __repr__(self) -> str:
+        shown = ("prices", "sales", "expected_revenue")
+        return call_text(type(self).__name__, {name: getattr(self, name) for name in shown})

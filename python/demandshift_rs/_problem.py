@@ -1,0 +1,247 @@
+"""A pricing problem, for one product or a catalogue."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arguments import (
+    Floats,
+    Input,
+    PerProduct,
+    check_type,
+    column,
+    floats,
+    optional_column,
+    stored,
+    whole,
+)
+from ._curves import Curve
+from ._errors import FaultTuple, InvalidInputError, refusal
+from ._frozen import Frozen, call_text, rebuild
+from ._labels import Direction, labelled
+from ._timing import Timing
+
+T = TypeVar("T")
+
+_DIRECTIONS = (Direction.FALLING, Direction.CONSTANT, Direction.RISING, Direction.UNKNOWN)
+
+
+class _Argument(Generic[T]):
+    """An attribute that gives back an argument of the constructor."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, problem: Problem | None, owner: type) -> T:
+        value: T = self if problem is None else stored(problem._given[self.name])  # type: ignore[assignment]
+        return value
+
+
+def _curves(scenarios: Iterable[Curve]) -> tuple[Curve, ...]:
+    try:
+        curves = tuple(scenarios)
+    except TypeError:
+        raise refusal("scenarios", scenarios, "a list of curves") from None
+    for position, curve in enumerate(curves):
+        if not isinstance(curve, Curve):
+            raise refusal(f"scenarios[{position}]", curve, "a Curve")
+    return curves
+
+
+def _joint(joint: ArrayLike, periods: int, scenarios: int) -> Input:
+    array = floats("joint", joint)
+    if array.shape[-2:] != (periods, scenarios):
+        raise InvalidInputError(
+            f"joint has shape {array.shape}; its last two axes must be "
+            f"periods by scenarios, {(periods, scenarios)}"
+        )
+    return column("joint", array, "periods", "scenarios")
+
+
+def refuse_faults(faults: list[FaultTuple]) -> None:
+    if faults:
+        raise InvalidInputError._from_core(faults)
+
+
+class Problem(Frozen):
+    """A stock to sell over a season, and what may happen to demand on the way.
+
+    Any number that describes a product may be an array with a leading product axis; they broadcast
+    as in NumPy. The arrays are copied, and each argument is also an attribute. A bad value that all
+    products share is refused here. One that belongs to a single product is refused when the problem
+    is used, so that ``solve(..., errors="flag")`` can price the others.
+
+    Args:
+        stock: The units to sell, x. There is no reordering.
+        periods: The length of the season, T.
+        demand: Today's curve.
+        scenarios: The K curves that demand may change to. Not needed with `Timing.never`.
+        probabilities: The chance of each scenario, (K,). Not needed for a single scenario.
+        timing: When the change comes.
+        joint: The chance of each period and scenario, (T, K), in place of `probabilities` and
+            `timing` when they are correlated. What it lacks of 1 is the chance of no change.
+        traffic: A factor on demand in each period, before and after the change, (T,).
+        salvage: What each unit left at the end is worth.
+        min_price: The lowest price allowed, before and after the change.
+        max_price: The highest. Where demand at this price is more than the plan wants to sell,
+            its `sales` are a limit on the units to offer.
+
+    >>> ds.Problem(
+    ...     stock=10, periods=10, demand=ds.Linear(10, 1),
+    ...     scenarios=[ds.Linear(10, 2.5), ds.Linear(10, 0.5)], probabilities=[0.3, 0.7],
+    ...     timing=ds.Timing.uniform(),
+    ... ).price_direction
+    <Direction.FALLING: 'falling'>
+    """
+
+    stock = _Argument[PerProduct]()
+    periods = _Argument[int]()
+    demand = _Argument[Curve]()
+    scenarios = _Argument[tuple[Curve, ...]]()
+    probabilities = _Argument[Floats | None]()
+    timing = _Argument[Timing | None]()
+    joint = _Argument[Floats | None]()
+    traffic = _Argument[Floats | None]()
+    salvage = _Argument[PerProduct]()
+    min_price = _Argument[PerProduct]()
+    max_price = _Argument[PerProduct]()
+
+    _native: _core.Problem
+    _given: dict[str, Any]
+
+    def __init__(
+        self,
+        *,
+        stock: ArrayLike,
+        periods: int,
+        demand: Curve,
+        scenarios: Iterable[Curve] = (),
+        probabilities: ArrayLike | None = None,
+        timing: Timing | None = None,
+        joint: ArrayLike | None = None,
+        traffic: ArrayLike | None = None,
+        salvage: ArrayLike = 0.0,
+        min_price: ArrayLike | None = None,
+        max_price: ArrayLike | None = None,
+    ) -> None:
+        periods = whole("periods", periods, 1, _core.MAX_PERIODS)
+        check_type("demand", demand, Curve)
+        scenarios = _curves(scenarios)
+        if timing is not None:
+            check_type("timing", timing, Timing)
+            if not scenarios and timing._method == "never":
+                scenarios = (demand,)
+        if joint is not None and (timing is not None or probabilities is not None):
+            raise InvalidInputError("joint stands in for probabilities and timing; give only it")
+        given: dict[str, Any] = {
+            "stock": column("stock", stock),
+            "periods": periods,
+            "demand": demand,
+            "scenarios": scenarios,
+            "probabilities": optional_column("probabilities", probabilities, "scenarios"),
+            "timing": timing,
+            "joint": None if joint is None else _joint(joint, periods, len(scenarios)),
+            "traffic": optional_column("traffic", traffic, "periods"),
+            "salvage": column("salvage", salvage),
+            "min_price": optional_column("min_price", min_price),
+            "max_price": optional_column("max_price", max_price),
+        }
+        natives = given | {
+            "demand": demand._native,
+            "scenarios": [curve._native for curve in scenarios],
+            "timing": timing and timing._native,
+        }
+        vars(self).update(_native=_core.Problem(*natives.values()), _given=given)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed.
+
+        >>> problem.replace(stock=25).stock
+        25.0
+        """
+        return type(self)(**(self._arguments() | changes))
+
+    @property
+    def products(self) -> int | None:
+        """The length of the product axis, or None for a single product.
+
+        >>> problem.replace(stock=[5, 10, 20]).products
+        3
+        """
+        return self._native.products()
+
+    @cached_property
+    def rho(self) -> PerProduct:
+        """ρ: a unit's worth under today's demand, less its expected worth after a change.
+
+        It needs no optimisation, and does not depend on the timing. With a `joint` prior it takes
+        the scenarios of a change in period 1.
+
+        >>> round(problem.rho, 6)
+        -4.16
+        """
+        refuse_faults(self._native.faults())
+        return self._native.rho(None)
+
+    @cached_property
+    def price_direction(self) -> PerProduct:
+        """The `Direction` of the optimal prices until the change: rising if ρ > 0.
+
+        >>> print(problem.price_direction)
+        falling
+        """
+        refuse_faults(self._native.faults())
+        return self._directions(None)
+
+    def _directions(self, threads: int | None) -> PerProduct:
+        return labelled(np.sign(self._native.rho(threads)) + 1, _DIRECTIONS)
+
+    def postchange_value(
+        self, period: int, stock: ArrayLike, scenario: int | None = None
+    ) -> PerProduct:
+        """What `stock` will earn, salvage included, if demand changes in `period`.
+
+        This is V^{t,k} for a `scenario`, a position in the list, and its mean V^t without one.
+
+        >>> problem.postchange_value(period=7, stock=4, scenario=1)
+        72.0
+        """
+        return self._valid_postchange(period, stock, scenario)[0]
+
+    def postchange_shadow_price(
+        self, period: int, stock: ArrayLike, scenario: int | None = None
+    ) -> PerProduct:
+        """The derivative of `postchange_value` in the stock.
+
+        >>> problem.postchange_shadow_price(period=7, stock=4, scenario=1)
+        16.0
+        """
+        return self._valid_postchange(period, stock, scenario)[1]
+
+    def _valid_postchange(self, period: int, stock: ArrayLike, scenario: int | None) -> list[Any]:
+        period = whole("period", period, 1, self.periods + 1)
+        scenario = None if scenario is None else self._scenario(scenario)
+        results, faults = self._native.postchange(period, column("stock", stock), scenario)
+        refuse_faults(faults)
+        return results
+
+    def _scenario(self, scenario: int) -> int:
+        return whole("scenario", scenario, 0, len(self.scenarios) - 1)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: stored(value) for name, value in self._given.items()}
+
+    def __repr__(self) -> str:
+        arguments = self._arguments()
+        if not np.any(arguments["salvage"]):
+            del arguments["salvage"]
+        return call_text("Problem", arguments)
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        return rebuild, (type(self), self._arguments())

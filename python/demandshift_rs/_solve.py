@@ -1,0 +1,82 @@
+"""Finding the best plan, and valuing any other."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arguments import (
+    Errors,
+    PerProduct,
+    check_errors,
+    check_type,
+    column,
+    optional_column,
+    thread_count,
+)
+from ._plan import Plan
+from ._problem import Problem, refuse_faults
+
+
+def solve(problem: Problem, *, threads: int | None = None, errors: Errors = "raise") -> Plan:
+    """The plan with the highest expected revenue, for every product.
+
+    Args:
+        problem: One product or a catalogue.
+        threads: The most threads to use. By default `DEMANDSHIFT_THREADS`, else
+            `OMP_NUM_THREADS`, else every core that the process may use.
+        errors: With "flag", a bad product gets NaN and a status, and the rest are solved.
+
+    >>> round(ds.solve(problem).expected_revenue, 4)
+    117.05
+    """
+    check_type("problem", problem, Problem)
+    check_errors(errors)
+    return solve_for(problem, ["prices", "sales"], thread_count(threads), errors)
+
+
+def solve_for(problem: Problem, wanted: list[str], threads: int | None, errors: Errors) -> Plan:
+    """`solve`, with the `wanted` arrays computed at once."""
+    if errors == "raise":
+        refuse_faults(problem._native.faults())
+    solution = problem._native.solve(wanted, threads)
+    if errors == "raise":
+        refuse_faults(solution[1])
+    return Plan._build(problem, solution, threads)
+
+
+def evaluate(
+    problem: Problem,
+    prices: ArrayLike,
+    *,
+    sales: ArrayLike | None = None,
+    threads: int | None = None,
+) -> PerProduct:
+    """The expected revenue of any price path, followed by the best price once demand changes.
+
+    Each period sells the lesser of its demand and the stock left. The path is valued as it is,
+    even where it leaves the problem's price bounds.
+
+    Args:
+        problem: One product or a catalogue.
+        prices: One a period, (T,) or (N, T). Several paths may be tried on one product.
+        sales: A limit on the units offered in each period, as a plan sets under `max_price`.
+        threads: As in `solve`.
+
+    >>> round(ds.evaluate(problem, [9] * 10), 2)
+    108.24
+    """
+    check_type("problem", problem, Problem)
+    paths = column("prices", prices, "periods"), optional_column("sales", sales, "periods")
+    return problem._native.evaluate(*paths, thread_count(threads))
+
+
+def vector_level() -> str:
+    """The instruction set in use: "avx512", "avx2", "neon" or "scalar".
+
+    It is the best that the CPU has, unless `DEMANDSHIFT_VECTOR_LEVEL` names another.
+
+    >>> ds.vector_level() in {"avx512", "avx2", "neon", "scalar"}
+    True
+    """
+    return _core.current_level()

@@ -1,0 +1,86 @@
+//! Demand curves.
+
+use std::sync::Arc;
+
+use demandshift_core::{self as core, Family, Quantity};
+use pyo3::prelude::*;
+
+use crate::arrays::{Input, numbers};
+use crate::call::{raise, run};
+
+#[pyclass(frozen, module = "demandshift_rs._core")]
+pub struct Curves(pub Arc<core::Curves>);
+
+fn wrap(curves: core::Result<core::Curves>) -> PyResult<Curves> {
+    curves.map(|curves| Curves(Arc::new(curves))).map_err(raise)
+}
+
+impl Curves {
+    fn compute<'py>(&self, py: Python<'py>, quantity: Quantity) -> PyResult<Bound<'py, PyAny>> {
+        Ok(numbers(
+            py,
+            &run(py, None, |execution| self.0.compute(&quantity, execution))?,
+        ))
+    }
+}
+
+#[pymethods]
+impl Curves {
+    #[new]
+    fn new(family: &str, alpha: Input, beta: Input, midpoint: Input) -> PyResult<Self> {
+        let family = Family::named(family).map_err(raise)?;
+        wrap(core::Curves::new(family, alpha.0, beta.0, midpoint.0))
+    }
+
+    #[staticmethod]
+    fn through(family: &str, price: Input, sales: Input, elasticity: Input) -> PyResult<Self> {
+        let family = Family::named(family).map_err(raise)?;
+        wrap(core::Curves::through(
+            family,
+            &price.0,
+            &sales.0,
+            &elasticity.0,
+        ))
+    }
+
+    fn shifted(&self, size: Input, sensitivity: Input) -> PyResult<Self> {
+        wrap(self.0.shifted(&size.0, &sensitivity.0))
+    }
+
+    fn alpha<'py>(&self, py: Python<'py>) -> Bound<'py, PyAny> {
+        numbers(py, self.0.alpha())
+    }
+
+    fn beta<'py>(&self, py: Python<'py>) -> Bound<'py, PyAny> {
+        numbers(py, self.0.beta())
+    }
+
+    fn midpoint<'py>(&self, py: Python<'py>) -> Bound<'py, PyAny> {
+        numbers(py, self.0.midpoint())
+    }
+
+    fn sales<'py>(&self, py: Python<'py>, price: Input) -> PyResult<Bound<'py, PyAny>> {
+        self.compute(py, Quantity::Sales(price.0))
+    }
+
+    fn price<'py>(&self, py: Python<'py>, sales: Input) -> PyResult<Bound<'py, PyAny>> {
+        self.compute(py, Quantity::Price(sales.0))
+    }
+
+    fn revenue<'py>(&self, py: Python<'py>, sales: Input) -> PyResult<Bound<'py, PyAny>> {
+        self.compute(py, Quantity::Revenue(sales.0))
+    }
+
+    fn marginal_revenue<'py>(&self, py: Python<'py>, sales: Input) -> PyResult<Bound<'py, PyAny>> {
+        self.compute(py, Quantity::MarginalRevenue(sales.0))
+    }
+
+    fn value<'py>(
+        &self,
+        py: Python<'py>,
+        stock: Input,
+        periods: Input,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        self.compute(py, Quantity::Value(stock.0, periods.0))
+    }
+}

@@ -1,0 +1,34 @@
+//! `demandshift_rs._core`: arrays in and out, errors and signals. The mathematics is in the core.
+
+mod arrays;
+mod call;
+mod curves;
+mod problem;
+
+#[pyo3::pymodule]
+mod _core {
+    use demandshift_core::{Level, limits};
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::{arrays::Column, curves::Curves, problem::Problem};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const MAX_PERIODS: usize = limits::MAX_PERIODS;
+    #[pymodule_export]
+    const MAX_CELLS: usize = limits::MAX_CELLS;
+
+    /// The names of the instruction sets that this CPU has, the fastest first.
+    #[pyfunction]
+    fn available_levels() -> Vec<&'static str> {
+        Level::available().map(Level::name).collect()
+    }
+
+    /// The name of the instruction set that a call would use now.
+    #[pyfunction]
+    fn current_level(py: Python) -> PyResult<&'static str> {
+        crate::call::run(py, None, |execution| Ok(execution.level.name()))
+    }
+}

@@ -1,0 +1,138 @@
+//! What simpler policies would earn, to show what a plan is worth.
+
+use crate::batch::{Group, Job};
+use crate::curves::Curve;
+use crate::evaluate::Ledger;
+use crate::parallel::{Stop, Task};
+use crate::season::Season;
+use crate::simd::{Real, TINY};
+use crate::{Execution, Problem, Result};
+
+/// Prices tried in the first round of the search for the best fixed price.
+const GRID: usize = 24;
+/// Golden-section steps around the best of them; each shrinks the interval to 62%.
+const REFINEMENTS: usize = 36;
+
+/// Expected revenue above salvage from one price all season, whatever happens.
+#[inline(always)]
+fn fixed_margin<V: Real, C: Curve<V>>(season: &Season<V, C>, price: V, rates: &mut [V]) -> V {
+    let (market, odds) = (&season.market, &season.odds);
+    let today = market.today.curve.sales(price);
+    for (rate, scenario) in rates.iter_mut().zip(&market.scenarios) {
+        *rate = scenario.curve.sales(price);
+    }
+    let total = season.calendar.left[0];
+    let mut sold = (today * total)
+        .at_most(market.stock)
+        .only(odds.reaches(season.periods - 1));
+    for t in (0..season.periods).rev() {
+        let left = season.calendar.left[t];
+        let before = today * (total - left);
+        let mut changed = V::zero();
+        for (rate, weight) in rates.iter().zip(season.mix.at(t)) {
+            changed = weight.fma(rate.fma(left, before).at_most(market.stock), changed);
+        }
+        sold = odds.hazard.at(t).fma(changed, odds.keep.at(t) * sold);
+    }
+    sold * (price - market.salvage)
+}
+
+/// The best single price and its expected revenue. Revenue can have a peak for each regime, so a
+/// grid that includes each regime's own best price finds the right one before it is refined.
+pub(crate) fn best_fixed_price<V: Real, C: Curve<V>>(season: &Season<V, C>) -> (V, V) {
+    let market = &season.market;
+    let mut rates = vec![V::zero(); market.scenarios.len()];
+    let mut margin_at = |price: V| compiled!(V, fixed_margin(season, price, &mut rates));
+    compiled!(V, {
+        // Above every regime's best price, all of them lose. Below every price that clears the
+        // stock, or every price that is best with ample stock, all of them gain.
+        let even = market.rate(season.even_rate(0, market.stock));
+        let mut candidates = Vec::with_capacity(GRID + market.scenarios.len() + 1);
+        let (mut clearing, mut ample, mut high) =
+            (V::splat(f64::MAX), V::splat(f64::MAX), V::zero());
+        for regime in market.scenarios.iter().chain([&market.today]) {
+            candidates.push(regime.price(&even));
+            clearing = clearing.at_most(regime.curve.price(&even));
+            ample = ample.at_most(regime.ample_price);
+            high = high.at_least(regime.price(&even));
+        }
+        let low = clearing.at_least(ample).at_least(V::splat(TINY));
+        let spacing = (high.at_least(low).ln() - low.ln()) * (1.0 / GRID as f64);
+        for step in 0..GRID {
+            candidates.push(low * (spacing * step as f64).exp());
+        }
+        let (mut best, mut most) = (high, V::splat(f64::MIN));
+        for price in candidates {
+            let margin = margin_at(price);
+            (best, most) = (
+                V::select(margin.above(most), price, best),
+                most.at_least(margin),
+            );
+        }
+
+        let (mut low, mut high) = (
+            low.at_least(best * (-spacing).exp()),
+            high.at_most(best * spacing.exp()),
+        );
+        for _ in 0..REFINEMENTS {
+            let upward = (high - best).above(best - low);
+            let trial = (V::select(upward, high, low) - best).fma(V::splat(0.381_966), best);
+            let margin = margin_at(trial);
+            let better = margin.above(most);
+            let loser = V::select(better, best, trial);
+            (best, most) = (V::select(better, trial, best), most.at_least(margin));
+            low = V::select(loser.below(best), loser, low);
+            high = V::select(loser.above(best), loser, high);
+        }
+        (best, market.salvage.fma(market.stock, most))
+    })
+}
+
+/// Expected revenue from pricing as if demand will stay, then switching once it has changed.
+fn reacting_revenue<V: Real, C: Curve<V>>(season: &Season<V, C>) -> V {
+    compiled!(V, {
+        let market = &season.market;
+        let even = season.even_rate(0, market.stock);
+        let (price, rate) = (
+            market.today.price(&market.rate(even)),
+            market.today.sales(even),
+        );
+        let mut ledger = Ledger::new(season);
+        for t in 0..season.periods {
+            ledger.record(season, t, price, season.calendar.traffic.at(t) * rate);
+        }
+        ledger.revenue()
+    })
+}
+
+struct Baselines<'a>(&'a Problem);
+
+impl Job<2> for Baselines<'_> {
+    fn problem(&self) -> &Problem {
+        self.0
+    }
+
+    fn run<V: Real, C: Curve<V>>(&self, mut task: Task<2>, stop: &mut Stop) -> Result<()> {
+        let [fixed, reacting] = &mut task.outputs;
+        let mut slot = None;
+        while let Some(group) = Group::take(&mut task.products, V::LANES, self.0.faults()) {
+            let season = Season::<V, C>::load(&mut slot, self.0, &group);
+            group.scatter(&[best_fixed_price(season).1], fixed);
+            group.scatter(&[reacting_revenue(season)], reacting);
+            stop.check()?;
+        }
+        Ok(())
+    }
+}
+
+/// Each product's expected revenue from the best `fixed` price, and from `reacting` to the change
+/// without anticipating it.
+pub fn baselines(
+    problem: &Problem,
+    fixed: &mut [f64],
+    reacting: &mut [f64],
+    execution: &Execution,
+) -> Result<()> {
+    problem.require_prior()?;
+    execution.run_job(&Baselines(problem), [fixed, reacting])
+}

@@ -1,0 +1,166 @@
+//! Running a job over a catalogue, one product a vector lane.
+
+use std::ops::Range;
+
+use crate::curves::{AnyCurve, Curve, Family, FamilyKernel};
+use crate::parallel::{Rows, Stop, Task};
+use crate::simd::{Kernel, MAX_LANES, Real};
+use crate::{Execution, Faults, Problem, Result};
+
+/// The products in the lanes of one vector. Spare lanes repeat the last product.
+pub(crate) struct Group {
+    products: [usize; MAX_LANES],
+    len: usize,
+    consecutive: bool,
+}
+
+impl Group {
+    /// One product in every lane.
+    pub fn only(product: usize) -> Self {
+        Self {
+            products: [product; MAX_LANES],
+            len: 1,
+            consecutive: false,
+        }
+    }
+
+    /// Takes up to `lanes` products without a fault from the front of `range`.
+    #[inline(always)]
+    pub fn take(range: &mut Range<usize>, lanes: usize, faults: &Faults) -> Option<Self> {
+        let (mut products, mut len) = ([0; MAX_LANES], 0);
+        let clean = faults.as_slice().is_empty();
+        while len < lanes
+            && let Some(product) = range.next()
+        {
+            products[len] = product;
+            len += usize::from(clean || !faults.has(product));
+        }
+        let last = *products[..len].last()?;
+        products[len..].fill(last);
+        let consecutive = len == lanes && last - products[0] + 1 == lanes;
+        Some(Self {
+            products,
+            len,
+            consecutive,
+        })
+    }
+
+    #[inline(always)]
+    pub fn products(&self) -> &[usize] {
+        &self.products[..self.len]
+    }
+
+    #[inline(always)]
+    pub fn padded(&self) -> &[usize] {
+        &self.products
+    }
+
+    /// The first product, if the lanes hold consecutive ones.
+    #[inline(always)]
+    pub fn run(&self) -> Option<usize> {
+        self.consecutive.then_some(self.products[0])
+    }
+
+    /// Writes each product's lane of `table` as its row of `output`.
+    #[inline(always)]
+    pub fn scatter<V: Real>(&self, table: &[V], output: &mut Rows) {
+        if output.wanted() {
+            for (lane, &product) in self.products().iter().enumerate().take(V::LANES) {
+                for (cell, vector) in output.row(product).iter_mut().zip(table) {
+                    *cell = vector.lanes()[lane];
+                }
+            }
+        }
+    }
+}
+
+/// Work on the valid products of a task, at any lane width and for any kind of curve.
+pub(crate) trait Job<const N: usize>: Sync {
+    fn problem(&self) -> &Problem;
+
+    /// A rough time for one product, in nanoseconds.
+    fn cost(&self) -> usize {
+        self.problem().sweep_cost()
+    }
+
+    fn run<V: Real, C: Curve<V>>(&self, task: Task<N>, stop: &mut Stop) -> Result<()>;
+}
+
+struct Call<'a, 'b, J, const N: usize>(&'a J, Task<'a, N>, &'a mut Stop<'b>);
+
+impl<J: Job<N>, const N: usize> Kernel for Call<'_, '_, J, N> {
+    type Output = Result<()>;
+
+    fn run<V: Real>(self) -> Result<()> {
+        self.0.run::<V, AnyCurve<V>>(self.1, self.2)
+    }
+}
+
+impl<J: Job<N>, const N: usize> FamilyKernel for Call<'_, '_, J, N> {
+    type Output = Result<()>;
+
+    fn run<V: Real, C: Curve<V>>(self) -> Result<()> {
+        self.0.run::<V, C>(self.1, self.2)
+    }
+}
+
+struct OneFamily<K>(Family, K);
+
+impl<K: FamilyKernel> Kernel for OneFamily<K> {
+    type Output = K::Output;
+
+    fn run<V: Real>(self) -> K::Output {
+        self.0.dispatch::<V, K>(self.1)
+    }
+}
+
+impl Execution<'_> {
+    /// Runs `work` on the tasks of `problem`, with NaN in the rows of its invalid products.
+    pub(crate) fn run_valid<const N: usize>(
+        &self,
+        problem: &Problem,
+        cost: usize,
+        mut outputs: [&mut [f64]; N],
+        work: impl Fn(Task<'_, N>, &mut Stop) -> Result<()> + Sync,
+    ) -> Result<()> {
+        blank(&mut outputs, problem.count(), problem.faults());
+        self.run(problem.count(), cost, outputs, work)
+    }
+
+    /// Runs `job` with the kernel that takes any mix of curves.
+    pub(crate) fn run_job<J: Job<N>, const N: usize>(
+        &self,
+        job: &J,
+        outputs: [&mut [f64]; N],
+    ) -> Result<()> {
+        self.run_valid(job.problem(), job.cost(), outputs, |task, stop| {
+            self.level.dispatch(Call(job, task, stop))
+        })
+    }
+
+    /// Like [`Self::run_job`], but compiles `job` once more for each family, and uses that kernel
+    /// when the problem has no other. Worth its compile time only on the hottest paths.
+    pub(crate) fn run_hot_job<J: Job<N>, const N: usize>(
+        &self,
+        job: &J,
+        outputs: [&mut [f64]; N],
+    ) -> Result<()> {
+        let Some(family) = job.problem().only_family() else {
+            return self.run_job(job, outputs);
+        };
+        self.run_valid(job.problem(), job.cost(), outputs, |task, stop| {
+            self.level
+                .dispatch(OneFamily(family, Call(job, task, stop)))
+        })
+    }
+}
+
+/// Fills the rows of the products that have a fault with NaN.
+pub(crate) fn blank(outputs: &mut [&mut [f64]], products: usize, faults: &Faults) {
+    for output in outputs {
+        let width = output.len() / products.max(1);
+        for fault in faults.as_slice() {
+            output[fault.product.unwrap_or(0) * width..][..width].fill(f64::NAN);
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The register of demand families.
+
+use super::elasticity::Elasticity;
+use super::linear::Linear;
+use super::logit::Logit;
+use super::loglinear::LogLinear;
+use super::{Curve, Curves, Parameters, Parametric, Rate, Sloped, Terms};
+use crate::Result;
+use crate::batch::Group;
+use crate::error::{Rule, refuse};
+use crate::simd::Real;
+
+/// Work that can be compiled for one kind of curve.
+pub(crate) trait FamilyKernel {
+    type Output;
+
+    fn run<V: Real, C: Curve<V>>(self) -> Self::Output;
+}
+
+macro_rules! families {
+    ($($family:ident => $name:literal,)*) => {
+        /// A functional form of demand.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub enum Family {
+            $(#[doc = concat!("`", $name, "` in tables.")] $family,)*
+        }
+
+        impl Family {
+            /// The family that tables call `name`.
+            pub fn named(name: &str) -> Result<Self> {
+                match name {
+                    $($name => Ok(Self::$family),)*
+                    _ => refuse!("family is {name:?}; it must be one of {}", [$($name),*].join(", ")),
+                }
+            }
+
+            pub(crate) fn dispatch<V: Real, K: FamilyKernel>(self, kernel: K) -> K::Output {
+                match self {
+                    $(Self::$family => kernel.run::<V, $family<V>>(),)*
+                }
+            }
+
+            /// The rules for β and for the size of an elasticity.
+            pub(super) fn rules(self) -> (Rule, Rule) {
+                match self {
+                    $(Self::$family => ($family::BETA, $family::ELASTICITY),)*
+                }
+            }
+
+            pub(super) fn through(self, price: f64, sales: f64, elasticity: f64) -> Parameters {
+                match self {
+                    $(Self::$family => $family::through(price, sales, elasticity),)*
+                }
+            }
+
+            pub(super) fn shifted(self, curve: Parameters, size: f64, factor: f64) -> Parameters {
+                match self {
+                    $(Self::$family => $family::shifted(curve, size, factor),)*
+                }
+            }
+        }
+
+        /// Curves of a family chosen at run time. All lanes have the same one.
+        pub(super) enum AnyFamily<V> {
+            $($family($family<V>),)*
+        }
+
+        impl<V: Real> Curve<V> for AnyFamily<V> {
+            #[inline(always)]
+            fn load(curves: &Curves, group: &Group, terms: &Terms<V>) -> Self {
+                match curves.family() {
+                    $(Family::$family => Self::$family($family::load(curves, group, terms)),)*
+                }
+            }
+
+            #[inline(always)]
+            fn sales(&self, price: V) -> V {
+                match self { $(Self::$family(curve) => curve.sales(price),)* }
+            }
+
+            #[inline(always)]
+            fn price(&self, rate: &Rate<V>) -> V {
+                match self { $(Self::$family(curve) => curve.price(rate),)* }
+            }
+
+            #[inline(always)]
+            fn marginal_revenue(&self, rate: &Rate<V>) -> Sloped<V> {
+                match self { $(Self::$family(curve) => curve.marginal_revenue(rate),)* }
+            }
+
+            #[inline(always)]
+            fn best_sales(&self, shadow_price: V) -> Sloped<V> {
+                match self { $(Self::$family(curve) => curve.best_sales(shadow_price),)* }
+            }
+
+            #[inline(always)]
+            fn best_price(&self, shadow_price: V, sales: V) -> V {
+                match self { $(Self::$family(curve) => curve.best_price(shadow_price, sales),)* }
+            }
+        }
+    };
+}
+
+families! {
+    Linear => "linear",
+    LogLinear => "loglinear",
+    Elasticity => "elasticity",
+    Logit => "logit",
+}

@@ -1,0 +1,109 @@
+//! The expected revenue of any prechange price path: the objective of (6).
+
+use crate::batch::{Group, Job};
+use crate::curves::Curve;
+use crate::error::Rule;
+use crate::parallel::{Stop, Task};
+use crate::season::Season;
+use crate::simd::Real;
+use crate::{Column, Execution, Problem, Result};
+
+/// Follows a price path forward, adding up what it is expected to earn.
+pub(crate) struct Ledger<V> {
+    pub stock: V,
+    /// The chance that demand has not changed.
+    unchanged: V,
+    revenue: V,
+}
+
+impl<V: Real> Ledger<V> {
+    #[inline(always)]
+    pub fn new<C>(season: &Season<V, C>) -> Self {
+        let market = &season.market;
+        Self {
+            stock: market.stock,
+            unchanged: V::splat(1.0),
+            revenue: market.salvage * market.stock,
+        }
+    }
+
+    /// Period `t`: a change may come, and otherwise up to `demand` units sell at `price`.
+    #[inline(always)]
+    pub fn record<C: Curve<V>>(&mut self, season: &Season<V, C>, t: usize, price: V, demand: V) {
+        let change = self.unchanged * season.odds.hazard.at(t);
+        self.revenue = change.fma(season.postchange_value(t, self.stock), self.revenue);
+        self.unchanged = (self.unchanged * season.odds.keep.at(t)).only(season.odds.reaches(t));
+        // Arithmetic on subnormal numbers is slow, and adds nothing.
+        self.unchanged = self.unchanged.only(self.unchanged.above(V::splat(1e-200)));
+        let sales = demand.at_most(self.stock);
+        self.revenue = (self.unchanged * sales).fma(price - season.market.salvage, self.revenue);
+        self.stock = self.stock - sales;
+    }
+
+    #[inline(always)]
+    pub fn revenue(&self) -> V {
+        self.revenue
+    }
+}
+
+struct Evaluate<'a> {
+    problem: &'a Problem,
+    prices: &'a Column,
+    limits: Option<&'a Column>,
+}
+
+impl Job<1> for Evaluate<'_> {
+    fn problem(&self) -> &Problem {
+        self.problem
+    }
+
+    fn run<V: Real, C: Curve<V>>(&self, mut task: Task<1>, _: &mut Stop) -> Result<()> {
+        let mut slot = None;
+        while let Some(group) = Group::take(&mut task.products, V::LANES, self.problem.faults()) {
+            let season = &*Season::<V, C>::load(&mut slot, self.problem, &group);
+            let revenue = compiled!(V, {
+                let mut ledger = Ledger::new(season);
+                for t in 0..season.periods {
+                    let price = self.prices.gather(&group, t);
+                    let mut demand =
+                        season.calendar.traffic.at(t) * season.market.today.curve.sales(price);
+                    if let Some(limits) = self.limits {
+                        demand = demand.at_most(limits.gather(&group, t));
+                    }
+                    ledger.record(season, t, price, demand);
+                }
+                ledger.revenue()
+            });
+            group.scatter(&[revenue], &mut task.outputs[0]);
+        }
+        Ok(())
+    }
+}
+
+/// The expected revenue of charging `prices` until demand changes, and the best price after that.
+/// Each period sells the least of its demand, the stock left and its entry in `limits`.
+pub fn evaluate(
+    problem: &Problem,
+    prices: &Column,
+    limits: Option<&Column>,
+    execution: &Execution,
+) -> Result<Column> {
+    problem.require_prior()?;
+    let mut arguments = vec![("prices", prices, Rule::NOT_NEGATIVE)];
+    arguments.extend(limits.map(|limits| ("sales", limits, Rule::NOT_NEGATIVE)));
+    for (name, column, _) in &arguments {
+        column.expect_width(name, problem.periods, "one a period")?;
+    }
+    let problem = &problem.with_checks(problem.check_arguments(&arguments)?);
+    problem.faults().refuse()?;
+    let mut revenue = vec![0.0; problem.count()];
+    execution.run_job(
+        &Evaluate {
+            problem,
+            prices,
+            limits,
+        },
+        [&mut revenue],
+    )?;
+    Ok(Column::new(revenue, problem.products(), 1))
+}

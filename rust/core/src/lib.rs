@@ -1,0 +1,39 @@
+//! Pricing a fixed stock over a season when demand may shift at an unknown time, to an unknown
+//! curve.
+//!
+//! The model is that of O. Besbes and D. Sauré, "Dynamic Pricing Strategies in the Presence of
+//! Demand Shifts", *Manufacturing & Service Operations Management* 16(4), 2014. Equation numbers
+//! in this crate refer to it.
+//!
+//! Every entry point takes a [`Problem`], which is a whole catalogue, and an [`Execution`].
+
+#[macro_use]
+mod simd;
+
+mod baselines;
+mod batch;
+mod column;
+mod curves;
+mod error;
+mod evaluate;
+pub mod limits;
+mod parallel;
+mod postchange;
+mod prior;
+mod problem;
+mod rho;
+mod season;
+mod solver;
+
+pub use baselines::baselines;
+pub use column::Column;
+pub use curves::{Curves, Family, Quantity};
+pub use error::{Error, Fault, Faults, Result};
+pub use evaluate::evaluate;
+pub use parallel::Execution;
+pub use postchange::{Postchange, postchange};
+pub use prior::{Prior, Timing};
+pub use problem::{Inputs, Problem};
+pub use rho::rho;
+pub use simd::Level;
+pub use solver::{Plan, solve};

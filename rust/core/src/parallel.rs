@@ -1,0 +1,175 @@
+//! Spreading a batch over threads, and stopping it early.
+//!
+//! Threads are scoped to the call. No pool outlives it, so there is nothing for `fork` to break.
+
+use std::num::NonZero;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crate::simd::MAX_LANES;
+use crate::{Error, Level, Result};
+
+/// Work in one task, in units of about a nanosecond: enough to hide the cost of a thread.
+const TASK_COST: usize = 500_000;
+/// How often the caller is asked whether to stop.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+
+/// How a call runs. The thread count never changes its result.
+#[derive(Clone, Copy)]
+pub struct Execution<'a> {
+    /// The most threads to use; `None` means every core that the process may use.
+    pub threads: Option<NonZero<usize>>,
+    /// The instruction set.
+    pub level: Level,
+    /// Called now and then on the calling thread. Returning `true` stops the work.
+    pub interrupted: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl Default for Execution<'_> {
+    fn default() -> Self {
+        Self {
+            threads: None,
+            level: Level::best(),
+            interrupted: &|| false,
+        }
+    }
+}
+
+/// A thread's way to learn that the call is over. Long loops call [`Stop::check`].
+pub(crate) struct Stop<'a> {
+    stopped: &'a AtomicBool,
+    /// On the calling thread only: whom to ask, and when it was last asked.
+    poll: Option<(&'a (dyn Fn() -> bool + Sync), Instant)>,
+}
+
+impl Stop<'_> {
+    pub fn check(&mut self) -> Result<()> {
+        if let Some((interrupted, asked)) = &mut self.poll
+            && asked.elapsed() >= POLL_INTERVAL
+        {
+            self.stopped.fetch_or(interrupted(), Relaxed);
+            *asked = Instant::now();
+        }
+        match self.stopped.load(Relaxed) {
+            true => Err(Error::Interrupted),
+            false => Ok(()),
+        }
+    }
+}
+
+/// The part of an output array that belongs to one task. It is empty if it is not wanted.
+pub(crate) struct Rows<'a> {
+    values: &'a mut [f64],
+    first: usize,
+    width: usize,
+}
+
+impl Rows<'_> {
+    #[inline(always)]
+    pub fn wanted(&self) -> bool {
+        !self.values.is_empty()
+    }
+
+    #[inline(always)]
+    pub fn row(&mut self, product: usize) -> &mut [f64] {
+        &mut self.values[(product - self.first) * self.width..][..self.width]
+    }
+}
+
+/// Consecutive products, with their rows of each output.
+pub(crate) struct Task<'a, const N: usize> {
+    pub products: Range<usize>,
+    pub outputs: [Rows<'a>; N],
+}
+
+impl Execution<'_> {
+    /// Runs `work` on every product, in tasks. Each output has a row a product, or is empty.
+    /// `cost` is a rough time for one product, in nanoseconds.
+    pub(crate) fn run<const N: usize>(
+        &self,
+        products: usize,
+        cost: usize,
+        outputs: [&mut [f64]; N],
+        work: impl Fn(Task<'_, N>, &mut Stop) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let size = match TASK_COST / cost.max(1) {
+            size if size >= MAX_LANES => size - size % MAX_LANES,
+            size => size.max(1),
+        };
+        let mut rest = outputs.map(|values| (values.len() / products.max(1), values));
+        let tasks = Mutex::new((0..products).step_by(size).map(|first| {
+            let products = first..products.min(first + size);
+            let outputs = rest.each_mut().map(|(width, rest)| {
+                let (values, tail) = std::mem::take(rest).split_at_mut(products.len() * *width);
+                *rest = tail;
+                let width = *width;
+                Rows {
+                    values,
+                    first,
+                    width,
+                }
+            });
+            Task { products, outputs }
+        }));
+        let next = || tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
+        self.on_threads(products.div_ceil(size), &|stop| {
+            while let Some(task) = next() {
+                work(task, stop)?;
+                stop.check()?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Runs `drain` on this thread and on as many others as `tasks` can keep busy.
+    fn on_threads(
+        &self,
+        tasks: usize,
+        drain: &(dyn Fn(&mut Stop) -> Result<()> + Sync),
+    ) -> Result<()> {
+        let stopped = &AtomicBool::new(false);
+        let poll = Some((self.interrupted, Instant::now()));
+        let mut stop = Stop { stopped, poll };
+        if tasks <= 1 {
+            return drain(&mut stop);
+        }
+        let threads = self
+            .threads
+            .or_else(|| thread::available_parallelism().ok());
+        let helpers = threads.map_or(1, NonZero::get).min(tasks) - 1;
+
+        let failure = Mutex::new(None);
+        let record = |result: Result<()>| {
+            if let Err(error) = result {
+                let mut first = failure.lock().unwrap_or_else(PoisonError::into_inner);
+                first.get_or_insert(error);
+                stopped.store(true, Relaxed);
+            }
+        };
+        let (caller, done) = (thread::current(), AtomicUsize::new(0));
+        thread::scope(|scope| {
+            let help = || {
+                record(drain(&mut Stop {
+                    stopped,
+                    poll: None,
+                }));
+                done.fetch_add(1, Relaxed);
+                caller.unpark();
+            };
+            // If the system refuses a thread, the others do its share.
+            let spawn = |_| thread::Builder::new().spawn_scoped(scope, help).ok();
+            let handles: Vec<_> = (0..helpers).map_while(spawn).collect();
+            record(drain(&mut stop));
+            // A helper that panics is never counted as done, but it does finish.
+            while done.load(Relaxed) < handles.len() && !handles.iter().all(|h| h.is_finished()) {
+                thread::park_timeout(POLL_INTERVAL);
+                record(stop.check());
+            }
+        });
+        let failure = failure.into_inner().unwrap_or_else(PoisonError::into_inner);
+        failure.map_or(Ok(()), Err)
+    }
+}

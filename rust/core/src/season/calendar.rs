@@ -1,0 +1,62 @@
+//! Traffic through the season.
+
+use super::Series;
+use crate::Problem;
+use crate::batch::Group;
+use crate::simd::Real;
+
+pub(crate) struct Calendar<V> {
+    /// w_t.
+    pub traffic: Series<V>,
+    /// W_t, the traffic from period t on, for t up to and including T.
+    pub left: Vec<V>,
+    /// 1/W_t, or zero where no traffic is left.
+    pub recip_left: Vec<V>,
+}
+
+impl<V: Real> Calendar<V> {
+    pub fn new() -> Self {
+        Self {
+            traffic: Series::new(),
+            left: Vec::new(),
+            recip_left: Vec::new(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn load(&mut self, problem: &Problem, group: &Group) {
+        let periods = problem.periods;
+        let shared = problem.traffic.as_ref().is_none_or(|w| w.is_shared());
+        if shared && !self.left.is_empty() {
+            return;
+        }
+        match &problem.traffic {
+            None => self.traffic.set_constant(V::splat(1.0)),
+            Some(column) => {
+                let traffic = self.traffic.set_varying(periods, V::zero());
+                for t in 0..periods {
+                    traffic[t] = column.gather(group, t);
+                }
+            }
+        }
+        self.left.resize(periods + 1, V::zero());
+        self.recip_left.resize(periods + 1, V::zero());
+        for t in (0..periods).rev() {
+            self.left[t] = self.left[t + 1] + self.traffic.at(t);
+            self.recip_left[t] = V::splat(1.0).per(self.left[t]);
+        }
+    }
+
+    /// The season's total traffic, without the tables.
+    #[inline(always)]
+    pub fn total(problem: &Problem, group: &Group) -> V {
+        let Some(column) = &problem.traffic else {
+            return V::splat(problem.periods as f64);
+        };
+        let mut sum = V::zero();
+        for t in (0..problem.periods).rev() {
+            sum = sum + column.gather::<V>(group, t);
+        }
+        sum
+    }
+}

@@ -1,0 +1,144 @@
+//! A product's stock and curves, and the closed forms that hold once demand is settled.
+
+use crate::batch::Group;
+use crate::curves::{Curve, Rate, Sloped, Terms};
+use crate::simd::{Real, TINY};
+use crate::{Column, Problem};
+
+/// Sales below this share of a product's usual rate are treated as none.
+const NEGLIGIBLE: f64 = 1e-18;
+
+/// A curve that holds until the season ends: equations (1) and (2).
+pub(crate) struct Regime<V, C> {
+    pub curve: C,
+    /// λ*, the sales rate when stock is ample.
+    pub ample_sales: V,
+    /// p(λ*).
+    pub ample_price: V,
+    salvage: V,
+}
+
+impl<V: Real, C: Curve<V>> Regime<V, C> {
+    #[inline(always)]
+    pub fn new(curve: C, salvage: V) -> Self {
+        let ample_sales = curve.best_sales(V::zero()).value;
+        let ample_price = curve.best_price(V::zero(), ample_sales);
+        Self {
+            curve,
+            ample_sales,
+            ample_price,
+            salvage,
+        }
+    }
+
+    /// The best sales rate when the stock would last at the rate `even`.
+    #[inline(always)]
+    pub fn sales(&self, even: V) -> V {
+        even.at_most(self.ample_sales)
+    }
+
+    /// The price that goes with it; `rate` is `even`, kept positive.
+    #[inline(always)]
+    pub fn price(&self, rate: &Rate<V>) -> V {
+        self.curve.price(rate).at_least(self.ample_price)
+    }
+
+    /// V^{t,k} per unit of traffic left.
+    #[inline(always)]
+    pub fn value(&self, even: V, rate: &Rate<V>) -> V {
+        self.sales(even) * (self.price(rate) - self.salvage)
+    }
+
+    /// (V^{t,k})′.
+    #[inline(always)]
+    pub fn shadow_price(&self, rate: &Rate<V>) -> V {
+        self.curve.marginal_revenue(rate).value.positive_part()
+    }
+
+    /// φ(m) = max r(λ) − mλ.
+    #[inline(always)]
+    pub fn surplus(&self, shadow_price: V) -> V {
+        let sales = self.curve.best_sales(shadow_price).value;
+        let margin = self.curve.best_price(shadow_price, sales) - self.salvage - shadow_price;
+        // The exponential never reaches zero, and its least value must not meet a huge margin.
+        (sales * margin).only(sales.above(V::splat(TINY)))
+    }
+}
+
+pub(crate) struct Market<V, C> {
+    pub stock: V,
+    pub salvage: V,
+    /// A sales rate too small to matter. Marginal revenue is held level below it, which gives
+    /// every curve a finite price at zero sales.
+    pub negligible: V,
+    pub today: Regime<V, C>,
+    pub scenarios: Vec<Regime<V, C>>,
+}
+
+#[inline(always)]
+fn gather_or<V: Real>(column: &Option<Column>, group: &Group, default: f64) -> V {
+    match column {
+        Some(column) => column.gather(group, 0),
+        None => V::splat(default),
+    }
+}
+
+impl<V: Real, C: Curve<V>> Market<V, C> {
+    /// Loads `group`, reusing the memory of `scenarios`; `traffic` is the season's total.
+    #[inline(always)]
+    pub fn load(
+        problem: &Problem,
+        group: &Group,
+        traffic: V,
+        mut scenarios: Vec<Regime<V, C>>,
+    ) -> Self {
+        let stock: V = problem.stock.gather(group, 0);
+        let salvage = problem.salvage.gather(group, 0);
+        let mut terms = Terms {
+            salvage,
+            bounds: None,
+        };
+        if problem.is_bounded() {
+            let ceiling: V = gather_or(&problem.max_price, group, f64::INFINITY);
+            let floor = gather_or(&problem.min_price, group, 0.0);
+            terms.bounds = Some((floor, ceiling.at_most(V::splat(1e300))));
+        }
+
+        let even = stock.per(traffic);
+        let mut usual = V::select(even.positive(), even, V::splat(1.0));
+        scenarios.clear();
+        for curves in problem.scenarios.iter().chain([&problem.demand]) {
+            let regime = Regime::new(C::load(curves, group, &terms), salvage);
+            let sells = regime.ample_sales.above(V::splat(1e-250));
+            usual = V::select(sells, regime.sales(usual), usual);
+            scenarios.push(regime);
+        }
+        let today = scenarios.pop().expect("today's curve was pushed last");
+        let negligible = (usual * NEGLIGIBLE).at_least(V::splat(TINY));
+        Self {
+            stock,
+            salvage,
+            negligible,
+            today,
+            scenarios,
+        }
+    }
+
+    #[inline(always)]
+    pub fn rate(&self, sales: V) -> Rate<V> {
+        Rate::new(sales.within(self.negligible, V::splat(1e300)))
+    }
+
+    /// Σ weight·(V^{t,k})′ at an even `rate`, and its derivative in that rate.
+    #[inline(always)]
+    pub fn expected_shadow_price(&self, weights: &[V], rate: &Rate<V>) -> Sloped<V> {
+        let (mut value, mut slope) = (V::zero(), V::zero());
+        for (scenario, weight) in self.scenarios.iter().zip(weights) {
+            let marginal = scenario.curve.marginal_revenue(rate);
+            let weight = weight.only(marginal.value.positive());
+            value = weight.fma(marginal.value, value);
+            slope = weight.fma(marginal.slope, slope);
+        }
+        Sloped { value, slope }
+    }
+}

@@ -1,0 +1,86 @@
+//! A problem's numbers, laid out one product a lane.
+//!
+//! Periods count from 0 here. A change "in period t" comes before that period's sales.
+
+mod calendar;
+mod market;
+mod odds;
+mod series;
+
+pub(crate) use calendar::Calendar;
+pub(crate) use market::{Market, Regime};
+pub(crate) use odds::{Mix, Odds};
+pub(crate) use series::Series;
+
+use crate::Problem;
+use crate::batch::Group;
+use crate::curves::{AnyCurve, Curve, Sloped};
+use crate::simd::Real;
+
+/// All that the solvers read. Loading the next group reuses its memory.
+pub(crate) struct Season<V, C> {
+    pub periods: usize,
+    pub market: Market<V, C>,
+    pub calendar: Calendar<V>,
+    pub odds: Odds<V>,
+    pub mix: Mix<V>,
+}
+
+/// One product, for the algorithms that branch too much to gain from vectors.
+pub(crate) type Product = Season<f64, AnyCurve<f64>>;
+
+impl<V: Real, C: Curve<V>> Season<V, C> {
+    /// Loads the products of `group` into `slot`.
+    pub fn load<'a>(slot: &'a mut Option<Self>, problem: &Problem, group: &Group) -> &'a mut Self {
+        compiled!(V, {
+            let (mut calendar, mut odds, mut mix, spare) = match slot.take() {
+                Some(old) => (old.calendar, old.odds, old.mix, old.market.scenarios),
+                None => (Calendar::new(), Odds::new(), Mix::new(), Vec::new()),
+            };
+            calendar.load(problem, group);
+            odds.load(problem, group, &calendar);
+            mix.load(problem, group);
+            let market = Market::load(problem, group, calendar.left[0], spare);
+            let periods = problem.periods;
+            slot.insert(Self {
+                periods,
+                market,
+                calendar,
+                odds,
+                mix,
+            })
+        })
+    }
+
+    /// The rate that spreads `stock` evenly over the traffic from period `t` on.
+    #[inline(always)]
+    pub fn even_rate(&self, t: usize, stock: V) -> V {
+        stock * self.calendar.recip_left[t]
+    }
+
+    /// V^t(y): expected revenue above salvage, given a change in period `t` with `stock` left.
+    #[inline(always)]
+    pub fn postchange_value(&self, t: usize, stock: V) -> V {
+        let even = self.even_rate(t, stock);
+        let rate = self.market.rate(even);
+        let mut sum = V::zero();
+        for (scenario, &weight) in self.market.scenarios.iter().zip(self.mix.at(t)) {
+            sum = weight.fma(scenario.value(even, &rate), sum);
+        }
+        sum * self.calendar.left[t]
+    }
+
+    /// (V^t)′(y) and its derivative in y.
+    #[inline(always)]
+    pub fn postchange_shadow_price(&self, t: usize, stock: V) -> Sloped<V> {
+        let even = self.even_rate(t, stock);
+        let Sloped { value, slope } = self
+            .market
+            .expected_shadow_price(self.mix.at(t), &self.market.rate(even));
+        let scale = self.calendar.recip_left[t].only(even.above(self.market.negligible));
+        Sloped {
+            value,
+            slope: slope * scale,
+        }
+    }
+}

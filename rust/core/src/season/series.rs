@@ -1,0 +1,49 @@
+//! A value for each period, stored once when it does not vary.
+
+/// Constant values stay in the fastest cache, however long the season.
+pub(crate) struct Series<V> {
+    values: Vec<V>,
+    /// All ones, or zero for a constant: indexing needs no branch.
+    mask: usize,
+}
+
+impl<V: Copy> Series<V> {
+    pub fn new() -> Self {
+        Self {
+            values: Vec::new(),
+            mask: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn set_constant(&mut self, value: V) {
+        self.values.clear();
+        self.values.push(value);
+        self.mask = 0;
+    }
+
+    /// Makes room for `periods` values, each `value` to begin with.
+    #[inline(always)]
+    pub fn set_varying(&mut self, periods: usize, value: V) -> &mut [V] {
+        self.values.clear();
+        self.values.resize(periods, value);
+        self.mask = usize::MAX;
+        &mut self.values
+    }
+
+    #[inline(always)]
+    pub fn values_mut(&mut self) -> &mut [V] {
+        &mut self.values
+    }
+
+    #[inline(always)]
+    pub fn copy_from(&mut self, other: &Self) {
+        self.values.clone_from(&other.values);
+        self.mask = other.mask;
+    }
+
+    #[inline(always)]
+    pub fn at(&self, t: usize) -> V {
+        self.values[t & self.mask]
+    }
+}

@@ -1,0 +1,257 @@
+//! [`Real`] for `N` hardware vectors side by side.
+//!
+//! A sweep is one long chain of dependent operations. Keeping several vectors in flight gives the
+//! processor other work while it waits for each link.
+
+use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
+
+use pulp::{Simd, WithSimd, bytemuck};
+
+use super::math::{self, Bits};
+use super::{Mask, Real};
+
+/// What an instruction set must add to `pulp`'s portable operations.
+pub(super) trait Isa: Simd {
+    /// Proof that the CPU has this instruction set.
+    ///
+    /// `Level::dispatch` is the only place that names a [`Vector`], and it checks first.
+    fn token() -> Self;
+    fn shift_left_52(bits: Self::u64s) -> Self::u64s;
+    fn shift_right_52(bits: Self::u64s) -> Self::u64s;
+
+    #[inline(always)]
+    fn rough_recip(x: Self::f64s) -> Self::f64s {
+        Self::token().div_f64s(Self::token().splat_f64s(1.0), x)
+    }
+}
+
+macro_rules! isa {
+    ($name:ty, $left:ident, $right:ident $(, $extra:item)?) => {
+        impl Isa for $name {
+            #[inline(always)]
+            #[allow(unsafe_code)]
+            fn token() -> Self {
+                // SAFETY: see `Isa::token`.
+                unsafe { Self::new_unchecked() }
+            }
+
+            #[inline(always)]
+            fn shift_left_52(bits: Self::u64s) -> Self::u64s {
+                Self::token().$left::<52>(bits)
+            }
+
+            #[inline(always)]
+            fn shift_right_52(bits: Self::u64s) -> Self::u64s {
+                Self::token().$right::<52>(bits)
+            }
+
+            $($extra)?
+        }
+    };
+}
+
+#[cfg(target_arch = "aarch64")]
+isa!(pulp::aarch64::Neon, shl_const_u64x2, shr_const_u64x2);
+#[cfg(target_arch = "x86_64")]
+isa!(pulp::x86::V3, shl_const_u64x4, shr_const_u64x4);
+#[cfg(target_arch = "x86_64")]
+isa!(
+    pulp::x86::V4,
+    shl_const_u64x8,
+    shr_const_u64x8,
+    #[inline(always)]
+    fn rough_recip(x: Self::f64s) -> Self::f64s {
+        let simd = Self::token();
+        let guess = bytemuck::cast(simd.avx512f._mm512_rcp14_pd(bytemuck::cast(x)));
+        let error = simd.negate_mul_add_f64s(x, guess, simd.splat_f64s(1.0));
+        simd.mul_add_f64s(guess, error, guess)
+    }
+);
+
+#[derive(Clone, Copy)]
+pub(super) struct Vector<S: Isa, const N: usize>([S::f64s; N]);
+
+#[derive(Clone, Copy)]
+pub(super) struct VectorMask<S: Isa, const N: usize>([S::m64s; N]);
+
+/// An array of `N` results of an expression in `$i`, without a closure that might not be inlined.
+macro_rules! each {
+    ($i:ident => $value:expr) => {{
+        let mut results = [bytemuck::Zeroable::zeroed(); N];
+        for $i in 0..N {
+            results[$i] = $value;
+        }
+        results
+    }};
+}
+
+macro_rules! operator {
+    ($type:ident, $trait:ident, $method:ident, $simd:ident) => {
+        impl<S: Isa, const N: usize> $trait for $type<S, N> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self(each!(i => S::token().$simd(self.0[i], other.0[i])))
+            }
+        }
+    };
+    ($trait:ident, $method:ident, $simd:ident) => {
+        operator!(Vector, $trait, $method, $simd);
+
+        impl<S: Isa, const N: usize> $trait<f64> for Vector<S, N> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: f64) -> Self {
+                self.$method(Self::splat(other))
+            }
+        }
+    };
+}
+
+operator!(Add, add, add_f64s);
+operator!(Sub, sub, sub_f64s);
+operator!(Mul, mul, mul_f64s);
+operator!(Vector, Div, div, div_f64s);
+operator!(VectorMask, BitAnd, bitand, and_m64s);
+operator!(VectorMask, BitOr, bitor, or_m64s);
+
+impl<S: Isa, const N: usize> Neg for Vector<S, N> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self(each!(i => S::token().neg_f64s(self.0[i])))
+    }
+}
+
+impl<S: Isa, const N: usize> Not for VectorMask<S, N> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn not(self) -> Self {
+        Self(each!(i => S::token().not_m64s(self.0[i])))
+    }
+}
+
+impl<S: Isa, const N: usize> Mask for VectorMask<S, N> {
+    #[inline(always)]
+    fn any(self) -> bool {
+        let mut merged = self.0[0];
+        for i in 1..N {
+            merged = S::token().or_m64s(merged, self.0[i]);
+        }
+        S::token().first_true_m64s(merged) < S::F64_LANES
+    }
+}
+
+struct Body<F>(F);
+
+impl<R, F: FnOnce() -> R> WithSimd for Body<F> {
+    type Output = R;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> R {
+        self.0()
+    }
+}
+
+impl<S: Isa, const N: usize> Real for Vector<S, N> {
+    type Mask = VectorMask<S, N>;
+    const LANES: usize = N * S::F64_LANES;
+
+    #[inline(always)]
+    fn compile<R>(body: impl FnOnce() -> R) -> R {
+        S::token().vectorize(Body(body))
+    }
+
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        Self([S::token().splat_f64s(value); N])
+    }
+
+    #[inline(always)]
+    fn lanes(&self) -> &[f64] {
+        bytemuck::cast_slice(&self.0)
+    }
+
+    #[inline(always)]
+    fn lanes_mut(&mut self) -> &mut [f64] {
+        bytemuck::cast_slice_mut(&mut self.0)
+    }
+
+    #[inline(always)]
+    fn fma(self, factor: Self, term: Self) -> Self {
+        Self(each!(i => S::token().mul_add_f64s(self.0[i], factor.0[i], term.0[i])))
+    }
+
+    #[inline(always)]
+    fn at_least(self, other: Self) -> Self {
+        Self(each!(i => S::token().max_f64s(self.0[i], other.0[i])))
+    }
+
+    #[inline(always)]
+    fn at_most(self, other: Self) -> Self {
+        Self(each!(i => S::token().min_f64s(self.0[i], other.0[i])))
+    }
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        Self(each!(i => S::token().abs_f64s(self.0[i])))
+    }
+
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        Self(each!(i => S::token().sqrt_f64s(self.0[i])))
+    }
+
+    #[inline(always)]
+    fn below(self, other: Self) -> Self::Mask {
+        VectorMask(each!(i => S::token().less_than_f64s(self.0[i], other.0[i])))
+    }
+
+    #[inline(always)]
+    fn select(mask: Self::Mask, yes: Self, no: Self) -> Self {
+        Self(each!(i => S::token().select_f64s(mask.0[i], yes.0[i], no.0[i])))
+    }
+
+    #[inline(always)]
+    fn ln(self) -> Self {
+        math::ln(self)
+    }
+
+    #[inline(always)]
+    fn exp(self) -> Self {
+        math::exp(self)
+    }
+
+    #[inline(always)]
+    fn rough_recip(self) -> Self {
+        Self(each!(i => S::rough_recip(self.0[i])))
+    }
+}
+
+impl<S: Isa, const N: usize> Bits for Vector<S, N> {
+    #[inline(always)]
+    fn add_bits(self, other: Self) -> Self {
+        use bytemuck::cast;
+        Self(each!(i => cast(S::token().add_u64s(cast(self.0[i]), cast(other.0[i])))))
+    }
+
+    #[inline(always)]
+    fn sub_bits(self, other: Self) -> Self {
+        use bytemuck::cast;
+        Self(each!(i => cast(S::token().sub_u64s(cast(self.0[i]), cast(other.0[i])))))
+    }
+
+    #[inline(always)]
+    fn shift_left_52(self) -> Self {
+        Self(each!(i => bytemuck::cast(S::shift_left_52(bytemuck::cast(self.0[i])))))
+    }
+
+    #[inline(always)]
+    fn shift_right_52(self) -> Self {
+        Self(each!(i => bytemuck::cast(S::shift_right_52(bytemuck::cast(self.0[i])))))
+    }
+}

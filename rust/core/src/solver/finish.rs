@@ -1,0 +1,115 @@
+//! From a path of shadow prices to prices, sales, stock and revenue.
+
+use super::Path;
+use crate::curves::Curve;
+use crate::season::Season;
+use crate::simd::{Mask, Real};
+
+/// A plan, one product a lane.
+pub(crate) struct Schedule<V> {
+    pub prices: Vec<V>,
+    pub sales: Vec<V>,
+    /// At the start of each period.
+    pub stock: Vec<V>,
+    /// Expected revenue, salvage included; NaN if any price overflows.
+    pub revenue: V,
+}
+
+/// Fills the periods that cannot be reached without a change. Nothing there affects revenue, so
+/// the stock that remains is spread evenly, which keeps the path monotone.
+#[inline(always)]
+fn spread_unreachable<V: Real, C: Curve<V>>(season: &Season<V, C>, path: &mut Path<V>) {
+    let (market, odds) = (&season.market, &season.odds);
+    if odds.reaches(season.periods - 1).all() {
+        return;
+    }
+    let even = path.leftover.per(odds.unreachable_traffic);
+    let (rate, shadow_price) = (
+        market.today.sales(even),
+        market.today.shadow_price(&market.rate(even)),
+    );
+    for t in 0..season.periods {
+        path.rates[t] = V::select(odds.reaches(t), path.rates[t], rate);
+        path.shadow_prices[t] = V::select(odds.reaches(t), path.shadow_prices[t], shadow_price);
+    }
+    let cleared = odds.unreachable_traffic.positive() & !rate.below(even);
+    path.leftover = (path.leftover - rate * odds.unreachable_traffic)
+        .positive_part()
+        .only(!cleared);
+}
+
+impl<V: Real> Schedule<V> {
+    pub fn new(periods: usize) -> Self {
+        let table = || vec![V::zero(); periods];
+        Self {
+            prices: table(),
+            sales: table(),
+            stock: table(),
+            revenue: V::zero(),
+        }
+    }
+
+    pub fn fill<C: Curve<V>>(&mut self, season: &Season<V, C>, path: &mut Path<V>) {
+        compiled!(V, {
+            let (market, odds, today) = (&season.market, &season.odds, &season.market.today.curve);
+            spread_unreachable(season, path);
+
+            // Summing T sales, in any order, errs by less than T roundings, and so does the sweep.
+            // Holding back that much keeps the total within the stock however it is added up.
+            let room = market.stock * (1.0 - (season.periods + 4) as f64 * f64::EPSILON);
+            let sold = path.opening - path.leftover;
+            let sales_scale = V::select(sold.below(room), V::splat(1.0), room.per(sold));
+            let stock_scale = market.stock.per(path.opening);
+            let top_price = today.price(&market.rate(V::zero()));
+
+            let (mut needed, mut value, mut dearest) = (path.leftover, V::zero(), V::zero());
+            for t in (0..season.periods).rev() {
+                let sells = path.rates[t].above(market.negligible) & market.stock.positive();
+                let rate = path.rates[t].only(sells);
+                let price = today
+                    .best_price(path.shadow_prices[t], rate)
+                    .at_most(top_price);
+                let price = V::select(sells, price, top_price);
+                needed = season.calendar.traffic.at(t).fma(rate, needed);
+                let stock = (needed * stock_scale).at_most(market.stock);
+                self.prices[t] = price;
+                self.sales[t] = season.calendar.traffic.at(t) * rate * sales_scale;
+                self.stock[t] = stock;
+                dearest = dearest + price;
+
+                value = (odds.open.at(t) * rate * sales_scale).fma(price - market.salvage, value);
+                value = odds
+                    .hazard
+                    .at(t)
+                    .fma(season.postchange_value(t, stock), odds.keep.at(t) * value);
+            }
+            self.stock[0] = market.stock;
+            self.revenue = market.salvage.fma(market.stock, value) + dearest * 0.0;
+        })
+    }
+}
+
+/// Rewrites the path's shadow prices as the worth of one more unit, salvage included.
+///
+/// Once the stock is gone any high shadow price is consistent; the least of them is that worth.
+pub(super) fn present_shadow_prices<V: Real, C: Curve<V>>(
+    season: &Season<V, C>,
+    path: &mut Path<V>,
+    schedule: &Schedule<V>,
+) {
+    compiled!(V, {
+        let (market, odds) = (&season.market, &season.odds);
+        let first_unit = market.today.shadow_price(&market.rate(V::zero()));
+        let mut later = V::zero();
+        for t in (0..season.periods).rev() {
+            let empty = later.at_least(first_unit.only(season.calendar.traffic.at(t).positive()));
+            let worth = V::select(schedule.stock[t].positive(), path.shadow_prices[t], empty);
+            path.shadow_prices[t] = worth + market.salvage;
+            let after = season.postchange_shadow_price(t, V::zero()).value;
+            later = odds
+                .hazard
+                .at(t)
+                .fma(after, odds.keep.at(t) * empty.only(odds.reaches(t)));
+        }
+    })
+}

@@ -1,0 +1,160 @@
+//! The prechange path that maximises expected revenue: problem (6) of Besbes and Sauré (2014).
+//!
+//! Let y_t be the stock at the start of period t, h_t the hazard of the change, and m_t the shadow
+//! price of stock given no change so far. The KKT conditions (A1) run backward in time:
+//!
+//! ```text
+//! λ_t     = the sales rate whose marginal revenue is m_t, or 0
+//! y_t     = y_{t+1} + w_t·λ_t
+//! m_{t−1} = (1 − h_t)·m_t + h_t·(V^t)′(y_t)
+//! ```
+//!
+//! At the end either stock is left over and m_T = 0, or none is and m_T ≥ 0, so one number fixes
+//! the path, and the opening stock y_1 is monotone in it. [`newton`] finds the number for which
+//! y_1 = x, for a vector of products at once. Where doubles cannot resolve that number, [`squeeze`]
+//! takes over. [`finish`] turns the path into prices and revenue, and [`certificate`] bounds how
+//! far from optimal it is.
+
+mod certificate;
+mod finish;
+mod newton;
+mod squeeze;
+
+use crate::batch::{Group, Job, blank};
+use crate::curves::Curve;
+use crate::parallel::{Stop, Task};
+use crate::season::Season;
+use crate::simd::{Mask, Real};
+use crate::{Execution, Fault, Faults, Problem, Result};
+
+pub(crate) use finish::Schedule;
+
+/// Where a plan is written: a row a product in each. An empty slice is not computed.
+#[derive(Default)]
+pub struct Plan<'a> {
+    /// The price of each period, provided demand has not changed.
+    pub prices: &'a mut [f64],
+    /// The units sold at those prices.
+    pub sales: &'a mut [f64],
+    /// The stock at the start of each period.
+    pub stock: &'a mut [f64],
+    /// What one more unit would then be worth, salvage included.
+    pub shadow_prices: &'a mut [f64],
+    /// J, salvage included. This one is always needed.
+    pub expected_revenue: &'a mut [f64],
+    /// The distance from that revenue to an upper bound, relative to it.
+    pub gap: &'a mut [f64],
+}
+
+/// A solution of the recursion, one product a lane.
+pub(crate) struct Path<V> {
+    /// m_t.
+    pub shadow_prices: Vec<V>,
+    /// λ_t.
+    pub rates: Vec<V>,
+    /// y_{T+1}.
+    pub leftover: V,
+    /// y_1.
+    pub opening: V,
+}
+
+impl<V: Real> Path<V> {
+    pub fn new(periods: usize) -> Self {
+        Self {
+            shadow_prices: vec![V::zero(); periods],
+            rates: vec![V::zero(); periods],
+            leftover: V::zero(),
+            opening: V::zero(),
+        }
+    }
+
+    /// Finds the optimal path of each product in `group`, which `season` holds.
+    pub fn solve<C: Curve<V>>(
+        &mut self,
+        problem: &Problem,
+        group: &Group,
+        season: &Season<V, C>,
+        stop: &mut Stop,
+    ) -> Result<()> {
+        let unsolved = newton::solve(season, self, stop)?;
+        if compiled!(V, unsolved.positive().any()) {
+            for (lane, &product) in group.products().iter().enumerate() {
+                if unsolved.lanes()[lane] > 0.0 {
+                    squeeze::solve(problem, product, self, lane, stop)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+struct Solve<'a>(&'a Problem);
+
+impl Job<6> for Solve<'_> {
+    fn problem(&self) -> &Problem {
+        self.0
+    }
+
+    fn run<V: Real, C: Curve<V>>(&self, mut task: Task<6>, stop: &mut Stop) -> Result<()> {
+        let problem = self.0;
+        let [prices, sales, stock, shadow_prices, revenue, gap] = &mut task.outputs;
+        let mut path = Path::<V>::new(problem.periods);
+        let mut schedule = Schedule::new(problem.periods);
+        let mut slot = None;
+        while let Some(group) = Group::take(&mut task.products, V::LANES, problem.faults()) {
+            let season = Season::<V, C>::load(&mut slot, problem, &group);
+            path.solve(problem, &group, season, stop)?;
+            schedule.fill(season, &mut path);
+            group.scatter(&schedule.prices, prices);
+            group.scatter(&schedule.sales, sales);
+            group.scatter(&schedule.stock, stock);
+            group.scatter(&[schedule.revenue], revenue);
+            if gap.wanted() {
+                group.scatter(&[certificate::gap(season, &path, &schedule)], gap);
+            }
+            if shadow_prices.wanted() {
+                finish::present_shadow_prices(season, &mut path, &schedule);
+                group.scatter(&path.shadow_prices, shadow_prices);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Solves every valid product, and returns the faults of the others, whose rows are NaN.
+pub fn solve(problem: &Problem, plan: Plan, execution: &Execution) -> Result<Faults> {
+    problem.require_prior()?;
+    let Plan {
+        prices,
+        sales,
+        stock,
+        shadow_prices,
+        expected_revenue,
+        gap,
+    } = plan;
+    let mut outputs = [prices, sales, stock, shadow_prices, expected_revenue, gap];
+    execution.run_hot_job(&Solve(problem), outputs.each_mut().map(|o| &mut **o))?;
+    flag_overflows(problem.faults(), problem.products(), &mut outputs, 4)
+}
+
+/// Adds to `faults` the products whose revenue, `outputs[revenue]`, is not finite, and blanks them.
+pub(crate) fn flag_overflows(
+    faults: &Faults,
+    products: Option<usize>,
+    outputs: &mut [&mut [f64]],
+    revenue: usize,
+) -> Result<Faults> {
+    let mut faults = faults.clone();
+    let overflows = outputs[revenue]
+        .iter()
+        .enumerate()
+        .filter(|(_, value)| !value.is_finite());
+    faults.extend(overflows.map(|(product, &value)| Fault {
+        product: products.map(|_| product),
+        field: "expected_revenue".into(),
+        value,
+        allowed: "within the range of floating point, so use units nearer to 1".into(),
+    }))?;
+    blank(outputs, products.unwrap_or(1), &faults);
+    Ok(faults)
+}
