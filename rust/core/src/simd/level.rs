@@ -76,7 +76,7 @@ impl Level {
     pub(crate) fn dispatch<K: Kernel>(self, kernel: K) -> K::Output {
         match self.0 {
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx512 => kernel.run::<Vector<pulp::x86::V4, 4>>(),
+            Isa::Avx512 => kernel.run::<Vector<pulp::x86::V4, 2>>(),
             #[cfg(target_arch = "x86_64")]
             Isa::Avx2 => kernel.run::<Vector<pulp::x86::V3, 4>>(),
             #[cfg(target_arch = "aarch64")]

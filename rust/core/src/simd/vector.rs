@@ -68,7 +68,9 @@ isa!(
     }
 );
 
+/// Aligned to a cache line, which `pulp`'s own types are not: a load that straddles two is slow.
 #[derive(Clone, Copy)]
+#[repr(align(64))]
 pub(super) struct Vector<S: Isa, const N: usize>([S::f64s; N]);
 
 #[derive(Clone, Copy)]

@@ -64,14 +64,17 @@ impl<V: Real> Schedule<V> {
 
             let (mut needed, mut value, mut dearest) = (path.leftover, V::zero(), V::zero());
             for t in (0..season.periods).rev() {
-                let sells = path.rates[t].above(market.negligible) & market.stock.positive();
+                needed = season.calendar.traffic.at(t).fma(path.rates[t], needed);
+                let stock = (needed * stock_scale).at_most(market.stock);
+                let in_stock = stock.above(market.negligible * season.calendar.left[t]);
+                let sells = path.rates[t].above(market.negligible)
+                    & (in_stock | !season.calendar.traffic.at(t).positive());
                 let rate = path.rates[t].only(sells);
                 let price = today
                     .best_price(path.shadow_prices[t], rate)
                     .at_most(top_price);
                 let price = V::select(sells, price, top_price);
-                needed = season.calendar.traffic.at(t).fma(rate, needed);
-                let stock = (needed * stock_scale).at_most(market.stock);
+                let stock = stock.only(in_stock);
                 self.prices[t] = price;
                 self.sales[t] = season.calendar.traffic.at(t) * rate * sales_scale;
                 self.stock[t] = stock;
