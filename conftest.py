@@ -5,12 +5,11 @@ from __future__ import annotations
 import os
 from typing import Any
 
+import demandshift_rs as ds
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, settings
-
-import demandshift_rs as ds
 from demandshift_rs import _core
+from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
 

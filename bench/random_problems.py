@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+import demandshift_rs as ds
 import numpy as np
 from numpy.typing import NDArray
-
-import demandshift_rs as ds
 
 Floats = NDArray[np.float64]
 
@@ -36,7 +35,9 @@ def curve(rng: np.random.Generator, family: type[Any], price: Floats, sales: Flo
 
 
 def prior(rng: np.random.Generator, size: int, periods: int, scenarios: int) -> dict[str, Any]:
-    kind = rng.choice(["hazard", "window", "pmf", "uniform", "joint"], p=[0.4, 0.2, 0.2, 0.05, 0.15])
+    kind = rng.choice(
+        ["hazard", "window", "pmf", "uniform", "joint"], p=[0.4, 0.2, 0.2, 0.05, 0.15]
+    )
     if kind in ("pmf", "joint"):
         width = periods * (scenarios if kind == "joint" else 1)
         mass = log_uniform(rng, 1e-6, 1, (size, width + 1))
@@ -50,17 +51,22 @@ def prior(rng: np.random.Generator, size: int, periods: int, scenarios: int) -> 
         first, last = np.sort(rng.integers(1, periods + 1, (2, size)), axis=0)
         timing = ds.Timing.window(first, last, sometimes(rng, 0.5, 1, rng.random(size)))
     elif kind == "hazard":
-        rate = sometimes(rng, 0.05, 1 - log_uniform(rng, 1e-12, 1, size), log_uniform(rng, 1e-5, 1, size))
+        rate = sometimes(
+            rng, 0.05, 1 - log_uniform(rng, 1e-12, 1, size), log_uniform(rng, 1e-5, 1, size)
+        )
         timing = ds.Timing.hazard(sometimes(rng, 0.02, rng.integers(0, 2, size), rate))
     else:
         timing = ds.Timing.uniform()
     return {"timing": timing, "probabilities": rng.dirichlet(np.full(scenarios, 0.5), size)}
 
 
-def batch(rng: np.random.Generator, size: int, max_periods: int = 5000) -> ds.Problem:
-    """Units from 1e-6 to 1e9, and scenarios up to 30 times apart in both size and price."""
-    periods = round(log_uniform(rng, 0.6, max_periods * 1.2))
-    periods, scenarios = min(periods, max_periods), int(rng.integers(1, 6))
+def batch(rng: np.random.Generator, max_periods: int = 5000) -> ds.Problem:
+    """Units from 1e-6 to 1e9, and scenarios up to 30 times apart in both size and price.
+
+    Each order of magnitude of the periods gets as many batches. Long seasons get smaller ones.
+    """
+    periods = min(round(log_uniform(rng, 0.6, max_periods * 1.2)), max_periods)
+    size, scenarios = min(max(16_000 // periods, 16), 256), int(rng.integers(1, 6))
     families = [FAMILIES[i] for i in rng.integers(0, 4, scenarios + 1)]
     if rng.random() < 0.6:
         families = families[:1] * (scenarios + 1)
@@ -85,6 +91,10 @@ def batch(rng: np.random.Generator, size: int, max_periods: int = 5000) -> ds.Pr
     )
 
 
-def batches(count: int, size: int, seed: int = 0, max_periods: int = 5000) -> Iterator[ds.Problem]:
-    for index in range(count):
-        yield batch(np.random.default_rng([seed, index]), size, max_periods)
+def batches(count: int, seed: int = 0, max_periods: int = 5000) -> Iterator[ds.Problem]:
+    """Batches that hold at least `count` problems in all."""
+    index = 0
+    while count > 0:
+        problem = batch(np.random.default_rng([seed, index]), max_periods)
+        count, index = count - len(problem.stock), index + 1
+        yield problem

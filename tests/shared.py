@@ -3,9 +3,8 @@
 import json
 from pathlib import Path
 
-import pytest
-
 import demandshift_rs as ds
+import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

@@ -12,32 +12,57 @@ The examples in the docstrings use the paper's Figure 1(a):
 """
 
 from . import _core
-from ._curves import ConstantElasticity, Curve, Linear, Logit, LogLinear
-from ._errors import Fault, InvalidInputError
+from ._curves import ConstantElasticity, Curve, Linear, Logit, LogLinear, Tabulated
+from ._errors import Fault, InputWarning, InvalidInputError
+from ._fit import Fit, fit
 from ._labels import Direction, Status
 from ._plan import AfterChange, Plan, Summary
+from ._policies import AppendixB, Bayesian, SeasonSoFar
 from ._problem import Problem
+from ._regret import RegretPlan, minimax_regret
+from ._reprice import Repricing, reprice
+from ._rules import Rules, price_ladder
+from ._simulate import Simulation, simulate
 from ._solve import evaluate, solve, vector_level
+from ._tables import fit_table, plan_table, reprice_table
 from ._timing import Timing
 
 __version__: str = _core.VERSION
 
 __all__ = [
     "AfterChange",
+    "AppendixB",
+    "Bayesian",
     "ConstantElasticity",
     "Curve",
     "Direction",
     "Fault",
+    "Fit",
+    "InputWarning",
     "InvalidInputError",
     "Linear",
     "LogLinear",
     "Logit",
     "Plan",
     "Problem",
+    "RegretPlan",
+    "Repricing",
+    "Rules",
+    "SeasonSoFar",
+    "Simulation",
     "Status",
     "Summary",
+    "Tabulated",
     "Timing",
     "evaluate",
+    "fit",
+    "fit_table",
+    "minimax_regret",
+    "plan_table",
+    "price_ladder",
+    "reprice",
+    "reprice_table",
+    "simulate",
     "solve",
     "vector_level",
 ]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numbers
 import sys
-from collections.abc import Collection
-from typing import Any, Literal, TypeAlias
+from collections.abc import Collection, Mapping
+from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +18,8 @@ PerProduct: TypeAlias = Any
 """A float for one product, and an array with one entry a product for a catalogue."""
 Input: TypeAlias = float | _core.Column
 Errors: TypeAlias = Literal["raise", "flag"]
+
+T = TypeVar("T")
 
 _FLOAT64 = np.dtype(np.float64)
 
@@ -67,9 +69,30 @@ def optional_column(name: str, value: ArrayLike | None, *axes: str) -> Input | N
     return None if value is None else column(name, value, *axes)
 
 
-def stored(value: Input | None) -> PerProduct:
+def stored(value: object) -> PerProduct:
     """What `column` was given, as a float or a read-only array."""
     return value.array() if isinstance(value, _core.Column) else value
+
+
+class Argument(Generic[T]):
+    """An attribute that gives back an argument of the constructor, which keeps them in `_given`."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, instance: Any, owner: type) -> T:
+        value: T = stored(self if instance is None else instance._given[self.name])
+        return value
+
+
+def only(product: int, arguments: Mapping[str, Any], axes: Mapping[str, int]) -> dict[str, Any]:
+    """One product's share of `arguments`, whose rows have so many `axes`, or else none."""
+    return {
+        name: value[product % len(value)]
+        if isinstance(value, np.ndarray) and value.ndim > axes.get(name, 0)
+        else value
+        for name, value in arguments.items()
+    }
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import PerProduct, column
+from ._arguments import Floats, PerProduct, column, only
 from ._frozen import Frozen, call_text, read_only, rebuild
 
 
@@ -23,6 +23,10 @@ class Curve(Frozen):
 
     _native: _core.Curves
     _fields: ClassVar[tuple[str, ...]]
+    _axes: ClassVar[dict[str, int]] = {}
+
+    def __init__(self) -> None:
+        raise TypeError("use Linear, LogLinear, ConstantElasticity, Logit or Tabulated")
 
     @classmethod
     def _wrap(cls, native: _core.Curves) -> Self:
@@ -82,6 +86,9 @@ class Curve(Frozen):
     def _arguments(self) -> dict[str, Any]:
         return {field: getattr(self, field) for field in self._fields}
 
+    def _only(self, product: int) -> Self:
+        return type(self)(**only(product, self._arguments(), self._axes))
+
     def __repr__(self) -> str:
         return call_text(type(self).__name__, self._arguments())
 
@@ -116,7 +123,7 @@ class Parametric(Curve):
         >>> ds.Linear(10, 1).alpha
         10.0
         """
-        return read_only(self._native.alpha())
+        return read_only(self._native.parameter(0))
 
     @property
     def beta(self) -> PerProduct:
@@ -125,7 +132,7 @@ class Parametric(Curve):
         >>> ds.Linear(10, 1).beta
         1.0
         """
-        return read_only(self._native.beta())
+        return read_only(self._native.parameter(1))
 
 
 class Linear(Parametric):
@@ -179,7 +186,37 @@ class Logit(Parametric):
         >>> ds.Logit(100, 0.5).midpoint
         0.0
         """
-        return read_only(self._native.midpoint())
+        return read_only(self._native.parameter(2))
+
+
+class Tabulated(Curve):
+    """A forecast of `sales` on a grid of `prices`, (P,) or (N, P), with straight lines between.
+
+    Sales may not rise with the price. Only prices within the grid are advised: nothing is taken to
+    sell above it, and no more below it. Where revenue is not concave in sales, a plan's
+    `expected_revenue` is what its prices really earn, and its `gap` the distance to a bound.
+
+    >>> ds.Tabulated(prices=[5, 10, 20], sales=[30, 12, 2]).sales(15)
+    7.0
+    """
+
+    _axes: ClassVar[dict[str, int]] = {"prices": 1, "sales": 1}
+
+    def __init__(self, prices: ArrayLike, sales: ArrayLike) -> None:
+        table = column("prices", prices, "points"), column("sales", sales, "points")
+        vars(self)["_native"] = _core.Curves.tabulated(*table)
+
+    @property
+    def points(self) -> tuple[Floats, Floats]:
+        """The prices and the sales, as they were given.
+
+        >>> ds.Tabulated([5, 10], [30, 12]).points
+        (array([ 5., 10.]), array([30., 12.]))
+        """
+        return read_only(self._native.parameter(0)), read_only(self._native.parameter(1))
+
+    def _arguments(self) -> dict[str, Any]:
+        return dict(zip(self._axes, self.points, strict=True))
 
 
 FAMILIES: dict[str, type[Parametric]] = {

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import importlib
+import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from types import ModuleType
@@ -32,9 +34,13 @@ class Fault:
     """What the value must be."""
     row: int | None = None
     """Its row: as a spreadsheet numbers it in a file, and from 1 in a frame."""
+    table: str | None = None
+    """The file or the table that the row is in."""
 
     def __str__(self) -> str:
-        places = [] if self.row is None else [f"row {self.row}"]
+        places = [self.table] if self.table else []
+        if self.row is not None:
+            places.append(f"row {self.row}")
         if self.product is not None:
             places.append(f"product {self.product!r}")
         return f"{', '.join(places)}: {self._complaint()}" if places else self._complaint()
@@ -87,6 +93,27 @@ class InvalidInputError(ValueError):
         return cls._listing(faults_from_core(faults))
 
 
+def refuse_listed(faults: Sequence[Fault]) -> None:
+    if faults:
+        raise InvalidInputError._listing(faults)
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but may not be what was meant.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", ds.InputWarning)  # Treat every doubt as an error.
+    """
+
+
+def warn(message: str) -> None:
+    """Warn, from the first caller outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
 def refusal(field: str, value: object, allowed: str) -> InvalidInputError:
     """The error for an argument that is wrong as a whole."""
     shown = repr(value)
@@ -100,7 +127,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
-            f"this feature needs {module.partition('.')[0]}. "
+            f"this feature needs {(error.name or module).partition('.')[0]}. "
             f'In a clone of demandshift_rs, run: pip install ".[{extra}]"',
             name=error.name,
         ) from None

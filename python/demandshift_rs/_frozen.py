@@ -47,4 +47,6 @@ def call_text(name: str, fields: Mapping[str, object]) -> str:
     """`name(field=value, ...)`, without the fields that are None, over several lines if long."""
     parts = [f"{field}={brief(value)}" for field, value in fields.items() if value is not None]
     line = f"{name}({', '.join(parts)})"
-    return line if len(line) <= 90 else "\n    ".join([f"{name}(", *(f"{p}," for p in parts)]) + "\n)"
+    return (
+        line if len(line) <= 90 else "\n    ".join([f"{name}(", *(f"{p}," for p in parts)]) + "\n)"
+    )

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from . import _core
 from ._arguments import Floats, PerProduct, column, whole
-from ._errors import Fault, FaultTuple, faults_from_core
+from ._curves import Tabulated
+from ._errors import Fault, FaultTuple, faults_from_core, refuse_listed
 from ._frames import Backend, per_period_frame
 from ._frozen import Frozen, call_text
-from ._labels import Status, labelled
+from ._labels import Status, directions, labelled, path_directions
 from ._problem import Problem
 from ._result import Result, Tabular
+from ._rules import Rules, native_under
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 ARRAYS = ("prices", "sales", "stock", "shadow_prices", "expected_revenue", "gap")
 """A plan's arrays, in the order in which the engine returns them."""
@@ -50,6 +56,13 @@ class Summary(Tabular):
     """Over the best single price for the whole season."""
     gain_over_reacting: PerProduct
     """Over pricing as if demand will stay, and switching once it has changed."""
+    gap: PerProduct
+    cost_of_rules: PerProduct
+    """None without rules. With them, the two simpler policies obey them too."""
+    regret: PerProduct
+    """None but for minimax regret."""
+    rationed: PerProduct
+    """Whether the planned sales are a limit on the units to offer, short of demand."""
 
 
 class Plan(Frozen):
@@ -68,6 +81,8 @@ class Plan(Frozen):
 
     problem: Problem
     """The problem that was solved."""
+    rules: Rules | None
+    """The rules that it obeys."""
     prices: Floats
     """The price to post in each period."""
     sales: Floats
@@ -88,6 +103,7 @@ class Plan(Frozen):
         problem: Problem,
         solution: tuple[list[Any], list[FaultTuple]],
         threads: int | None,
+        rules: Rules | None = None,
         **more: Any,
     ) -> Self:
         arrays, faults = solution
@@ -96,9 +112,13 @@ class Plan(Frozen):
         for name, array in zip(ARRAYS, arrays, strict=True):
             if array is not None:
                 state[name] = array
-        state.update(more, problem=problem, _threads=threads)
+        state.update(more, problem=problem, rules=rules, _threads=threads)
         state["faults"] = faults_from_core(faults) if faults else ()
         return plan
+
+    @property
+    def _native(self) -> _core.Problem:
+        return native_under(self.problem, self.rules)
 
     def _array(self, name: str) -> Any:
         """One of `ARRAYS`. The solver is deterministic, so solving again gives the same plan."""
@@ -141,6 +161,18 @@ class Plan(Frozen):
         return self._array("gap")
 
     @property
+    def cost_of_rules(self) -> PerProduct:
+        """The expected revenue given up by obeying the rules; None without any.
+
+        >>> round(ds.solve(problem, rules=ds.Rules(ladder=[6, 8, 10, 16])).cost_of_rules, 2)
+        4.65
+        """
+        if self.rules is None:
+            return None
+        arrays, _ = self._native.solve([], self._threads)
+        return arrays[ARRAYS.index("expected_revenue")] - self.expected_revenue
+
+    @property
     def status(self) -> PerProduct:
         """Each product's `Status`: ``ok`` or ``invalid``.
 
@@ -156,10 +188,13 @@ class Plan(Frozen):
         17.39
         """
         period = whole("period", period, 1, self.problem.periods)
-        stock = column("stock", self.stock[..., period - 1])
-        (revenue, _, prices, sales), _ = self.problem._native.postchange(
-            period, stock, self.problem._scenario(scenario)
-        )
+        scenario = self.problem._scenario(scenario)
+        if self.rules is None:
+            stock = column("stock", self.stock[..., period - 1])
+            (revenue, _, prices, sales), _ = self._native.postchange(period, stock, scenario)
+        else:
+            outcome = self._native, period, scenario, self._threads
+            prices, sales, revenue = self.rules._native.after_change(*outcome)
         price = prices[:, 0] if prices.ndim > 1 else float(prices[0])
         return AfterChange._build(price=price, prices=prices, sales=sales, revenue=revenue)
 
@@ -169,15 +204,63 @@ class Plan(Frozen):
         >>> round(plan.summary().gain_over_fixed_price, 2)
         40.6
         """
-        fixed, reacting = self.problem._native.baselines(self._threads)
         return Summary._build(
             status=self.status,
-            rho=self.problem._native.rho(self._threads),
-            price_direction=self.problem._directions(self._threads),
+            **self._outlook(),
             expected_revenue=self.expected_revenue,
-            gain_over_fixed_price=self.expected_revenue - fixed,
-            gain_over_reacting=self.expected_revenue - reacting,
+            **self._gains(),
+            gap=self.gap,
+            cost_of_rules=self.cost_of_rules,
+            regret=getattr(self, "regret", None),
+            rationed=self._rationed(),
         )
+
+    def _outlook(self) -> dict[str, Any]:
+        native, threads = self._native, self._threads
+        free = self.rules is None
+        direction = directions(native.direction(threads)) if free else path_directions(self.prices)
+        return {"rho": native.rho(threads), "price_direction": direction}
+
+    def _gains(self) -> dict[str, Any]:
+        if self.rules is None:
+            fixed, reacting = self._native.baselines(self._threads)
+        else:
+            fixed, reacting = self.rules._native.baselines(self._native, self._threads)
+        return {
+            "gain_over_fixed_price": self.expected_revenue - fixed,
+            "gain_over_reacting": self.expected_revenue - reacting,
+        }
+
+    def _rationed(self) -> PerProduct:
+        capped = self.problem.max_price is not None or isinstance(self.problem.demand, Tabulated)
+        if self.rules is not None or not capped:
+            return self.expected_revenue == np.inf
+        paths = column("prices", self.prices, "periods"), column("sales", self.sales, "periods")
+        return self._native.rationed(*paths, self._threads) == 1
+
+    def plot(self, product: int | None = None) -> Figure:
+        """Draw the prices with those to switch to, and the sales against the depletion rate.
+
+        For a catalogue, `product` is the position of the one to draw. Needs the ``plot`` extra.
+
+        >>> len(plan.plot().axes)
+        2
+        """
+        from ._plots import plan_figure
+
+        return plan_figure(self._only(product))
+
+    def _only(self, product: int | None) -> Plan:
+        products = self._native.products()
+        if products is None:
+            return self
+        product = whole(
+            "product", 0 if product is None and products == 1 else product, 0, products - 1
+        )
+        refuse_listed([fault for fault in self.faults if fault.product == product])
+        rules = self.rules and self.rules._only(product)
+        paths = [self._array(name)[product] for name in ARRAYS[:3]]
+        return Plan._build(self.problem._only(product), ([*paths, None, None, None], []), 1, rules)
 
     def to_frame(self, backend: Backend | None = None) -> Any:
         """The prices table, with products by position.

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
 from ._arguments import (
+    Argument,
     Floats,
     Input,
     PerProduct,
     check_type,
     column,
     floats,
+    only,
     optional_column,
     stored,
     whole,
@@ -24,23 +26,8 @@ from ._arguments import (
 from ._curves import Curve
 from ._errors import FaultTuple, InvalidInputError, refusal
 from ._frozen import Frozen, call_text, rebuild
-from ._labels import Direction, labelled
+from ._labels import directions
 from ._timing import Timing
-
-T = TypeVar("T")
-
-_DIRECTIONS = (Direction.FALLING, Direction.CONSTANT, Direction.RISING, Direction.UNKNOWN)
-
-
-class _Argument(Generic[T]):
-    """An attribute that gives back an argument of the constructor."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, problem: Problem | None, owner: type) -> T:
-        value: T = self if problem is None else stored(problem._given[self.name])  # type: ignore[assignment]
-        return value
 
 
 def _curves(scenarios: Iterable[Curve]) -> tuple[Curve, ...]:
@@ -100,17 +87,17 @@ class Problem(Frozen):
     <Direction.FALLING: 'falling'>
     """
 
-    stock = _Argument[PerProduct]()
-    periods = _Argument[int]()
-    demand = _Argument[Curve]()
-    scenarios = _Argument[tuple[Curve, ...]]()
-    probabilities = _Argument[Floats | None]()
-    timing = _Argument[Timing | None]()
-    joint = _Argument[Floats | None]()
-    traffic = _Argument[Floats | None]()
-    salvage = _Argument[PerProduct]()
-    min_price = _Argument[PerProduct]()
-    max_price = _Argument[PerProduct]()
+    stock = Argument[PerProduct]()
+    periods = Argument[int]()
+    demand = Argument[Curve]()
+    scenarios = Argument[tuple[Curve, ...]]()
+    probabilities = Argument[Floats | None]()
+    timing = Argument[Timing | None]()
+    joint = Argument[Floats | None]()
+    traffic = Argument[Floats | None]()
+    salvage = Argument[PerProduct]()
+    min_price = Argument[PerProduct]()
+    max_price = Argument[PerProduct]()
 
     _native: _core.Problem
     _given: dict[str, Any]
@@ -152,7 +139,7 @@ class Problem(Frozen):
             "min_price": optional_column("min_price", min_price),
             "max_price": optional_column("max_price", max_price),
         }
-        natives = given | {
+        natives: dict[str, Any] = given | {
             "demand": demand._native,
             "scenarios": [curve._native for curve in scenarios],
             "timing": timing and timing._native,
@@ -193,14 +180,13 @@ class Problem(Frozen):
     def price_direction(self) -> PerProduct:
         """The `Direction` of the optimal prices until the change: rising if ρ > 0.
 
+        With a `joint` prior it follows Theorem 2, and is ``unknown`` where that does not apply.
+
         >>> print(problem.price_direction)
         falling
         """
         refuse_faults(self._native.faults())
-        return self._directions(None)
-
-    def _directions(self, threads: int | None) -> PerProduct:
-        return labelled(np.sign(self._native.rho(threads)) + 1, _DIRECTIONS)
+        return directions(self._native.direction(None))
 
     def postchange_value(
         self, period: int, stock: ArrayLike, scenario: int | None = None
@@ -236,6 +222,14 @@ class Problem(Frozen):
 
     def _arguments(self) -> dict[str, Any]:
         return {name: stored(value) for name, value in self._given.items()}
+
+    def _only(self, product: int) -> Problem:
+        """One product of a catalogue."""
+        arguments = only(product, self._arguments(), {"probabilities": 1, "joint": 2, "traffic": 1})
+        arguments["demand"] = self.demand._only(product)
+        arguments["scenarios"] = [curve._only(product) for curve in self.scenarios]
+        arguments["timing"] = self.timing and self.timing._only(product)
+        return Problem(**arguments)
 
     def __repr__(self) -> str:
         arguments = self._arguments()

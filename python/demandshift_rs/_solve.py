@@ -14,15 +14,24 @@ from ._arguments import (
     optional_column,
     thread_count,
 )
-from ._plan import Plan
+from ._plan import ARRAYS, Plan
 from ._problem import Problem, refuse_faults
+from ._rules import Rules, native_under
 
 
-def solve(problem: Problem, *, threads: int | None = None, errors: Errors = "raise") -> Plan:
+def solve(
+    problem: Problem,
+    *,
+    rules: Rules | None = None,
+    threads: int | None = None,
+    errors: Errors = "raise",
+) -> Plan:
     """The plan with the highest expected revenue, for every product.
 
     Args:
         problem: One product or a catalogue.
+        rules: What the shop may post. They are part of the optimisation, before and after the
+            change. A large problem may be solved only nearly; `Plan.gap` bounds the loss.
         threads: The most threads to use. By default `DEMANDSHIFT_THREADS`, else
             `OMP_NUM_THREADS`, else every core that the process may use.
         errors: With "flag", a bad product gets NaN and a status, and the rest are solved.
@@ -32,17 +41,23 @@ def solve(problem: Problem, *, threads: int | None = None, errors: Errors = "rai
     """
     check_type("problem", problem, Problem)
     check_errors(errors)
-    return solve_for(problem, ["prices", "sales"], thread_count(threads), errors)
+    return solve_for(problem, rules, ["prices", "sales"], thread_count(threads), errors)
 
 
-def solve_for(problem: Problem, wanted: list[str], threads: int | None, errors: Errors) -> Plan:
+def solve_for(
+    problem: Problem, rules: Rules | None, wanted: list[str], threads: int | None, errors: Errors
+) -> Plan:
     """`solve`, with the `wanted` arrays computed at once."""
+    native = native_under(problem, rules)
     if errors == "raise":
-        refuse_faults(problem._native.faults())
-    solution = problem._native.solve(wanted, threads)
+        refuse_faults(native.faults())
+    if rules is None:
+        solution = native.solve(wanted, threads)
+    else:
+        solution = rules._native.solve(native, ARRAYS, threads)
     if errors == "raise":
         refuse_faults(solution[1])
-    return Plan._build(problem, solution, threads)
+    return Plan._build(problem, solution, threads, rules)
 
 
 def evaluate(

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from ._arguments import Input, column, stored
+from ._arguments import Input, column, only, stored
 from ._frozen import Frozen, call_text
 
 
@@ -95,6 +95,10 @@ class Timing(Frozen):
 
     def _arguments(self) -> dict[str, Any]:
         return {name: stored(value) for name, value in self._columns.items()}
+
+    def _only(self, product: int) -> Timing:
+        timing: Timing = getattr(Timing, self._method)(**only(product, self._arguments(), {"p": 1}))
+        return timing
 
     def __repr__(self) -> str:
         return call_text(f"Timing.{self._method}", self._arguments())

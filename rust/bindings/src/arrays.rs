@@ -107,6 +107,19 @@ impl<'py> Output<'py> {
         Ok(Self::Array(array.try_readwrite()?))
     }
 
+    /// `N` results of the same shape.
+    pub fn several<const N: usize>(
+        py: Python<'py>,
+        products: Option<usize>,
+        row: &[usize],
+    ) -> PyResult<[Self; N]> {
+        let mut outputs = [(); N].map(|()| Self::Unwanted);
+        for output in &mut outputs {
+            *output = Self::new(py, products, row)?;
+        }
+        Ok(outputs)
+    }
+
     pub fn new_if(
         wanted: bool,
         py: Python<'py>,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use demandshift_core::{self as core, Family, Quantity};
 use pyo3::prelude::*;
 
-use crate::arrays::{Input, numbers};
+use crate::arrays::{Input, numbers, rows};
 use crate::call::{raise, run};
 
 #[pyclass(frozen, module = "demandshift_rs._core")]
@@ -47,16 +47,17 @@ impl Curves {
         wrap(self.0.shifted(&size.0, &sensitivity.0))
     }
 
-    fn alpha<'py>(&self, py: Python<'py>) -> Bound<'py, PyAny> {
-        numbers(py, self.0.alpha())
+    #[staticmethod]
+    fn tabulated(prices: Input, sales: Input) -> PyResult<Self> {
+        wrap(core::Curves::tabulated(prices.0, sales.0))
     }
 
-    fn beta<'py>(&self, py: Python<'py>) -> Bound<'py, PyAny> {
-        numbers(py, self.0.beta())
-    }
-
-    fn midpoint<'py>(&self, py: Python<'py>) -> Bound<'py, PyAny> {
-        numbers(py, self.0.midpoint())
+    /// α, β or the midpoint; or a table's prices or sales.
+    fn parameter<'py>(&self, py: Python<'py>, index: usize) -> PyResult<Bound<'py, PyAny>> {
+        match self.0.family() {
+            Some(_) => Ok(numbers(py, &self.0.columns()[index])),
+            None => rows(py, &self.0.columns()[index]),
+        }
     }
 
     fn sales<'py>(&self, py: Python<'py>, price: Input) -> PyResult<Bound<'py, PyAny>> {

@@ -3,7 +3,10 @@
 mod arrays;
 mod call;
 mod curves;
+mod fit;
+mod live;
 mod problem;
+mod rules;
 
 #[pyo3::pymodule]
 mod _core {
@@ -11,7 +14,10 @@ mod _core {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::{arrays::Column, curves::Curves, problem::Problem};
+    use crate::{
+        arrays::Column, curves::Curves, fit::fit, live::World, live::reprice, problem::Problem,
+        rules::Rules,
+    };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -19,6 +25,11 @@ mod _core {
     const MAX_PERIODS: usize = limits::MAX_PERIODS;
     #[pymodule_export]
     const MAX_CELLS: usize = limits::MAX_CELLS;
+
+    #[pymodule_export]
+    const MAX_POINTS: usize = limits::MAX_POINTS;
+    #[pymodule_export]
+    const MAX_SCALE: u64 = limits::MAX_SCALE;
 
     /// The names of the instruction sets that this CPU has, the fastest first.
     #[pyfunction]

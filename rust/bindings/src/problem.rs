@@ -1,11 +1,13 @@
 //! Problems, and the calls that plan and value them.
 
-use demandshift_core::{self as core, Error, Inputs, Prior, Timing};
+use demandshift_core::{self as core, Error, Inputs, Prior, Timing, Unknown};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedStr;
 
 use crate::arrays::{Input, Output, numbers, optional, rows};
 use crate::call::{FaultTuple, Threads, fault_tuples, raise, run};
 use crate::curves::Curves;
+use crate::rules::Rules;
 
 #[pyclass(frozen, module = "demandshift_rs._core")]
 pub struct Problem(pub core::Problem);
@@ -27,24 +29,23 @@ fn timing((kind, columns): (Bound<PyAny>, Vec<Input>)) -> PyResult<Timing> {
     })
 }
 
-impl Problem {
-    /// Space for the `wanted` arrays of a plan, and for its revenue.
-    pub fn plan_outputs<'py>(
-        &self,
-        py: Python<'py>,
-        wanted: &[&str],
-    ) -> PyResult<[Output<'py>; 6]> {
-        let (products, path) = (self.0.products(), [self.0.periods]);
-        let output = |name, row| Output::new_if(wanted.contains(&name), py, products, row);
-        Ok([
-            output("prices", &path[..])?,
-            output("sales", &path)?,
-            output("stock", &path)?,
-            output("shadow_prices", &path)?,
-            Output::new(py, products, &[])?,
-            output("gap", &[])?,
-        ])
-    }
+/// Space for the `wanted` arrays of a plan, and for its revenue.
+pub fn plan_outputs<'py>(
+    py: Python<'py>,
+    problem: &core::Problem,
+    wanted: &[PyBackedStr],
+) -> PyResult<[Output<'py>; 6]> {
+    let (products, path) = (problem.products(), [problem.periods]);
+    let output =
+        |name: &str, row| Output::new_if(wanted.iter().any(|w| **w == *name), py, products, row);
+    Ok([
+        output("prices", &path[..])?,
+        output("sales", &path)?,
+        output("stock", &path)?,
+        output("shadow_prices", &path)?,
+        Output::new(py, products, &[])?,
+        output("gap", &[])?,
+    ])
 }
 
 pub fn plan<'a>(outputs: &'a mut [Output; 6]) -> core::Plan<'a> {
@@ -116,22 +117,76 @@ impl Problem {
         Ok(output)
     }
 
+    fn direction<'py>(&self, py: Python<'py>, threads: Threads) -> PyResult<Output<'py>> {
+        let mut output = Output::new(py, self.0.products(), &[])?;
+        let signs = output.slice();
+        run(py, threads, |execution| {
+            core::direction(&self.0, signs, execution)
+        })?;
+        Ok(output)
+    }
+
+    /// This problem with the product axis and the faults that `rules` bring.
+    fn under(&self, rules: &Rules) -> PyResult<Self> {
+        rules.0.applied_to(&self.0).map(Self).map_err(raise)
+    }
+
     fn solve<'py>(
         &self,
         py: Python<'py>,
-        wanted: Vec<Bound<PyAny>>,
+        wanted: Vec<PyBackedStr>,
         threads: Threads,
     ) -> PyResult<PlanTuple<'py>> {
-        let wanted: Vec<&str> = wanted
-            .iter()
-            .map(|name| name.extract())
-            .collect::<PyResult<_>>()?;
-        let mut outputs = self.plan_outputs(py, &wanted)?;
+        let mut outputs = plan_outputs(py, &self.0, &wanted)?;
         let plan = plan(&mut outputs);
         let faults = run(py, threads, |execution| {
             core::solve(&self.0, plan, execution)
         })?;
         Ok((outputs, fault_tuples(faults.as_slice())))
+    }
+
+    fn minimax_regret<'py>(
+        &self,
+        py: Python<'py>,
+        unknown: &str,
+        wanted: Vec<PyBackedStr>,
+        threads: Threads,
+    ) -> PyResult<(PlanTuple<'py>, [Output<'py>; 4])> {
+        let unknown = match unknown {
+            "timing" => Unknown::Timing,
+            "scenario" => Unknown::Scenario,
+            _ => Unknown::Both,
+        };
+        let (products, shape) = (self.0.products(), unknown.shape(&self.0));
+        let table = || {
+            Output::new_if(
+                wanted.iter().any(|w| **w == *"regrets"),
+                py,
+                products,
+                &shape,
+            )
+        };
+        let mut tables = [
+            Output::new(py, products, &[])?,
+            table()?,
+            table()?,
+            table()?,
+        ];
+        let mut outputs = plan_outputs(py, &self.0, &wanted)?;
+        let [regret, regrets, oracle_revenues, worst_case] = tables.each_mut().map(Output::slice);
+        let (plan, regrets) = (
+            plan(&mut outputs),
+            core::Regrets {
+                regret,
+                regrets,
+                oracle_revenues,
+                worst_case,
+            },
+        );
+        let faults = run(py, threads, |execution| {
+            core::minimax_regret(&self.0, unknown, plan, regrets, execution)
+        })?;
+        Ok(((outputs, fault_tuples(faults.as_slice())), tables))
     }
 
     fn evaluate<'py>(
@@ -148,9 +203,23 @@ impl Problem {
         Ok(numbers(py, &revenue))
     }
 
+    fn rationed<'py>(
+        &self,
+        py: Python<'py>,
+        prices: Input,
+        sales: Input,
+        threads: Threads,
+    ) -> PyResult<Output<'py>> {
+        let mut output = Output::new(py, self.0.products(), &[])?;
+        let marks = output.slice();
+        run(py, threads, |execution| {
+            core::rationed(&self.0, [&prices.0, &sales.0], marks, execution)
+        })?;
+        Ok(output)
+    }
+
     fn baselines<'py>(&self, py: Python<'py>, threads: Threads) -> PyResult<[Output<'py>; 2]> {
-        let output = || Output::new(py, self.0.products(), &[]);
-        let mut outputs = [output()?, output()?];
+        let mut outputs = Output::several(py, self.0.products(), &[])?;
         let [fixed, reacting] = outputs.each_mut().map(Output::slice);
         run(py, threads, |execution| {
             core::baselines(&self.0, fixed, reacting, execution)

@@ -4,6 +4,7 @@ use crate::batch::{Group, Job};
 use crate::curves::Curve;
 use crate::evaluate::Ledger;
 use crate::parallel::{Stop, Task};
+use crate::search::Search;
 use crate::season::Season;
 use crate::simd::{Real, TINY};
 use crate::{Execution, Problem, Result};
@@ -15,7 +16,11 @@ const REFINEMENTS: usize = 36;
 
 /// Expected revenue above salvage from one price all season, whatever happens.
 #[inline(always)]
-fn fixed_margin<V: Real, C: Curve<V>>(season: &Season<V, C>, price: V, rates: &mut [V]) -> V {
+pub(crate) fn fixed_margin<V: Real, C: Curve<V>>(
+    season: &Season<V, C>,
+    price: V,
+    rates: &mut [V],
+) -> V {
     let (market, odds) = (&season.market, &season.odds);
     let today = market.today.curve.sales(price);
     for (rate, scenario) in rates.iter_mut().zip(&market.scenarios) {
@@ -50,7 +55,7 @@ pub(crate) fn best_fixed_price<V: Real, C: Curve<V>>(season: &Season<V, C>) -> (
         let mut candidates = Vec::with_capacity(GRID + market.scenarios.len() + 1);
         let (mut clearing, mut ample, mut high) =
             (V::splat(f64::MAX), V::splat(f64::MAX), V::zero());
-        for regime in market.scenarios.iter().chain([&market.today]) {
+        for regime in market.regimes() {
             candidates.push(regime.price(&even));
             clearing = clearing.at_most(regime.curve.price(&even));
             ample = ample.at_most(regime.ample_price);
@@ -61,30 +66,17 @@ pub(crate) fn best_fixed_price<V: Real, C: Curve<V>>(season: &Season<V, C>) -> (
         for step in 0..GRID {
             candidates.push(low * (spacing * step as f64).exp());
         }
-        let (mut best, mut most) = (high, V::splat(f64::MIN));
+        let mut search = Search::new(high, V::splat(f64::MIN));
         for price in candidates {
-            let margin = margin_at(price);
-            (best, most) = (
-                V::select(margin.above(most), price, best),
-                most.at_least(margin),
-            );
+            search.offer(price, margin_at(price));
         }
-
-        let (mut low, mut high) = (
+        let best = search.best;
+        let around = (
             low.at_least(best * (-spacing).exp()),
             high.at_most(best * spacing.exp()),
         );
-        for _ in 0..REFINEMENTS {
-            let upward = (high - best).above(best - low);
-            let trial = (V::select(upward, high, low) - best).fma(V::splat(0.381_966), best);
-            let margin = margin_at(trial);
-            let better = margin.above(most);
-            let loser = V::select(better, best, trial);
-            (best, most) = (V::select(better, trial, best), most.at_least(margin));
-            low = V::select(loser.below(best), loser, low);
-            high = V::select(loser.above(best), loser, high);
-        }
-        (best, market.salvage.fma(market.stock, most))
+        search.refine(around, REFINEMENTS, margin_at);
+        (search.best, market.salvage.fma(market.stock, search.most))
     })
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::curves::{AnyCurve, Curve, Family, FamilyKernel};
+use crate::curves::{AnyCurve, Curve, Family, FamilyKernel, ScalarKernel};
 use crate::parallel::{Rows, Stop, Task};
 use crate::simd::{Kernel, MAX_LANES, Real};
 use crate::{Execution, Faults, Problem, Result};
@@ -84,6 +84,32 @@ pub(crate) trait Job<const N: usize>: Sync {
     }
 
     fn run<V: Real, C: Curve<V>>(&self, task: Task<N>, stop: &mut Stop) -> Result<()>;
+}
+
+/// Work that branches too much to gain from vectors.
+pub(crate) trait ScalarJob<const N: usize>: Sync {
+    fn run<C: Curve<f64>>(&self, task: Task<N>, stop: &mut Stop) -> Result<()>;
+}
+
+/// Runs `job` on `task`, compiled for `family` if all the curves are of that one.
+pub(crate) fn run_scalar<J: ScalarJob<N>, const N: usize>(
+    job: &J,
+    family: Option<Family>,
+    task: Task<N>,
+    stop: &mut Stop,
+) -> Result<()> {
+    match family {
+        Some(family) => family.dispatch_scalar(Call(job, task, stop)),
+        None => job.run::<AnyCurve<f64>>(task, stop),
+    }
+}
+
+impl<J: ScalarJob<N>, const N: usize> ScalarKernel for Call<'_, '_, J, N> {
+    type Output = Result<()>;
+
+    fn run<C: Curve<f64>>(self) -> Result<()> {
+        self.0.run::<C>(self.1, self.2)
+    }
 }
 
 struct Call<'a, 'b, J, const N: usize>(&'a J, Task<'a, N>, &'a mut Stop<'b>);

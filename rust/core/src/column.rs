@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::batch::Group;
 use crate::error::{Rule, refuse};
 use crate::simd::Real;
-use crate::{Fault, Faults, Result};
+use crate::{Fault, Faults, Result, limits};
 
 #[derive(Debug, Clone)]
 enum Storage {
@@ -104,6 +104,21 @@ impl Column {
         vector
     }
 
+    /// `operation` on each value and its product's number in `other`.
+    pub(crate) fn combine(&self, other: &Self, operation: fn(f64, f64) -> f64) -> Result<Self> {
+        let rows = broadcast([("the curve", self.rows), ("its shift", other.rows)])?;
+        let mut values =
+            Vec::with_capacity(limits::cells("the curve", rows.unwrap_or(1), self.width)?);
+        for product in 0..rows.unwrap_or(1) {
+            values.extend(
+                self.row(product)
+                    .iter()
+                    .map(|&value| operation(value, other.get(product))),
+            );
+        }
+        Ok(Self::new(values, rows, self.width))
+    }
+
     /// Refuses rows that are not `width` long; `meaning` says what each value stands for.
     pub(crate) fn expect_width(&self, name: &str, width: usize, meaning: &str) -> Result<()> {
         if self.width != width {
@@ -180,6 +195,12 @@ impl Checker {
             })
         });
         self.faults.extend(found)
+    }
+
+    /// Broadcasts to a further part called `name`, and takes over its faults.
+    pub fn include(&mut self, part: &Faults, name: &str, rows: Option<usize>) -> Result<()> {
+        self.products = broadcast([("the problem", self.products), (name, rows)])?;
+        self.inherit(part, &format!("{name}."), rows)
     }
 
     /// Takes over the faults of a part that has `rows` rows, naming them under `prefix`.

@@ -107,6 +107,7 @@ impl Faults {
 pub(crate) struct Rule {
     low: f64,
     high: f64,
+    missing: bool,
     pub allowed: &'static str,
 }
 
@@ -117,11 +118,24 @@ impl Rule {
     pub const PROBABILITY: Self = Self::new(0.0, 1.0, "between 0 and 1");
 
     pub const fn new(low: f64, high: f64, allowed: &'static str) -> Self {
-        Self { low, high, allowed }
+        Self {
+            low,
+            high,
+            missing: false,
+            allowed,
+        }
+    }
+
+    /// The same, but NaN may stand for a value that is missing.
+    pub const fn or_missing(self) -> Self {
+        Self {
+            missing: true,
+            ..self
+        }
     }
 
     #[inline(always)]
     pub fn allows(self, value: f64) -> bool {
-        (self.low <= value) & (value <= self.high)
+        ((self.low <= value) & (value <= self.high)) | (self.missing & value.is_nan())
     }
 }

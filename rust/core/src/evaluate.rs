@@ -4,7 +4,7 @@ use crate::batch::{Group, Job};
 use crate::curves::Curve;
 use crate::error::Rule;
 use crate::parallel::{Stop, Task};
-use crate::season::Season;
+use crate::season::{Product, Season};
 use crate::simd::Real;
 use crate::{Column, Execution, Problem, Result};
 
@@ -32,7 +32,7 @@ impl<V: Real> Ledger<V> {
     pub fn record<C: Curve<V>>(&mut self, season: &Season<V, C>, t: usize, price: V, demand: V) {
         let change = self.unchanged * season.odds.hazard.at(t);
         self.revenue = change.fma(season.postchange_value(t, self.stock), self.revenue);
-        self.unchanged = (self.unchanged * season.odds.keep.at(t)).only(season.odds.reaches(t));
+        self.unchanged = self.unchanged * season.odds.survival(t);
         // Arithmetic on subnormal numbers is slow, and adds nothing.
         self.unchanged = self.unchanged.only(self.unchanged.above(V::splat(1e-200)));
         let sales = demand.at_most(self.stock);
@@ -106,4 +106,28 @@ pub fn evaluate(
         [&mut revenue],
     )?;
     Ok(Column::new(revenue, problem.products(), 1))
+}
+
+/// 1 for each product whose `sales` are in some period well short of demand at its `prices`, so
+/// that they are a limit on the units to offer; 0 for the others.
+pub fn rationed(
+    problem: &Problem,
+    [prices, sales]: [&Column; 2],
+    marks: &mut [f64],
+    execution: &Execution,
+) -> Result<()> {
+    execution.run_valid(problem, problem.sweep_cost(), [marks], |mut task, _| {
+        let mut slot = None;
+        for product in problem.valid(task.products) {
+            let season = Product::load(&mut slot, problem, &Group::only(product));
+            let (market, prices, sales) = (&season.market, prices.row(product), sales.row(product));
+            let unmet = |t: usize| {
+                season.calendar.traffic.at(t) * market.today.curve.sales(prices[t]) - sales[t]
+            };
+            let short =
+                market.stock > 0.0 && (0..season.periods).any(|t| unmet(t) > 1e-6 * market.stock);
+            task.outputs[0].write(product, [f64::from(short)]);
+        }
+        Ok(())
+    })
 }

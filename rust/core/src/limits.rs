@@ -9,6 +9,10 @@ pub const MAX_PERIODS: usize = 100_000;
 pub const MAX_SCENARIOS: usize = 1_000;
 /// The most (period, scenario) pairs that one product may keep a number for.
 pub const MAX_OUTCOMES: usize = 1_000_000;
+/// The most points in a tabulated curve, and rungs in a ladder.
+pub const MAX_POINTS: usize = 10_000;
+/// The most steps in a period of a simulation.
+pub const MAX_SCALE: u64 = 10_000_000;
 /// The most numbers in one input or output array: four gigabytes.
 pub const MAX_CELLS: usize = 500_000_000;
 

@@ -77,6 +77,15 @@ impl Rows<'_> {
     pub fn row(&mut self, product: usize) -> &mut [f64] {
         &mut self.values[(product - self.first) * self.width..][..self.width]
     }
+
+    /// Fills a product's row from `values`, if this output is wanted.
+    pub fn write(&mut self, product: usize, values: impl IntoIterator<Item = f64>) {
+        if self.wanted() {
+            for (cell, value) in self.row(product).iter_mut().zip(values) {
+                *cell = value;
+            }
+        }
+    }
 }
 
 /// Consecutive products, with their rows of each output.

@@ -1,5 +1,6 @@
 //! A checked catalogue of pricing problems that share their shape.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::column::{Checker, broadcast};
@@ -148,6 +149,11 @@ impl Problem {
         &self.faults
     }
 
+    /// Those of `products` that have no fault.
+    pub(crate) fn valid(&self, products: Range<usize>) -> impl Iterator<Item = usize> {
+        products.filter(|&product| !self.faults.has(product))
+    }
+
     /// Refuses a problem that leaves out part of its prior.
     pub(crate) fn require_prior(&self) -> Result<()> {
         self.prior.require_timing()?;
@@ -188,7 +194,7 @@ impl Problem {
             .scenarios
             .iter()
             .all(|curves| curves.family() == family);
-        (shared && !self.is_bounded()).then_some(family)
+        family.filter(|_| shared && !self.is_bounded())
     }
 
     /// A rough time to solve one product, in nanoseconds.

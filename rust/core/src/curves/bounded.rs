@@ -30,7 +30,10 @@ impl<V: Real> Curve<V> for AnyCurve<V> {
         compiled!(V, {
             let free = AnyFamily::load(curves, group, terms);
             let mut curve = Self { free, bounds: None };
-            if let Some((floor, ceiling)) = terms.bounds {
+            // A table cuts itself down to the bounds, since they change its envelope.
+            if let Some((floor, ceiling)) = terms.bounds
+                && curve.is_concave()
+            {
                 curve.bounds = Some(Bounds {
                     floor,
                     ceiling,
@@ -89,6 +92,19 @@ impl<V: Real> Curve<V> for AnyCurve<V> {
             V,
             self.allowed(self.free.best_price(shadow_price, best_sales))
         )
+    }
+
+    #[inline(always)]
+    fn is_concave(&self) -> bool {
+        !matches!(self.free, AnyFamily::Tabulated(_))
+    }
+
+    #[inline(always)]
+    fn restrain(&self, sales: V) -> V {
+        match &self.free {
+            AnyFamily::Tabulated(table) => table.restrain(sales),
+            _ => sales,
+        }
     }
 }
 

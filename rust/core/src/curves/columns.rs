@@ -1,6 +1,6 @@
 //! One curve for each product, as the user gave them.
 
-use super::{AnyCurve, Curve, Family, Parameters, Rate, Terms};
+use super::{AnyCurve, Curve, Family, Parameters, Rate, Terms, tabulated};
 use crate::batch::Group;
 use crate::column::{Checker, broadcast};
 use crate::error::Rule;
@@ -8,13 +8,12 @@ use crate::season::Regime;
 use crate::simd::{Real, TINY};
 use crate::{Column, Execution, Faults, Result};
 
-/// Curves of one family, with parameters that broadcast over products.
+/// Curves of one family, or tables, with parameters that broadcast over products.
 #[derive(Debug, Clone)]
 pub struct Curves {
-    family: Family,
-    alpha: Column,
-    beta: Column,
-    midpoint: Column,
+    family: Option<Family>,
+    /// α, β and the midpoint; or a table's prices and sales.
+    columns: Vec<Column>,
     rows: Option<usize>,
     faults: Faults,
 }
@@ -47,18 +46,32 @@ impl Curves {
         checker.values("beta", &beta, family.rules().0)?;
         checker.values("alpha", &alpha, Rule::POSITIVE)?;
         checker.values("midpoint", &midpoint, Rule::FINITE)?;
-        let Checker {
-            products: rows,
-            faults,
-        } = checker;
-        Ok(Self {
+        Ok(Self::from_columns(
+            Some(family),
+            vec![alpha, beta, midpoint],
+            checker,
+        ))
+    }
+
+    fn from_columns(family: Option<Family>, columns: Vec<Column>, checker: Checker) -> Self {
+        let (rows, faults) = (checker.products, checker.faults);
+        Self {
             family,
-            alpha,
-            beta,
-            midpoint,
+            columns,
             rows,
             faults,
-        })
+        }
+    }
+
+    /// Curves with straight lines between points, which may come in any order.
+    pub fn tabulated(prices: Column, sales: Column) -> Result<Self> {
+        let products = broadcast([("prices", prices.rows()), ("sales", sales.rows())])?;
+        Self::checked_table(prices, sales, Checker::new(products))
+    }
+
+    fn checked_table(prices: Column, sales: Column, mut checker: Checker) -> Result<Self> {
+        tabulated::check(&prices, &sales, &mut checker)?;
+        Ok(Self::from_columns(None, vec![prices, sales], checker))
     }
 
     /// Curves computed from checked inputs. A product with a fault gets NaN parameters.
@@ -118,9 +131,13 @@ impl Curves {
     pub fn shifted(&self, size: &Column, sensitivity: &Column) -> Result<Self> {
         let arguments = [("size", size), ("sensitivity", sensitivity)];
         let checker = self.check_arguments(&arguments, Rule::POSITIVE)?;
-        Self::derived(self.family, checker, |i| {
-            self.family
-                .shifted(self.parameters(i), size.get(i), sensitivity.get(i))
+        let Some(family) = self.family else {
+            let prices = self.columns[0].combine(sensitivity, |price, by| price / by)?;
+            let sales = self.columns[1].combine(size, |sales, by| sales * by)?;
+            return Self::checked_table(prices, sales, checker);
+        };
+        Self::derived(family, checker, |i| {
+            family.shifted(self.parameters(i), size.get(i), sensitivity.get(i))
         })
     }
 
@@ -178,38 +195,32 @@ impl Curves {
         }
     }
 
-    pub(crate) fn parameters(&self, product: usize) -> Parameters {
+    fn parameters(&self, product: usize) -> Parameters {
+        let [alpha, beta, midpoint] = [0, 1, 2].map(|i| self.columns[i].get(product));
         Parameters {
-            alpha: self.alpha.get(product),
-            beta: self.beta.get(product),
-            midpoint: self.midpoint.get(product),
+            alpha,
+            beta,
+            midpoint,
         }
     }
 
     /// α and β of the products in `group`.
     #[inline(always)]
     pub(super) fn gather<V: Real>(&self, group: &Group) -> (V, V) {
-        (self.alpha.gather(group, 0), self.beta.gather(group, 0))
+        (
+            self.columns[0].gather(group, 0),
+            self.columns[1].gather(group, 0),
+        )
     }
 
-    /// The family of all the curves.
-    pub fn family(&self) -> Family {
+    /// The family of all the curves, or `None` for tables.
+    pub fn family(&self) -> Option<Family> {
         self.family
     }
 
-    /// α, the scale of demand.
-    pub fn alpha(&self) -> &Column {
-        &self.alpha
-    }
-
-    /// β, its sensitivity to price.
-    pub fn beta(&self) -> &Column {
-        &self.beta
-    }
-
-    /// The price at which a logit curve sells half of α.
-    pub fn midpoint(&self) -> &Column {
-        &self.midpoint
+    /// α, β and the midpoint; or a table's prices and sales.
+    pub fn columns(&self) -> &[Column] {
+        &self.columns
     }
 
     pub(crate) fn rows(&self) -> Option<usize> {

@@ -4,6 +4,7 @@ use super::elasticity::Elasticity;
 use super::linear::Linear;
 use super::logit::Logit;
 use super::loglinear::LogLinear;
+use super::tabulated::Tabulated;
 use super::{Curve, Curves, Parameters, Parametric, Rate, Sloped, Terms};
 use crate::Result;
 use crate::batch::Group;
@@ -15,6 +16,13 @@ pub(crate) trait FamilyKernel {
     type Output;
 
     fn run<V: Real, C: Curve<V>>(self) -> Self::Output;
+}
+
+/// The same, for work on one product at a time.
+pub(crate) trait ScalarKernel {
+    type Output;
+
+    fn run<C: Curve<f64>>(self) -> Self::Output;
 }
 
 macro_rules! families {
@@ -40,14 +48,20 @@ macro_rules! families {
                 }
             }
 
+            pub(crate) fn dispatch_scalar<K: ScalarKernel>(self, kernel: K) -> K::Output {
+                match self {
+                    $(Self::$family => kernel.run::<$family<f64>>(),)*
+                }
+            }
+
             /// The rules for β and for the size of an elasticity.
-            pub(super) fn rules(self) -> (Rule, Rule) {
+            pub(crate) fn rules(self) -> (Rule, Rule) {
                 match self {
                     $(Self::$family => ($family::BETA, $family::ELASTICITY),)*
                 }
             }
 
-            pub(super) fn through(self, price: f64, sales: f64, elasticity: f64) -> Parameters {
+            pub(crate) fn through(self, price: f64, sales: f64, elasticity: f64) -> Parameters {
                 match self {
                     $(Self::$family => $family::through(price, sales, elasticity),)*
                 }
@@ -63,39 +77,56 @@ macro_rules! families {
         /// Curves of a family chosen at run time. All lanes have the same one.
         pub(super) enum AnyFamily<V> {
             $($family($family<V>),)*
+            Tabulated(Tabulated<V>),
         }
 
         impl<V: Real> Curve<V> for AnyFamily<V> {
             #[inline(always)]
             fn load(curves: &Curves, group: &Group, terms: &Terms<V>) -> Self {
                 match curves.family() {
-                    $(Family::$family => Self::$family($family::load(curves, group, terms)),)*
+                    $(Some(Family::$family) => Self::$family($family::load(curves, group, terms)),)*
+                    None => Self::Tabulated(Tabulated::load(curves, group, terms)),
                 }
             }
 
             #[inline(always)]
             fn sales(&self, price: V) -> V {
-                match self { $(Self::$family(curve) => curve.sales(price),)* }
+                match self {
+                    $(Self::$family(curve) => curve.sales(price),)*
+                    Self::Tabulated(curve) => curve.sales(price),
+                }
             }
 
             #[inline(always)]
             fn price(&self, rate: &Rate<V>) -> V {
-                match self { $(Self::$family(curve) => curve.price(rate),)* }
+                match self {
+                    $(Self::$family(curve) => curve.price(rate),)*
+                    Self::Tabulated(curve) => curve.price(rate),
+                }
             }
 
             #[inline(always)]
             fn marginal_revenue(&self, rate: &Rate<V>) -> Sloped<V> {
-                match self { $(Self::$family(curve) => curve.marginal_revenue(rate),)* }
+                match self {
+                    $(Self::$family(curve) => curve.marginal_revenue(rate),)*
+                    Self::Tabulated(curve) => curve.marginal_revenue(rate),
+                }
             }
 
             #[inline(always)]
             fn best_sales(&self, shadow_price: V) -> Sloped<V> {
-                match self { $(Self::$family(curve) => curve.best_sales(shadow_price),)* }
+                match self {
+                    $(Self::$family(curve) => curve.best_sales(shadow_price),)*
+                    Self::Tabulated(curve) => curve.best_sales(shadow_price),
+                }
             }
 
             #[inline(always)]
             fn best_price(&self, shadow_price: V, sales: V) -> V {
-                match self { $(Self::$family(curve) => curve.best_price(shadow_price, sales),)* }
+                match self {
+                    $(Self::$family(curve) => curve.best_price(shadow_price, sales),)*
+                    Self::Tabulated(curve) => curve.best_price(shadow_price, sales),
+                }
             }
         }
     };

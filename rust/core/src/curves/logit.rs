@@ -31,7 +31,7 @@ impl<V: Real> Curve<V> for Logit<V> {
             alpha,
             beta,
             recip_beta: beta.recip(),
-            midpoint: curves.midpoint().gather(group, 0),
+            midpoint: curves.columns()[2].gather(group, 0),
             salvage: terms.salvage,
         }
     }

@@ -12,11 +12,12 @@ mod family;
 mod linear;
 mod logit;
 mod loglinear;
+mod tabulated;
 
 pub(crate) use bounded::AnyCurve;
 pub use columns::{Curves, Quantity};
 pub use family::Family;
-pub(crate) use family::FamilyKernel;
+pub(crate) use family::{FamilyKernel, ScalarKernel};
 
 use crate::batch::Group;
 use crate::error::Rule;
@@ -86,6 +87,19 @@ pub(crate) trait Curve<V: Real>: Sized {
 
     /// p(λ) for that λ, which the first-order condition gives without a logarithm.
     fn best_price(&self, shadow_price: V, best_sales: V) -> V;
+
+    /// Whether r is sure to be concave. If not, `marginal_revenue` and `best_sales` are those of
+    /// its concave envelope, and the prices are still the real ones.
+    #[inline(always)]
+    fn is_concave(&self) -> bool {
+        true
+    }
+
+    /// The rate of at most `sales` that earns most, for `sales` up to λ*.
+    #[inline(always)]
+    fn restrain(&self, sales: V) -> V {
+        sales
+    }
 }
 
 /// The parameters of one curve. Only the logit family has a midpoint.

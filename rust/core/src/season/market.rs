@@ -34,13 +34,16 @@ impl<V: Real, C: Curve<V>> Regime<V, C> {
     /// The best sales rate when the stock would last at the rate `even`.
     #[inline(always)]
     pub fn sales(&self, even: V) -> V {
-        even.at_most(self.ample_sales)
+        self.curve.restrain(even.at_most(self.ample_sales))
     }
 
     /// The price that goes with it; `rate` is `even`, kept positive.
     #[inline(always)]
     pub fn price(&self, rate: &Rate<V>) -> V {
-        self.curve.price(rate).at_least(self.ample_price)
+        let value = self.curve.restrain(rate.value);
+        self.curve
+            .price(&Rate { value, ..*rate })
+            .at_least(self.ample_price)
     }
 
     /// V^{t,k} per unit of traffic left.
@@ -127,6 +130,29 @@ impl<V: Real, C: Curve<V>> Market<V, C> {
     #[inline(always)]
     pub fn rate(&self, sales: V) -> Rate<V> {
         Rate::new(sales.within(self.negligible, V::splat(1e300)))
+    }
+
+    /// The scenarios, then today's curve.
+    #[inline(always)]
+    pub fn regimes(&self) -> impl Iterator<Item = &Regime<V, C>> {
+        self.scenarios.iter().chain([&self.today])
+    }
+
+    /// The price that sells `rate` today, at the `shadow_price` that goes with it.
+    #[inline(always)]
+    pub fn posted_price(&self, shadow_price: V, rate: V, top_price: V) -> V {
+        let price = self
+            .today
+            .curve
+            .best_price(shadow_price, rate)
+            .at_most(top_price);
+        V::select(rate.above(self.negligible), price, top_price)
+    }
+
+    /// The price at which today's sales are nil or negligible.
+    #[inline(always)]
+    pub fn top_price(&self) -> V {
+        self.today.curve.price(&self.rate(V::zero()))
     }
 
     /// Σ weight·(V^{t,k})′ at an even `rate`, and its derivative in that rate.

@@ -52,6 +52,44 @@ impl<V: Real, C: Curve<V>> Season<V, C> {
         })
     }
 
+    /// Becomes the rest of `other`'s season from period `start`, with `map` applied to each number.
+    /// The curves stay as they are.
+    #[inline(always)]
+    pub fn follow<D>(&mut self, other: &Season<V, D>, start: usize, map: impl Fn(V) -> V + Copy) {
+        let (calendar, odds) = (&mut self.calendar, &mut self.odds);
+        self.periods = other.periods - start;
+        self.market.stock = map(other.market.stock);
+        calendar.traffic.follow(&other.calendar.traffic, start, map);
+        series::follow(&mut calendar.left, &other.calendar.left[start..], map);
+        series::follow(
+            &mut calendar.recip_left,
+            &other.calendar.recip_left[start..],
+            map,
+        );
+        odds.hazard.follow(&other.odds.hazard, start, map);
+        odds.keep.follow(&other.odds.keep, start, map);
+        odds.open.follow(&other.odds.open, start, map);
+        odds.reachable = (map(other.odds.reachable) - start as f64).positive_part();
+        odds.unreachable_traffic = map(other.odds.unreachable_traffic).at_most(calendar.left[0]);
+        self.mix.follow(&other.mix, start, map);
+    }
+
+    /// Becomes the rest of the `whole` season from period `start`, with `stock` left.
+    pub fn resume(&mut self, whole: &Self, start: usize, stock: V) {
+        compiled!(V, self.follow(whole, start, |value| value));
+        self.market.stock = stock;
+    }
+
+    /// Leaves only `share` of the first period.
+    pub fn shorten_first(&mut self, share: V) {
+        let calendar = &mut self.calendar;
+        calendar.traffic.scale_first(self.periods, share);
+        self.odds.open.scale_first(self.periods, share);
+        calendar.left[0] = calendar.left[1] + calendar.traffic.at(0);
+        calendar.recip_left[0] = V::splat(1.0).per(calendar.left[0]);
+        self.odds.unreachable_traffic = self.odds.unreachable_traffic.at_most(calendar.left[0]);
+    }
+
     /// The rate that spreads `stock` evenly over the traffic from period `t` on.
     #[inline(always)]
     pub fn even_rate(&self, t: usize, stock: V) -> V {

@@ -1,5 +1,6 @@
 //! A prior as the recursions use it: hazards, which do not underflow as survival chances do.
 
+use super::series::follow;
 use super::{Calendar, Series};
 use crate::batch::Group;
 use crate::simd::{Mask, Real};
@@ -160,6 +161,12 @@ impl<V: Real> Odds<V> {
     pub fn reaches(&self, t: usize) -> V::Mask {
         V::splat(t as f64).below(self.reachable)
     }
+
+    /// P(τ > t | τ ≥ t): `keep`, without its adjustment.
+    #[inline(always)]
+    pub fn survival(&self, t: usize) -> V {
+        self.keep.at(t).only(self.reaches(t))
+    }
 }
 
 /// Which scenario comes: P(θ = k | τ = t).
@@ -220,6 +227,22 @@ impl<V: Real> Mix<V> {
                 }
             }
         }
+    }
+
+    /// Uses `weights` in every period.
+    pub fn set(&mut self, weights: &[V]) {
+        follow(&mut self.weights, weights, |weight| weight);
+        self.stride = 0;
+    }
+
+    #[inline(always)]
+    pub(super) fn follow(&mut self, other: &Self, start: usize, map: impl Fn(V) -> V) {
+        follow(
+            &mut self.weights,
+            &other.weights[start * other.stride..],
+            map,
+        );
+        self.stride = other.stride;
     }
 
     #[inline(always)]

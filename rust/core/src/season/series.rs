@@ -42,8 +42,32 @@ impl<V: Copy> Series<V> {
         self.mask = other.mask;
     }
 
+    /// Becomes `other` from period `start` on, with `map` applied to each value.
+    #[inline(always)]
+    pub fn follow(&mut self, other: &Self, start: usize, map: impl Fn(V) -> V) {
+        follow(&mut self.values, &other.values[start & other.mask..], map);
+        self.mask = other.mask;
+    }
+
+    /// Multiplies the first of `periods` values, and no other.
+    pub fn scale_first(&mut self, periods: usize, factor: V)
+    where
+        V: std::ops::Mul<Output = V>,
+    {
+        self.values.resize(periods, self.values[0]);
+        self.mask = usize::MAX;
+        self.values[0] = self.values[0] * factor;
+    }
+
     #[inline(always)]
     pub fn at(&self, t: usize) -> V {
         self.values[t & self.mask]
     }
+}
+
+/// Replaces `table` by `source`, with `map` applied to each value.
+#[inline(always)]
+pub(super) fn follow<V: Copy>(table: &mut Vec<V>, source: &[V], map: impl Fn(V) -> V) {
+    table.clear();
+    table.extend(source.iter().map(|&value| map(value)));
 }

@@ -15,7 +15,7 @@ use crate::simd::Real;
 const BLUR: f64 = 1e-10;
 
 /// The distance between the bound and the schedule's revenue, relative to that revenue.
-pub(super) fn gap<V: Real, C: Curve<V>>(
+pub(crate) fn gap<V: Real, C: Curve<V>>(
     season: &Season<V, C>,
     path: &Path<V>,
     schedule: &Schedule<V>,

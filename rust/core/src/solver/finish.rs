@@ -15,27 +15,51 @@ pub(crate) struct Schedule<V> {
     pub revenue: V,
 }
 
-/// Fills the periods that cannot be reached without a change. Nothing there affects revenue, so
-/// the stock that remains is spread evenly, which keeps the path monotone.
+/// A factor on sales that add up to `sold`, which keeps their total within the `stock` however it
+/// is added up: summing them in any order errs by less than a rounding a period.
 #[inline(always)]
-fn spread_unreachable<V: Real, C: Curve<V>>(season: &Season<V, C>, path: &mut Path<V>) {
-    let (market, odds) = (&season.market, &season.odds);
-    if odds.reaches(season.periods - 1).all() {
-        return;
+pub(crate) fn sales_scale<V: Real>(stock: V, sold: V, periods: usize) -> V {
+    let room = stock * (1.0 - (periods + 4) as f64 * f64::EPSILON);
+    V::select(sold.below(room), V::splat(1.0), room.per(sold))
+}
+
+impl<V: Real> Path<V> {
+    /// Fills the periods that cannot be reached without a change. Nothing there affects revenue, so
+    /// the stock that remains is spread evenly, which keeps the path monotone.
+    #[inline(always)]
+    pub fn spread_unreachable<C: Curve<V>>(&mut self, season: &Season<V, C>) {
+        let (market, odds) = (&season.market, &season.odds);
+        if odds.reaches(season.periods - 1).all() {
+            return;
+        }
+        let even = self.leftover.per(odds.unreachable_traffic);
+        let (rate, shadow_price) = (
+            market.today.sales(even),
+            market.today.shadow_price(&market.rate(even)),
+        );
+        for t in 0..season.periods {
+            self.rates[t] = V::select(odds.reaches(t), self.rates[t], rate);
+            self.shadow_prices[t] = V::select(odds.reaches(t), self.shadow_prices[t], shadow_price);
+        }
+        let cleared = odds.unreachable_traffic.positive() & !rate.below(even);
+        self.leftover = (self.leftover - rate * odds.unreachable_traffic)
+            .positive_part()
+            .only(!cleared);
     }
-    let even = path.leftover.per(odds.unreachable_traffic);
-    let (rate, shadow_price) = (
-        market.today.sales(even),
-        market.today.shadow_price(&market.rate(even)),
-    );
-    for t in 0..season.periods {
-        path.rates[t] = V::select(odds.reaches(t), path.rates[t], rate);
-        path.shadow_prices[t] = V::select(odds.reaches(t), path.shadow_prices[t], shadow_price);
+
+    /// Lowers each rate where selling less earns more, and keeps the units saved.
+    #[inline(always)]
+    pub fn restrain<C: Curve<V>>(&mut self, season: &Season<V, C>) {
+        for t in 0..season.periods {
+            let rate = season.market.today.sales(self.rates[t]);
+            self.leftover = season
+                .calendar
+                .traffic
+                .at(t)
+                .fma(self.rates[t] - rate, self.leftover);
+            self.rates[t] = rate;
+        }
     }
-    let cleared = odds.unreachable_traffic.positive() & !rate.below(even);
-    path.leftover = (path.leftover - rate * odds.unreachable_traffic)
-        .positive_part()
-        .only(!cleared);
 }
 
 impl<V: Real> Schedule<V> {
@@ -52,15 +76,15 @@ impl<V: Real> Schedule<V> {
     pub fn fill<C: Curve<V>>(&mut self, season: &Season<V, C>, path: &mut Path<V>) {
         compiled!(V, {
             let (market, odds, today) = (&season.market, &season.odds, &season.market.today.curve);
-            spread_unreachable(season, path);
+            path.spread_unreachable(season);
 
-            // Summing T sales, in any order, errs by less than T roundings, and so does the sweep.
-            // Holding back that much keeps the total within the stock however it is added up.
-            let room = market.stock * (1.0 - (season.periods + 4) as f64 * f64::EPSILON);
-            let sold = path.opening - path.leftover;
-            let sales_scale = V::select(sold.below(room), V::splat(1.0), room.per(sold));
+            if !today.is_concave() {
+                path.restrain(season);
+            }
+            let sales_scale =
+                sales_scale(market.stock, path.opening - path.leftover, season.periods);
             let stock_scale = market.stock.per(path.opening);
-            let top_price = today.price(&market.rate(V::zero()));
+            let top_price = market.top_price();
 
             let (mut needed, mut value, mut dearest) = (path.leftover, V::zero(), V::zero());
             for t in (0..season.periods).rev() {
@@ -70,10 +94,7 @@ impl<V: Real> Schedule<V> {
                 let sells = path.rates[t].above(market.negligible)
                     & (in_stock | !season.calendar.traffic.at(t).positive());
                 let rate = path.rates[t].only(sells);
-                let price = today
-                    .best_price(path.shadow_prices[t], rate)
-                    .at_most(top_price);
-                let price = V::select(sells, price, top_price);
+                let price = market.posted_price(path.shadow_prices[t], rate, top_price);
                 let stock = stock.only(in_stock);
                 self.prices[t] = price;
                 self.sales[t] = season.calendar.traffic.at(t) * rate * sales_scale;

@@ -27,7 +27,8 @@ use crate::season::Season;
 use crate::simd::{Mask, Real};
 use crate::{Execution, Fault, Faults, Problem, Result};
 
-pub(crate) use finish::Schedule;
+pub(crate) use certificate::gap;
+pub(crate) use finish::{Schedule, sales_scale};
 
 /// Where a plan is written: a row a product in each. An empty slice is not computed.
 #[derive(Default)]
@@ -46,7 +47,24 @@ pub struct Plan<'a> {
     pub gap: &'a mut [f64],
 }
 
+impl<'a> Plan<'a> {
+    /// Where `expected_revenue` is among [`Self::outputs`].
+    pub(crate) const REVENUE: (&'static str, usize) = ("expected_revenue", 4);
+
+    pub(crate) fn outputs(self) -> [&'a mut [f64]; 6] {
+        [
+            self.prices,
+            self.sales,
+            self.stock,
+            self.shadow_prices,
+            self.expected_revenue,
+            self.gap,
+        ]
+    }
+}
+
 /// A solution of the recursion, one product a lane.
+#[derive(Clone)]
 pub(crate) struct Path<V> {
     /// m_t.
     pub shadow_prices: Vec<V>,
@@ -80,7 +98,7 @@ impl<V: Real> Path<V> {
         if compiled!(V, unsolved.positive().any()) {
             for (lane, &product) in group.products().iter().enumerate() {
                 if unsolved.lanes()[lane] > 0.0 {
-                    squeeze::solve(problem, product, self, lane, stop)?;
+                    squeeze::solve(problem, product, season, self, lane, stop)?;
                 }
             }
         }
@@ -110,7 +128,7 @@ impl Job<6> for Solve<'_> {
             group.scatter(&schedule.stock, stock);
             group.scatter(&[schedule.revenue], revenue);
             if gap.wanted() {
-                group.scatter(&[certificate::gap(season, &path, &schedule)], gap);
+                group.scatter(&[self::gap(season, &path, &schedule)], gap);
             }
             if shadow_prices.wanted() {
                 finish::present_shadow_prices(season, &mut path, &schedule);
@@ -124,34 +142,26 @@ impl Job<6> for Solve<'_> {
 /// Solves every valid product, and returns the faults of the others, whose rows are NaN.
 pub fn solve(problem: &Problem, plan: Plan, execution: &Execution) -> Result<Faults> {
     problem.require_prior()?;
-    let Plan {
-        prices,
-        sales,
-        stock,
-        shadow_prices,
-        expected_revenue,
-        gap,
-    } = plan;
-    let mut outputs = [prices, sales, stock, shadow_prices, expected_revenue, gap];
+    let mut outputs = plan.outputs();
     execution.run_hot_job(&Solve(problem), outputs.each_mut().map(|o| &mut **o))?;
-    flag_overflows(problem.faults(), problem.products(), &mut outputs, 4)
+    flag_overflows(problem, &mut outputs, Plan::REVENUE)
 }
 
-/// Adds to `faults` the products whose revenue, `outputs[revenue]`, is not finite, and blanks them.
+/// The problem's faults, and the products whose `outputs[index]` is not finite.
+/// The rows of those are blanked.
 pub(crate) fn flag_overflows(
-    faults: &Faults,
-    products: Option<usize>,
+    problem: &Problem,
     outputs: &mut [&mut [f64]],
-    revenue: usize,
+    (name, index): (&str, usize),
 ) -> Result<Faults> {
-    let mut faults = faults.clone();
-    let overflows = outputs[revenue]
+    let (mut faults, products) = (problem.faults().clone(), problem.products());
+    let overflows = outputs[index]
         .iter()
         .enumerate()
         .filter(|(_, value)| !value.is_finite());
     faults.extend(overflows.map(|(product, &value)| Fault {
         product: products.map(|_| product),
-        field: "expected_revenue".into(),
+        field: name.into(),
         value,
         allowed: "within the range of floating point, so use units nearer to 1".into(),
     }))?;

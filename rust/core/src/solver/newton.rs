@@ -48,16 +48,13 @@ fn sweep<V: Real, C: Curve<V>>(season: &Season<V, C>, end: V, path: &mut Path<V>
 fn first_guess<V: Real, C: Curve<V>>(season: &Season<V, C>, even_margin: V) -> V {
     let (market, odds) = (&season.market, &season.odds);
     let after = season.postchange_shadow_price(0, market.stock).value;
-    let exposure = odds.hazard.at(season.periods / 2) * (season.periods as f64 * 0.3);
-    let last = (even_margin - after).fma(exposure.at_most(V::splat(1.0)), even_margin);
+    let exposure = odds.hazard.at(season.periods / 2) * (season.periods as f64 * 0.5);
+    let before = even_margin.positive_part();
+    let last = (before - after).fma(exposure.at_most(V::splat(1.5)), even_margin);
     let spare = market.stock - season.calendar.left[0] * market.today.ample_sales;
     let unreachable = season.even_rate(0, market.stock) * odds.unreachable_traffic;
-    let leftover = spare.at_least(unreachable);
-    V::select(
-        leftover.positive(),
-        leftover,
-        -last.at_least(even_margin * 0.3).at_least(V::splat(TINY)),
-    )
+    let sold_out = last.positive() & !unreachable.positive();
+    V::select(sold_out, -last, spare.at_least(unreachable))
 }
 
 /// Solves as many lanes as it can, and returns 1 in the others.
@@ -82,6 +79,11 @@ pub(super) fn solve<V: Real, C: Curve<V>>(
         let mut low = V::splat(f64::NEG_INFINITY);
         let mut high = V::select(may_be_left, stock * 2.0, V::splat(-TINY));
         let mut end = first_guess(season, even_margin);
+        end = V::select(
+            end.below(high),
+            end,
+            -even_margin.at_least(V::splat(TINY)) * 2.0,
+        );
         let mut sweeps = 0;
         loop {
             let slope = sweep(season, end, path);

@@ -197,17 +197,19 @@ impl<V: Real> Squeeze<'_, V> {
     }
 }
 
-/// Solves `product` and writes its path into `lane` of `path`.
-pub(super) fn solve<V: Real>(
+/// Solves `product`, which is in `lane` of `source`, and writes its path into that lane of `path`.
+pub(super) fn solve<V: Real, C>(
     problem: &Problem,
     product: usize,
+    source: &Season<V, C>,
     path: &mut Path<V>,
     lane: usize,
     stop: &mut Stop,
 ) -> Result<()> {
     let mut slot = None;
-    let season = &*Season::load(&mut slot, problem, &Group::only(product));
-    let (periods, stock) = (problem.periods, problem.stock.get(product));
+    let season = Season::load(&mut slot, problem, &Group::only(product));
+    season.follow(source, 0, |value| V::splat(value.lanes()[lane]));
+    let (periods, stock) = (season.periods, season.market.stock.lanes()[0]);
     let blank = Node {
         shadow_price: V::zero(),
         rate: V::zero(),

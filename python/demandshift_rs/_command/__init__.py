@@ -1,0 +1,68 @@
+"""The command's verbs, and how it ends."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from cyclopts import App, CycloptsError, Parameter
+
+from .. import __version__
+from .._errors import InputWarning, InvalidInputError
+from .display import say
+from .fit import fit
+from .plan import plan
+from .reprice import reprice
+from .simulate import simulate
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def run(arguments: Sequence[str]) -> int:
+    """The exit status: 0 on success, 1 for bad input or a failed write, 2 for bad usage."""
+    app = App(
+        name="demandshift",
+        help="Price a fixed stock over a season when demand may shift at an unknown time.",
+        version=__version__,
+        default_parameter=Parameter(negative=(), show_default=False),
+    )
+    for verb in (plan, reprice, fit, simulate):
+        app.command(verb)
+    try:
+        command, bound, _ = app.parse_args(list(arguments), exit_on_error=False, print_error=True)
+    except CycloptsError:
+        return 2
+
+    said: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"warning: {message}")
+
+    previous = signal.signal(signal.SIGTERM, _terminate)
+    try:
+        with warnings.catch_warnings(action="always", category=InputWarning):
+            warnings.showwarning = show
+            command(*bound.args, **bound.kwargs)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        say("error: cannot write standard output: Broken pipe")
+    except OSError as error:
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except InvalidInputError as error:
+        say(f"error: {error}")
+    except MemoryError:
+        say("error: there is not enough memory; split the input")
+    else:
+        return 0
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 1

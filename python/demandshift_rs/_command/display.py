@@ -1,0 +1,95 @@
+"""What the command shows. Results go to standard output, and all else to standard error."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import polars as pl
+
+SHOWN_ROWS = 200
+_PATIENCE = 0.5
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _cell(value: Any, column: str) -> str:
+    if isinstance(value, float):
+        fine = abs(value) < 0.1 and value and not column.startswith(("sales", "stock"))
+        return (
+            f"{value:.3g}"
+            if fine and abs(value) >= 1e-4
+            else f"{value:,.2f}"
+            if abs(value) < 1e12
+            else f"{value:.4g}"
+        )
+    text = "" if value is None else str(value)
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def print_table(frame: pl.DataFrame, total: int | None = None) -> None:
+    """The first rows of a table of `total` rows, without its empty columns."""
+    from rich.cells import cell_len
+
+    shown = frame.head(SHOWN_ROWS)
+    lines: list[list[str]] = [[] for _ in range(len(shown) + 1)]
+    for column in shown:
+        if len(shown) and column.null_count() == len(shown):
+            continue
+        texts = [column.name, *(_cell(value, column.name) for value in column)]
+        width = max(map(cell_len, texts))
+        for line, text in zip(lines, texts, strict=True):
+            padding = " " * (width - cell_len(text))
+            line.append(padding + text if column.dtype.is_numeric() else text + padding)
+    text = "\n".join("  ".join(line).rstrip() for line in lines)
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    if (more := (len(frame) if total is None else total) - len(shown)) > 0:
+        print(f"... and {counted(more, 'more row')}; write them all with -o")
+
+
+@contextmanager
+def progress(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """A function that counts work done. In a terminal, work that lasts gets a bar."""
+    start, done = time.monotonic(), 0
+    bar: Any = None
+
+    def advance(amount: int) -> None:
+        nonlocal bar, done
+        done += amount
+        if (
+            bar is None
+            and sys.stderr.isatty()
+            and (total is None or time.monotonic() - start > _PATIENCE)
+        ):
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
+            bar.add_task(description, total=total)
+        if bar is not None:
+            bar.update(bar.task_ids[0], completed=done)
+
+    with ExitStack() as stack:
+        advance(0)
+        yield advance
+
+
+def statuses(frame: pl.DataFrame) -> str:
+    """How many products there are, and how many have each status."""
+    counts = (
+        frame.group_by("status", maintain_order=True)
+        .len()
+        .sort("len", descending=True, maintain_order=True)
+    )
+    each = ", ".join(f"{count:,} {status}" for status, count in counts.iter_rows())
+    return counted(len(frame), "product") + (f": {each}" if each else "")

@@ -1,0 +1,43 @@
+"""`demandshift reprice`: the nightly job."""
+
+from __future__ import annotations
+
+from .._files.reading import open_source
+from .._tables.catalogue import Catalogue
+from .._tables.columns import SALES
+from .._tables.repricing import reprice_catalogue
+from .display import progress, say, statuses
+from .options import Common, InputPath, OutputPath, Supplied, deliver, open_catalogue, workspace
+
+
+def reprice(
+    catalogue: InputPath,
+    sales: InputPath,
+    /,
+    *,
+    output: OutputPath = None,
+    next_period: int | None = None,
+    dispersion: float | None = None,
+    supplied: Supplied | None = None,
+    common: Common | None = None,
+) -> None:
+    """Judge from the sales so far whether demand has changed, and give each next price.
+
+    Args:
+        catalogue: One row a product, as it stood at the season's start.
+        sales: The columns product, period, price and sales, and perhaps sold_out.
+        output: Where to write the advice. Without it, it is printed.
+        next_period: The period to price. By default, the one after each product's last row.
+        dispersion: The variance of sales over their mean, where the catalogue has none.
+    """
+    supplied, common = supplied or Supplied(), common or Common()
+    columns = supplied.columns() | {"next_period": next_period, "dispersion": dispersion}
+    with workspace([catalogue, sales, supplied.stock_file], [output]) as (scratch, (file,)):
+        with progress("Repricing", None):
+            parsed = Catalogue(
+                open_catalogue(catalogue, supplied, common, scratch).whole(), columns
+            )
+            record = open_source(sales, SALES.get, common, scratch).whole()
+            advice = reprice_catalogue(parsed, record, common.threads, common.errors)
+        deliver(advice, file)
+    say(f"Repriced {statuses(advice)}")

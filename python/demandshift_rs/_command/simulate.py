@@ -1,0 +1,90 @@
+"""`demandshift simulate`: how policies would do on a catalogue, with random demand."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import polars as pl
+
+from .._arguments import whole
+from .._errors import import_extra, refusal
+from .._policies import PolicyName
+from .._simulate import Noise
+from .._tables.catalogue import Catalogue
+from .._tables.simulating import simulate_catalogue
+from .display import print_table, progress
+from .options import Common, InputPath, OutputPath, Supplied, open_catalogue, workspace
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def simulate(
+    catalogue: InputPath,
+    /,
+    *,
+    output: OutputPath = None,
+    plot: str | None = None,
+    policy: tuple[PolicyName, ...] = ("fixed", "resolve", "bayesian", "informed"),
+    runs: int = 200,
+    seed: int = 0,
+    noise: Noise | None = None,
+    dispersion: float | None = None,
+    truth: str | None = None,
+    scale: int = 1,
+    supplied: Supplied | None = None,
+    common: Common | None = None,
+) -> None:
+    """Play pricing policies through random seasons, and print how each did in all.
+
+    Args:
+        catalogue: One row a product: CSV, TSV, Parquet or xlsx, or - for standard input.
+        output: Where to write a row for each product and policy.
+        plot: Where to draw the comparison: a .png, .svg or .pdf file.
+        policy: Repeat it for each to compare. By default, all but appendix_b.
+        runs: Seasons for each product; 200 by default.
+        seed: Fixes every random draw.
+        noise: By default Poisson, or negative binomial for products with a dispersion.
+        dispersion: The variance of sales over their mean, where the catalogue has none.
+        truth: A catalogue of what really happens, with the same products in the same order.
+        scale: Split each period into this many steps, and multiply the stock by it.
+    """
+    supplied, common = supplied or Supplied(), common or Common()
+    columns, seed = (
+        supplied.columns() | {"dispersion": dispersion},
+        whole("--seed", seed, 0, 2**64 - 1),
+    )
+    if plot is not None:
+        if Path(plot).suffix.lower() not in _PICTURES:
+            raise refusal("--plot", plot, "a file that ends in " + ", ".join(_PICTURES))
+        import_extra("matplotlib", "plot").use("agg")
+    inputs, formats = (
+        [catalogue, truth, supplied.stock_file],
+        (Path(plot).suffix.lower(),) if plot else (),
+    )
+    with workspace(inputs, [output, plot], formats) as (scratch, (file, picture)):
+
+        def read(path: str) -> Catalogue:
+            return Catalogue(open_catalogue(path, supplied, common, scratch).whole(), columns)
+
+        believed, real = read(catalogue), None if truth is None else read(truth)
+        with progress("Simulating", believed.table.size * len(policy)) as advance:
+            table, totals = simulate_catalogue(
+                believed,
+                real,
+                policy,
+                common.errors,
+                advance,
+                runs=runs,
+                seed=seed,
+                noise=noise,
+                scale=scale,
+                threads=common.threads,
+            )
+        if file:
+            file.write(table)
+        if picture:
+            totals[0].plot(*totals[1:]).savefig(
+                picture.draft, format=Path(picture.name).suffix[1:], dpi=130
+            )
+        if output != "-":
+            print_table(pl.concat(total.to_frame("polars") for total in totals).drop("product"))

@@ -1,0 +1,163 @@
+"""The one reader: CSV, TSV, Parquet or xlsx, from a path or from standard input."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from .._errors import InvalidInputError
+from .._tables.columns import canonical
+from .._tables.table import Table
+from .grids import ROW, KindOf
+from .numbers import Decimal, with_plain_numbers
+from .text import read_text
+from .workbook import read_workbook
+
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV",
+    b"\x1f\x8b": "compressed; unpack it, or pipe it to standard input",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dialect:
+    """What a file cannot always tell about itself."""
+
+    decimal: Decimal | None = None
+    """The decimal mark, where a number such as 1,234 leaves it in doubt."""
+    encoding: str | None = None
+    """The encoding of text files. By default UTF-8, UTF-16, or else cp1252."""
+    sheet: str | None = None
+    """The sheet of a workbook. By default, the one whose header fits."""
+
+
+@contextmanager
+def _reading(file: str) -> Iterator[None]:
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise InvalidInputError(f"{file} cannot be read: {str(error).splitlines()[0]}") from None
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's rows, read when they are asked for. Columns that are not used are blank."""
+
+    name: str
+    frame: pl.LazyFrame
+
+    def table(self, chunk: pl.DataFrame) -> Table:
+        return Table(chunk.drop(ROW), self.name, chunk[ROW].to_numpy())
+
+    def collect(self, query: pl.LazyFrame) -> pl.DataFrame:
+        with _reading(self.name):
+            return query.collect(engine="streaming")
+
+    def whole(self) -> Table:
+        return self.table(self.collect(self.frame))
+
+    def chunks(self, rows: int) -> Iterator[pl.DataFrame]:
+        """At least one, however few the rows."""
+        empty = True
+        with _reading(self.name):
+            for chunk in self.frame.collect_batches(chunk_size=rows):
+                empty = False
+                yield chunk
+        if empty:
+            yield self.frame.clear().collect()
+
+    def header(self, name: str) -> str | None:
+        """The column whose canonical name this is."""
+        return next((x for x in self.frame.collect_schema() if canonical(x) == name), None)
+
+    def census(self) -> tuple[int, set[str]]:
+        """The number of rows, and the product names that are in more than one."""
+        self.table(self.frame.clear().collect()).series("product")
+        product = pl.col(self.header("product") or "").cast(pl.String)
+        hashes = np.sort(self.collect(self.frame.select(product.hash())).to_series().to_numpy())
+        twice = pl.Series(hashes[1:][hashes[1:] == hashes[:-1]])
+        if twice.is_empty():
+            return len(hashes), set()
+        suspects = self.frame.select(product).filter(product.hash().is_in(twice.implode()))
+        names = self.collect(suspects).to_series().drop_nulls()
+        return len(hashes), set(names.filter(names.is_duplicated()))
+
+
+def _seekable(argument: str, scratch: Path) -> Path:
+    if argument != "-" and Path(argument).is_file():
+        return Path(argument).resolve()
+    with (scratch / "input").open("wb") as copy:
+        if argument == "-":
+            shutil.copyfileobj(sys.stdin.buffer, copy)
+        else:
+            with Path(argument).open("rb") as stream:
+                shutil.copyfileobj(stream, copy)
+    return scratch / "input"
+
+
+def _named(header: list[str], frame: pl.LazyFrame, file: str, kind_of: KindOf) -> pl.LazyFrame:
+    """Applies the header to `frame`, whose columns are in its order."""
+    columns: dict[str, pl.Expr] = {}
+    taken: dict[str, str] = {}
+    for name, source in zip(header, (x for x in frame.collect_schema() if x != ROW), strict=True):
+        key, name = canonical(name), name.strip()
+        if kind_of(key) is None:
+            if key and name != ROW:
+                columns.setdefault(name, pl.lit(None))
+        elif key in taken:
+            raise InvalidInputError(
+                f"{file}: the columns {[taken[key], name]} both stand for {key}; keep one"
+            )
+        else:
+            taken[key], columns[name] = name, pl.nth(list(frame.collect_schema()).index(source))
+    return frame.select(ROW, *(column.alias(name) for name, column in columns.items()))
+
+
+def open_source(argument: str, kind_of: KindOf, dialect: Dialect, scratch: Path) -> Source:
+    """Tells the format by the content, not the name. `scratch` must outlive the source."""
+    file, scratch = (
+        "standard input" if argument == "-" else argument,
+        Path(tempfile.mkdtemp(dir=scratch)),
+    )
+    path = _seekable(argument, scratch)
+    with path.open("rb") as raw:
+        magic = raw.read(4)
+    for start, what in _UNSUPPORTED.items():
+        if magic.startswith(start):
+            raise InvalidInputError(f"{file} is {what}")
+
+    with _reading(file):
+        if magic == b"PAR1":
+            frame = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+            header, delimiter = frame.collect_schema().names(), ","
+            frame = frame.select(
+                pl.nth(i).alias(str(i)) for i in range(len(header))
+            ).with_row_index(ROW, 1)
+        else:
+            if magic == b"PK\x03\x04":
+                (header, frame), delimiter = (
+                    read_workbook(path, file, kind_of, dialect.sheet, scratch),
+                    "",
+                )
+            else:
+                header, frame, delimiter = read_text(path, file, kind_of, dialect.encoding, scratch)
+            cells = pl.exclude(ROW)
+            frame = frame.filter(pl.any_horizontal(cells.str.strip_chars() != ""))
+            frame = frame.with_columns(pl.when(cells != "").then(cells))
+        frame = _named(header, frame, file, kind_of)
+        kinds = {
+            name: str(kind)
+            for name, dtype in frame.collect_schema().items()
+            if dtype == pl.String and (kind := kind_of(canonical(name))) in ("number", "list")
+        }
+        return Source(
+            file, with_plain_numbers(frame, kinds, ROW, file, dialect.decimal, delimiter == ",")
+        )

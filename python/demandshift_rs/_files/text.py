@@ -1,0 +1,125 @@
+"""Delimited text, in any encoding. Clean files go straight to Polars; others are tidied first."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import mmap
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import polars as pl
+
+from .._errors import InvalidInputError, warn
+from .grids import HEADER_WITHIN, ROW, KindOf, find_header, scan, tidied
+
+_BLOCK = 1 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _decodes(path: Path, encoding: str) -> bool:
+    try:
+        with path.open(encoding=encoding, newline="") as file:
+            while block := file.read(_BLOCK):
+                if "\0" in block:
+                    return False
+    except UnicodeError:
+        return False
+    return True
+
+
+def _encoding(path: Path, file: str, given: str | None) -> str:
+    with path.open("rb") as raw:
+        head = raw.read(4096)
+    marked = [name for mark, name in _MARKS if head.startswith(mark)][:1]
+    if given:
+        try:
+            io.TextIOWrapper(io.BytesIO(), given)
+        except LookupError:
+            raise InvalidInputError(
+                f"--encoding is {given!r}; it must be one such as cp1252"
+            ) from None
+        candidates = ["utf-8-sig" if codecs.lookup(given).name == "utf-8" else given]
+    elif marked:
+        candidates = marked
+    elif head.count(0) * 4 > len(head):
+        candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    else:
+        candidates = ["utf-8-sig"] if head.startswith(codecs.BOM_UTF8) else ["utf-8-sig", "cp1252"]
+    for encoding in candidates:
+        if _decodes(path, encoding):
+            if encoding == "cp1252" and not given:
+                warn(
+                    f"{file} is not UTF-8, so it was read as cp1252; "
+                    "if names look wrong, give --encoding"
+                )
+            return encoding
+    raise InvalidInputError(
+        f"{file} is not text in {' or '.join(candidates).replace('-sig', '')}; "
+        "name its encoding with --encoding, or save it as CSV, xlsx or Parquet"
+    )
+
+
+def _is_regular(path: Path, delimiter: str) -> bool:
+    """Whether quotes enclose only whole cells, and no line ends in a lone carriage return."""
+    edge = re.escape(delimiter).encode() + rb"\r\n"
+    quoted = re.compile(rb'(?<![^%s])"[^"]*(?:""[^"]*)*"(?![^%s])|(")' % (edge, edge))
+    with path.open("rb") as raw, mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        if data.find(b"\r") >= 0 and re.search(rb"\r(?!\n)", data):
+            return False
+        position = data.find(b'"')
+        while position >= 0:
+            match = quoted.match(data, position)
+            if not match or match.lastindex:
+                return False
+            position = data.find(b'"', match.end())
+    return True
+
+
+def _rows(path: Path, file: str, encoding: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    number = 0
+    with path.open(encoding=encoding, newline="") as text:
+        try:
+            for number, row in enumerate(csv.reader(text, delimiter=delimiter, strict=True), 1):
+                yield number, row
+        except csv.Error as error:
+            raise InvalidInputError(
+                f"{file}, row {number + 1}: {error}; a quoted cell must end with a quote, "
+                "and double any quote inside it"
+            ) from None
+
+
+def read_text(
+    path: Path, file: str, kind_of: KindOf, given_encoding: str | None, scratch: Path
+) -> tuple[list[str], pl.LazyFrame, str]:
+    """The header, the rows under it, and the delimiter."""
+    csv.field_size_limit(1 << 27)
+    encoding, found = _encoding(path, file, given_encoding), []
+    for delimiter in ",;\t|":
+        with path.open(encoding=encoding, newline="") as text:
+            start = io.StringIO(text.read(_BLOCK), newline="")
+        head = list(islice(csv.reader(start, delimiter=delimiter), HEADER_WITHIN))
+        known, filled, position = find_header(head, kind_of)
+        found.append(((known, filled), delimiter, position, head[position] if filled else []))
+    _, delimiter, position, header = max(found, key=lambda option: option[0])
+    if not header:
+        raise InvalidInputError(f"{file} is empty; it must have a header and a row for each entry")
+
+    if encoding == "utf-8-sig" and position == 0 and _is_regular(path, delimiter):
+        frame = scan(path, list(map(str, range(len(header)))), delimiter)
+        try:
+            # Only a reading of every column shows a row with too many cells.
+            frame.select(pl.all().null_count()).collect(engine="streaming")
+            return header, frame.with_row_index(ROW, 2), delimiter
+        except pl.exceptions.PolarsError:
+            pass
+    rows = islice(_rows(path, file, encoding, delimiter), position + 1, None)
+    return header, tidied(rows, len(header), file, scratch), delimiter

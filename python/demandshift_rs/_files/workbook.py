@@ -1,0 +1,154 @@
+"""Excel workbooks, in and out."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from .._errors import InvalidInputError
+from .._tables.columns import canonical
+from .grids import HEADER_WITHIN, KindOf, find_header, tidied
+from .numbers import exact
+
+_MOST_ROWS = 1_048_576
+_MOST_CHARACTERS = 32_767
+
+
+def _text(cell: Any, numeric: bool) -> str:
+    """A cell as its owner sees it: a code that is shown as 007 keeps its zeros."""
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        # The format spells a character that XML lacks as _xHHHH_.
+        text = "" if value is None else str(value)
+        return re.sub("_x(00[01][0-9A-F]|005F)_", lambda code: chr(int(code[1], 16)), text)
+    if numeric:
+        return exact(value)
+    width = len(cell.number_format) if re.fullmatch("0+", cell.number_format or "") else 0
+    return str(int(value)).zfill(width) if value == int(value) else repr(value)
+
+
+def _head(sheet: Any) -> list[list[str]]:
+    sheet.reset_dimensions()
+    return [
+        [_text(cell, False) for cell in row] for row in islice(sheet.iter_rows(), HEADER_WITHIN)
+    ]
+
+
+def _rows(
+    sheets: list[Any], header: list[str], file: str, kind_of: KindOf
+) -> Iterator[tuple[int, list[str]]]:
+    """`sheets` is one sheet twice: with its values, and with its formulas."""
+    kinds = [kind_of(canonical(name)) for name in header]
+    for number, (values, formulas) in enumerate(
+        zip(*(s.iter_rows() for s in sheets), strict=True), 1
+    ):
+        for name, kind, cell, formula in zip(header, kinds, values, formulas, strict=False):
+            if kind and cell.value is None and formula.data_type == "f" and cell.data_type != "str":
+                raise InvalidInputError(
+                    f"{file}, row {number}: {name} is a formula that has never been calculated; "
+                    "open the workbook in a spreadsheet and save it"
+                )
+        yield (
+            number,
+            [_text(c, kind in ("number", "list")) for c, kind in zip(values, kinds, strict=False)],
+        )
+
+
+def read_workbook(
+    path: Path, file: str, kind_of: KindOf, sheet: str | None, scratch: Path
+) -> tuple[list[str], pl.LazyFrame]:
+    """The header and the rows of `sheet`, or of the sheet whose header fits best."""
+    import openpyxl
+
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", module="openpyxl")
+        try:
+            books = [
+                stack.enter_context(
+                    closing(openpyxl.load_workbook(raw, read_only=True, data_only=values))
+                )
+                for values in (True, False)
+                for raw in [stack.enter_context(path.open("rb"))]
+            ]
+            heads = {each.title: _head(each) for each in books[0].worksheets}
+            fits = {title: find_header(head, kind_of) for title, head in heads.items()}
+            best = [title for title, fit in fits.items() if fit[0] == max(fits.values())[0]]
+            if (sheet is None and len(best) > 1 and fits[best[0]][0]) or (
+                sheet and sheet not in heads
+            ):
+                choices = ", ".join(map(repr, heads))
+                raise InvalidInputError(f"{file} has the sheets {choices}; choose one with --sheet")
+            title = sheet or best[0]
+            _, filled, position = fits[title]
+            if not filled:
+                raise InvalidInputError(f"{file}: the sheet {title!r} is empty")
+            sheets = [book[title] for book in books]
+            sheets[1].reset_dimensions()
+            header = heads[title][position]
+            rows = islice(_rows(sheets, header, file, kind_of), position + 1, None)
+            return header, tidied(rows, len(header), file, scratch)
+        except InvalidInputError:
+            raise
+        except (
+            zipfile.BadZipFile,
+            LookupError,
+            ValueError,
+            TypeError,
+            SyntaxError,
+            EOFError,
+        ) as error:
+            raise InvalidInputError(f"{file} is not a readable xlsx workbook: {error}") from None
+
+
+class WorkbookWriter:
+    """Text is always stored as text, so a name such as =SUM(A1) is never a formula."""
+
+    def __init__(self, path: Path, file: str) -> None:
+        self.path, self.file = path, file
+        self.chunks: list[pl.DataFrame] = []
+
+    def write(self, chunk: pl.DataFrame) -> None:
+        self.chunks.append(chunk)
+        if sum(map(len, self.chunks)) >= _MOST_ROWS:
+            raise InvalidInputError(
+                f"{self.file} would pass a sheet's {_MOST_ROWS:,} rows; write CSV or Parquet"
+            )
+
+    def finish(self) -> None:
+        import openpyxl
+        from openpyxl.cell import WriteOnlyCell
+
+        table = pl.concat(self.chunks).with_columns(pl.col("product").cast(pl.String))
+        if (table["product"].str.len_chars() > _MOST_CHARACTERS // 7).any():
+            raise InvalidInputError(f"{self.file}: a product's name is too long for a sheet's cell")
+        book = openpyxl.Workbook(write_only=True)
+        sheet = book.create_sheet()
+        sheet.freeze_panes = "A2"
+
+        def cell(value: Any) -> Any:
+            if isinstance(value, float) and not math.isfinite(value):
+                value = str(value)
+            if not isinstance(value, str):
+                return value
+            unsafe = r"[\x00-\x08\x0b-\x1f]|_(?=x[0-9A-Fa-f]{4}_)"
+            text = WriteOnlyCell(sheet, re.sub(unsafe, lambda c: f"_x{ord(c[0]):04X}_", value))
+            text.data_type, text.number_format = "s", "@"
+            return text
+
+        sheet.append(list(map(cell, table.columns)))
+        for row in table.iter_rows():
+            sheet.append(list(map(cell, row)))
+        book.save(self.path)
+
+    def abandon(self) -> None:
+        self.chunks.clear()

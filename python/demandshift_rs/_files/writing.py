@@ -1,0 +1,223 @@
+"""Output files that appear whole or not at all.
+
+Each is written under a temporary name beside its target. Only when all are complete do they take
+their targets' places.
+"""
+
+from __future__ import annotations
+
+import os
+import queue
+import secrets
+import shutil
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Protocol
+
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from .._errors import InvalidInputError, warn
+from .workbook import WorkbookWriter
+
+_FORMATS = {".csv": ",", ".tsv": "\t", ".parquet": "parquet", ".pq": "parquet", ".xlsx": "xlsx"}
+
+
+class _Writer(Protocol):
+    def write(self, chunk: pl.DataFrame) -> None: ...
+    def finish(self) -> None: ...
+    def abandon(self) -> None: ...
+
+
+class _TextWriter:
+    def __init__(self, path: Path, file: str, delimiter: str) -> None:
+        self.stream, self.file, self.delimiter = path.open("wb"), file, delimiter
+        self.started = self.warned = False
+
+    def write(self, chunk: pl.DataFrame) -> None:
+        names = chunk["product"].cast(pl.String)
+        if not self.warned and len(risky := names.filter(names.str.contains(r"^\s*[=+@-]"))):
+            self.warned = True
+            warn(
+                f"{self.file} keeps names exactly, and a spreadsheet would take {risky[0]!r} "
+                "for a formula; to open it in one, write .xlsx instead"
+            )
+        chunk.write_csv(self.stream, include_header=not self.started, separator=self.delimiter)
+        self.started = True
+
+    def finish(self) -> None:
+        self.stream.close()
+
+    def abandon(self) -> None:
+        with suppress(OSError):
+            self.stream.close()
+
+
+class _ParquetWriter:
+    """Polars pulls the rows that it writes, so it runs in a thread and pulls them from a queue."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.chunks: queue.Queue[pl.DataFrame | None] = queue.Queue(1)
+        self.thread: threading.Thread | None = None
+        self.failure: BaseException | None = None
+        self.abandoned = False
+
+    def _pull(self, *_: Any) -> Iterator[pl.DataFrame]:
+        while not self.abandoned:
+            with suppress(queue.Empty):
+                if (chunk := self.chunks.get(timeout=0.05)) is None:
+                    return
+                yield chunk
+
+    def _sink(self, schema: pl.Schema) -> None:
+        try:
+            register_io_source(self._pull, schema=schema).sink_parquet(self.path)
+        except BaseException as error:
+            self.failure = error
+
+    def _put(self, chunk: pl.DataFrame | None) -> None:
+        while self.failure is None:
+            with suppress(queue.Full):
+                return self.chunks.put(chunk, timeout=0.05)
+        raise self.failure
+
+    def write(self, chunk: pl.DataFrame) -> None:
+        if self.thread is None:
+            self.thread = threading.Thread(target=self._sink, args=[chunk.schema], daemon=True)
+            self.thread.start()
+        self._put(chunk)
+
+    def finish(self) -> None:
+        self._put(None)
+        if self.thread:
+            self.thread.join()
+        if self.failure:
+            raise self.failure
+
+    def abandon(self) -> None:
+        self.abandoned = True
+        if self.thread:
+            self.thread.join(0.5)
+
+
+class Output:
+    """One file. "-" is standard output, as CSV."""
+
+    def __init__(self, argument: str, scratch: Path) -> None:
+        self.name = "standard output" if argument == "-" else argument
+        path = Path(argument)
+        self.is_stream = argument == "-" or (path.exists() and not path.is_file())
+        self.target = None if argument == "-" else path if self.is_stream else path.resolve()
+        self.format = _FORMATS.get(path.suffix.lower(), "," if self.is_stream else "")
+        folder = scratch if self.is_stream or self.target is None else self.target.parent
+        self.draft = folder / f".demandshift-{secrets.token_hex(8)}.tmp"
+        self.writer: _Writer | None = None
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, pl.exceptions.PolarsError) as error:
+            reason = getattr(error, "strerror", None) or str(error).splitlines()[0]
+            raise OSError(f"cannot write {self.name}: {reason}") from None
+
+    def open(self) -> None:
+        with self._writing():
+            if self.target and self.target.is_dir():
+                raise OSError("it is a directory")
+            self.draft.touch(exist_ok=False)
+            if self.target and self.target.is_file():
+                shutil.copymode(self.target, self.draft)
+
+    def write(self, chunk: pl.DataFrame) -> None:
+        with self._writing():
+            if self.writer is None:
+                self.writer = self._writer()
+            self.writer.write(chunk)
+
+    def _writer(self) -> _Writer:
+        if self.format == "xlsx":
+            return WorkbookWriter(self.draft, self.name)
+        if self.format == "parquet":
+            return _ParquetWriter(self.draft)
+        return _TextWriter(self.draft, self.name, self.format)
+
+    def finish(self) -> None:
+        with self._writing():
+            if self.writer:
+                self.writer.finish()
+            if not self.is_stream:
+                with self.draft.open("r+b") as draft:
+                    os.fsync(draft.fileno())
+
+    def publish(self) -> None:
+        with self._writing():
+            if self.target and not self.is_stream:
+                self.draft.replace(self.target)
+                return
+            sys.stdout.flush()
+            with (
+                self.draft.open("rb") as draft,
+                self.target.open("wb") if self.target else open(1, "wb", closefd=False) as stream,
+            ):
+                shutil.copyfileobj(draft, stream)
+
+    def discard(self) -> None:
+        if self.writer:
+            self.writer.abandon()
+        with suppress(OSError):
+            self.draft.unlink()
+
+
+def _same(first: str, second: str) -> bool:
+    a, b = Path(first), Path(second)
+    return (
+        a.samefile(b) and a.is_file() if a.exists() and b.exists() else a.resolve() == b.resolve()
+    )
+
+
+def check_paths(outputs: Iterable[str | None], inputs: Iterable[str]) -> None:
+    """Refuses an output that is also an input, or another output."""
+    sources, targets = list(inputs), [name for name in outputs if name is not None]
+    if sources.count("-") > 1 or targets.count("-") > 1:
+        raise InvalidInputError('only one input, and only one output, can be "-"')
+    for position, target in enumerate(targets):
+        for role, others in (("an input", sources), ("another output", targets[:position])):
+            if target != "-" and any(other != "-" and _same(target, other) for other in others):
+                raise InvalidInputError(f"{target} is also {role}; choose another path")
+
+
+@contextmanager
+def outputs(
+    arguments: Iterable[str | None], scratch: Path, formats: Iterable[str] = ()
+) -> Iterator[list[Output | None]]:
+    """An `Output` for each argument that is given, all published if the block succeeds.
+
+    A file with one of the further suffixes in `formats` is the caller's to write, at its `draft`.
+    """
+    slots = [None if argument is None else Output(argument, scratch) for argument in arguments]
+    files = [slot for slot in slots if slot]
+    try:
+        for file in files:
+            if (
+                not file.format
+                and Path(file.name).suffix.lower() not in formats
+                and not Path(file.name).is_dir()
+            ):
+                raise InvalidInputError(
+                    f"{file.name} must end in one of {', '.join([*_FORMATS, *formats])}"
+                )
+            file.open()
+        yield slots
+        for file in files:
+            file.finish()
+        # A stream can still fail, so it goes before any file is replaced.
+        for file in sorted(files, key=lambda file: not file.is_stream):
+            file.publish()
+    finally:
+        for file in files:
+            file.discard()

@@ -1,0 +1,119 @@
+"""The next price, from the sales so far."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arguments import (
+    Errors,
+    Floats,
+    PerProduct,
+    check_errors,
+    check_type,
+    column,
+    floats,
+    optional_column,
+    thread_count,
+)
+from ._errors import Fault, faults_from_core
+from ._labels import Status, labelled
+from ._problem import Problem, refuse_faults
+from ._result import Tabular
+from ._rules import Rules, native_under
+
+_STATUSES = (Status.OK, Status.MISFIT, Status.SOLD_OUT, Status.FINISHED, Status.INVALID)
+
+
+class Repricing(Tabular):
+    """Advice for the next period.
+
+    >>> ds.reprice(problem, prices=[9.8, 9.7], sales=[0, 5]).scenario_probabilities.round(2)
+    array([0., 1.])
+    """
+
+    status: PerProduct
+    """``ok``, ``misfit``, ``sold_out``, ``finished`` or ``invalid``."""
+    period: int
+    """The period that the price is for."""
+    price: PerProduct
+    """The price to post. Where nothing is left to price, the last one charged."""
+    stock: PerProduct
+    """The units left: the opening stock less the sales recorded."""
+    change_probability: PerProduct
+    """The chance that demand has changed by the end of the history."""
+    scenario_probabilities: Floats
+    """The chance that it has changed to each scenario. They add up to `change_probability`."""
+    misfits: PerProduct
+    """How many periods' sales fit neither today's curve nor any scenario."""
+    faults: tuple[Fault, ...]
+    """Why the products with the status ``invalid`` were left out."""
+
+    def _columns(self) -> dict[str, Any]:
+        columns = super()._columns()
+        chances = np.atleast_2d(columns.pop("scenario_probabilities"))
+        columns["period"] = np.full(len(chances), self.period)
+        return columns | {f"scenario_probability_{k}": p for k, p in enumerate(chances.T, 1)}
+
+
+def reprice(
+    problem: Problem,
+    prices: ArrayLike,
+    sales: ArrayLike,
+    *,
+    dispersion: ArrayLike | None = None,
+    sold_out: ArrayLike | None = None,
+    rules: Rules | None = None,
+    threads: int | None = None,
+    errors: Errors = "raise",
+) -> Repricing:
+    """Judge from the sales whether demand has changed, and price the next period.
+
+    It keeps no state: the same history always gives the same answer.
+
+    Args:
+        problem: The season as it stood at its start, with the opening stock.
+        prices: The prices charged so far, (t,) or (N, t), whatever was advised.
+        sales: The units sold at them, which may be fractional. NaN marks a period with no record.
+        dispersion: The variance of a period's sales over their mean, as `fit` reports it. Above 1
+            they are negative binomial; by default, Poisson.
+        sold_out: True where the shelf ran empty, so that demand was at least the sales. The period
+            that clears the stock needs no mark.
+        rules: The rules as they stood at the season's start. The history moves their counters on.
+        threads: As in `solve`.
+        errors: As in `solve`.
+
+    >>> advice = ds.reprice(problem, prices=[9.8, 9.7], sales=[0, 5])
+    >>> round(advice.price, 2), round(advice.change_probability, 3), advice.stock
+    (18.75, 0.999, 5.0)
+    """
+    check_type("problem", problem, Problem)
+    check_errors(errors)
+    charged = floats("prices", prices)
+    record = (
+        column("prices", charged, "periods so far"),
+        column("sales", sales, "periods so far"),
+        optional_column("sold_out", sold_out, "periods so far"),
+        column("dispersion", 1.0 if dispersion is None else dispersion),
+    )
+    native, strict = native_under(problem, rules), errors == "raise"
+    (price, changed, scenarios, stock, misfits), faults = _core.reprice(
+        native, record, rules._native if rules else None, strict, thread_count(threads)
+    )
+    if strict:
+        refuse_faults(faults)
+    elapsed = charged.shape[-1]
+    cases = [np.isnan(price), stock == 0, elapsed == problem.periods, misfits > 0]
+    return Repricing._build(
+        status=labelled(np.select(cases, [4, 2, 3, 1]), _STATUSES),
+        period=elapsed + 1,
+        price=price,
+        stock=stock,
+        change_probability=changed,
+        scenario_probabilities=scenarios,
+        misfits=misfits,
+        faults=faults_from_core(faults),
+    )

@@ -1,0 +1,234 @@
+"""From a catalogue's rows to problems.
+
+Rows are grouped by their *shape*: the families, the periods, which cells are given, and the lengths
+of the lists. Each group is then one `Problem`, with the group's rows as its product axis.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Floats
+from .._curves import FAMILIES, Curve, Logit, Tabulated
+from .._errors import Fault, InvalidInputError, faults_from_core, refusal
+from .._problem import Problem
+from .._regret import Unknown
+from .._rules import Rules, native_under
+from .._timing import Timing
+from . import columns
+from .cells import Cells, Indices, Mask, read_values
+from .checks import FAMILY_NAMES, check_rows
+from .columns import RULES, SCENARIO, TIMING, WINDOW, catalogue_kind, scenario_of
+from .table import ALLOWED, Table
+
+_RENAMED = {
+    "timing.rate": "hazard",
+    "timing.pmf": "timing",
+    "timing.first": "change_first",
+    "timing.last": "change_last",
+    "timing.chance": "change_chance",
+}
+
+
+@dataclass(frozen=True)
+class Batch:
+    rows: Indices
+    problem: Problem
+    rules: Rules | None
+    scenarios: list[int]
+    """The k of each of the problem's scenarios."""
+
+
+def _option(name: str, value: Any) -> Cells:
+    kind = catalogue_kind(name)
+    if kind is None or name == "product":
+        meant = columns.meant_in_catalogue(name)
+        hint = f'; did you mean "{meant}"?' if meant and meant != name else ""
+        raise InvalidInputError(f'"{name}" is not a column that an option can supply{hint}')
+    cells = read_values([value], kind)
+    if not cells.given[0]:
+        raise refusal(name, value, ALLOWED[kind])
+    return cells
+
+
+class Catalogue:
+    """A table's cells, with the options filled in and every row's form checked."""
+
+    def __init__(
+        self, table: Table, options: Mapping[str, Any], unknown: Unknown | None = None
+    ) -> None:
+        self.table, self.unknown = table, unknown
+        supplied = {
+            name: _option(name, value) for name, value in options.items() if value is not None
+        }
+        self.names = {name for name in (*table.headers, *supplied) if catalogue_kind(name)}
+        self.scenarios = sorted({k for name in self.names if (k := scenario_of(name)) is not None})
+        table.warn_of_misspellings(self.names, columns.meant_in_catalogue)
+        table.series("product")
+        self._blank = Cells.blank(table.size)
+        self._cells: dict[str, Cells] = {}
+        for name in table.headers:
+            if name != "product" and (kind := catalogue_kind(name)):
+                # A point on the curve is not needed where its parameters are given, and an export's
+                # own `price` and `sales` columns may hold anything.
+                self._cells[name] = table.read(name, kind, self._needed(name))
+        self._supply(supplied)
+        self._families: dict[str, Indices] = {}
+        check_rows(self)
+
+    def _needed(self, name: str) -> Mask | None:
+        if name in ("price", "sales", "elasticity"):
+            return ~self.table.read("alpha", "number").given
+        return None
+
+    def _supply(self, supplied: Mapping[str, Cells]) -> None:
+        """Fills blanks. A row's own timing, or its own scenarios, are never mixed with others."""
+        own = [name for name in self.table.headers if scenario_of(name) is not None]
+        lacking = {"timing": ~self.any_given(TIMING), "scenarios": ~self.any_given(own)}
+        for name, cell in supplied.items():
+            part = (
+                "timing" if name in TIMING else "scenarios" if scenario_of(name) is not None else ""
+            )
+            self._cells[name] = self[name].filled(cell, lacking.get(part, ~self[name].given))
+
+    def __getitem__(self, name: str) -> Cells:
+        return self._cells.get(name, self._blank)
+
+    def any_given(self, names: Iterable[str]) -> Mask:
+        given = np.zeros(self.table.size, bool)
+        for name in self._cells.keys() & names:
+            given |= self._cells[name].given
+        return given
+
+    def family(self, suffix: str = "") -> Indices:
+        """Each row's position in `FAMILY_NAMES`, or −1. A scenario's is today's unless given."""
+        if suffix and f"family{suffix}" not in self._cells:
+            return self.family()
+        if suffix not in self._families:
+            cells = self[f"family{suffix}"]
+            plain = (re.sub("_|^constant", "", columns.canonical(level)) for level in cells.levels)
+            codes = [FAMILY_NAMES.index(name) if name in FAMILY_NAMES else -1 for name in plain]
+            found = np.array([*codes, -1])[cells.codes]
+            self._families[suffix] = (
+                np.where(cells.given, found, self.family()) if suffix else found
+            )
+        return self._families[suffix]
+
+    def has_scenario(self, k: int) -> Mask:
+        described = self.any_given(f"{name}_{k}" for name in SCENARIO if name != "probability")
+        chance = self[f"probability_{k}"]
+        mask: Mask = described | (chance.given & (chance.values != 0))
+        return mask
+
+    def batches(self, *also: Indices) -> Iterator[Batch]:
+        """The valid rows, in groups of one shape that agree in `also` too."""
+        valid = np.flatnonzero(self.table.valid)
+        parts: list[Any] = [self["periods"].values, self.family(), *also]
+        for name, cells in self._cells.items():
+            if catalogue_kind(name) == "list":
+                parts.append(cells.lengths())
+            elif name.startswith("family_"):
+                parts.append(self.family(name.removeprefix("family")))
+            parts.append(cells.given)
+        parts += [self.has_scenario(k) for k in self.scenarios]
+
+        shapes = np.zeros(len(valid), np.int64)
+        for whole in parts if len(valid) else ():
+            part = whole if len(valid) == self.table.size else whole[valid]
+            if (low := part.min()) != (high := part.max()):
+                if shapes.max() > 2**40:
+                    shapes = np.unique(shapes, return_inverse=True)[1]
+                shapes = shapes * (int(high) - int(low) + 1) + (part.astype(np.int64) - int(low))
+        small = shapes.astype(np.uint16) if shapes.max(initial=0) < 2**16 else shapes
+        order = np.argsort(small, kind="stable")
+        for rows in np.split(valid[order], np.flatnonzero(np.diff(shapes[order])) + 1):
+            if len(rows):
+                yield self.batch(rows)
+
+    def get(self, name: str, rows: Indices, default: Any = None) -> Any:
+        """A column's values for the `rows` of one batch, or `default` if they are blank."""
+        cells = self[name]
+        if not cells.given[rows[0]]:
+            return default
+        return cells.stacked(rows) if catalogue_kind(name) == "list" else cells.values[rows]
+
+    def _curve(self, rows: Indices, suffix: str, today: Curve | None = None) -> Curve:
+        def get(name: str, default: Any = None) -> Any:
+            return self.get(name + suffix, rows, default)
+
+        family = FAMILY_NAMES[self.family(suffix)[rows[0]]]
+        if family == "tabulated" and (grid := get("grid_prices")) is not None:
+            return Tabulated(grid, get("grid_sales"))
+        if (alpha := get("alpha")) is not None:
+            if family == "logit":
+                return Logit(alpha, get("beta"), get("midpoint", 0.0))
+            return FAMILIES[family](alpha, get("beta"))
+        if today is None:
+            return FAMILIES[family].through(get("price"), get("sales"), get("elasticity"))
+        return today.shifted(get("size", 1.0), get("sensitivity", 1.0))
+
+    def _timing(self, rows: Indices, periods: int) -> Timing | None:
+        if (hazard := self.get("hazard", rows)) is not None:
+            return Timing.hazard(hazard)
+        if (masses := self.get("timing", rows)) is not None:
+            return Timing.pmf(masses)
+        chance, first, last = (
+            self.get(name, rows, default)
+            for name, default in zip(WINDOW, (1, 1, periods), strict=True)
+        )
+        given = any(self[name].given[rows[0]] for name in WINDOW)
+        return Timing.window(first, last, chance) if given else None
+
+    def batch(self, rows: Indices) -> Batch:
+        """The problem of `rows`, which are valid and of one shape."""
+        periods, demand = int(self["periods"].values[rows[0]]), self._curve(rows, "")
+        present = [k for k in self.scenarios if self.has_scenario(k)[rows[0]]]
+        chances = [self.get(f"probability_{k}", rows) for k in present]
+        weighed = bool(chances) and all(chance is not None for chance in chances)
+        joint: Floats | None = self.get("joint", rows)
+        problem = Problem(
+            stock=self.get("stock", rows),
+            periods=periods,
+            demand=demand,
+            scenarios=[self._curve(rows, f"_{k}", demand) for k in present] or [demand],
+            probabilities=np.stack(chances, axis=1) if weighed else None,
+            timing=self._timing(rows, periods),
+            joint=None if joint is None else joint.reshape(len(joint), periods, -1),
+            traffic=self.get("traffic", rows),
+            salvage=self.get("salvage", rows, 0.0),
+            min_price=self.get("min_price", rows),
+            max_price=self.get("max_price", rows),
+        )
+        given = {name: value for name in RULES if (value := self.get(name, rows)) is not None}
+        return Batch(rows, problem, Rules(**given) if "ladder" in given else None, present)
+
+    def check_values(self, batches: Iterable[Batch]) -> None:
+        """Marks the rows that the engine would refuse, without solving any."""
+        for batch in batches:
+            self.add_faults(
+                batch, faults_from_core(native_under(batch.problem, batch.rules).faults())
+            )
+
+    def add_faults(self, batch: Batch, faults: Iterable[Fault]) -> None:
+        """Takes over the engine's faults, calling each field by its column."""
+        for fault in faults:
+            row = int(batch.rows[int(fault.product or 0)])
+            self.table.add_fault(
+                row, self._column_of(batch, fault.field), fault.value, fault.allowed
+            )
+
+    def _column_of(self, batch: Batch, field: str) -> str:
+        for old, new in _RENAMED.items():
+            field = field.replace(old, new)
+        if chance := re.fullmatch(r"probabilities(?:\[(\d+)\])?", field):
+            return f"probability_{batch.scenarios[int(chance[1] or 0)]}"
+        if curve := re.fullmatch(r"(?:demand|scenarios\[(\d+)\])\.(\w+)(.*)", field):
+            position, name, rest = curve.groups()
+            name = f"grid_{name}" if name == "prices" or (name == "sales" and rest) else name
+            return name + (f"_{batch.scenarios[int(position)]}" if position else "") + rest
+        return field

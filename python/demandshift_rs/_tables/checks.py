@@ -1,0 +1,193 @@
+"""Whether each row of a catalogue has the cells that it needs. The engine checks their values."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _core
+from .._curves import FAMILIES
+from .cells import Mask
+from .columns import RULES, TIMING, WINDOW
+
+if TYPE_CHECKING:
+    from .catalogue import Catalogue
+
+FAMILY_NAMES = [*FAMILIES, "tabulated"]
+_TIMING_FORMS = (("hazard",), WINDOW, ("timing",), ("joint",))
+_NO_TIMING = "hazard, or else change_chance, change_first and change_last; there is no default"
+
+
+def check_rows(catalogue: Catalogue) -> None:
+    table = catalogue.table
+    _check_columns(catalogue)
+    table.refuse(table.blank_products(), "product", None, "a name")
+    if table.products.n_unique() < table.size:
+        for row in np.flatnonzero(table.products.is_duplicated().to_numpy()).tolist():
+            refuse_repeat(catalogue, row)
+    everywhere = np.ones(table.size, bool)
+    _check_today(catalogue, everywhere)
+    _require(catalogue, everywhere, "stock", "a number, 0 or more")
+    periods = catalogue["periods"].values
+    whole = (periods >= 1) & (periods <= _core.MAX_PERIODS) & (periods == np.floor(periods))
+    _refuse(catalogue, ~whole, "periods", f"a whole number from 1 to {_core.MAX_PERIODS}")
+    _check_prior(catalogue)
+    _check_length(catalogue, "traffic", periods, "one number a period")
+    _check_rules(catalogue)
+
+
+def refuse_repeat(catalogue: Catalogue, row: int) -> None:
+    table = catalogue.table
+    table.add_fault(row, "product", table.products[row], "in one row only")
+
+
+def _refuse(catalogue: Catalogue, where: Mask, name: str, allowed: str) -> None:
+    catalogue.table.refuse(where, name, catalogue[name], allowed)
+
+
+def _require(catalogue: Catalogue, where: Mask, name: str, allowed: str) -> None:
+    _refuse(catalogue, where & ~catalogue[name].given, name, allowed)
+
+
+def _forbid(catalogue: Catalogue, where: Mask, name: str, reason: str) -> None:
+    if name in catalogue.names:
+        _refuse(catalogue, where & catalogue[name].given, name, f"blank, since {reason}")
+
+
+def _check_length(catalogue: Catalogue, name: str, length: object, allowed: str) -> None:
+    if name in catalogue.names:
+        cells = catalogue[name]
+        _refuse(catalogue, cells.given & (cells.lengths() != length), name, allowed)
+
+
+def _check_columns(catalogue: Catalogue) -> None:
+    """Refuses a table in which no row could be whole."""
+    names, table = catalogue.names, catalogue.table
+    for name in ("stock", "periods", "family"):
+        if name not in names:
+            raise table.missing(name, "; add it, or give it as an option")
+    curves = [("alpha", "beta"), ("price", "sales", "elasticity"), ("grid_prices", "grid_sales")]
+    if not any(names.issuperset(form) for form in curves):
+        form = max(curves, key=lambda form: len(names.intersection(form)))
+        absent = next(name for name in form if name not in names)
+        raise table.missing(
+            absent, "; a curve needs alpha and beta, or price, sales and elasticity"
+        )
+    if catalogue.unknown not in ("timing", "both") and not names & TIMING.keys():
+        raise table.missing("hazard", f"; the time of change needs {_NO_TIMING}")
+
+
+def _check_curve(catalogue: Catalogue, where: Mask, suffix: str) -> Mask:
+    """Checks the curves that are given by parameters or a grid, and returns their rows."""
+    family = catalogue.family(suffix)
+    _refuse(catalogue, where & (family < 0), f"family{suffix}", "one of " + ", ".join(FAMILY_NAMES))
+    alpha, beta, prices, sales = (
+        name + suffix for name in ("alpha", "beta", "grid_prices", "grid_sales")
+    )
+    tabulated = family == FAMILY_NAMES.index("tabulated")
+    formula, grid = (
+        where & catalogue.any_given([alpha, beta]),
+        where & catalogue.any_given([prices, sales]),
+    )
+    for name in (alpha, beta):
+        _forbid(catalogue, where & tabulated, name, "the family is tabulated")
+        _require(catalogue, formula, name, f"a number, since {alpha} and {beta} go together")
+    for name in (prices, sales):
+        _forbid(catalogue, where & ~tabulated, name, "the family is not tabulated")
+        _require(catalogue, grid, name, f"a list, since {prices} and {sales} go together")
+    if grid.any():
+        points = catalogue[prices].lengths()
+        _refuse(
+            catalogue,
+            grid & ((points < 2) | (points > _core.MAX_POINTS)),
+            prices,
+            f"a list of 2 to {_core.MAX_POINTS}",
+        )
+        _check_length(catalogue, sales, points, "one number a price")
+    unused = where & ~(formula & (family == FAMILY_NAMES.index("logit")))
+    nonzero = catalogue[f"midpoint{suffix}"].values != 0
+    _forbid(
+        catalogue,
+        unused & nonzero,
+        f"midpoint{suffix}",
+        f"only a logit's {alpha} and {beta} take one",
+    )
+    return formula | grid
+
+
+def _check_today(catalogue: Catalogue, everywhere: Mask) -> None:
+    table = catalogue.table
+    rest = ~_check_curve(catalogue, everywhere, "")
+    if not rest.any():
+        return
+    if "beta_se" in table.headers:
+        status = table.read("status", "text")
+        table.refuse(
+            rest & status.given, "status", status, "ok or shrunk, or the fit gave no curve"
+        )
+    _require(
+        catalogue, rest & (catalogue.family() == len(FAMILIES)), "grid_prices", "a list of prices"
+    )
+    point = ("price", "sales", "elasticity")
+    advice = "a number, with beta; or else give price, sales and elasticity"
+    if "alpha" in catalogue.names:
+        _require(catalogue, rest & ~catalogue.any_given(point), "alpha", advice)
+    for name in point:
+        _require(catalogue, rest, name, "a number, or else give alpha and beta")
+
+
+def _check_prior(catalogue: Catalogue) -> None:
+    unknown, size = catalogue.unknown, catalogue.table.size
+    present = {k: catalogue.has_scenario(k) for k in catalogue.scenarios}
+    count = sum(present.values(), np.zeros(size, np.intp))
+    joint = catalogue["joint"].given
+    for k, where in present.items():
+        stated = _check_curve(catalogue, where, f"_{k}")
+        shifts = [f"size_{k}", f"sensitivity_{k}"]
+        for name in shifts:
+            _forbid(catalogue, stated, name, f"scenario {k} has a curve of its own")
+        advice = (
+            f"a number; a scenario needs size_{k} or sensitivity_{k}, or alpha_{k} and beta_{k}"
+        )
+        _require(catalogue, where & ~stated & ~catalogue.any_given(shifts), shifts[0], advice)
+        other = where & ~stated & (catalogue.family(f"_{k}") != catalogue.family())
+        _forbid(catalogue, other, f"family_{k}", "a shift keeps today's family")
+        _forbid(catalogue, joint, f"probability_{k}", "joint stands in for it")
+        if unknown not in ("scenario", "both"):
+            _require(catalogue, where & (count > 1) & ~joint, f"probability_{k}", "between 0 and 1")
+    steady = (catalogue["hazard"].values == 0) | (catalogue["change_chance"].values == 0)
+    advice = "given, or another description of a scenario, unless the hazard is 0"
+    _require(catalogue, (count == 0) & (~steady | (unknown is not None)), "size_1", advice)
+
+    earlier = np.zeros(size, bool)
+    for form in _TIMING_FORMS:
+        for name in form:
+            _forbid(catalogue, earlier, name, "the row gives the time of change in another way")
+        earlier |= catalogue.any_given(form)
+    if unknown not in ("timing", "both"):
+        _require(catalogue, ~earlier, "hazard", f"given: the time of change needs {_NO_TIMING}")
+    periods = catalogue["periods"].values
+    _check_length(catalogue, "timing", periods + 1, "one number a period, and one for never")
+    _check_length(catalogue, "joint", periods * count, "one number for each period and scenario")
+
+
+def _check_rules(catalogue: Catalogue) -> None:
+    if not catalogue.names & RULES.keys():
+        return
+    ladder = catalogue["ladder"]
+    if catalogue.unknown is not None:
+        _forbid(catalogue, ladder.given, "ladder", "rules are not supported with minimax regret")
+    # A current price alone binds nothing, and many exports have one.
+    idle = {"markdown_only": 0, "min_hold": 1, "max_changes": np.inf}
+    for name, value in idle.items():
+        binds = catalogue[name].given & (catalogue[name].values != value)
+        _require(
+            catalogue, binds, "ladder", f"a list of prices, since {name} works only on a ladder"
+        )
+    _require(
+        catalogue,
+        ladder.given & catalogue["held_for"].given,
+        "current_price",
+        "given with held_for",
+    )

@@ -1,0 +1,87 @@
+"""The names of the columns that tables have, and what each holds."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from difflib import get_close_matches
+from typing import Literal, TypeAlias
+
+Kind: TypeAlias = Literal["text", "number", "list", "flag"]
+
+CURVE: dict[str, Kind] = {
+    "family": "text",
+    "alpha": "number",
+    "beta": "number",
+    "midpoint": "number",
+    "grid_prices": "list",
+    "grid_sales": "list",
+}
+SCENARIO: dict[str, Kind] = {
+    **CURVE,
+    "probability": "number",
+    "size": "number",
+    "sensitivity": "number",
+}
+"""Each of these takes a suffix: _1, _2 and so on."""
+WINDOW = ("change_chance", "change_first", "change_last")
+TIMING: dict[str, Kind] = {
+    "hazard": "number",
+    **dict.fromkeys(WINDOW, "number"),
+    "timing": "list",
+    "joint": "list",
+}
+RULES: dict[str, Kind] = {
+    "ladder": "list",
+    "markdown_only": "flag",
+    **dict.fromkeys(("max_changes", "min_hold", "current_price", "held_for"), "number"),
+}
+CATALOGUE: dict[str, Kind] = {
+    "product": "text",
+    **dict.fromkeys(("stock", "periods", "price", "sales", "elasticity"), "number"),
+    **CURVE,
+    **TIMING,
+    "traffic": "list",
+    **dict.fromkeys(("salvage", "min_price", "max_price"), "number"),
+    **RULES,
+    **dict.fromkeys(("dispersion", "next_period", "lowest_price", "highest_price"), "number"),
+}
+SALES: dict[str, Kind] = {
+    "product": "text",
+    **dict.fromkeys(("period", "price", "sales"), "number"),
+    "sold_out": "flag",
+}
+FITTED = ("status", "alpha_se", "beta_se", "elasticity_se", "mean_price", "rows", "shrinkage")
+"""What else a fitted catalogue holds. None of them is a misspelling."""
+
+
+def canonical(name: object) -> str:
+    """A header without its letter case, and with underscores for its spaces."""
+    return re.sub(r"[\s_\-\ufeff\u200b]+", "_", str(name).lower()).strip("_")
+
+
+def scenario_of(name: str) -> int | None:
+    """The k of a column such as `size_k`."""
+    stem, _, suffix = name.rpartition("_")
+    return int(suffix) if stem in SCENARIO and re.fullmatch("0|[1-9][0-9]{0,5}", suffix) else None
+
+
+def catalogue_kind(name: str) -> Kind | None:
+    return CATALOGUE.get(name) if scenario_of(name) is None else SCENARIO[name.rpartition("_")[0]]
+
+
+def nearest(name: str, known: Collection[str]) -> str | None:
+    """The one of `known` that `name` may be a misspelling of."""
+    return next(iter(get_close_matches(name, known, 1, 0.8)), None)
+
+
+def meant_in_catalogue(name: str) -> str | None:
+    """The column of a catalogue that `name`, which is none, may stand for."""
+    if name in FITTED:
+        return None
+    if name in SCENARIO:
+        return f"{name}_1"
+    if numbered := re.fullmatch(r"(.*?)_?([0-9]{1,6})", name):
+        stem = nearest(numbered[1], SCENARIO)
+        return stem and f"{stem}_{int(numbered[2])}"
+    return nearest(name, CATALOGUE)

@@ -1,0 +1,285 @@
+//! A demand curve for each product, from its past prices and sales.
+
+mod model;
+mod product;
+mod regression;
+
+use self::product::Fitter;
+use crate::error::{Rule, refuse};
+use crate::{Error, Execution, Family, Fault, Result};
+
+/// A variable that moves sales besides the price, with a value a row.
+pub struct Control<'a> {
+    /// For messages.
+    pub name: String,
+    /// Numbers, or the codes of categories.
+    pub values: &'a [f64],
+    /// Whether each distinct value has an effect of its own.
+    pub categorical: bool,
+    /// The value at which to state the curve; by default, as it was in the product's rows.
+    pub at: Option<f64>,
+}
+
+/// Rows of a sales history, in any order. A row with a NaN anywhere is left out.
+pub struct History<'a> {
+    /// The number of products.
+    pub count: usize,
+    /// Each row's product. If absent, the rows come product after product, as many for each.
+    pub products: Option<&'a [i64]>,
+    /// The price charged.
+    pub prices: &'a [f64],
+    /// The units sold.
+    pub sales: &'a [f64],
+    /// The other variables.
+    pub controls: Vec<Control<'a>>,
+}
+
+/// What became of a fit. Only the first two give a curve.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FitStatus {
+    /// The product's own data gave it.
+    Ok,
+    /// Its elasticity was drawn toward the catalogue's.
+    Shrunk,
+    /// Sales do not fall as the price rises.
+    UpwardSlope,
+    /// Under constant elasticity, β is at most 1.
+    Inelastic,
+    /// The price does not vary, beyond what the controls explain.
+    NoPriceVariation,
+    /// There are no more rows than coefficients, or none at a pinned level.
+    TooFewRows,
+    /// The estimates do not settle.
+    NoConvergence,
+    /// Nothing was ever sold.
+    NoSales,
+}
+
+macro_rules! estimate {
+    ($($field:ident),*) => {
+        /// The names of the numbers that [`fit`] writes for each product, in order.
+        pub const FIT_FIELDS: &[&str] = &["status", $(stringify!($field)),*];
+
+        #[derive(Clone, Copy)]
+        struct Estimate {
+            status: FitStatus,
+            $($field: f64,)*
+        }
+
+        impl Estimate {
+            fn blank(rows: usize) -> Self {
+                let unknown = Self { status: FitStatus::TooFewRows, $($field: f64::NAN,)* };
+                Self { rows: rows as f64, shrinkage: 0.0, ..unknown }
+            }
+
+            fn numbers(mut self) -> impl IntoIterator<Item = f64> {
+                if !matches!(self.status, FitStatus::Ok | FitStatus::Shrunk) {
+                    (self.alpha, self.beta, self.midpoint) = (f64::NAN, f64::NAN, f64::NAN);
+                }
+                [f64::from(self.status as u8), $(self.$field),*]
+            }
+        }
+    };
+}
+
+estimate!(
+    alpha,
+    beta,
+    midpoint,
+    alpha_se,
+    beta_se,
+    elasticity,
+    elasticity_se,
+    dispersion,
+    mean_price,
+    lowest_price,
+    highest_price,
+    rows,
+    shrinkage
+);
+
+/// Where the field called `name` is in a product's row.
+fn field(name: &str) -> usize {
+    FIT_FIELDS
+        .iter()
+        .position(|&field| field == name)
+        .expect("a field's name")
+}
+
+/// Every row's index, sorted by product, and where each product's begin.
+struct Index {
+    order: Vec<usize>,
+    starts: Vec<usize>,
+}
+
+impl History<'_> {
+    fn product_of(&self, row: usize) -> usize {
+        self.products.map_or_else(
+            || row / (self.prices.len() / self.count),
+            |products| products[row] as usize,
+        )
+    }
+
+    fn check(&self) -> Result<()> {
+        let rows = self.prices.len();
+        let mut columns = vec![
+            ("price", self.prices, Rule::POSITIVE),
+            ("sales", self.sales, Rule::NOT_NEGATIVE),
+        ];
+        columns.extend(
+            self.controls
+                .iter()
+                .map(|control| (control.name.as_str(), control.values, Rule::FINITE)),
+        );
+        let mut faults = Vec::new();
+        for (name, values, rule) in columns {
+            if values.len() != rows {
+                refuse!(
+                    "{name} has {} values; it must have {rows}, one a price",
+                    values.len()
+                );
+            }
+            let rule = rule.or_missing();
+            if !values
+                .iter()
+                .fold(true, |valid, &value| valid & rule.allows(value))
+            {
+                let bad = values
+                    .iter()
+                    .enumerate()
+                    .filter(|&(_, &value)| !rule.allows(value));
+                faults.extend(bad.map(|(row, &value)| Fault {
+                    product: Some(self.product_of(row)),
+                    field: format!(
+                        "{name}[{}]",
+                        if self.products.is_some() {
+                            row
+                        } else {
+                            row % (rows / self.count)
+                        }
+                    ),
+                    value,
+                    allowed: rule.allowed.into(),
+                }));
+            }
+        }
+        if faults.is_empty() {
+            Ok(())
+        } else {
+            Err(Error::Invalid(faults))
+        }
+    }
+
+    fn index(&self, products: &[i64]) -> Index {
+        let mut starts = vec![0; self.count + 1];
+        products
+            .iter()
+            .for_each(|&product| starts[product as usize + 1] += 1);
+        (0..self.count).for_each(|product| starts[product + 1] += starts[product]);
+        let (mut order, mut next) = (vec![0; products.len()], starts.clone());
+        for (row, &product) in products.iter().enumerate() {
+            order[next[product as usize]] = row;
+            next[product as usize] += 1;
+        }
+        Index { order, starts }
+    }
+
+    /// Puts the complete rows of `product` in `rows`.
+    fn select(&self, index: Option<&Index>, product: usize, rows: &mut Vec<usize>) {
+        let each = self.prices.len() / self.count;
+        rows.clear();
+        match index {
+            Some(index) => {
+                rows.extend(&index.order[index.starts[product]..index.starts[product + 1]])
+            }
+            None => rows.extend(product * each..(product + 1) * each),
+        }
+        rows.retain(|&row| !(self.prices[row] + self.sales[row]).is_nan());
+        for control in &self.controls {
+            rows.retain(|&row| !control.values[row].is_nan());
+        }
+    }
+}
+
+/// The mean and the variance of the true elasticities, from (estimate, its variance) pairs, by the
+/// method of DerSimonian and Laird (1986).
+fn pool(fits: &[(f64, f64)]) -> Option<(f64, f64)> {
+    let sum = |term: &dyn Fn(f64, f64) -> f64| fits.iter().map(|&(e, v)| term(e, v)).sum::<f64>();
+    let mean = |between: f64| sum(&|e, v| e / (v + between)) / sum(&|_, v| 1.0 / (v + between));
+    let (fixed, precision) = (mean(0.0), sum(&|_, v| 1.0 / v));
+    let excess = sum(&|e, v| (e - fixed).powi(2) / v) - (fits.len() as f64 - 1.0);
+    let between = (excess / (precision - sum(&|_, v| 1.0 / (v * v)) / precision)).max(0.0);
+    let between = if fits.len() > 1 && between.is_finite() {
+        between
+    } else {
+        0.0
+    };
+    (!fits.is_empty()).then(|| (mean(between), between))
+}
+
+/// From a product's rows and its numbers so far to new ones, if they change.
+type Pass<'a> = dyn Fn(&mut Fitter, &[usize], &[f64]) -> Option<Estimate> + Sync + 'a;
+
+/// Fits every product, writing its [`FIT_FIELDS`] as a row of `output`.
+///
+/// With `shrink`, a fit that failed or whose elasticity is within two standard errors of zero takes
+/// the posterior mean of its elasticity instead, with the catalogue's spread as the prior.
+pub fn fit(
+    history: &History,
+    family: Family,
+    shrink: bool,
+    output: &mut [f64],
+    execution: &Execution,
+) -> Result<()> {
+    history.check()?;
+    let index = history.products.map(|products| history.index(products));
+    let cost = 100 + 20 * history.prices.len() / history.count.max(1);
+    let each = |output: &mut [f64], work: &Pass| {
+        execution.run(history.count, cost, [output], |mut task, stop| {
+            let (mut fitter, mut rows) = (Fitter::new(history, family), Vec::new());
+            for product in task.products {
+                history.select(index.as_ref(), product, &mut rows);
+                if let Some(estimate) = work(&mut fitter, &rows, task.outputs[0].row(product)) {
+                    task.outputs[0].write(product, estimate.numbers());
+                }
+                if rows.len() > 1_000 {
+                    stop.check()?;
+                }
+            }
+            Ok(())
+        })
+    };
+    each(output, &|fitter, rows, _| Some(fitter.estimate(rows, None)))?;
+    if !shrink {
+        return Ok(());
+    }
+
+    // No estimate counts as exact, or a fit without noise would outweigh the whole catalogue.
+    let (elasticity, error) = (field("elasticity"), field("elasticity_se"));
+    let own = |row: &[f64]| {
+        Some((row[elasticity], row[error].powi(2).max(1e-4)))
+            .filter(|_| (row[elasticity] + row[error]).is_finite())
+    };
+    let Some((mean, between)) = pool(
+        &output
+            .chunks(FIT_FIELDS.len())
+            .filter_map(own)
+            .collect::<Vec<_>>(),
+    ) else {
+        return Ok(());
+    };
+    each(output, &|fitter, rows, row| {
+        let sound = row[0] == 0.0 && row[elasticity] < -2.0 * row[error];
+        let (own, shrinkage) = own(row).map_or((mean, 1.0), |(own, variance)| {
+            (own, variance / (variance + between))
+        });
+        let size = -(own + shrinkage * (mean - own));
+        let estimate =
+            (!sound && family.rules().1.allows(size)).then(|| fitter.estimate(rows, Some(size)))?;
+        (estimate.status == FitStatus::Ok).then_some(Estimate {
+            status: FitStatus::Shrunk,
+            shrinkage,
+            ..estimate
+        })
+    })
+}

@@ -1,0 +1,126 @@
+//! Weighted least squares on a few columns and any number of dummy variables.
+
+use std::ops::Range;
+
+/// A column that the others explain to all but this share of its square is left out.
+const COLLINEAR: f64 = 1e-10;
+
+/// One part of a design: in each row a value, in the column `first` plus the row's level.
+#[derive(Default)]
+pub(super) struct Term {
+    pub first: usize,
+    pub values: Vec<f64>,
+    /// Empty for a term with a single column.
+    pub levels: Vec<usize>,
+}
+
+impl Term {
+    #[inline(always)]
+    pub fn column(&self, row: usize) -> usize {
+        self.first + self.levels.get(row).unwrap_or(&0)
+    }
+}
+
+/// Σ aᵢbᵢcᵢ, in four running sums so that it compiles to vector instructions.
+#[inline]
+pub(super) fn dot(a: &[f64], b: &[f64], c: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest), (c, c_rest)) =
+        (a.as_chunks::<4>(), b.as_chunks::<4>(), c.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for ((a, b), c) in a.iter().zip(b).zip(c) {
+        for i in 0..4 {
+            sums[i] += a[i] * b[i] * c[i];
+        }
+    }
+    let rest: f64 = a_rest
+        .iter()
+        .zip(b_rest)
+        .zip(c_rest)
+        .map(|((a, b), c)| a * b * c)
+        .sum();
+    sums.iter().sum::<f64>() + rest
+}
+
+/// XᵀWX = L·D·Lᵀ, without the columns that earlier ones explain.
+#[derive(Default)]
+pub(super) struct Normal {
+    size: usize,
+    /// L below the diagonal and D on it. A column that is left out has zeros.
+    factors: Vec<f64>,
+}
+
+impl Normal {
+    /// Factors the design, leaving out the `frozen` columns too.
+    pub fn factor(&mut self, terms: &[Term], weights: &[f64], size: usize, frozen: &Range<usize>) {
+        self.size = size;
+        self.factors.clear();
+        self.factors.resize(size * size, 0.0);
+        let matrix = &mut self.factors;
+        for (index, a) in terms.iter().enumerate() {
+            for b in &terms[..=index] {
+                if a.levels.is_empty() && b.levels.is_empty() {
+                    matrix[a.first * size + b.first] = dot(&a.values, &b.values, weights);
+                } else {
+                    for (row, weight) in weights.iter().enumerate() {
+                        matrix[a.column(row) * size + b.column(row)] +=
+                            weight * a.values[row] * b.values[row];
+                    }
+                }
+            }
+        }
+        for j in 0..size {
+            let whole = matrix[j * size + j];
+            for i in j..size {
+                let known: f64 = (0..j)
+                    .map(|k| matrix[i * size + k] * matrix[j * size + k] * matrix[k * size + k])
+                    .sum();
+                let (left, pivot) = (matrix[i * size + j] - known, matrix[j * size + j]);
+                matrix[i * size + j] = match i == j {
+                    true if left > COLLINEAR * whole && !frozen.contains(&j) => left,
+                    false if pivot > 0.0 => left / pivot,
+                    _ => 0.0,
+                };
+            }
+        }
+    }
+
+    pub fn keeps(&self, column: usize) -> bool {
+        self.factors[column * (self.size + 1)] > 0.0
+    }
+
+    pub fn rank(&self) -> usize {
+        (0..self.size).filter(|&column| self.keeps(column)).count()
+    }
+
+    /// Replaces `vector` by D⁻¹L⁻¹·vector, and returns vectorᵀ(XᵀWX)⁻¹vector.
+    pub fn variance(&self, vector: &mut [f64]) -> f64 {
+        let (size, matrix) = (self.size, &self.factors);
+        for i in 0..size {
+            vector[i] -= (0..i)
+                .map(|k| matrix[i * size + k] * vector[k])
+                .sum::<f64>();
+        }
+        let mut total = 0.0;
+        for i in 0..size {
+            let scaled = if self.keeps(i) {
+                vector[i] / matrix[i * size + i]
+            } else {
+                0.0
+            };
+            total += scaled * vector[i];
+            vector[i] = scaled;
+        }
+        total
+    }
+
+    /// Replaces `vector` by (XᵀWX)⁻¹·vector, and returns its product with the old one.
+    pub fn solve(&self, vector: &mut [f64]) -> f64 {
+        let total = self.variance(vector);
+        for i in (0..self.size).rev() {
+            vector[i] -= (i + 1..self.size)
+                .map(|k| self.factors[k * self.size + i] * vector[k])
+                .sum::<f64>();
+        }
+        total
+    }
+}

@@ -1,0 +1,181 @@
+//! The sellers that a simulation can try.
+
+use super::belief::{Belief, Observation};
+use super::choice::{best_price, planned_price};
+use super::{Testing, views};
+use crate::batch::Group;
+use crate::curves::Curve;
+use crate::ladder::{Bounds, State, View};
+use crate::parallel::Stop;
+use crate::season::Season;
+use crate::simd::Real;
+use crate::solver::Path;
+use crate::{Column, Problem, Result};
+
+/// A way to price a season.
+#[derive(Debug, Clone)]
+pub enum Policy {
+    /// The single price with the best expected revenue.
+    Fixed,
+    /// The best price for the stock left, as if today's demand would last.
+    Resolve,
+    /// Appendix B.
+    AppendixB(Testing),
+    /// What [`crate::reprice`] advises, believing in this dispersion.
+    Bayesian(Column),
+    /// Knows the true prior, and is told of the change as it comes.
+    Informed,
+}
+
+/// Where a season stands.
+pub(super) struct Moment {
+    pub period: usize,
+    pub step: u64,
+    pub stock: f64,
+    /// The scenario in force. Only [`Policy::Informed`] looks.
+    pub scenario: Option<usize>,
+}
+
+/// What came of a price.
+pub(super) struct Sale {
+    pub price: f64,
+    pub steps: u64,
+    pub units: f64,
+    pub sold_out: bool,
+}
+
+pub(super) trait Seller {
+    /// Starts a season.
+    fn open(&mut self) {}
+
+    /// The price, and for how many steps. The end of a period cuts them short.
+    fn decide(&mut self, now: &Moment, stop: &mut Stop) -> Result<(f64, u64)>;
+
+    fn observe(&mut self, _now: &Moment, _sale: &Sale) {}
+
+    /// Whether it takes demand to have changed.
+    fn suspects(&mut self) -> bool {
+        false
+    }
+}
+
+/// One price throughout.
+impl Seller for f64 {
+    fn decide(&mut self, _: &Moment, _: &mut Stop) -> Result<(f64, u64)> {
+        Ok((*self, u64::MAX))
+    }
+}
+
+/// The share of the period that is still to come.
+fn share_left(now: &Moment, scale: u64) -> f64 {
+    (scale - now.step % scale) as f64 / scale as f64
+}
+
+/// Equation (2): the best price if `scenario`, or else today's demand, lasts to the end.
+pub(super) fn constant_price<C: Curve<f64>>(
+    season: &Season<f64, C>,
+    scenario: Option<usize>,
+    now: &Moment,
+    scale: u64,
+) -> f64 {
+    let (market, calendar, t) = (&season.market, &season.calendar, now.period);
+    let traffic = calendar.left[t + 1] + calendar.traffic.at(t) * share_left(now, scale);
+    let regime = scenario.map_or(&market.today, |k| &market.scenarios[k]);
+    regime.price(&market.rate(now.stock.per(traffic * scale as f64)))
+}
+
+/// What a [`Resolver`] goes by.
+pub(super) enum Knowledge {
+    /// Today's curve alone.
+    Steady,
+    /// Word of the change.
+    Told,
+    /// The sales, whose dispersion it takes to be this.
+    Filtered(Belief<f64>, f64),
+}
+
+/// A seller who solves again at every review: √n times a period at the scale n.
+pub(super) struct Resolver<'a, C> {
+    pub problem: &'a Problem,
+    pub group: &'a Group,
+    pub season: &'a Season<f64, C>,
+    pub scale: u64,
+    pub knowledge: Knowledge,
+    /// Under rules: the ladder's bounds, and the state on it.
+    pub ladder: Option<(Bounds<'a, C>, State)>,
+    /// Space for the rest of the season and its plan.
+    pub rest: &'a mut Season<f64, C>,
+    pub path: Path<f64>,
+}
+
+impl<C: Curve<f64>> Seller for Resolver<'_, C> {
+    fn open(&mut self) {
+        if let Knowledge::Filtered(belief, _) = &mut self.knowledge {
+            *belief = Belief::new(self.season.market.scenarios.len());
+        }
+        if let Some((bounds, state)) = &mut self.ladder {
+            *state = bounds.ladder.start;
+        }
+    }
+
+    fn decide(&mut self, now: &Moment, stop: &mut Stop) -> Result<(f64, u64)> {
+        let (t, steps) = (now.period, self.scale.isqrt());
+        let (view, chances) = match &mut self.knowledge {
+            Knowledge::Steady => (View::Steady, None),
+            Knowledge::Told => (now.scenario.map_or(View::Wary, View::Changed), None),
+            Knowledge::Filtered(belief, _) => {
+                if now.step.is_multiple_of(self.scale) {
+                    belief.enter(self.season, t);
+                }
+                (View::Wary, Some(belief.chances()))
+            }
+        };
+        if let Some((bounds, state)) = &mut self.ladder {
+            *state = match chances {
+                Some(chances) => bounds.best_move(views(chances), t, *state, now.stock),
+                None => bounds.best_move([(view, 1.0)].into_iter(), t, *state, now.stock),
+            };
+            return Ok((bounds.ladder.price(*state), steps));
+        }
+        let price = match view {
+            View::Steady => constant_price(self.season, None, now, self.scale),
+            View::Changed(k) => constant_price(self.season, Some(k), now, self.scale),
+            View::Wary => {
+                self.rest
+                    .resume(self.season, t, now.stock / self.scale as f64);
+                if !now.step.is_multiple_of(self.scale) {
+                    self.rest.shorten_first(share_left(now, self.scale));
+                }
+                self.path.solve(self.problem, self.group, self.rest, stop)?;
+                match chances {
+                    Some(chances) => best_price(self.rest, &self.path, chances),
+                    None => planned_price(self.rest, &self.path),
+                }
+            }
+        };
+        Ok((price, steps))
+    }
+
+    fn observe(&mut self, now: &Moment, sale: &Sale) {
+        if let Knowledge::Filtered(belief, dispersion) = &mut self.knowledge {
+            let seen = Observation {
+                price: sale.price,
+                traffic: self.season.calendar.traffic.at(now.period) * sale.steps as f64,
+                sales: sale.units,
+                sold_out: sale.sold_out,
+                dispersion: *dispersion,
+            };
+            belief.observe(self.season, &seen);
+        }
+    }
+
+    fn suspects(&mut self) -> bool {
+        match &mut self.knowledge {
+            Knowledge::Filtered(belief, _) => belief
+                .chances()
+                .last()
+                .is_some_and(|&unchanged| unchanged < 0.5),
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,252 @@
+//! Random seasons.
+//!
+//! Every draw has a generator of its own, seeded by the product, the run and the step. Demand is
+//! the inverse of its distribution at that draw, so policies that post similar prices see similar
+//! sales, and no result depends on the order in which runs are done.
+
+use rand::{RngExt, SeedableRng};
+use rand_distr::{Binomial, Distribution, Gamma, Poisson};
+use rand_xoshiro::SplitMix64;
+
+use super::DISPERSION;
+use super::likelihood::{POISSON, first_term};
+use crate::curves::Curve;
+use crate::error::refuse;
+use crate::season::Season;
+use crate::{Column, Problem, Result, limits};
+
+/// Inversion takes a time proportional to the standard deviation. Past this one, where the noise
+/// hardly matters to a comparison, a rejection sampler takes over.
+const MOST_INVERTED: f64 = 100.0;
+
+/// The distribution of demand in one step.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Noise {
+    /// One customer, who buys or does not.
+    Bernoulli,
+    /// Poisson, or negative binomial where the dispersion is above 1.
+    Counts,
+}
+
+/// What really happens.
+pub struct World {
+    /// The true curves, prior and traffic.
+    pub truth: Problem,
+    /// The distribution of demand.
+    pub noise: Noise,
+    /// Its variance over its mean, for [`Noise::Counts`].
+    pub dispersion: Column,
+    /// n in Appendix B: each period has this many steps, and the stock is this many times as large.
+    pub scale: u64,
+    /// Seasons for each product.
+    pub runs: usize,
+    /// Fixes every draw.
+    pub seed: u64,
+}
+
+/// One run's change, and its source of demand.
+pub(super) struct Fate {
+    /// The period (from 0) and the scenario, if there is a change.
+    pub change: Option<(usize, usize)>,
+    key: u64,
+    noise: Noise,
+    dispersion: f64,
+}
+
+fn generator(key: u64, index: u64) -> SplitMix64 {
+    let hashed: u64 = SplitMix64::seed_from_u64(index).random();
+    SplitMix64::seed_from_u64(key ^ hashed)
+}
+
+impl World {
+    /// `problem`, with the product axis that the world brings. Any fault is refused.
+    pub fn applied_to(&self, problem: &Problem) -> Result<Problem> {
+        if self.truth.periods != problem.periods {
+            refuse!(
+                "truth has {} periods; it must have the problem's {}",
+                self.truth.periods,
+                problem.periods
+            );
+        }
+        if !(1..=limits::MAX_SCALE).contains(&self.scale) {
+            refuse!(
+                "scale is {}; it must be a whole number from 1 to {}",
+                self.scale,
+                limits::MAX_SCALE
+            );
+        }
+        self.truth.require_prior()?;
+        let mut checker =
+            problem.check_arguments(&[("dispersion", &self.dispersion, DISPERSION)])?;
+        checker.include(self.truth.faults(), "truth", self.truth.products())?;
+        checker.faults.refuse()?;
+        limits::cells(
+            "the runs",
+            checker.products.unwrap_or(1),
+            self.runs.saturating_mul(4),
+        )?;
+        Ok(problem.with_checks(checker))
+    }
+
+    pub(super) fn fate<C>(&self, truth: &Season<f64, C>, product: usize, run: usize) -> Fate {
+        let key = generator(generator(self.seed, product as u64).random(), run as u64).random();
+        let [mut when, mut which]: [f64; 2] = generator(key, u64::MAX).random();
+        let mut unchanged = 1.0;
+        let period = (0..truth.periods).find(|&t| {
+            when -= unchanged * truth.odds.hazard.at(t);
+            unchanged *= truth.odds.survival(t);
+            when < 0.0 || !truth.odds.reaches(t)
+        });
+        let change = period.map(|t| {
+            let weights = truth.mix.at(t);
+            let scenario = weights.iter().position(|weight| {
+                which -= weight;
+                which < 0.0
+            });
+            (
+                t,
+                scenario
+                    .or(weights.iter().rposition(|&weight| weight > 0.0))
+                    .unwrap_or(0),
+            )
+        });
+        Fate {
+            change,
+            key,
+            noise: self.noise,
+            dispersion: self.dispersion.get(product),
+        }
+    }
+}
+
+impl Fate {
+    /// The scenario in force in period `t`.
+    pub fn scenario(&self, t: usize) -> Option<usize> {
+        self.change
+            .filter(|change| change.0 <= t)
+            .map(|change| change.1)
+    }
+
+    /// Demand at `price` over `steps` steps of period `t`, the first of which is the season's `step`.
+    pub fn demand<C: Curve<f64>>(
+        &self,
+        truth: &Season<f64, C>,
+        t: usize,
+        price: f64,
+        step: u64,
+        steps: u64,
+    ) -> Result<f64> {
+        let regime = self
+            .scenario(t)
+            .map_or(&truth.market.today, |k| &truth.market.scenarios[k]);
+        let each = truth.calendar.traffic.at(t) * regime.curve.sales(price);
+        let mut rng = generator(self.key, step);
+        match self.noise {
+            Noise::Bernoulli if each > 1.0 + 1e-9 => refuse!(
+                "mean demand is {each} in period {} at the price {price}; under Bernoulli noise it must be at most 1",
+                t + 1
+            ),
+            _ if each.is_nan() || each <= 0.0 => Ok(0.0),
+            Noise::Bernoulli => Ok(binomial(steps, each.min(1.0), &mut rng)),
+            Noise::Counts => Ok(count(each * steps as f64, self.dispersion, &mut rng)),
+        }
+    }
+}
+
+/// Adds up masses from `count` on, each `ratio(count)` times the last, until they pass `uniform`.
+fn invert(
+    mut count: f64,
+    mut mass: f64,
+    mean: f64,
+    ratio: impl Fn(f64) -> f64,
+    mut uniform: f64,
+) -> f64 {
+    while uniform >= mass && (count < mean || mass > 1e-18) {
+        uniform -= mass;
+        mass *= ratio(count);
+        count += 1.0;
+    }
+    count
+}
+
+fn binomial(trials: u64, chance: f64, rng: &mut SplitMix64) -> f64 {
+    let (n, mean) = (trials as f64, trials as f64 * chance);
+    let deviation = (mean * (1.0 - chance)).sqrt();
+    if deviation > MOST_INVERTED || chance > 1.0 - 1e-6 {
+        return Binomial::new(trials, chance).map_or(mean, |binomial| binomial.sample(rng) as f64);
+    }
+    let first = (mean - 9.0 * deviation - 9.0).floor().max(0.0);
+    let ways = libm::lgamma(n + 1.0) - libm::lgamma(first + 1.0) - libm::lgamma(n - first + 1.0);
+    let mass = (ways + first * chance.ln() + (n - first) * (-chance).ln_1p()).exp();
+    let odds = chance / (1.0 - chance);
+    invert(
+        first,
+        mass,
+        mean,
+        |count| odds * (n - count) / (count + 1.0),
+        rng.random(),
+    )
+    .min(n)
+}
+
+fn count(mean: f64, dispersion: f64, rng: &mut SplitMix64) -> f64 {
+    let dispersion = if dispersion > POISSON {
+        dispersion
+    } else {
+        1.0
+    };
+    let deviation = (mean * dispersion).sqrt();
+    if deviation > MOST_INVERTED || dispersion > MOST_INVERTED {
+        // The samplers refuse only means so large that the noise is lost in their rounding.
+        let gamma = Gamma::new(mean / (dispersion - 1.0), dispersion - 1.0)
+            .ok()
+            .filter(|_| dispersion > 1.0);
+        let mean = gamma.map_or(mean, |gamma| gamma.sample(rng));
+        return Poisson::new(mean).map_or(mean, |poisson| poisson.sample(rng));
+    }
+    let first = (mean - 8.0 * deviation).floor().max(0.0);
+    let (ln_mass, growth) = first_term(first, mean, dispersion);
+    let ratio = |count: f64| (mean / dispersion + growth * count) / (count + 1.0);
+    invert(first, ln_mass.exp(), mean, ratio, rng.random())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn check_moments(mean: f64, variance: f64, draw: impl Fn(&mut SplitMix64) -> f64) {
+        let runs = 40_000;
+        let draws: Vec<f64> = (0..runs).map(|i| draw(&mut generator(7, i))).collect();
+        let found = draws.iter().sum::<f64>() / runs as f64;
+        let spread = draws.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / runs as f64;
+        assert!(
+            (found - mean).abs() < 4.5 * (variance / runs as f64).sqrt(),
+            "{mean}: {found}"
+        );
+        assert!(
+            (spread / variance - 1.0).abs() < 0.1,
+            "{variance}: {spread}"
+        );
+    }
+
+    #[test]
+    fn draws_have_the_right_mean_and_variance() {
+        for (mean, dispersion) in [
+            (0.3, 1.0),
+            (40.0, 1.0),
+            (5e3, 1.0),
+            (1e6, 1.0),
+            (3.0, 4.0),
+            (2e3, 3.0),
+            (1e4, 300.0),
+        ] {
+            check_moments(mean, mean * dispersion, |rng| count(mean, dispersion, rng));
+        }
+        for (trials, chance) in [(1, 0.3), (50, 0.97), (9_000, 0.4), (1_000_000, 0.2)] {
+            let mean = trials as f64 * chance;
+            check_moments(mean, mean * (1.0 - chance), |rng| {
+                binomial(trials, chance, rng)
+            });
+        }
+    }
+}
