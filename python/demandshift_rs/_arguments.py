@@ -51,15 +51,17 @@ def floats(name: str, value: ArrayLike) -> Floats:
 def column(name: str, value: ArrayLike, *axes: str) -> Input:
     """A private copy of `value`, which has the named `axes`, after a product axis or none."""
     if not axes:
-        if type(value) is float:
-            return value
+        if isinstance(value, float):
+            return float(value)
         if type(value) is int and abs(value) < 2**63:
             return float(value)
+    elif type(value) is list and len(axes) == 1 and (shared := _core.Column.of_floats(value)):
+        return shared
     array = floats(name, value)
     if not 0 <= array.ndim - len(axes) <= 1:
-        shared = f"of shape ({', '.join(axes)})" if axes else "a number"
+        alone = f"of shape ({', '.join(axes)})" if axes else "a number"
         raise InvalidInputError(
-            f"{name} has shape {array.shape}; it must be {shared}, "
+            f"{name} has shape {array.shape}; it must be {alone}, "
             f"or of shape ({', '.join(('products', *axes))})"
         )
     return _core.Column(array, array.ndim > len(axes)) if array.ndim else float(array)
@@ -114,7 +116,8 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
 
 
 def check_errors(errors: Errors) -> None:
-    check_choice("errors", errors, ("raise", "flag"))
+    if type(errors) is not str or errors != "raise":
+        check_choice("errors", errors, ("raise", "flag"))
 
 
 def check_type(name: str, value: object, kind: type) -> None:

@@ -103,8 +103,12 @@ class Parametric(Curve):
     _fields: ClassVar[tuple[str, ...]] = ("alpha", "beta")
 
     def __init__(self, alpha: ArrayLike, beta: ArrayLike) -> None:
-        parameters = column("alpha", alpha), column("beta", beta), 0.0
-        vars(self)["_native"] = _core.Curves(self._family, *parameters)
+        self.__dict__["_native"] = _core.Curves(
+            self._family,
+            alpha if type(alpha) is float else column("alpha", alpha),
+            beta if type(beta) is float else column("beta", beta),
+            0.0,
+        )
 
     @classmethod
     def through(cls, price: ArrayLike, sales: ArrayLike, elasticity: ArrayLike) -> Self:

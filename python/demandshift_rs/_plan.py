@@ -104,15 +104,11 @@ class Plan(Frozen):
         solution: tuple[list[Any], list[FaultTuple]],
         threads: int | None,
         rules: Rules | None = None,
-        **more: Any,
     ) -> Self:
         arrays, faults = solution
         plan = object.__new__(cls)
-        state = vars(plan)
-        for name, array in zip(ARRAYS, arrays, strict=True):
-            if array is not None:
-                state[name] = array
-        state.update(more, problem=problem, rules=rules, _threads=threads)
+        state = plan.__dict__
+        state.update(zip(ARRAYS, arrays, strict=True), problem=problem, rules=rules, _threads=threads)
         state["faults"] = faults_from_core(faults) if faults else ()
         return plan
 
@@ -123,7 +119,7 @@ class Plan(Frozen):
     def _array(self, name: str) -> Any:
         """One of `ARRAYS`. The solver is deterministic, so solving again gives the same plan."""
         state = vars(self)
-        if name not in state:
+        if state[name] is None:
             arrays, _ = self.problem._native.solve([name], self._threads)
             state[name] = arrays[ARRAYS.index(name)]
         return state[name]

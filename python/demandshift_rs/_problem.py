@@ -19,7 +19,6 @@ from ._arguments import (
     column,
     floats,
     only,
-    optional_column,
     stored,
     whole,
 )
@@ -100,7 +99,7 @@ class Problem(Frozen):
     max_price = Argument[PerProduct]()
 
     _native: _core.Problem
-    _given: dict[str, Any]
+    _values: tuple[Any, ...]
 
     def __init__(
         self,
@@ -126,25 +125,36 @@ class Problem(Frozen):
                 scenarios = (demand,)
         if joint is not None and (timing is not None or probabilities is not None):
             raise InvalidInputError("joint stands in for probabilities and timing; give only it")
-        given: dict[str, Any] = {
-            "stock": column("stock", stock),
-            "periods": periods,
-            "demand": demand,
-            "scenarios": scenarios,
-            "probabilities": optional_column("probabilities", probabilities, "scenarios"),
-            "timing": timing,
-            "joint": None if joint is None else _joint(joint, periods, len(scenarios)),
-            "traffic": optional_column("traffic", traffic, "periods"),
-            "salvage": column("salvage", salvage),
-            "min_price": optional_column("min_price", min_price),
-            "max_price": optional_column("max_price", max_price),
-        }
-        natives: dict[str, Any] = given | {
-            "demand": demand._native,
-            "scenarios": [curve._native for curve in scenarios],
-            "timing": timing and timing._native,
-        }
-        vars(self).update(_native=_core.Problem(*natives.values()), _given=given)
+        # A service builds a problem for every request, so absent arguments cost no call.
+        given: tuple[Any, ...] = (
+            column("stock", stock),
+            periods,
+            demand,
+            scenarios,
+            None if probabilities is None else column("probabilities", probabilities, "scenarios"),
+            timing,
+            None if joint is None else _joint(joint, periods, len(scenarios)),
+            None if traffic is None else column("traffic", traffic, "periods"),
+            salvage if type(salvage) is float else column("salvage", salvage),
+            None if min_price is None else column("min_price", min_price),
+            None if max_price is None else column("max_price", max_price),
+        )
+        state = self.__dict__
+        state["_values"] = given
+        state["_native"] = _core.Problem(
+            given[0],
+            periods,
+            demand._native,
+            [curve._native for curve in scenarios],
+            given[4],
+            None if timing is None else timing._native,
+            *given[6:],
+        )
+
+    @cached_property
+    def _given(self) -> dict[str, Any]:
+        names = (name for name, value in vars(Problem).items() if isinstance(value, Argument))
+        return dict(zip(names, self._values, strict=True))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed.

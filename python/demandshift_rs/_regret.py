@@ -89,5 +89,6 @@ def regret_for(
     solution, tables = problem._native.minimax_regret(unknown, wanted, threads)
     if errors == "raise":
         refuse_faults(solution[1])
-    named = dict(zip(TABLES, tables, strict=True))
-    return RegretPlan._build(problem, solution, threads, unknown=unknown, **named)
+    plan = RegretPlan._build(problem, solution, threads)
+    vars(plan).update(zip(TABLES, tables, strict=True), unknown=unknown)
+    return plan

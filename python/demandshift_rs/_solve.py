@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from numpy.typing import ArrayLike
 
 from . import _core
@@ -41,21 +43,21 @@ def solve(
     """
     check_type("problem", problem, Problem)
     check_errors(errors)
-    return solve_for(problem, rules, ["prices", "sales"], thread_count(threads), errors)
+    return solve_for(problem, rules, ("prices", "sales"), thread_count(threads), errors)
 
 
 def solve_for(
-    problem: Problem, rules: Rules | None, wanted: list[str], threads: int | None, errors: Errors
+    problem: Problem, rules: Rules | None, wanted: Sequence[str], threads: int | None, errors: Errors
 ) -> Plan:
     """`solve`, with the `wanted` arrays computed at once."""
-    native = native_under(problem, rules)
-    if errors == "raise":
-        refuse_faults(native.faults())
+    native, strict = native_under(problem, rules), errors == "raise"
+    if strict and (faults := native.faults()):
+        refuse_faults(faults)
     if rules is None:
         solution = native.solve(wanted, threads)
     else:
         solution = rules._native.solve(native, ARRAYS, threads)
-    if errors == "raise":
+    if strict and solution[1]:
         refuse_faults(solution[1])
     return Plan._build(problem, solution, threads, rules)
 

@@ -31,7 +31,8 @@ class Timing(Frozen):
     @classmethod
     def _build(cls, method: str, native: tuple[str, list[Input]], **columns: Input) -> Self:
         timing = object.__new__(cls)
-        vars(timing).update(_native=native, _method=method, _columns=columns)
+        state = timing.__dict__
+        state["_native"], state["_method"], state["_columns"] = native, method, columns
         return timing
 
     @classmethod

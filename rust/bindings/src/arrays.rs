@@ -2,12 +2,12 @@
 
 use demandshift_core as core;
 use numpy::{
-    PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyReadwriteArrayDyn,
+    Ix1, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyReadwriteArrayDyn,
     PyUntypedArrayMethods,
 };
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
-use pyo3::types::PyFloat;
+use pyo3::types::{PyFloat, PyList};
 
 /// A private copy of an input array, which later changes to the array cannot reach.
 #[pyclass(frozen, module = "demandshift_rs._core")]
@@ -26,17 +26,33 @@ impl Column {
         values
             .try_reserve_exact(array.len())
             .map_err(|error| PyMemoryError::new_err(error.to_string()))?;
-        match array.as_slice() {
-            Ok(slice) if array.is_c_contiguous() => values.extend_from_slice(slice),
-            _ => array
-                .as_array()
-                .iter()
-                .for_each(|&value| values.push(value)),
+        match (
+            array.as_slice(),
+            array.as_array().into_dimensionality::<Ix1>(),
+        ) {
+            (Ok(slice), _) if array.is_c_contiguous() => values.extend_from_slice(slice),
+            // A column of a matrix is common, and the general iterator is several times slower.
+            (_, Ok(strided)) => values.extend((0..strided.len()).map(|i| strided[i])),
+            _ => values.extend(array.as_array()),
         }
         let rows = shape.first().copied().filter(|_| per_product);
         let width = shape.iter().skip(usize::from(per_product)).product();
         let column = core::Column::new(values, rows, width);
         Ok(Self { column, shape })
+    }
+
+    /// The quick way for a short list: one row that all products share, if it holds only floats.
+    #[staticmethod]
+    fn of_floats(list: &Bound<PyList>) -> Option<Self> {
+        let floats = list
+            .iter()
+            .map(|item| Some(item.cast::<PyFloat>().ok()?.value()));
+        let values: Vec<f64> = floats.collect::<Option<_>>()?;
+        let shape = vec![values.len()];
+        Some(Self {
+            column: core::Column::new(values, None, shape[0]),
+            shape,
+        })
     }
 
     /// The values, as a read-only array of the original shape.

@@ -1,7 +1,5 @@
 //! Running a job over a catalogue, one product a vector lane.
 
-use std::ops::Range;
-
 use crate::curves::{AnyCurve, Curve, Family, FamilyKernel, ScalarKernel};
 use crate::parallel::{Rows, Stop, Task};
 use crate::simd::{Kernel, MAX_LANES, Real};
@@ -24,20 +22,24 @@ impl Group {
         }
     }
 
-    /// Takes up to `lanes` products without a fault from the front of `range`.
+    /// Takes up to `lanes` products without a fault from the front of `queue`.
     #[inline(always)]
-    pub fn take(range: &mut Range<usize>, lanes: usize, faults: &Faults) -> Option<Self> {
+    pub fn take(
+        queue: &mut impl Iterator<Item = usize>,
+        lanes: usize,
+        faults: &Faults,
+    ) -> Option<Self> {
         let (mut products, mut len) = ([0; MAX_LANES], 0);
         let clean = faults.as_slice().is_empty();
         while len < lanes
-            && let Some(product) = range.next()
+            && let Some(product) = queue.next()
         {
             products[len] = product;
             len += usize::from(clean || !faults.has(product));
         }
         let last = *products[..len].last()?;
         products[len..].fill(last);
-        let consecutive = len == lanes && last - products[0] + 1 == lanes;
+        let consecutive = len == lanes && (0..len).all(|lane| products[lane] == products[0] + lane);
         Some(Self {
             products,
             len,
@@ -130,13 +132,14 @@ impl<J: Job<N>, const N: usize> FamilyKernel for Call<'_, '_, J, N> {
     }
 }
 
-struct OneFamily<K>(Family, K);
+/// A kernel for one family, and the number of products that it is for.
+struct OneFamily<K>(Family, usize, K);
 
 impl<K: FamilyKernel> Kernel for OneFamily<K> {
     type Output = K::Output;
 
     fn run<V: Real>(self) -> K::Output {
-        self.0.dispatch::<V, K>(self.1)
+        self.0.dispatch::<V, K>(self.1, self.2)
     }
 }
 
@@ -175,8 +178,11 @@ impl Execution<'_> {
             return self.run_job(job, outputs);
         };
         self.run_valid(job.problem(), job.cost(), outputs, |task, stop| {
-            self.level
-                .dispatch(OneFamily(family, Call(job, task, stop)))
+            self.level.dispatch(OneFamily(
+                family,
+                task.products.len(),
+                Call(job, task, stop),
+            ))
         })
     }
 }

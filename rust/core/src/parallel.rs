@@ -13,7 +13,7 @@ use crate::simd::MAX_LANES;
 use crate::{Error, Level, Result};
 
 /// Work in one task, in units of about a nanosecond: enough to hide the cost of a thread.
-const TASK_COST: usize = 500_000;
+const TASK_COST: usize = 1_000_000;
 /// How often the caller is asked whether to stop.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 

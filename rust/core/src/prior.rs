@@ -59,6 +59,13 @@ fn check_distribution(
         true => Rule::new(1.0 - allowance, 1.0 + allowance, "1, to within rounding"),
         false => Rule::new(0.0, 1.0 + allowance, "at most 1"),
     };
+    let sums = column
+        .values()
+        .chunks_exact(column.width().max(1))
+        .map(|row| row.iter().sum());
+    if sums.fold(true, |valid, sum| valid & rule.allows(sum)) {
+        return Ok(());
+    }
     checker.each(&[column], |product| {
         let sum = column.row(product).iter().sum();
         (!rule.allows(sum)).then(|| (format!("sum of {name}"), sum, rule.allowed.into()))

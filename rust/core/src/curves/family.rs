@@ -26,7 +26,7 @@ pub(crate) trait ScalarKernel {
 }
 
 macro_rules! families {
-    ($($family:ident => $name:literal,)*) => {
+    ($($family:ident => $name:literal on $width:ty,)*) => {
         /// A functional form of demand.
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
         pub enum Family {
@@ -42,9 +42,13 @@ macro_rules! families {
                 }
             }
 
-            pub(crate) fn dispatch<V: Real, K: FamilyKernel>(self, kernel: K) -> K::Output {
+            /// Runs `kernel` at the width that suits the family, or the least that holds `products`.
+            pub(crate) fn dispatch<V: Real, K: FamilyKernel>(self, products: usize, kernel: K) -> K::Output {
                 match self {
-                    $(Self::$family => kernel.run::<V, $family<V>>(),)*
+                    $(Self::$family if products <= V::Single::LANES => {
+                        kernel.run::<V::Single, $family<V::Single>>()
+                    })*
+                    $(Self::$family => kernel.run::<$width, $family<$width>>(),)*
                 }
             }
 
@@ -132,9 +136,10 @@ macro_rules! families {
     };
 }
 
+// Exponentials and logarithms make long chains, which need more vectors in flight to hide them.
 families! {
-    Linear => "linear",
-    LogLinear => "loglinear",
-    Elasticity => "elasticity",
-    Logit => "logit",
+    Linear => "linear" on V,
+    LogLinear => "loglinear" on V::Wide,
+    Elasticity => "elasticity" on V::Wide,
+    Logit => "logit" on V::Wide,
 }

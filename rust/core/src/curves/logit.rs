@@ -5,7 +5,7 @@
 
 use super::{Curve, Curves, Parameters, Parametric, Rate, Sloped, Terms};
 use crate::batch::Group;
-use crate::simd::{Real, wright_omega};
+use crate::simd::{Real, TINY, wright_omega};
 
 pub(crate) struct Logit<V> {
     alpha: V,
@@ -13,13 +13,14 @@ pub(crate) struct Logit<V> {
     recip_beta: V,
     midpoint: V,
     salvage: V,
+    least_untapped: V,
 }
 
 impl<V: Real> Logit<V> {
     /// α − λ, kept positive so that a rate beyond the market's size gives a negative margin.
     #[inline(always)]
     fn untapped(&self, rate: V) -> V {
-        (self.alpha - rate).at_least(self.alpha * 1e-17)
+        (self.alpha - rate).at_least(self.least_untapped)
     }
 }
 
@@ -33,6 +34,7 @@ impl<V: Real> Curve<V> for Logit<V> {
             recip_beta: beta.recip(),
             midpoint: curves.columns()[2].gather(group, 0),
             salvage: terms.salvage,
+            least_untapped: (alpha * 1e-17).at_least(V::splat(TINY)),
         }
     }
 
@@ -48,7 +50,7 @@ impl<V: Real> Curve<V> for Logit<V> {
 
     #[inline(always)]
     fn marginal_revenue(&self, rate: &Rate<V>) -> Sloped<V> {
-        let one_plus_odds = self.alpha / self.untapped(rate.value);
+        let one_plus_odds = self.alpha * self.untapped(rate.value).quick_recip();
         let markup = one_plus_odds * self.recip_beta;
         Sloped {
             value: self.price(rate) - markup - self.salvage,
@@ -60,7 +62,7 @@ impl<V: Real> Curve<V> for Logit<V> {
     fn best_sales(&self, shadow_price: V) -> Sloped<V> {
         let room = self.midpoint - self.salvage - shadow_price;
         let odds = wright_omega(room.fma(self.beta, V::splat(-1.0)));
-        let untapped_share = (odds + 1.0).recip();
+        let untapped_share = (odds + 1.0).quick_recip();
         let value = self.alpha * (odds * untapped_share);
         Sloped {
             value,
@@ -70,7 +72,7 @@ impl<V: Real> Curve<V> for Logit<V> {
 
     #[inline(always)]
     fn best_price(&self, shadow_price: V, best_sales: V) -> V {
-        let one_plus_odds = self.alpha / self.untapped(best_sales);
+        let one_plus_odds = self.alpha * self.untapped(best_sales).quick_recip();
         one_plus_odds.fma(self.recip_beta, shadow_price + self.salvage)
     }
 }

@@ -13,9 +13,11 @@ use crate::season::Season;
 
 /// What all the simplifications of a season may add up to, as a share of revenue.
 const LOOSENESS: f64 = 1e-3;
-/// The points kept for one product, unless that leaves a function fewer than [`LEAST_POINTS`].
+/// The points to aim for in all of a product's functions, and the range for each function.
 const POINTS: usize = 500_000;
-const LEAST_POINTS: usize = 12;
+const POINTS_EACH: (usize, usize) = (32, 400);
+/// The points never to exceed in all: 128 MB.
+const MOST_POINTS: usize = 8_000_000;
 
 /// What the seller believes of demand.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -63,8 +65,11 @@ impl<'a, C: Curve<f64>> Bounds<'a, C> {
         let changed = (0..count)
             .filter(|_| views.contains(&View::Wary))
             .map(View::Changed);
-        let most =
-            (POINTS / (season.periods * (count + 1) * bounds.ladder.states())).max(LEAST_POINTS);
+        let functions = season.periods * (count + 1) * bounds.ladder.states();
+        let most = (POINTS / functions)
+            .clamp(POINTS_EACH.0, POINTS_EACH.1)
+            .min(MOST_POINTS / functions)
+            .max(8);
         for view in changed.chain(views.iter().copied()) {
             let mut lines = vec![vec![
                 Polyline::zero(season.market.stock);

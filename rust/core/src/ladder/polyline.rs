@@ -108,7 +108,10 @@ impl Polyline {
             if coarse.0.len() <= most || !(tolerance > 0.0 && tolerance.is_finite()) {
                 return coarse;
             }
-            tolerance *= 3.0;
+            // The points needed go about as one over the square root of the tolerance.
+            tolerance *= (coarse.0.len() as f64 / most as f64)
+                .powi(2)
+                .clamp(1.5, 4.0);
         }
     }
 

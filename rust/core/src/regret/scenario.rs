@@ -11,6 +11,7 @@ use crate::batch::Group;
 use crate::curves::Curve;
 use crate::parallel::Stop;
 use crate::season::Season;
+use crate::simd::Real;
 use crate::solver::{Path, Schedule, gap};
 use crate::{Problem, Result};
 
@@ -50,6 +51,11 @@ pub(super) fn solve<C: Curve<f64>>(
         let mut path = Path::new(periods);
         path.solve(problem, group, season, stop)?;
         path.spread_unreachable(season);
+        let scale = season.market.stock.per(path.opening);
+        path.rates
+            .iter_mut()
+            .chain([&mut path.leftover])
+            .for_each(|units| *units *= scale);
         let earned = earned(season, &path);
         Ok((path, earned))
     };

@@ -159,12 +159,26 @@ impl<V: Real, C: Curve<V>> Market<V, C> {
     #[inline(always)]
     pub fn expected_shadow_price(&self, weights: &[V], rate: &Rate<V>) -> Sloped<V> {
         let (mut value, mut slope) = (V::zero(), V::zero());
-        for (scenario, weight) in self.scenarios.iter().zip(weights) {
+        for (scenario, &weight) in self.scenarios.iter().zip(weights) {
             let marginal = scenario.curve.marginal_revenue(rate);
-            let weight = weight.only(marginal.value.positive());
-            value = weight.fma(marginal.value, value);
-            slope = weight.fma(marginal.slope, slope);
+            value = weight.fma(marginal.value.positive_part(), value);
+            slope = V::select(
+                marginal.value.positive(),
+                weight.fma(marginal.slope, slope),
+                slope,
+            );
         }
         Sloped { value, slope }
+    }
+
+    /// The same for a `stock`, given the reciprocal of the traffic left, and its derivative in it.
+    #[inline(always)]
+    pub fn postchange_shadow_price(&self, weights: &[V], stock: V, recip_left: V) -> Sloped<V> {
+        let even = stock * recip_left;
+        let Sloped { value, slope } = self.expected_shadow_price(weights, &self.rate(even));
+        Sloped {
+            value,
+            slope: (slope * recip_left).only(even.above(self.negligible)),
+        }
     }
 }

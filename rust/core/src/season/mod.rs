@@ -55,7 +55,12 @@ impl<V: Real, C: Curve<V>> Season<V, C> {
     /// Becomes the rest of `other`'s season from period `start`, with `map` applied to each number.
     /// The curves stay as they are.
     #[inline(always)]
-    pub fn follow<D>(&mut self, other: &Season<V, D>, start: usize, map: impl Fn(V) -> V + Copy) {
+    pub fn follow<U: Real, D>(
+        &mut self,
+        other: &Season<U, D>,
+        start: usize,
+        map: impl Fn(U) -> V + Copy,
+    ) {
         let (calendar, odds) = (&mut self.calendar, &mut self.odds);
         self.periods = other.periods - start;
         self.market.stock = map(other.market.stock);
@@ -111,14 +116,7 @@ impl<V: Real, C: Curve<V>> Season<V, C> {
     /// (V^t)′(y) and its derivative in y.
     #[inline(always)]
     pub fn postchange_shadow_price(&self, t: usize, stock: V) -> Sloped<V> {
-        let even = self.even_rate(t, stock);
-        let Sloped { value, slope } = self
-            .market
-            .expected_shadow_price(self.mix.at(t), &self.market.rate(even));
-        let scale = self.calendar.recip_left[t].only(even.above(self.market.negligible));
-        Sloped {
-            value,
-            slope: slope * scale,
-        }
+        self.market
+            .postchange_shadow_price(self.mix.at(t), stock, self.calendar.recip_left[t])
     }
 }

@@ -229,6 +229,12 @@ impl<V: Real> Mix<V> {
         }
     }
 
+    /// Whether the weights depend on the period.
+    #[inline(always)]
+    pub fn varies(&self) -> bool {
+        self.stride > 0
+    }
+
     /// Uses `weights` in every period.
     pub fn set(&mut self, weights: &[V]) {
         follow(&mut self.weights, weights, |weight| weight);
@@ -236,7 +242,7 @@ impl<V: Real> Mix<V> {
     }
 
     #[inline(always)]
-    pub(super) fn follow(&mut self, other: &Self, start: usize, map: impl Fn(V) -> V) {
+    pub(super) fn follow<U: Real>(&mut self, other: &Mix<U>, start: usize, map: impl Fn(U) -> V) {
         follow(
             &mut self.weights,
             &other.weights[start * other.stride..],

@@ -44,7 +44,7 @@ impl<V: Copy> Series<V> {
 
     /// Becomes `other` from period `start` on, with `map` applied to each value.
     #[inline(always)]
-    pub fn follow(&mut self, other: &Self, start: usize, map: impl Fn(V) -> V) {
+    pub fn follow<U: Copy>(&mut self, other: &Series<U>, start: usize, map: impl Fn(U) -> V) {
         follow(&mut self.values, &other.values[start & other.mask..], map);
         self.mask = other.mask;
     }
@@ -63,11 +63,37 @@ impl<V: Copy> Series<V> {
     pub fn at(&self, t: usize) -> V {
         self.values[t & self.mask]
     }
+
+    /// The same values, in a form that a hot loop can keep in registers.
+    #[inline(always)]
+    pub fn view(&self) -> View<'_, V> {
+        View {
+            values: &self.values,
+            last: self
+                .values
+                .len()
+                .checked_sub(1)
+                .expect("a series is loaded"),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct View<'a, V> {
+    values: &'a [V],
+    last: usize,
+}
+
+impl<V: Copy> View<'_, V> {
+    #[inline(always)]
+    pub fn at(&self, t: usize) -> V {
+        self.values[t.min(self.last)]
+    }
 }
 
 /// Replaces `table` by `source`, with `map` applied to each value.
 #[inline(always)]
-pub(super) fn follow<V: Copy>(table: &mut Vec<V>, source: &[V], map: impl Fn(V) -> V) {
+pub(super) fn follow<U: Copy, V>(table: &mut Vec<V>, source: &[U], map: impl Fn(U) -> V) {
     table.clear();
     table.extend(source.iter().map(|&value| map(value)));
 }

@@ -78,9 +78,9 @@ impl Level {
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512 => kernel.run::<Vector<pulp::x86::V4, 2>>(),
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2 => kernel.run::<Vector<pulp::x86::V3, 4>>(),
+            Isa::Avx2 => kernel.run::<Vector<pulp::x86::V3, 2>>(),
             #[cfg(target_arch = "aarch64")]
-            Isa::Neon => kernel.run::<Vector<pulp::aarch64::Neon, 4>>(),
+            Isa::Neon => kernel.run::<Vector<pulp::aarch64::Neon, 2>>(),
             Isa::Scalar => kernel.run::<f64>(),
         }
     }

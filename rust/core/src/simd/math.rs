@@ -68,7 +68,7 @@ pub(super) fn ln<V: Bits>(x: V) -> V {
     let biased = x.add_bits(carry).shift_right_52();
     let m = x.add_bits(one).sub_bits(biased.shift_left_52());
     let k = biased.add_bits(V::splat(ROUNDER)) - (ROUNDER + 1023.0);
-    let s = (m - one) / (m + one);
+    let s = (m - one) * (m + one).quick_recip();
     let square = s * s;
     let fourth = square * square;
     let even = polynomial(fourth, [2. / 3., 2. / 7., 2. / 11., 2. / 15., 2. / 19.]);
@@ -77,10 +77,20 @@ pub(super) fn ln<V: Bits>(x: V) -> V {
     k.fma(V::splat(std::f64::consts::LN_2), s * series)
 }
 
+/// 1/x to seven digits. Subtracting the bit pattern from a constant comes within an error e of 6%,
+/// and the series 1 + e + … + e⁵ does the rest.
+#[inline(always)]
+pub(super) fn rough_recip<V: Bits>(x: V) -> V {
+    let guess = V::splat(f64::from_bits(0x7FDE_6238_22FC_16E6)).sub_bits(x);
+    let error = (-x).fma(guess, V::splat(1.0));
+    let (once, square) = (guess.fma(error, guess), error * error);
+    once.fma(square.fma(square, square), once)
+}
+
 /// Wright's ω(x) = W(eˣ): the positive root of ω + ln ω = x.
 #[inline(always)]
 pub(crate) fn wright_omega<V: Real>(x: V) -> V {
-    let x = x.at_least(V::splat(-EXP_LIMIT));
+    let x = x.within(V::splat(-EXP_LIMIT), V::splat(1e100));
     let corner = V::splat(-0.95);
 
     // A Padé approximant of W is within 1e-4 up to the corner, and one refinement completes it.
@@ -94,7 +104,7 @@ pub(crate) fn wright_omega<V: Real>(x: V) -> V {
     if large.any() {
         let x = x.at_least(corner);
         let soft = x + ((-x).exp() + 1.0).ln();
-        let guess = soft - soft * (soft + 1.0).ln() / (soft + 2.0);
+        let guess = soft - soft * ((soft + 1.0).ln() * (soft + 2.0).rough_recip());
         omega = V::select(large, refine_omega(guess, x), omega);
     }
     refine_omega(omega, x)
@@ -106,7 +116,7 @@ fn refine_omega<V: Real>(omega: V, x: V) -> V {
     let residual = x - omega - omega.ln();
     let next = omega + 1.0;
     let q = next * residual.fma(V::splat(2.0 / 3.0), next);
-    let step = residual * residual.fma(V::splat(-0.5), q) / (next * (q - residual));
+    let step = residual * residual.fma(V::splat(-0.5), q) * (next * (q - residual)).quick_recip();
     omega.fma(step, omega)
 }
 

@@ -38,6 +38,7 @@ pub(crate) trait Mask:
     Copy + BitAnd<Output = Self> + BitOr<Output = Self> + Not<Output = Self>
 {
     fn any(self) -> bool;
+    fn count(self) -> usize;
 
     #[inline(always)]
     fn all(self) -> bool {
@@ -58,6 +59,14 @@ pub(crate) trait Real:
     + Mul<f64, Output = Self>
 {
     type Mask: Mask;
+    /// Other widths at the same level. A lane's results are the same, to the bit, in all of them.
+    ///
+    /// The quickest for a few products.
+    type Single: Real;
+    /// Sixteen lanes, unless this is the scalar level.
+    type Sixteen: Real;
+    /// Twice as many vectors in flight as usual.
+    type Wide: Real;
     const LANES: usize;
 
     /// Runs `body` as a function compiled for this type's instruction set.
@@ -83,9 +92,15 @@ pub(crate) trait Real:
     /// The exponential, with its argument held within ±700 so that it stays normal and finite.
     fn exp(self) -> Self;
 
-    /// `1 / self` to eight digits or better: enough for the slope in Newton's method.
+    /// `1 / self` to seven digits or better: enough for the slope in Newton's method.
     #[inline(always)]
     fn rough_recip(self) -> Self {
+        self.recip()
+    }
+
+    /// `1 / self` to the last place, for numbers from 1e-305 to 1e305, without the slow divider.
+    #[inline(always)]
+    fn quick_recip(self) -> Self {
         self.recip()
     }
 

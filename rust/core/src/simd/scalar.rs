@@ -8,10 +8,18 @@ impl Mask for bool {
     fn any(self) -> bool {
         self
     }
+
+    #[inline(always)]
+    fn count(self) -> usize {
+        usize::from(self)
+    }
 }
 
 impl Real for f64 {
     type Mask = bool;
+    type Single = Self;
+    type Sixteen = Self;
+    type Wide = Self;
     const LANES: usize = 1;
 
     #[inline(always)]

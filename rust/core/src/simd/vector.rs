@@ -5,34 +5,49 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
-use pulp::{Simd, WithSimd, bytemuck};
+use pulp::{Simd, bytemuck};
 
 use super::math::{self, Bits};
 use super::{Mask, Real};
 
 /// What an instruction set must add to `pulp`'s portable operations.
 pub(super) trait Isa: Simd {
+    type Single: Real;
+    type Sixteen: Real;
+
     /// Proof that the CPU has this instruction set.
     ///
-    /// `Level::dispatch` is the only place that names a [`Vector`], and it checks first.
+    /// `Level::dispatch` is the only way to reach a [`Vector`], and it checks first.
     fn token() -> Self;
+    fn compile<R>(body: impl FnOnce() -> R) -> R;
     fn shift_left_52(bits: Self::u64s) -> Self::u64s;
     fn shift_right_52(bits: Self::u64s) -> Self::u64s;
-
-    #[inline(always)]
-    fn rough_recip(x: Self::f64s) -> Self::f64s {
-        Self::token().div_f64s(Self::token().splat_f64s(1.0), x)
-    }
 }
 
 macro_rules! isa {
-    ($name:ty, $left:ident, $right:ident $(, $extra:item)?) => {
+    ($name:ty, $features:literal, $single:ty, $sixteen:literal, $left:ident, $right:ident) => {
+        #[allow(unsafe_code)]
         impl Isa for $name {
+            type Single = Vector<$single, 1>;
+            type Sixteen = Vector<Self, $sixteen>;
+
             #[inline(always)]
-            #[allow(unsafe_code)]
             fn token() -> Self {
                 // SAFETY: see `Isa::token`.
                 unsafe { Self::new_unchecked() }
+            }
+
+            // `pulp`'s own `vectorize` has every body compiled twice, which doubles the build time.
+            #[inline(always)]
+            fn compile<R>(body: impl FnOnce() -> R) -> R {
+                #[target_feature(enable = $features)]
+                fn call<R>(body: impl FnOnce() -> R) -> R {
+                    // This aligns the frame. Otherwise each spilled register straddles two lines.
+                    std::hint::black_box(&std::mem::MaybeUninit::<Vector<$name, 1>>::uninit());
+                    body()
+                }
+                // SAFETY: these are among the features that the token stands for.
+                unsafe { call(body) }
             }
 
             #[inline(always)]
@@ -44,28 +59,37 @@ macro_rules! isa {
             fn shift_right_52(bits: Self::u64s) -> Self::u64s {
                 Self::token().$right::<52>(bits)
             }
-
-            $($extra)?
         }
     };
 }
 
 #[cfg(target_arch = "aarch64")]
-isa!(pulp::aarch64::Neon, shl_const_u64x2, shr_const_u64x2);
+isa!(
+    pulp::aarch64::Neon,
+    "neon",
+    Self,
+    8,
+    shl_const_u64x2,
+    shr_const_u64x2
+);
 #[cfg(target_arch = "x86_64")]
-isa!(pulp::x86::V3, shl_const_u64x4, shr_const_u64x4);
+isa!(
+    pulp::x86::V3,
+    "avx2,fma,bmi1,bmi2,lzcnt,popcnt",
+    Self,
+    4,
+    shl_const_u64x4,
+    shr_const_u64x4
+);
+// Waking the 512-bit units takes longer than solving a few products, so those use AVX2.
 #[cfg(target_arch = "x86_64")]
 isa!(
     pulp::x86::V4,
+    "avx512f,avx512bw,avx512cd,avx512dq,avx512vl,bmi1,bmi2,lzcnt,popcnt",
+    pulp::x86::V3,
+    2,
     shl_const_u64x8,
-    shr_const_u64x8,
-    #[inline(always)]
-    fn rough_recip(x: Self::f64s) -> Self::f64s {
-        let simd = Self::token();
-        let guess = bytemuck::cast(simd.avx512f._mm512_rcp14_pd(bytemuck::cast(x)));
-        let error = simd.negate_mul_add_f64s(x, guess, simd.splat_f64s(1.0));
-        simd.mul_add_f64s(guess, error, guess)
-    }
+    shr_const_u64x8
 );
 
 /// Aligned to a cache line, which `pulp`'s own types are not: a load that straddles two is slow.
@@ -146,26 +170,27 @@ impl<S: Isa, const N: usize> Mask for VectorMask<S, N> {
         }
         S::token().first_true_m64s(merged) < S::F64_LANES
     }
-}
-
-struct Body<F>(F);
-
-impl<R, F: FnOnce() -> R> WithSimd for Body<F> {
-    type Output = R;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> R {
-        self.0()
+    fn count(self) -> usize {
+        let (simd, mut ones) = (S::token(), S::token().splat_f64s(0.0));
+        for i in 0..N {
+            ones = simd.select_f64s(self.0[i], simd.add_f64s(ones, simd.splat_f64s(1.0)), ones);
+        }
+        simd.reduce_sum_f64s(ones) as usize
     }
 }
 
 impl<S: Isa, const N: usize> Real for Vector<S, N> {
     type Mask = VectorMask<S, N>;
+    type Single = S::Single;
+    type Sixteen = S::Sixteen;
+    type Wide = Vector<S, 4>;
     const LANES: usize = N * S::F64_LANES;
 
     #[inline(always)]
     fn compile<R>(body: impl FnOnce() -> R) -> R {
-        S::token().vectorize(Body(body))
+        S::compile(body)
     }
 
     #[inline(always)]
@@ -230,7 +255,14 @@ impl<S: Isa, const N: usize> Real for Vector<S, N> {
 
     #[inline(always)]
     fn rough_recip(self) -> Self {
-        Self(each!(i => S::rough_recip(self.0[i])))
+        math::rough_recip(self)
+    }
+
+    #[inline(always)]
+    fn quick_recip(self) -> Self {
+        let rough = self.rough_recip();
+        let error = (-self).fma(rough, Self::splat(1.0));
+        rough.fma(error.fma(error, error), rough)
     }
 }
 

@@ -94,7 +94,7 @@ impl<V: Real> Path<V> {
         season: &Season<V, C>,
         stop: &mut Stop,
     ) -> Result<()> {
-        let unsolved = newton::solve(season, self, stop)?;
+        let unsolved = newton::solve(season, self, 0, stop)?;
         if compiled!(V, unsolved.positive().any()) {
             for (lane, &product) in group.products().iter().enumerate() {
                 if unsolved.lanes()[lane] > 0.0 {
@@ -119,9 +119,40 @@ impl Job<6> for Solve<'_> {
         let mut path = Path::<V>::new(problem.periods);
         let mut schedule = Schedule::new(problem.periods);
         let mut slot = None;
-        while let Some(group) = Group::take(&mut task.products, V::LANES, problem.faults()) {
+        // A vector takes as many sweeps as its slowest lane. So the last few lanes are set aside, and
+        // start again later in vectors of their own.
+        let (mut slow, many) = (Vec::new(), task.products.len() >= 8 * V::LANES);
+        loop {
+            let fresh = Group::take(&mut task.products, V::LANES, problem.faults());
+            let spare = if fresh.is_some() && many {
+                V::LANES / 8
+            } else {
+                0
+            };
+            let again = || {
+                Group::take(
+                    &mut std::iter::from_fn(|| slow.pop()),
+                    V::LANES,
+                    problem.faults(),
+                )
+            };
+            let Some(group) = fresh.or_else(again) else {
+                return Ok(());
+            };
             let season = Season::<V, C>::load(&mut slot, problem, &group);
-            path.solve(problem, &group, season, stop)?;
+            if spare == 0 {
+                path.solve(problem, &group, season, stop)?;
+            } else {
+                let left = newton::solve(season, &mut path, spare, stop)?;
+                slow.extend(
+                    group
+                        .products()
+                        .iter()
+                        .zip(left.lanes())
+                        .filter(|lane| *lane.1 > 0.0)
+                        .map(|lane| lane.0),
+                );
+            }
             schedule.fill(season, &mut path);
             group.scatter(&schedule.prices, prices);
             group.scatter(&schedule.sales, sales);
@@ -135,7 +166,6 @@ impl Job<6> for Solve<'_> {
                 group.scatter(&path.shadow_prices, shadow_prices);
             }
         }
-        Ok(())
     }
 }
 

@@ -18,26 +18,35 @@ const MAX_SWEEPS: usize = 32;
 /// Runs the recursion from `end`, records it in `path`, and returns d y_1 / d end.
 #[inline(always)]
 fn sweep<V: Real, C: Curve<V>>(season: &Season<V, C>, end: V, path: &mut Path<V>) -> V {
-    let (odds, today) = (&season.odds, &season.market.today.curve);
+    let (market, odds, today) = (&season.market, &season.odds, &season.market.today.curve);
     let sold_out = end.below(V::zero());
     let (mut shadow_price, mut d_shadow_price) =
         ((-end).only(sold_out), V::splat(-1.0).only(sold_out));
     let (mut stock, mut d_stock) = (end.only(!sold_out), V::splat(1.0).only(!sold_out));
     path.leftover = stock;
 
-    for t in (0..season.periods).rev() {
+    let periods = season.periods;
+    let (open, keep, hazard) = (odds.open.view(), odds.keep.view(), odds.hazard.view());
+    let (shadow_prices, rates) = (
+        &mut path.shadow_prices[..periods],
+        &mut path.rates[..periods],
+    );
+    let recip_left = &season.calendar.recip_left[..periods];
+    let mut weights = season.mix.at(0);
+    for t in (0..periods).rev() {
         // Sell until marginal revenue meets the shadow price.
         let rate = today.best_sales(shadow_price);
-        path.shadow_prices[t] = shadow_price;
-        path.rates[t] = rate.value;
-        stock = odds.open.at(t).fma(rate.value, stock);
-        d_stock = (odds.open.at(t) * rate.slope).fma(d_shadow_price, d_stock);
+        (shadow_prices[t], rates[t]) = (shadow_price, rate.value);
+        stock = open.at(t).fma(rate.value, stock);
+        d_stock = (open.at(t) * rate.slope).fma(d_shadow_price, d_stock);
 
         // A period earlier, a unit is worth the average over a change and none.
-        let after = season.postchange_shadow_price(t, stock);
-        let (keep, hazard) = (odds.keep.at(t), odds.hazard.at(t));
-        shadow_price = hazard.fma(after.value, keep * shadow_price);
-        d_shadow_price = (hazard * after.slope).fma(d_stock, keep * d_shadow_price);
+        if season.mix.varies() {
+            weights = season.mix.at(t);
+        }
+        let after = market.postchange_shadow_price(weights, stock, recip_left[t]);
+        shadow_price = hazard.at(t).fma(after.value, keep.at(t) * shadow_price);
+        d_shadow_price = (hazard.at(t) * after.slope).fma(d_stock, keep.at(t) * d_shadow_price);
     }
     path.opening = stock;
     d_stock
@@ -57,12 +66,13 @@ fn first_guess<V: Real, C: Curve<V>>(season: &Season<V, C>, even_margin: V) -> V
     V::select(sold_out, -last, spare.at_least(unreachable))
 }
 
-/// Solves as many lanes as it can, and returns 1 in the others.
+/// Solves lanes until at most `spare` are left or it gives up, and returns 1 in those left.
 ///
 /// A solved lane keeps its end while the others go on, so further sweeps leave it as it is.
 pub(super) fn solve<V: Real, C: Curve<V>>(
     season: &Season<V, C>,
     path: &mut Path<V>,
+    spare: usize,
     stop: &mut Stop,
 ) -> Result<V> {
     compiled!(V, {
@@ -90,7 +100,7 @@ pub(super) fn solve<V: Real, C: Curve<V>>(
             let excess = path.opening - stock;
             let unsolved = !excess.abs().below(stock * TOLERANCE) & stock.positive();
             sweeps += 1;
-            if !unsolved.any() || sweeps == MAX_SWEEPS {
+            if unsolved.count() <= spare || sweeps == MAX_SWEEPS {
                 return Ok(V::splat(1.0).only(unsolved));
             }
             if season.periods * market.scenarios.len() > 10_000 {

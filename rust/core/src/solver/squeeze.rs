@@ -197,18 +197,11 @@ impl<V: Real> Squeeze<'_, V> {
     }
 }
 
-/// Solves `product`, which is in `lane` of `source`, and writes its path into that lane of `path`.
-pub(super) fn solve<V: Real, C>(
-    problem: &Problem,
-    product: usize,
-    source: &Season<V, C>,
-    path: &mut Path<V>,
-    lane: usize,
+/// The path of a `season` that has the same product in every lane. Node T holds the leftover.
+fn solve_alone<V: Real>(
+    season: &Season<V, AnyCurve<V>>,
     stop: &mut Stop,
-) -> Result<()> {
-    let mut slot = None;
-    let season = Season::load(&mut slot, problem, &Group::only(product));
-    season.follow(source, 0, |value| V::splat(value.lanes()[lane]));
+) -> Result<Vec<Node<f64>>> {
     let (periods, stock) = (season.periods, season.market.stock.lanes()[0]);
     let blank = Node {
         shadow_price: V::zero(),
@@ -249,13 +242,33 @@ pub(super) fn solve<V: Real, C>(
     let share = (stock - under[0].stock)
         .per(over[0].stock - under[0].stock)
         .min(1.0);
-    let node = |t: usize| under[t].toward(over[t], share);
-    for t in 0..periods {
-        let prices = (over[t].shadow_price, under[t].shadow_price);
-        path.shadow_prices[t].lanes_mut()[lane] = prices.0 + (1.0 - share) * (prices.1 - prices.0);
-        path.rates[t].lanes_mut()[lane] = node(t).rate;
+    let blend = |(&over, &under): (&Node<f64>, &Node<f64>)| Node {
+        shadow_price: over.toward(under, 1.0 - share).shadow_price,
+        ..under.toward(over, share)
+    };
+    Ok(over.iter().zip(under).map(blend).collect())
+}
+
+/// Solves `product`, which is in `lane` of `source`, and writes its path into that lane of `path`.
+///
+/// The trials are always as many, whatever the width of `source`, so the result is the same too.
+pub(super) fn solve<V: Real, C>(
+    problem: &Problem,
+    product: usize,
+    source: &Season<V, C>,
+    path: &mut Path<V>,
+    lane: usize,
+    stop: &mut Stop,
+) -> Result<()> {
+    let mut slot = None;
+    let season = Season::load(&mut slot, problem, &Group::only(product));
+    season.follow(source, 0, |value| V::Sixteen::splat(value.lanes()[lane]));
+    let nodes = solve_alone(season, stop)?;
+    for t in 0..source.periods {
+        path.shadow_prices[t].lanes_mut()[lane] = nodes[t].shadow_price;
+        path.rates[t].lanes_mut()[lane] = nodes[t].rate;
     }
-    path.leftover.lanes_mut()[lane] = node(periods).stock;
-    path.opening.lanes_mut()[lane] = node(0).stock;
+    path.leftover.lanes_mut()[lane] = nodes[source.periods].stock;
+    path.opening.lanes_mut()[lane] = nodes[0].stock;
     Ok(())
 }
