@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+import demandshift_rs as ds
 import numpy as np
 from numpy.typing import NDArray
-
-import demandshift_rs as ds
 
 from .workload import catalogue
 
@@ -57,6 +56,8 @@ def mixed_table(products: int, periods: int, first: int = 0) -> Any:
             columns[f"alpha_{k + 1}"] = data["scenario_alpha"][:, k]
             columns[f"beta_{k + 1}"] = data["scenario_beta"][:, k]
         number = first + turn + 4 * np.arange(products // 4)
-        parts.append(pl.DataFrame({"product": number, "family": family, "periods": periods, **columns}))
+        parts.append(
+            pl.DataFrame({"product": number, "family": family, "periods": periods, **columns})
+        )
     name = "SKU-" + pl.col("product").cast(pl.String).str.zfill(8)
     return pl.concat(parts).sort("product").with_columns(product=name)

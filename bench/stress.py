@@ -13,9 +13,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 import demandshift_rs as ds
+import numpy as np
 
 from .random_problems import batches
 

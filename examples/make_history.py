@@ -33,7 +33,9 @@ def main() -> None:
             mean = mean_sales(product, price) * (1.4 if flyer else 1)
             history.append((product, week, price, flyer, rng.negative_binomial(mean, 0.5)))
     columns = ["Item", "Week", "Unit price", "Flyer", "Units sold"]
-    pl.DataFrame(history, columns, orient="row", infer_schema_length=None).write_csv(HERE / "history.csv")
+    pl.DataFrame(history, columns, orient="row", infer_schema_length=None).write_csv(
+        HERE / "history.csv"
+    )
 
     stock = [(product, values[3]) for product, values in PRODUCTS.items()]
     pl.DataFrame(stock, ["product", "stock"], orient="row").write_csv(HERE / "stock.csv")

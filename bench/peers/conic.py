@@ -8,9 +8,8 @@ from __future__ import annotations
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
-
 import demandshift_rs as ds
+import numpy as np
 
 
 class Model:
@@ -21,7 +20,9 @@ class Model:
         self.traffic = np.ones(problem.periods) if problem.traffic is None else problem.traffic
         self.left = np.append(np.cumsum(self.traffic[::-1])[::-1], 0)
         self.even = problem.stock / self.left[0]
-        self.money = max(c.value(problem.stock, self.left[0]) for c in (problem.demand, *problem.scenarios))
+        self.money = max(
+            c.value(problem.stock, self.left[0]) for c in (problem.demand, *problem.scenarios)
+        )
         self.constraints: list[Any] = []
 
     def margin(self, curve: Any, rate: Any) -> Any:
@@ -39,7 +40,10 @@ class Model:
         if problem.min_price is not None:
             self.constraints.append(rate <= curve.sales(problem.min_price) / even)
         if problem.max_price is not None:
-            return cp.minimum(unit * gross, unit * problem.max_price * rate) - unit * problem.salvage * rate
+            return (
+                cp.minimum(unit * gross, unit * problem.max_price * rate)
+                - unit * problem.salvage * rate
+            )
         return unit * gross - unit * problem.salvage * rate
 
     def after(self, stock: Any) -> list[Any]:
@@ -72,7 +76,9 @@ class Model:
 
     def mean(self, joint: Any, before: Any, after: list[Any]) -> Any:
         unchanged = np.maximum(1 - np.cumsum(joint.sum(axis=1)), 0)
-        return unchanged @ before + sum(mass @ value for mass, value in zip(joint.T, after, strict=True))
+        return unchanged @ before + sum(
+            mass @ value for mass, value in zip(joint.T, after, strict=True)
+        )
 
     def best(self, joint: Any) -> float:
         before, stock = self.path()
@@ -113,9 +119,15 @@ class Model:
         never = self.best(np.zeros((problem.periods, len(certain))))
         before, stock = self.path()
         after, earned = self.after(stock), cp.Variable(problem.periods + 1)
-        self.constraints += [earned[0] == 0, earned[1:] <= earned[:-1] + before, never - earned[-1] <= worst]
+        self.constraints += [
+            earned[0] == 0,
+            earned[1:] <= earned[:-1] + before,
+            never - earned[-1] <= worst,
+        ]
         for oracle, weights in zip(oracles, mixes, strict=True):
-            total = earned[:-1] + sum(w * value for w, value in zip(weights, after, strict=True) if w)
+            total = earned[:-1] + sum(
+                w * value for w, value in zip(weights, after, strict=True) if w
+            )
             self.constraints.append(oracle - total <= worst)
         return -self.maximise(-worst) * self.money
 

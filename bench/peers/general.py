@@ -27,7 +27,9 @@ def _scaled(family: str, row: Arrays) -> tuple[Any, Any, Any, float]:
     beta = np.append(row["beta"], row["scenario_beta"])
     odds = special.lambertw(np.exp(-1)).real
     factor = {"linear": row["even"] / beta, "elasticity": alpha ** (1 / beta)}.get(family, 1 / beta)
-    best = {"linear": 0.5, "loglinear": np.exp(-1), "logit": odds / (1 + odds)}.get(family, 1e9) * alpha
+    best = {"linear": 0.5, "loglinear": np.exp(-1), "logit": odds / (1 + odds)}.get(
+        family, 1e9
+    ) * alpha
     shape = 1 - 1 / beta if family == "elasticity" else alpha
     money = float(factor[0] * _revenue(family, shape[0], min(1, best[0]), np.log))
     return shape, factor / money, best, money * row["even"]
@@ -82,9 +84,17 @@ def slsqp(family: str, periods: int) -> Solver:
             later = np.cumsum(worth[::-1])[::-1] - worth
             return -value, later - factor[0] * unchanged * _marginal(family, shape[0], u)
 
-        start, bounds = np.full(periods, min(1, best[0])), optimize.Bounds(1e-9, min(best[0], periods))
+        start, bounds = (
+            np.full(periods, min(1, best[0])),
+            optimize.Bounds(1e-9, min(best[0], periods)),
+        )
         result = optimize.minimize(
-            loss, start, jac=True, method="SLSQP", bounds=bounds, constraints=[limit],
+            loss,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=bounds,
+            constraints=[limit],
             options={"ftol": 1e-7, "maxiter": 500},
         )
         return -result.fun * money
@@ -114,7 +124,10 @@ def ipopt(family: str, periods: int, scenarios: int = 3) -> Solver:
         result = solver(
             x0=np.append(np.full(periods, min(1, best[0])), left),
             p=np.concatenate([shape, factor, best, unchanged, weight]),
-            lbx=0, ubx=np.repeat([best[0], np.inf], periods), lbg=lowest, ubg=0,
+            lbx=0,
+            ubx=np.repeat([best[0], np.inf], periods),
+            lbg=lowest,
+            ubg=0,
         )
         return -float(result["f"]) * money
 
@@ -125,23 +138,34 @@ def quadratic(family: str, periods: int, scenarios: int = 3) -> Solver:
     """PIQP, for linear demand: today's rates, each scenario's rate in each period, the stocks."""
     size, left = (scenarios + 2) * periods, np.arange(periods, 0, -1.0)
     identity, shift = sparse.eye(periods), sparse.eye(periods, k=-1)
-    balance = sparse.hstack([shift, sparse.csc_matrix((periods, scenarios * periods)), identity - shift]).tocsc()
+    balance = sparse.hstack(
+        [shift, sparse.csc_matrix((periods, scenarios * periods)), identity - shift]
+    ).tocsc()
     opening = np.append(periods, np.zeros(periods - 1))
-    after = sparse.hstack([
-        sparse.csc_matrix((scenarios * periods, periods)),
-        sparse.diags(np.tile(left, scenarios)),
-        sparse.vstack([-identity] * scenarios),
-    ])
+    after = sparse.hstack(
+        [
+            sparse.csc_matrix((scenarios * periods, periods)),
+            sparse.diags(np.tile(left, scenarios)),
+            sparse.vstack([-identity] * scenarios),
+        ]
+    )
     total = sparse.csc_matrix(np.arange(size)[None, :] < periods, dtype=float)
-    limits, room = sparse.vstack([after, total]).tocsc(), np.append(np.zeros(scenarios * periods), periods)
+    limits, room = (
+        sparse.vstack([after, total]).tocsc(),
+        np.append(np.zeros(scenarios * periods), periods),
+    )
     curvature, solver = sparse.eye(size, format="csc"), piqp.SparseSolver()
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-7
-    solver.setup(P=curvature, c=np.zeros(size), A=balance, b=opening, G=limits, h_u=room, x_l=np.zeros(size))
+    solver.setup(
+        P=curvature, c=np.zeros(size), A=balance, b=opening, G=limits, h_u=room, x_l=np.zeros(size)
+    )
 
     def solve(row: Arrays) -> float:
         shape, factor, _, money, unchanged, weight = _prepared(family, row, periods)
         mix = row["probabilities"] * factor[1:]
-        weights = np.concatenate([factor[0] * unchanged, np.outer(mix, weight).ravel(), np.zeros(periods)])
+        weights = np.concatenate(
+            [factor[0] * unchanged, np.outer(mix, weight).ravel(), np.zeros(periods)]
+        )
         curvature.data = 2 * weights
         solver.update(P=curvature, c=-weights * np.repeat(np.append(shape, 0), periods))
         solver.solve()

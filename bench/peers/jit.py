@@ -35,12 +35,20 @@ def _omega(x: float) -> float:
 
 
 def compile_solver(family: str) -> Callable[[Arrays, int], tuple[Any, Any, Any]]:
-    linear, loglinear, elasticity = family == "linear", family == "loglinear", family == "elasticity"
+    linear, loglinear, elasticity = (
+        family == "linear",
+        family == "loglinear",
+        family == "elasticity",
+    )
 
     @inline
     def prepare(alpha: float, beta: float) -> tuple[float, float, float]:
         """Three constants of a curve, so that the loops need no division by β."""
-        return (alpha / beta if linear else log(alpha) if loglinear or elasticity else alpha), beta, 1 / beta
+        return (
+            (alpha / beta if linear else log(alpha) if loglinear or elasticity else alpha),
+            beta,
+            1 / beta,
+        )
 
     @inline
     def price(a: float, c: float, rate: float, ln_rate: float) -> float:
@@ -53,7 +61,9 @@ def compile_solver(family: str) -> Callable[[Arrays, int], tuple[Any, Any, Any]]
         return (log(max(a - rate, 1e-17 * a)) - ln_rate) * c
 
     @inline
-    def marginal(a: float, c: float, rate: float, ln_rate: float, recip: float) -> tuple[float, float]:
+    def marginal(
+        a: float, c: float, rate: float, ln_rate: float, recip: float
+    ) -> tuple[float, float]:
         p = price(a, c, rate, ln_rate)
         if linear:
             return p - rate * c, -2 * c
@@ -81,10 +91,25 @@ def compile_solver(family: str) -> Callable[[Arrays, int], tuple[Any, Any, Any]]
         return a * w * share, -a * w * b * share**3, m + (1 + w) * c
 
     @njit(fastmath=True, error_model="numpy")
-    def solve(stock: Any, alpha: Any, beta: Any, alphas: Any, betas: Any, chances: Any, hazard: Any, prices: Any, sales: Any, revenue: Any) -> None:
+    def solve(
+        stock: Any,
+        alpha: Any,
+        beta: Any,
+        alphas: Any,
+        betas: Any,
+        chances: Any,
+        hazard: Any,
+        prices: Any,
+        sales: Any,
+        revenue: Any,
+    ) -> None:
         periods, count = prices.shape[1], alphas.shape[1]
         sa, sc, ample, floor = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-        recip_left, evens, logs = 1 / np.arange(periods, 0, -1), np.empty(periods), np.empty(periods)
+        recip_left, evens, logs = (
+            1 / np.arange(periods, 0, -1),
+            np.empty(periods),
+            np.empty(periods),
+        )
         for i in range(len(stock)):
             x, h, weights = stock[i], hazard[i], chances[i]
             a, b, c = prepare(alpha[i], beta[i])

@@ -10,13 +10,14 @@ from __future__ import annotations
 import time
 from typing import Any
 
+import demandshift_rs as ds
 import numpy as np
 from scipy import optimize, sparse
 
-import demandshift_rs as ds
 
-
-def solve_markdowns(problem: ds.Problem, joint: Any, ladder: Any, gap: float) -> tuple[float, float, float]:
+def solve_markdowns(
+    problem: ds.Problem, joint: Any, ladder: Any, gap: float
+) -> tuple[float, float, float]:
     """The best revenue found, HiGHS's bound, and its seconds. `ladder` has the dearest rung first."""
     rungs, periods = len(ladder), problem.periods
     nodes: list[tuple[int, Any, float]] = []  # Each node's parent, its demand, and its chance.
@@ -25,7 +26,9 @@ def solve_markdowns(problem: ds.Problem, joint: Any, ladder: Any, gap: float) ->
         nodes.append((t - 1, problem.demand.sales(ladder), unchanged))
     for (t, k), chance in np.ndenumerate(joint):
         for s in range(t, periods):
-            nodes.append((t - 1 if s == t else len(nodes) - 1, problem.scenarios[k].sales(ladder), chance))
+            nodes.append(
+                (t - 1 if s == t else len(nodes) - 1, problem.scenarios[k].sales(ladder), chance)
+            )
         leaves.append(len(nodes) - 1)
 
     size = len(nodes)
@@ -34,13 +37,17 @@ def solve_markdowns(problem: ds.Problem, joint: Any, ladder: Any, gap: float) ->
     step = sparse.csr_matrix((np.ones(len(child)), (child, parents[child])), (size, size))
     demand = np.concatenate([node[1] for node in nodes]) / problem.stock
     posted = sparse.kron(sparse.eye(size), sparse.eye(rungs) - sparse.eye(rungs, k=-1))
-    markdown = sparse.kron(sparse.eye(size) - step, sparse.eye(rungs)).tocsr()[np.repeat(parents >= 0, rungs)]
+    markdown = sparse.kron(sparse.eye(size) - step, sparse.eye(rungs)).tocsr()[
+        np.repeat(parents >= 0, rungs)
+    ]
     ancestry = sparse.linalg.inv((sparse.eye(size) - step).tocsc()).tocsr()[leaves]
-    matrix = sparse.bmat([
-        [-sparse.diags(demand) @ posted, sparse.eye(size * rungs)],
-        [markdown, None],
-        [None, sparse.kron(ancestry, np.ones((1, rungs)))],
-    ])
+    matrix = sparse.bmat(
+        [
+            [-sparse.diags(demand) @ posted, sparse.eye(size * rungs)],
+            [markdown, None],
+            [None, sparse.kron(ancestry, np.ones((1, rungs)))],
+        ]
+    )
     room = np.append(np.zeros(matrix.shape[0] - len(leaves)), np.ones(len(leaves)))
     lowest = np.append(np.tile(np.arange(rungs) == rungs - 1, size), np.zeros(size * rungs))
     earnings = np.outer([node[2] for node in nodes], ladder / ladder[0]).ravel()

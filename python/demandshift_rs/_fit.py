@@ -147,7 +147,7 @@ def fit(
 
     >>> result = ds.fit([4, 5, 6, 7], [41, 28, 22, 14], family="loglinear")
     >>> round(result.elasticity, 2), round(result.elasticity_se, 2)
-    (-1.87, 0.13)
+    (-1.88, 0.14)
     """
     charged, sold = floats("prices", prices), floats("sales", sales)
     shape = max(charged.shape, sold.shape, key=len)

@@ -45,7 +45,7 @@ class Summary(Tabular):
     """A plan in a few numbers a product. Gains are amounts of expected revenue.
 
     >>> round(plan.summary().gain_over_reacting, 2)
-    8.81
+    3.65
     """
 
     status: PerProduct
@@ -108,7 +108,9 @@ class Plan(Frozen):
         arrays, faults = solution
         plan = object.__new__(cls)
         state = plan.__dict__
-        state.update(zip(ARRAYS, arrays, strict=True), problem=problem, rules=rules, _threads=threads)
+        state.update(
+            zip(ARRAYS, arrays, strict=True), problem=problem, rules=rules, _threads=threads
+        )
         state["faults"] = faults_from_core(faults) if faults else ()
         return plan
 
@@ -161,7 +163,7 @@ class Plan(Frozen):
         """The expected revenue given up by obeying the rules; None without any.
 
         >>> round(ds.solve(problem, rules=ds.Rules(ladder=[6, 8, 10, 16])).cost_of_rules, 2)
-        4.65
+        13.78
         """
         if self.rules is None:
             return None
@@ -198,7 +200,7 @@ class Plan(Frozen):
         """Each product's direction, revenue, and gains over two simpler policies.
 
         >>> round(plan.summary().gain_over_fixed_price, 2)
-        40.6
+        35.6
         """
         return Summary._build(
             status=self.status,

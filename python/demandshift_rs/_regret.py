@@ -30,7 +30,7 @@ class RegretPlan(Plan):
     could be, as a share of the largest oracle revenue.
 
     >>> ds.minimax_regret(problem, unknown="scenario").worst_case.round(2)
-    array([0.58, 0.42])
+    array([0.56, 0.44])
     """
 
     unknown: Unknown

@@ -41,9 +41,9 @@ class Rules(Frozen):
         current_price: The price before period 1. It need not be a rung, and may always be kept.
         held_for: For how many periods that has been posted; by default, long enough.
 
-    >>> rules = ds.Rules(ladder=[9.99, 8.99, 7.99], markdown_only=True, max_changes=1)
+    >>> rules = ds.Rules(ladder=[15.99, 9.49, 7.99], max_changes=2)
     >>> ds.solve(problem, rules=rules).prices
-    array([9.99, 9.99, 9.99, 9.99, 9.99, 7.99, 7.99, 7.99, 7.99, 7.99])
+    array([9.49, 9.49, 9.49, 9.49, 9.49, 9.49, 9.49, 7.99, 7.99, 7.99])
     """
 
     ladder = Argument[Floats]()

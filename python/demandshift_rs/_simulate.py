@@ -88,8 +88,11 @@ def _ratio(part: Any, total: Any) -> Any:
 
 
 def _build(policy: str, revenues: Floats, bound: Any, **rates: Any) -> Simulation:
-    mean = revenues.mean(axis=-1)
-    margin = _NORMAL_975 * revenues.std(axis=-1, ddof=1) / np.sqrt(revenues.shape[-1])
+    # In a power of two near the largest revenue, so that no square overflows.
+    unit = np.ldexp(0.5, np.frexp(revenues.max(axis=-1))[1])
+    scaled = revenues / unit[..., None]
+    mean = scaled.mean(axis=-1) * unit
+    margin = _NORMAL_975 * scaled.std(axis=-1, ddof=1) / np.sqrt(revenues.shape[-1]) * unit
     figures = {
         "revenue": mean,
         "revenue_low": mean - margin,

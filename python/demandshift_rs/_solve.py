@@ -47,7 +47,11 @@ def solve(
 
 
 def solve_for(
-    problem: Problem, rules: Rules | None, wanted: Sequence[str], threads: int | None, errors: Errors
+    problem: Problem,
+    rules: Rules | None,
+    wanted: Sequence[str],
+    threads: int | None,
+    errors: Errors,
 ) -> Plan:
     """`solve`, with the `wanted` arrays computed at once."""
     native, strict = native_under(problem, rules), errors == "raise"
@@ -81,7 +85,7 @@ def evaluate(
         threads: As in `solve`.
 
     >>> round(ds.evaluate(problem, [9] * 10), 2)
-    108.24
+    113.4
     """
     check_type("problem", problem, Problem)
     paths = column("prices", prices, "periods"), optional_column("sales", sales, "periods")

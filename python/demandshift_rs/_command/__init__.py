@@ -24,8 +24,7 @@ def _terminate(*_: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
-def run(arguments: Sequence[str]) -> int:
-    """The exit status: 0 on success, 1 for bad input or a failed write, 2 for bad usage."""
+def build_app() -> App:
     app = App(
         name="demandshift",
         help="Price a fixed stock over a season when demand may shift at an unknown time.",
@@ -34,11 +33,11 @@ def run(arguments: Sequence[str]) -> int:
     )
     for verb in (plan, reprice, fit, simulate):
         app.command(verb)
-    try:
-        command, bound, _ = app.parse_args(list(arguments), exit_on_error=False, print_error=True)
-    except CycloptsError:
-        return 2
+    return app
 
+
+def run(arguments: Sequence[str]) -> int:
+    """The exit status: 0 on success, 1 for bad input or a failed write, 2 for bad usage."""
     said: set[str] = set()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -48,10 +47,15 @@ def run(arguments: Sequence[str]) -> int:
 
     previous = signal.signal(signal.SIGTERM, _terminate)
     try:
+        command, bound, _ = build_app().parse_args(
+            list(arguments), exit_on_error=False, print_error=True
+        )
         with warnings.catch_warnings(action="always", category=InputWarning):
             warnings.showwarning = show
             command(*bound.args, **bound.kwargs)
         sys.stdout.flush()
+    except CycloptsError:
+        return 2
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         say("error: cannot write standard output: Broken pipe")

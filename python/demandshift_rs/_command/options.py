@@ -15,20 +15,33 @@ from cyclopts import Parameter
 from .._arguments import Errors, thread_count
 from .._errors import InvalidInputError, refusal, refuse_listed, warn
 from .._files.grids import ROW
-from .._files.reading import Dialect, Source, open_source
+from .._files.numbers import Decimal
+from .._files.reading import Source, open_source
 from .._files.writing import Output, check_paths, outputs
 from .._tables.columns import Kind, canonical, catalogue_kind, meant_in_catalogue
 from .display import print_table
 
-InputPath: TypeAlias = Annotated[str, Parameter(allow_leading_hyphen=True)]
-OutputPath: TypeAlias = Annotated[
-    str | None, Parameter(name=["--output", "-o"], allow_leading_hyphen=True)
-]
+
+def _not_an_option(_: Any, path: str | None) -> None:
+    if path and path != "-" and path.startswith("-"):
+        raise ValueError(f"{path} is not an option; for a file of that name, write ./{path}")
+
+
+_PATH = Parameter(allow_leading_hyphen=True, validator=_not_an_option)
+InputPath: TypeAlias = Annotated[str, _PATH]
+OptionalPath: TypeAlias = Annotated[str | None, _PATH]
+OutputPath: TypeAlias = Annotated[str | None, _PATH, Parameter(name=["--output", "-o"])]
 
 
 @Parameter(name="*", group="Reading and running")
-@dataclass(frozen=True, kw_only=True)
-class Common(Dialect):
+@dataclass(kw_only=True)
+class Common:
+    decimal: Annotated[Decimal | None, Parameter(show_choices=False)] = None
+    """The decimal mark, "." or ",", where a number such as 1,234 leaves it in doubt."""
+    encoding: str | None = None
+    """The encoding of text files. By default UTF-8, UTF-16, or else cp1252."""
+    sheet: str | None = None
+    """The sheet of a workbook. By default, the one whose header fits."""
     skip_invalid: bool = False
     """Name what is invalid and go on without it, rather than stop."""
     threads: int | None = None

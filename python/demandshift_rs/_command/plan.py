@@ -18,7 +18,15 @@ from .._tables.catalogue import Catalogue
 from .._tables.checks import refuse_repeat
 from .._tables.planning import Planned, plan_catalogue, report_extrapolation
 from .display import SHOWN_ROWS, counted, print_table, progress, say
-from .options import Common, InputPath, OutputPath, Supplied, open_catalogue, workspace
+from .options import (
+    Common,
+    InputPath,
+    OptionalPath,
+    OutputPath,
+    Supplied,
+    open_catalogue,
+    workspace,
+)
 
 CHUNK_ROWS = 65_536
 CHUNK_PRICES = 1_000_000
@@ -65,7 +73,7 @@ def plan(
     /,
     *,
     output: OutputPath = None,
-    summary: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    summary: OptionalPath = None,
     unknown: Unknown | None = None,
     supplied: Supplied | None = None,
     common: Common | None = None,

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import polars as pl
@@ -27,16 +28,12 @@ _UNSUPPORTED = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class Dialect:
+class Dialect(Protocol):
     """What a file cannot always tell about itself."""
 
-    decimal: Decimal | None = None
-    """The decimal mark, where a number such as 1,234 leaves it in doubt."""
-    encoding: str | None = None
-    """The encoding of text files. By default UTF-8, UTF-16, or else cp1252."""
-    sheet: str | None = None
-    """The sheet of a workbook. By default, the one whose header fits."""
+    decimal: Decimal | None
+    encoding: str | None
+    sheet: str | None
 
 
 @contextmanager

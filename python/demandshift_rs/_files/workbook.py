@@ -7,7 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -145,9 +145,15 @@ class WorkbookWriter:
             text.data_type, text.number_format = "s", "@"
             return text
 
-        sheet.append(list(map(cell, table.columns)))
-        for row in table.iter_rows():
-            sheet.append(list(map(cell, row)))
+        try:
+            sheet.append(list(map(cell, table.columns)))
+            for row in table.iter_rows():
+                sheet.append(list(map(cell, row)))
+        except BaseException:
+            # Left open, the sheet would fail again when collected, with a traceback.
+            with suppress(Exception):
+                sheet.close()
+            raise
         book.save(self.path)
 
     def abandon(self) -> None:

@@ -34,7 +34,7 @@ def plan_table(
     >>> catalogue = pl.DataFrame({"product": ["007"], "stock": [10], "alpha": [10], "beta": [1]})
     >>> prices = ds.plan_table(catalogue, family="linear", periods=4, hazard=0.2, size_1=0.5)
     >>> prices["price"].round(2).to_list()
-    [6.7, 7.21, 7.76, 8.33]
+    [6.92, 7.31, 7.69, 8.08]
     """
     from .catalogue import Catalogue
     from .planning import plan_catalogue, report_extrapolation

@@ -126,7 +126,7 @@ def revenue_loss(
     """The share of the best expected revenue that `prices` lose, with `sales` as in `evaluate`.
 
     >>> round(ds.testing.revenue_loss(problem, [9] * 10), 3)
-    0.075
+    0.031
     """
     earned, best = evaluate(problem, prices, sales=sales), solve(problem).expected_revenue
     loss = np.divide(

@@ -145,7 +145,7 @@ impl ScalarJob<10> for Minimax<'_> {
             let price = |&rate: &f64| {
                 market
                     .today
-                    .price(&market.rate(rate))
+                    .price(&market.rate(rate.only(season.calendar.left[0].positive())))
                     .min(market.top_price())
             };
             let posted: Vec<f64> = path.rates.iter().map(price).collect();

@@ -12,6 +12,8 @@ pub(crate) struct Calendar<V> {
     pub left: Vec<V>,
     /// 1/W_t, or zero where no traffic is left.
     pub recip_left: Vec<V>,
+    /// Whether the tables hold the whole of a season's traffic that every product shares.
+    pub(super) reusable: bool,
 }
 
 impl<V: Real> Calendar<V> {
@@ -20,16 +22,17 @@ impl<V: Real> Calendar<V> {
             traffic: Series::new(),
             left: Vec::new(),
             recip_left: Vec::new(),
+            reusable: false,
         }
     }
 
     #[inline(always)]
     pub fn load(&mut self, problem: &Problem, group: &Group) {
         let periods = problem.periods;
-        let shared = problem.traffic.as_ref().is_none_or(|w| w.is_shared());
-        if shared && !self.left.is_empty() {
+        if self.reusable {
             return;
         }
+        self.reusable = problem.traffic.as_ref().is_none_or(|w| w.is_shared());
         match &problem.traffic {
             None => self.traffic.set_constant(V::splat(1.0)),
             Some(column) => {
@@ -39,6 +42,8 @@ impl<V: Real> Calendar<V> {
                 }
             }
         }
+        self.left.clear();
+        self.recip_left.clear();
         self.left.resize(periods + 1, V::zero());
         self.recip_left.resize(periods + 1, V::zero());
         for t in (0..periods).rev() {

@@ -64,6 +64,7 @@ impl<V: Real, C: Curve<V>> Season<V, C> {
         let (calendar, odds) = (&mut self.calendar, &mut self.odds);
         self.periods = other.periods - start;
         self.market.stock = map(other.market.stock);
+        calendar.reusable = false;
         calendar.traffic.follow(&other.calendar.traffic, start, map);
         series::follow(&mut calendar.left, &other.calendar.left[start..], map);
         series::follow(
@@ -88,6 +89,7 @@ impl<V: Real, C: Curve<V>> Season<V, C> {
     /// Leaves only `share` of the first period.
     pub fn shorten_first(&mut self, share: V) {
         let calendar = &mut self.calendar;
+        calendar.reusable = false;
         calendar.traffic.scale_first(self.periods, share);
         self.odds.open.scale_first(self.periods, share);
         calendar.left[0] = calendar.left[1] + calendar.traffic.at(0);

@@ -16,6 +16,7 @@ macro_rules! compiled {
     };
 }
 
+mod isa;
 mod level;
 mod math;
 mod scalar;

@@ -5,92 +5,11 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
-use pulp::{Simd, bytemuck};
+use pulp::bytemuck;
 
+use super::isa::Isa;
 use super::math::{self, Bits};
 use super::{Mask, Real};
-
-/// What an instruction set must add to `pulp`'s portable operations.
-pub(super) trait Isa: Simd {
-    type Single: Real;
-    type Sixteen: Real;
-
-    /// Proof that the CPU has this instruction set.
-    ///
-    /// `Level::dispatch` is the only way to reach a [`Vector`], and it checks first.
-    fn token() -> Self;
-    fn compile<R>(body: impl FnOnce() -> R) -> R;
-    fn shift_left_52(bits: Self::u64s) -> Self::u64s;
-    fn shift_right_52(bits: Self::u64s) -> Self::u64s;
-}
-
-macro_rules! isa {
-    ($name:ty, $features:literal, $single:ty, $sixteen:literal, $left:ident, $right:ident) => {
-        #[allow(unsafe_code)]
-        impl Isa for $name {
-            type Single = Vector<$single, 1>;
-            type Sixteen = Vector<Self, $sixteen>;
-
-            #[inline(always)]
-            fn token() -> Self {
-                // SAFETY: see `Isa::token`.
-                unsafe { Self::new_unchecked() }
-            }
-
-            // `pulp`'s own `vectorize` has every body compiled twice, which doubles the build time.
-            #[inline(always)]
-            fn compile<R>(body: impl FnOnce() -> R) -> R {
-                #[target_feature(enable = $features)]
-                fn call<R>(body: impl FnOnce() -> R) -> R {
-                    // This aligns the frame. Otherwise each spilled register straddles two lines.
-                    std::hint::black_box(&std::mem::MaybeUninit::<Vector<$name, 1>>::uninit());
-                    body()
-                }
-                // SAFETY: these are among the features that the token stands for.
-                unsafe { call(body) }
-            }
-
-            #[inline(always)]
-            fn shift_left_52(bits: Self::u64s) -> Self::u64s {
-                Self::token().$left::<52>(bits)
-            }
-
-            #[inline(always)]
-            fn shift_right_52(bits: Self::u64s) -> Self::u64s {
-                Self::token().$right::<52>(bits)
-            }
-        }
-    };
-}
-
-#[cfg(target_arch = "aarch64")]
-isa!(
-    pulp::aarch64::Neon,
-    "neon",
-    Self,
-    8,
-    shl_const_u64x2,
-    shr_const_u64x2
-);
-#[cfg(target_arch = "x86_64")]
-isa!(
-    pulp::x86::V3,
-    "avx2,fma,bmi1,bmi2,lzcnt,popcnt",
-    Self,
-    4,
-    shl_const_u64x4,
-    shr_const_u64x4
-);
-// Waking the 512-bit units takes longer than solving a few products, so those use AVX2.
-#[cfg(target_arch = "x86_64")]
-isa!(
-    pulp::x86::V4,
-    "avx512f,avx512bw,avx512cd,avx512dq,avx512vl,bmi1,bmi2,lzcnt,popcnt",
-    pulp::x86::V3,
-    2,
-    shl_const_u64x8,
-    shr_const_u64x8
-);
 
 /// Aligned to a cache line, which `pulp`'s own types are not: a load that straddles two is slow.
 #[derive(Clone, Copy)]
@@ -100,13 +19,19 @@ pub(super) struct Vector<S: Isa, const N: usize>([S::f64s; N]);
 #[derive(Clone, Copy)]
 pub(super) struct VectorMask<S: Isa, const N: usize>([S::m64s; N]);
 
-/// An array of `N` results of an expression in `$i`, without a closure that might not be inlined.
+/// An array of `N` results of an expression in `$i`, for `N` up to 8. A closure might not be inlined,
+/// and unrolling thousands of loops would take the compiler most of its time.
 macro_rules! each {
-    ($i:ident => $value:expr) => {{
-        let mut results = [bytemuck::Zeroable::zeroed(); N];
-        for $i in 0..N {
+    ($i:ident => $value:expr) => {
+        each!($i => $value; 1 2 3 4 5 6 7)
+    };
+    ($i:ident => $value:expr; $($index:literal)*) => {{
+        let $i = 0;
+        let mut results = [$value; N];
+        $(if const { $index < N } {
+            let $i = const { $index % N };
             results[$i] = $value;
-        }
+        })*
         results
     }};
 }

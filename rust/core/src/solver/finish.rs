@@ -85,13 +85,14 @@ impl<V: Real> Schedule<V> {
                 sales_scale(market.stock, path.opening - path.leftover, season.periods);
             let stock_scale = market.stock.per(path.opening);
             let top_price = market.top_price();
+            let opens = season.calendar.left[0].positive();
 
             let (mut needed, mut value, mut dearest) = (path.leftover, V::zero(), V::zero());
             for t in (0..season.periods).rev() {
                 needed = season.calendar.traffic.at(t).fma(path.rates[t], needed);
                 let stock = (needed * stock_scale).at_most(market.stock);
                 let in_stock = stock.above(market.negligible * season.calendar.left[t]);
-                let sells = path.rates[t].above(market.negligible)
+                let sells = opens & path.rates[t].above(market.negligible)
                     & (in_stock | !season.calendar.traffic.at(t).positive());
                 let rate = path.rates[t].only(sells);
                 let price = market.posted_price(path.shadow_prices[t], rate, top_price);

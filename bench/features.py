@@ -1,0 +1,166 @@
+"""Minimax regret, ladders, repricing and fitting, on one thread, beside their peers."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import statsmodels.api as sm
+
+import demandshift_rs as ds
+
+from .catalogues import catalogue, ladder_of, problem_of, row_of
+from .measure import in_fresh_process, race
+from .peers.conic import Model, masses
+from .peers.mixed_integer import solve_markdowns
+from .report import at_least, at_most, figure, table
+from .solving import whole_call
+
+
+def regret() -> str:
+    rows, count, few = [], 100, 6
+    for family in ("linear", "loglinear"):
+        for unknown in ("timing", "scenario", "both"):
+            data = catalogue(family, count)
+            calls = {
+                t: partial(
+                    ds.minimax_regret,
+                    problem_of(family, catalogue(family, count, t), t),
+                    unknown=unknown,
+                    threads=1,
+                )
+                for t in (52, 520)
+            }
+            times, plan, peer = race(calls, 3), calls[52](), 0.0
+            for product in range(few):
+                row = row_of(data, product)
+                model = Model(problem_of(family, row))
+                error = (
+                    model.regret(unknown, masses(float(row["hazard"]), 52)) - plan.regret[product]
+                )
+                assert abs(error) < 1e-5 * plan.oracle_revenues[product].max()
+                peer += model.solve_time / few
+            ours = times[52] / count
+            rows.append(
+                [
+                    f"{unknown}, {family}",
+                    figure(1e3 * ours),
+                    figure(1e3 * peer),
+                    at_least(peer / ours, 20),
+                    f"{figure(times[520] / times[52])}×",
+                ]
+            )
+    return table(
+        ["Unknown", "Ours, ms", "Clarabel, ms", "Ratio; at least 20×", "Time at T = 520"], rows
+    )
+
+
+def _ladder_row(periods: int, rungs: int, count: int, rules: dict[str, Any]) -> list[str]:
+    seconds, memory, mean, worst = in_fresh_process(f"""
+import demandshift_rs as ds
+from bench.catalogues import catalogue, ladder_of, problem_of
+from bench.measure import race
+problem = problem_of("loglinear", catalogue("loglinear", {count}, {periods}), {periods})
+rules, before = ds.Rules(ladder=ladder_of(problem, {rungs}), **{rules}), peak()
+plans = []
+seconds = race({{0: lambda: plans.append(ds.solve(problem, rules=rules, threads=1))}}, 2)[0]
+print(seconds, peak() - before, plans[0].gap.mean(), plans[0].gap.max())
+""")
+    name = ", ".join(
+        [f"{periods} periods, {rungs} rungs", *(f"`{x}={y}`" for x, y in rules.items())]
+    )
+    return [
+        name,
+        figure(1e3 * seconds / count),
+        f"{mean:.3%}",
+        f"{worst:.3%}",
+        f"{memory / 1e6:.0f}",
+    ]
+
+
+def ladders() -> str:
+    data, ours, peer, few = catalogue("loglinear", 4, 13), 0.0, 0.0, 4
+    for row in (row_of(data, product) for product in range(few)):
+        problem = problem_of("loglinear", row, 13)
+        rules = ds.Rules(ladder=ladder_of(problem, 8), markdown_only=True)
+        call = partial(ds.solve, problem, rules=rules, threads=1)
+        joint = np.outer(masses(float(row["hazard"]), 13), row["probabilities"])
+        found, bound, seconds = solve_markdowns(problem, joint, rules.ladder, 1e-3)
+        assert found * (1 - 1e-3) <= call().expected_revenue <= bound * (1 + 1e-6)
+        ours, peer = ours + race({0: call}, 5)[0] / few, peer + seconds / few
+    markdown = {"markdown_only": True}
+    rows = [
+        _ladder_row(13, 8, 300, markdown),
+        _ladder_row(52, 20, 30, markdown),
+        _ladder_row(52, 20, 10, markdown | {"max_changes": 4, "min_hold": 3}),
+        _ladder_row(52, 20, 10, {}),
+    ]
+    return (
+        f"With 13 periods, 8 rungs and markdowns only, a product takes {figure(1e3 * ours)} ms, and "
+        f"HiGHS {figure(peer)} s to a gap of 0.1%: {at_least(peer / ours, 100)}, for a target of 100×.\n\n"
+    ) + table(["Log-linear", "ms a product", "Mean gap", "Worst gap", "Memory, MB"], rows)
+
+
+def repricing() -> str:
+    rows, rng = [], np.random.default_rng(0)
+    for family in ("linear", "loglinear"):
+        data = catalogue(family, 100_000)
+        prices, planned, _ = whole_call(family, data)
+        prices = prices[:, :26].copy()
+        sold = np.minimum(
+            rng.poisson(planned[:, :26]).cumsum(axis=1), np.floor(data["stock"])[:, None]
+        )
+        sales = np.diff(sold, prepend=0)
+
+        def reprice(
+            dispersion: float | None,
+            family: str = family,
+            data: Any = data,
+            record: Any = (prices, sales),
+        ) -> Any:
+            return ds.reprice(problem_of(family, data), *record, dispersion=dispersion, threads=1)
+
+        calls = {
+            "plan": partial(whole_call, family, data),
+            "a": partial(reprice, None),
+            "b": partial(reprice, 4),
+        }
+        plan, *others = race(calls, 5).values()
+        rows.append([family, *(f"{figure(x)} s: {at_most(x / plan, 10)}" for x in others)])
+    return table(["Against planning; at most 10×", "Poisson", "Negative binomial"], rows)
+
+
+def fitting() -> str:
+    rng, count, few, rows = np.random.default_rng(0), 100_000, 300, []
+    data = catalogue("loglinear", count)
+    prices = 2.5 / data["beta"][:, None] * rng.uniform(0.7, 1.3, (count, 52))
+    sales = rng.poisson(data["alpha"][:, None] * np.exp(-data["beta"][:, None] * prices)).astype(
+        float
+    )
+
+    def loop(family: str) -> list[float]:
+        slopes, ones = [], np.ones(52)
+        for p, q in zip(prices[:few], sales[:few], strict=True):
+            design = np.column_stack([ones, np.log(p) if family == "elasticity" else p])
+            model = (
+                sm.OLS(q, design)
+                if family == "linear"
+                else sm.GLM(q, design, sm.families.Poisson())
+            )
+            result = model.fit()
+            slopes.append([-result.params[1], result.bse[1]][0])
+        return slopes
+
+    for family in ("linear", "loglinear", "elasticity"):
+        calls = {
+            "ours": partial(ds.fit, prices, sales, family=family, threads=1),
+            "peer": partial(loop, family),
+        }
+        fitted = calls["ours"]()
+        ok = fitted.status[:few] == "ok"
+        np.testing.assert_allclose(fitted.beta[:few][ok], np.array(loop(family))[ok], rtol=1e-6)
+        ours, peer = race(calls, 5).values()
+        ours, peer = 1e6 * ours / count, 1e6 * peer / few
+        rows.append([family, figure(ours), figure(peer), at_least(peer / ours, 100)])
+    return table(["Microseconds a product", "Ours", "statsmodels", "Ratio; at least 100×"], rows)

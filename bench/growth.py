@@ -1,0 +1,53 @@
+"""How time and memory grow with the products, the periods and the scenarios."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from .catalogues import catalogue
+from .measure import in_fresh_process, race
+from .report import at_most, table
+from .solving import whole_call
+
+SHAPES = {
+    "100,000 products, T = 52, K = 3": (100_000, 52, 3),
+    "Ten times the products": (1_000_000, 52, 3),
+    "Ten times the periods": (100_000, 520, 3),
+    "Ten times the scenarios": (100_000, 52, 30),
+}
+
+
+def memory(shape: tuple[int, int, int]) -> float:
+    """The most memory during the call, its inputs included, over its inputs and outputs."""
+    return in_fresh_process(f"""
+import ctypes, demandshift_rs as ds
+from bench.catalogues import catalogue, problem_of
+ds.solve(problem_of("loglinear", catalogue("loglinear", 1000)))
+data = catalogue("loglinear", *{shape})
+ctypes.CDLL(None).malloc_trim(0)
+open("/proc/self/clear_refs", "w").write("5")
+before, inputs = peak(), sum(x.nbytes for x in data.values())
+plan = ds.solve(problem_of("loglinear", data, {shape[1]}), threads=1)
+outputs = plan.prices.nbytes + plan.sales.nbytes + plan.expected_revenue.nbytes
+print((peak() - before + inputs) / (inputs + outputs))
+""")[0]
+
+
+def growth() -> str:
+    calls = {
+        name: partial(whole_call, "loglinear", catalogue("loglinear", *shape), shape[1])
+        for name, shape in SHAPES.items()
+    }
+    times = race(calls, 7)
+    base = next(iter(times.values()))
+    return table(
+        [
+            "Log-linear, one thread",
+            "Time; at most 12×",
+            "Peak memory over inputs and outputs; at most 1.3×",
+        ],
+        [
+            [name, at_most(times[name] / base, 12), at_most(memory(shape), 1.3)]
+            for name, shape in SHAPES.items()
+        ],
+    )

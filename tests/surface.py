@@ -1,0 +1,92 @@
+"""The public surface, a line for each thing that a program may rely on.
+
+After adding to it, record the additions:  python -m tests.surface
+"""
+
+import enum
+import importlib
+import inspect
+from pathlib import Path
+
+import demandshift_rs as ds
+import polars as pl
+from demandshift_rs._command import build_app
+from demandshift_rs._tables import columns
+
+from .helpers import EXAMPLES
+
+RECORD = Path(__file__).with_name("surface.txt")
+MODULES = ["demandshift_rs", *(f"demandshift_rs.{name}" for name in ("testing", "dask", "spark"))]
+
+
+def exports():
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            yield f"{module.__name__}.{name}".replace("demandshift_rs", "ds"), getattr(module, name)
+
+
+def members(cls):
+    own = [base for base in cls.__mro__ if base.__module__.startswith("demandshift_rs")]
+    names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def arguments(name, function):
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        if parameter.name != "self":
+            place = "" if parameter.kind >= parameter.KEYWORD_ONLY else f"{position}: "
+            default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+            yield f"{name}({place}{parameter.name}{default})"
+
+
+def python_names():
+    for name, value in exports():
+        yield name
+        if isinstance(value, enum.EnumType):
+            yield from (f"{name}.{label.name} = {label}" for label in value)
+        elif isinstance(value, type):
+            if inspect.isfunction(value.__init__):
+                yield from arguments(name, value)
+            for member in members(value):
+                yield f"{name}.{member}"
+                if inspect.isfunction(method := getattr(value, member, None)) or inspect.ismethod(
+                    method
+                ):
+                    yield from arguments(f"{name}.{member}", method)
+        else:
+            yield from arguments(name, value)
+
+
+def options():
+    app = build_app()
+    for verb in ("plan", "reprice", "fit", "simulate"):
+        for argument in app[verb].assemble_argument_collection():
+            if not argument.children:
+                yield from (f"demandshift {verb} {name}" for name in argument.names)
+
+
+def table_columns():
+    catalogue = pl.read_csv(EXAMPLES / "catalogue.csv")
+    sales = pl.DataFrame({"product": "Down parka", "period": 1, "price": 189, "sales": 40})
+    prices, summary = ds.plan_table(catalogue, summary=True)
+    tables = {
+        "catalogue": [*columns.CATALOGUE, *(f"{name}_k" for name in columns.SCENARIO)],
+        "sales": columns.SALES,
+        "prices": prices.columns,
+        "summary": summary.columns,
+        "advice": ds.reprice_table(catalogue, sales).columns,
+        "curves": ds.fit_table(sales, family="linear").columns,
+    }
+    yield from (f"{table} column {name}" for table, names in tables.items() for name in names)
+
+
+def current():
+    return {*python_names(), *options(), *table_columns()}
+
+
+def recorded():
+    return set(RECORD.read_text().splitlines())
+
+
+if __name__ == "__main__":
+    RECORD.write_text("".join(f"{line}\n" for line in sorted(recorded() | current())))

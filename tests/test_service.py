@@ -1,0 +1,230 @@
+"""Inside a long-lived process. Each test runs in a subprocess, with a deadline. Linux only."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from bench.catalogues import mixed_table
+
+from .helpers import COMMAND, EXAMPLES, command, python
+from .shared import ROOT
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and /proc")
+
+SETUP = """
+        import os, signal, threading, time
+        import numpy as np, demandshift_rs as ds
+        from bench.catalogues import catalogue, problem_of
+        def batch(products, periods=52):
+            return problem_of("logit", catalogue("logit", products, periods), periods)
+"""
+
+
+@pytest.mark.parametrize("method", ["fork", "forkserver", "spawn"])
+def test_children_solve_after_the_parent_used_threads(method):
+    python(f"""{SETUP}
+        import functools, multiprocessing
+        problem, solve = batch(20_000), functools.partial(ds.solve, threads=4)
+        expected = solve(problem).prices
+        with multiprocessing.get_context("{method}").Pool(2) as pool:
+            assert all(np.array_equal(p.prices, expected) for p in pool.map(solve, [problem] * 2))
+    """)
+
+
+def test_a_preloading_server_forks_while_another_thread_solves():
+    python(f"""{SETUP}
+        problem, done = batch(20_000), threading.Event()
+        expected = ds.solve(problem, threads=4).prices
+        def busy():
+            while not done.is_set():
+                ds.solve(problem, threads=4)
+        threading.Thread(target=busy, daemon=True).start()
+        for _ in range(5):
+            if (child := os.fork()) == 0:
+                signal.alarm(60)
+                os._exit(not np.array_equal(ds.solve(problem, threads=4).prices, expected))
+            assert os.waitpid(child, 0)[1] == 0
+        done.set()
+    """)
+
+
+def test_many_python_threads_solve_at_once():
+    python(f"""{SETUP}
+        from concurrent.futures import ThreadPoolExecutor
+        problems = [batch(size) for size in (1, 30, 3000)] * 20
+        with ThreadPoolExecutor(16) as pool:
+            for plan in pool.map(ds.solve, problems):
+                assert np.array_equal(plan.prices, ds.solve(plan.problem).prices)
+                assert plan.gap.max() < 1e-9
+    """)
+
+
+@pytest.mark.parametrize(
+    ("prepare", "argument", "env", "expected"),
+    [
+        ("", 3, {"DEMANDSHIFT_THREADS": "5"}, 3),
+        ("", None, {"DEMANDSHIFT_THREADS": "5", "OMP_NUM_THREADS": "4"}, 5),
+        ("", None, {"DEMANDSHIFT_THREADS": "", "OMP_NUM_THREADS": "4,2"}, 4),
+        ("os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])", None, {}, 1),
+    ],
+)
+def test_the_thread_count(prepare, argument, env, expected):
+    """The watcher is a Python thread, so this also shows that the GIL is released."""
+    seen = python(
+        f"""{SETUP}
+        {prepare}
+        problem, counts = batch(100_000), []
+        def watch():
+            while True:
+                counts.append(len(os.listdir("/proc/self/task")))
+                time.sleep(0.002)
+        before = len(os.listdir("/proc/self/task"))
+        threading.Thread(target=watch, daemon=True).start()
+        ds.solve(problem, threads={argument})
+        print(max(counts) - before, len(counts))
+    """,
+        env={"DEMANDSHIFT_THREADS": "", "OMP_NUM_THREADS": ""} | env,
+    )
+    threads, looks = map(int, seen.split())
+    assert threads == expected
+    assert looks > 3
+
+
+LONG_CALLS = {
+    "solve": "ds.solve(many_scenarios(3000, 5000))",
+    "one long product": "ds.minimax_regret(many_scenarios(1, 100_000, 10), unknown='scenario')",
+    "regret": "ds.minimax_regret(batch(50_000), unknown='both')",
+    "ladder": "ds.solve(batch(200, 400), rules=ds.Rules(ladder=np.geomspace(1, 500, 200)))",
+    "reprice": "ds.reprice(many_scenarios(3000, 5000), np.full(99, 9.0), np.ones(99))",
+    "simulate": "ds.simulate(batch(2), 'bayesian', runs=10**6)",
+    "one long season": "ds.simulate(batch(1, 5000), 'bayesian', runs=2, scale=10**6)",
+}
+
+
+@pytest.mark.parametrize("name", LONG_CALLS)
+def test_ctrl_c_stops_a_long_call_within_a_second(name):
+    delay = python(f"""{SETUP}
+        def many_scenarios(products, periods, count=1000):
+            curves = [ds.Logit(5 + k, 0.3) for k in range(count)]
+            return ds.Problem(
+                stock=np.full(products, periods), periods=periods, demand=ds.Logit(40, 0.3),
+                scenarios=curves, probabilities=[1 / count] * count, timing=ds.Timing.uniform(),
+            )
+        def interrupt():
+            global sent
+            sent = time.monotonic()
+            os.kill(os.getpid(), signal.SIGINT)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        threading.Timer(0.5, interrupt).start()
+        try:
+            {LONG_CALLS[name]}
+        except KeyboardInterrupt:
+            print(time.monotonic() - sent)
+    """)
+    assert float(delay) < 1
+
+
+@pytest.mark.parametrize("output", ["out.csv", "out.parquet"])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_command_leaves_the_old_output(tmp_path, output, how):
+    mixed_table(400_000, 300).write_parquet(tmp_path / "in.parquet")
+    (tmp_path / output).write_text("old")
+    with subprocess.Popen(
+        [*COMMAND, "plan", "in.parquet", "-o", output],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while process.poll() is None and not any(p.stat().st_size for p in tmp_path.glob(".*.tmp")):
+            time.sleep(0.01)
+        process.send_signal(how)
+        assert process.communicate(timeout=20)[1] == b"interrupted\n"
+    assert process.returncode == 130
+    assert (tmp_path / output).read_text() == "old"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.parquet", output]
+
+
+@pytest.mark.parametrize("output", ["out.csv", "out.parquet", "out.xlsx"])
+def test_a_full_disk_leaves_the_old_output(tmp_path, output):
+    """A limit on the size of files fails a write part-way, as a full disk does."""
+    mixed_table(400, 13).write_parquet(tmp_path / "in.parquet")
+    (tmp_path / output).write_text("old")
+    result = command(
+        *("plan", "in.parquet", "-o", output),
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
+    )
+    assert result.returncode == 1
+    assert result.stderr.startswith(f"error: cannot write {output}: ")
+    assert result.stderr.count("\n") == 1, result.stderr
+    assert (tmp_path / output).read_text() == "old"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.parquet", output]
+
+
+@pytest.mark.parametrize("output", [[], ["-o", "-"]])
+def test_a_closed_pipe_gives_a_plain_message(tmp_path, output):
+    reader, writer = os.pipe()
+    os.close(reader)
+    (summary := tmp_path / "summary.csv").write_text("old")
+    arguments = "plan", EXAMPLES / "catalogue.csv", "--summary", summary, *output
+    result = command(*arguments, capture_output=False, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (result.returncode, result.stderr) == (
+        1,
+        "error: cannot write standard output: Broken pipe\n",
+    )
+    assert summary.read_text() == "old"
+
+
+def test_memory_is_flat_over_a_million_small_calls():
+    growth = python(
+        """
+        import demandshift_rs as ds
+        def resident():
+            return int(open("/proc/self/statm").read().split()[1]) * 4096
+        def calls(count):
+            for i in range(count):
+                problem = ds.Problem(
+                    stock=[-1.0] if i % 100 == 0 else 5.0, periods=2, demand=ds.Linear(10.0, 1.0),
+                    scenarios=[ds.Linear(5.0, 1.0)], timing=ds.Timing.hazard(0.1),
+                )
+                try:
+                    ds.solve(problem).prices
+                except ds.InvalidInputError:
+                    pass
+        calls(10_000)
+        before = resident()
+        calls(1_000_000)
+        print(resident() - before)
+        """,
+        timeout=300,
+    )
+    assert int(growth) < 1_000_000
+
+
+def test_arbitrary_input_gives_a_result_or_our_own_error():
+    result = subprocess.run(
+        [sys.executable, "-m", "tests.fuzz", "6000"],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_importing_loads_nothing_heavier_than_numpy():
+    loaded = python("""
+        import sys, numpy
+        before = set(sys.modules)
+        import demandshift_rs
+        loaded = {name.partition(".")[0] for name in set(sys.modules) - before}
+        print(*loaded - sys.stdlib_module_names)
+    """)
+    assert set(loaded.split()) - {"numpy"} == {"demandshift_rs"}
