@@ -5,10 +5,9 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+import demandshift_rs as ds
 import numpy as np
 import statsmodels.api as sm
-
-import demandshift_rs as ds
 
 from .catalogues import catalogue, ladder_of, problem_of, row_of
 from .measure import in_fresh_process, race
@@ -97,8 +96,9 @@ def ladders() -> str:
         _ladder_row(52, 20, 10, {}),
     ]
     return (
-        f"With 13 periods, 8 rungs and markdowns only, a product takes {figure(1e3 * ours)} ms, and "
-        f"HiGHS {figure(peer)} s to a gap of 0.1%: {at_least(peer / ours, 100)}, for a target of 100×.\n\n"
+        "With 13 periods, 8 rungs and markdowns only, a product takes "
+        f"{figure(1e3 * ours)} ms, and HiGHS {figure(peer)} s to a gap of 0.1%:\n"
+        f"{at_least(peer / ours, 100)}, for a target of 100×.\n\n"
     ) + table(["Log-linear", "ms a product", "Mean gap", "Worst gap", "Memory, MB"], rows)
 
 

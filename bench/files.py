@@ -7,7 +7,6 @@ import tempfile
 from pathlib import Path
 
 import polars as pl
-
 from demandshift_rs._command import run
 
 from .catalogues import mixed_table
@@ -40,8 +39,9 @@ def against_polars(source: Path, target: Path) -> str:
 
     ours, peer = race({"ours": lambda: run(arguments), "peer": polars}, 5).values()
     return (
-        f"A million products take {figure(ours)} s. Polars takes {figure(peer)} s only to read that "
-        f"catalogue and write those prices: {at_most(ours / peer, 1.5)}, for a target of 1.5×.\n\n"
+        f"A million products take {figure(ours)} s. Polars takes {figure(peer)} s only to read "
+        f"that catalogue and write those prices:\n{at_most(ours / peer, 1.5)}, "
+        "for a target of 1.5×.\n\n"
     )
 
 

@@ -38,7 +38,9 @@ def growth() -> str:
         name: partial(whole_call, "loglinear", catalogue("loglinear", *shape), shape[1])
         for name, shape in SHAPES.items()
     }
-    times = race(calls, 7)
+    # Back to back, since a virtual machine's host takes back memory that lies free for a second.
+    laps = [{name: race({name: call}, 3)[name] for name, call in calls.items()} for _ in range(3)]
+    times = {name: min(lap[name] for lap in laps) for name in calls}
     base = next(iter(times.values()))
     return table(
         [

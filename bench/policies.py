@@ -129,7 +129,7 @@ def comparison(products: int, runs: int) -> str:
             [
                 name,
                 f"{shares(result).mean():.2%}",
-                "" if result is ours else f"{100 * lead.mean():+.2f} ± {100 * error(lead):.2f}",
+                "" if result is ours else f"{100 * lead.mean():+.2f} ± {100 * error(lead):.1g}",
             ]
         )
     text = table(["Policy", "Share of J", "Bayesian's lead, in points"], rows)
@@ -149,7 +149,7 @@ def comparison(products: int, runs: int) -> str:
                 name,
                 f"{old.mean():.2%}",
                 f"{bayesian.mean():.2%}",
-                f"{100 * lead.mean():+.2f} ± {100 * error(lead):.2f}",
+                f"{100 * lead.mean():+.2f} ± {100 * error(lead):.1g}",
             ]
         )
     return text + table(["World", "Re-solving", "Bayesian", "Lead, in points"], rows)

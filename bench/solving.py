@@ -6,9 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 import demandshift_rs as ds
+import numpy as np
 from demandshift_rs import _core
 
 from .catalogues import FAMILIES, Arrays, catalogue, problem_of, row_of

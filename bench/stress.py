@@ -55,7 +55,8 @@ def stress(count: int, seed: int = 0, unknown: Any = None, max_periods: int = 50
         report.longest = max(report.longest, problem.periods)
         report.worst_gap = max(report.worst_gap, plan.gap.max())
         report.failures += [
-            f"batch {index}, product {product} (T = {problem.periods}): {name}; gap {plan.gap[product]:.2g}"
+            f"batch {index}, product {product} (T = {problem.periods}): {name}; "
+            f"gap {plan.gap[product]:.2g}"
             for name, product in failures(plan, allowed)
         ]
     return report

@@ -60,7 +60,9 @@ def python_names():
 def options():
     app = build_app()
     for verb in ("plan", "reprice", "fit", "simulate"):
-        for argument in app[verb].assemble_argument_collection():
+        for argument in app[verb].assemble_argument_collection(
+            default_parameter=app.default_parameter
+        ):
             if not argument.children:
                 yield from (f"demandshift {verb} {name}" for name in argument.names)
 

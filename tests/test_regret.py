@@ -81,7 +81,7 @@ def under_worst_case(plan):
 
 
 def is_best_reply(plan, prices):
-    """Propositions 5 and 6: the plan solves (6) under nature's prior, at a mean regret of its own."""
+    """The plan solves (6) under nature's prior, at a mean regret of its own."""
     bayesian, noise = under_worst_case(plan), 1e-7 * plan.oracle_revenues.max()
     best, earned = ds.solve(bayesian).expected_revenue, ds.evaluate(bayesian, prices)
     return (

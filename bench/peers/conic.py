@@ -47,7 +47,7 @@ class Model:
         return unit * gross - unit * problem.salvage * rate
 
     def after(self, stock: Any) -> list[Any]:
-        """For each scenario, the revenue after a change in each period with that period's `stock`."""
+        """For each scenario, the revenue after a change in each period, with its `stock`."""
         values = []
         for curve in self.problem.scenarios:
             rate = cp.Variable(self.problem.periods, nonneg=True)

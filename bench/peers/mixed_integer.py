@@ -18,7 +18,7 @@ from scipy import optimize, sparse
 def solve_markdowns(
     problem: ds.Problem, joint: Any, ladder: Any, gap: float
 ) -> tuple[float, float, float]:
-    """The best revenue found, HiGHS's bound, and its seconds. `ladder` has the dearest rung first."""
+    """The best revenue found, HiGHS's bound, and its seconds. The dearest rung comes first."""
     rungs, periods = len(ladder), problem.periods
     nodes: list[tuple[int, Any, float]] = []  # Each node's parent, its demand, and its chance.
     leaves = [periods - 1]

@@ -55,7 +55,7 @@ def column(name: str, value: ArrayLike, *axes: str) -> Input:
             return float(value)
         if type(value) is int and abs(value) < 2**63:
             return float(value)
-    elif type(value) is list and len(axes) == 1 and (shared := _core.Column.of_floats(value)):
+    elif isinstance(value, list) and len(axes) == 1 and (shared := _core.Column.of_floats(value)):
         return shared
     array = floats(name, value)
     if not 0 <= array.ndim - len(axes) <= 1:
@@ -116,8 +116,7 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
 
 
 def check_errors(errors: Errors) -> None:
-    if type(errors) is not str or errors != "raise":
-        check_choice("errors", errors, ("raise", "flag"))
+    check_choice("errors", errors, ("raise", "flag"))
 
 
 def check_type(name: str, value: object, kind: type) -> None:

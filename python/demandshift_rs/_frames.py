@@ -18,29 +18,27 @@ if TYPE_CHECKING:
 Backend: TypeAlias = Literal["polars", "pandas", "pyarrow"]
 
 
-def series(name: str, values: NDArray[Any], backend: Any, blanks: bool = True) -> nw.Series[Any]:
-    """A column of text or numbers. With `blanks`, a NaN becomes the frame's missing value."""
+def series(name: str, values: NDArray[Any], backend: Any) -> nw.Series[Any]:
+    """A column of text or numbers. A NaN becomes the frame's missing value."""
     import narwhals as nw
 
     if values.dtype.kind in "OU":
         texts = [None if value is None else str(value) for value in values.tolist()]
         return nw.new_series(name, texts, nw.String(), backend=backend)
     column = nw.new_series(name, values, backend=backend)
-    if blanks and values.dtype.kind == "f" and np.isnan(values).any():
+    if values.dtype.kind == "f" and np.isnan(values).any():
         return column.fill_nan(None)
     return column
 
 
 def build_frame(columns: Mapping[str, NDArray[Any]], backend: Backend | None) -> Any:
-    import narwhals as nw
-
     backends = get_args(Backend)
     chosen: Any = backend or next((name for name in backends if find_spec(name)), "polars")
     check_choice("backend", chosen, backends)
     if backend is None:
         import_extra(chosen, "cli")
-    data = {name: series(name, values, chosen) for name, values in columns.items()}
-    return nw.from_dict(data, backend=chosen).to_native()
+    first, *rest = (series(name, values, chosen) for name, values in columns.items())
+    return first.to_frame().with_columns(rest).to_native()
 
 
 def per_product_frame(columns: Mapping[str, NDArray[Any]], backend: Backend | None) -> Any:

@@ -107,11 +107,21 @@ class Plan(Frozen):
     ) -> Self:
         arrays, faults = solution
         plan = object.__new__(cls)
-        state = plan.__dict__
-        state.update(
-            zip(ARRAYS, arrays, strict=True), problem=problem, rules=rules, _threads=threads
+        prices, sales, stock, shadow_prices, expected_revenue, gap = arrays
+        plan.__dict__.update(
+            {
+                "problem": problem,
+                "rules": rules,
+                "prices": prices,
+                "sales": sales,
+                "stock": stock,
+                "shadow_prices": shadow_prices,
+                "expected_revenue": expected_revenue,
+                "gap": gap,
+                "faults": faults_from_core(faults) if faults else (),
+                "_threads": threads,
+            }
         )
-        state["faults"] = faults_from_core(faults) if faults else ()
         return plan
 
     @property

@@ -29,15 +29,10 @@ from ._labels import directions
 from ._timing import Timing
 
 
-def _curves(scenarios: Iterable[Curve]) -> tuple[Curve, ...]:
-    try:
-        curves = tuple(scenarios)
-    except TypeError:
-        raise refusal("scenarios", scenarios, "a list of curves") from None
-    for position, curve in enumerate(curves):
-        if not isinstance(curve, Curve):
-            raise refusal(f"scenarios[{position}]", curve, "a Curve")
-    return curves
+def _refuse_curves(demand: object, scenarios: Iterable[object]) -> None:
+    check_type("demand", demand, Curve)
+    for position, curve in enumerate(scenarios):
+        check_type(f"scenarios[{position}]", curve, Curve)
 
 
 def _joint(joint: ArrayLike, periods: int, scenarios: int) -> Input:
@@ -116,18 +111,26 @@ class Problem(Frozen):
         min_price: ArrayLike | None = None,
         max_price: ArrayLike | None = None,
     ) -> None:
-        periods = whole("periods", periods, 1, _core.MAX_PERIODS)
-        check_type("demand", demand, Curve)
-        scenarios = _curves(scenarios)
-        if timing is not None:
+        # A service builds a problem for every request, so the usual arguments cost no call.
+        if type(periods) is not int or not 1 <= periods <= _core.MAX_PERIODS:
+            periods = whole("periods", periods, 1, _core.MAX_PERIODS)
+        try:
+            scenarios = tuple(scenarios)
+        except TypeError:
+            raise refusal("scenarios", scenarios, "a list of curves") from None
+        if timing is not None and type(timing) is not Timing:
             check_type("timing", timing, Timing)
-            if not scenarios and timing._method == "never":
-                scenarios = (demand,)
+        if not scenarios and timing is not None and timing._method == "never":
+            scenarios = (demand,)
+        curves = []
+        for curve in (demand, *scenarios):
+            if not isinstance(curve, Curve):
+                _refuse_curves(demand, scenarios)
+            curves.append(curve._native)
         if joint is not None and (timing is not None or probabilities is not None):
             raise InvalidInputError("joint stands in for probabilities and timing; give only it")
-        # A service builds a problem for every request, so absent arguments cost no call.
         given: tuple[Any, ...] = (
-            column("stock", stock),
+            stock if type(stock) is float else column("stock", stock),
             periods,
             demand,
             scenarios,
@@ -144,8 +147,8 @@ class Problem(Frozen):
         state["_native"] = _core.Problem(
             given[0],
             periods,
-            demand._native,
-            [curve._native for curve in scenarios],
+            curves[0],
+            curves[1:],
             given[4],
             None if timing is None else timing._native,
             *given[6:],

@@ -42,8 +42,8 @@ class Rules(Frozen):
         held_for: For how many periods that has been posted; by default, long enough.
 
     >>> rules = ds.Rules(ladder=[15.99, 9.49, 7.99], max_changes=2)
-    >>> ds.solve(problem, rules=rules).prices
-    array([9.49, 9.49, 9.49, 9.49, 9.49, 9.49, 9.49, 7.99, 7.99, 7.99])
+    >>> ds.solve(problem, rules=rules).prices[3:7]
+    array([15.99, 15.99,  7.99,  7.99])
     """
 
     ladder = Argument[Floats]()

@@ -20,6 +20,8 @@ from ._plan import ARRAYS, Plan
 from ._problem import Problem, refuse_faults
 from ._rules import Rules, native_under
 
+_RAISE = "raise"
+
 
 def solve(
     problem: Problem,
@@ -41,9 +43,11 @@ def solve(
     >>> round(ds.solve(problem).expected_revenue, 4)
     117.05
     """
-    check_type("problem", problem, Problem)
-    check_errors(errors)
-    return solve_for(problem, rules, ("prices", "sales"), thread_count(threads), errors)
+    if type(problem) is not Problem or errors is not _RAISE or threads is not None:
+        check_type("problem", problem, Problem)
+        check_errors(errors)
+        threads = thread_count(threads)
+    return solve_for(problem, rules, ("prices", "sales"), threads, errors)
 
 
 def solve_for(
@@ -54,7 +58,8 @@ def solve_for(
     errors: Errors,
 ) -> Plan:
     """`solve`, with the `wanted` arrays computed at once."""
-    native, strict = native_under(problem, rules), errors == "raise"
+    native = problem._native if rules is None else native_under(problem, rules)
+    strict = errors == "raise"
     if strict and (faults := native.faults()):
         refuse_faults(faults)
     if rules is None:

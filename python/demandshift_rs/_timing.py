@@ -29,7 +29,9 @@ class Timing(Frozen):
         raise TypeError("use Timing.uniform(), .hazard(), .window(), .at(), .never() or .pmf()")
 
     @classmethod
-    def _build(cls, method: str, native: tuple[str, list[Input]], **columns: Input) -> Self:
+    def _build(
+        cls, method: str, native: tuple[str, list[Input]], columns: dict[str, Input]
+    ) -> Self:
         timing = object.__new__(cls)
         state = timing.__dict__
         state["_native"], state["_method"], state["_columns"] = native, method, columns
@@ -42,7 +44,7 @@ class Timing(Frozen):
         >>> ds.Timing.uniform()
         Timing.uniform()
         """
-        return cls._build("uniform", ("uniform", []))
+        return cls._build("uniform", ("uniform", []), {})
 
     @classmethod
     def hazard(cls, rate: ArrayLike) -> Self:
@@ -51,8 +53,8 @@ class Timing(Frozen):
         >>> ds.Timing.hazard([0.05, 0.1])
         Timing.hazard(rate=[0.05, 0.1])
         """
-        rates = column("rate", rate)
-        return cls._build("hazard", ("hazard", [rates]), rate=rates)
+        rates = rate if type(rate) is float else column("rate", rate)
+        return cls._build("hazard", ("hazard", [rates]), {"rate": rates})
 
     @classmethod
     def window(cls, first: ArrayLike, last: ArrayLike, chance: ArrayLike = 1) -> Self:
@@ -63,7 +65,7 @@ class Timing(Frozen):
         """
         given = {"first": first, "last": last, "chance": chance}
         columns = {name: column(name, value) for name, value in given.items()}
-        return cls._build("window", ("window", list(columns.values())), **columns)
+        return cls._build("window", ("window", list(columns.values())), columns)
 
     @classmethod
     def at(cls, period: ArrayLike) -> Self:
@@ -73,7 +75,7 @@ class Timing(Frozen):
         Timing.at(period=4)
         """
         periods = column("period", period)
-        return cls._build("at", ("window", [periods, periods, 1.0]), period=periods)
+        return cls._build("at", ("window", [periods, periods, 1.0]), {"period": periods})
 
     @classmethod
     def never(cls) -> Self:
@@ -82,7 +84,7 @@ class Timing(Frozen):
         >>> ds.solve(problem.replace(timing=ds.Timing.never())).prices[:3]
         array([9., 9., 9.])
         """
-        return cls._build("never", ("hazard", [0.0]))
+        return cls._build("never", ("hazard", [0.0]), {})
 
     @classmethod
     def pmf(cls, p: ArrayLike) -> Self:
@@ -92,7 +94,7 @@ class Timing(Frozen):
         Timing.pmf(p=[0.2, 0.3, 0.5])
         """
         masses = column("p", p, "periods + 1")
-        return cls._build("pmf", ("pmf", [masses]), p=masses)
+        return cls._build("pmf", ("pmf", [masses]), {"p": masses})
 
     def _arguments(self) -> dict[str, Any]:
         return {name: stored(value) for name, value in self._columns.items()}

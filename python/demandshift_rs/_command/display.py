@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -24,14 +25,10 @@ def counted(count: int, noun: str) -> str:
 
 def _cell(value: Any, column: str) -> str:
     if isinstance(value, float):
-        fine = abs(value) < 0.1 and value and not column.startswith(("sales", "stock"))
-        return (
-            f"{value:.3g}"
-            if fine and abs(value) >= 1e-4
-            else f"{value:,.2f}"
-            if abs(value) < 1e12
-            else f"{value:.4g}"
-        )
+        if re.search("probability|share|through|rate$", column):
+            return f"{value:.3f}"
+        small = 0 < abs(value) < 1 and column not in ("sales", "stock")
+        return f"{value:#.3g}" if small or abs(value) >= 1e12 else f"{value:,.2f}"
     text = "" if value is None else str(value)
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 

@@ -134,13 +134,7 @@ def _joined(catalogue: Source, second: Source) -> Source:
         warn(f"{second.name}: the catalogue's own {', '.join(unused)} are used, not this file's")
     for name in names:
         table.read(name, catalogue_kind(name) or "text")
-    for row in (
-        (table.products.is_duplicated() & ~table.products.is_null())
-        .to_numpy()
-        .nonzero()[0]
-        .tolist()
-    ):
-        table.add_fault(row, "product", table.products[row], "in one row only")
+    table.refuse_repeats()
     refuse_listed(table.listed_faults())
 
     catalogue.table(catalogue.frame.clear().collect()).series("product")

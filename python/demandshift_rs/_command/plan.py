@@ -5,17 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
-from cyclopts import Parameter
 
 from .._errors import LISTED_FAULTS, Fault, InvalidInputError, describe, warn
 from .._files.reading import Source
 from .._regret import Unknown
 from .._tables.catalogue import Catalogue
-from .._tables.checks import refuse_repeat
 from .._tables.planning import Planned, plan_catalogue, report_extrapolation
 from .display import SHOWN_ROWS, counted, print_table, progress, say
 from .options import (
@@ -97,12 +95,9 @@ def plan(
         total, repeated = source.census()
         with progress("Planning", total) as advance:
             for piece in _pieces(source, columns):
-                parsed = Catalogue(source.table(piece), columns, unknown)
-                if repeated:
-                    for row in np.flatnonzero(
-                        parsed.table.products.is_in(repeated).fill_null(False)
-                    ).tolist():
-                        refuse_repeat(parsed, row)
+                table = source.table(piece)
+                table.repeated = repeated
+                parsed = Catalogue(table, columns, unknown)
                 planned = plan_catalogue(
                     parsed, overview is not None, common.threads, common.errors
                 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import shutil
 import sys
 import tempfile
@@ -11,7 +12,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-import numpy as np
 import polars as pl
 
 from .._errors import InvalidInputError
@@ -22,6 +22,7 @@ from .numbers import Decimal, with_plain_numbers
 from .text import read_text
 from .workbook import read_workbook
 
+_WINDOW = 1 << 19
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV",
     b"\x1f\x8b": "compressed; unpack it, or pipe it to standard input",
@@ -50,6 +51,8 @@ class Source:
 
     name: str
     frame: pl.LazyFrame
+    seekable: bool = False
+    """Whether a slice can be read without the rows before it."""
 
     def table(self, chunk: pl.DataFrame) -> Table:
         return Table(chunk.drop(ROW), self.name, chunk[ROW].to_numpy())
@@ -61,11 +64,23 @@ class Source:
     def whole(self) -> Table:
         return self.table(self.collect(self.frame))
 
+    def _parts(self, rows: int) -> Iterator[pl.DataFrame]:
+        if not self.seekable:
+            yield from self.frame.collect_batches(chunk_size=rows)
+            return
+        # Left to itself, Polars reads gigabytes of Parquet ahead of a slow consumer.
+        for start in itertools.count(0, _WINDOW):
+            window = self.frame.slice(start, _WINDOW).collect()
+            yield from window.iter_slices(rows)
+            if len(window) < _WINDOW:
+                return
+            del window
+
     def chunks(self, rows: int) -> Iterator[pl.DataFrame]:
         """At least one, however few the rows."""
         empty = True
         with _reading(self.name):
-            for chunk in self.frame.collect_batches(chunk_size=rows):
+            for chunk in self._parts(rows):
                 empty = False
                 yield chunk
         if empty:
@@ -79,7 +94,9 @@ class Source:
         """The number of rows, and the product names that are in more than one."""
         self.table(self.frame.clear().collect()).series("product")
         product = pl.col(self.header("product") or "").cast(pl.String)
-        hashes = np.sort(self.collect(self.frame.select(product.hash())).to_series().to_numpy())
+        hashed = self.collect(self.frame.select(product.hash())).to_series()
+        hashes = hashed.to_numpy(writable=True)
+        hashes.sort()
         twice = pl.Series(hashes[1:][hashes[1:] == hashes[:-1]])
         if twice.is_empty():
             return len(hashes), set()
@@ -155,6 +172,5 @@ def open_source(argument: str, kind_of: KindOf, dialect: Dialect, scratch: Path)
             for name, dtype in frame.collect_schema().items()
             if dtype == pl.String and (kind := kind_of(canonical(name))) in ("number", "list")
         }
-        return Source(
-            file, with_plain_numbers(frame, kinds, ROW, file, dialect.decimal, delimiter == ",")
-        )
+        frame = with_plain_numbers(frame, kinds, ROW, file, dialect.decimal, delimiter == ",")
+        return Source(file, frame, magic == b"PAR1")

@@ -123,16 +123,17 @@ def positions(series: nw.Series[Any], levels: Sequence[Any]) -> Indices:
 
 
 def read_series(series: nw.Series[Any], kind: str) -> Cells:
-    if series.null_count() == len(series):
+    if (blanks := series.null_count()) == len(series):
         return Cells.blank(len(series))
-    given = ~np.asarray(series.is_null().to_numpy(), bool)
+    given = ~np.asarray(series.is_null().to_numpy(), bool) if blanks else np.ones(len(series), bool)
     dtype = series.dtype
     if kind == "number" and dtype == nw.String:
         # Each library has its own error, and the slow way names the cell.
         with suppress(Exception):
             series, dtype = series.cast(nw.Float64), nw.Float64()
     if kind in ("number", "flag") and (dtype.is_numeric() or dtype == nw.Boolean):
-        return Cells(np.asarray(series.cast(nw.Float64).to_numpy(), np.float64), given)
+        numbers = series if dtype == nw.Float64 else series.cast(nw.Float64)
+        return Cells(np.asarray(numbers.to_numpy(), np.float64), given)
     if kind != "text" and dtype != nw.String:
         values = series.to_list()
         return read_values(

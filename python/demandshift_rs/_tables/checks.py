@@ -23,9 +23,7 @@ def check_rows(catalogue: Catalogue) -> None:
     table = catalogue.table
     _check_columns(catalogue)
     table.refuse(table.blank_products(), "product", None, "a name")
-    if table.products.n_unique() < table.size:
-        for row in np.flatnonzero(table.products.is_duplicated().to_numpy()).tolist():
-            refuse_repeat(catalogue, row)
+    table.refuse_repeats()
     everywhere = np.ones(table.size, bool)
     _check_today(catalogue, everywhere)
     _require(catalogue, everywhere, "stock", "a number, 0 or more")
@@ -35,11 +33,6 @@ def check_rows(catalogue: Catalogue) -> None:
     _check_prior(catalogue)
     _check_length(catalogue, "traffic", periods, "one number a period")
     _check_rules(catalogue)
-
-
-def refuse_repeat(catalogue: Catalogue, row: int) -> None:
-    table = catalogue.table
-    table.add_fault(row, "product", table.products[row], "in one row only")
 
 
 def _refuse(catalogue: Catalogue, where: Mask, name: str, allowed: str) -> None:

@@ -75,10 +75,15 @@ def _prices(catalogue: Catalogue, plans: Sequence[tuple[Indices, Plan]]) -> Any:
             if not uniform:
                 column[starts[rows, None] + np.arange(paths.shape[1])] = paths
             elif len(rows):
-                column.reshape(-1, longest)[starts[rows] // longest] = paths
+                # With each path as one item, NumPy copies it in one piece.
+                item = np.dtype((np.void, 8 * longest))
+                column.view(item)[starts[rows] // longest] = paths.view(item)[:, 0]
         return column
 
-    period = np.arange(1, total + 1) - np.repeat(starts, periods)
+    if uniform:
+        period = np.tile(np.arange(1, longest + 1), np.count_nonzero(periods))
+    else:
+        period = np.arange(1, total + 1) - np.repeat(starts, periods)
     products = table.series("product")[np.repeat(np.arange(table.size, dtype=np.uint32), periods)]
     return table.output(
         products, {"period": period} | {name: laid_out(x) for name, x in PATHS.items()}

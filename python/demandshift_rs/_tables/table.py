@@ -27,6 +27,9 @@ ALLOWED: dict[Kind, str] = {
 class Table:
     """Columns by their canonical names. Each row keeps the first fault found in it."""
 
+    repeated: Collection[str] | None = None
+    """For a chunk of a file: the product names that the whole file repeats."""
+
     def __init__(self, frame: Any, name: str | None = None, rows: Indices | None = None) -> None:
         """`rows` are the numbers by which messages call the rows."""
         try:
@@ -88,8 +91,22 @@ class Table:
         return text_of(self.series(self.product_column))
 
     def blank_products(self) -> Mask:
-        empty = (self.products.str.strip_chars() == "").fill_null(True).to_numpy()
-        return np.asarray(self.series(self.product_column).is_null().to_numpy() | empty, bool)
+        keys, empty = self.series(self.product_column), self.products.str.strip_chars() == ""
+        if keys.null_count():
+            empty = empty.fill_null(True) | keys.is_null()
+        return np.asarray(empty.to_numpy(), bool)
+
+    def refuse_repeats(self) -> None:
+        """Marks the rows whose product has another."""
+        names = self.products
+        if self.repeated is None and names.n_unique() < self.size:
+            again = names.is_duplicated() & ~names.is_null()
+        elif self.repeated:
+            again = names.is_in(self.repeated).fill_null(False)
+        else:
+            return
+        for row in np.flatnonzero(again.to_numpy()).tolist():
+            self.add_fault(row, "product", names[row], "in one row only")
 
     def add_fault(self, row: int, field: str, value: float | str | None, allowed: str) -> None:
         if self.valid[row]:
@@ -124,10 +141,8 @@ class Table:
         backend = self.frame.implementation
         if backend.is_pandas_like():
             products = nw.maybe_reset_index(products)
-        data = {name: series(name, values, backend) for name, values in columns.items()}
-        return nw.from_dict(
-            {"product": products.alias("product"), **data}, backend=backend
-        ).to_native()
+        data = (series(name, values, backend) for name, values in columns.items())
+        return products.alias("product").to_frame().with_columns(data).to_native()
 
 
 def report(faults: Sequence[Fault], errors: Errors, what: str = "invalid products") -> None:

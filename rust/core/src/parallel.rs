@@ -14,6 +14,8 @@ use crate::{Error, Level, Result};
 
 /// Work in one task, in units of about a nanosecond: enough to hide the cost of a thread.
 const TASK_COST: usize = 1_000_000;
+/// The most of those in one.
+const LONGEST_TASK: usize = 24;
 /// How often the caller is asked whether to stop.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -108,23 +110,33 @@ impl Execution<'_> {
             size if size >= MAX_LANES => size - size % MAX_LANES,
             size => size.max(1),
         };
+        let threads = match (products.div_ceil(size), self.threads) {
+            (..=1, _) => 1,
+            (tasks, Some(threads)) => tasks.min(threads.get()),
+            (tasks, None) => tasks.min(thread::available_parallelism().map_or(1, NonZero::get)),
+        };
         let mut rest = outputs.map(|values| (values.len() / products.max(1), values));
-        let tasks = Mutex::new((0..products).step_by(size).map(|first| {
-            let products = first..products.min(first + size);
+        let mut first = 0;
+        let tasks = Mutex::new(std::iter::from_fn(|| {
+            // Threads that write side by side wait on each other's page faults, so cheap products
+            // go in long tasks while many are left.
+            let longest = if size >= MAX_LANES { LONGEST_TASK } else { 1 };
+            let length = size * ((products - first) / (2 * threads * size)).clamp(1, longest);
+            let products = first..products.min(first + length);
+            first = products.end;
             let outputs = rest.each_mut().map(|(width, rest)| {
                 let (values, tail) = std::mem::take(rest).split_at_mut(products.len() * *width);
                 *rest = tail;
-                let width = *width;
                 Rows {
                     values,
-                    first,
-                    width,
+                    first: products.start,
+                    width: *width,
                 }
             });
-            Task { products, outputs }
+            (!products.is_empty()).then_some(Task { products, outputs })
         }));
         let next = || tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
-        self.on_threads(products.div_ceil(size), &|stop| {
+        self.on_threads(threads - 1, &|stop| {
             while let Some(task) = next() {
                 work(task, stop)?;
                 stop.check()?;
@@ -133,22 +145,18 @@ impl Execution<'_> {
         })
     }
 
-    /// Runs `drain` on this thread and on as many others as `tasks` can keep busy.
+    /// Runs `drain` on this thread and on `helpers` others.
     fn on_threads(
         &self,
-        tasks: usize,
+        helpers: usize,
         drain: &(dyn Fn(&mut Stop) -> Result<()> + Sync),
     ) -> Result<()> {
         let stopped = &AtomicBool::new(false);
         let poll = Some((self.interrupted, Instant::now()));
         let mut stop = Stop { stopped, poll };
-        if tasks <= 1 {
+        if helpers == 0 {
             return drain(&mut stop);
         }
-        let threads = self
-            .threads
-            .or_else(|| thread::available_parallelism().ok());
-        let helpers = threads.map_or(1, NonZero::get).min(tasks) - 1;
 
         let failure = Mutex::new(None);
         let record = |result: Result<()>| {

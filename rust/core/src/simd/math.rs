@@ -87,27 +87,54 @@ pub(super) fn rough_recip<V: Bits>(x: V) -> V {
     once.fma(square.fma(square, square), once)
 }
 
+/// W(e)/e for e from 0 to 0.3875, to 4e-17, in even and odd powers of e − 0.1875: the polynomial
+/// through its values at 20 Chebyshev nodes.
+const W_EVEN: [f64; 10] = [
+    0.8523076804283058,
+    0.6587020673463345,
+    1.066885696670652,
+    2.1678375689917,
+    4.933721040176042,
+    12.026267956687603,
+    30.65522847513206,
+    82.50357591572815,
+    184.7513920233065,
+    1017.1415735679908,
+];
+const W_ODD: [f64; 10] = [
+    -0.6263352005079236,
+    -0.8042106897662787,
+    -1.4927813879408574,
+    -3.235937485166247,
+    -7.650066889502835,
+    -19.118560298851207,
+    -49.748035109519364,
+    -131.94288852813827,
+    -354.6035268249768,
+    -1409.4958011982412,
+];
+
 /// Wright's ω(x) = W(eˣ): the positive root of ω + ln ω = x.
 #[inline(always)]
 pub(crate) fn wright_omega<V: Real>(x: V) -> V {
     let x = x.within(V::splat(-EXP_LIMIT), V::splat(1e100));
     let corner = V::splat(-0.95);
 
-    // A Padé approximant of W is within 1e-4 up to the corner, and one refinement completes it.
+    // Up to the corner, which is all that a logit with its midpoint at 0 needs, a polynomial does.
     let e = x.at_most(corner).exp();
-    let top = polynomial(e, [1.0, 19. / 10., 17. / 60.]);
-    let bottom = polynomial(e, [1.0, 29. / 10., 101. / 60.]);
-    let mut omega = e * top * bottom.rough_recip();
+    let u = e - 0.1875;
+    let (even, odd) = (polynomial(u * u, W_EVEN), polynomial(u * u, W_ODD));
+    let omega = e * odd.fma(u, even);
 
-    // Beyond it, Winitzki's approximation is within 2%, and needs one refinement more.
+    // Beyond it, Winitzki's approximation is within 2%, and two refinements complete it.
     let large = x.above(corner);
-    if large.any() {
-        let x = x.at_least(corner);
-        let soft = x + ((-x).exp() + 1.0).ln();
-        let guess = soft - soft * ((soft + 1.0).ln() * (soft + 2.0).rough_recip());
-        omega = V::select(large, refine_omega(guess, x), omega);
+    if !large.any() {
+        return omega;
     }
-    refine_omega(omega, x)
+    let x = x.at_least(corner);
+    let soft = x + ((-x).exp() + 1.0).ln();
+    let guess = soft - soft * ((soft + 1.0).ln() * (soft + 2.0).rough_recip());
+    V::select(large, refine_omega(refine_omega(guess, x), x), omega)
 }
 
 /// One step of the fourth-order iteration of Fritsch, Shafer and Crowley (1973).

@@ -92,7 +92,8 @@ impl<V: Real> Schedule<V> {
                 needed = season.calendar.traffic.at(t).fma(path.rates[t], needed);
                 let stock = (needed * stock_scale).at_most(market.stock);
                 let in_stock = stock.above(market.negligible * season.calendar.left[t]);
-                let sells = opens & path.rates[t].above(market.negligible)
+                let sells = opens
+                    & path.rates[t].above(market.negligible)
                     & (in_stock | !season.calendar.traffic.at(t).positive());
                 let rate = path.rates[t].only(sells);
                 let price = market.posted_price(path.shadow_prices[t], rate, top_price);
