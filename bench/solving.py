@@ -75,7 +75,7 @@ def chart(times: dict[str, dict[str, float]]) -> None:
         xscale="log", xlabel="microseconds a product, on one thread", ylim=(len(names) - 0.5, -0.5)
     )
     axes.grid(alpha=0.3)
-    axes.legend(frameon=False)
+    picture.legend(frameon=False, loc="outside upper right", ncols=4)
     picture.savefig(DOCS / "images" / "speed.png", dpi=110)
 
 

@@ -82,3 +82,12 @@ def demandshift(tmp_path, monkeypatch, capfd):
         return outcome
 
     return call
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Each cluster engine is slow to start, so one worker runs all of its tests."""
+    for item in items:
+        for engine in ("spark", "dask"):
+            if engine in item.name:
+                item.add_marker(pytest.mark.xdist_group(engine))

@@ -181,7 +181,10 @@ def test_a_bad_row_is_named_or_flagged(through, cells, message):
 
 
 def test_bad_columns():
-    with pytest.raises(ds.InvalidInputError, match='"stock" is missing; did you mean it by "stok"'):
+    with (
+        pytest.warns(ds.InputWarning),
+        pytest.raises(ds.InvalidInputError, match='"stock" is missing; did you mean it by "stok"'),
+    ):
         ds.plan_table(catalogue({}).rename({"stock": "stok"}))
     with pytest.warns(ds.InputWarning, match='"salvge" is not used; did you mean "salvage"'):
         ds.plan_table(catalogue({"salvge": 1, "colour": "red"}))

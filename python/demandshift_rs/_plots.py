@@ -21,7 +21,7 @@ _MOST_NAMED_SCENARIOS = 8
 
 def _panels(**options: Any) -> tuple[Figure, Any]:
     pyplot = import_extra("matplotlib.pyplot", "plot")
-    figure, axes = pyplot.subplots(1, 2, figsize=(10, 3.8), layout="constrained", **options)
+    figure, axes = pyplot.subplots(1, 2, figsize=(10, 4.2), layout="constrained", **options)
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
@@ -53,7 +53,7 @@ def plan_figure(plan: Plan) -> Figure:
     right.set(title="Units a period, until the change", xlabel="period")
     for panel in (left, right):
         panel.locator_params(axis="x", integer=True)
-        panel.legend(frameon=False)
+        panel.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
     return figure
 
 
