@@ -115,7 +115,7 @@ def test_work_past_the_limits_is_refused_before_it_takes_memory():
             lambda: build(scenarios=1001),
             lambda: build(stock=np.broadcast_to(1.0, 10**12)),
             lambda: ds.solve(build(np.ones(10**6), 10**5)),
-            lambda: ds.minimax_regret(build(1, 10**5, 1000), unknown="both"),
+            lambda: build(1, 10**5, 1000),
             lambda: ds.solve(build(1, 10**5), rules=ds.Rules(ladder=[1, 2])),
             lambda: ds.simulate(build(np.ones(10**4)), "fixed", runs=10**8),
         ):

@@ -96,11 +96,14 @@ def test_the_thread_count(prepare, argument, env, expected):
 
 
 LONG_CALLS = {
-    "solve": "ds.solve(many_scenarios(3000, 5000))",
+    "solve": "ds.solve(many_scenarios(3000, 1000))",
     "one long product": "ds.minimax_regret(many_scenarios(1, 100_000, 10), unknown='scenario')",
+    "summary": "ds.solve(many_scenarios(16, 1000), threads=1).summary()",
+    "evaluate": "ds.evaluate(many_scenarios(3000, 1000), np.full(1000, 9.0))",
+    "fit": "ds.fit(rows, 9 / rows, family='logit', categories={'g': np.arange(999) % 300})",
     "regret": "ds.minimax_regret(batch(50_000), unknown='both')",
     "ladder": "ds.solve(batch(200, 400), rules=ds.Rules(ladder=np.geomspace(1, 500, 200)))",
-    "reprice": "ds.reprice(many_scenarios(3000, 5000), np.full(99, 9.0), np.ones(99))",
+    "reprice": "ds.reprice(many_scenarios(3000, 1000), np.full(99, 9.0), np.ones(99))",
     "simulate": "ds.simulate(batch(2), 'bayesian', runs=10**6)",
     "one long season": "ds.simulate(batch(1, 5000), 'bayesian', runs=2, scale=10**6)",
 }
@@ -115,12 +118,13 @@ def test_ctrl_c_stops_a_long_call_within_a_second(name):
                 stock=np.full(products, periods), periods=periods, demand=ds.Logit(40, 0.3),
                 scenarios=curves, probabilities=[1 / count] * count, timing=ds.Timing.uniform(),
             )
+        rows = np.random.default_rng(0).uniform(1, 2, (500, 999))
         def interrupt():
             global sent
             sent = time.monotonic()
             os.kill(os.getpid(), signal.SIGINT)
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        threading.Timer(0.5, interrupt).start()
+        threading.Timer(0.8, interrupt).start()
         try:
             {LONG_CALLS[name]}
         except KeyboardInterrupt:

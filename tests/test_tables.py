@@ -242,3 +242,9 @@ def test_results_become_frames(problem, backend):
         fitted,
     ):
         assert len(result.to_frame(backend)) == 2
+
+
+def test_names_that_differ_only_in_spaces_or_case_get_a_warning(through):
+    history = pl.DataFrame({"product": ["Hat", "Cap", "hat\xa0"], "price": 1, "sales": 1})
+    with pytest.warns(ds.InputWarning, match="'Hat' and 'hat.xa0' are fitted as two"):
+        through(ds.fit_table, history, family="linear")

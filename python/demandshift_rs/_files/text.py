@@ -36,6 +36,21 @@ def _decodes(path: Path, encoding: str) -> bool:
     return True
 
 
+def _refuse_other_code_pages(path: Path, file: str) -> None:
+    """Western text has its accents far apart, and never in the pairs that make up UTF-8."""
+    signs = {
+        rb"[\xc2\xc3][\x80-\x9f\xa1-\xbf]": "this line is UTF-8, but others are not",
+        rb"[\x80-\xff]{4}": "this is neither UTF-8 nor Western European text",
+    }
+    with path.open("rb") as raw, mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        for pattern, cause in signs.items():
+            if start := next((found.end() for found in re.finditer(pattern, data)), 0):
+                raise InvalidInputError(
+                    f"{file}, line {len(data[:start].splitlines())}: {cause}; save the file as "
+                    "UTF-8, or name its encoding with --encoding, such as cp1251 or cp932"
+                )
+
+
 def _encoding(path: Path, file: str, given: str | None) -> str:
     with path.open("rb") as raw:
         head = raw.read(4096)
@@ -57,6 +72,7 @@ def _encoding(path: Path, file: str, given: str | None) -> str:
     for encoding in candidates:
         if _decodes(path, encoding):
             if encoding == "cp1252" and not given:
+                _refuse_other_code_pages(path, file)
                 warn(
                     f"{file} is not UTF-8, so it was read as cp1252; "
                     "if names look wrong, give --encoding"

@@ -78,6 +78,14 @@ def _name_products(table: Table, keys: list[str]) -> None:
         table.refuse(blank, key, None, "part of the product's name")
 
 
+def _warn_of_near_twins(table: Table, names: nw.Series[Any]) -> None:
+    plain = names.str.replace_all("[\\s\xa0]+", "").str.to_lowercase()
+    if len(twins := plain.filter(plain.is_duplicated())):
+        first, second = names.filter(plain == twins[0]).to_list()[:2]
+        doubt = f"{first!r} and {second!r} are fitted as two products; is one mistyped?"
+        warn(str(table.error(doubt)))
+
+
 def fit_history(
     table: Table,
     roles: Roles,
@@ -107,6 +115,7 @@ def fit_history(
 
     products = table.products[np.flatnonzero(named)] if not named.all() else table.products
     distinct = products.unique(maintain_order=True)
+    _warn_of_near_twins(table, distinct)
     rows = (
         len(distinct),
         positions(products, distinct.to_list()).astype(np.int64),

@@ -44,9 +44,13 @@ pub(crate) fn fixed_margin<V: Real, C: Curve<V>>(
 
 /// The best single price and its expected revenue. Revenue can have a peak for each regime, so a
 /// grid that includes each regime's own best price finds the right one before it is refined.
-pub(crate) fn best_fixed_price<V: Real, C: Curve<V>>(season: &Season<V, C>) -> (V, V) {
+pub(crate) fn best_fixed_price<V: Real, C: Curve<V>>(
+    season: &Season<V, C>,
+    stop: &mut Stop,
+) -> Result<(V, V)> {
     let market = &season.market;
     let mut rates = vec![V::zero(); market.scenarios.len()];
+    let long = season.periods * rates.len() > 10_000;
     let mut margin_at = |price: V| compiled!(V, fixed_margin(season, price, &mut rates));
     compiled!(V, {
         // Above every regime's best price, all of them lose. Below every price that clears the
@@ -69,6 +73,9 @@ pub(crate) fn best_fixed_price<V: Real, C: Curve<V>>(season: &Season<V, C>) -> (
         let mut search = Search::new(high, V::splat(f64::MIN));
         for price in candidates {
             search.offer(price, margin_at(price));
+            if long {
+                stop.check()?;
+            }
         }
         let best = search.best;
         let around = (
@@ -76,7 +83,7 @@ pub(crate) fn best_fixed_price<V: Real, C: Curve<V>>(season: &Season<V, C>) -> (
             high.at_most(best * spacing.exp()),
         );
         search.refine(around, REFINEMENTS, margin_at);
-        (search.best, market.salvage.fma(market.stock, search.most))
+        Ok((search.best, market.salvage.fma(market.stock, search.most)))
     })
 }
 
@@ -109,7 +116,7 @@ impl Job<2> for Baselines<'_> {
         let mut slot = None;
         while let Some(group) = Group::take(&mut task.products, V::LANES, self.0.faults()) {
             let season = Season::<V, C>::load(&mut slot, self.0, &group);
-            group.scatter(&[best_fixed_price(season).1], fixed);
+            group.scatter(&[best_fixed_price(season, stop)?.1], fixed);
             group.scatter(&[reacting_revenue(season)], reacting);
             stop.check()?;
         }

@@ -8,6 +8,7 @@
 //! log-linear curves, whose g is straight in z or ln z between the λ*.
 
 use crate::batch::Group;
+use crate::parallel::Stop;
 use crate::season::Product;
 use crate::{Execution, Problem, Result, rho};
 
@@ -17,19 +18,19 @@ const GRID: usize = 256;
 const TIE: f64 = 1e-12;
 
 /// 1 for rising prices, −1 for falling, 0 for constant, and NaN if neither is assured.
-fn correlated(season: &Product, rho: f64) -> f64 {
+fn correlated(season: &Product, rho: f64, stop: &mut Stop) -> Result<f64> {
     let market = &season.market;
     let possible = (0..season.periods).filter(|&t| season.odds.hazard.at(t) > 0.0);
     let mixes: Vec<&[f64]> = possible.map(|t| season.mix.at(t)).collect();
     let Some(first) = mixes.first() else {
-        return 0.0;
+        return Ok(0.0);
     };
     if mixes.iter().all(|mix| {
         mix.iter()
             .zip(*first)
             .all(|(a, b)| (a - b).abs() <= TIE * a)
     }) {
-        return sign(rho);
+        return Ok(sign(rho));
     }
 
     let ample = || market.regimes().map(|regime| regime.ample_sales);
@@ -57,10 +58,11 @@ fn correlated(season: &Product, rho: f64) -> f64 {
             previous = next;
         }
         if !(rising || falling) {
-            return f64::NAN;
+            return Ok(f64::NAN);
         }
+        stop.check()?;
     }
-    f64::from(i8::from(rising) - i8::from(falling))
+    Ok(f64::from(i8::from(rising) - i8::from(falling)))
 }
 
 fn sign(rho: f64) -> f64 {
@@ -78,12 +80,12 @@ pub fn direction(problem: &Problem, signs: &mut [f64], execution: &Execution) ->
         problem,
         problem.sweep_cost() * 30,
         [signs],
-        |mut task, _| {
+        |mut task, stop| {
             let mut slot = None;
             for product in problem.valid(task.products) {
                 let season = Product::load(&mut slot, problem, &Group::only(product));
                 let cell = &mut task.outputs[0].row(product)[0];
-                *cell = correlated(season, *cell);
+                *cell = correlated(season, *cell, stop)?;
             }
             Ok(())
         },

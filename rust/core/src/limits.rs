@@ -7,7 +7,7 @@ use crate::error::refuse;
 pub const MAX_PERIODS: usize = 100_000;
 /// The most scenarios in a problem.
 pub const MAX_SCENARIOS: usize = 1_000;
-/// The most (period, scenario) pairs that one product may keep a number for.
+/// The most (period, scenario) pairs. One pass over them is then quick enough not to poll for Ctrl-C.
 pub const MAX_OUTCOMES: usize = 1_000_000;
 /// The most points in a tabulated curve, and rungs in a ladder.
 pub const MAX_POINTS: usize = 10_000;
@@ -27,11 +27,11 @@ pub fn cells(what: &str, rows: usize, width: usize) -> Result<usize> {
     }
 }
 
-/// Refuses work that keeps a number for each of more than [`MAX_OUTCOMES`] outcomes.
-pub(crate) fn outcomes(what: &str, periods: usize, scenarios: usize) -> Result<()> {
+/// Refuses a problem with more than [`MAX_OUTCOMES`] outcomes.
+pub(crate) fn outcomes(periods: usize, scenarios: usize) -> Result<()> {
     if periods * scenarios > MAX_OUTCOMES {
         refuse!(
-            "{what} has {periods} periods x {scenarios} scenarios; the limit is {MAX_OUTCOMES} pairs"
+            "there are {periods} periods x {scenarios} scenarios; the limit is {MAX_OUTCOMES} pairs"
         );
     }
     Ok(())

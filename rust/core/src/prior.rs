@@ -2,7 +2,7 @@
 
 use crate::column::Checker;
 use crate::error::{Rule, refuse};
-use crate::{Column, Result, limits};
+use crate::{Column, Result};
 
 /// The distribution of the period in which demand changes.
 #[derive(Debug, Clone)]
@@ -154,7 +154,6 @@ impl Prior {
     ) -> Result<()> {
         match self {
             Self::Joint(joint) => {
-                limits::outcomes("joint", periods, scenarios)?;
                 joint.expect_width("joint", periods * scenarios, "periods by scenarios")?;
                 check_distribution(checker, "joint", joint, false)
             }

@@ -76,6 +76,7 @@ impl Inputs {
     }
 
     fn check(&self, checker: &mut Checker) -> Result<()> {
+        limits::outcomes(self.periods, self.scenarios.len())?;
         checker.values("stock", &self.stock, Rule::NOT_NEGATIVE)?;
         checker.inherit(self.demand.faults(), "demand.", self.demand.rows())?;
         for (k, curves) in self.scenarios.iter().enumerate() {

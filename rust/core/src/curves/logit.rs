@@ -50,7 +50,8 @@ impl<V: Real> Curve<V> for Logit<V> {
 
     #[inline(always)]
     fn marginal_revenue(&self, rate: &Rate<V>) -> Sloped<V> {
-        let one_plus_odds = self.alpha * self.untapped(rate.value).quick_recip();
+        // The divider is otherwise idle here.
+        let one_plus_odds = self.alpha / self.untapped(rate.value);
         let markup = one_plus_odds * self.recip_beta;
         Sloped {
             value: self.price(rate) - markup - self.salvage,
@@ -72,7 +73,7 @@ impl<V: Real> Curve<V> for Logit<V> {
 
     #[inline(always)]
     fn best_price(&self, shadow_price: V, best_sales: V) -> V {
-        let one_plus_odds = self.alpha * self.untapped(best_sales).quick_recip();
+        let one_plus_odds = self.alpha / self.untapped(best_sales);
         one_plus_odds.fma(self.recip_beta, shadow_price + self.salvage)
     }
 }

@@ -6,6 +6,7 @@ mod regression;
 
 use self::product::Fitter;
 use crate::error::{Rule, refuse};
+use crate::parallel::Stop;
 use crate::{Error, Execution, Family, Fault, Result};
 
 /// A variable that moves sales besides the price, with a value a row.
@@ -218,7 +219,7 @@ fn pool(fits: &[(f64, f64)]) -> Option<(f64, f64)> {
 }
 
 /// From a product's rows and its numbers so far to new ones, if they change.
-type Pass<'a> = dyn Fn(&mut Fitter, &[usize], &[f64]) -> Option<Estimate> + Sync + 'a;
+type Pass<'a> = dyn Fn(&mut Fitter, &[usize], &[f64], &mut Stop) -> Option<Estimate> + Sync + 'a;
 
 /// Fits every product, writing its [`FIT_FIELDS`] as a row of `output`.
 ///
@@ -239,17 +240,18 @@ pub fn fit(
             let (mut fitter, mut rows) = (Fitter::new(history, family), Vec::new());
             for product in task.products {
                 history.select(index.as_ref(), product, &mut rows);
-                if let Some(estimate) = work(&mut fitter, &rows, task.outputs[0].row(product)) {
+                if let Some(estimate) = work(&mut fitter, &rows, task.outputs[0].row(product), stop)
+                {
                     task.outputs[0].write(product, estimate.numbers());
                 }
-                if rows.len() > 1_000 {
-                    stop.check()?;
-                }
+                stop.check()?;
             }
             Ok(())
         })
     };
-    each(output, &|fitter, rows, _| Some(fitter.estimate(rows, None)))?;
+    each(output, &|fitter, rows, _, stop| {
+        Some(fitter.estimate(rows, None, stop))
+    })?;
     if !shrink {
         return Ok(());
     }
@@ -268,14 +270,14 @@ pub fn fit(
     ) else {
         return Ok(());
     };
-    each(output, &|fitter, rows, row| {
+    each(output, &|fitter, rows, row, stop| {
         let sound = row[0] == 0.0 && row[elasticity] < -2.0 * row[error];
         let (own, shrinkage) = own(row).map_or((mean, 1.0), |(own, variance)| {
             (own, variance / (variance + between))
         });
         let size = -(own + shrinkage * (mean - own));
-        let estimate =
-            (!sound && family.rules().1.allows(size)).then(|| fitter.estimate(rows, Some(size)))?;
+        let estimate = (!sound && family.rules().1.allows(size))
+            .then(|| fitter.estimate(rows, Some(size), stop))?;
         (estimate.status == FitStatus::Ok).then_some(Estimate {
             status: FitStatus::Shrunk,
             shrinkage,

@@ -7,6 +7,7 @@ use super::model::{Model, Shape};
 use super::regression::Term;
 use super::{Estimate, FitStatus, History};
 use crate::Family;
+use crate::parallel::Stop;
 
 /// The most coefficients in one product's regression.
 const MAX_COLUMNS: usize = 1_000;
@@ -93,7 +94,12 @@ impl<'a> Fitter<'a> {
     }
 
     /// Fits `rows`. With `elasticity`, a size, only the level of the curve is fitted.
-    pub fn estimate(&mut self, rows: &[usize], elasticity: Option<f64>) -> Estimate {
+    pub fn estimate(
+        &mut self,
+        rows: &[usize],
+        elasticity: Option<f64>,
+        stop: &mut Stop,
+    ) -> Estimate {
         let mut estimate = Estimate::blank(rows.len());
         if rows.is_empty() {
             return estimate;
@@ -128,7 +134,7 @@ impl<'a> Fitter<'a> {
         } else if range.1 - range.0 <= 1e-9 * price && elasticity.is_none() {
             FitStatus::NoPriceVariation
         } else {
-            match self.regress(price, sales, reach, elasticity) {
+            match self.regress(price, sales, reach, elasticity, stop) {
                 Ok(shape) => self.state(shape, origin, elasticity.is_some(), &mut estimate),
                 Err(status) => status,
             }
@@ -143,6 +149,7 @@ impl<'a> Fitter<'a> {
         sales: f64,
         reach: f64,
         elasticity: Option<f64>,
+        stop: &mut Stop,
     ) -> Result<Shape, FitStatus> {
         let (model, fixed) = (&mut self.model, elasticity.is_some());
         let slope = model.slope();
@@ -160,7 +167,7 @@ impl<'a> Fitter<'a> {
         } else {
             sales.ln() - shape.at(0.0, b, 0.0)[0]
         };
-        let converged = model.fit(shape, fixed, reach).is_some();
+        let converged = model.fit(shape, fixed, reach, stop).is_some();
         match () {
             () if !fixed && model.sales.len() <= model.normal.rank() => {
                 return Err(FitStatus::TooFewRows);
@@ -189,13 +196,13 @@ impl<'a> Fitter<'a> {
             .beta;
         model.coefficients[0] -= anchored.at(0.0, model.coefficients[slope], 0.0)[0];
         let plain = model
-            .fit(anchored, false, reach)
+            .fit(anchored, false, reach, stop)
             .ok_or(FitStatus::NoConvergence)?;
         let kept = std::mem::replace(&mut model.coefficients, start);
         model.coefficients[slope] *= 2.0;
         model.coefficients[0] += std::f64::consts::LN_2;
         let free = model
-            .fit(Shape::Sigmoid, false, reach)
+            .fit(Shape::Sigmoid, false, reach, stop)
             .filter(|_| model.normal.keeps(slope + 1));
         if free.is_some_and(|free| {
             2.0 * (free - plain) > SIGNIFICANT * model.scale(Shape::Sigmoid) + 1e-12 * plain.abs()
@@ -204,7 +211,7 @@ impl<'a> Fitter<'a> {
         }
         model.coefficients = kept;
         model
-            .fit(anchored, false, reach)
+            .fit(anchored, false, reach, stop)
             .map(|_| anchored)
             .ok_or(FitStatus::NoConvergence)
     }

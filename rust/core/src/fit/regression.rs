@@ -47,6 +47,8 @@ pub(super) struct Normal {
     size: usize,
     /// L below the diagonal and D on it. A column that is left out has zeros.
     factors: Vec<f64>,
+    /// D again, side by side.
+    pivots: Vec<f64>,
 }
 
 impl Normal {
@@ -68,12 +70,15 @@ impl Normal {
                 }
             }
         }
+        self.pivots.clear();
         for j in 0..size {
             let whole = matrix[j * size + j];
             for i in j..size {
-                let known: f64 = (0..j)
-                    .map(|k| matrix[i * size + k] * matrix[j * size + k] * matrix[k * size + k])
-                    .sum();
+                let known = dot(
+                    &matrix[i * size..][..j],
+                    &matrix[j * size..][..j],
+                    &self.pivots,
+                );
                 let (left, pivot) = (matrix[i * size + j] - known, matrix[j * size + j]);
                 matrix[i * size + j] = match i == j {
                     true if left > COLLINEAR * whole && !frozen.contains(&j) => left,
@@ -81,6 +86,7 @@ impl Normal {
                     _ => 0.0,
                 };
             }
+            self.pivots.push(matrix[j * size + j]);
         }
     }
 

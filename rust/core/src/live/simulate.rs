@@ -107,7 +107,8 @@ impl Simulate<'_> {
         let (knowledge, view) = match self.policy {
             Policy::Fixed => {
                 let rung = ladder.map(|ladder| best_fixed_rung(season, &ladder));
-                return Ok(Box::new(rung.unwrap_or_else(|| best_fixed_price(season)).0));
+                let (price, _) = rung.map_or_else(|| best_fixed_price(season, stop), Ok)?;
+                return Ok(Box::new(price));
             }
             Policy::AppendixB(testing) => {
                 let mut schedule = Schedule::new(season.periods);

@@ -19,7 +19,7 @@ use crate::parallel::{Stop, Task};
 use crate::season::{Market, Regime, Season};
 use crate::simd::Real;
 use crate::solver::{Path, flag_overflows, sales_scale};
-use crate::{Execution, Faults, Plan, Problem, Result, limits};
+use crate::{Execution, Faults, Plan, Problem, Result};
 
 /// The part of the prior that nature chooses.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -217,9 +217,7 @@ pub fn minimax_regret(
             .prior
             .require_probabilities(problem.scenarios.len())?,
         Unknown::Scenario => problem.prior.require_timing()?,
-        Unknown::Both => {
-            limits::outcomes("minimax regret", problem.periods, problem.scenarios.len())?
-        }
+        Unknown::Both => {}
     }
     let [prices, sales, stock, shadow_prices, revenue, gap] = plan.outputs();
     let Regrets {
