@@ -14,7 +14,10 @@ from .report import DOCS, publish, table
 
 PERIODS = 26
 SCALES = (10, 100, 1_000, 10_000, 100_000)
-MISLED = "Dispersion 20, and it assumes Poisson"
+POISSON = ds.Bayesian(dispersion=1)
+
+World = tuple[ds.Problem, Any, dict[str, Any]]
+"""What the policy believes, the policy, and the options of `simulate`."""
 
 
 def workload(products: int) -> tuple[ds.Problem, Any]:
@@ -71,14 +74,35 @@ def unforeseen(problem: ds.Problem) -> ds.Problem:
     return problem.replace(scenarios=[shift], probabilities=None)
 
 
-def hard_worlds(problem: ds.Problem) -> dict[str, tuple[Any, dict[str, Any]]]:
+def hard_worlds(problem: ds.Problem) -> dict[str, World]:
     return {
-        "The change is none of the scenarios": ("bayesian", {"truth": unforeseen(problem)}),
-        "Dispersion 4, and the policy is told": ("bayesian", {"dispersion": 4}),
-        "Dispersion 20, and the policy is told": ("bayesian", {"dispersion": 20}),
-        "Dispersion 4, and it assumes Poisson": (ds.Bayesian(dispersion=1), {"dispersion": 4}),
-        MISLED: (ds.Bayesian(dispersion=1), {"dispersion": 20}),
+        "The change is none of the scenarios": (
+            problem,
+            "bayesian",
+            {"truth": unforeseen(problem)},
+        ),
+        "Dispersion 4, and the policy is told": (problem, "bayesian", {"dispersion": 4}),
+        "Dispersion 20, and the policy is told": (problem, "bayesian", {"dispersion": 20}),
+        "Dispersion 4, and it assumes Poisson": (problem, POISSON, {"dispersion": 4}),
     }
+
+
+def losing_worlds(problem: ds.Problem) -> dict[str, World]:
+    """Where its beliefs are so wrong that it does worse than having none."""
+    fall, rise = (
+        problem.replace(scenarios=[problem.demand.shifted(size)], probabilities=None)
+        for size in (0.5, 1.6)
+    )
+    return {
+        "Dispersion 20, and it assumes Poisson": (problem, POISSON, {"dispersion": 20}),
+        "Its one scenario halves demand, which rises by 60%": (fall, "bayesian", {"truth": rise}),
+    }
+
+
+def against_the_old_curve(world: World, runs: int) -> list[Any]:
+    """Each run's share of J under the world's policy, and under re-solving."""
+    problem, policy, options = world
+    return [shares(ds.simulate(problem, p, runs=runs, **options)) for p in (policy, "resolve")]
 
 
 def scaled_problem() -> ds.Problem:
@@ -139,10 +163,8 @@ def comparison(products: int, runs: int) -> str:
         f"{ours.false_alarm_rate.mean():.0%} of seasons.\n\n"
     )
     rows = []
-    for name, (policy, world) in hard_worlds(problem).items():
-        bayesian, old = (
-            shares(ds.simulate(problem, p, runs=runs, **world)) for p in (policy, "resolve")
-        )
+    for name, world in (hard_worlds(problem) | losing_worlds(problem)).items():
+        bayesian, old = against_the_old_curve(world, runs)
         lead = bayesian - old
         rows.append(
             [

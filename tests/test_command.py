@@ -158,3 +158,17 @@ def test_progress_shows_in_a_terminal_only(tmp_path):
 def test_help_and_bad_usage(demandshift, verb):
     assert "--skip-invalid" in demandshift(verb, "--help").out
     demandshift(verb, "--no-such-option", status=2)
+
+
+def test_what_might_be_missed_is_said(demandshift):
+    Path("in.csv").write_text("product,stock,alpha,beta,hazard\na,9,10,1,0.5\nb,9,10,1,0.5\n")
+    Path("sales.csv").write_text("product,period,price,sales\na,1,7,3\n")
+    options = "--family", "linear", "--periods", 3, "--scenario", "size=0.5"
+    assert "their own timing" in demandshift("plan", "in.csv", *options, "--change-chance", 1).err
+    assert "ladder" in demandshift("plan", "in.csv", *options, "--current-price", 5, status=1).err
+    assert "periods 1 to 2" in demandshift("reprice", "in.csv", "sales.csv", *options).err
+    Path("in.csv").write_text(
+        "product,stock,family,grid_prices,grid_sales\na,9,tabulated,1 5,9 8\n"
+    )
+    dearer = "--periods", 3, "--hazard", 0.5, "--scenario", "sensitivity=0.1"
+    assert "limit on the units to offer" in demandshift("plan", "in.csv", *dearer).err

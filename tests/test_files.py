@@ -184,3 +184,10 @@ def test_a_name_like_a_formula_stays_text(demandshift):
         cell = openpyxl.load_workbook(name).active["A2"]
         assert (cell.value, cell.data_type) == ("=SUM(A1)", "s")
     assert "write .xlsx instead" in demandshift("plan", "in.csv", "-o", "prices.csv").err
+
+
+def test_a_merged_cell_belongs_to_each_of_its_rows(plan):
+    book = openpyxl.load_workbook(io.BytesIO(workbook([HEADER, ROWS[0], ROWS[1][:-1]])))
+    book["Sheet1"].merge_cells("I2:I3")
+    book.save("in")
+    assert plan(None).out == plan(saved([HEADER, ROWS[0], [*ROWS[1][:-1], "4.5"]])).out

@@ -3,6 +3,7 @@
 import demandshift_rs as ds
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import statsmodels.api as sm
 from scipy import optimize
@@ -186,3 +187,20 @@ def test_shrinkage_rescues_weak_fits_and_says_so(family):
     assert np.array_equal(rescued, shrunk.shrinkage > 0)
     assert np.abs(shrunk.elasticity[rescued] + 2).max() < 0.25
     np.testing.assert_allclose(shrunk.curve.sales(10)[200:], sales[200:].mean(axis=1))
+
+
+def test_a_step_at_the_edge_of_the_data_is_not_a_logits_midpoint():
+    prices = np.append(np.linspace(1.5, 2.3, 40), [2.38, 2.387])
+    sales = np.append(1000 + 150 * np.sin(np.arange(40) * 2.4), [700, 450])
+    result = ds.fit(prices, sales, family="logit")
+    assert (result.status, result.midpoint) == ("ok", 0)
+
+
+@needs_shared
+def test_the_families_agree_on_the_elasticities_of_cheese():
+    history = pl.read_csv(SHARED / "data" / "cheese" / "history.csv")
+    roles = {"product": "RETAILER", "sales": "VOLUME", "controls": "DISP", "shrink": True}
+    logit, loglinear = (
+        ds.fit_table(history, family=x, **roles)["elasticity"] for x in ("logit", "loglinear")
+    )
+    assert (logit / loglinear).is_between(0.1, 3).all()

@@ -32,7 +32,7 @@ def test_stored_tables_still_open_and_mean_the_same(demandshift, version):
         assert_frame_equal(pl.read_csv(name).select(stored.columns), stored, rel_tol=1e-7)
 
     catalogue = version / "catalogue.csv"
-    assert "warning" not in demandshift("plan", catalogue, "-o", "prices.csv").err
+    assert "is not used" not in demandshift("plan", catalogue, "-o", "prices.csv").err
     assert_same("prices.csv")
     demandshift("reprice", catalogue, version / "sales.csv", "-o", "advice.csv")
     assert_same("advice.csv")

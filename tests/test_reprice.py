@@ -156,3 +156,18 @@ def test_a_product_does_not_depend_on_threads_or_neighbours(level):
         part = problem_of("logit", {name: values[rows] for name, values in data.items()}, 12)
         advice = ds.reprice(part, prices[rows], sales[rows], dispersion=dispersion[rows], threads=3)
         np.testing.assert_array_equal(advice.price, whole.price[rows])
+
+
+def test_a_season_that_ends_on_closed_days(level):
+    problem = ds.Problem(
+        stock=30,
+        periods=4,
+        demand=ds.ConstantElasticity(100, 1.5),
+        max_price=[9, 4, 9],
+        scenarios=[ds.ConstantElasticity(50, 1.5)],
+        timing=ds.Timing.hazard(0.5),
+        traffic=[[0, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 1]],
+    )
+    advice = ds.reprice(problem, [5] * 3, [0] * 3)
+    assert advice.price[:2].tolist() == [5, 4]
+    np.testing.assert_allclose(advice.change_probability, 0.875, rtol=1e-12)

@@ -220,3 +220,40 @@ def test_price_ladder():
         [[20, 17.99, 9.99], [2.5, 1.99, 0.99]],
     )
     np.testing.assert_array_equal(ds.price_ladder(19.99, [0.25]), [19.99, 14.99])
+
+
+@pytest.mark.parametrize(
+    ("bounds", "rules", "stray"),
+    [
+        ({"max_price": 8}, {}, 12),
+        ({"min_price": 6}, {"markdown_only": True}, 1),
+        ({}, {"markdown_only": True}, 0),
+        ({}, {"markdown_only": True, "current_price": 7}, 8),
+    ],
+)
+def test_a_price_that_could_never_be_advised_is_not_kept(problem, bounds, rules, stray):
+    rules = ds.Rules(ladder=[8, 7, 6], min_hold=3, **rules)
+    assert ds.reprice(problem.replace(**bounds), [7, stray], [2, 2], rules=rules).price == 7
+
+
+def test_rounding_in_a_recorded_price_is_no_change(problem):
+    problem = problem.replace(stock=60, scenarios=[ds.Linear(8, 1)], probabilities=None)
+    rules = ds.Rules(ladder=[7.99, 5.99, 4.99], current_price=7.99, max_changes=1)
+    for prices in ([7.99] * 2, np.float32([7.99] * 2), [7.99, np.nextafter(7.99, 9)]):
+        assert ds.reprice(problem, prices, [2, 2], rules=rules).price == 4.99
+
+
+def test_a_ladder_cannot_beat_the_bound_of_a_table_that_is_not_concave(problem):
+    table = ds.Tabulated([4, 5, 5.1, 10], [10, 9, 1.2, 1])
+    problem = problem.replace(stock=20, demand=table, scenarios=[table.shifted(0.9)] * 2)
+    rules = ds.Rules(ladder=[5, 10])
+    plan = ds.solve(problem, rules=rules)
+    assert plan.expected_revenue > ds.solve(problem).expected_revenue
+    assert plan.cost_of_rules >= 0
+    assert ds.simulate(problem, "bayesian", rules=rules, runs=200).share_of_bound < 1
+
+
+def test_a_float32_rung_on_a_bound_is_allowed(problem):
+    bounded = problem.replace(stock=80, min_price=7.99)
+    plan = ds.solve(bounded, rules=ds.Rules(ladder=np.float32([9.99, 7.99])))
+    assert plan.prices[0] == np.float32(7.99)

@@ -25,21 +25,18 @@ def test_the_bayesian_policy_earns_at_least_what_a_simple_filter_does(workload):
     assert ours.mean() > 0.98
 
 
-def lead_over_the_old_curve(problem, policy, world):
-    ours, old = (shares(ds.simulate(problem, p, runs=30, **world)) for p in (policy, "resolve"))
-    return ours.mean() - old.mean()
-
-
 def test_it_beats_the_old_curve_when_its_model_is_wrong(workload):
-    for name, case in policies.hard_worlds(workload[0]).items():
-        if name != policies.MISLED:
-            assert lead_over_the_old_curve(workload[0], *case) >= 0, name
+    for name, world in policies.hard_worlds(workload[0]).items():
+        ours, old = policies.against_the_old_curve(world, 30)
+        assert ours.mean() >= old.mean(), name
 
 
-@pytest.mark.xfail(strict=True, reason="a limit that docs/live.md states: it needs the dispersion")
-def test_it_beats_the_old_curve_when_sales_vary_twenty_times_as_much_as_it_believes(workload):
-    case = policies.hard_worlds(workload[0])[policies.MISLED]
-    assert lead_over_the_old_curve(workload[0], *case) >= 0
+@pytest.mark.xfail(strict=True, reason="two limits that docs/live.md states")
+@pytest.mark.parametrize("case", [0, 1])
+def test_it_beats_the_old_curve_when_its_model_is_far_wrong(workload, case):
+    world = list(policies.losing_worlds(workload[0]).values())[case]
+    ours, old = policies.against_the_old_curve(world, 30)
+    assert ours.mean() >= old.mean()
 
 
 @pytest.mark.parametrize("policy", NAMES)
@@ -128,3 +125,12 @@ def test_the_truth_sets_the_bound(problem):
 def test_bernoulli_needs_a_chance(problem):
     with pytest.raises(ds.InvalidInputError, match="at most 1"):
         ds.simulate(problem.replace(stock=40), "resolve", noise="bernoulli")
+
+
+def test_appendix_b_tests_even_in_a_short_season(problem):
+    assert ds.simulate(problem.replace(stock=78, periods=26), "appendix_b").detection_rate > 0.5
+
+
+def test_a_callable_must_keep_to_the_price_bounds(problem):
+    with pytest.raises(ds.InvalidInputError, match=r"product 1: .* period 1 is 9\.0; .* max_price"):
+        ds.simulate(problem.replace(max_price=[9, 6]), lambda season: 9, runs=2)

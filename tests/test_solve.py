@@ -205,3 +205,20 @@ def test_a_season_without_traffic_gives_nothing_away(problem, family):
     regret = (ds.minimax_regret(closed, unknown=x) for x in ("timing", "scenario", "both"))
     for plan in (ds.solve(closed), *regret):
         assert closed.demand.sales(plan.prices).max() < 1e-12
+
+
+@pytest.mark.parametrize("timing", [ds.Timing.hazard(0.1), ds.Timing.never(), ds.Timing.at(4)])
+@pytest.mark.parametrize("today", [ds.Linear(100, 5), ds.Tabulated([2, 12], [90, 40])])
+def test_no_customer_is_turned_away_for_nothing(timing, today, level):
+    problem = ds.Problem(
+        stock=[20, 100],
+        periods=5,
+        demand=today,
+        scenarios=[today.shifted(0.6)],
+        timing=timing,
+        max_price=12,
+        traffic=[1, 0, 1, 1, 2],
+    )
+    plan = ds.solve(problem)
+    np.testing.assert_allclose(plan.sales, [[20, 0, 0, 0, 0], [40, 0, 40, 20, 0]], atol=1e-8)
+    np.testing.assert_allclose(plan.expected_revenue, [240, 1200], rtol=1e-10)

@@ -147,7 +147,8 @@ def test_rules_and_regret_in_a_table(problem):
 
 
 def test_an_option_fills_only_blanks():
-    prices = ds.plan_table(catalogue({"stock": None}, {"product": "b"}), stock=4)
+    with pytest.warns(ds.InputWarning, match="rows with their own stock keep it"):
+        prices = ds.plan_table(catalogue({"stock": None}, {"product": "b"}), stock=4)
     assert prices.filter(period=1)["stock"].to_list() == [4, 10]
 
 
@@ -248,3 +249,17 @@ def test_names_that_differ_only_in_spaces_or_case_get_a_warning(through):
     history = pl.DataFrame({"product": ["Hat", "Cap", "hat\xa0"], "price": 1, "sales": 1})
     with pytest.warns(ds.InputWarning, match="'Hat' and 'hat.xa0' are fitted as two"):
         through(ds.fit_table, history, family="linear")
+
+
+@pytest.mark.parametrize(
+    ("header", "meant"),
+    [("price_max", "max_price"), ("Salvage value", "salvage"), ("markdown", "markdown_only")],
+)
+def test_a_reworded_column_gets_a_warning(header, meant):
+    with pytest.warns(ds.InputWarning, match=f'did you mean "{meant}"'):
+        ds.plan_table(catalogue({header: 1}))
+
+
+def test_whole_numbers_name_the_same_product_as_floats(through):
+    advice = through(ds.reprice_table, catalogue({"product": 1}), sales_table((1.0, 1, 9, 2)))
+    assert advice["stock"].to_list() == [8]

@@ -196,8 +196,8 @@ class Logit(Parametric):
 class Tabulated(Curve):
     """A forecast of `sales` on a grid of `prices`, (P,) or (N, P), with straight lines between.
 
-    Sales may not rise with the price. Only prices within the grid are advised: nothing is taken to
-    sell above it, and no more below it. Where revenue is not concave in sales, a plan's
+    Sales may not rise with the price. Nothing is taken to sell above the grid, and no more
+    below it, so free prices stay within it. Where revenue is not concave in sales, a plan's
     `expected_revenue` is what its prices really earn, and its `gap` the distance to a bound.
 
     >>> ds.Tabulated(prices=[5, 10, 20], sales=[30, 12, 2]).sales(15)

@@ -24,6 +24,15 @@ ARRAYS = ("prices", "sales", "stock", "shadow_prices", "expected_revenue", "gap"
 """A plan's arrays, in the order in which the engine returns them."""
 
 
+def revenue_bound(
+    problem: Problem, native: _core.Problem, threads: int | None
+) -> tuple[PerProduct, list[FaultTuple]]:
+    """The most that free prices can earn. Only a table's plan may fall short of its bound."""
+    tabulated = any(isinstance(curve, Tabulated) for curve in (problem.demand, *problem.scenarios))
+    (*_, revenue, gap), faults = native.solve(["gap"] if tabulated else [], threads)
+    return revenue * (1 + gap) if tabulated else revenue, faults
+
+
 class AfterChange(Result):
     """The rest of the season, from the period in which demand changes.
 
@@ -177,8 +186,7 @@ class Plan(Frozen):
         """
         if self.rules is None:
             return None
-        arrays, _ = self._native.solve([], self._threads)
-        return arrays[ARRAYS.index("expected_revenue")] - self.expected_revenue
+        return revenue_bound(self.problem, self._native, self._threads)[0] - self.expected_revenue
 
     @property
     def status(self) -> PerProduct:

@@ -56,7 +56,9 @@ class Repricing(Tabular):
         columns = super()._columns()
         chances = np.atleast_2d(columns.pop("scenario_probabilities"))
         columns["period"] = np.full(len(chances), self.period)
-        return columns | {f"scenario_probability_{k}": p for k, p in enumerate(chances.T, 1)}
+        misfits = np.nan_to_num(columns.pop("misfits")).astype(np.int64)
+        columns |= {f"scenario_probability_{k}": p for k, p in enumerate(chances.T, 1)}
+        return columns | {"misfits": misfits}
 
 
 def reprice(

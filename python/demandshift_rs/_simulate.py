@@ -21,7 +21,7 @@ from ._arguments import (
 )
 from ._errors import InvalidInputError
 from ._frozen import read_only
-from ._plan import ARRAYS
+from ._plan import revenue_bound
 from ._policies import Policy, SeasonSoFar, native_policy
 from ._problem import Problem, refuse_faults
 from ._result import Tabular
@@ -49,7 +49,7 @@ class Simulation(Tabular):
     """With `revenue_high`, a 95% confidence interval for it."""
     revenue_high: PerProduct
     bound: PerProduct
-    """J for the true world. Where revenue is concave, no policy's mean can exceed it."""
+    """J for the true world. No policy's mean can exceed it."""
     share_of_bound: PerProduct
     sell_through: PerProduct
     """The share of the stock that was sold."""
@@ -135,6 +135,17 @@ def pooled(parts: Sequence[tuple[Simulation, Floats]]) -> Simulation:
     )
 
 
+def _check_bounds(problem: Problem, prices: Floats) -> None:
+    for name, breaks in (("min_price", np.less), ("max_price", np.greater)):
+        if (bound := getattr(problem, name)) is not None:
+            paths = prices.reshape(-1, *prices.shape[-2:])
+            for product, run, t in np.argwhere(breaks(paths, np.reshape(bound, (-1, 1, 1))))[:1]:
+                raise InvalidInputError(
+                    f"product {product}: the policy's price in period {t + 1} is "
+                    f"{paths[product, run, t]}; it must be within the problem's {name}"
+                )
+
+
 def _play(
     policy: Callable[[SeasonSoFar], ArrayLike],
     world: _core.World,
@@ -164,6 +175,7 @@ def _play(
         offer = column("prices", prices[..., t], "runs"), column("stock", stock, "runs")
         sales[..., t] = world.sell(t, *offer, threads)
         stock = read_only(stock - sales[..., t])
+    _check_bounds(problem, prices)
     if rules is not None:
         rules._native.check(world.problem(), column("prices", prices, "runs", "periods"))
     revenues = (prices * sales).sum(axis=-1) + np.expand_dims(problem.salvage, -1) * stock
@@ -226,10 +238,10 @@ def simulate(
     scale, seed = whole("scale", scale, 1, _core.MAX_SCALE), whole("seed", seed, 0, 2**64 - 1)
     native = native_under(problem, rules)
     world = _core.World(native, real, noise == "bernoulli", spread, scale, runs, seed)
-    arrays, faults = real.solve([], threads)
+    best, faults = revenue_bound(truth or problem, real, threads)
     refuse_faults(faults)
 
-    if callable(policy):
+    if callable(policy) and not isinstance(policy, type):
         name = getattr(policy, "__name__", type(policy).__name__)
         results = _play(policy, world, problem, rules, runs, threads)
     else:
@@ -237,5 +249,5 @@ def simulate(
         results = world.simulate(name, settings, rules._native if rules else None, threads)
         if name not in ("appendix_b", "bayesian"):
             results[2:] = [np.broadcast_to(np.nan, results[0].shape)] * 2
-    bound = np.broadcast_to(arrays[ARRAYS.index("expected_revenue")] * scale, results[0].shape[:-1])
+    bound = np.broadcast_to(best * scale, results[0].shape[:-1])
     return _figures(name, results, bound, problem.stock * scale)

@@ -60,6 +60,9 @@ def fit(
     with workspace([history], [output]) as (scratch, (file,)):
         with progress("Fitting", None):
             table = open_source(history, roles.kinds().get, common, scratch).whole()
+            for option in ("product", "price", "sales"):
+                if option in roles.kinds() and option not in table.headers:
+                    raise table.missing(option, f"; name the one that holds it with --{option}")
             curves = fit_history(table, roles, family, pins, shrink, common.threads, common.errors)
         deliver(curves, file, _SHOWN)
     say(f"Fitted {statuses(curves)}")

@@ -151,9 +151,6 @@ def _joined(catalogue: Source, second: Source) -> Source:
 
 def open_catalogue(path: str, supplied: Supplied, common: Common, scratch: Path) -> Source:
     source = open_source(path, _kind, common, scratch)
-    for name in supplied.columns():
-        if source.header(name):
-            warn(f"{source.name} has a column {name}, so the option fills only its blanks")
     if supplied.stock_file:
         return _joined(source, open_source(supplied.stock_file, _kind, common, scratch))
     return source

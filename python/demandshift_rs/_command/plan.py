@@ -38,6 +38,7 @@ class _Tally:
     prices: int = 0
     invalid: int = 0
     extrapolated: int = 0
+    rationed: int = 0
     faults: list[Fault] = field(default_factory=list)
     far: list[str] = field(default_factory=list)
 
@@ -46,6 +47,7 @@ class _Tally:
         self.planned += catalogue.table.size - len(faults)
         self.revenue += planned.revenue
         self.prices += 0 if planned.prices is None else len(planned.prices)
+        self.rationed += planned.rationed
         self.invalid += len(faults)
         self.extrapolated += len(planned.extrapolated)
         self.faults = (self.faults + faults)[:LISTED_FAULTS]
@@ -121,6 +123,12 @@ def plan(
                 )
             warn(f"skipped {listing}")
         report_extrapolation(tally.far, tally.extrapolated)
+        if tally.rationed:
+            warn(
+                f"for {counted(tally.rationed, 'product')}, demand at the highest price allowed is "
+                "above the planned sales, which are a limit on the units to offer; "
+                "--summary marks them as rationed"
+            )
         if not prices and summary != "-":
             print_table(pl.concat(head), tally.prices)
     say(f"Planned {counted(tally.planned, 'product')}; total expected revenue {tally.revenue:,.2f}")

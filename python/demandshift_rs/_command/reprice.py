@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .._errors import warn
 from .._files.reading import open_source
 from .._tables.catalogue import Catalogue
 from .._tables.columns import SALES
@@ -39,5 +40,11 @@ def reprice(
             )
             record = open_source(sales, SALES.get, common, scratch).whole()
             advice = reprice_catalogue(parsed, record, common.threads, common.errors)
+        periods = advice.filter(advice["status"].is_in(["ok", "misfit"]))["period"]
+        if periods.n_unique() > 1 and not parsed["next_period"].given.any():
+            warn(
+                f"the prices are for periods {periods.min()} to {periods.max()}, each after its "
+                "product's last row of sales; if all share a calendar, give --next-period"
+            )
         deliver(advice, file)
     say(f"Repriced {statuses(advice)}")

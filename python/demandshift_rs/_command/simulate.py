@@ -25,7 +25,7 @@ def simulate(
     output: OutputPath = None,
     plot: str | None = None,
     policy: tuple[PolicyName, ...] = ("fixed", "resolve", "bayesian", "informed"),
-    runs: int = 200,
+    runs: int = 1000,
     seed: int = 0,
     noise: Noise | None = None,
     dispersion: float | None = None,
@@ -41,11 +41,12 @@ def simulate(
         output: Where to write a row for each product and policy.
         plot: Where to draw the comparison: a .png, .svg or .pdf file.
         policy: Repeat it for each to compare. By default, all but appendix_b.
-        runs: Seasons for each product; 200 by default.
+        runs: Seasons for each product; 1,000 by default.
         seed: Fixes every random draw.
         noise: By default Poisson, or negative binomial for products with a dispersion.
         dispersion: The variance of sales over their mean, where the catalogue has none.
         truth: A catalogue of what really happens, with the same products in the same order.
+            Only its curves, prior and traffic are used.
         scale: Split each period into this many steps, and multiply the stock by it.
     """
     supplied, common = supplied or Supplied(), common or Common()
@@ -53,6 +54,8 @@ def simulate(
         supplied.columns() | {"dispersion": dispersion},
         whole("--seed", seed, 0, 2**64 - 1),
     )
+    if dispersion is not None and noise not in (None, "negative_binomial"):
+        raise refusal("--noise", noise, "negative_binomial, since there is a --dispersion")
     if plot is not None:
         if Path(plot).suffix.lower() not in _PICTURES:
             raise refusal("--plot", plot, "a file that ends in " + ", ".join(_PICTURES))

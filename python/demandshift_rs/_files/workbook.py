@@ -43,6 +43,35 @@ def _head(sheet: Any) -> list[list[str]]:
     ]
 
 
+def _merged(path: Path, sheet: Any) -> dict[tuple[int, int], int]:
+    """For the first (row, position) of each merged block, its last row.
+
+    openpyxl's quick reader does not tell of them.
+    """
+    from openpyxl.utils import range_boundaries
+
+    with zipfile.ZipFile(path) as archive:
+        ranges = re.findall(rb'mergeCell ref="([A-Z0-9:]+)"', archive.read(sheet._worksheet_path))
+    blocks: list[Any] = [range_boundaries(cells.decode()) for cells in ranges]
+    return {(top, left - 1): bottom for left, top, _, bottom in blocks}
+
+
+def _filled_down(
+    rows: Iterator[tuple[int, list[str]]], merged: dict[tuple[int, int], int]
+) -> Iterator[tuple[int, list[str]]]:
+    """A cell that is merged over several rows belongs to each."""
+    held: dict[int, tuple[str, int]] = {}
+    for number, row in rows:
+        for position, (text, last) in held.items():
+            if number <= last:
+                row += [""] * (position + 1 - len(row))
+                row[position] = text
+        for position, text in enumerate(row if merged else ()):
+            if last := merged.get((number, position), 0):
+                held[position] = text, last
+        yield number, row
+
+
 def _rows(
     sheets: list[Any], header: list[str], file: str, kind_of: KindOf
 ) -> Iterator[tuple[int, list[str]]]:
@@ -95,7 +124,10 @@ def read_workbook(
             sheets = [book[title] for book in books]
             sheets[1].reset_dimensions()
             header = heads[title][position]
-            rows = islice(_rows(sheets, header, file, kind_of), position + 1, None)
+            rows: Iterator[tuple[int, list[str]]] = islice(
+                _rows(sheets, header, file, kind_of), position + 1, None
+            )
+            rows = _filled_down(rows, _merged(path, sheets[0]))
             return header, tidied(rows, len(header), file, scratch)
         except InvalidInputError:
             raise

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._arguments import Floats
 from .._curves import FAMILIES, Curve, Logit, Tabulated
-from .._errors import Fault, InvalidInputError, faults_from_core, refusal
+from .._errors import Fault, InvalidInputError, faults_from_core, refusal, warn
 from .._problem import Problem
 from .._regret import Unknown
 from .._rules import Rules, native_under
@@ -47,7 +47,8 @@ class Batch:
 def _option(name: str, value: Any) -> Cells:
     kind = catalogue_kind(name)
     if kind is None or name == "product":
-        meant = columns.meant_in_catalogue(name)
+        instead = {"scenario": "size_1", "scenarios": "size_1", "rules": "ladder"}
+        meant = instead.get(name) or columns.meant_in_catalogue(name)
         hint = f'; did you mean "{meant}"?' if meant and meant != name else ""
         raise InvalidInputError(f'"{name}" is not a column that an option can supply{hint}')
     cells = read_values([value], kind)
@@ -94,7 +95,13 @@ class Catalogue:
             part = (
                 "timing" if name in TIMING else "scenarios" if scenario_of(name) is not None else ""
             )
-            self._cells[name] = self[name].filled(cell, lacking.get(part, ~self[name].given))
+            blanks = lacking.get(part, ~self[name].given)
+            if not blanks.all():
+                doubt = f"rows with their own {part or name} keep it; an option fills only blanks"
+                warn(str(self.table.error(doubt)))
+            self._cells[name] = self[name].filled(cell, blanks)
+        if "current_price" in supplied and "ladder" not in self.names:
+            raise InvalidInputError("current_price works only on a ladder, and there is none")
 
     def __getitem__(self, name: str) -> Cells:
         return self._cells.get(name, self._blank)

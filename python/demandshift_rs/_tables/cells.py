@@ -111,6 +111,11 @@ def read_values(values: Sequence[Any], kind: str) -> Cells:
 
 
 def text_of(series: nw.Series[Any]) -> nw.Series[Any]:
+    # pandas turns a column of whole numbers into floats once it has held a blank.
+    if series.dtype.is_float() and not series.null_count():
+        numbers = series.to_numpy()
+        if np.all((np.abs(numbers) < 2**53) & (numbers == np.floor(numbers))):
+            series = series.cast(nw.Int64)
     return series if series.dtype == nw.String else series.cast(nw.String)
 
 

@@ -55,6 +55,10 @@ FITTED = ("status", "alpha_se", "beta_se", "elasticity_se", "mean_price", "rows"
 """What else a fitted catalogue holds. None of them is a misspelling."""
 
 
+_BINDING = ("salvage", "min_price", "max_price", "traffic", "dispersion", *RULES)
+"""Optional columns that change the prices, and that a header such as `price_max` may mean."""
+
+
 def canonical(name: object) -> str:
     """A header without its letter case, and with underscores for its spaces."""
     return re.sub(r"[\s_\-\ufeff\u200b]+", "_", str(name).lower()).strip("_")
@@ -84,4 +88,10 @@ def meant_in_catalogue(name: str) -> str | None:
     if numbered := re.fullmatch(r"(.*?)_?([0-9]{1,6})", name):
         stem = nearest(numbered[1], SCENARIO)
         return stem and f"{stem}_{int(numbered[2])}"
-    return nearest(name, CATALOGUE)
+    words = set(name.split("_"))
+    reworded = (known for known in _BINDING if set(known.removesuffix("_only").split("_")) <= words)
+    return nearest(name, CATALOGUE) or next(reworded, None)
+
+
+def meant_in_sales(name: str) -> str | None:
+    return "sold_out" if nearest(name, ["sold_out", "stockout", "out_of_stock"]) else None

@@ -11,7 +11,7 @@ from .._labels import Status
 from .._reprice import reprice
 from .catalogue import Catalogue
 from .cells import Cells, Indices, positions
-from .columns import SALES, nearest
+from .columns import SALES, meant_in_sales
 from .table import Table, report
 
 ADVICE = ("price", "stock", "change_probability", "misfits")
@@ -21,7 +21,7 @@ def _check_sales(catalogue: Catalogue, sales: Table, owners: Indices) -> dict[st
     """The sales table's columns. `owners` has each row's place in the catalogue, or −1."""
     for name in ("period", "price", "sales"):
         sales.series(name)
-    sales.warn_of_misspellings(SALES, lambda name: nearest(name, ["sold_out"]))
+    sales.warn_of_misspellings(SALES, meant_in_sales)
     cells = {name: sales.read(name, kind) for name, kind in SALES.items() if name != "product"}
     period, price, units = cells["period"], cells["price"], cells["sales"]
     sales.refuse(sales.blank_products(), "product", None, "a name")

@@ -150,6 +150,21 @@ impl Problem {
         &self.faults
     }
 
+    /// From `min_price` to `max_price`.
+    pub(crate) fn allowed_prices(&self, product: usize) -> std::ops::RangeInclusive<f64> {
+        let or = |bound: &Option<Column>, default| {
+            bound.as_ref().map_or(default, |column| column.get(product))
+        };
+        or(&self.min_price, 0.0)..=or(&self.max_price, f64::MAX)
+    }
+
+    /// The same, with a traffic of 1 in every period.
+    pub(crate) fn without_traffic(&self) -> Self {
+        let mut problem = self.clone();
+        problem.inputs.traffic = None;
+        problem
+    }
+
     /// Those of `products` that have no fault.
     pub(crate) fn valid(&self, products: Range<usize>) -> impl Iterator<Item = usize> {
         products.filter(|&product| !self.faults.has(product))

@@ -100,6 +100,11 @@ impl<V: Real> Curve<V> for AnyCurve<V> {
     }
 
     #[inline(always)]
+    fn has_ceiling(&self) -> bool {
+        self.bounds.is_some() || !self.is_concave()
+    }
+
+    #[inline(always)]
     fn restrain(&self, sales: V) -> V {
         match &self.free {
             AnyFamily::Tabulated(table) => table.restrain(sales),

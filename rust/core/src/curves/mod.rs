@@ -95,6 +95,12 @@ pub(crate) trait Curve<V: Real>: Sized {
         true
     }
 
+    /// Whether the price may have a ceiling at which customers are turned away.
+    #[inline(always)]
+    fn has_ceiling(&self) -> bool {
+        false
+    }
+
     /// The rate of at most `sales` that earns most, for `sales` up to λ*.
     #[inline(always)]
     fn restrain(&self, sales: V) -> V {

@@ -13,6 +13,8 @@ use crate::parallel::Stop;
 const MAX_COLUMNS: usize = 1_000;
 /// A free midpoint must gain this much in scaled deviance: χ² at 5%.
 const SIGNIFICANT: f64 = 3.84;
+/// A logit whose exponent at the mean price is below this is flat there, to a quarter of a percent.
+const SATURATED: f64 = -6.0;
 
 /// Fits products one after another in the same memory.
 pub(super) struct Fitter<'a> {
@@ -205,7 +207,13 @@ impl<'a> Fitter<'a> {
             .fit(Shape::Sigmoid, false, reach, stop)
             .filter(|_| model.normal.keeps(slope + 1));
         if free.is_some_and(|free| {
-            2.0 * (free - plain) > SIGNIFICANT * model.scale(Shape::Sigmoid) + 1e-12 * plain.abs()
+            // A step that explains a few odd rows gains as much, but says nothing of usual prices.
+            let mut unit = vec![0.0; slope + 2];
+            unit[slope] = 1.0;
+            let needed = SIGNIFICANT * model.scale(Shape::Sigmoid);
+            2.0 * (free - plain) > needed + 1e-12 * plain.abs()
+                && model.coefficients[slope + 1] > SATURATED
+                && model.coefficients[slope].powi(2) > needed * model.normal.variance(&mut unit)
         }) {
             return Ok(Shape::Sigmoid);
         }

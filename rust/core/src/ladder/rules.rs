@@ -4,6 +4,8 @@ use crate::error::{Rule, refuse};
 use crate::limits::MAX_POINTS;
 use crate::{Column, Problem, Result};
 
+/// Prices this near, relatively, are the same price: one may have been a `float32`.
+const SAME_PRICE: f64 = 2e-7;
 /// The longest season on a ladder. The search recurses once a period.
 const MAX_PERIODS: usize = 1_000;
 /// The most value functions, and the most remembered decisions, for one product.
@@ -31,9 +33,9 @@ fn get(column: &Option<Column>, product: usize) -> Option<f64> {
     column.as_ref().map(|column| column.get(product))
 }
 
-fn bounds(problem: &Problem, product: usize) -> std::ops::RangeInclusive<f64> {
-    get(&problem.min_price, product).unwrap_or(0.0)
-        ..=get(&problem.max_price, product).unwrap_or(f64::MAX)
+fn allowed_rungs(problem: &Problem, product: usize) -> std::ops::RangeInclusive<f64> {
+    let (low, high) = problem.allowed_prices(product).into_inner();
+    low * (1.0 - SAME_PRICE)..=(high * (1.0 + SAME_PRICE)).min(f64::MAX)
 }
 
 impl Rules {
@@ -95,7 +97,7 @@ impl Rules {
         let mut columns: Vec<&Column> = arguments.iter().map(|argument| argument.1).collect();
         columns.extend(problem.min_price.iter().chain(&problem.max_price));
         checker.each(&columns, |product| {
-            let (allowed, ladder) = (bounds(problem, product), self.ladder.row(product));
+            let (allowed, ladder) = (allowed_rungs(problem, product), self.ladder.row(product));
             let (changes, hold) = self.counters(product, periods);
             let tables = periods * regimes * (rungs + 1) * (changes.unwrap_or(0) + 1) * hold;
             let within = "between min_price and max_price";
@@ -137,7 +139,7 @@ impl Rules {
         history: &[f64],
     ) -> (Ladder, Option<usize>) {
         let (allowed, markdown_only) = (
-            bounds(problem, product),
+            allowed_rungs(problem, product),
             self.markdown_only.get(product) > 0.0,
         );
         let mut prices: Vec<f64> = self
@@ -153,8 +155,20 @@ impl Rules {
         let mut frozen = get(&self.held_for, product).map_or(0, owed);
 
         let mut broken = None;
-        for (t, &price) in history.iter().enumerate() {
-            if price.is_nan() || current == Some(price) {
+        let ceiling = current.filter(|_| markdown_only).unwrap_or(f64::MAX);
+        for (t, &recorded) in history.iter().enumerate() {
+            let meant = |price: &&f64| (*price - recorded).abs() <= SAME_PRICE * recorded;
+            let distance = |price: &f64| (price - recorded).abs();
+            let known = current.iter().chain(&prices).filter(meant);
+            let price = *known
+                .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+                .unwrap_or(&recorded);
+            // A price that could never be advised, such as a giveaway, is not one to go on from.
+            let stray = !(price > 0.0 && price <= ceiling && allowed.contains(&price));
+            if stray && !price.is_nan() {
+                broken = broken.or(Some(t));
+            }
+            if stray || current == Some(price) {
                 frozen = frozen.saturating_sub(1);
                 continue;
             }

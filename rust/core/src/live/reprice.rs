@@ -91,15 +91,18 @@ impl Record {
 
 struct Reprice<'a> {
     problem: &'a Problem,
+    always_open: Option<Problem>,
     record: &'a Record,
     rules: Option<&'a Rules>,
 }
 
 impl Reprice<'_> {
-    /// The belief after the record, the stock left, and the number of misfits.
+    /// The belief after the record, the stock left, and the number of misfits. The chances of a
+    /// change come from `prior`.
     fn filter<V: Real, C: Curve<V>>(
         &self,
         season: &Season<V, C>,
+        prior: &Season<V, C>,
         group: &Group,
         stop: &mut Stop,
     ) -> Result<(Belief<V>, V, V)> {
@@ -124,7 +127,7 @@ impl Reprice<'_> {
                     sold_out: sold_out & open,
                     dispersion,
                 };
-                belief.enter(season, t);
+                belief.enter(prior, t);
                 misfits = misfits + belief.observe(season, &seen).only(open);
                 if t % 16 == 15 && (market.scenarios.len() > 16 || record.sold_out.is_some()) {
                     stop.check()?;
@@ -175,11 +178,19 @@ impl Job<5> for Reprice<'_> {
     fn run<V: Real, C: Curve<V>>(&self, mut task: Task<5>, stop: &mut Stop) -> Result<()> {
         let (problem, elapsed) = (self.problem, self.record.prices.width());
         let [price, changed, scenarios, stock, misfits] = &mut task.outputs;
-        let (mut whole, mut rest) = (None, None);
+        let (mut whole, mut rest, mut open) = (None, None, None);
         let mut path = Path::<V>::new(problem.periods - elapsed);
         while let Some(group) = Group::take(&mut task.products, V::LANES, problem.faults()) {
             let whole = &*Season::<V, C>::load(&mut whole, problem, &group);
-            let (mut belief, left, count) = self.filter(whole, &group, stop)?;
+            // The solver drops the hazard once no traffic is left, but the belief must not.
+            let traffic_left = whole.calendar.left[elapsed];
+            let prior = match &self.always_open {
+                Some(problem) if traffic_left.lanes().contains(&0.0) => {
+                    Season::load(&mut open, problem, &group)
+                }
+                _ => whole,
+            };
+            let (mut belief, left, count) = self.filter(whole, prior, &group, stop)?;
             group.scatter(belief.chances(), scenarios);
             group.scatter(&[left], stock);
             group.scatter(&[count], misfits);
@@ -214,6 +225,11 @@ impl Job<5> for Reprice<'_> {
                         product,
                         [self.next_rung(rules, product, left, &chances, stop)?],
                     );
+                } else if let Some(last) = last
+                    && traffic_left.lanes()[lane] == 0.0
+                {
+                    let allowed = problem.allowed_prices(product);
+                    price.write(product, [last.clamp(*allowed.start(), *allowed.end())]);
                 }
             }
         }
@@ -247,6 +263,7 @@ pub fn reprice(
     execution.run_job(
         &Reprice {
             problem,
+            always_open: problem.traffic.as_ref().map(|_| problem.without_traffic()),
             record,
             rules,
         },

@@ -7,7 +7,8 @@
 //!
 //! The defaults follow from the normal bound on a test's error, exp(−n_e/c) with c = 8σ²/δ² for a
 //! threshold of δ/2. Then n_e = c·ln N, for N steps in the season, makes errors as rare as 1/N, and
-//! n_r = √(cN) balances the cost of testing against that of a late alarm.
+//! n_r = √(cN) balances the cost of testing against that of a late alarm. In a short season they
+//! are held to N/8 and N/4, so that tests still take place.
 
 use super::policies::{Moment, Sale, Seller, constant_price};
 use super::world::{Noise, World};
@@ -160,7 +161,9 @@ impl<'a, C: Curve<f64>> Tester<'a, C> {
         let traffic = season.calendar.left[0] / season.periods as f64;
         let c = (8.0 * dispersion * mean).per(traffic * separation * separation);
         let steps = season.periods as f64 * world.scale as f64;
-        let most = given.test_every.map_or(steps, |every| (every - 1) as f64);
+        let most = given
+            .test_every
+            .map_or(steps / 8.0, |every| (every - 1) as f64);
         let length = given
             .test_length
             .unwrap_or((c * steps.ln()).ceil().at_most(most).at_least(1.0) as u64);
@@ -171,7 +174,7 @@ impl<'a, C: Curve<f64>> Tester<'a, C> {
             identifying_price: identifying.0,
             every: given
                 .test_every
-                .unwrap_or(((c * steps).sqrt().at_most(steps).ceil() as u64).max(2 * length)),
+                .unwrap_or(((c * steps).sqrt().at_most(steps / 4.0).ceil() as u64).max(2 * length)),
             length,
             threshold: given.threshold.unwrap_or(0.5 * separation),
             phase: Phase::Watching,

@@ -47,6 +47,52 @@ impl<V: Real> Path<V> {
             .only(!cleared);
     }
 
+    /// Breaks ties under a ceiling by selling first come, first served.
+    ///
+    /// Where the shadow price is the ceiling's margin, any rate up to the demand there is optimal.
+    /// Within a run of such periods units can move forward at no loss, unless a change in between
+    /// would make them worth more. `quotas` is scratch space.
+    fn serve_earliest<C: Curve<V>>(&mut self, season: &Season<V, C>, quotas: &mut [V]) {
+        compiled!(V, {
+            let (market, traffic) = (&season.market, &season.calendar.traffic);
+            let top = market.today.shadow_price(&market.rate(V::zero()));
+            let demand = market.today.curve.sales(market.top_price());
+            let (rations, slack) = (demand.above(market.negligible * 2.0), top * 1e-11);
+
+            // The first period of each run gets the run's units, and the others a mark of −1.
+            let (mut units, mut joined) = (V::zero(), V::zero().positive());
+            for t in (0..season.periods).rev() {
+                units = traffic.at(t).fma(self.rates[t], units.only(joined));
+                let worth_more = season
+                    .postchange_shadow_price(t, V::zero())
+                    .value
+                    .above(top + slack);
+                joined = rations
+                    & !(worth_more & season.odds.hazard.at(t).positive())
+                    & V::splat(t as f64).positive();
+                for shadow_price in &self.shadow_prices[t.saturating_sub(1)..=t] {
+                    joined = joined & (*shadow_price - top).abs().below(slack);
+                }
+                quotas[t] = V::select(joined, V::splat(-1.0), units);
+            }
+            for t in 0..season.periods {
+                let follows = quotas[t].below(V::zero());
+                let leads = quotas.get(t + 1).unwrap_or(&V::zero()).below(V::zero());
+                units = V::select(follows, units, quotas[t]);
+                let open = traffic.at(t).positive();
+                let most = V::select(
+                    open,
+                    units.per(traffic.at(t)),
+                    demand.only(units.positive()),
+                );
+                // The run's last period takes whatever is left.
+                let rate = V::select(leads | !open, most.at_most(demand), most);
+                self.rates[t] = V::select(follows | leads, rate, self.rates[t]);
+                units = (units - traffic.at(t) * rate).only(rate.below(most) | !open);
+            }
+        })
+    }
+
     /// Lowers each rate where selling less earns more, and keeps the units saved.
     #[inline(always)]
     pub fn restrain<C: Curve<V>>(&mut self, season: &Season<V, C>) {
@@ -78,6 +124,9 @@ impl<V: Real> Schedule<V> {
             let (market, odds, today) = (&season.market, &season.odds, &season.market.today.curve);
             path.spread_unreachable(season);
 
+            if today.has_ceiling() {
+                path.serve_earliest(season, &mut self.stock);
+            }
             if !today.is_concave() {
                 path.restrain(season);
             }
