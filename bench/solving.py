@@ -43,7 +43,7 @@ def microseconds(family: str) -> dict[str, float]:
     batches: dict[str, Callable[[], Any]] = {OURS: ours, TWO: partial(ours, threads=2)}
     batches |= {f"held to {name}": level(name)(ours) for name in _core.available_levels()[1:]}
     batches[NUMBA] = partial(compiled, data, PERIODS)
-    times = {name: 1e6 * seconds / PRODUCTS for name, seconds in race(batches, 9).items()}
+    times = {name: 1e6 * seconds / PRODUCTS for name, seconds in race(batches, 15).items()}
 
     rows = [row_of(data, product) for product in range(FEW)]
     peers = {
@@ -51,7 +51,7 @@ def microseconds(family: str) -> dict[str, float]:
     }
     for name, peer in peers.items():
         np.testing.assert_allclose(peer(), revenue[:FEW], rtol=1e-5, err_msg=name)
-    times |= {name: 1e6 * seconds / FEW for name, seconds in race(peers, 3).items()}
+    times |= {name: 1e6 * seconds / FEW for name, seconds in race(peers, 5).items()}
     writing = race({WRITING: lambda: [np.ones((PRODUCTS, PERIODS)) for _ in range(2)]}, 9)
     return times | {WRITING: 1e6 * writing[WRITING] / PRODUCTS}
 

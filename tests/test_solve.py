@@ -222,3 +222,12 @@ def test_no_customer_is_turned_away_for_nothing(timing, today, level):
     plan = ds.solve(problem)
     np.testing.assert_allclose(plan.sales, [[20, 0, 0, 0, 0], [40, 0, 40, 20, 0]], atol=1e-8)
     np.testing.assert_allclose(plan.expected_revenue, [240, 1200], rtol=1e-10)
+
+
+def test_ceilings_at_which_demand_dwarfs_the_stock(level):
+    for index in range(120, 150):
+        rng = np.random.default_rng([9, index])
+        problem = batch(rng, 60)
+        typical = np.median(ds.solve(problem).prices, axis=1)
+        ceiling = typical * np.exp(rng.normal(-0.5, 1, len(typical)))
+        assert ds.solve(problem.replace(max_price=ceiling)).gap.max() <= 1e-9

@@ -22,11 +22,18 @@ pub(crate) fn gap<V: Real, C: Curve<V>>(
 ) -> V {
     compiled!(V, {
         let (market, odds) = (&season.market, &season.odds);
+        // A multiplier a rounding short of a ceiling's margin would count all the demand there, which
+        // may dwarf the stock. Raising them all alike keeps them valid.
+        let lift = if market.regimes().any(|regime| regime.curve.has_ceiling()) {
+            1.0 + 1e-11
+        } else {
+            1.0
+        };
         let (mut shadow_price, mut bound) = (V::zero(), V::zero());
         for t in (0..season.periods).rev() {
             shadow_price = shadow_price.at_least(path.shadow_prices[t].only(odds.reaches(t)));
             bound = bound
-                + (odds.open.at(t) * market.today.surplus(shadow_price))
+                + (odds.open.at(t) * market.today.surplus(shadow_price * lift))
                     .only(odds.open.at(t).positive());
 
             // At a kink of V any slope between its two sides will do. Take the one that comes
@@ -54,12 +61,12 @@ pub(crate) fn gap<V: Real, C: Curve<V>>(
                 let least = scenario.shadow_price(&sides[0]);
                 let slope = share.fma(scenario.shadow_price(&sides[1]) - least, least);
                 after = weight.fma(slope, after);
-                surplus = weight.fma(scenario.surplus(slope), surplus);
+                surplus = weight.fma(scenario.surplus(slope * lift), surplus);
             }
             shadow_price = hazard.fma(after, keep * shadow_price);
             bound = (hazard * season.calendar.left[t]).fma(surplus, keep * bound);
         }
-        let bound = (shadow_price + market.salvage).fma(market.stock, bound);
+        let bound = (shadow_price * lift + market.salvage).fma(market.stock, bound);
         // Revenue is zero only when nothing can be sold, and then every plan is optimal.
         (bound - schedule.revenue).abs().per(schedule.revenue)
     })
