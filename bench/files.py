@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 import tempfile
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 from demandshift_rs._command import run
@@ -31,18 +33,24 @@ def against_polars(source: Path, target: Path) -> str:
     prices = pl.read_parquet(target)
     assert len(prices) == MILLION * PERIODS
 
-    def polars() -> None:
+    def polars(codec: Any) -> None:
         pl.read_parquet(source)
-        prices.write_parquet(target)
+        prices.write_parquet(target, compression=codec)
         with target.open("r+b") as file:
             os.fsync(file.fileno())
 
-    ours, peer = race({"ours": lambda: run(arguments), "peer": polars}, 5).values()
-    return (
-        f"A million products take {figure(ours)} s. Polars takes {figure(peer)} s only to read "
-        f"that catalogue and write those prices:\n{at_most(ours / peer, 1.5)}, "
-        "for a target of 1.5×.\n\n"
-    )
+    calls = {codec: partial(polars, codec) for codec in ("zstd", "snappy")}
+    ours, usual, alike = race({"ours": partial(run, arguments), **calls}, 5).values()
+    rows = [
+        ["`demandshift plan`, which writes Snappy", figure(ours), ""],
+        [
+            "Polars, only reading and writing, as it does by default",
+            figure(usual),
+            at_most(ours / usual, 1.5),
+        ],
+        ["The same, with Snappy", figure(alike), at_most(ours / alike, 1.5)],
+    ]
+    return table(["A million products", "Seconds", "Ours over it; at most 1.5×"], rows) + "\n\n"
 
 
 def files() -> str:

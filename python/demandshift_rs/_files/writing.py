@@ -75,7 +75,9 @@ class _ParquetWriter:
 
     def _sink(self, schema: pl.Schema) -> None:
         try:
-            register_io_source(self._pull, schema=schema).sink_parquet(self.path)
+            # Prices hardly compress, so Polars' default, zstd, doubles the time to save a tenth.
+            rows = register_io_source(self._pull, schema=schema)
+            rows.sink_parquet(self.path, compression="snappy")
         except BaseException as error:
             self.failure = error
 
