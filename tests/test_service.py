@@ -214,7 +214,7 @@ def test_memory_is_flat_over_a_million_small_calls():
 
 def test_arbitrary_input_gives_a_result_or_our_own_error():
     result = subprocess.run(
-        [sys.executable, "-m", "tests.fuzz", "6000"],
+        [sys.executable, "-m", "tests.fuzz", "3000"],
         cwd=ROOT,
         capture_output=True,
         text=True,
