@@ -23,7 +23,6 @@ impl Group {
     }
 
     /// Takes up to `lanes` products without a fault from the front of `queue`.
-    #[inline(always)]
     pub fn take(
         queue: &mut impl Iterator<Item = usize>,
         lanes: usize,
@@ -64,7 +63,7 @@ impl Group {
     }
 
     /// Writes each product's lane of `table` as its row of `output`.
-    #[inline(always)]
+    #[inline(never)]
     pub fn scatter<V: Real>(&self, table: &[V], output: &mut Rows) {
         if output.wanted() {
             for (lane, &product) in self.products().iter().enumerate().take(V::LANES) {

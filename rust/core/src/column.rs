@@ -89,19 +89,27 @@ impl Column {
         if self.is_shared() {
             return V::splat(values[index]);
         }
+        if const { V::LANES == 1 } {
+            return V::splat(values[group.padded()[0] * self.width + index]);
+        }
         let mut vector = V::zero();
         match group.run() {
             Some(first) if self.width == 1 => {
                 let lanes = &values[first..first + V::LANES];
                 vector.lanes_mut().copy_from_slice(lanes);
             }
-            _ => {
-                for (lane, product) in vector.lanes_mut().iter_mut().zip(group.padded()) {
-                    *lane = values[product * self.width + index];
-                }
-            }
+            _ => self.pick(group, index, vector.lanes_mut()),
         }
         vector
+    }
+
+    /// Not inlined: unrolled at every use, it would take much of the build's time.
+    #[inline(never)]
+    fn pick(&self, group: &Group, index: usize, lanes: &mut [f64]) {
+        let values = self.values();
+        for (lane, product) in lanes.iter_mut().zip(group.padded()) {
+            *lane = values[product * self.width + index];
+        }
     }
 
     /// `operation` on each value and its product's number in `other`.

@@ -26,6 +26,8 @@ pub(crate) struct AnyCurve<V> {
 }
 
 impl<V: Real> Curve<V> for AnyCurve<V> {
+    const MAY_HAVE_CEILING: bool = true;
+
     fn load(curves: &Curves, group: &Group, terms: &Terms<V>) -> Self {
         compiled!(V, {
             let free = AnyFamily::load(curves, group, terms);

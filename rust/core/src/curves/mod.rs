@@ -71,6 +71,9 @@ impl<V: Real> Terms<V> {
 
 /// One curve a lane, ready for arithmetic.
 pub(crate) trait Curve<V: Real>: Sized {
+    /// Whether [`Self::has_ceiling`] can be true. If not, the code for it need not be compiled.
+    const MAY_HAVE_CEILING: bool = false;
+
     fn load(curves: &Curves, group: &Group, terms: &Terms<V>) -> Self;
 
     /// d(p).

@@ -3,12 +3,21 @@
 //! Sales are Poisson, or negative binomial with a variance of `dispersion` times the mean. Both
 //! formulas extend to fractional sales. Terms that do not depend on the mean are left out.
 
-use crate::simd::{Mask, Real};
+use crate::simd::{Mask, Real, polynomial};
 
 /// A dispersion below this is Poisson.
 pub(super) const POISSON: f64 = 1.0 + 1e-6;
 /// Means are held within these limits, which keeps every logarithm finite.
 pub(super) const MEANS: (f64, f64) = (1e-30, 1e25);
+
+const STIRLING: [f64; 6] = [
+    1. / 12.,
+    -1. / 360.,
+    1. / 1260.,
+    -1. / 1680.,
+    1. / 1188.,
+    -691. / 360_360.,
+];
 
 /// ln Γ(x) less a constant, by Stirling's series at x + 8.
 #[inline(always)]
@@ -18,17 +27,8 @@ fn ln_gamma<V: Real>(x: V) -> V {
         rising = rising * (x + f64::from(i));
     }
     let z = x + 8.0;
-    let (recip, mut series) = (z.recip(), V::zero());
-    for coefficient in [
-        -691. / 360_360.,
-        1. / 1188.,
-        -1. / 1680.,
-        1. / 1260.,
-        -1. / 360.,
-        1. / 12.,
-    ] {
-        series = series.fma(recip * recip, V::splat(coefficient));
-    }
+    let recip = z.recip();
+    let series = polynomial(recip * recip, STIRLING);
     (z - 0.5) * z.ln() - z + series * recip - rising.ln()
 }
 

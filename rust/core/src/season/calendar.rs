@@ -26,30 +26,31 @@ impl<V: Real> Calendar<V> {
         }
     }
 
-    #[inline(always)]
     pub fn load(&mut self, problem: &Problem, group: &Group) {
-        let periods = problem.periods;
-        if self.reusable {
-            return;
-        }
-        self.reusable = problem.traffic.as_ref().is_none_or(|w| w.is_shared());
-        match &problem.traffic {
-            None => self.traffic.set_constant(V::splat(1.0)),
-            Some(column) => {
-                let traffic = self.traffic.set_varying(periods, V::zero());
-                for t in 0..periods {
-                    traffic[t] = column.gather(group, t);
+        compiled!(V, {
+            let periods = problem.periods;
+            if self.reusable {
+                return;
+            }
+            self.reusable = problem.traffic.as_ref().is_none_or(|w| w.is_shared());
+            match &problem.traffic {
+                None => self.traffic.set_constant(V::splat(1.0)),
+                Some(column) => {
+                    let traffic = self.traffic.set_varying(periods, V::zero());
+                    for t in 0..periods {
+                        traffic[t] = column.gather(group, t);
+                    }
                 }
             }
-        }
-        self.left.clear();
-        self.recip_left.clear();
-        self.left.resize(periods + 1, V::zero());
-        self.recip_left.resize(periods + 1, V::zero());
-        for t in (0..periods).rev() {
-            self.left[t] = self.left[t + 1] + self.traffic.at(t);
-            self.recip_left[t] = V::splat(1.0).per(self.left[t]);
-        }
+            self.left.clear();
+            self.recip_left.clear();
+            self.left.resize(periods + 1, V::zero());
+            self.recip_left.resize(periods + 1, V::zero());
+            for t in (0..periods).rev() {
+                self.left[t] = self.left[t + 1] + self.traffic.at(t);
+                self.recip_left[t] = V::splat(1.0).per(self.left[t]);
+            }
+        })
     }
 
     /// The season's total traffic, without the tables.

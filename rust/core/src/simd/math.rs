@@ -22,13 +22,18 @@ pub(super) trait Bits: Real {
     fn shift_right_52(self) -> Self;
 }
 
-/// Σ coefficients[i]·xⁱ, by Horner's rule.
+/// Σ coefficients[i]·xⁱ by Horner's rule, for up to ten terms. It is unrolled here because the
+/// compiler is very slow to unroll the thousands of copies of a loop that inlining would make.
 #[inline(always)]
-fn polynomial<V: Real, const N: usize>(x: V, coefficients: [f64; N]) -> V {
+pub(crate) fn polynomial<V: Real, const N: usize>(x: V, coefficients: [f64; N]) -> V {
+    const { assert!(N <= 10) };
     let mut sum = V::splat(coefficients[N - 1]);
-    for i in (0..N - 1).rev() {
-        sum = sum.fma(x, V::splat(coefficients[i]));
+    macro_rules! terms {
+        ($($i:literal)*) => {$(if const { $i + 1 < N } {
+            sum = sum.fma(x, V::splat(coefficients[const { $i % N }]));
+        })*};
     }
+    terms!(8 7 6 5 4 3 2 1 0);
     sum
 }
 

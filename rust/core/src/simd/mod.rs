@@ -26,7 +26,7 @@ use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
 pub(crate) use level::Kernel;
 pub use level::Level;
-pub(crate) use math::wright_omega;
+pub(crate) use math::{polynomial, wright_omega};
 
 /// The most lanes that any [`Real`] has.
 pub(crate) const MAX_LANES: usize = 32;

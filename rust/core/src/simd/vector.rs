@@ -5,8 +5,6 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
-use pulp::bytemuck;
-
 use super::isa::Isa;
 use super::math::{self, Bits};
 use super::{Mask, Real};
@@ -20,14 +18,14 @@ pub(super) struct Vector<S: Isa, const N: usize>([S::f64s; N]);
 pub(super) struct VectorMask<S: Isa, const N: usize>([S::m64s; N]);
 
 /// An array of `N` results of an expression in `$i`, for `N` up to 8. A closure might not be inlined,
-/// and unrolling thousands of loops would take the compiler most of its time.
+/// and unrolling thousands of loops would take the compiler most of its time. `[value; N]` is a loop
+/// too.
 macro_rules! each {
     ($i:ident => $value:expr) => {
-        each!($i => $value; 1 2 3 4 5 6 7)
+        each!($i => $value; 0 1 2 3 4 5 6 7)
     };
     ($i:ident => $value:expr; $($index:literal)*) => {{
-        let $i = 0;
-        let mut results = [$value; N];
+        let mut results: [_; N] = const { bytemuck::zeroed() };
         $(if const { $index < N } {
             let $i = const { $index % N };
             results[$i] = $value;
@@ -120,7 +118,7 @@ impl<S: Isa, const N: usize> Real for Vector<S, N> {
 
     #[inline(always)]
     fn splat(value: f64) -> Self {
-        Self([S::token().splat_f64s(value); N])
+        Self(each!(i => S::token().splat_f64s(value)))
     }
 
     #[inline(always)]

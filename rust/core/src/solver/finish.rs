@@ -124,7 +124,7 @@ impl<V: Real> Schedule<V> {
             let (market, odds, today) = (&season.market, &season.odds, &season.market.today.curve);
             path.spread_unreachable(season);
 
-            if today.has_ceiling() {
+            if const { C::MAY_HAVE_CEILING } && today.has_ceiling() {
                 path.serve_earliest(season, &mut self.stock);
             }
             if !today.is_concave() {
