@@ -8,6 +8,7 @@ import sys
 import traceback
 import warnings
 from collections import Counter
+from functools import partial
 
 import demandshift_rs as ds
 import numpy as np
@@ -157,7 +158,7 @@ def curves(d):
 
 
 def evaluate(d):
-    check = d.pick([ds.evaluate, testing.revenue_loss])
+    check = d.pick([ds.evaluate, partial(ds.evaluate, errors="flag"), testing.revenue_loss])
     check(d.problem(), d.number(5, d.periods), sales=d.maybe(4, d.periods))
 
 
@@ -186,7 +187,7 @@ def simulate(d):
     policy = d.pick(
         [*names, tuned, ds.Bayesian(dispersion=d.number(2)), lambda season: d.number(5)]
     )
-    ds.simulate(
+    result = ds.simulate(
         d.problem(),
         policy,
         runs=d.whole(2),
@@ -195,7 +196,9 @@ def simulate(d):
         rules=d.rules(),
         truth=d.problem() if d.rng.random() < 0.3 else None,
         scale=d.whole(d.pick([1, 1, 4])),
+        errors=d.pick(["raise", "flag"]),
     )
+    assert np.sum(np.asarray(result.status) == "invalid") == len(result.faults)
 
 
 def fit(d):

@@ -31,13 +31,17 @@ NAN = float("nan")
         ({"timing": 0.1}, "timing is 0.1; it must be a Timing"),
         ({"timing": ds.Timing.hazard([0.1, 1.5])}, "product 1: timing.rate is 1.5"),
         ({"timing": ds.Timing.window(4, 2)}, "timing.last is 2"),
-        ({"timing": ds.Timing.at(12)}, "is 12"),
+        (
+            {"timing": ds.Timing.at(12)},
+            "timing.period is 12; it must be a whole number from 1 to 10",
+        ),
         ({"timing": ds.Timing.pmf([0.5, 0.5])}, "11"),
         ({"joint": np.zeros((10, 2))}, "joint stands in for probabilities and timing"),
         ({"joint": np.zeros((2, 10)), "timing": None, "probabilities": None}, r"\(10, 2\)"),
         ({"joint": np.ones((10, 2)), "timing": None, "probabilities": None}, "sum of joint is 20"),
         ({"traffic": [1, 2]}, "traffic has 2 .* 10"),
         ({"traffic": [1] * 9 + [-1]}, r"traffic\[9\] is -1"),
+        ({"max_price": [9, None]}, "product 1: max_price is nan; .* inf for no limit"),
         ({"salvage": -1}, "salvage is -1"),
         ({"min_price": 5, "max_price": [6, 4]}, "product 1: m.._price is"),
         ({"stock": [1, 2, 3], "demand": ds.Linear([1, 2], 1)}, "3.*2|2.*3"),
@@ -67,6 +71,29 @@ def test_flagged_products_leave_the_others_as_they_were(problem):
     np.testing.assert_array_equal(plan.prices[2], ds.solve(problem).prices)
 
 
+def test_a_flagged_plan_can_be_evaluated(problem):
+    plan = ds.solve(problem.replace(stock=[10, NAN, 20]), errors="flag")
+    values = ds.evaluate(plan.problem, plan.prices, errors="flag")
+    np.testing.assert_allclose(values, plan.expected_revenue, rtol=1e-12)
+
+
+@pytest.mark.parametrize("rules", [None, ds.Rules(ladder=[9, 12])])
+@pytest.mark.parametrize("policy", ["bayesian", "informed", lambda season: 9 + 0 * season.stock])
+def test_flagged_products_leave_the_others_runs_as_they_were(problem, policy, rules):
+    def run(stock, dispersion, **options):
+        catalogue = problem.replace(stock=[10, stock, 20, 30])
+        spread = [1, 1, dispersion, 2]
+        return ds.simulate(catalogue, policy, runs=9, dispersion=spread, rules=rules, **options)
+
+    with pytest.raises(ds.InvalidInputError, match="2 values are not allowed"):
+        run(NAN, -1)
+    flagged, whole = run(NAN, -1, errors="flag"), run(10, 1)
+    assert flagged.status.tolist() == ["ok", "invalid", "invalid", "ok"]
+    assert [(f.product, f.field) for f in flagged.faults] == [(1, "stock"), (2, "dispersion")]
+    np.testing.assert_array_equal(flagged.revenues[::3], whole.revenues[::3])
+    assert np.isnan(flagged.to_frame("pandas").iloc[1:3, 3:]).all(axis=None)
+
+
 def test_probabilities_off_by_rounding_are_normalised(problem):
     three = problem.replace(
         scenarios=[*problem.scenarios, ds.Linear(5, 1)], probabilities=[1 / 3] * 3
@@ -84,6 +111,7 @@ def test_probabilities_off_by_rounding_are_normalised(problem):
         (lambda p: ds.solve(p, rules=[1]), "it must be a Rules"),
         (lambda p: ds.solve(p).after_change(11, 0), "period is 11"),
         (lambda p: ds.solve(p).after_change(1, 2), "scenario is 2"),
+        (lambda p: ds.solve(p).plot("a"), "product is 'a'"),
         (lambda p: ds.evaluate(p, [9] * 9), "prices has 9"),
         (lambda p: ds.evaluate(p, [9] * 9 + [NAN]), r"prices\[9\] is nan"),
         (lambda p: ds.minimax_regret(p, unknown="when"), "unknown is 'when'"),

@@ -29,6 +29,9 @@ SALES = (
 )
 PRICES, SUMMARY = ds.plan_table(CATALOGUE, summary=True)
 ADVICE = ds.reprice_table(CATALOGUE, SALES)
+TWICE = pl.concat([CATALOGUE[:30], CATALOGUE[[2, 29]]])
+with pytest.warns(ds.InputWarning, match="in one row only"):
+    _, TWICE_SUMMARY = ds.plan_table(TWICE, summary=True, errors="flag")
 
 
 def assert_same(result, expected):
@@ -78,6 +81,11 @@ def test_dask_names_a_bad_product_or_column(client):
         on_dask.plan_table(split(CATALOGUE.with_columns(salvage=-1), [])).compute()
 
 
+def test_dask_finds_a_product_repeated_in_another_partition(client):
+    _, summary = on_dask.plan_table(split(TWICE, [10, 30]), summary=True, errors="flag")
+    assert_same(summary.compute(), TWICE_SUMMARY)
+
+
 @pytest.mark.parametrize("verb", ["plan", "reprice"])
 def test_dask_results_are_whole_after_a_worker_is_killed(client, verb):
     def slowly(rows):
@@ -109,3 +117,9 @@ def test_spark(spark, partitions):
     assert_same(prices.toArrow(), PRICES)
     assert_same(summary.toArrow(), SUMMARY)
     assert_same(on_spark.reprice_table(frame(CATALOGUE), frame(SALES)).toArrow(), ADVICE)
+
+
+def test_spark_finds_a_product_repeated_in_another_batch(spark):
+    catalogue = spark.createDataFrame(TWICE.to_arrow()).coalesce(1)
+    _, summary = on_spark.plan_table(catalogue, summary=True, errors="flag")
+    assert_same(summary.toArrow(), TWICE_SUMMARY)

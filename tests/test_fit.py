@@ -204,3 +204,9 @@ def test_the_families_agree_on_the_elasticities_of_cheese():
         ds.fit_table(history, family=x, **roles)["elasticity"] for x in ("logit", "loglinear")
     )
     assert (logit / loglinear).is_between(0.1, 3).all()
+
+
+def test_a_control_pinned_outside_its_range_is_a_guess():
+    options = {"family": "linear", "controls": {"promo": [0, 1, 0, 1, 0]}}
+    with pytest.warns(ds.InputWarning, match=r"is 50, far outside the range seen \(0 to 1\)"):
+        ds.fit([4, 5, 6, 7, 8], [30, 29, 20, 19, 11], **options, at={"promo": 50})

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bench.peers.conic import Model
-from bench.random_problems import batch
+from bench.random_problems import bounded_batch
 from bench.stress import stress
 
 from .helpers import is_sorted, stock_path
@@ -52,14 +52,8 @@ def test_a_sample_of_the_stress_test(unknown):
 @pytest.mark.parametrize("unknown", UNKNOWNS)
 def test_price_bounds_over_wide_ranges(unknown):
     for index in range(15):
-        rng = np.random.default_rng([4, index])
-        problem = batch(rng, 40)
-        typical = np.median(ds.solve(problem).prices, axis=1)
-        floor, ceiling = np.sort(typical * np.exp(rng.normal(0, 0.5, (2, len(typical)))), axis=0)
-        plan = ds.minimax_regret(
-            problem.replace(min_price=floor, max_price=ceiling), unknown=unknown
-        )
-        assert plan.gap.max() <= 1e-7
+        problem = bounded_batch(np.random.default_rng([4, index]), 40)
+        assert ds.minimax_regret(problem, unknown=unknown).gap.max() <= 1e-7
 
 
 @given(moderate(), st.sampled_from(UNKNOWNS))

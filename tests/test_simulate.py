@@ -132,5 +132,5 @@ def test_appendix_b_tests_even_in_a_short_season(problem):
 
 
 def test_a_callable_must_keep_to_the_price_bounds(problem):
-    with pytest.raises(ds.InvalidInputError, match=r"product 1: .* period 1 is 9\.0; .* max_price"):
+    with pytest.raises(ds.InvalidInputError, match=r"product 1: .* period 1 is 9; .* max_price"):
         ds.simulate(problem.replace(max_price=[9, 6]), lambda season: 9, runs=2)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from bench.catalogues import FAMILIES, catalogue, problem_of
 from bench.peers.conic import Model
-from bench.random_problems import batch
+from bench.random_problems import batch, bounded_batch
 from bench.stress import stress
 
 from .strategies import moderate
@@ -60,11 +60,8 @@ def test_price_bounds_agree_with_a_conic_solver(case, floor, width, which):
 
 def test_price_bounds_over_wide_ranges(level):
     for index in range(40):
-        rng = np.random.default_rng([3, index])
-        problem = batch(rng, 200)
-        typical = np.median(ds.solve(problem).prices, axis=1)
-        floor, ceiling = np.sort(typical * np.exp(rng.normal(0, 0.5, (2, len(typical)))), axis=0)
-        plan = ds.solve(problem.replace(min_price=floor, max_price=ceiling))
+        problem = bounded_batch(np.random.default_rng([3, index]), 200)
+        plan, floor, ceiling = ds.solve(problem), problem.min_price, problem.max_price
         assert plan.gap.max() <= 1e-9
         assert np.all((plan.prices >= floor[:, None]) & (plan.prices <= ceiling[:, None]))
         assert np.all(plan.sales.sum(axis=1) <= problem.stock)
@@ -74,6 +71,13 @@ def test_a_ceiling_rations_and_the_summary_says_so(problem):
     plan = ds.solve(problem.replace(max_price=[8, 20]))
     assert plan.summary().rationed.tolist() == [True, False]
     assert plan.expected_revenue[1] == pytest.approx(ds.solve(problem).expected_revenue, rel=1e-12)
+
+
+def test_a_gain_within_the_solvers_tolerance_is_zero(problem):
+    steady = problem.replace(stock=np.linspace(1, 60, 50), timing=ds.Timing.never())
+    summary = ds.solve(steady).summary()
+    assert set(summary.gain_over_fixed_price) == set(summary.gain_over_reacting) == {0}
+    assert not np.signbit(summary.gain_over_reacting).any()
 
 
 def assert_same_plan(problem, other, money=1.0, units=1.0):

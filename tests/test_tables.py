@@ -263,3 +263,17 @@ def test_a_reworded_column_gets_a_warning(header, meant):
 def test_whole_numbers_name_the_same_product_as_floats(through):
     advice = through(ds.reprice_table, catalogue({"product": 1}), sales_table((1.0, 1, 9, 2)))
     assert advice["stock"].to_list() == [8]
+
+
+@pytest.mark.parametrize("column", ["product", "family"])
+def test_a_column_of_lists_is_not_text(column):
+    catalogue = pl.read_csv(EXAMPLES / "catalogue.csv").with_columns(pl.concat_list(column))
+    with pytest.raises(ds.InvalidInputError, match=f'"{column}" holds List.* must hold text'):
+        ds.plan_table(catalogue)
+
+
+def test_an_invalid_product_has_no_period_to_price():
+    catalogue = pl.read_csv(EXAMPLES / "catalogue.csv")[:2].with_columns(stock=pl.Series([-1, 9]))
+    with pytest.warns(ds.InputWarning, match="stock is -1"):
+        advice = ds.reprice_table(catalogue, pl.read_csv(EXAMPLES / "sales.csv")[:0], errors="flag")
+    assert advice.select("status", "period").rows() == [("invalid", 0), ("ok", 1)]

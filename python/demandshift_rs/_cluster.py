@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 from ._errors import InvalidInputError
 from ._tables import plan_table, reprice_table
 from ._tables.columns import SALES, canonical
+from ._tables.table import Table
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 Part: TypeAlias = Literal["prices", "summary", "advice"]
 
+REPEATED = "#repeated"
+"""For planning, a column that is true where the product has another row, in any partition."""
 KEY = "#product"
 IS_SALE = "#is_sale"
 SALE = "#sale "
@@ -48,10 +51,12 @@ def work(rows: pa.Table, part: Part, options: Mapping[str, Any]) -> pa.Table:
         result = reprice_table(
             catalogue, sales.rename_columns([x[len(SALE) :] for x in sold]), **options
         )
-    elif part == "summary":
-        result = plan_table(rows, summary=True, **options)[1]
     else:
-        result = plan_table(rows, **options)
+        table = Table(rows.drop_columns(REPEATED))
+        again = table.products[rows[REPEATED].to_numpy().nonzero()[0]]
+        table.repeated = again.drop_nulls().to_list()
+        result = plan_table(table, summary=part == "summary", **options)
+        result = result[1] if part == "summary" else result
     text = {pa.large_string(), pa.null()}
     fields = [
         (f.name, pa.string() if f.name == "product" or f.type in text else f.type)
@@ -65,6 +70,7 @@ def schema_of(columns: Iterable[Any], part: Part, options: Mapping[str, Any]) ->
     import pyarrow as pa
 
     empty = {
-        str(name): pa.array([], pa.bool_() if name == IS_SALE else pa.string()) for name in columns
+        str(name): pa.array([], pa.bool_() if name in (IS_SALE, REPEATED) else pa.string())
+        for name in columns
     }
     return work(pa.table(empty), part, options).schema

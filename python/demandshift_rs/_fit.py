@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._arguments import Floats, PerProduct, check_choice, floats, thread_count
 from ._curves import FAMILIES, Curve, Logit
-from ._errors import InvalidInputError, refusal
+from ._errors import InvalidInputError, refusal, warn
 from ._labels import Status, labelled
 from ._result import Tabular
 
@@ -79,6 +79,18 @@ class Fit(Tabular):
         return columns | {"family": np.full(len(columns["rows"]), self.family)}
 
 
+def _pin(name: str, given: Any, values: Floats) -> float:
+    """The number at which to hold a control that had these `values`."""
+    pin, seen = floats(name, given), values[np.isfinite(values)]
+    if pin.ndim or not np.isfinite(pin):
+        raise refusal(name, given, "a finite number")
+    low, high = (float(seen.min()), float(seen.max())) if len(seen) else (-np.inf, np.inf)
+    if max(low - float(pin), float(pin) - high) > (high - low) / 4:
+        span = f"{low:g} to {high:g}"
+        warn(f"{name} is {pin:g}, far outside the range seen ({span}), where the curve is a guess")
+    return float(pin)
+
+
 def fit_rows(
     rows: tuple[int, NDArray[np.int64] | None, Floats, Floats],
     controls: Mapping[str, Floats],
@@ -94,10 +106,8 @@ def fit_rows(
     pins = _mapping("at", at)
     terms: list[tuple[str, Floats, bool, float | None]] = []
     for name, values in controls.items():
-        pin = None if name not in pins else floats(f"at[{name!r}]", pins[name])
-        if pin is not None and (pin.ndim or not np.isfinite(pin)):
-            raise refusal(f"at[{name!r}]", pins[name], "a finite number")
-        terms.append((str(name), values, False, None if pin is None else float(pin)))
+        pin = _pin(f"at[{name!r}]", pins[name], values) if name in pins else None
+        terms.append((str(name), values, False, pin))
     for name, (codes, levels) in categories.items():
         texts = [str(level).removesuffix(".0") for level in levels]
         wanted = str(pins.get(name)).removesuffix(".0")

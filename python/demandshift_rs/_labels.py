@@ -57,6 +57,10 @@ def labelled(codes: PerProduct, labels: Sequence[StrEnum]) -> PerProduct:
     return read_only(np.array(labels, dtype=object)[positions])
 
 
+def validity(revenue: PerProduct) -> PerProduct:
+    return labelled(np.isnan(revenue), (Status.OK, Status.INVALID))
+
+
 def directions(signs: PerProduct) -> PerProduct:
     return labelled(signs + 1, tuple(Direction))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from ._curves import Tabulated
 from ._errors import Fault, FaultTuple, faults_from_core, refuse_listed
 from ._frames import Backend, per_period_frame
 from ._frozen import Frozen, call_text
-from ._labels import Status, directions, labelled, path_directions
+from ._labels import directions, path_directions, validity
 from ._problem import Problem
 from ._result import Result, Tabular
 from ._rules import Rules, native_under
@@ -31,6 +32,11 @@ def revenue_bound(
     tabulated = any(isinstance(curve, Tabulated) for curve in (problem.demand, *problem.scenarios))
     (*_, revenue, gap), faults = native.solve(["gap"] if tabulated else [], threads)
     return revenue * (1 + gap) if tabulated else revenue, faults
+
+
+def _excess(revenue: PerProduct, other: PerProduct) -> PerProduct:
+    """`revenue` less `other`, or zero where they differ by no more than the solver's tolerance."""
+    return (revenue - other) * (abs(revenue - other) > 1e-10 * revenue) + 0.0
 
 
 class AfterChange(Result):
@@ -186,7 +192,8 @@ class Plan(Frozen):
         """
         if self.rules is None:
             return None
-        return revenue_bound(self.problem, self._native, self._threads)[0] - self.expected_revenue
+        free, _ = revenue_bound(self.problem, self._native, self._threads)
+        return _excess(free, self.expected_revenue)
 
     @property
     def status(self) -> PerProduct:
@@ -195,7 +202,7 @@ class Plan(Frozen):
         >>> print(plan.status)
         ok
         """
-        return labelled(np.isnan(self.expected_revenue), (Status.OK, Status.INVALID))
+        return validity(self.expected_revenue)
 
     def after_change(self, period: int, scenario: int) -> AfterChange:
         """What to do if demand changes in `period`, to the `scenario` at that position.
@@ -228,7 +235,7 @@ class Plan(Frozen):
             gap=self.gap,
             cost_of_rules=self.cost_of_rules,
             regret=getattr(self, "regret", None),
-            rationed=self._rationed(),
+            rationed=self._rationed,
         )
 
     def _outlook(self) -> dict[str, Any]:
@@ -243,10 +250,11 @@ class Plan(Frozen):
         else:
             fixed, reacting = self.rules._native.baselines(self._native, self._threads)
         return {
-            "gain_over_fixed_price": self.expected_revenue - fixed,
-            "gain_over_reacting": self.expected_revenue - reacting,
+            "gain_over_fixed_price": _excess(self.expected_revenue, fixed),
+            "gain_over_reacting": _excess(self.expected_revenue, reacting),
         }
 
+    @cached_property
     def _rationed(self) -> PerProduct:
         capped = self.problem.max_price is not None or isinstance(self.problem.demand, Tabulated)
         if self.rules is not None or not capped:
@@ -268,11 +276,10 @@ class Plan(Frozen):
 
     def _only(self, product: int | None) -> Plan:
         products = self._native.products()
+        count = 1 if products is None else products
+        product = whole("product", 0 if product is None and count == 1 else product, 0, count - 1)
         if products is None:
             return self
-        product = whole(
-            "product", 0 if product is None and products == 1 else product, 0, products - 1
-        )
         refuse_listed([fault for fault in self.faults if fault.product == product])
         rules = self.rules and self.rules._only(product)
         paths = [self._array(name)[product] for name in ARRAYS[:3]]

@@ -60,8 +60,8 @@ def plan_figure(plan: Plan) -> Figure:
 def simulation_figure(simulations: Sequence[Simulation]) -> Figure:
     figure, (left, right) = _panels()
     for row, simulation in enumerate(simulations):
-        totals = np.atleast_2d(simulation.revenues).sum(axis=0)
-        shares = 100 * totals / (np.sum(simulation.bound) or 1)
+        totals = np.nansum(np.atleast_2d(simulation.revenues), axis=0)
+        shares = 100 * totals / (np.nansum(simulation.bound) or 1)
         margin = 1.96 * shares.std(ddof=1) / np.sqrt(len(shares))
         left.errorbar(shares.mean(), row, xerr=margin, fmt="o", capsize=4)
         right.ecdf(shares)

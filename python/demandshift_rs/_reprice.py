@@ -56,7 +56,7 @@ class Repricing(Tabular):
         columns = super()._columns()
         chances = np.atleast_2d(columns.pop("scenario_probabilities"))
         columns["period"] = np.full(len(chances), self.period)
-        misfits = np.nan_to_num(columns.pop("misfits")).astype(np.int64)
+        misfits = columns.pop("misfits")
         columns |= {f"scenario_probability_{k}": p for k, p in enumerate(chances.T, 1)}
         return columns | {"misfits": misfits}
 
@@ -109,6 +109,7 @@ def reprice(
         refuse_faults(faults)
     elapsed = charged.shape[-1]
     cases = [np.isnan(price), stock == 0, elapsed == problem.periods, misfits > 0]
+    counts = np.nan_to_num(misfits).astype(np.int64)
     return Repricing._build(
         status=labelled(np.select(cases, [4, 2, 3, 1]), _STATUSES),
         period=elapsed + 1,
@@ -116,6 +117,6 @@ def reprice(
         stock=stock,
         change_probability=changed,
         scenario_probabilities=scenarios,
-        misfits=misfits,
+        misfits=counts if counts.ndim else int(counts),
         faults=faults_from_core(faults),
     )

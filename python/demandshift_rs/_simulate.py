@@ -10,17 +10,20 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arguments import (
+    Errors,
     Floats,
     PerProduct,
     check_choice,
+    check_errors,
     check_type,
     column,
     floats,
     thread_count,
     whole,
 )
-from ._errors import InvalidInputError
+from ._errors import Fault, InvalidInputError, faults_from_core
 from ._frozen import read_only
+from ._labels import validity
 from ._plan import revenue_bound
 from ._policies import Policy, SeasonSoFar, native_policy
 from ._problem import Problem, refuse_faults
@@ -43,6 +46,8 @@ class Simulation(Tabular):
     """
 
     policy: str
+    status: PerProduct
+    """``ok`` or ``invalid``."""
     revenue: PerProduct
     """Salvage included."""
     revenue_low: PerProduct
@@ -61,6 +66,8 @@ class Simulation(Tabular):
     """The share of runs in which it took demand to have changed while it had not."""
     revenues: Floats
     """The revenue of each run. Policies with the same seed can be compared run by run."""
+    faults: tuple[Fault, ...]
+    """Why the products with the status ``invalid`` were left out."""
 
     def _columns(self) -> dict[str, Any]:
         columns = super()._columns()
@@ -70,7 +77,7 @@ class Simulation(Tabular):
     def plot(self, *others: Simulation) -> Figure:
         """Draw each policy's share of the bound, and its spread over the runs.
 
-        A catalogue's products are added up. Needs the ``plot`` extra.
+        A catalogue's valid products are added up. Needs the ``plot`` extra.
 
         >>> runs = [ds.simulate(problem, name, runs=200, seed=1) for name in ("fixed", "bayesian")]
         >>> len(runs[0].plot(runs[1]).axes)
@@ -87,7 +94,9 @@ def _ratio(part: Any, total: Any) -> Any:
     return np.divide(part, total, out=np.full(np.shape(part), np.nan), where=np.asarray(total) > 0)
 
 
-def _build(policy: str, revenues: Floats, bound: Any, **rates: Any) -> Simulation:
+def _build(
+    policy: str, revenues: Floats, bound: Any, faults: tuple[Fault, ...] = (), **rates: Any
+) -> Simulation:
     # In a power of two near the largest revenue, so that no square overflows.
     unit = np.ldexp(0.5, np.frexp(revenues.max(axis=-1))[1])
     scaled = revenues / unit[..., None]
@@ -102,16 +111,27 @@ def _build(policy: str, revenues: Floats, bound: Any, **rates: Any) -> Simulatio
         **rates,
     }
     plain = {name: value if np.ndim(value) else float(value) for name, value in figures.items()}
-    return Simulation._build(policy=policy, **plain, revenues=revenues)
+    return Simulation._build(
+        policy=policy, status=validity(mean), **plain, revenues=revenues, faults=faults
+    )
 
 
-def _figures(policy: str, runs: list[Floats], bound: Any, stock: Any) -> Simulation:
+def _figures(
+    policy: str, runs: list[Floats], bound: Any, stock: Any, faults: tuple[Fault, ...]
+) -> Simulation:
+    bound = np.broadcast_to(bound, runs[0].shape[:-1])
+    if faults:
+        valid = np.ones(len(bound), bool)
+        valid[np.array([fault.product for fault in faults])] = False
+        bound = np.where(valid, bound, np.nan)
+        runs = [np.where(valid[:, None], values, np.nan) for values in runs]
     revenues, sold, delays, false_alarms = runs
     noticed = np.isfinite(delays)
     return _build(
         policy,
         revenues,
         bound,
+        faults,
         sell_through=_ratio(sold.mean(axis=-1), stock),
         detection_rate=_ratio(noticed.sum(axis=-1), (~np.isnan(delays)).sum(axis=-1)),
         detection_delay=_ratio(delays.sum(axis=-1, where=noticed), noticed.sum(axis=-1)),
@@ -133,17 +153,6 @@ def pooled(parts: Sequence[tuple[Simulation, Floats]]) -> Simulation:
         sell_through=mean("sell_through", np.concatenate([stock for _, stock in parts])),
         **{name: mean(name) for name in ("detection_rate", "detection_delay", "false_alarm_rate")},
     )
-
-
-def _check_bounds(problem: Problem, prices: Floats) -> None:
-    for name, breaks in (("min_price", np.less), ("max_price", np.greater)):
-        if (bound := getattr(problem, name)) is not None:
-            paths = prices.reshape(-1, *prices.shape[-2:])
-            for product, run, t in np.argwhere(breaks(paths, np.reshape(bound, (-1, 1, 1))))[:1]:
-                raise InvalidInputError(
-                    f"product {product}: the policy's price in period {t + 1} is "
-                    f"{paths[product, run, t]}; it must be within the problem's {name}"
-                )
 
 
 def _play(
@@ -175,7 +184,6 @@ def _play(
         offer = column("prices", prices[..., t], "runs"), column("stock", stock, "runs")
         sales[..., t] = world.sell(t, *offer, threads)
         stock = read_only(stock - sales[..., t])
-    _check_bounds(problem, prices)
     if rules is not None:
         rules._native.check(world.problem(), column("prices", prices, "runs", "periods"))
     revenues = (prices * sales).sum(axis=-1) + np.expand_dims(problem.salvage, -1) * stock
@@ -194,6 +202,7 @@ def simulate(
     rules: Rules | None = None,
     scale: int = 1,
     threads: int | None = None,
+    errors: Errors = "raise",
 ) -> Simulation:
     """Play a policy through seasons in which the change and the sales are random.
 
@@ -216,12 +225,14 @@ def simulate(
         scale: n in Appendix B. Each period becomes n steps, each with the period's demand, and the
             stock is n times as large. Policies that re-solve do so √n times a period.
         threads: As in `solve`.
+        errors: As in `solve`. A policy that cannot be played is refused either way.
 
     >>> fixed, bayesian = (ds.simulate(problem, name, seed=1) for name in ("fixed", "bayesian"))
     >>> bayesian.revenue_low > fixed.revenue_high
     True
     """
     check_type("problem", problem, Problem)
+    check_errors(errors)
     runs, threads = whole("runs", runs, 2, _core.MAX_CELLS), thread_count(threads)
     if noise is not None:
         check_choice("noise", noise, get_args(Noise))
@@ -238,8 +249,13 @@ def simulate(
     scale, seed = whole("scale", scale, 1, _core.MAX_SCALE), whole("seed", seed, 0, 2**64 - 1)
     native = native_under(problem, rules)
     world = _core.World(native, real, noise == "bernoulli", spread, scale, runs, seed)
-    best, faults = revenue_bound(truth or problem, real, threads)
-    refuse_faults(faults)
+    faults = world.problem().faults()
+    if errors == "raise":
+        refuse_faults(faults)
+    best, unbounded = revenue_bound(truth or problem, real, threads)
+    if errors == "raise" or real.products() != world.problem().products():
+        refuse_faults(unbounded)  # A truth that all products share is no one product's fault.
+    faults = sorted({fault[0]: fault for fault in (*unbounded, *faults)}.values())
 
     if callable(policy) and not isinstance(policy, type):
         name = getattr(policy, "__name__", type(policy).__name__)
@@ -249,5 +265,4 @@ def simulate(
         results = world.simulate(name, settings, rules._native if rules else None, threads)
         if name not in ("appendix_b", "bayesian"):
             results[2:] = [np.broadcast_to(np.nan, results[0].shape)] * 2
-    bound = np.broadcast_to(best * scale, results[0].shape[:-1])
-    return _figures(name, results, bound, problem.stock * scale)
+    return _figures(name, results, best * scale, problem.stock * scale, faults_from_core(faults))

@@ -77,6 +77,7 @@ def evaluate(
     *,
     sales: ArrayLike | None = None,
     threads: int | None = None,
+    errors: Errors = "raise",
 ) -> PerProduct:
     """The expected revenue of any price path, followed by the best price once demand changes.
 
@@ -88,13 +89,15 @@ def evaluate(
         prices: One a period, (T,) or (N, T). Several paths may be tried on one product.
         sales: A limit on the units offered in each period, as a plan sets under `max_price`.
         threads: As in `solve`.
+        errors: With "flag", a bad product or path gets NaN, and the rest are valued.
 
     >>> round(ds.evaluate(problem, [9] * 10), 2)
     113.4
     """
     check_type("problem", problem, Problem)
+    check_errors(errors)
     paths = column("prices", prices, "periods"), optional_column("sales", sales, "periods")
-    return problem._native.evaluate(*paths, thread_count(threads))
+    return problem._native.evaluate(*paths, errors == "raise", thread_count(threads))
 
 
 def vector_level() -> str:

@@ -75,7 +75,7 @@ class Timing(Frozen):
         Timing.at(period=4)
         """
         periods = column("period", period)
-        return cls._build("at", ("window", [periods, periods, 1.0]), {"period": periods})
+        return cls._build("at", ("at", [periods]), {"period": periods})
 
     @classmethod
     def never(cls) -> Self:

@@ -33,6 +33,15 @@ def _mapped(rows: Any, part: _cluster.Part, options: Mapping[str, Any]) -> Any:
     return rows.map_partitions(_partition, part, options, meta=meta, clear_divisions=True)
 
 
+def _repeats(names: Any) -> Any:
+    return names[names.duplicated()].drop_duplicates()
+
+
+def _marked(rows: Any, repeats: Any) -> Any:
+    (product,) = repeats.columns
+    return rows.assign(**{_cluster.REPEATED: rows[product].isin(repeats[product])})
+
+
 def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
     """`demandshift_rs.plan_table` on each partition, with the same options.
 
@@ -43,8 +52,14 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
     >>> len(plan_table(catalogue, periods=4, hazard=0.2, size_1=0.5, **curve))
     8
     """
-    prices = _mapped(catalogue, "prices", options)
-    return (prices, _mapped(catalogue, "summary", options)) if summary else prices
+    product = _cluster.product_column(catalogue.columns, "the catalogue")
+    names = catalogue[[product]].shuffle(product, ignore_index=True).map_partitions(_repeats)
+    # As a graph of its own, this pass reads one column, and holds no partition in memory.
+    (repeats,) = names.repartition(npartitions=1).to_delayed()
+    meta = catalogue.assign(**{_cluster.REPEATED: False})
+    rows = catalogue.map_partitions(_marked, repeats, meta=meta)
+    prices = _mapped(rows, "prices", options)
+    return (prices, _mapped(rows, "summary", options)) if summary else prices
 
 
 def reprice_table(catalogue: Any, sales: Any, **options: Any) -> Any:

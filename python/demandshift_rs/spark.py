@@ -33,6 +33,10 @@ def _mapped(rows: Any, part: _cluster.Part, options: Mapping[str, Any]) -> Any:
     return rows.mapInArrow(partial(_partition, part=part, options=options), schema)
 
 
+def _key(rows: Any, table: str) -> Any:
+    return rows[f"`{_cluster.product_column(rows.columns, table)}`"].cast("string")
+
+
 def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
     """`demandshift_rs.plan_table` on each batch of rows, with the same options.
 
@@ -42,8 +46,13 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
     >>> plan_table(catalogue, periods=4, hazard=0.2, size_1=0.5, **curve).count()
     8
     """
-    prices = _mapped(catalogue, "prices", options)
-    return (prices, _mapped(catalogue, "summary", options)) if summary else prices
+    rows = catalogue.withColumn(_cluster.KEY, _key(catalogue, "the catalogue"))
+    repeats = rows.groupBy(_cluster.KEY).agg((_functions.count("*") > 1).alias(_cluster.REPEATED))
+    repeats = _functions.broadcast(repeats.where(repeats[_cluster.REPEATED]))
+    rows = rows.join(repeats, _cluster.KEY, "left").drop(_cluster.KEY)
+    rows = rows.withColumn(_cluster.REPEATED, rows[_cluster.REPEATED].isNotNull())
+    prices = _mapped(rows, "prices", options)
+    return (prices, _mapped(rows, "summary", options)) if summary else prices
 
 
 def reprice_table(catalogue: Any, sales: Any, **options: Any) -> Any:
@@ -58,7 +67,7 @@ def reprice_table(catalogue: Any, sales: Any, **options: Any) -> Any:
     """
 
     def keyed(rows: Any, name: str, is_sale: bool) -> Any:
-        key = rows[f"`{_cluster.product_column(rows.columns, name)}`"].cast("string")
+        key = _key(rows, name)
         return rows.withColumns({_cluster.KEY: key, _cluster.IS_SALE: _functions.lit(is_sale)})
 
     renamed = _cluster.sales_columns(sales.columns)

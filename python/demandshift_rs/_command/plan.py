@@ -45,9 +45,10 @@ class _Tally:
     def add(self, catalogue: Catalogue, planned: Planned) -> None:
         faults = catalogue.table.listed_faults()
         self.planned += catalogue.table.size - len(faults)
-        self.revenue += planned.revenue
         self.prices += 0 if planned.prices is None else len(planned.prices)
-        self.rationed += planned.rationed
+        for plan in planned.plans:
+            self.revenue += float(np.nansum(plan.expected_revenue))
+            self.rationed += int(np.count_nonzero(plan._rationed))
         self.invalid += len(faults)
         self.extrapolated += len(planned.extrapolated)
         self.faults = (self.faults + faults)[:LISTED_FAULTS]

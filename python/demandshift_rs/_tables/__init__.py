@@ -43,7 +43,9 @@ def plan_table(
     check_errors(errors)
     if unknown is not None:
         check_choice("unknown", unknown, get_args(Unknown))
-    parsed = Catalogue(Table(catalogue), columns, unknown)
+    parsed = Catalogue(
+        catalogue if isinstance(catalogue, Table) else Table(catalogue), columns, unknown
+    )
     planned = plan_catalogue(parsed, summary, thread_count(threads), errors)
     report(parsed.table.listed_faults(), errors)
     report_extrapolation(planned.extrapolated)

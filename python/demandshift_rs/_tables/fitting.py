@@ -12,7 +12,7 @@ import numpy as np
 from .._arguments import Errors
 from .._errors import InvalidInputError, refusal, warn
 from .._fit import Family, Fit, fit_rows
-from .cells import positions, text_of
+from .cells import positions
 from .columns import Kind, canonical
 from .table import Table, report
 
@@ -68,7 +68,7 @@ def _name_products(table: Table, keys: list[str]) -> None:
         vars(table).pop("products", None)
         blanks[key] = table.blank_products()
     if len(keys) > 1:
-        parts = table.frame.select(text_of(table.series(key)).alias(key) for key in keys)
+        parts = table.frame.select(table.text(key).alias(key) for key in keys)
         table.products = parts.select(product=nw.concat_str(keys, separator="|"))["product"]
         if table.products.drop_nulls().n_unique() != len(parts.drop_nulls().unique()):
             raise table.error(

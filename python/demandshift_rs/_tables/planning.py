@@ -41,9 +41,8 @@ class Planned:
     summary: Any
     extrapolated: list[str]
     """The products priced far outside the range seen."""
-    revenue: float
-    rationed: int
-    """How many products have sales that are a limit on the units to offer."""
+    plans: list[Plan]
+    """One for each shape of product."""
 
 
 def _plan(catalogue: Catalogue, batch: Batch, wanted: list[str], threads: int | None) -> Plan:
@@ -114,23 +113,20 @@ def plan_catalogue(
     if errors == "raise":
         catalogue.check_values(batches)
         if table.faults:
-            return Planned(None, None, [], 0.0, 0)
+            return Planned(None, None, [], [])
 
     wanted = [*PATHS.values(), *(["gap"] if summary else [])]
-    plans, far, revenue, rationed = [], np.zeros(table.size, bool), 0.0, 0
+    plans, far = [], np.zeros(table.size, bool)
     for batch in batches:
         plan = _plan(catalogue, batch, wanted, threads)
         catalogue.add_faults(batch, plan.faults)
         far[batch.rows] = _extrapolates(catalogue, batch.rows, plan)
-        revenue += float(np.nansum(plan.expected_revenue))
-        rationed += int(np.count_nonzero(plan._rationed()))
         plans.append((batch.rows, plan))
     return Planned(
         _prices(catalogue, plans),
         _summary(catalogue, plans, far) if summary else None,
         table.products[np.flatnonzero(far)].to_list() if far.any() else [],
-        revenue,
-        rationed,
+        [plan for _, plan in plans],
     )
 
 

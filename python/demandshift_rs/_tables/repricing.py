@@ -14,7 +14,7 @@ from .cells import Cells, Indices, positions
 from .columns import SALES, meant_in_sales
 from .table import Table, report
 
-ADVICE = ("price", "stock", "change_probability", "misfits")
+ADVICE = ("price", "stock", "change_probability")
 
 
 def _check_sales(catalogue: Catalogue, sales: Table, owners: Indices) -> dict[str, Cells]:
@@ -94,6 +94,7 @@ def reprice_catalogue(
 
     chances = {k: f"scenario_probability_{k}" for k in catalogue.scenarios}
     columns = {name: np.full(table.size, np.nan) for name in (*ADVICE, *chances.values())}
+    misfits = np.zeros(table.size, np.int64)
     statuses = np.full(table.size, Status.INVALID.value, object)
     for batch in catalogue.batches(elapsed):
         rows = batch.rows
@@ -109,7 +110,7 @@ def reprice_catalogue(
             errors="flag",
         )
         catalogue.add_faults(batch, advice.faults)
-        statuses[rows] = advice.status
+        statuses[rows], misfits[rows] = advice.status, advice.misfits
         for name in ADVICE:
             columns[name][rows] = getattr(advice, name)
         for position, k in enumerate(batch.scenarios):
@@ -120,8 +121,7 @@ def reprice_catalogue(
         report([*own, *sales.listed_faults()], errors)
     report(strays, errors, "rows of sales")
     report(table.listed_faults(), errors)
-    misfits = np.nan_to_num(columns.pop("misfits")).astype(np.int64)
-    first = {"status": statuses, "period": (elapsed + 1).astype(np.int64)}
+    first = {"status": statuses, "period": np.where(table.valid, elapsed + 1, 0).astype(np.int64)}
     return table.output(
         table.series("product"), first | columns | {"misfits": misfits, "message": table.messages()}
     )

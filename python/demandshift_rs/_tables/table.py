@@ -28,7 +28,7 @@ class Table:
     """Columns by their canonical names. Each row keeps the first fault found in it."""
 
     repeated: Collection[str] | None = None
-    """For a chunk of a file: the product names that the whole file repeats."""
+    """For a part of a larger table: the product names that the whole repeats."""
 
     def __init__(self, frame: Any, name: str | None = None, rows: Indices | None = None) -> None:
         """`rows` are the numbers by which messages call the rows."""
@@ -62,6 +62,15 @@ class Table:
             raise self.error(f"the columns {self.headers[name]} all stand for {name}; keep one")
         return self.frame.get_column(self.headers[name][0])
 
+    def text(self, name: str) -> nw.Series[Any]:
+        return text_of(self._flat(name))
+
+    def _flat(self, name: str) -> nw.Series[Any]:
+        series = self.series(name)
+        if series.dtype.is_nested():
+            raise self.error(f'the column "{series.name}" holds {series.dtype}; it must hold text')
+        return series
+
     def warn_of_misspellings(
         self, known: Collection[str], meant: Callable[[str], str | None]
     ) -> None:
@@ -79,7 +88,7 @@ class Table:
         """A column, or blanks if there is none. Bad cells in the rows `where` are faults."""
         if name not in self.headers:
             return Cells.blank(self.size)
-        cells = read_series(self.series(name), kind)
+        cells = read_series(self._flat(name) if kind == "text" else self.series(name), kind)
         for row, text in cells.unreadable.items():
             if where is None or where[row]:
                 self.add_fault(row, name, text, ALLOWED[kind])
@@ -88,7 +97,7 @@ class Table:
     @cached_property
     def products(self) -> nw.Series[Any]:
         """The products' names, as text."""
-        return text_of(self.series(self.product_column))
+        return self.text(self.product_column)
 
     def blank_products(self) -> Mask:
         keys, empty = self.series(self.product_column), self.products.str.strip_chars() == ""

@@ -162,9 +162,11 @@ def problems(
         traffic: Whether there is traffic.
         salvage: Whether there is salvage.
 
-    >>> from hypothesis import find
-    >>> find(ds.testing.problems(direction="rising"), lambda problem: problem.rho != 0).rho > 0
-    True
+    >>> from hypothesis import given
+    >>> @given(ds.testing.problems(direction="rising", max_periods=5))
+    ... def test_rho(problem):
+    ...     assert problem.rho >= 0
+    >>> test_rho()
     """
     _check_families(families)
     if direction is not None:

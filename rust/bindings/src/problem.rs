@@ -19,6 +19,7 @@ fn timing((kind, columns): (Bound<PyAny>, Vec<Input>)) -> PyResult<Timing> {
     Ok(match (kind.extract()?, columns.as_slice()) {
         ("uniform", []) => Timing::Uniform,
         ("hazard", [rate]) => Timing::Hazard(rate.0.clone()),
+        ("at", [period]) => Timing::At(period.0.clone()),
         ("pmf", [pmf]) => Timing::Pmf(pmf.0.clone()),
         ("window", [first, last, chance]) => Timing::Window {
             first: first.0.clone(),
@@ -194,11 +195,12 @@ impl Problem {
         py: Python<'py>,
         prices: Input,
         limits: Option<Input>,
+        strict: bool,
         threads: Threads,
     ) -> PyResult<Bound<'py, PyAny>> {
         let limits = optional(limits);
         let revenue = run(py, threads, |execution| {
-            core::evaluate(&self.0, &prices.0, limits.as_ref(), execution)
+            core::evaluate(&self.0, &prices.0, limits.as_ref(), strict, execution)
         })?;
         Ok(numbers(py, &revenue))
     }

@@ -50,7 +50,6 @@ pub(crate) fn best_fixed_price<V: Real, C: Curve<V>>(
 ) -> Result<(V, V)> {
     let market = &season.market;
     let mut rates = vec![V::zero(); market.scenarios.len()];
-    let long = season.periods * rates.len() > 10_000;
     let mut margin_at = |price: V| compiled!(V, fixed_margin(season, price, &mut rates));
     compiled!(V, {
         // Above every regime's best price, all of them lose. Below every price that clears the
@@ -73,9 +72,7 @@ pub(crate) fn best_fixed_price<V: Real, C: Curve<V>>(
         let mut search = Search::new(high, V::splat(f64::MIN));
         for price in candidates {
             search.offer(price, margin_at(price));
-            if long {
-                stop.check()?;
-            }
+            stop.after(season.size())?;
         }
         let best = search.best;
         let around = (

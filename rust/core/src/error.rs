@@ -88,6 +88,13 @@ impl Faults {
         search.is_ok()
     }
 
+    /// Those of the products that have none in `known`.
+    pub(crate) fn beyond(mut self, known: &Self) -> Self {
+        self.0
+            .retain(|fault| !known.has(fault.product.unwrap_or(0)));
+        self
+    }
+
     /// The faults, in product order.
     pub fn as_slice(&self) -> &[Fault] {
         &self.0

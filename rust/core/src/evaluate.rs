@@ -82,10 +82,12 @@ impl Job<1> for Evaluate<'_> {
 
 /// The expected revenue of charging `prices` until demand changes, and the best price after that.
 /// Each period sells the least of its demand, the stock left and its entry in `limits`.
+/// With `strict` any fault is refused; otherwise its product gets NaN.
 pub fn evaluate(
     problem: &Problem,
     prices: &Column,
     limits: Option<&Column>,
+    strict: bool,
     execution: &Execution,
 ) -> Result<Column> {
     problem.require_prior()?;
@@ -95,7 +97,9 @@ pub fn evaluate(
         column.expect_width(name, problem.periods, "one a period")?;
     }
     let problem = &problem.with_checks(problem.check_arguments(&arguments)?);
-    problem.faults().refuse()?;
+    if strict {
+        problem.faults().refuse()?;
+    }
     let mut revenue = vec![0.0; problem.count()];
     execution.run_job(
         &Evaluate {

@@ -18,6 +18,8 @@ const TASK_COST: usize = 1_000_000;
 const LONGEST_TASK: usize = 24;
 /// How often the caller is asked whether to stop.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// The steps of arithmetic between two looks at the clock, which costs as much as several of them.
+const STEPS_UNCHECKED: usize = 4_000;
 
 /// How a call runs. The thread count never changes its result.
 #[derive(Clone, Copy)]
@@ -40,14 +42,35 @@ impl Default for Execution<'_> {
     }
 }
 
-/// A thread's way to learn that the call is over. Long loops call [`Stop::check`].
+/// A thread's way to learn that the call is over. Long loops call [`Stop::check`], or
+/// [`Stop::after`] if a turn may be quick.
 pub(crate) struct Stop<'a> {
     stopped: &'a AtomicBool,
     /// On the calling thread only: whom to ask, and when it was last asked.
     poll: Option<(&'a (dyn Fn() -> bool + Sync), Instant)>,
+    steps: usize,
 }
 
-impl Stop<'_> {
+impl<'a> Stop<'a> {
+    fn new(stopped: &'a AtomicBool, interrupted: Option<&'a (dyn Fn() -> bool + Sync)>) -> Self {
+        Self {
+            stopped,
+            poll: interrupted.map(|ask| (ask, Instant::now())),
+            steps: 0,
+        }
+    }
+
+    /// Counts `steps` more of work, and checks once they add up to enough.
+    #[inline(always)]
+    pub fn after(&mut self, steps: usize) -> Result<()> {
+        self.steps += steps;
+        if self.steps < STEPS_UNCHECKED {
+            return Ok(());
+        }
+        self.steps = 0;
+        self.check()
+    }
+
     pub fn check(&mut self) -> Result<()> {
         if let Some((interrupted, asked)) = &mut self.poll
             && asked.elapsed() >= POLL_INTERVAL
@@ -152,8 +175,7 @@ impl Execution<'_> {
         drain: &(dyn Fn(&mut Stop) -> Result<()> + Sync),
     ) -> Result<()> {
         let stopped = &AtomicBool::new(false);
-        let poll = Some((self.interrupted, Instant::now()));
-        let mut stop = Stop { stopped, poll };
+        let mut stop = Stop::new(stopped, Some(self.interrupted));
         if helpers == 0 {
             return drain(&mut stop);
         }
@@ -169,10 +191,7 @@ impl Execution<'_> {
         let (caller, done) = (thread::current(), AtomicUsize::new(0));
         thread::scope(|scope| {
             let help = || {
-                record(drain(&mut Stop {
-                    stopped,
-                    poll: None,
-                }));
+                record(drain(&mut Stop::new(stopped, None)));
                 done.fetch_add(1, Relaxed);
                 caller.unpark();
             };

@@ -20,6 +20,8 @@ pub enum Timing {
         /// The probability of any change.
         chance: Column,
     },
+    /// The period in which it is certain to come.
+    At(Column),
     /// A probability for each period, then one for "never".
     Pmf(Column),
 }
@@ -92,6 +94,7 @@ impl Timing {
         match self {
             Self::Uniform => vec![],
             Self::Hazard(rate) => vec![("timing.rate", rate)],
+            Self::At(period) => vec![("timing.period", period)],
             Self::Pmf(pmf) => vec![("timing.pmf", pmf)],
             Self::Window {
                 first,
@@ -117,6 +120,9 @@ impl Timing {
                 check_periods(checker, "timing.first", [first, &1.0.into()], periods)?;
                 check_periods(checker, "timing.last", [last, first], periods)?;
                 checker.values("timing.chance", chance, Rule::PROBABILITY)
+            }
+            Self::At(period) => {
+                check_periods(checker, "timing.period", [period, &1.0.into()], periods)
             }
             Self::Pmf(pmf) => {
                 pmf.expect_width("timing.pmf", periods + 1, "one a period and one for never")?;

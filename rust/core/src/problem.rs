@@ -101,7 +101,11 @@ impl Inputs {
         let Some(ceiling) = &self.max_price else {
             return Ok(());
         };
-        let above_zero = Rule::new(f64::MIN_POSITIVE, f64::INFINITY, "above 0");
+        let above_zero = Rule::new(
+            f64::MIN_POSITIVE,
+            f64::INFINITY,
+            "above 0, or inf for no limit",
+        );
         checker.values("max_price", ceiling, above_zero)?;
         let Some(floor) = &self.min_price else {
             return Ok(());
@@ -156,13 +160,6 @@ impl Problem {
             bound.as_ref().map_or(default, |column| column.get(product))
         };
         or(&self.min_price, 0.0)..=or(&self.max_price, f64::MAX)
-    }
-
-    /// The same, with a traffic of 1 in every period.
-    pub(crate) fn without_traffic(&self) -> Self {
-        let mut problem = self.clone();
-        problem.inputs.traffic = None;
-        problem
     }
 
     /// Those of `products` that have no fault.

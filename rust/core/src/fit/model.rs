@@ -142,11 +142,6 @@ impl Model {
             .for_each(|(value, step)| *value += share * step);
     }
 
-    /// Whether a step is slow enough to be worth a look for Ctrl-C.
-    fn is_large(&self) -> bool {
-        self.sales.len() * self.coefficients.len() > 2_000
-    }
-
     /// Fits from the present coefficients, and returns the quasi-likelihood if that converges.
     /// `reach` is the size of u, by which a change in b is judged. A stop counts as no convergence.
     pub fn fit(
@@ -159,9 +154,8 @@ impl Model {
         let mut fit = self.predict(shape);
         let total: f64 = self.sales.iter().sum();
         for _ in 0..MAX_STEPS {
-            if self.is_large() {
-                stop.check().ok()?;
-            }
+            stop.after(self.sales.len() * self.coefficients.len())
+                .ok()?;
             let gain = self.direct(shape, fixed_slope);
             let moves = (self.step[self.slope()] * reach).abs() + self.step[self.slope() + 1].abs();
             if shape != Shape::Straight && gain <= 1e-18 * total && moves <= 1e-9 {

@@ -200,7 +200,9 @@ pub fn check_rules(problem: &Problem, rules: &Rules, prices: &Column) -> Result<
     let paths = prices.values().chunks(problem.periods);
     let each = (paths.len() / problem.count().max(1)).max(1);
     for (index, path) in paths.enumerate() {
-        if let Some(t) = rules.after(problem, index / each, path).1 {
+        if !problem.faults().has(index / each)
+            && let Some(t) = rules.after(problem, index / each, path).1
+        {
             let (product, period, price) = (index / each, t + 1, path[t]);
             refuse!(
                 "product {product}: the price in period {period} is {price}; it must be one that the rules allow"

@@ -11,7 +11,7 @@
 
 use super::likelihood::{self, MEANS};
 use crate::curves::Curve;
-use crate::season::Season;
+use crate::season::{Mix, Odds, Season};
 use crate::simd::{Mask, Real, TINY};
 
 /// In nats: odds of 10¹³ to 1.
@@ -64,14 +64,14 @@ impl<V: Real> Belief<V> {
     }
 
     /// Enters period `t`, in which demand may change.
-    pub fn enter<C>(&mut self, season: &Season<V, C>, t: usize) {
+    pub fn enter(&mut self, odds: &Odds<V>, mix: &Mix<V>, t: usize) {
         compiled!(V, {
             let (unchanged, changed) = self.logs.split_last_mut().expect("today's demand is there");
-            for (log, &weight) in changed.iter_mut().zip(season.mix.at(t)) {
-                let inflow = *unchanged + ln_chance(season.odds.hazard.at(t) * weight);
+            for (log, &weight) in changed.iter_mut().zip(mix.at(t)) {
+                let inflow = *unchanged + ln_chance(odds.hazard.at(t) * weight);
                 *log = log.at_least(inflow) + ((-(*log - inflow).abs()).exp() + 1.0).ln();
             }
-            *unchanged = *unchanged + ln_chance(season.odds.survival(t));
+            *unchanged = *unchanged + ln_chance(odds.survival(t));
         })
     }
 

@@ -125,7 +125,7 @@ impl<C: Curve<f64>> Seller for Resolver<'_, C> {
             Knowledge::Told => (now.scenario.map_or(View::Wary, View::Changed), None),
             Knowledge::Filtered(belief, _) => {
                 if now.step.is_multiple_of(self.scale) {
-                    belief.enter(self.season, t);
+                    belief.enter(&self.season.odds, &self.season.mix, t);
                 }
                 (View::Wary, Some(belief.chances()))
             }

@@ -8,7 +8,7 @@ use crate::curves::Curve;
 use crate::error::{Rule, refuse};
 use crate::ladder::{Bounds, View};
 use crate::parallel::{Stop, Task};
-use crate::season::{Product, Season};
+use crate::season::{Odds, Product, Season};
 use crate::simd::Real;
 use crate::solver::{Path, flag_overflows};
 use crate::{Column, Execution, Faults, Problem, Result, Rules};
@@ -91,7 +91,6 @@ impl Record {
 
 struct Reprice<'a> {
     problem: &'a Problem,
-    always_open: Option<Problem>,
     record: &'a Record,
     rules: Option<&'a Rules>,
 }
@@ -102,7 +101,7 @@ impl Reprice<'_> {
     fn filter<V: Real, C: Curve<V>>(
         &self,
         season: &Season<V, C>,
-        prior: &Season<V, C>,
+        prior: &Odds<V>,
         group: &Group,
         stop: &mut Stop,
     ) -> Result<(Belief<V>, V, V)> {
@@ -111,6 +110,8 @@ impl Reprice<'_> {
             let mut belief = Belief::new(market.scenarios.len());
             let (mut stock, mut misfits) = (market.stock, V::zero());
             let dispersion = record.dispersion.gather(group, 0);
+            // The chance of selling out is a long sum.
+            let work = market.scenarios.len() * if record.sold_out.is_some() { 1_000 } else { 1 };
             for t in 0..record.prices.width() {
                 let sales: V = record.sales.gather(group, t);
                 let recorded = sales.above(V::splat(-1.0));
@@ -127,11 +128,9 @@ impl Reprice<'_> {
                     sold_out: sold_out & open,
                     dispersion,
                 };
-                belief.enter(prior, t);
+                belief.enter(prior, &season.mix, t);
                 misfits = misfits + belief.observe(season, &seen).only(open);
-                if t % 16 == 15 && (market.scenarios.len() > 16 || record.sold_out.is_some()) {
-                    stop.check()?;
-                }
+                stop.after(work)?;
             }
             Ok((belief, stock, misfits))
         })
@@ -178,26 +177,20 @@ impl Job<5> for Reprice<'_> {
     fn run<V: Real, C: Curve<V>>(&self, mut task: Task<5>, stop: &mut Stop) -> Result<()> {
         let (problem, elapsed) = (self.problem, self.record.prices.width());
         let [price, changed, scenarios, stock, misfits] = &mut task.outputs;
-        let (mut whole, mut rest, mut open) = (None, None, None);
+        let (mut whole, mut rest, mut prior) = (None, None, Odds::new());
         let mut path = Path::<V>::new(problem.periods - elapsed);
         while let Some(group) = Group::take(&mut task.products, V::LANES, problem.faults()) {
             let whole = &*Season::<V, C>::load(&mut whole, problem, &group);
             // The solver drops the hazard once no traffic is left, but the belief must not.
-            let traffic_left = whole.calendar.left[elapsed];
-            let prior = match &self.always_open {
-                Some(problem) if traffic_left.lanes().contains(&0.0) => {
-                    Season::load(&mut open, problem, &group)
-                }
-                _ => whole,
-            };
-            let (mut belief, left, count) = self.filter(whole, prior, &group, stop)?;
+            prior.load_unadjusted(problem, &group);
+            let (mut belief, left, count) = self.filter(whole, &prior, &group, stop)?;
             group.scatter(belief.chances(), scenarios);
             group.scatter(&[left], stock);
             group.scatter(&[count], misfits);
 
             let running = elapsed < problem.periods;
             if running {
-                belief.enter(whole, elapsed);
+                belief.enter(&whole.odds, &whole.mix, elapsed);
             }
             let chances = belief.chances();
             if running && self.rules.is_none() {
@@ -226,7 +219,7 @@ impl Job<5> for Reprice<'_> {
                         [self.next_rung(rules, product, left, &chances, stop)?],
                     );
                 } else if let Some(last) = last
-                    && traffic_left.lanes()[lane] == 0.0
+                    && whole.calendar.left[elapsed].lanes()[lane] == 0.0
                 {
                     let allowed = problem.allowed_prices(product);
                     price.write(product, [last.clamp(*allowed.start(), *allowed.end())]);
@@ -263,7 +256,6 @@ pub fn reprice(
     execution.run_job(
         &Reprice {
             problem,
-            always_open: problem.traffic.as_ref().map(|_| problem.without_traffic()),
             record,
             rules,
         },

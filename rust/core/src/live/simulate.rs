@@ -8,7 +8,7 @@ use super::testing::Tester;
 use super::world::Fate;
 use super::{DISPERSION, Policy, World};
 use crate::baselines::best_fixed_price;
-use crate::batch::{Group, ScalarJob, run_scalar};
+use crate::batch::{Group, ScalarJob, blank, run_scalar};
 use crate::curves::Curve;
 use crate::error::{Rule, refuse};
 use crate::ladder::{Bounds, View, best_fixed_rung};
@@ -63,9 +63,7 @@ fn play<C: Curve<f64>>(
             Some(_) => delay = f64::INFINITY,
             None => false_alarm = false_alarm || seller.suspects(),
         }
-        if scale > 1 || truth.periods > 100 {
-            stop.check()?;
-        }
+        stop.after(truth.size())?;
     }
     Ok([
         revenue + salvage * stock,
@@ -75,19 +73,27 @@ fn play<C: Curve<f64>>(
     ])
 }
 
-/// The runs of each product that `seasons`, numbered product after product, cover.
-fn by_product(seasons: Range<usize>, runs: usize) -> impl Iterator<Item = (usize, Range<usize>)> {
-    (seasons.start / runs..seasons.end.div_ceil(runs)).map(move |product| {
-        (
-            product,
-            seasons.start.max(product * runs)..seasons.end.min((product + 1) * runs),
-        )
-    })
+/// The runs of each valid product that `seasons`, numbered product after product, cover.
+fn by_product(
+    problem: &Problem,
+    seasons: Range<usize>,
+    runs: usize,
+) -> impl Iterator<Item = (usize, Range<usize>)> {
+    problem
+        .valid(seasons.start / runs..seasons.end.div_ceil(runs))
+        .map(move |product| {
+            (
+                product,
+                seasons.start.max(product * runs)..seasons.end.min((product + 1) * runs),
+            )
+        })
 }
 
 struct Simulate<'a> {
-    /// What the seller believes.
+    /// With every product's faults.
     problem: &'a Problem,
+    /// What the seller believes.
+    believed: &'a Problem,
     world: &'a World,
     policy: &'a Policy,
     rules: Option<&'a Rules>,
@@ -101,7 +107,7 @@ impl Simulate<'_> {
         rest: &'a mut Season<f64, C>,
         stop: &mut Stop,
     ) -> Result<Box<dyn Seller + 'a>> {
-        let (problem, product) = (self.problem, group.products()[0]);
+        let (problem, product) = (self.believed, group.products()[0]);
         let ladder = self.rules.map(|rules| rules.after(problem, product, &[]).0);
         let mut path = Path::new(season.periods);
         let (knowledge, view) = match self.policy {
@@ -153,14 +159,14 @@ impl ScalarJob<4> for Simulate<'_> {
     fn run<C: Curve<f64>>(&self, mut task: Task<4>, stop: &mut Stop) -> Result<()> {
         let world = self.world;
         let [mut believed, mut rest, mut truth] = [None, None, None];
-        for (product, seasons) in by_product(task.products, world.runs) {
+        for (product, seasons) in by_product(self.problem, task.products, world.runs) {
             let group = Group::only(product);
-            let believed = &*Season::<f64, C>::load(&mut believed, self.problem, &group);
+            let believed = &*Season::<f64, C>::load(&mut believed, self.believed, &group);
             let truth = &*Season::load(&mut truth, &world.truth, &group);
             let mut seller = self.seller(
                 &group,
                 believed,
-                Season::load(&mut rest, self.problem, &group),
+                Season::load(&mut rest, self.believed, &group),
                 stop,
             )?;
             let terms = (
@@ -182,12 +188,13 @@ impl ScalarJob<4> for Simulate<'_> {
 
 /// Plays `policy` for a problem that the `world` and the `rules` were applied to. The outputs have
 /// a number for each product and run: revenue, units sold, detection delay, and false alarm.
+/// Those of a product with a fault are NaN.
 pub fn simulate(
     problem: &Problem,
     world: &World,
     policy: &Policy,
     rules: Option<&Rules>,
-    outputs: [&mut [f64]; 4],
+    mut outputs: [&mut [f64]; 4],
     execution: &Execution,
 ) -> Result<()> {
     let seasons = problem.count() * world.runs;
@@ -202,29 +209,31 @@ pub fn simulate(
         }
         Policy::Bayesian(dispersion) => {
             let checker = problem.check_arguments(&[("dispersion", dispersion, DISPERSION)])?;
-            checker.faults.refuse()?;
             if checker.products != problem.products() {
                 refuse!("the policy's dispersion must be one number, or one for each product");
             }
+            checker.faults.beyond(problem.faults()).refuse()?;
         }
         _ => {}
     }
-    let problem = if matches!(policy, Policy::Informed) {
+    let believed = if matches!(policy, Policy::Informed) {
         &world.truth
     } else {
         problem
     };
-    problem.require_prior()?;
-    let family = problem
+    believed.require_prior()?;
+    let family = believed
         .only_family()
         .filter(|&family| world.truth.only_family() == Some(family));
     let job = Simulate {
         problem,
+        believed,
         world,
         policy,
         rules,
     };
     let cost = RUN_COST * world.scale.isqrt() as usize;
+    blank(&mut outputs, problem.count(), problem.faults());
     execution.run(seasons, cost, outputs, |task, stop| {
         run_scalar(&job, family, task, stop)
     })
@@ -244,13 +253,23 @@ pub fn sell(
     if world.scale > 1 {
         refuse!("a callable prices whole periods, so scale must be 1 with it");
     }
-    problem
-        .check_arguments(&[("the policy's price", prices, Rule::NOT_NEGATIVE)])?
-        .faults
-        .refuse()?;
+    let mut checker = problem.check_arguments(&[])?;
+    checker.each(&[prices], |product| {
+        let range = problem.allowed_prices(product);
+        let mut offers = prices.row(product).iter().copied();
+        let price = offers.find(|price| !(price.is_finite() && range.contains(price)))?;
+        let allowed = match problem.is_bounded() {
+            true => "a finite number between min_price and max_price",
+            false => Rule::NOT_NEGATIVE.allowed,
+        };
+        let field = format!("the policy's price in period {}", period + 1);
+        Some((field, price, allowed.into()))
+    })?;
+    checker.faults.beyond(problem.faults()).refuse()?;
+    blank(&mut [sales], problem.count(), problem.faults());
     execution.run(sales.len(), 200, [sales], |mut task, _| {
         let mut truth = None;
-        for (product, seasons) in by_product(task.products, runs) {
+        for (product, seasons) in by_product(problem, task.products, runs) {
             let truth = &*Product::load(&mut truth, &world.truth, &Group::only(product));
             for (season, run) in seasons.map(|season| (season, season % runs)) {
                 let demand = world.fate(truth, product, run).demand(

@@ -59,7 +59,7 @@ fn generator(key: u64, index: u64) -> SplitMix64 {
 }
 
 impl World {
-    /// `problem`, with the product axis that the world brings. Any fault is refused.
+    /// `problem`, with the product axis and the faults that the world brings.
     pub fn applied_to(&self, problem: &Problem) -> Result<Problem> {
         if self.truth.periods != problem.periods {
             refuse!(
@@ -79,7 +79,6 @@ impl World {
         let mut checker =
             problem.check_arguments(&[("dispersion", &self.dispersion, DISPERSION)])?;
         checker.include(self.truth.faults(), "truth", self.truth.products())?;
-        checker.faults.refuse()?;
         limits::cells(
             "the runs",
             checker.products.unwrap_or(1),

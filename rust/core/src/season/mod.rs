@@ -90,11 +90,19 @@ impl<V: Real, C: Curve<V>> Season<V, C> {
     pub fn shorten_first(&mut self, share: V) {
         let calendar = &mut self.calendar;
         calendar.reusable = false;
-        calendar.traffic.scale_first(self.periods, share);
-        self.odds.open.scale_first(self.periods, share);
+        for series in [&mut calendar.traffic, &mut self.odds.open] {
+            let first = &mut series.expand(self.periods)[0];
+            *first = *first * share;
+        }
         calendar.left[0] = calendar.left[1] + calendar.traffic.at(0);
         calendar.recip_left[0] = V::splat(1.0).per(calendar.left[0]);
         self.odds.unreachable_traffic = self.odds.unreachable_traffic.at_most(calendar.left[0]);
+    }
+
+    /// The steps in one pass over the season, for [`crate::parallel::Stop::after`].
+    #[inline(always)]
+    pub fn size(&self) -> usize {
+        self.periods * self.market.scenarios.len()
     }
 
     /// The rate that spreads `stock` evenly over the traffic from period `t` on.

@@ -76,6 +76,16 @@ fn masses<V: Real>(problem: &Problem, group: &Group, masses: &mut [V]) -> V {
             }
             one - chance
         }
+        Prior::Independent {
+            timing: Some(Timing::At(period)),
+            ..
+        } => {
+            let period: V = period.gather(group, 0);
+            for t in 0..periods {
+                masses[t] = one.only((period - (t + 1) as f64).abs().below(one));
+            }
+            V::zero()
+        }
         Prior::Independent { .. } => {
             masses.fill(one);
             one
@@ -94,57 +104,54 @@ impl<V: Real> Odds<V> {
         }
     }
 
-    /// Loads the problem's timing, or a uniform one if it has none.
-    #[inline(always)]
-    pub fn load(&mut self, problem: &Problem, group: &Group, calendar: &Calendar<V>) {
-        let (periods, one) = (problem.periods, V::splat(1.0));
-        if let Prior::Independent {
-            timing: Some(Timing::Hazard(rate)),
-            ..
-        } = &problem.prior
-        {
-            let rate: V = rate.gather(group, 0);
-            if (rate.below(one) & calendar.left[periods - 1].positive()).all() {
+    /// Loads only the hazards, as the prior has them: the problem's timing, or else a uniform one.
+    pub fn load_unadjusted(&mut self, problem: &Problem, group: &Group) {
+        compiled!(V, {
+            let (periods, one) = (problem.periods, V::splat(1.0));
+            (self.reachable, self.unreachable_traffic) = (V::splat(periods as f64), V::zero());
+            if let Prior::Independent {
+                timing: Some(Timing::Hazard(rate)),
+                ..
+            } = &problem.prior
+            {
+                let rate: V = rate.gather(group, 0);
                 self.hazard.set_constant(rate);
-                self.keep.set_constant(one - rate);
-                self.open.copy_from(&calendar.traffic);
-                self.reachable = V::splat(periods as f64);
-                self.unreachable_traffic = V::zero();
-            } else {
-                self.hazard.set_varying(periods, rate);
-                self.keep.set_varying(periods, one - rate);
-                self.adjust(calendar);
+                return self.keep.set_constant(one - rate);
             }
-        } else {
-            let never = masses(problem, group, self.hazard.set_varying(periods, one));
-            self.condition(never, calendar);
-        }
+            let hazard = self.hazard.set_varying(periods, one);
+            let keep = self.keep.set_varying(periods, one);
+            let mut later = masses(problem, group, hazard);
+            for t in (0..periods).rev() {
+                let from_now = later + hazard[t];
+                hazard[t] = hazard[t].per(from_now);
+                keep[t] = later.per(from_now);
+                later = from_now;
+            }
+        })
     }
 
-    /// Turns the masses held in `hazard` into hazards.
-    #[inline(always)]
-    fn condition(&mut self, never: V, calendar: &Calendar<V>) {
-        let hazard = self.hazard.values_mut();
-        let keep = self.keep.set_varying(hazard.len(), never);
-        let mut later = never;
-        for t in (0..hazard.len()).rev() {
-            let from_now = later + hazard[t];
-            hazard[t] = hazard[t].per(from_now);
-            keep[t] = later.per(from_now);
-            later = from_now;
-        }
-        self.adjust(calendar);
+    /// Loads the problem's timing for the solvers.
+    pub fn load(&mut self, problem: &Problem, group: &Group, calendar: &Calendar<V>) {
+        self.load_unadjusted(problem, group);
+        compiled!(V, {
+            let plain = self.keep.at(0).positive() & calendar.left[problem.periods - 1].positive();
+            if self.keep.is_constant() && plain.all() {
+                self.open.copy_from(&calendar.traffic);
+            } else {
+                self.adjust(problem.periods, calendar);
+            }
+        })
     }
 
     /// Makes the two adjustments described on the type.
     #[inline(always)]
-    fn adjust(&mut self, calendar: &Calendar<V>) {
-        let (hazard, keep) = (self.hazard.values_mut(), self.keep.values_mut());
-        let open = self.open.set_varying(hazard.len(), V::zero());
+    fn adjust(&mut self, periods: usize, calendar: &Calendar<V>) {
+        let (hazard, keep) = (self.hazard.expand(periods), self.keep.expand(periods));
+        let open = self.open.set_varying(periods, V::zero());
         let one = V::splat(1.0);
         let mut reached = one.positive();
         (self.reachable, self.unreachable_traffic) = (V::zero(), V::zero());
-        for t in 0..hazard.len() {
+        for t in 0..periods {
             let matters = reached & calendar.left[t].positive();
             let certain = matters & !keep[t].positive();
             hazard[t] = hazard[t].only(matters);
@@ -188,45 +195,46 @@ impl<V: Real> Mix<V> {
 
     /// Loads the problem's weights, or equal ones if it has none. In a period where a joint prior
     /// has no mass, they are the scenarios' overall chances.
-    #[inline(always)]
     pub fn load(&mut self, problem: &Problem, group: &Group) {
-        let scenarios = problem.scenarios.len();
-        (self.scenarios, self.stride) = (scenarios, 0);
-        self.weights.clear();
-        self.weights.resize(scenarios, V::zero());
-        let equal = V::splat(1.0 / scenarios as f64);
-        let column = match &problem.prior {
-            Prior::Joint(column)
-            | Prior::Independent {
-                probabilities: Some(column),
-                ..
-            } => column,
-            Prior::Independent { .. } => return self.weights.fill(equal),
-        };
+        compiled!(V, {
+            let scenarios = problem.scenarios.len();
+            (self.scenarios, self.stride) = (scenarios, 0);
+            self.weights.clear();
+            self.weights.resize(scenarios, V::zero());
+            let equal = V::splat(1.0 / scenarios as f64);
+            let column = match &problem.prior {
+                Prior::Joint(column)
+                | Prior::Independent {
+                    probabilities: Some(column),
+                    ..
+                } => column,
+                Prior::Independent { .. } => return self.weights.fill(equal),
+            };
 
-        let (mut total, mut k) = (V::zero(), 0);
-        for index in 0..column.width() {
-            let mass: V = column.gather(group, index);
-            self.weights[k] = self.weights[k] + mass;
-            total = total + mass;
-            k = if k + 1 == scenarios { 0 } else { k + 1 };
-        }
-        for weight in &mut self.weights {
-            *weight = V::select(total.positive(), *weight / total, equal);
-        }
+            let (mut total, mut k) = (V::zero(), 0);
+            for index in 0..column.width() {
+                let mass: V = column.gather(group, index);
+                self.weights[k] = self.weights[k] + mass;
+                total = total + mass;
+                k = if k + 1 == scenarios { 0 } else { k + 1 };
+            }
+            for weight in &mut self.weights {
+                *weight = V::select(total.positive(), *weight / total, equal);
+            }
 
-        if let Prior::Joint(joint) = &problem.prior {
-            self.stride = scenarios;
-            self.weights.resize(problem.periods * scenarios, V::zero());
-            for t in (0..problem.periods).rev() {
-                let mass: V = joint_mass(joint, group, t, scenarios);
-                for k in 0..scenarios {
-                    let share = joint.gather::<V>(group, t * scenarios + k) / mass;
-                    self.weights[t * scenarios + k] =
-                        V::select(mass.positive(), share, self.weights[k]);
+            if let Prior::Joint(joint) = &problem.prior {
+                self.stride = scenarios;
+                self.weights.resize(problem.periods * scenarios, V::zero());
+                for t in (0..problem.periods).rev() {
+                    let mass: V = joint_mass(joint, group, t, scenarios);
+                    for k in 0..scenarios {
+                        let share = joint.gather::<V>(group, t * scenarios + k) / mass;
+                        self.weights[t * scenarios + k] =
+                            V::select(mass.positive(), share, self.weights[k]);
+                    }
                 }
             }
-        }
+        })
     }
 
     /// Whether the weights depend on the period.

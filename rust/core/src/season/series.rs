@@ -31,9 +31,17 @@ impl<V: Copy> Series<V> {
         &mut self.values
     }
 
+    /// The value of each of the `periods`, to be changed.
     #[inline(always)]
-    pub fn values_mut(&mut self) -> &mut [V] {
+    pub fn expand(&mut self, periods: usize) -> &mut [V] {
+        self.values.resize(periods, self.values[0]);
+        self.mask = usize::MAX;
         &mut self.values
+    }
+
+    #[inline(always)]
+    pub fn is_constant(&self) -> bool {
+        self.mask == 0
     }
 
     #[inline(always)]
@@ -47,16 +55,6 @@ impl<V: Copy> Series<V> {
     pub fn follow<U: Copy>(&mut self, other: &Series<U>, start: usize, map: impl Fn(U) -> V) {
         follow(&mut self.values, &other.values[start & other.mask..], map);
         self.mask = other.mask;
-    }
-
-    /// Multiplies the first of `periods` values, and no other.
-    pub fn scale_first(&mut self, periods: usize, factor: V)
-    where
-        V: std::ops::Mul<Output = V>,
-    {
-        self.values.resize(periods, self.values[0]);
-        self.mask = usize::MAX;
-        self.values[0] = self.values[0] * factor;
     }
 
     #[inline(always)]

@@ -100,11 +100,9 @@ pub(super) fn solve<V: Real, C: Curve<V>>(
             let excess = path.opening - stock;
             let unsolved = !excess.abs().below(stock * TOLERANCE) & stock.positive();
             sweeps += 1;
+            stop.after(season.size())?;
             if unsolved.count() <= spare || sweeps == MAX_SWEEPS {
                 return Ok(V::splat(1.0).only(unsolved));
-            }
-            if season.periods * market.scenarios.len() > 10_000 {
-                stop.check()?;
             }
             let short = excess.below(zero);
             (low, high) = (V::select(short, end, low), V::select(short, high, end));
