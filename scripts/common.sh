@@ -9,6 +9,7 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 install() {
     .venv/bin/uv pip install --quiet --python .venv "$@"
 }
+[ -x .venv/bin/maturin ] || install --group build
 
 export CARGO_TARGET_DIR="$PWD/target"
 # These flags replace any that the machine sets, so that the wheel runs on every CPU of its kind.
