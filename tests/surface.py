@@ -71,12 +71,14 @@ def table_columns():
     catalogue = pl.read_csv(EXAMPLES / "catalogue.csv")
     sales = pl.DataFrame({"product": "Down parka", "period": 1, "price": 189, "sales": 40})
     prices, summary = ds.plan_table(catalogue, summary=True)
+    steady = ds.Problem(stock=1, periods=1, demand=ds.Linear(1, 1), timing=ds.Timing.never())
     tables = {
         "catalogue": [*columns.CATALOGUE, *(f"{name}_k" for name in columns.SCENARIO)],
         "sales": columns.SALES,
         "prices": prices.columns,
         "summary": summary.columns,
         "advice": ds.reprice_table(catalogue, sales).columns,
+        "simulation": ds.simulate(steady, "fixed", runs=2).to_frame("polars").columns,
         "curves": ds.fit_table(sales, family="linear").columns,
     }
     yield from (f"{table} column {name}" for table, names in tables.items() for name in names)

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 
 from . import _core
 from ._arguments import Floats, PerProduct, column, only
-from ._frozen import Frozen, call_text, read_only, rebuild
+from ._frozen import Described, read_only
 
 
-class Curve(Frozen):
+class Curve(Described):
     """The base of the demand curves. Each may hold one curve, or one for each product.
 
     Arguments are numbers or one-dimensional arrays, and broadcast against the products.
@@ -88,12 +87,6 @@ class Curve(Frozen):
 
     def _only(self, product: int) -> Self:
         return type(self)(**only(product, self._arguments(), self._axes))
-
-    def __repr__(self) -> str:
-        return call_text(type(self).__name__, self._arguments())
-
-    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
-        return rebuild, (type(self), self._arguments())
 
 
 class Parametric(Curve):

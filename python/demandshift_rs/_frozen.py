@@ -21,15 +21,27 @@ class Frozen:
         vars(self).update({name: read_only(value) for name, value in state.items()})
 
 
+class Described(Frozen):
+    """An object that its constructor's arguments describe. It prints and pickles as that call."""
+
+    def _arguments(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return call_text(type(self).__name__, self._arguments())
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        return _rebuild, (type(self), self._arguments())
+
+
+def _rebuild(constructor: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
+    return constructor(**arguments)
+
+
 def read_only(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value.flags.writeable = False
     return value
-
-
-def rebuild(constructor: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
-    """Unpickle an object through its public constructor."""
-    return constructor(**arguments)
 
 
 def brief(value: object) -> str:

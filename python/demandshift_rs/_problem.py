@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, Self
 
@@ -24,7 +24,7 @@ from ._arguments import (
 )
 from ._curves import Curve
 from ._errors import FaultTuple, InvalidInputError, refusal
-from ._frozen import Frozen, call_text, rebuild
+from ._frozen import Described, call_text
 from ._labels import directions
 from ._timing import Timing
 
@@ -50,7 +50,7 @@ def refuse_faults(faults: list[FaultTuple]) -> None:
         raise InvalidInputError._from_core(faults)
 
 
-class Problem(Frozen):
+class Problem(Described):
     """A stock to sell over a season, and what may happen to demand on the way.
 
     Any number that describes a product may be an array with a leading product axis; they broadcast
@@ -249,6 +249,3 @@ class Problem(Frozen):
         if not np.any(arguments["salvage"]):
             del arguments["salvage"]
         return call_text("Problem", arguments)
-
-    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
-        return rebuild, (type(self), self._arguments())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -21,11 +20,11 @@ from ._arguments import (
     stored,
 )
 from ._errors import InvalidInputError, refusal
-from ._frozen import Frozen, call_text, rebuild
+from ._frozen import Described
 from ._problem import Problem
 
 
-class Rules(Frozen):
+class Rules(Described):
     """Limits on the prices posted. Each argument may have a leading product axis.
 
     Each period posts one rung, and sells the lesser of its demand and the stock left. After the
@@ -98,12 +97,6 @@ class Rules(Frozen):
 
     def _only(self, product: int) -> Rules:
         return Rules(**only(product, self._arguments(), {"ladder": 1}))
-
-    def __repr__(self) -> str:
-        return call_text("Rules", self._arguments())
-
-    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
-        return rebuild, (type(self), self._arguments())
 
 
 def native_under(problem: Problem, rules: Rules | None) -> _core.Problem:

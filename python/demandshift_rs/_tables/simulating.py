@@ -85,5 +85,4 @@ def simulate_catalogue(
     every = np.concatenate(rows)
     order = np.argsort(every, kind="stable")
     columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
-    del columns["status"]  # Invalid products have no row.
     return table.output(table.series("product")[every[order]], columns), wholes
