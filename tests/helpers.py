@@ -13,10 +13,10 @@ EXAMPLES = ROOT / "examples"
 COMMAND = [sys.executable, "-m", "demandshift_rs"]
 
 
-def python(code, *arguments, timeout=120, env=None):
+def python(code, *arguments, timeout=120, env=None, launcher=()):
     """Runs `code` in a fresh interpreter, with a deadline, and returns what it printed."""
     result = subprocess.run(
-        [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)],
+        [*launcher, sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)],
         capture_output=True,
         text=True,
         timeout=timeout,
@@ -44,7 +44,7 @@ def is_sorted(values, slack):
     return bool(np.all(np.maximum.accumulate(values) - values <= slack))
 
 
-def command(*arguments, **options):
+def command(*arguments, launcher=(), **options):
     """Runs `demandshift` in a process of its own."""
     options = {"capture_output": True, "text": True, "timeout": 120} | options
-    return subprocess.run([*COMMAND, *map(str, arguments)], **options)
+    return subprocess.run([*launcher, *COMMAND, *map(str, arguments)], **options)

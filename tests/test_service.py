@@ -2,10 +2,12 @@
 
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -64,16 +66,7 @@ def test_many_python_threads_solve_at_once():
     """)
 
 
-@pytest.mark.parametrize(
-    ("prepare", "argument", "env", "expected"),
-    [
-        ("", 3, {"DEMANDSHIFT_THREADS": "5"}, 3),
-        ("", None, {"DEMANDSHIFT_THREADS": "5", "OMP_NUM_THREADS": "4"}, 5),
-        ("", None, {"DEMANDSHIFT_THREADS": "", "OMP_NUM_THREADS": "4,2"}, 4),
-        ("os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])", None, {}, 1),
-    ],
-)
-def test_the_thread_count(prepare, argument, env, expected):
+def threads_used(argument=None, env=None, prepare="", launcher=()):
     """The watcher is a Python thread, so this also shows that the GIL is released."""
     seen = python(
         f"""{SETUP}
@@ -88,11 +81,52 @@ def test_the_thread_count(prepare, argument, env, expected):
         ds.solve(problem, threads={argument})
         print(max(counts) - before, len(counts))
     """,
-        env={"DEMANDSHIFT_THREADS": "", "OMP_NUM_THREADS": ""} | env,
+        env={"DEMANDSHIFT_THREADS": "", "OMP_NUM_THREADS": ""} | (env or {}),
+        launcher=launcher,
     )
     threads, looks = map(int, seen.split())
-    assert threads == expected
     assert looks > 3
+    return threads
+
+
+def with_own_mounts(script):
+    """A launcher that runs `script` in a private mount namespace, with the command as "$@"."""
+    unshare = ["unshare", "--map-root-user", "--mount", "sh", "-ec"]
+    if (
+        not shutil.which("unshare")
+        or subprocess.run([*unshare, "mount -t tmpfs x /tmp"]).returncode
+    ):
+        pytest.skip("needs mount namespaces")
+    return [*unshare, script, "sh"]
+
+
+@pytest.mark.parametrize(
+    ("prepare", "argument", "env", "expected"),
+    [
+        ("", 3, {"DEMANDSHIFT_THREADS": "5"}, 3),
+        ("", None, {"DEMANDSHIFT_THREADS": "5", "OMP_NUM_THREADS": "4"}, 5),
+        ("", None, {"DEMANDSHIFT_THREADS": "", "OMP_NUM_THREADS": "4,2"}, 4),
+        ("os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])", None, {}, 1),
+    ],
+)
+def test_the_thread_count(prepare, argument, env, expected):
+    assert threads_used(argument, env, prepare) == expected
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_the_thread_count_respects_a_cpu_quota(tmp_path, cores):
+    """The child sees these files in place of the kernel's, for cgroups of either version."""
+    for line in Path("/proc/self/cgroup").read_text().splitlines():
+        _, controllers, group = line.split(":", 2)
+        if not controllers or "cpu" in controllers.split(","):
+            folder = tmp_path / ("cpu" if controllers else "") / group.lstrip("/")
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / "cpu.cfs_quota_us").write_text(f"{cores}00000")
+            (folder / "cpu.cfs_period_us").write_text("100000")
+            (folder / "cpu.max").write_text(f"{cores}00000 100000")
+            (folder / "cgroup.controllers").write_text("cpu")
+    launcher = with_own_mounts(f'mount --bind "{tmp_path}" /sys/fs/cgroup; exec "$@"')
+    assert threads_used(launcher=launcher) == min(cores, len(os.sched_getaffinity(0)))
 
 
 LONG_CALLS = {
@@ -153,9 +187,26 @@ def test_an_interrupted_command_leaves_the_old_output(tmp_path, output, how):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.parquet", output]
 
 
-@pytest.mark.parametrize("output", ["out.csv", "out.parquet", "out.xlsx"])
+TABLES = ["out.csv", "out.parquet", "out.xlsx"]
+
+
+@pytest.mark.parametrize("output", [*TABLES, "out.png", "out.svg", "out.pdf"])
 def test_a_full_disk_leaves_the_old_output(tmp_path, output):
-    """A limit on the size of files fails a write part-way, as a full disk does."""
+    mixed_table(400, 13).write_parquet(tmp_path / "in.parquet")
+    launcher = with_own_mounts(f"""
+        mkdir disk; mount -t tmpfs -o size=8k small disk; echo old > disk/{output}
+        "$@" || echo "status $?"
+        ls -A disk; cat disk/*
+    """)
+    simulate = "simulate", EXAMPLES / "catalogue.csv", "--runs", 2, "--plot"
+    arguments = ("plan", "in.parquet", "-o") if output in TABLES else simulate
+    result = command(*arguments, f"disk/{output}", cwd=tmp_path, launcher=launcher)
+    assert result.stderr == f"error: cannot write disk/{output}: No space left on device\n"
+    assert result.stdout == f"status 1\n{output}\nold\n"
+
+
+@pytest.mark.parametrize("output", TABLES)
+def test_a_limit_on_file_sizes_leaves_the_old_output(tmp_path, output):
     mixed_table(400, 13).write_parquet(tmp_path / "in.parquet")
     (tmp_path / output).write_text("old")
     result = command(
@@ -165,8 +216,7 @@ def test_a_full_disk_leaves_the_old_output(tmp_path, output):
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
     )
     assert result.returncode == 1
-    assert result.stderr.startswith(f"error: cannot write {output}: ")
-    assert result.stderr.count("\n") == 1, result.stderr
+    assert result.stderr == f"error: cannot write {output}: File too large\n"
     assert (tmp_path / output).read_text() == "old"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.parquet", output]
 

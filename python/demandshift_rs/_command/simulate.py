@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from pathlib import Path
 
 import polars as pl
@@ -86,8 +87,8 @@ def simulate(
         if file:
             file.write(table)
         if picture:
-            totals[0].plot(*totals[1:]).savefig(
-                picture.draft, format=Path(picture.name).suffix[1:], dpi=130
-            )
+            figure = totals[0].plot(*totals[1:])
+            figure.savefig(drawn := io.BytesIO(), format=Path(picture.name).suffix[1:], dpi=130)
+            picture.write_bytes(drawn.getvalue())
         if output != "-":
             print_table(pl.concat(total.to_frame("polars") for total in totals).drop("product"))

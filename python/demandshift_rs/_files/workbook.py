@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import re
 import warnings
@@ -186,7 +187,9 @@ class WorkbookWriter:
             with suppress(Exception):
                 sheet.close()
             raise
-        book.save(self.path)
+        # So would openpyxl's archive, were it the one to meet a full disk.
+        book.save(archive := io.BytesIO())
+        self.path.write_bytes(archive.getbuffer())
 
     def abandon(self) -> None:
         self.chunks.clear()

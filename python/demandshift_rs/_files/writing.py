@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import queue
+import re
 import secrets
 import shutil
 import sys
@@ -106,6 +107,12 @@ class _ParquetWriter:
             self.thread.join(0.5)
 
 
+def _reason(error: Exception) -> str:
+    """The system's own words, which Polars buries as in "parquet: …: No space (os error 28)"."""
+    text = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+    return re.sub(r"(?:.*: )?(.*) \(os error \d+\).*", r"\1", text)
+
+
 class Output:
     """One file. "-" is standard output, as CSV."""
 
@@ -124,8 +131,7 @@ class Output:
         try:
             yield
         except (OSError, pl.exceptions.PolarsError) as error:
-            reason = getattr(error, "strerror", None) or str(error).splitlines()[0]
-            raise OSError(f"cannot write {self.name}: {reason}") from None
+            raise OSError(f"cannot write {self.name}: {_reason(error)}") from None
 
     def open(self) -> None:
         with self._writing():
@@ -140,6 +146,10 @@ class Output:
             if self.writer is None:
                 self.writer = self._writer()
             self.writer.write(chunk)
+
+    def write_bytes(self, content: bytes) -> None:
+        with self._writing():
+            self.draft.write_bytes(content)
 
     def _writer(self) -> _Writer:
         if self.format == "xlsx":
@@ -199,7 +209,7 @@ def outputs(
 ) -> Iterator[list[Output | None]]:
     """An `Output` for each argument that is given, all published if the block succeeds.
 
-    A file with one of the further suffixes in `formats` is the caller's to write, at its `draft`.
+    A file with one of the further suffixes in `formats` takes bytes, not rows.
     """
     slots = [None if argument is None else Output(argument, scratch) for argument in arguments]
     files = [slot for slot in slots if slot]
