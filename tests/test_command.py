@@ -100,6 +100,24 @@ def test_a_refusal_writes_nothing(demandshift, arguments, message):
     assert Path("in.csv").read_bytes() == CATALOGUE.read_bytes()
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "plan in.csv --family linear --periods 3 --scenario 1,0.5 --hazard 10",
+        "reprice in.csv sales.csv --family linear --periods 3 --scenario 1,0.5 --hazard 10",
+        "simulate in.csv --family linear --periods 3 --scenario 1,0.5 --hazard 10",
+        "fit sales.csv --family linear --price note",
+    ],
+)
+def test_skipping_every_row_leaves_the_old_output(demandshift, arguments):
+    Path("in.csv").write_text("product,stock,alpha,beta\na,9,10,1\nb,9,10,1\n")
+    Path("sales.csv").write_text("product,period,price,sales,note\na,1,7,3,wet\n")
+    Path("out.csv").write_text("old")
+    said = demandshift(*arguments.split(), "--skip-invalid", "-o", "out.csv", status=1).err
+    assert "hazard is 10" in said or "note is 'wet'" in said
+    assert Path("out.csv").read_text() == "old"
+
+
 def test_options_supply_rules_and_an_unknown_prior(demandshift, problem):
     Path("in.csv").write_text("product,alpha,beta\na,10,1\n")
     base = "plan in.csv --family linear --stock 10 --periods 10"

@@ -106,6 +106,18 @@ def test_parquet_workbooks_and_standard_input(plan):
     assert "never been calculated" in plan(workbook(with_cells(salvage="=1+1")), status=1).err
 
 
+def test_each_table_takes_its_own_sheet(demandshift):
+    header = ["product", "period", "price", "sales"]
+    catalogue = [HEADER, *pl.read_csv(CLEAN.encode(), infer_schema=False).rows()]
+    Path("in").write_bytes(workbook(catalogue, *([header, ["007", t, 7, 1]] for t in (1, 2))))
+    arguments = "reprice", "in", "in", "-o", "out.csv"
+    for names in ([], ["Absent"], ["Sheet1", "Sheet2", "Sheet3"]):
+        chosen = (f"--sheet={name}" for name in names)
+        assert "repeat it" in demandshift(*arguments, *chosen, status=1).err
+    demandshift(*arguments, "--sheet", "Sheet1", "--sheet", "Sheet3")
+    assert pl.read_csv("out.csv")["period"][0] == 3
+
+
 def test_an_ambiguous_number_is_refused_until_an_option_settles_it(plan):
     content = 'product,stock,periods,family,alpha,beta,hazard\na,"1,234",1,linear,9000,1,0\n'
     error = plan(content, status=1).err

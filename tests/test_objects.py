@@ -95,5 +95,7 @@ def test_a_plan_is_drawn_from_its_own_numbers(problem):
     assert prices.lines[0].get_ydata().tolist() == plan.prices[1].tolist()
     assert prices.lines[2].get_ydata()[3] == plan.after_change(4, 1).price[1]
     np.testing.assert_allclose(sales.lines[1].get_ydata(), plan.stock[1] / np.arange(10, 0, -1))
-    with pytest.raises(ds.InvalidInputError, match="product is None"):
+    with pytest.raises(
+        ds.InvalidInputError, match="product is None; it must be the position of one"
+    ):
         plan.plot()

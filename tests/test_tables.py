@@ -181,6 +181,30 @@ def test_a_bad_row_is_named_or_flagged(through, cells, message):
     assert summary["message"].str.contains(message).to_list() == [None, True]
 
 
+@pytest.mark.parametrize("name", ["ladder", "traffic"])
+def test_an_option_is_not_a_list_for_each_product(name):
+    frame = catalogue({"periods": 4}, {"product": "b", "periods": 4})
+    with pytest.raises(ds.InvalidInputError, match=f"(?s){name} is .* make it a column"):
+        ds.plan_table(frame, **{name: np.array([[9, 8], [7, 6]])})
+
+
+def test_a_joint_option_may_have_a_row_a_period():
+    frame = catalogue({"periods": 2}).drop("hazard", "probability_1", "probability_2")
+    nested = ds.plan_table(frame, joint=[[0.1, 0.2], [0.3, 0.1]])
+    assert_frame_equal(nested, ds.plan_table(frame, joint="0.1 0.2 0.3 0.1"))
+
+
+def test_a_product_without_stock_has_a_message(through):
+    frame = catalogue({}, {"product": "b", "stock": 0})
+    _, summary = through(ds.plan_table, frame, summary=True)
+    assert summary["message"].str.contains("no stock").to_list() == [None, True]
+
+
+def test_a_lazy_frame_is_to_be_collected():
+    with pytest.raises(ds.InvalidInputError, match="collect a lazy one first"):
+        ds.plan_table(catalogue({}).lazy())
+
+
 def test_bad_columns():
     with (
         pytest.warns(ds.InputWarning),

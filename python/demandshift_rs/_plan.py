@@ -10,7 +10,7 @@ import numpy as np
 from . import _core
 from ._arguments import Floats, PerProduct, column, whole
 from ._curves import Tabulated
-from ._errors import Fault, FaultTuple, faults_from_core, refuse_listed
+from ._errors import Fault, FaultTuple, faults_from_core, refusal, refuse_listed
 from ._frames import Backend, per_period_frame
 from ._frozen import Frozen, call_text
 from ._labels import directions, path_directions, validity
@@ -277,7 +277,9 @@ class Plan(Frozen):
     def _only(self, product: int | None) -> Plan:
         products = self._native.products()
         count = 1 if products is None else products
-        product = whole("product", 0 if product is None and count == 1 else product, 0, count - 1)
+        if product is None and count > 1:
+            raise refusal("product", None, f"the position of one of the {count:,} products, from 0")
+        product = whole("product", 0 if product is None else product, 0, count - 1)
         if products is None:
             return self
         refuse_listed([fault for fault in self.faults if fault.product == product])

@@ -40,7 +40,7 @@ class Repricing(Tabular):
     period: int
     """The period that the price is for."""
     price: PerProduct
-    """The price to post. Where nothing is left to price, the last one charged."""
+    """The price to post. Where nothing is left to price, the last one charged, if any."""
     stock: PerProduct
     """The units left: the opening stock less the sales recorded."""
     change_probability: PerProduct

@@ -82,7 +82,8 @@ def evaluate(
     """The expected revenue of any price path, followed by the best price once demand changes.
 
     Each period sells the lesser of its demand and the stock left. The path is valued as it is,
-    even where it leaves the problem's price bounds.
+    even where it leaves the problem's price bounds. No shop rules bind the price after the change,
+    so the path of a plan made under rules may earn more here than its `expected_revenue`.
 
     Args:
         problem: One product or a catalogue.

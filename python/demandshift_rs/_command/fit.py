@@ -8,7 +8,7 @@ from .._fit import Family
 from .._tables.columns import canonical
 from .._tables.fitting import Roles, fit_history
 from .display import progress, say, statuses
-from .options import Common, InputPath, OutputPath, deliver, workspace
+from .options import Common, InputPath, OutputPath, deliver, require_any_valid, workspace
 
 _SHOWN = ["product", "status", "alpha", "beta", "elasticity", "elasticity_se", "dispersion", "rows"]
 
@@ -64,5 +64,6 @@ def fit(
                 if option in roles.kinds() and option not in table.headers:
                     raise table.missing(option, f"; name the one that holds it with --{option}")
             curves = fit_history(table, roles, family, pins, shrink, common.threads, common.errors)
+        require_any_valid(table.size, len(table.faults))
         deliver(curves, file, _SHOWN)
     say(f"Fitted {statuses(curves)}")

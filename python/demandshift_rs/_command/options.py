@@ -40,8 +40,8 @@ class Common:
     """The decimal mark, "." or ",", where a number such as 1,234 leaves it in doubt."""
     encoding: str | None = None
     """The encoding of text files. By default UTF-8, UTF-16, or else cp1252."""
-    sheet: str | None = None
-    """The sheet of a workbook. By default, the one whose header fits."""
+    sheet: tuple[str, ...] = ()
+    """A workbook's sheet; repeat it for each table. By default, the one whose header fits."""
     skip_invalid: bool = False
     """Name what is invalid and go on without it, rather than stop."""
     threads: int | None = None
@@ -167,6 +167,12 @@ def workspace(
         outputs(targets, Path(scratch), formats) as files,
     ):
         yield Path(scratch), files
+
+
+def require_any_valid(rows: int, invalid: int) -> None:
+    """A mistyped option spoils every row, and skipping them all would wipe a good output."""
+    if 0 < invalid == rows:
+        raise InvalidInputError("no row is valid, so nothing was written")
 
 
 def deliver(frame: pl.DataFrame, output: Output | None, shown: list[str] | None = None) -> None:

@@ -23,6 +23,7 @@ from .options import (
     OutputPath,
     Supplied,
     open_catalogue,
+    require_any_valid,
     workspace,
 )
 
@@ -119,10 +120,10 @@ def plan(
             listing = counted(tally.invalid, "invalid product")
             listing += f":\n{describe(tally.faults, tally.invalid)}"
             if not common.skip_invalid:
-                raise InvalidInputError(
-                    f"{listing}\nNothing was written. To plan the rest, add --skip-invalid."
-                )
+                advice = " To plan the rest, add --skip-invalid." if tally.planned else ""
+                raise InvalidInputError(f"{listing}\nNothing was written.{advice}")
             warn(f"skipped {listing}")
+        require_any_valid(tally.planned + tally.invalid, tally.invalid)
         report_extrapolation(tally.far, tally.extrapolated)
         if tally.rationed:
             warn(

@@ -8,7 +8,16 @@ from .._tables.catalogue import Catalogue
 from .._tables.columns import SALES
 from .._tables.repricing import reprice_catalogue
 from .display import progress, say, statuses
-from .options import Common, InputPath, OutputPath, Supplied, deliver, open_catalogue, workspace
+from .options import (
+    Common,
+    InputPath,
+    OutputPath,
+    Supplied,
+    deliver,
+    open_catalogue,
+    require_any_valid,
+    workspace,
+)
 
 
 def reprice(
@@ -40,6 +49,7 @@ def reprice(
             )
             record = open_source(sales, SALES.get, common, scratch).whole()
             advice = reprice_catalogue(parsed, record, common.threads, common.errors)
+        require_any_valid(parsed.table.size, len(parsed.table.faults))
         periods = advice.filter(advice["status"].is_in(["ok", "misfit"]))["period"]
         if periods.n_unique() > 1 and not parsed["next_period"].given.any():
             warn(

@@ -34,7 +34,7 @@ class Dialect(Protocol):
 
     decimal: Decimal | None
     encoding: str | None
-    sheet: str | None
+    sheet: tuple[str, ...]
 
 
 @contextmanager

@@ -94,9 +94,9 @@ def _rows(
 
 
 def read_workbook(
-    path: Path, file: str, kind_of: KindOf, sheet: str | None, scratch: Path
+    path: Path, file: str, kind_of: KindOf, named: tuple[str, ...], scratch: Path
 ) -> tuple[list[str], pl.LazyFrame]:
-    """The header and the rows of `sheet`, or of the sheet whose header fits best."""
+    """The header and the rows of the sheet whose header fits best, among those `named` if any."""
     import openpyxl
 
     with ExitStack() as stack:
@@ -111,14 +111,14 @@ def read_workbook(
                 for raw in [stack.enter_context(path.open("rb"))]
             ]
             heads = {each.title: _head(each) for each in books[0].worksheets}
-            fits = {title: find_header(head, kind_of) for title, head in heads.items()}
+            fits = {x: find_header(heads[x], kind_of) for x in named or heads if x in heads}
             best = [title for title, fit in fits.items() if fit[0] == max(fits.values())[0]]
-            if (sheet is None and len(best) > 1 and fits[best[0]][0]) or (
-                sheet and sheet not in heads
-            ):
-                choices = ", ".join(map(repr, heads))
-                raise InvalidInputError(f"{file} has the sheets {choices}; choose one with --sheet")
-            title = sheet or best[0]
+            if not best or (len(best) > 1 and fits[best[0]][0]):
+                raise InvalidInputError(
+                    f"{file} has the sheets {', '.join(map(repr, heads))}; choose one with "
+                    "--sheet, and repeat it for each other table that is in a workbook"
+                )
+            title = best[0]
             _, filled, position = fits[title]
             if not filled:
                 raise InvalidInputError(f"{file}: the sheet {title!r} is empty")

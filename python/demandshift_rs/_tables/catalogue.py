@@ -54,6 +54,8 @@ def _option(name: str, value: Any) -> Cells:
     cells = read_values([value], kind)
     if not cells.given[0]:
         raise refusal(name, value, ALLOWED[kind])
+    if kind == "list" and np.ndim(value) > (2 if name == "joint" else 1):
+        raise refusal(name, value, "one list for all products; to vary it, make it a column")
     return cells
 
 

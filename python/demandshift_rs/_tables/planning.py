@@ -100,6 +100,8 @@ def _summary(catalogue: Catalogue, plans: Sequence[tuple[Indices, Plan]], far: M
             columns[name][rows[kept]] = values[kept]
     columns["status"][~table.valid] = Status.INVALID
     messages = table.messages()
+    empty = table.valid & (catalogue["stock"].values == 0)
+    messages[empty] = "there is no stock, so the prices are ones at which nothing sells"
     messages[far] = "prices are far outside the range seen"
     messages[columns["rationed"]] = "sales are a limit on the units to offer; demand is higher"
     return table.output(table.series("product"), columns | {"message": messages})

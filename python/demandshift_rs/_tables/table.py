@@ -35,7 +35,9 @@ class Table:
         try:
             self.frame: nw.DataFrame[Any] = nw.from_native(frame, eager_only=True)
         except TypeError:
-            raise refusal(name or "the table", frame, "a pandas, Polars or Arrow frame") from None
+            lazy = "; collect a lazy one first" if hasattr(frame, "collect") else ""
+            allowed = f"a pandas, Polars or Arrow frame{lazy}"
+            raise refusal(name or "the table", frame, allowed) from None
         except ValueError as error:
             raise InvalidInputError(f"{name or 'the table'}: {error}") from None
         self.name, self.size, self.rows = name, len(self.frame), rows
@@ -155,8 +157,8 @@ class Table:
 
 
 def report(faults: Sequence[Fault], errors: Errors, what: str = "invalid products") -> None:
-    """Raise the faults, or warn that their rows were left out."""
+    """Raise the faults, or warn that their rows were passed over."""
     if errors == "raise":
         refuse_listed(faults)
     elif faults:
-        warn(f"{what} were left out ({len(faults):,}):\n{describe(faults)}")
+        warn(f"{what} were passed over ({len(faults):,}):\n{describe(faults)}")
