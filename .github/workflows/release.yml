@@ -40,6 +40,7 @@ jobs:
         with:
           python-version: "3.11"
       - run: .ci/run
+      - run: pip install "git+file://$PWD" && python -c "import demandshift_rs"
       - uses: actions/upload-artifact@v4
         with:
           name: sdist
