@@ -15,6 +15,8 @@ NAN = float("nan")
         ({"stock": [10, NAN]}, "product 1: stock is nan; it must be a finite number, 0 or more"),
         ({"stock": [-3, 10]}, "product 0: stock is -3; it must be a finite number, 0 or more"),
         ({"stock": -3}, "^stock is -3"),
+        ({"stock": [0, 1e305]}, "product 1: stock is .*; it must be 0, or between 1e-200 and"),
+        ({"stock": [0, 1e-318]}, "product 1: stock is .*; it must be 0, or between 1e-200 and"),
         ({"stock": "ten"}, "stock is 'ten'; it must be a real number"),
         ({"stock": None}, "stock is None"),
         ({"stock": 1j}, "stock is 1j"),
@@ -92,6 +94,15 @@ def test_flagged_products_leave_the_others_runs_as_they_were(problem, policy, ru
     assert [(f.product, f.field) for f in flagged.faults] == [(1, "stock"), (2, "dispersion")]
     np.testing.assert_array_equal(flagged.revenues[::3], whole.revenues[::3])
     assert np.isnan(flagged.to_frame("pandas").iloc[1:3, 3:]).all(axis=None)
+
+
+@pytest.mark.parametrize("products", [0, 3])
+def test_a_fault_spreads_to_every_product_of_the_truth(problem, products):
+    truth = problem.replace(demand=ds.Linear(np.full(products, 9), 1))
+    believed = problem.replace(demand=ds.Linear([NAN], 1))
+    result = ds.simulate(believed, "bayesian", truth=truth, runs=2, errors="flag")
+    assert result.status.tolist() == ["invalid"] * products
+    assert [fault.product for fault in result.faults] == list(range(products))
 
 
 def test_probabilities_off_by_rounding_are_normalised(problem):

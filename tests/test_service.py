@@ -1,5 +1,6 @@
 """Inside a long-lived process. Each test runs in a subprocess, with a deadline. Linux only."""
 
+import math
 import os
 import resource
 import shutil
@@ -187,6 +188,24 @@ def test_an_interrupted_command_leaves_the_old_output(tmp_path, output, how):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.parquet", output]
 
 
+def test_an_interrupt_that_arrives_twice_is_reported_once():
+    said = python("""
+        import sys
+        from demandshift_rs import __main__, _command
+        def chunks():
+            try:
+                yield
+            finally:
+                raise KeyboardInterrupt
+        def run(arguments):
+            for _ in chunks():
+                raise KeyboardInterrupt
+        _command.run, sys.stderr = run, sys.stdout
+        print(__main__.main())
+    """)
+    assert said.split() == ["interrupted", "130"]
+
+
 TABLES = ["out.csv", "out.parquet", "out.xlsx"]
 
 
@@ -260,6 +279,18 @@ def test_memory_is_flat_over_a_million_small_calls():
         timeout=300,
     )
     assert int(growth) < 1_000_000
+
+
+def test_a_search_among_subnormal_numbers_ends():
+    revenue = python("""
+        import demandshift_rs as ds
+        print(ds.solve(ds.Problem(
+            stock=16, periods=2, demand=ds.Logit(40, 5.65967e225, 5), traffic=[1, 5e-324],
+            scenarios=[ds.Logit(40, 1, 5)], timing=ds.Timing.pmf([1 / 3] * 3),
+        )).expected_revenue)
+    """)
+    # All 16 units sell in period 1: at 5, or after a change at 5 + ln(40 / 16 − 1).
+    assert float(revenue) == pytest.approx(16 * (5 + math.log(1.5) / 3))
 
 
 def test_arbitrary_input_gives_a_result_or_our_own_error():

@@ -228,6 +228,18 @@ def test_no_customer_is_turned_away_for_nothing(timing, today, level):
     np.testing.assert_allclose(plan.expected_revenue, [240, 1200], rtol=1e-10)
 
 
+@pytest.mark.parametrize("stock", [1e-200, 1e200])
+def test_the_extremes_of_stock(stock, level):
+    curve = ds.ConstantElasticity(15, 1.5)
+    plan = ds.solve(
+        ds.Problem(
+            stock=stock, periods=4, demand=curve, scenarios=[curve], timing=ds.Timing.hazard(0.2)
+        )
+    )
+    np.testing.assert_allclose(plan.expected_revenue, stock * (60 / stock) ** (2 / 3), rtol=1e-9)
+    assert plan.sales.sum() <= stock
+
+
 def test_ceilings_at_which_demand_dwarfs_the_stock(level):
     for index in range(120, 150):
         rng = np.random.default_rng([9, index])

@@ -7,7 +7,14 @@ import sys
 from ._errors import import_extra
 
 
+def _report_unraisable(event: sys.UnraisableHookArgs) -> None:
+    # Polars raises for a Ctrl-C, and Python raises for it again, often in a generator's clean-up.
+    if not isinstance(event.exc_value, KeyboardInterrupt):
+        sys.__unraisablehook__(event)
+
+
 def main() -> int:
+    sys.unraisablehook = _report_unraisable
     try:
         for module in ("polars", "cyclopts", "rich"):
             import_extra(module, "cli")

@@ -207,7 +207,9 @@ impl Checker {
 
     /// Broadcasts to a further part called `name`, and takes over its faults.
     pub fn include(&mut self, part: &Faults, name: &str, rows: Option<usize>) -> Result<()> {
-        self.products = broadcast([("the problem", self.products), (name, rows)])?;
+        let (own, before) = (std::mem::take(&mut self.faults), self.products);
+        self.products = broadcast([("the problem", before), (name, rows)])?;
+        self.inherit(&own, "", before)?;
         self.inherit(part, &format!("{name}."), rows)
     }
 

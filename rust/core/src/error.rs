@@ -115,6 +115,7 @@ pub(crate) struct Rule {
     low: f64,
     high: f64,
     missing: bool,
+    zero: bool,
     pub allowed: &'static str,
 }
 
@@ -129,6 +130,7 @@ impl Rule {
             low,
             high,
             missing: false,
+            zero: false,
             allowed,
         }
     }
@@ -141,8 +143,15 @@ impl Rule {
         }
     }
 
+    /// The same, or exactly zero.
+    pub const fn or_zero(self) -> Self {
+        Self { zero: true, ..self }
+    }
+
     #[inline(always)]
     pub fn allows(self, value: f64) -> bool {
-        ((self.low <= value) & (value <= self.high)) | (self.missing & value.is_nan())
+        ((self.low <= value) & (value <= self.high))
+            | (self.missing & value.is_nan())
+            | (self.zero & (value == 0.0))
     }
 }

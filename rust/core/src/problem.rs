@@ -78,6 +78,10 @@ impl Inputs {
     fn check(&self, checker: &mut Checker) -> Result<()> {
         limits::outcomes(self.periods, self.scenarios.len())?;
         checker.values("stock", &self.stock, Rule::NOT_NEGATIVE)?;
+        // The solvers' brackets and tolerances are multiples of the stock, and must not overflow
+        // or underflow.
+        let resolvable = Rule::new(1e-200, 1e200, "0, or between 1e-200 and 1e200").or_zero();
+        checker.values("stock", &self.stock, resolvable)?;
         checker.inherit(self.demand.faults(), "demand.", self.demand.rows())?;
         for (k, curves) in self.scenarios.iter().enumerate() {
             if !curves.faults().as_slice().is_empty() {

@@ -22,6 +22,8 @@ use crate::{Problem, Result};
 
 /// Numbers this close, relatively, agree.
 const AGREEMENT: f64 = 1e-12;
+/// So do numbers this close, since a step between them could underflow and never narrow the bracket.
+const RESOLUTION: f64 = 1e-300;
 /// A shadow price at which nothing sells.
 const PROHIBITIVE: f64 = 1e290;
 
@@ -75,7 +77,8 @@ struct Squeeze<'a, V> {
 
 fn agree(a: f64, b: f64) -> bool {
     // A NaN agrees, so that the search ends and the overflow is reported.
-    (a - b).abs().partial_cmp(&(AGREEMENT * a.max(b))) != Some(std::cmp::Ordering::Greater)
+    let tolerance = (AGREEMENT * a.max(b)).max(RESOLUTION);
+    (a - b).abs().partial_cmp(&tolerance) != Some(std::cmp::Ordering::Greater)
 }
 
 impl<V: Real> Squeeze<'_, V> {
