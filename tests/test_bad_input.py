@@ -105,6 +105,16 @@ def test_a_fault_spreads_to_every_product_of_the_truth(problem, products):
     assert [fault.product for fault in result.faults] == list(range(products))
 
 
+def test_a_run_that_overflows_is_a_fault(problem):
+    believed = problem.replace(demand=ds.Linear(27, [1, 1e-307]), periods=2, stock=16)
+    truth = believed.replace(demand=ds.ConstantElasticity(40, 1.5))
+    with pytest.raises(ds.InvalidInputError, match=r"product 1: revenue .* floating point"):
+        ds.simulate(believed, "bayesian", truth=truth, runs=9)
+    result = ds.simulate(believed, "bayesian", truth=truth, runs=9, errors="flag")
+    assert result.status.tolist() == ["ok", "invalid"]
+    assert [fault.product for fault in result.faults] == [1]
+
+
 def test_probabilities_off_by_rounding_are_normalised(problem):
     three = problem.replace(
         scenarios=[*problem.scenarios, ds.Linear(5, 1)], probabilities=[1 / 3] * 3

@@ -200,6 +200,12 @@ def test_a_product_without_stock_has_a_message(through):
     assert summary["message"].str.contains("no stock").to_list() == [None, True]
 
 
+def test_endless_periods_are_refused_without_a_warning():
+    frame = catalogue({"periods": np.inf, "hazard": 0} | dict.fromkeys(list(ROW)[6:12]))
+    with pytest.raises(ds.InvalidInputError, match="periods is inf"):
+        ds.plan_table(frame)
+
+
 def test_a_lazy_frame_is_to_be_collected():
     with pytest.raises(ds.InvalidInputError, match="collect a lazy one first"):
         ds.plan_table(catalogue({}).lazy())

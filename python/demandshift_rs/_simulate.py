@@ -21,7 +21,7 @@ from ._arguments import (
     thread_count,
     whole,
 )
-from ._errors import Fault, InvalidInputError, faults_from_core
+from ._errors import Fault, FaultTuple, InvalidInputError, faults_from_core
 from ._frozen import read_only
 from ._labels import validity
 from ._plan import revenue_bound
@@ -116,6 +116,16 @@ def _build(
     )
 
 
+def _overflows(revenues: Floats, bound: PerProduct) -> list[FaultTuple]:
+    """A fault for each product whose bound, or whose revenue in some run, is not finite."""
+    most = np.maximum(revenues.max(axis=-1), bound)
+    allowed = "within the range of floating point, so use units nearer to 1"
+    return [
+        (product if most.ndim else None, "revenue", float(most.flat[product]), allowed)
+        for product in np.flatnonzero(~np.isfinite(most)).tolist()
+    ]
+
+
 def _figures(
     policy: str, runs: list[Floats], bound: Any, stock: Any, faults: tuple[Fault, ...]
 ) -> Simulation:
@@ -186,7 +196,8 @@ def _play(
         stock = read_only(stock - sales[..., t])
     if rules is not None:
         rules._native.check(world.problem(), column("prices", prices, "runs", "periods"))
-    revenues = (prices * sales).sum(axis=-1) + np.expand_dims(problem.salvage, -1) * stock
+    with np.errstate(all="ignore"):  # `_overflows` reports it.
+        revenues = (prices * sales).sum(axis=-1) + np.expand_dims(problem.salvage, -1) * stock
     return [revenues, sales.sum(axis=-1), np.full(shape, np.nan), np.full(shape, np.nan)]
 
 
@@ -255,7 +266,6 @@ def simulate(
     best, unbounded = revenue_bound(truth or problem, real, threads)
     if errors == "raise" or real.products() != world.problem().products():
         refuse_faults(unbounded)  # A truth that all products share is no one product's fault.
-    faults = sorted({fault[0]: fault for fault in (*unbounded, *faults)}.values())
 
     if callable(policy) and not isinstance(policy, type):
         name = getattr(policy, "__name__", type(policy).__name__)
@@ -265,4 +275,11 @@ def simulate(
         results = world.simulate(name, settings, rules._native if rules else None, threads)
         if name not in ("appendix_b", "bayesian"):
             results[2:] = [np.broadcast_to(np.nan, results[0].shape)] * 2
-    return _figures(name, results, best * scale, problem.stock * scale, faults_from_core(faults))
+    with np.errstate(all="ignore"):
+        best, stock = best * scale, problem.stock * scale
+    # A product keeps the last of these, which is the nearest to the cause.
+    found = (*_overflows(results[0], best), *unbounded, *faults)
+    faults = sorted({fault[0]: fault for fault in found}.values())
+    if errors == "raise" or world.problem().products() is None:
+        refuse_faults(faults)
+    return _figures(name, results, best, stock, faults_from_core(faults))

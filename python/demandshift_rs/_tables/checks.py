@@ -160,7 +160,7 @@ def _check_prior(catalogue: Catalogue) -> None:
         earlier |= catalogue.any_given(form)
     if unknown not in ("timing", "both"):
         _require(catalogue, ~earlier, "hazard", f"given: the time of change needs {_NO_TIMING}")
-    periods = catalogue["periods"].values
+    periods = np.where(catalogue.table.valid, catalogue["periods"].values, 0)
     _check_length(catalogue, "timing", periods + 1, "one number a period, and one for never")
     _check_length(catalogue, "joint", periods * count, "one number for each period and scenario")
 
