@@ -77,7 +77,10 @@ def check(wheel: Path, folder: Path) -> None:
     assert "Planned 5 products; total expected revenue 326,144.76" in said, said
     (folder / "sales.csv").write_text("product,period,price,sales\nDown parka,1,189,40\n")
     assert "5 ok" in run("demandshift", "reprice", catalogue, "sales.csv")
-    run("demandshift", "fit", "sales.csv", "--family", "linear")
+    orders, stock = (ROOT / "examples" / name for name in ("orders.csv", "on-hand.csv"))
+    assert "8 ok" in run("demandshift", "advise", orders, "--stock", stock, "--periods", 8)
+    run("demandshift", "backtest", orders)
+    run("demandshift", "fit", orders, "--family", "linear")
     run("demandshift", "simulate", catalogue, "--runs", 5)
 
 

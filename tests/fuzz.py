@@ -3,6 +3,7 @@
 Most arguments of a call are ordinary, so that the odd ones get past the first checks.
 """
 
+import datetime
 import faulthandler
 import sys
 import traceback
@@ -14,6 +15,9 @@ import demandshift_rs as ds
 import numpy as np
 import polars as pl
 from demandshift_rs import testing
+from demandshift_rs._files.numbers import _plain_cell
+from demandshift_rs._history.dates import readings
+from demandshift_rs._tables.cells import read_values
 
 from .shared import FAMILIES
 
@@ -228,7 +232,84 @@ def tables(d):
     )()
 
 
+def learning(d):
+    rows = d.pick([1, 4, 24])
+    usual = {
+        "period": 1,
+        "price": 5,
+        "sales": d.pick([0, 3, 0.4]),
+        "deal": 0,
+        "sold_out": d.pick([0, 0, 1]),
+    }
+    history = d.frame(usual, ["a", "b"] * rows).with_columns(
+        pl.col("period") + pl.int_range(pl.len()) // d.pick([2, 5]),
+        pl.col("price", "sales", "deal") + pl.int_range(pl.len()) % d.pick([1, 3]),
+    )
+    options = {"family": d.pick(list(FAMILIES)), "errors": d.pick(["raise", "flag"])}
+    options |= d.pick([{}, {"controls": "deal"}, {"pool": "deal"}, {"rows": "lines"}])
+    extra = d.pick(
+        ["salvage", "beta", "elasticity", "max_price", "min_price", "dispersion", "full_price"]
+    )
+    stock = d.frame({"stock": 20, "periods": 3, extra: 2}, ["a", "b"])
+    if d.rng.random() < 0.2:
+        ds.backtest(history, **options)
+    elif d.rng.random() < 0.3:
+        model = ds.learn(history, **options)
+        for frame in (
+            model.catalogue["alpha", "beta", "dispersion"],
+            model.forecast(history).select("^forecast.*$").drop_nulls(),
+        ):
+            assert np.isfinite(frame.to_numpy()).all()
+    else:
+        advice = ds.advise(history, stock, discounts=d.pick([None, [10, 30]]), **options)
+        assert np.isfinite(
+            advice.filter(status="ok").select("price", "^expected.*$").to_numpy()
+        ).all()
+
+
+def parsers(d):
+    """Any text is a number, a list or a date, or else is left for the table to name."""
+    pieces = [
+        *"0011259,,..  -/:|;()%$€'’e+TW\u00a0٣²",
+        "000",
+        "299",
+        "2024",
+        "Rp",
+        "Mar",
+        "nan",
+        "1e999",
+        "[",
+        "]",
+    ]
+    for _ in range(50):
+        text = "".join(d.pick(pieces) for _ in range(d.rng.integers(14)))
+        for name, kind in (("stock", "number"), ("ladder", "list"), ("traffic", "list")):
+            plain = _plain_cell(text, d.pick([None, "180", text]), name, kind, d.pick(".,"))
+            read_values([plain, text], kind)
+        assert all(day is None or -30_000 < day < 90_000 for day in readings(text))
+
+    # What is spelt by a known rule must come back.
+    numbers = (
+        np.sort(d.rng.uniform(1, 3, d.pick([2, 4])) * 10.0 ** d.rng.integers(7)).round(2).tolist()
+    )
+    decimal, thousands = d.pick([".,", ",.", ", ", ".'", ". "])
+    spelt = [f"{x:,.2f}".translate({44: thousands, 46: decimal}) for x in numbers]
+    dressed = d.pick(["{}", "€ {}", "{} zł", "Rs. {}"]).format(spelt[0])
+    assert float(_plain_cell(dressed, None, "price", "number", decimal)) == numbers[0]
+    plain = _plain_cell(d.pick([" ", "|", "; "]).join(spelt), spelt[0], "ladder", "list", decimal)
+    assert plain == "|".join(map(repr, numbers)) or "could be" in plain
+    day = int(d.rng.integers(36_000))
+    date = datetime.datetime(1970, 1, 1, d.rng.integers(24)) + datetime.timedelta(day)
+    assert (
+        readings(
+            date.strftime(d.pick(["%d/%m/%y", "%F %T", "%b %d %Y %I:%M %p", "%Y%m%d", "%d.%m.%Y"]))
+        )[0]
+        == day
+    )
+
+
 CALLS = [solve, solve, regret, closed_forms, curves, evaluate, reprice, simulate, fit, tables]
+CALLS += [learning, parsers]
 
 
 def main(count, seed=0):

@@ -14,6 +14,7 @@ from demandshift_rs._command import build_app
 from demandshift_rs._tables import columns
 
 from .helpers import EXAMPLES
+from .shops import small_history, stock_of
 
 RECORD = Path(__file__).with_name("surface.txt")
 MODULES = ["demandshift_rs", *(f"demandshift_rs.{name}" for name in ("testing", "dask", "spark"))]
@@ -59,7 +60,7 @@ def python_names():
 
 def options():
     app = build_app()
-    for verb in ("plan", "reprice", "fit", "simulate"):
+    for verb in ("advise", "backtest", "plan", "reprice", "fit", "simulate"):
         for argument in app[verb].assemble_argument_collection(
             default_parameter=app.default_parameter
         ):
@@ -72,6 +73,7 @@ def table_columns():
     sales = pl.DataFrame({"product": "Down parka", "period": 1, "price": 189, "sales": 40})
     prices, summary = ds.plan_table(catalogue, summary=True)
     steady = ds.Problem(stock=1, periods=1, demand=ds.Linear(1, 1), timing=ds.Timing.never())
+    history = small_history()
     tables = {
         "catalogue": [*columns.CATALOGUE, *(f"{name}_k" for name in columns.SCENARIO)],
         "sales": columns.SALES,
@@ -79,6 +81,10 @@ def table_columns():
         "summary": summary.columns,
         "advice": ds.reprice_table(catalogue, sales).columns,
         "simulation": ds.simulate(steady, "fixed", runs=2).to_frame("polars").columns,
+        "advised": ds.advise(history, stock_of(history, 9), periods=2).columns,
+        "learnt": ds.learn(history).catalogue.columns,
+        "forecast": ds.learn(history).forecast(history).columns,
+        "backtest": ds.backtest(history, horizon=2, origins=1).columns,
         "curves": ds.fit_table(sales, family="linear").columns,
     }
     yield from (f"{table} column {name}" for table, names in tables.items() for name in names)

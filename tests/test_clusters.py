@@ -3,7 +3,9 @@
 import os
 import signal
 import time
+import warnings
 
+import dask
 import dask.dataframe as dd
 import demandshift_rs as ds
 import numpy as np
@@ -16,6 +18,8 @@ from distributed import Client, LocalCluster, as_completed
 from polars.testing import assert_frame_equal
 
 from bench.catalogues import mixed_table
+
+from .shops import order_lines, weekly
 
 CATALOGUE = mixed_table(60, 6).with_columns(
     periods=pl.int_range(60) % 3 + 4,
@@ -123,3 +127,67 @@ def test_spark_finds_a_product_repeated_in_another_batch(spark):
     catalogue = spark.createDataFrame(TWICE.to_arrow()).coalesce(1)
     _, summary = on_spark.plan_table(catalogue, summary=True, errors="flag")
     assert_same(summary.toArrow(), TWICE_SUMMARY)
+
+
+LINES = order_lines(weekly(30, 16, level=6)).with_columns(
+    pl.col("product").str.slice(1).cast(int) + 1000, pl.col("date").dt.strftime("%d/%m/%Y")
+)
+LINES = LINES.with_columns(**{"Art. no": pl.col("product") % 3}).sample(
+    fraction=1, shuffle=True, seed=0
+)
+STOCK = pl.DataFrame({"product": np.arange(1002.0, 1033), "stock": 40.0, "Art. no": "x"})
+STOCK = STOCK.with_columns(elasticity=pl.when(pl.col("product") == 1005).then(-3.0))
+OPTIONS = {"periods": 6, "pool": "Art. no"}
+CURVES = {"periods": 20, "family": "linear", "alpha": 20, "beta": 0.7, "hazard": 0.1, "size_1": 0.5}
+
+
+def check_an_export(module, frame, collect):
+    """Products are whole numbers in one table and floats in the other."""
+    named = {"product": pl.col("product").cast(int).cast(str)}
+    expected = ds.advise(LINES, STOCK, **OPTIONS).with_columns(**named)
+    assert_same(collect(module.advise(frame(LINES), frame(STOCK), **OPTIONS)), expected)
+    catalogue = STOCK.with_columns(stock=200.0)
+    with warnings.catch_warnings(action="ignore", category=ds.InputWarning):
+        for sales in (
+            LINES,
+            SALES.with_columns(
+                product=1002 + pl.col("product").rank("dense").cast(int) % 9,
+                period=pl.int_range(pl.len()) % 5 + 1,
+                price=20.0,
+                sales=3,
+            ),
+        ):
+            expected = ds.reprice_table(catalogue, sales, **CURVES).with_columns(**named)
+            assert expected["stock"].min() < 200
+            assert_same(
+                collect(module.reprice_table(frame(catalogue), frame(sales), **CURVES)), expected
+            )
+    expected = ds.plan_table(catalogue, **CURVES).with_columns(**named)
+    assert_same(collect(module.plan_table(frame(catalogue), **CURVES)), expected)
+
+
+@pytest.mark.parametrize("edges", [[], [0, 2, 9, 1500]])
+def test_dask_reads_an_export_as_one_machine_does(client, edges):
+    check_an_export(on_dask, lambda rows: split(rows, edges), lambda lazy: lazy.compute())
+
+
+def test_spark_reads_an_export_as_one_machine_does(spark):
+    check_an_export(
+        on_spark, lambda x: spark.createDataFrame(x.to_arrow()).coalesce(2), lambda x: x.toArrow()
+    )
+
+
+def test_dask_takes_a_partitioned_folder_categories_and_an_index(client, tmp_path):
+    SALES.to_pandas().to_parquet(tmp_path, partition_cols=["period"])
+    catalogue = split(CATALOGUE, [20]).astype({"family": "category"}).set_index("product")
+    assert_same(on_dask.reprice_table(catalogue, dd.read_parquet(tmp_path)).compute(), ADVICE)
+    assert_same(on_dask.plan_table(catalogue).compute(), PRICES)
+
+
+def test_dask_agrees_where_the_sample_is_not_the_whole(monkeypatch):
+    monkeypatch.setattr("demandshift_rs._history.rows.SAMPLE", 12)
+    with dask.config.set({"scheduler": "sync", "dataframe.shuffle.method": "tasks"}):
+        found = on_dask.advise(split(LINES, [700]), split(STOCK, [9]), **OPTIONS).compute()
+    assert_same(
+        pl.DataFrame(found).drop("product"), ds.advise(LINES, STOCK, **OPTIONS).drop("product")
+    )

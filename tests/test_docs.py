@@ -16,6 +16,7 @@ import pytest
 from . import surface
 from .helpers import EXAMPLES, python
 from .shared import ROOT
+from .shops import small_history
 
 MODULES = [
     ds.__name__,
@@ -40,7 +41,8 @@ def assert_passes(test, **names):
 @pytest.mark.parametrize("test", DOCTESTS, ids=lambda test: test.name)
 def test_a_docstring(test, problem, request):
     spark = request.getfixturevalue("spark") if ".spark." in test.name else None
-    assert_passes(test, ds=ds, np=np, problem=problem, plan=ds.solve(problem), spark=spark)
+    names = {"problem": problem, "plan": ds.solve(problem), "history": small_history()}
+    assert_passes(test, ds=ds, np=np, spark=spark, **names)
 
 
 def test_every_public_name_has_an_example():

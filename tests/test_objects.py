@@ -7,6 +7,8 @@ import demandshift_rs as ds
 import numpy as np
 import pytest
 
+from .shops import small_history
+
 
 def specimens(problem):
     two = problem.replace(stock=[10, 20], traffic=[1, 2] * 5)
@@ -26,6 +28,7 @@ def specimens(problem):
         ds.simulate(two, "bayesian", runs=2), seasons[-1], ds.AppendixB(test_every=5),
         ds.Bayesian(dispersion=[1, 2]), ds.fit([4, 5, 6], [30, 21, 10], family="logit"),
         ds.Direction.RISING, ds.Status.OK, flagged.faults[0], caught.value, ds.InputWarning("odd"),
+        ds.learn(small_history()),
     ]  # fmt: skip
 
 

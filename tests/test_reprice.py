@@ -137,11 +137,12 @@ def test_a_sale_that_only_a_scenario_allows_does_not_lock_the_belief(shop):
 
 def test_a_finished_season_and_bad_sales(shop):
     assert ds.reprice(shop, [10] * 20, [40.5] * 20).status == "finished"
-    with pytest.raises(
-        ds.InvalidInputError, match="product 1: sum of sales is 1200; it must be at most the stock"
-    ):
-        ds.reprice(shop, [10, 10], [[50, 50], [600, 600]])
-    flagged = ds.reprice(shop, [10, 10], [[50, 50], [-1, 5]], errors="flag")
+    with pytest.warns(ds.InputWarning, match="more was sold than the stock.* products: 1"):
+        assert ds.reprice(shop, [10, 10], [[50, 50], [600, 600]]).status.tolist() == [
+            "ok",
+            "sold_out",
+        ]
+    flagged = ds.reprice(shop, [10, 10], [[50, 50], [np.inf, 5]], errors="flag")
     assert flagged.status.tolist() == ["ok", "invalid"]
     assert np.isnan(flagged.price[1])
 

@@ -248,11 +248,9 @@ def test_repricing_takes_rows_in_any_order_and_with_gaps(through, problem):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        (("007", 1, 9, 1), "row 2, product '007': period is 1; it must be in one row only"),
         (("008", 2, 9, 1), "row 2, product '008': product is '008'; it must be in the catalogue"),
-        (("007", 2, 9, 10), "product '007': .*sales is 11; .* stock"),
         (("007", 11, 9, 1), "period is 11"),
-        (("007", 2, 9, -1), "sales is -1"),
+        (("007", 2, -9, 1), "price is -9"),
         (("007", 2, None, 1), "price is blank"),
     ],
 )

@@ -9,6 +9,9 @@ The examples in the docstrings use the paper's Figure 1(a):
 ...     timing=ds.Timing.uniform(),
 ... )
 >>> plan = ds.solve(problem)
+
+Those that learn use `history`, a Polars frame of 30 periods in which a mug and a lamp sold about
+100 and 40 units at prices of about 10 and 50, with an elasticity of -2.
 """
 
 from . import _core
@@ -16,6 +19,7 @@ from ._curves import ConstantElasticity, Curve, Linear, Logit, LogLinear, Tabula
 from ._errors import Fault, InputWarning, InvalidInputError
 from ._fit import Fit, fit
 from ._labels import Direction, Status
+from ._learning import Model, advise, backtest, learn
 from ._plan import AfterChange, Plan, Summary
 from ._policies import AppendixB, Bayesian, SeasonSoFar
 from ._problem import Problem
@@ -43,6 +47,7 @@ __all__ = [
     "Linear",
     "LogLinear",
     "Logit",
+    "Model",
     "Plan",
     "Problem",
     "RegretPlan",
@@ -54,9 +59,12 @@ __all__ = [
     "Summary",
     "Tabulated",
     "Timing",
+    "advise",
+    "backtest",
     "evaluate",
     "fit",
     "fit_table",
+    "learn",
     "minimax_regret",
     "plan_table",
     "price_ladder",

@@ -21,11 +21,15 @@ Errors: TypeAlias = Literal["raise", "flag"]
 
 T = TypeVar("T")
 
+_MAY_BE_FLAGS = ("markdown_only", "sold_out", "traffic", "sales", "p", "probabilities", "joint")
 _FLOAT64 = np.dtype(np.float64)
 
 
-def floats(name: str, value: ArrayLike) -> Floats:
-    """`value` as an aligned float64 array, without a copy if it is one already."""
+def floats(name: str, value: ArrayLike, flags: bool = False) -> Floats:
+    """`value` as an aligned float64 array, without a copy if it is one already.
+
+    True and false pass only as `flags`, or where they have a meaning.
+    """
     try:
         array = np.asarray(value)
     except (TypeError, ValueError):
@@ -36,8 +40,9 @@ def floats(name: str, value: ArrayLike) -> Floats:
         )
     if array.dtype is not _FLOAT64 or not array.flags.aligned:
         is_text = array.dtype.kind == "O" and any(isinstance(x, str | bytes) for x in array.flat)
+        kinds = "fiubO" if flags or name in _MAY_BE_FLAGS else "fiuO"
         try:
-            if value is None or is_text or array.dtype.kind not in "fiubO":
+            if value is None or is_text or array.dtype.kind not in kinds:
                 raise TypeError
             array = array.astype(np.float64)
         except (TypeError, ValueError, OverflowError):

@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias, final
 
 import numpy as np
@@ -15,6 +15,7 @@ MAX_PERIODS: int
 MAX_CELLS: int
 MAX_POINTS: int
 MAX_SCALE: int
+RECENT: int
 
 def available_levels() -> list[str]: ...
 def current_level() -> str: ...
@@ -26,7 +27,7 @@ def reprice(
     threads: _Threads,
 ) -> _Solution: ...
 def fit(
-    rows: tuple[int, NDArray[np.int64] | None, _Floats, _Floats],
+    rows: tuple[int, NDArray[np.int64] | None, _Floats, _Floats, NDArray[np.bool_]],
     controls: Sequence[tuple[str, _Floats, bool, float | None]],
     family: str,
     shrink: bool,
@@ -122,3 +123,84 @@ class World:
         self, name: str, settings: object, rules: Rules | None, threads: _Threads
     ) -> list[_Floats]: ...
     def sell(self, period: int, prices: _Input, stock: _Input, threads: _Threads) -> _Floats: ...
+
+_Columns: TypeAlias = dict[str, Any]
+
+@final
+class Export:
+    def __new__(
+        cls,
+        *,
+        count: int,
+        products: NDArray[np.int32],
+        dates: NDArray[np.int32],
+        prices: _Floats,
+        sales: _Floats,
+        sold_out: NDArray[np.bool_],
+        controls: Sequence[_Floats],
+    ) -> Export: ...
+    def history(
+        self,
+        *,
+        of_date: Sequence[int],
+        cover: Sequence[float],
+        lines: bool,
+        net: bool,
+        threads: _Threads,
+    ) -> History: ...
+
+@final
+class History:
+    @property
+    def cancelled(self) -> int: ...
+    @property
+    def off_list(self) -> int: ...
+    def records(self) -> _Columns: ...
+
+@final
+class Shop:
+    def __new__(cls, pickled: bytes) -> Shop: ...
+    @staticmethod
+    def learn(
+        sample: object, *, values: Sequence[int], cycles: Sequence[float], threads: _Threads
+    ) -> Shop: ...
+    @property
+    def hazards(self) -> list[float]: ...
+    @property
+    def sizes(self) -> list[float]: ...
+    @property
+    def elasticity(self) -> float: ...
+    @property
+    def known(self) -> float: ...
+    @property
+    def cycle(self) -> int: ...
+    def assess(self, products: object, threads: _Threads) -> Model: ...
+    def backtest(
+        self, past: object, whole: History, *, priced: int, margin: float, threads: _Threads
+    ) -> _Columns: ...
+
+@final
+class Model:
+    def __new__(cls, pickled: bytes) -> Model: ...
+    def state(
+        self, products: NDArray[np.int64], periods: _Floats, controls: Sequence[float]
+    ) -> _Columns: ...
+    def traffic(self, products: NDArray[np.int64], periods: int) -> _Floats: ...
+    def forecast(
+        self,
+        *,
+        products: NDArray[np.int64],
+        periods: NDArray[np.int64],
+        prices: _Floats,
+        controls: Sequence[_Floats],
+        threads: _Threads,
+    ) -> _Columns: ...
+
+def advise(
+    problem: Problem,
+    *,
+    rules: Rules | None,
+    doubts: Mapping[str, _Input],
+    ending: float | None,
+    threads: _Threads,
+) -> tuple[_Columns, _Faults]: ...

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import logging
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
@@ -66,6 +67,13 @@ def describe(faults: Sequence[Fault], count: int | None = None) -> str:
     return "\n".join([*lines, f"... and {more:,} more"] if more else lines)
 
 
+def among_products(names: Sequence[object], count: int | None = None) -> str:
+    """The first few of `count` products."""
+    count, shown = count or len(names), names[: LISTED_FAULTS // 4]
+    listing = ", ".join(map(repr, shown)) + (", ..." if count > len(shown) else "")
+    return f"for {count:,} of the products: {listing}"
+
+
 class InvalidInputError(ValueError):
     """Input that cannot be used. The message names the product, field, value and what is allowed.
 
@@ -112,6 +120,11 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def note(message: str) -> None:
+    """Say what was done. The command prints it, and a program may ask the logger for it."""
+    logging.getLogger(__name__.partition(".")[0]).info(message)
 
 
 def refusal(field: str, value: object, allowed: str) -> InvalidInputError:

@@ -81,7 +81,7 @@ class Fit(Tabular):
 
 def _pin(name: str, given: Any, values: Floats) -> float:
     """The number at which to hold a control that had these `values`."""
-    pin, seen = floats(name, given), values[np.isfinite(values)]
+    pin, seen = floats(name, given, flags=True), values[np.isfinite(values)]
     if pin.ndim or not np.isfinite(pin):
         raise refusal(name, given, "a finite number")
     low, high = (float(seen.min()), float(seen.max())) if len(seen) else (-np.inf, np.inf)
@@ -92,7 +92,12 @@ def _pin(name: str, given: Any, values: Floats) -> float:
 
 
 def fit_rows(
-    rows: tuple[int, NDArray[np.int64] | None, Floats, Floats],
+    *,
+    count: int,
+    products: NDArray[np.int64] | None,
+    prices: Floats,
+    sales: Floats,
+    sold_out: NDArray[np.bool_],
     controls: Mapping[str, Floats],
     categories: Mapping[str, tuple[Floats, list[Any]]],
     family: Family,
@@ -100,8 +105,10 @@ def fit_rows(
     shrink: bool,
     threads: int | None,
 ) -> dict[str, Any]:
-    """The fields of a `Fit`. `rows` is the number of products, then each row's product, price and
-    sales; `categories` has each row's code, and the level that each code stands for."""
+    """The fields of a `Fit` of `count` products. Without `products`, their rows come in turn.
+
+    `categories` has each row's code, and the level that each code stands for.
+    """
     check_choice("family", family, FAMILIES)
     pins = _mapping("at", at)
     terms: list[tuple[str, Floats, bool, float | None]] = []
@@ -116,7 +123,13 @@ def fit_rows(
         terms.append((str(name), codes, True, texts.index(wanted) if name in pins else None))
     for name in pins.keys() - controls.keys() - categories.keys():
         raise refusal("a name in at", name, "one of the controls or categories")
-    table, names = _core.fit(rows, terms, family, bool(shrink), thread_count(threads))
+    table, names = _core.fit(
+        (count, products, prices, sales, sold_out),
+        terms,
+        family,
+        bool(shrink),
+        thread_count(threads),
+    )
     fields = dict(zip(names, table.T, strict=True))
     status, counts = labelled(fields.pop("status"), _STATUSES), fields["rows"].astype(np.int64)
     return {"status": status, "family": family, **fields, "rows": counts}
@@ -133,6 +146,7 @@ def fit(
     sales: ArrayLike,
     *,
     family: Family,
+    sold_out: ArrayLike | None = None,
     controls: Mapping[str, ArrayLike] | None = None,
     categories: Mapping[str, ArrayLike] | None = None,
     at: Mapping[str, Any] | None = None,
@@ -148,6 +162,7 @@ def fit(
         prices: (n,), or (N, n) for a catalogue. A row with a NaN anywhere is left out.
         sales: The units sold at those prices. Zeros count.
         family: "linear", "loglinear", "elasticity" or "logit".
+        sold_out: True where the shelf ran empty, so that demand was at least the sales.
         controls: Numeric variables that also move sales, by name.
         categories: Variables whose every value has its own effect, such as the store or the year.
         at: The value of a control or category at which to state the curve. By default the curve is
@@ -181,14 +196,22 @@ def fit(
         )
 
     count = shape[0] if len(shape) == 2 else 1
+    marks = np.zeros(0) if sold_out is None else flat("sold_out", floats("sold_out", sold_out))
+    if np.any((marks != 0) & (marks != 1) & ~np.isnan(marks)):
+        raise refusal("sold_out", sold_out, "true or false in each row")
+    numbers = _mapping("controls", controls).items()
     fields = fit_rows(
-        (count, None, flat("prices", charged), flat("sales", sold)),
-        {name: flat(name, floats(name, x)) for name, x in _mapping("controls", controls).items()},
-        {name: coded(name, x) for name, x in _mapping("categories", categories).items()},
-        family,
-        at,
-        shrink,
-        threads,
+        count=count,
+        products=None,
+        prices=flat("prices", charged),
+        sales=flat("sales", sold),
+        sold_out=marks == 1,
+        controls={name: flat(name, floats(name, x, flags=True)) for name, x in numbers},
+        categories={name: coded(name, x) for name, x in _mapping("categories", categories).items()},
+        family=family,
+        at=at,
+        shrink=shrink,
+        threads=threads,
     )
     if len(shape) == 1:
         fields = {name: x if isinstance(x, str) else x.item() for name, x in fields.items()}

@@ -37,7 +37,11 @@ def build_frame(columns: Mapping[str, NDArray[Any]], backend: Backend | None) ->
     check_choice("backend", chosen, backends)
     if backend is None:
         import_extra(chosen, "cli")
-    first, *rest = (series(name, values, chosen) for name, values in columns.items())
+    return frame_of(columns, chosen)
+
+
+def frame_of(columns: Mapping[str, NDArray[Any]], backend: Any) -> Any:
+    first, *rest = (series(name, values, backend) for name, values in columns.items())
     return first.to_frame().with_columns(rest).to_native()
 
 

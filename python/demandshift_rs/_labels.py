@@ -49,6 +49,8 @@ class Status(StrEnum):
     TOO_FEW_ROWS = "too_few_rows"
     NO_CONVERGENCE = "no_convergence"
     NO_SALES = "no_sales"
+    NO_HISTORY = "no_history"
+    """It has stock, but no row in the history, and so no price."""
 
 
 def labelled(codes: PerProduct, labels: Sequence[StrEnum]) -> PerProduct:

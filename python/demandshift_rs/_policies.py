@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 from numpy.typing import ArrayLike
@@ -39,6 +39,9 @@ class AppendixB:
     threshold: float | None = None
     """The surprise in sales per unit of traffic that raises an alarm. By default, half the
     separation."""
+    dispersion: Any = None
+    """The variance of sales over their mean, as the policy believes it, for the default lengths.
+    By default it is told the true one."""
 
     def __post_init__(self) -> None:
         if self.test_length is not None:
@@ -99,11 +102,21 @@ class SeasonSoFar(Result):
 Policy: TypeAlias = PolicyName | AppendixB | Bayesian | Callable[[SeasonSoFar], ArrayLike]
 
 
+def believing(name: PolicyName, dispersion: ArrayLike) -> Policy:
+    """The policy of this `name`, which takes sales to have this `dispersion`."""
+    if name == "bayesian":
+        return Bayesian(dispersion=dispersion)
+    return AppendixB(dispersion=dispersion) if name == "appendix_b" else name
+
+
 def native_policy(policy: object, dispersion: Input) -> tuple[str, Any]:
     """The name of a built-in policy, and its settings."""
     if isinstance(policy, Bayesian):
         return "bayesian", column("dispersion", policy.dispersion)
-    if isinstance(policy, AppendixB):
-        return "appendix_b", astuple(policy)
-    check_choice("policy", policy, POLICY_NAMES)
-    return str(policy), astuple(AppendixB()) if policy == "appendix_b" else dispersion
+    if not isinstance(policy, AppendixB):
+        check_choice("policy", policy, POLICY_NAMES)
+        if policy != "appendix_b":
+            return str(policy), dispersion
+        policy = AppendixB()
+    believed = dispersion if policy.dispersion is None else column("dispersion", policy.dispersion)
+    return "appendix_b", replace(policy, dispersion=believed)

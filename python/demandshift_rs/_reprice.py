@@ -19,13 +19,19 @@ from ._arguments import (
     optional_column,
     thread_count,
 )
-from ._errors import Fault, faults_from_core
+from ._errors import Fault, among_products, faults_from_core, warn
 from ._labels import Status, labelled
 from ._problem import Problem, refuse_faults
 from ._result import Tabular
 from ._rules import Rules, native_under
 
 _STATUSES = (Status.OK, Status.MISFIT, Status.SOLD_OUT, Status.FINISHED, Status.INVALID)
+
+NOTES = {
+    "returns": "a period of net returns was put back in stock, and says nothing of demand",
+    "unpriced": "a period with no price and no sales is taken as having no record",
+    "oversold": "more was sold than the stock, so check the count",
+}
 
 
 class Repricing(Tabular):
@@ -79,7 +85,8 @@ def reprice(
     Args:
         problem: The season as it stood at its start, with the opening stock.
         prices: The prices charged so far, (t,) or (N, t), whatever was advised.
-        sales: The units sold at them, which may be fractional. NaN marks a period with no record.
+        sales: The units sold at them, which may be fractional. NaN marks a period with no record,
+            and so does no sale at a price of 0. Net returns go back into stock.
         dispersion: The variance of a period's sales over their mean, as `fit` reports it. Above 1
             they are negative binomial; by default, Poisson.
         sold_out: True where the shelf ran empty, so that demand was at least the sales. The period
@@ -92,6 +99,34 @@ def reprice(
     >>> round(advice.price, 2), round(advice.change_probability, 3), advice.stock
     (18.75, 0.999, 5.0)
     """
+    result, noted = repricing_for(
+        problem,
+        prices,
+        sales,
+        dispersion=dispersion,
+        sold_out=sold_out,
+        rules=rules,
+        threads=threads,
+        errors=errors,
+    )
+    for name, doubt in NOTES.items():
+        if products := np.flatnonzero(noted[name] > 0).tolist():
+            warn(f"{doubt}, {among_products(products)}" if np.ndim(noted[name]) else doubt)
+    return result
+
+
+def repricing_for(
+    problem: Problem,
+    prices: ArrayLike,
+    sales: ArrayLike,
+    *,
+    dispersion: ArrayLike | None,
+    sold_out: ArrayLike | None,
+    rules: Rules | None,
+    threads: int | None,
+    errors: Errors,
+) -> tuple[Repricing, dict[str, PerProduct]]:
+    """`reprice`, and how often each of the `NOTES` applies to each product."""
     check_type("problem", problem, Problem)
     check_errors(errors)
     charged = floats("prices", prices)
@@ -102,7 +137,7 @@ def reprice(
         column("dispersion", 1.0 if dispersion is None else dispersion),
     )
     native, strict = native_under(problem, rules), errors == "raise"
-    (price, changed, scenarios, stock, misfits), faults = _core.reprice(
+    (price, changed, scenarios, stock, misfits, *noted), faults = _core.reprice(
         native, record, rules._native if rules else None, strict, thread_count(threads)
     )
     if strict:
@@ -110,7 +145,7 @@ def reprice(
     elapsed = charged.shape[-1]
     cases = [np.isnan(price), stock == 0, elapsed == problem.periods, misfits > 0]
     counts = np.nan_to_num(misfits).astype(np.int64)
-    return Repricing._build(
+    result = Repricing._build(
         status=labelled(np.select(cases, [4, 2, 3, 1]), _STATUSES),
         period=elapsed + 1,
         price=price,
@@ -120,3 +155,4 @@ def reprice(
         misfits=counts if counts.ndim else int(counts),
         faults=faults_from_core(faults),
     )
+    return result, dict(zip(NOTES, noted, strict=True))

@@ -1,26 +1,31 @@
-"""Plan and reprice Dask DataFrames. Needs the ``dask`` extra.
+"""Advise, plan and reprice on Dask DataFrames. Needs the ``dask`` extra.
 
 The results are lazy, and equal to the single-process ones but for the order of the rows.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
-from . import _cluster
 from ._errors import import_extra
 
 _dd = import_extra("dask.dataframe", "dask")
 _pa = import_extra("pyarrow", "dask")
 
-__all__ = ["plan_table", "reprice_table"]
+from . import _cluster  # noqa: E402
+from ._tables.table import indexed_by_name  # noqa: E402
+
+__all__ = ["advise", "plan_table", "reprice_table"]
 
 
-def _partition(rows: Any, part: _cluster.Part, options: Mapping[str, Any]) -> Any:
-    return _to_pandas(
-        _cluster.work(_pa.Table.from_pandas(rows, preserve_index=False), part, options)
-    )
+def _to_arrow(rows: Any) -> Any:
+    try:
+        return _pa.Table.from_pandas(rows, preserve_index=False)
+    except _pa.ArrowException:
+        # A column that mixes numbers with text is read as text.
+        mixed = {name: "string" for name, dtype in rows.dtypes.items() if dtype.kind == "O"}
+        return _pa.Table.from_pandas(rows.astype(mixed), preserve_index=False)
 
 
 def _to_pandas(table: Any) -> Any:
@@ -28,9 +33,35 @@ def _to_pandas(table: Any) -> Any:
     return table.to_pandas(types_mapper={_pa.string(): text}.get)
 
 
-def _mapped(rows: Any, part: _cluster.Part, options: Mapping[str, Any]) -> Any:
-    meta = _to_pandas(_cluster.schema_of(rows.columns, part, options).empty_table())
-    return rows.map_partitions(_partition, part, options, meta=meta, clear_divisions=True)
+def _partition(rows: Any, work: _cluster.Work) -> Any:
+    return _to_pandas(work(_to_arrow(rows)))
+
+
+class _Dask:
+    def empty(self, frame: Any) -> Any:
+        return _cluster.no_rows(frame.columns)
+
+    def partitions(self, frame: Any) -> int:
+        return int(frame.npartitions)
+
+    def mapped(self, frame: Any, work: _cluster.Work, schema: Any) -> Any:
+        meta = _to_pandas(schema.empty_table())
+        return frame.map_partitions(_partition, work, meta=meta, clear_divisions=True)
+
+    def shuffled(self, frames: Sequence[Any], work: _cluster.Work, schema: Any) -> Any:
+        stacked = _dd.concat(list(frames), ignore_unknown_divisions=True)
+        return self.mapped(stacked.shuffle(_cluster.BUCKET, ignore_index=True), work, schema)
+
+    def collect(self, frame: Any) -> Any:
+        return _to_arrow(frame.compute())
+
+
+def _with_index(frame: Any) -> Any:
+    """With an index that holds data, such as the products, as a column."""
+    index = frame._meta.index
+    if index.name == "__null_dask_index__" or not (names := indexed_by_name(index, frame.columns)):
+        return frame
+    return frame.reset_index().rename(columns={"index": names[0]} if index.name is None else {})
 
 
 def _repeats(names: Any) -> Any:
@@ -39,7 +70,7 @@ def _repeats(names: Any) -> Any:
 
 def _marked(rows: Any, repeats: Any) -> Any:
     (product,) = repeats.columns
-    return rows.assign(**{_cluster.REPEATED: rows[product].isin(repeats[product])})
+    return rows.assign(**{_cluster.REPEATED: rows[product].astype("string").isin(repeats[product])})
 
 
 def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
@@ -52,14 +83,19 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
     >>> len(plan_table(catalogue, periods=4, hazard=0.2, size_1=0.5, **curve))
     8
     """
+    catalogue = _with_index(catalogue)
     product = _cluster.product_column(catalogue.columns, "the catalogue")
-    names = catalogue[[product]].shuffle(product, ignore_index=True).map_partitions(_repeats)
+    names = (
+        catalogue[[product]]
+        .astype("string")
+        .shuffle(product, ignore_index=True)
+        .map_partitions(_repeats)
+    )
     # As a graph of its own, this pass reads one column, and holds no partition in memory.
     (repeats,) = names.repartition(npartitions=1).to_delayed()
     meta = catalogue.assign(**{_cluster.REPEATED: False})
     rows = catalogue.map_partitions(_marked, repeats, meta=meta)
-    prices = _mapped(rows, "prices", options)
-    return (prices, _mapped(rows, "summary", options)) if summary else prices
+    return _cluster.plan(_Dask(), rows, summary, options)
 
 
 def reprice_table(catalogue: Any, sales: Any, **options: Any) -> Any:
@@ -73,15 +109,19 @@ def reprice_table(catalogue: Any, sales: Any, **options: Any) -> Any:
     >>> len(reprice_table(catalogue, sales, periods=4, hazard=0.2, size_1=0.5, **curve))
     2
     """
+    return _cluster.reprice(_Dask(), _with_index(catalogue), _with_index(sales), options)
 
-    def keyed(rows: Any, name: str, is_sale: bool) -> Any:
-        product = _cluster.product_column(rows.columns, name)
-        names = rows[product].astype("string")
-        return rows.assign(**{product: names, _cluster.KEY: names, _cluster.IS_SALE: is_sale})
 
-    renamed = _cluster.sales_columns(sales.columns)
-    sold = keyed(sales[list(renamed)], "the sales table", True).rename(columns=renamed)
-    stacked = _dd.concat(
-        [keyed(catalogue, "the catalogue", False), sold], ignore_unknown_divisions=True
-    )
-    return _mapped(stacked.shuffle(_cluster.KEY, ignore_index=True), "advice", options)
+def advise(history: Any, stock: Any, **options: Any) -> Any:
+    """`demandshift_rs.advise`, with the same options and the same prices.
+
+    What products share is learnt at once, in two passes over the history. The rest is lazy.
+
+    >>> import dask.dataframe as dd
+    >>> from demandshift_rs.dask import advise
+    >>> sold = dd.from_pandas(history.to_pandas(), npartitions=3)
+    >>> stock = dd.from_dict({"product": ["mug"], "stock": [900]}, npartitions=1)
+    >>> advise(sold, stock, periods=8).compute().shape[0]
+    1
+    """
+    return _cluster.advise(_Dask(), _with_index(history), _with_index(stock), options)

@@ -1,40 +1,59 @@
-"""Plan and reprice Spark DataFrames, through `mapInArrow`. Needs the ``spark`` extra.
+"""Advise, plan and reprice on Spark DataFrames, through `mapInArrow`. Needs the ``spark`` extra.
 
 The results are lazy, and equal to the single-process ones but for the order of the rows.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial, reduce
 from typing import Any
 
-from . import _cluster
 from ._errors import import_extra
 
 _functions = import_extra("pyspark.sql.functions", "spark")
 _types = import_extra("pyspark.sql.pandas.types", "spark")
 _pa = import_extra("pyarrow", "spark")
 
-__all__ = ["plan_table", "reprice_table"]
+from . import _cluster  # noqa: E402
+
+__all__ = ["advise", "plan_table", "reprice_table"]
+
+_KEY = "key"
 
 
 def _partition(
-    batches: Iterable[Any], part: _cluster.Part, options: Mapping[str, Any]
+    batches: Iterable[Any], work: _cluster.Work, names: list[str], whole: bool
 ) -> Iterator[Any]:
-    """A plan needs one batch at a time. A product's sales may be anywhere in the partition."""
-    for group in [list(batches)] if part == "advice" else ([batch] for batch in batches):
+    for group in [list(batches)] if whole else ([batch] for batch in batches):
         if group:
-            yield from _cluster.work(_pa.Table.from_batches(group), part, options).to_batches()
+            yield from work(_pa.Table.from_batches(group).rename_columns(names)).to_batches()
 
 
-def _mapped(rows: Any, part: _cluster.Part, options: Mapping[str, Any]) -> Any:
-    schema = _types.from_arrow_schema(_cluster.schema_of(rows.columns, part, options))
-    return rows.mapInArrow(partial(_partition, part=part, options=options), schema)
+def _numbered(frame: Any) -> Any:
+    """Spark takes a dot in a column's name for a path, so columns go by position."""
+    return frame.toDF(*(f"c{position}" for position in range(len(frame.columns))))
 
 
-def _key(rows: Any, table: str) -> Any:
-    return rows[f"`{_cluster.product_column(rows.columns, table)}`"].cast("string")
+class _Spark:
+    def empty(self, frame: Any) -> Any:
+        return _cluster.no_rows(frame.columns)
+
+    def partitions(self, frame: Any) -> int:
+        return int(
+            frame.sparkSession.conf.get("spark.sql.shuffle.partitions").replace("auto", "200")
+        )
+
+    def mapped(self, frame: Any, work: _cluster.Work, schema: Any, whole: bool = False) -> Any:
+        each = partial(_partition, work=work, names=frame.columns, whole=whole)
+        return _numbered(frame).mapInArrow(each, _types.from_arrow_schema(schema))
+
+    def shuffled(self, frames: Sequence[Any], work: _cluster.Work, schema: Any) -> Any:
+        stacked = reduce(lambda first, second: first.union(second), frames)
+        return self.mapped(stacked.repartition(_cluster.BUCKET), work, schema, whole=True)
+
+    def collect(self, frame: Any) -> Any:
+        return frame.toArrow()
 
 
 def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
@@ -46,13 +65,14 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
     >>> plan_table(catalogue, periods=4, hazard=0.2, size_1=0.5, **curve).count()
     8
     """
-    rows = catalogue.withColumn(_cluster.KEY, _key(catalogue, "the catalogue"))
-    repeats = rows.groupBy(_cluster.KEY).agg((_functions.count("*") > 1).alias(_cluster.REPEATED))
+    names, rows = catalogue.columns, _numbered(catalogue)
+    product = names.index(_cluster.product_column(names, "the catalogue"))
+    rows = rows.withColumn(_KEY, rows[product].cast("string"))
+    repeats = rows.groupBy(_KEY).agg((_functions.count("*") > 1).alias(_cluster.REPEATED))
     repeats = _functions.broadcast(repeats.where(repeats[_cluster.REPEATED]))
-    rows = rows.join(repeats, _cluster.KEY, "left").drop(_cluster.KEY)
+    rows = rows.join(repeats, _KEY, "left").drop(_KEY)
     rows = rows.withColumn(_cluster.REPEATED, rows[_cluster.REPEATED].isNotNull())
-    prices = _mapped(rows, "prices", options)
-    return (prices, _mapped(rows, "summary", options)) if summary else prices
+    return _cluster.plan(_Spark(), rows.toDF(*names, _cluster.REPEATED), summary, options)
 
 
 def reprice_table(catalogue: Any, sales: Any, **options: Any) -> Any:
@@ -65,14 +85,18 @@ def reprice_table(catalogue: Any, sales: Any, **options: Any) -> Any:
     >>> reprice_table(catalogue, sales, periods=4, hazard=0.2, size_1=0.5, **curve).count()
     2
     """
+    return _cluster.reprice(_Spark(), catalogue, sales, options)
 
-    def keyed(rows: Any, name: str, is_sale: bool) -> Any:
-        key = _key(rows, name)
-        return rows.withColumns({_cluster.KEY: key, _cluster.IS_SALE: _functions.lit(is_sale)})
 
-    renamed = _cluster.sales_columns(sales.columns)
-    sold = keyed(sales.select([f"`{name}`" for name in renamed]), "the sales table", True)
-    stacked = keyed(catalogue, "the catalogue", False).unionByName(
-        sold.withColumnsRenamed(renamed), allowMissingColumns=True
-    )
-    return _mapped(stacked.repartition(_cluster.KEY), "advice", options)
+def advise(history: Any, stock: Any, **options: Any) -> Any:
+    """`demandshift_rs.advise`, with the same options and the same prices.
+
+    What products share is learnt at once, in two passes over the history. The rest is lazy.
+
+    >>> from demandshift_rs.spark import advise
+    >>> sold = spark.createDataFrame(history.to_arrow())
+    >>> stock = spark.createDataFrame([("mug", 900)], ["product", "stock"])
+    >>> advise(sold, stock, periods=8).count()
+    1
+    """
+    return _cluster.advise(_Spark(), history, stock, options)

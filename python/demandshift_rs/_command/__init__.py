@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import signal
 import sys
@@ -13,6 +14,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from .. import __version__
 from .._errors import InputWarning, InvalidInputError
+from .advise import advise, backtest
 from .display import say
 from .fit import fit
 from .plan import plan
@@ -31,7 +33,7 @@ def build_app() -> App:
         version=__version__,
         default_parameter=Parameter(negative=(), show_default=False),
     )
-    for verb in (plan, reprice, fit, simulate):
+    for verb in (advise, backtest, plan, reprice, fit, simulate):
         app.command(verb)
     return app
 
@@ -45,6 +47,10 @@ def run(arguments: Sequence[str]) -> int:
             said.add(str(message))
             say(f"warning: {message}")
 
+    log, printer = logging.getLogger("demandshift_rs"), logging.StreamHandler()
+    level = log.level
+    log.addHandler(printer)
+    log.setLevel(logging.INFO)
     previous = signal.signal(signal.SIGTERM, _terminate)
     try:
         command, bound, _ = build_app().parse_args(
@@ -69,4 +75,6 @@ def run(arguments: Sequence[str]) -> int:
         return 0
     finally:
         signal.signal(signal.SIGTERM, previous)
+        log.removeHandler(printer)
+        log.setLevel(level)
     return 1

@@ -25,9 +25,15 @@ def counted(count: int, noun: str) -> str:
 
 def _cell(value: Any, column: str) -> str:
     if isinstance(value, float):
-        if re.search("probability|share|through|rate$", column):
+        if re.search("probability|share|through|rate$|error|bias|coverage|based_gain", column):
             return f"{value:.3f}"
-        small = 0 < abs(value) < 1 and column not in ("sales", "stock")
+        small = 0 < abs(value) < 1 and column not in (
+            "sales",
+            "stock",
+            "expected_sales",
+            "price",
+            "last_price",
+        )
         return f"{value:#.3g}" if small or abs(value) >= 1e12 else f"{value:,.2f}"
     text = "" if value is None else str(value)
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -14,7 +14,7 @@ from cyclopts import Parameter
 
 from .._arguments import Errors, thread_count
 from .._errors import InvalidInputError, refusal, refuse_listed, warn
-from .._files.grids import ROW
+from .._files.grids import ROW, Wanted
 from .._files.numbers import Decimal
 from .._files.reading import Source, open_source
 from .._files.writing import Output, check_paths, outputs
@@ -137,22 +137,38 @@ def _joined(catalogue: Source, second: Source) -> Source:
     table.refuse_repeats()
     refuse_listed(table.listed_faults())
 
-    catalogue.table(catalogue.frame.clear().collect()).series("product")
+    own = catalogue.table(
+        catalogue.collect(
+            catalogue.frame.select(ROW, catalogue.header("product") or pl.all().exclude(ROW))
+        )
+    )
+    rows = pl.Series(table.rows_of(own.products)).replace(-1, None)
     right = pl.DataFrame(
         {name: table.series(name).to_native() for name in names if name != "product"}
     )
-    right = right.with_columns(table.products.to_native().alias(ROW * 2))
-    key = pl.col(catalogue.header("product") or "").cast(pl.String).alias(ROW * 2)
-    frame = catalogue.frame.with_columns(key).join(
-        right.lazy(), ROW * 2, "left", maintain_order="left"
+    return Source(
+        catalogue.name,
+        catalogue.collect(catalogue.frame).hstack(right.select(pl.all().gather(rows))).lazy(),
     )
-    return Source(catalogue.name, frame.drop(ROW * 2))
+
+
+def _wanted(*needs: tuple[str, ...]) -> Wanted:
+    """A catalogue's columns, which suffice with the product and one of each of the `needs`."""
+
+    def kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
+        found = {name: kind for name in map(canonical, header) if (kind := _kind(name))}
+        return found if all(found.keys() & set(need) for need in (("product",), *needs)) else None
+
+    return Wanted(_kind, kinds)
 
 
 def open_catalogue(path: str, supplied: Supplied, common: Common, scratch: Path) -> Source:
-    source = open_source(path, _kind, common, scratch)
+    needs = [("alpha", "elasticity", "grid_prices"), *([] if supplied.stock else [("stock",)])]
+    source = open_source(path, _wanted(*needs), common, scratch)
     if supplied.stock_file:
-        return _joined(source, open_source(supplied.stock_file, _kind, common, scratch))
+        return _joined(
+            source, open_source(supplied.stock_file, _wanted(("stock",)), common, scratch)
+        )
     return source
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from .._errors import warn
-from .._files.reading import open_source
 from .._tables.catalogue import Catalogue
-from .._tables.columns import SALES
-from .._tables.repricing import reprice_catalogue
+from .._tables.repricing import reprice_catalogue, sales_columns
 from .display import progress, say, statuses
+from .history import Export, read_export
 from .options import (
     Common,
     InputPath,
@@ -28,6 +29,7 @@ def reprice(
     output: OutputPath = None,
     next_period: int | None = None,
     dispersion: float | None = None,
+    export: Export | None = None,
     supplied: Supplied | None = None,
     common: Common | None = None,
 ) -> None:
@@ -35,20 +37,24 @@ def reprice(
 
     Args:
         catalogue: One row a product, as it stood at the season's start.
-        sales: The columns product, period, price and sales, and perhaps sold_out.
+        sales: The columns product, period, price and sales, and perhaps sold_out; or an export
+            of order lines.
         output: Where to write the advice. Without it, it is printed.
         next_period: The period to price. By default, the one after each product's last row.
         dispersion: The variance of sales over their mean, where the catalogue has none.
     """
     supplied, common = supplied or Supplied(), common or Common()
+    reading = (export or Export()).reading()
     columns = supplied.columns() | {"next_period": next_period, "dispersion": dispersion}
     with workspace([catalogue, sales, supplied.stock_file], [output]) as (scratch, (file,)):
         with progress("Repricing", None):
             parsed = Catalogue(
                 open_catalogue(catalogue, supplied, common, scratch).whole(), columns
             )
-            record = open_source(sales, SALES.get, common, scratch).whole()
-            advice = reprice_catalogue(parsed, record, common.threads, common.errors)
+            record = read_export(
+                sales, partial(sales_columns, reading=reading), reading, common, scratch
+            )
+            advice = reprice_catalogue(parsed, record, reading, common.threads, common.errors)
         require_any_valid(parsed.table.size, len(parsed.table.faults))
         periods = advice.filter(advice["status"].is_in(["ok", "misfit"]))["period"]
         if periods.n_unique() > 1 and not parsed["next_period"].given.any():

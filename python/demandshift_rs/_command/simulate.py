@@ -47,7 +47,8 @@ def simulate(
         noise: By default Poisson, or negative binomial for products with a dispersion.
         dispersion: The variance of sales over their mean, where the catalogue has none.
         truth: A catalogue of what really happens, with the same products in the same order.
-            Only its curves, prior and traffic are used.
+            Only its curves, prior, traffic and dispersion are used, and no policy but informed
+            sees them. Where it has no dispersion, the catalogue's is true.
         scale: Split each period into this many steps, and multiply the stock by it.
     """
     supplied, common = supplied or Supplied(), common or Common()

@@ -7,6 +7,7 @@ are refused if the rest does not settle the matter.
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from functools import lru_cache, partial
@@ -14,15 +15,21 @@ from typing import Literal, TypeAlias
 
 import polars as pl
 
-from .._errors import InvalidInputError
-from .._tables.cells import split_list
+from .._errors import InvalidInputError, warn
+from .._tables.cells import is_blank, split_list
+from .._tables.columns import canonical
+from .lists import list_readings
 
 Decimal: TypeAlias = Literal[".", ","]
 
-_BLANKS = {"", "na", "n/a", "null"}
+_SAY_WHICH = 'say which with --decimal "." or --decimal ","'
+_CODES = """AED ARS AUD BDT BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP GHS HKD HUF IDR ILS INR
+    ISK JPY KES KRW KWD KZT LKR MAD MXN MYR NGN NOK NPR NZD PEN PHP PKR PLN QAR RMB RON RSD RUB SAR
+    SEK SGD THB TL TRY TWD UAH USD VND ZAR"""
+_WORDS = """Rp RM Rs Re R kr zł zl Kč Ft Fr SFr lei лв руб р грн din kn Dh Dhs KSh Tk S/ đ
+    円 元 圓 원 บาท ฿ ৳ ﷼ ￥ ￡ ريال ر.س د.إ euro euros dollar dollars yen yuan"""
 _CURRENCY = (
-    r"(?:[A-Z]{0,2}\$|[¢£¤¥\u20a0-\u20bf]|kr\.?|zł|Kč|Ft|Fr\.|"
-    r"USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR)"
+    rf"(?:[A-Z]{{0,2}}\$|[¢£¤¥\u20a0-\u20bf]|(?i:{'|'.join((_CODES + ' ' + _WORDS).split())})\.?)"
 )
 _DRESSED = re.compile(
     rf"([+-]?)\s*(?:{_CURRENCY}\s*([+-]?))?([0-9.,][0-9.,'’\s]*?)([eE][+-]?[0-9]+)?\s*(?:(%)|{_CURRENCY})?"
@@ -48,7 +55,11 @@ def _readings(text: str) -> dict[Decimal, float]:
     if _EXACT.fullmatch(text):
         return dict.fromkeys(_READINGS, float(text))
     text = text.strip().replace("−", "-")
-    dressed = _DRESSED.fullmatch(f"-{text[1:-1]}" if text[:1] + text[-1:] == "()" else text)
+    # 199,- is a whole amount, and 2.2- a negative one.
+    text = re.sub(r"(?<=[0-9])(?:[.,][-–]{1,2}|/-)(?![0-9])", "", text)
+    if negative := re.fullmatch(r"\((.*)\)|(.*[^-])-", text):
+        text = f"-{(negative[1] or negative[2] or '').strip()}"
+    dressed = _DRESSED.fullmatch(text) if len(text) < 400 else None
     if not dressed or (dressed[1] and dressed[2]) or (dressed[4] and dressed[5]):
         return {}
     sign, exponent = dressed[1] or dressed[2] or "", "e-2" if dressed[5] else dressed[4] or ""
@@ -62,26 +73,83 @@ def _readings(text: str) -> dict[Decimal, float]:
 
 
 def _items(text: str, kind: str) -> list[str]:
-    if text.strip().lower() in _BLANKS:
+    if is_blank(text):
         return []
     if kind != "list" or _EXACT.fullmatch(text):
         return [text]
     return [item for item in split_list(text) if not re.fullmatch(_CURRENCY, item)]
 
 
-def _plain_cell(text: str, kind: str, decimal: Decimal) -> str | None:
+def _of_prices(name: str) -> bool:
+    return canonical(name).startswith(("ladder", "grid_prices"))
+
+
+def _read(text: str, decimal: Decimal) -> float | None:
+    readings = _readings(text)
+    return readings.get(decimal, next(iter(readings.values()), None))
+
+
+def _plain_cell(text: str, price: str | None, name: str, kind: str, decimal: Decimal) -> str | None:
     """The cell as Python would write it. What is no number stays, for the table to name."""
-    numbers = []
-    for item in _items(text, kind):
-        if not (readings := _readings(item)):
-            return text
-        numbers.append(repr(readings.get(decimal, next(iter(readings.values())))))
-    return " ".join(numbers) or None
+    if not (items := _items(text, kind)):
+        return None
+    if kind != "list" or _EXACT.fullmatch(text):
+        return text if (number := _read(text, decimal)) is None else repr(number)
+    read = partial(_read, decimal=decimal)
+    readings = list_readings(text, items, read, _of_prices(name), read(price) if price else None)
+    if len(readings) > 1:
+        either = " or ".join("|".join(f"{x:.15g}" for x in numbers) for numbers in readings[:3])
+        return f"{text}, which could be {either}"
+    return "|".join(map(repr, readings[0])) if readings else text
 
 
-def _plain_column(cells: pl.Series, kind: str, decimal: Decimal) -> pl.Series:
-    plain = [None if text is None else _plain_cell(text, kind, decimal) for text in cells.to_list()]
-    return pl.Series(cells.name, plain, pl.String)
+def _plain_column(pairs: pl.Series, name: str, kind: str, decimal: Decimal) -> pl.Series:
+    """`pairs` has each cell, and its row's price."""
+    plain = lru_cache(maxsize=None)(partial(_plain_cell, name=name, kind=kind, decimal=decimal))
+    cells, prices = (column.to_list() for column in pairs.struct.unnest())
+    return pl.Series(
+        name, [x and plain(x, price) for x, price in zip(cells, prices, strict=True)], pl.String
+    )
+
+
+def _doubt_dotted_thousands(
+    frame: pl.LazyFrame, kinds: Mapping[str, str], row: str, file: str
+) -> None:
+    """1.100 beside 950, in a file whose decimal mark is taken to be the point."""
+    names, figures = [name for name, kind in kinds.items() if kind == "number"], []
+    for name in names:
+        cell = pl.col(name).str.strip_chars()
+        dotted = cell.str.contains(r"^[^0-9.,]*[1-9][0-9]{0,2}\.[0-9]{3}[^0-9.,]*$")
+        size = cell.str.extract(r"([0-9]+\.?[0-9]*)").cast(pl.Float64, strict=False)
+        whole = size.filter(~cell.str.contains(".", literal=True) & (size > 0))
+        figures.append(
+            pl.struct(
+                row=pl.col(row).filter(dotted).first(),
+                text=cell.filter(dotted).first(),
+                pointed=(cell.str.contains(".", literal=True) & ~dotted).any(),
+                padded=cell.filter(dotted).str.contains(r"\.[0-9]{2}0").all(),
+                # Nearer to the whole numbers as thousands than as a decimal.
+                large=whole.log().mean() - size.filter(dotted).log().mean() > math.log(1000) / 2,
+            ).alias(name)
+        )
+    suspects = [
+        pl.col(name).str.contains(r"[1-9][0-9]{0,2}\.[0-9]{3}($|[^0-9])").any() for name in names
+    ]
+    if not names or not any(frame.select(suspects).collect(engine="streaming").row(0)):
+        return
+    found = frame.select(figures).collect(engine="streaming").row(0, named=True)
+    shown = any(column["pointed"] for column in found.values())
+    for name, x in found.items():
+        if (
+            x["text"]
+            and not x["pointed"]
+            and (x["large"] or (x["large"] is None and x["padded"] and not shown))
+        ):
+            either = " or ".join(f"{value:.15g}" for value in _readings(x["text"]).values())
+            doubt = f"{file}, row {x['row']}: {name} is {x['text']!r}, which could be {either}"
+            if x["large"] and not shown:
+                raise InvalidInputError(f"{doubt}; {_SAY_WHICH}")
+            warn(f"{doubt}; it is read as the first, so if that is wrong, remove the point")
 
 
 def _is_plain(frame: pl.LazyFrame, kinds: Mapping[str, str], trust_points: bool) -> bool:
@@ -90,6 +158,7 @@ def _is_plain(frame: pl.LazyFrame, kinds: Mapping[str, str], trust_points: bool)
     for name, kind in kinds.items():
         cell = pl.col(name)
         if kind == "list":
+            odd.append(cell.str.contains(r"(^| )[0-9]{1,3} +[0-9]{3}($|[^0-9])") & _of_prices(name))
             odd.append(cell.str.contains(r"[^0-9eE.+\-|; ]|[0-9] +[0-9].*[|;]|[|;].*[0-9] +[0-9]"))
         else:
             odd.append(cell.cast(pl.Float64, strict=False).is_null() & cell.is_not_null())
@@ -109,7 +178,10 @@ def _cells(
         for name, kind in kinds.items():
             marked = chunk.select(row, name).filter(pl.col(name).str.contains("[.,]"))
             for number, text in marked.unique(name, keep="first", maintain_order=True).iter_rows():
-                yield from ((number, name, item) for item in _items(text, kind))
+                # A comma in a list with no other separator may be one.
+                items = _items(text, kind)
+                if kind != "list" or len(items) > 1 or "," not in text:
+                    yield from ((number, name, item) for item in items)
 
 
 def _decimal_mark(frame: pl.LazyFrame, kinds: Mapping[str, str], row: str, file: str) -> Decimal:
@@ -126,9 +198,7 @@ def _decimal_mark(frame: pl.LazyFrame, kinds: Mapping[str, str], row: str, file:
         cause = (
             "the file has both decimal marks" if marks else "no other number shows the decimal mark"
         )
-        raise InvalidInputError(
-            f'{doubt}, and {cause}; say which with --decimal "." or --decimal ","'
-        )
+        raise InvalidInputError(f"{doubt}, and {cause}; {_SAY_WHICH}")
     return marks.pop() if len(marks) == 1 else "."
 
 
@@ -144,12 +214,27 @@ def with_plain_numbers(
 
     With `trust_points`, a file of plain numbers has decimal points even if all are like 1.234.
     """
-    if not kinds or (decimal != "," and _is_plain(frame, kinds, trust_points or decimal == ".")):
+    if not kinds:
         return frame
-    mark = decimal or _decimal_mark(frame, kinds, row, file)
+    plain = decimal != "," and _is_plain(frame, kinds, trust_points or decimal == ".")
+    mark = "." if plain else decimal or _decimal_mark(frame, kinds, row, file)
+    if mark == "." and decimal is None:
+        _doubt_dotted_thousands(frame, kinds, row, file)
+    if plain:
+        return frame
+    own = next(
+        (pl.col(x).cast(pl.String) for x in frame.collect_schema() if canonical(x) == "price"), None
+    )
     return frame.with_columns(
-        pl.col(name).map_batches(
-            partial(_plain_column, kind=kind, decimal=mark), pl.String, is_elementwise=True
+        pl.struct(
+            cell=name,
+            price=own if own is not None and _of_prices(name) else pl.lit(None, pl.String),
         )
+        .map_batches(
+            partial(_plain_column, name=name, kind=kind, decimal=mark),
+            pl.String,
+            is_elementwise=True,
+        )
+        .alias(name)
         for name, kind in kinds.items()
     )

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import shutil
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,16 +15,13 @@ import polars as pl
 from .._errors import InvalidInputError
 from .._tables.columns import canonical
 from .._tables.table import Table
-from .grids import ROW, KindOf
+from .containers import plain_file, scan_folder
+from .grids import NUMERIC, ROW, KindOf, Wanted
 from .numbers import Decimal, with_plain_numbers
 from .text import read_text
 from .workbook import read_workbook
 
 _WINDOW = 1 << 19
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV",
-    b"\x1f\x8b": "compressed; unpack it, or pipe it to standard input",
-}
 
 
 class Dialect(Protocol):
@@ -94,6 +89,8 @@ class Source:
         """The number of rows, and the product names that are in more than one."""
         self.table(self.frame.clear().collect()).series("product")
         product = pl.col(self.header("product") or "").cast(pl.String)
+        if self.frame.collect_schema()[self.header("product") or ""].is_float():
+            product = product.str.strip_suffix(".0")
         hashed = self.collect(self.frame.select(product.hash())).to_series()
         hashes = hashed.to_numpy(writable=True)
         hashes.sort()
@@ -103,18 +100,6 @@ class Source:
         suspects = self.frame.select(product).filter(product.hash().is_in(twice.implode()))
         names = self.collect(suspects).to_series().drop_nulls()
         return len(hashes), set(names.filter(names.is_duplicated()))
-
-
-def _seekable(argument: str, scratch: Path) -> Path:
-    if argument != "-" and Path(argument).is_file():
-        return Path(argument).resolve()
-    with (scratch / "input").open("wb") as copy:
-        if argument == "-":
-            shutil.copyfileobj(sys.stdin.buffer, copy)
-        else:
-            with Path(argument).open("rb") as stream:
-                shutil.copyfileobj(stream, copy)
-    return scratch / "input"
 
 
 def _named(header: list[str], frame: pl.LazyFrame, file: str, kind_of: KindOf) -> pl.LazyFrame:
@@ -135,22 +120,25 @@ def _named(header: list[str], frame: pl.LazyFrame, file: str, kind_of: KindOf) -
     return frame.select(ROW, *(column.alias(name) for name, column in columns.items()))
 
 
-def open_source(argument: str, kind_of: KindOf, dialect: Dialect, scratch: Path) -> Source:
+def open_source(argument: str, wanted: Wanted, dialect: Dialect, scratch: Path) -> Source:
     """Tells the format by the content, not the name. `scratch` must outlive the source."""
     file, scratch = (
         "standard input" if argument == "-" else argument,
         Path(tempfile.mkdtemp(dir=scratch)),
     )
-    path = _seekable(argument, scratch)
-    with path.open("rb") as raw:
-        magic = raw.read(4)
-    for start, what in _UNSUPPORTED.items():
-        if magic.startswith(start):
-            raise InvalidInputError(f"{file} is {what}")
+    if is_folder := argument != "-" and Path(argument).is_dir():
+        path, magic = Path(argument).resolve(), b"PAR1"
+    else:
+        with (path := plain_file(argument, file, scratch)).open("rb") as raw:
+            magic = raw.read(4)
 
     with _reading(file):
         if magic == b"PAR1":
-            frame = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+            frame = (
+                scan_folder(path, file)
+                if is_folder
+                else pl.scan_parquet(path, glob=False, hive_partitioning=False)
+            )
             header, delimiter = frame.collect_schema().names(), ","
             frame = frame.select(
                 pl.nth(i).alias(str(i)) for i in range(len(header))
@@ -158,19 +146,22 @@ def open_source(argument: str, kind_of: KindOf, dialect: Dialect, scratch: Path)
         else:
             if magic == b"PK\x03\x04":
                 (header, frame), delimiter = (
-                    read_workbook(path, file, kind_of, dialect.sheet, scratch),
+                    read_workbook(path, file, wanted, dialect.sheet, scratch),
                     "",
                 )
             else:
-                header, frame, delimiter = read_text(path, file, kind_of, dialect.encoding, scratch)
+                header, frame, delimiter = read_text(
+                    path, file, wanted.kind_of, dialect.encoding, scratch
+                )
             cells = pl.exclude(ROW)
             frame = frame.filter(pl.any_horizontal(cells.str.strip_chars() != ""))
             frame = frame.with_columns(pl.when(cells != "").then(cells))
+        kind_of = wanted.under(header)
         frame = _named(header, frame, file, kind_of)
         kinds = {
             name: str(kind)
             for name, dtype in frame.collect_schema().items()
-            if dtype == pl.String and (kind := kind_of(canonical(name))) in ("number", "list")
+            if dtype == pl.String and (kind := kind_of(canonical(name))) in NUMERIC
         }
         frame = with_plain_numbers(frame, kinds, ROW, file, dialect.decimal, delimiter == ",")
         return Source(file, frame, magic == b"PAR1")

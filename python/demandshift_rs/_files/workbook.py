@@ -15,9 +15,9 @@ from typing import Any
 
 import polars as pl
 
-from .._errors import InvalidInputError
+from .._errors import InvalidInputError, warn
 from .._tables.columns import canonical
-from .grids import HEADER_WITHIN, KindOf, find_header, tidied
+from .grids import HEADER_WITHIN, NUMERIC, KindOf, Wanted, find_header, tidied
 from .numbers import exact
 
 _MOST_ROWS = 1_048_576
@@ -30,7 +30,7 @@ def _text(cell: Any, numeric: bool) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         # The format spells a character that XML lacks as _xHHHH_.
         text = "" if value is None else str(value)
-        return re.sub("_x(00[01][0-9A-F]|005F)_", lambda code: chr(int(code[1], 16)), text)
+        return re.sub("_x(00[01][0-9A-F]|005F|FFF[EF])_", lambda code: chr(int(code[1], 16)), text)
     if numeric:
         return exact(value)
     width = len(cell.number_format) if re.fullmatch("0+", cell.number_format or "") else 0
@@ -73,30 +73,43 @@ def _filled_down(
         yield number, row
 
 
+def _awaits_calculation(path: Path) -> bool:
+    """Libraries store 0 as a formula's value, and ask the spreadsheet to calculate on opening."""
+    with zipfile.ZipFile(path) as archive:
+        books = (archive.read(x) for x in archive.namelist() if x.endswith("workbook.xml"))
+        return any(re.search(rb'(fullCalcOnLoad|forceFullCalc)="(1|true)"', x) for x in books)
+
+
 def _rows(
-    sheets: list[Any], header: list[str], file: str, kind_of: KindOf
+    sheets: list[Any], header: list[str], path: Path, file: str, kind_of: KindOf
 ) -> Iterator[tuple[int, list[str]]]:
     """`sheets` is one sheet twice: with its values, and with its formulas."""
-    kinds = [kind_of(canonical(name)) for name in header]
+    kinds, awaits = [kind_of(canonical(name)) for name in header], _awaits_calculation(path)
+    mend = "open the workbook in a spreadsheet, recalculate it and save it"
+    results = set()
     for number, (values, formulas) in enumerate(
         zip(*(s.iter_rows() for s in sheets), strict=True), 1
     ):
         for name, kind, cell, formula in zip(header, kinds, values, formulas, strict=False):
-            if kind and cell.value is None and formula.data_type == "f" and cell.data_type != "str":
-                raise InvalidInputError(
-                    f"{file}, row {number}: {name} is a formula that has never been calculated; "
-                    "open the workbook in a spreadsheet and save it"
-                )
+            if kind and formula.data_type == "f":
+                results.add(cell.value == 0)
+                if (cell.value is None and cell.data_type != "str") or (awaits and cell.value == 0):
+                    raise InvalidInputError(
+                        f"{file}, row {number}: {name} is a formula that has never been "
+                        f"calculated; {mend}"
+                    )
         yield (
             number,
-            [_text(c, kind in ("number", "list")) for c, kind in zip(values, kinds, strict=False)],
+            [_text(c, kind in NUMERIC) for c, kind in zip(values, kinds, strict=False)],
         )
+    if results == {True}:
+        warn(f"{file}: every formula gives 0; if they have never been calculated, {mend}")
 
 
 def read_workbook(
-    path: Path, file: str, kind_of: KindOf, named: tuple[str, ...], scratch: Path
+    path: Path, file: str, wanted: Wanted, named: tuple[str, ...], scratch: Path
 ) -> tuple[list[str], pl.LazyFrame]:
-    """The header and the rows of the sheet whose header fits best, among those `named` if any."""
+    """The header and the rows of the one sheet that suffices, among those `named` or else shown."""
     import openpyxl
 
     with ExitStack() as stack:
@@ -111,11 +124,20 @@ def read_workbook(
                 for raw in [stack.enter_context(path.open("rb"))]
             ]
             heads = {each.title: _head(each) for each in books[0].worksheets}
-            fits = {x: find_header(heads[x], kind_of) for x in named or heads if x in heads}
-            best = [title for title, fit in fits.items() if fit[0] == max(fits.values())[0]]
+            shown = [each.title for each in books[0].worksheets if each.sheet_state == "visible"]
+            fits = {x: find_header(heads[x], wanted.kind_of) for x in named or shown if x in heads}
+            best = [x for x, fit in fits.items() if fit[1] and wanted.suffices(heads[x][fit[2]])]
+            hidden = [
+                x
+                for x in heads
+                if x not in shown and not named and find_header(heads[x], wanted.kind_of)[0]
+            ]
+            if not best and not hidden:
+                best = [title for title, fit in fits.items() if fit[0] == max(fits.values())[0]]
             if not best or (len(best) > 1 and fits[best[0]][0]):
+                titles = (repr(x) + " (hidden)" * (x not in shown) for x in heads)
                 raise InvalidInputError(
-                    f"{file} has the sheets {', '.join(map(repr, heads))}; choose one with "
+                    f"{file} has the sheets {', '.join(titles)}; choose one with "
                     "--sheet, and repeat it for each other table that is in a workbook"
                 )
             title = best[0]
@@ -126,7 +148,7 @@ def read_workbook(
             sheets[1].reset_dimensions()
             header = heads[title][position]
             rows: Iterator[tuple[int, list[str]]] = islice(
-                _rows(sheets, header, file, kind_of), position + 1, None
+                _rows(sheets, header, path, file, wanted.under(header)), position + 1, None
             )
             rows = _filled_down(rows, _merged(path, sheets[0]))
             return header, tidied(rows, len(header), file, scratch)
@@ -160,20 +182,25 @@ class WorkbookWriter:
     def finish(self) -> None:
         import openpyxl
         from openpyxl.cell import WriteOnlyCell
+        from openpyxl.utils import get_column_letter
 
-        table = pl.concat(self.chunks).with_columns(pl.col("product").cast(pl.String))
-        if (table["product"].str.len_chars() > _MOST_CHARACTERS // 7).any():
+        table = pl.concat(self.chunks).with_columns(pl.nth(0).cast(pl.String))
+        if (table.to_series().str.len_chars() > _MOST_CHARACTERS // 7).any():
             raise InvalidInputError(f"{self.file}: a product's name is too long for a sheet's cell")
         book = openpyxl.Workbook(write_only=True)
         sheet = book.create_sheet()
         sheet.freeze_panes = "A2"
+        for position, column in enumerate(table.head(200), 1):
+            widest = max(map(len, map(str, column)), default=0) if column.dtype == pl.String else 8
+            width = min(max(widest, len(column.name)), 100) + 2
+            sheet.column_dimensions[get_column_letter(position)].width = width
 
         def cell(value: Any) -> Any:
             if isinstance(value, float) and not math.isfinite(value):
                 value = str(value)
             if not isinstance(value, str):
                 return value
-            unsafe = r"[\x00-\x08\x0b-\x1f]|_(?=x[0-9A-Fa-f]{4}_)"
+            unsafe = r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)"
             text = WriteOnlyCell(sheet, re.sub(unsafe, lambda c: f"_x{ord(c[0]):04X}_", value))
             text.data_type, text.number_format = "s", "@"
             return text

@@ -39,7 +39,7 @@ class _TextWriter:
         self.started = self.warned = False
 
     def write(self, chunk: pl.DataFrame) -> None:
-        names = chunk["product"].cast(pl.String)
+        names = chunk.to_series().cast(pl.String)
         if not self.warned and len(risky := names.filter(names.str.contains(r"^\s*[=+@-]"))):
             self.warned = True
             warn(

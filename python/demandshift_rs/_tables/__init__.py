@@ -65,11 +65,13 @@ def reprice_table(
     Args:
         catalogue: As it stood at the season's start. It may have a `dispersion`, and a
             `next_period` to price, which by default follows the product's last row of sales.
-        sales: `product`, `period`, `price`, `sales` and perhaps `sold_out`, in any row order.
+        sales: `product`, `period`, `price`, `sales` and perhaps `sold_out`, in any row order. Or
+            an export of order lines or dated totals, as `learn` takes.
         threads: As in `solve`.
         errors: With "flag", bad products get the status ``invalid`` and a message, and the rows of
             unknown products are passed over with a warning.
-        **columns: As in `plan_table`.
+        **columns: As in `plan_table`; and the options of `learn` that say how to read an export,
+            from `product` to `start`. With dates, period 1 is the first unless you give `start`.
 
     >>> import polars as pl
     >>> catalogue = pl.DataFrame({"product": ["a"], "stock": [100], "alpha": [100], "beta": [10]})
@@ -80,13 +82,17 @@ def reprice_table(
     >>> advice["change_probability"].round(2).to_list()
     [0.98]
     """
+    from .._history.options import Reading
     from .catalogue import Catalogue
     from .repricing import reprice_catalogue
     from .table import Table
 
     check_errors(errors)
+    reading = Reading.take(columns, as_columns=("price", "sales"))
     parsed = Catalogue(Table(catalogue, "the catalogue"), columns)
-    return reprice_catalogue(parsed, Table(sales, "the sales table"), thread_count(threads), errors)
+    return reprice_catalogue(
+        parsed, Table(sales, "the sales table"), reading, thread_count(threads), errors
+    )
 
 
 def fit_table(
@@ -102,6 +108,7 @@ def fit_table(
     shrink: bool = False,
     threads: int | None = None,
     errors: Errors = "raise",
+    **export: Any,
 ) -> Any:
     """A catalogue of curves, from a history with any number of rows a product. See `fit`.
 
@@ -117,15 +124,22 @@ def fit_table(
         shrink: As in `fit`.
         threads: As in `solve`.
         errors: With "flag", bad rows are left out with a warning.
+        **export: The other options of `learn` that say how to read an export, from `date` to
+            `start`. Order lines are summed into periods, unless `rows` is "periods".
 
     >>> import polars as pl
     >>> history = pl.DataFrame({"product": "a", "price": [4, 5, 6], "sales": [30, 20, 10]})
     >>> ds.fit_table(history, family="linear").row(0)[:5]
     ('a', 'ok', 'linear', 70.0, 10.0)
     """
+    from .._history.options import Reading
     from .fitting import Roles, fit_history
     from .table import Table
 
     check_errors(errors)
-    roles = Roles.of(product, price, sales, controls, categories)
+    named = {"product": product, "price": price, "sales": sales}
+    export |= {role: name for role, name in named.items() if name != role}
+    roles = Roles.of(Reading.take(export), controls, categories)
+    for name in export:
+        raise TypeError(f"fit_table() got an unexpected keyword argument {name!r}")
     return fit_history(Table(history), roles, family, at, shrink, threads, errors)

@@ -44,7 +44,7 @@ class Batch:
     """The k of each of the problem's scenarios."""
 
 
-def _option(name: str, value: Any) -> Cells:
+def option_cells(name: str, value: Any) -> Cells:
     kind = catalogue_kind(name)
     if kind is None or name == "product":
         instead = {"scenario": "size_1", "scenarios": "size_1", "rules": "ladder"}
@@ -63,14 +63,18 @@ class Catalogue:
     """A table's cells, with the options filled in and every row's form checked."""
 
     def __init__(
-        self, table: Table, options: Mapping[str, Any], unknown: Unknown | None = None
+        self,
+        table: Table,
+        options: Mapping[str, Any],
+        unknown: Unknown | None = None,
+        checked: bool = True,
     ) -> None:
+        """One that is not `checked` is still to be filled in."""
         self.table, self.unknown = table, unknown
         supplied = {
-            name: _option(name, value) for name, value in options.items() if value is not None
+            name: option_cells(name, value) for name, value in options.items() if value is not None
         }
         self.names = {name for name in (*table.headers, *supplied) if catalogue_kind(name)}
-        self.scenarios = sorted({k for name in self.names if (k := scenario_of(name)) is not None})
         table.warn_of_misspellings(self.names, columns.meant_in_catalogue)
         table.series("product")
         self._blank = Cells.blank(table.size)
@@ -80,9 +84,16 @@ class Catalogue:
                 # A point on the curve is not needed where its parameters are given, and an export's
                 # own `price` and `sales` columns may hold anything.
                 self._cells[name] = table.read(name, kind, self._needed(name))
-        self._supply(supplied)
         self._families: dict[str, Indices] = {}
-        check_rows(self)
+        self._supply(supplied)
+        if checked:
+            if "current_price" in supplied and "ladder" not in self.names:
+                raise InvalidInputError("current_price works only on a ladder, and there is none")
+            check_rows(self)
+
+    @property
+    def scenarios(self) -> list[int]:
+        return sorted({k for name in self.names if (k := scenario_of(name)) is not None})
 
     def _needed(self, name: str) -> Mask | None:
         if name in ("price", "sales", "elasticity"):
@@ -101,9 +112,17 @@ class Catalogue:
             if not blanks.all():
                 doubt = f"rows with their own {part or name} keep it; an option fills only blanks"
                 warn(str(self.table.error(doubt)))
-            self._cells[name] = self[name].filled(cell, blanks)
-        if "current_price" in supplied and "ladder" not in self.names:
-            raise InvalidInputError("current_price works only on a ladder, and there is none")
+            self.fill(name, cell, blanks)
+
+    def fill(self, name: str, cells: Cells, where: Mask | None = None) -> None:
+        """Puts `cells` in the rows `where`; by default, in the blank ones."""
+        self._cells[name] = self[name].filled(cells, ~self[name].given if where is None else where)
+        self.names.add(name)
+        self._families.clear()
+
+    def clear(self, name: str, where: Mask) -> None:
+        cells = self[name]
+        self._cells[name] = Cells(np.where(where, np.nan, cells.values), cells.given & ~where)
 
     def __getitem__(self, name: str) -> Cells:
         return self._cells.get(name, self._blank)
@@ -193,6 +212,13 @@ class Catalogue:
         given = any(self[name].given[rows[0]] for name in WINDOW)
         return Timing.window(first, last, chance) if given else None
 
+    def _traffic(self, rows: Indices, periods: int) -> Floats | None:
+        """A list of another length than the season's is one that repeats."""
+        traffic: Floats | None = self.get("traffic", rows)
+        if traffic is None or traffic.shape[1] == periods:
+            return traffic
+        return traffic[:, np.arange(periods) % traffic.shape[1]]
+
     def batch(self, rows: Indices) -> Batch:
         """The problem of `rows`, which are valid and of one shape."""
         periods, demand = int(self["periods"].values[rows[0]]), self._curve(rows, "")
@@ -208,7 +234,7 @@ class Catalogue:
             probabilities=np.stack(chances, axis=1) if weighed else None,
             timing=self._timing(rows, periods),
             joint=None if joint is None else joint.reshape(len(joint), periods, -1),
-            traffic=self.get("traffic", rows),
+            traffic=self._traffic(rows, periods),
             salvage=self.get("salvage", rows, 0.0),
             min_price=self.get("min_price", rows),
             max_price=self.get("max_price", rows),
@@ -225,11 +251,15 @@ class Catalogue:
 
     def add_faults(self, batch: Batch, faults: Iterable[Fault]) -> None:
         """Takes over the engine's faults, calling each field by its column."""
-        for fault in faults:
-            row = int(batch.rows[int(fault.product or 0)])
-            self.table.add_fault(
-                row, self._column_of(batch, fault.field), fault.value, fault.allowed
+        self.table.add_faults(
+            (
+                int(batch.rows[int(x.product or 0)]),
+                self._column_of(batch, x.field),
+                x.value,
+                x.allowed,
             )
+            for x in faults
+        )
 
     def _column_of(self, batch: Batch, field: str) -> str:
         for old, new in _RENAMED.items():

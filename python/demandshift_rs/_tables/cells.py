@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import narwhals as nw
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _frames
 from .._arguments import Floats
 
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 
+_BLANKS = ("", "na", "n/a", "#n/a", "<na>", "null", "nan", "none", "\\n", "-", "–", "—")
 _FLAGS = {
-    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), 1.0),
-    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), 0.0),
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui"), 1.0),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non"), 0.0),
 }
 
 
@@ -37,6 +41,19 @@ class Cells:
     @classmethod
     def blank(cls, size: int) -> Cells:
         return cls(np.broadcast_to(np.nan, size), np.zeros(size, bool))
+
+    @classmethod
+    def of(cls, values: Any) -> Cells:
+        """A number for all rows; or a number, a text or a list for each."""
+        array = np.atleast_1d(values)
+        levels: list[Any] = []
+        if array.ndim > 1:
+            lists, array = np.unique(array, axis=0, return_inverse=True)
+            levels = list(map(tuple, lists.tolist()))
+        elif array.dtype.kind in "OU":
+            texts, array = np.unique(array.astype(str), return_inverse=True)
+            levels = texts.tolist()
+        return cls(array.ravel().astype(float), np.ones(array.size, bool), levels)
 
     @property
     def codes(self) -> Indices:
@@ -56,19 +73,86 @@ class Cells:
         return lists if len(used) == 1 else lists[positions]
 
     def filled(self, other: Cells, where: Mask) -> Cells:
-        """With the one cell of `other` in the rows `where`."""
-        values = np.where(where, other.values[0] + len(self.levels), self.values)
+        """With the cells of `other`, or its only one, in the rows `where`."""
+        values = np.where(where, other.values + len(self.levels), self.values)
         return Cells(values, self.given | where, self.levels + other.levels, self.unreadable)
 
 
-def _is_blank(value: Any) -> bool:
+@dataclass(frozen=True)
+class Codes:
+    """A column of names."""
+
+    codes: NDArray[np.signedinteger[Any]]
+    """Each row's place in `names`, or −1 for a blank."""
+    names: list[str]
+
+    def each(self) -> NDArray[np.object_]:
+        return np.array([*self.names, None], object).take(self.codes)
+
+    def where(self, test: Callable[[str], object]) -> Mask:
+        """The rows whose name passes the `test`."""
+        return np.array([*(bool(test(name)) for name in self.names), False]).take(self.codes)
+
+    def among(self, names: Sequence[str]) -> Codes:
+        """The same column by other `names`. One that they lack becomes a blank."""
+        place = {name: index for index, name in enumerate(names)}
+        places = np.array([*(place.get(name, -1) for name in self.names), -1], np.int32)
+        return Codes(places[self.codes], list(names))
+
+    def joined(self, other: Codes) -> Codes:
+        """The two names of each row, joined by "|". It is blank where either is."""
+        width, blank = len(other.names), (self.codes < 0) | (other.codes < 0)
+        pairs = self.codes[~blank].astype(np.int64) * width + other.codes[~blank]
+        distinct, first, places = np.unique(pairs, return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        codes = np.full(len(blank), -1, np.int32)
+        codes[~blank] = np.argsort(order)[places]
+        names = (
+            f"{self.names[x // width]}|{other.names[x % width]}" for x in distinct[order].tolist()
+        )
+        return Codes(codes, list(names))
+
+
+def _name(value: Any) -> str:
+    """1001 and 1001.0 are one name."""
     if isinstance(value, str):
-        return not value.strip()
-    return value is None or type(value).__name__ == "NAType"
+        return value if value.strip() else ""
+    if isinstance(value, float | Decimal) and math.isfinite(value) and value == int(value):
+        return str(int(value))
+    return "" if is_blank(value, "text") else str(value)
+
+
+def coded(series: nw.Series[Any], strip: bool = True) -> Codes:
+    """The names in `series`, in the order in which they first come, without spaces around."""
+    native = series.to_native()
+    if series.implementation.is_pandas_like():
+        codes, found = native.factorize()
+        distinct = found.tolist()
+    else:
+        if series.dtype in (nw.Categorical, nw.Enum):
+            series = series.cast(nw.String)
+        if series.dtype.is_float():
+            series = series.fill_nan(None)
+        known = series.drop_nulls().unique(maintain_order=True)
+        distinct = known.to_list()
+        codes = positions(series, distinct)
+    raw = Codes(codes, [_name(x).strip() if strip else _name(x) for x in distinct])
+    return raw.among([name for name in dict.fromkeys(raw.names) if name])
+
+
+def is_blank(value: Any, kind: str = "number") -> bool:
+    """NA may be a product's name, but it is no number, list or flag."""
+    if isinstance(value, str):
+        return value.strip().lower() in (("",) if kind == "text" else _BLANKS)
+    return (
+        value is None
+        or type(value).__name__ == "NAType"
+        or (isinstance(value, float) and value != value)
+    )
 
 
 def _number(value: Any) -> float:
-    if isinstance(value, str) and "_" in value:
+    if isinstance(value, bool | np.bool_) or (isinstance(value, str) and "_" in value):
         raise ValueError(value)
     return float(value)
 
@@ -84,7 +168,7 @@ def split_list(text: str) -> list[str]:
 
 def _list(value: Any) -> tuple[float, ...]:
     items = split_list(value) if isinstance(value, str) else np.ravel(value).tolist()
-    return tuple(map(_number, items))
+    return tuple(float(x) if isinstance(x, bool) else _number(x) for x in items)
 
 
 def read_values(values: Sequence[Any], kind: str) -> Cells:
@@ -92,13 +176,13 @@ def read_values(values: Sequence[Any], kind: str) -> Cells:
     cells = Cells(np.full(len(values), np.nan), np.zeros(len(values), bool))
     codes: dict[Any, int] = {}
     for row, value in enumerate(values):
-        if _is_blank(value):
+        if is_blank(value, kind):
             continue
         try:
-            if kind == "number":
-                cells.values[row] = _number(value)
-            elif kind == "flag":
+            if kind == "flag" or (kind == "control" and str(value).strip().lower() in _FLAGS):
                 cells.values[row] = _FLAGS[str(value).strip().lower()]
+            elif kind in ("number", "control"):
+                cells.values[row] = _number(value)
             elif level := _list(value) if kind == "list" else str(value):
                 cells.values[row] = codes.setdefault(level, len(codes))
             else:
@@ -112,10 +196,8 @@ def read_values(values: Sequence[Any], kind: str) -> Cells:
 
 def text_of(series: nw.Series[Any]) -> nw.Series[Any]:
     # pandas turns a column of whole numbers into floats once it has held a blank.
-    if series.dtype.is_float() and not series.null_count():
-        numbers = series.to_numpy()
-        if np.all((np.abs(numbers) < 2**53) & (numbers == np.floor(numbers))):
-            series = series.cast(nw.Int64)
+    if series.dtype.is_float() or series.dtype in (nw.Object, nw.Decimal):
+        return _frames.series(series.name, coded(series, strip=False).each(), series.implementation)
     return series if series.dtype == nw.String else series.cast(nw.String)
 
 
@@ -132,13 +214,17 @@ def read_series(series: nw.Series[Any], kind: str) -> Cells:
         return Cells.blank(len(series))
     given = ~np.asarray(series.is_null().to_numpy(), bool) if blanks else np.ones(len(series), bool)
     dtype = series.dtype
-    if kind == "number" and dtype == nw.String:
+    if kind in ("number", "control") and dtype == nw.String:
         # Each library has its own error, and the slow way names the cell.
         with suppress(Exception):
             series, dtype = series.cast(nw.Float64), nw.Float64()
-    if kind in ("number", "flag") and (dtype.is_numeric() or dtype == nw.Boolean):
-        numbers = series if dtype == nw.Float64 else series.cast(nw.Float64)
-        return Cells(np.asarray(numbers.to_numpy(), np.float64), given)
+    if kind not in ("text", "list") and (
+        dtype.is_numeric() or (dtype == nw.Boolean and kind != "number")
+    ):
+        numbers = np.asarray(
+            (series if dtype == nw.Float64 else series.cast(nw.Float64)).to_numpy(), np.float64
+        )
+        return Cells(numbers, given & ~np.isnan(numbers))
     if kind != "text" and dtype != nw.String:
         values = series.to_list()
         return read_values(

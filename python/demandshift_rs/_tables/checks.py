@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 FAMILY_NAMES = [*FAMILIES, "tabulated"]
 _TIMING_FORMS = (("hazard",), WINDOW, ("timing",), ("joint",))
+_MAGNITUDE = 100
+"""A rung or a bound beyond a product's own price by this factor has probably been misread."""
 _NO_TIMING = "hazard, or else change_chance, change_first and change_last; there is no default"
 
 
@@ -31,8 +33,12 @@ def check_rows(catalogue: Catalogue) -> None:
     whole = (periods >= 1) & (periods <= _core.MAX_PERIODS) & (periods == np.floor(periods))
     _refuse(catalogue, ~whole, "periods", f"a whole number from 1 to {_core.MAX_PERIODS}")
     _check_prior(catalogue)
-    _check_length(catalogue, "traffic", periods, "one number a period")
+    if "traffic" in catalogue.names:
+        cycle = catalogue["traffic_repeats"].values == 1
+        lengths = np.where(cycle, catalogue["traffic"].lengths(), periods)
+        _check_length(catalogue, "traffic", lengths, "one number a period")
     _check_rules(catalogue)
+    _doubt_magnitudes(catalogue)
 
 
 def _refuse(catalogue: Catalogue, where: Mask, name: str, allowed: str) -> None:
@@ -184,3 +190,34 @@ def _check_rules(catalogue: Catalogue) -> None:
         "current_price",
         "given with held_for",
     )
+
+
+def _doubt_magnitudes(catalogue: Catalogue) -> None:
+    if not catalogue.names & {"ladder", "min_price", "max_price", "current_price"}:
+        return
+    family, alpha, beta = catalogue.family(), catalogue["alpha"].values, catalogue["beta"].values
+    with np.errstate(all="ignore"):
+        rate = catalogue["stock"].values / catalogue["periods"].values
+        scales = {
+            "linear": alpha / beta / 2,
+            "loglinear": 2 / beta,
+            "elasticity": (alpha / rate) ** (1 / beta),
+            "logit": 2 / beta + np.fmax(catalogue["midpoint"].values, 0),
+        }
+        own = np.select(
+            [family == FAMILY_NAMES.index(x) for x in scales], [*scales.values()], np.nan
+        )
+        own = np.where(catalogue["price"].values > 0, catalogue["price"].values, own)
+        own = np.where(catalogue.table.valid & (own > 0) & (own < np.inf), own, np.nan)
+        ladder, current = catalogue["ladder"], catalogue["current_price"].values
+        ends = np.array([*([min(x), max(x)] for x in ladder.levels), [np.nan] * 2])[ladder.codes]
+        # A floor far below, or a ceiling far above, only stands for no limit.
+        ratios = {
+            "a rung of the ladder": np.fmax(own / ends[:, 0], ends[:, 1] / own),
+            "min_price": catalogue["min_price"].values / own,
+            "max_price": own / catalogue["max_price"].values,
+            "current_price": np.fmax(own / current, current / own),
+        }
+    for name, ratio in ratios.items():
+        doubt = f"{name} is orders of magnitude from the product's own prices"
+        catalogue.table.warn_of(ratio > _MAGNITUDE, doubt)

@@ -7,7 +7,8 @@ from collections.abc import Collection
 from difflib import get_close_matches
 from typing import Literal, TypeAlias
 
-Kind: TypeAlias = Literal["text", "number", "list", "flag"]
+Kind: TypeAlias = Literal["text", "number", "list", "flag", "control"]
+"""A control is a number, or a flag."""
 
 CURVE: dict[str, Kind] = {
     "family": "text",
@@ -42,7 +43,8 @@ CATALOGUE: dict[str, Kind] = {
     **CURVE,
     **TIMING,
     "traffic": "list",
-    **dict.fromkeys(("salvage", "min_price", "max_price"), "number"),
+    "traffic_repeats": "flag",
+    **dict.fromkeys(("salvage", "min_price", "max_price", "full_price"), "number"),
     **RULES,
     **dict.fromkeys(("dispersion", "next_period", "lowest_price", "highest_price"), "number"),
 }
@@ -51,7 +53,16 @@ SALES: dict[str, Kind] = {
     **dict.fromkeys(("period", "price", "sales"), "number"),
     "sold_out": "flag",
 }
-FITTED = ("status", "alpha_se", "beta_se", "elasticity_se", "mean_price", "rows", "shrinkage")
+FITTED = (
+    "status",
+    "alpha_se",
+    "beta_se",
+    "elasticity_se",
+    "mean_price",
+    "rows",
+    "shrinkage",
+    "own_share",
+)
 """What else a fitted catalogue holds. None of them is a misspelling."""
 
 

@@ -2,80 +2,83 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 
 from .._arguments import Errors
-from .._errors import InvalidInputError, refusal, warn
+from .._errors import InvalidInputError, note, warn
 from .._fit import Family, Fit, fit_rows
-from .cells import positions
-from .columns import Kind, canonical
+from .._history.headers import Columns, choose
+from .._history.options import Names, Reading, listed, option
+from .._history.rows import Rows, product_codes
+from .._history.summing import are_periods, periods_to_fit
+from .cells import Cells, Codes, coded
+from .columns import canonical
 from .table import Table, report
-
-_Names = str | Sequence[str]
-
-
-def _names(role: str, given: _Names) -> list[str]:
-    names = [given] if isinstance(given, str) else given
-    if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
-        raise refusal(role, given, "the name of a column, or a list of them")
-    return [canonical(name) for name in names]
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Which columns of a history are which, by their canonical names."""
+    """Which columns of a history are which."""
 
-    keys: list[str]
-    price: str
-    sales: str
+    reading: Reading
     controls: list[str]
     categories: list[str]
 
     @classmethod
-    def of(
-        cls, product: _Names, price: str, sales: str, controls: _Names, categories: _Names
-    ) -> Roles:
-        roles = cls(
-            _names("product", product),
-            canonical(price),
-            canonical(sales),
-            _names("controls", controls),
-            _names("categories", categories),
+    def of(cls, reading: Reading, controls: Names, categories: Names) -> Roles:
+        named = ("controls", controls), ("categories", categories)
+        return cls(reading, *(list(map(canonical, listed(*pair))) for pair in named))
+
+    def choose(self, headers: Collection[object]) -> Columns:
+        # A category may be the date too, as a week with its own effect is.
+        time = {canonical(self.reading.date or self.reading.period)}
+        others = [*self.controls, *(name for name in self.categories if name not in time)]
+        columns = choose(headers, self.reading, others, needs=("sales",))
+        return (
+            replace(columns, time=None, order=None) if self.reading.rows == "periods" else columns
         )
-        if not roles.keys:
-            raise refusal("product", product, "at least one column")
-        used = [*roles.keys, roles.price, roles.sales, *roles.controls, *roles.categories]
-        for name in used:
-            if used.count(name) > 1:
-                raise InvalidInputError(f'the column "{name}" is named twice; it can have one role')
-        return roles
-
-    def kinds(self) -> dict[str, Kind]:
-        texts: dict[str, Kind] = dict.fromkeys([*self.keys, *self.categories], "text")
-        return texts | dict.fromkeys([self.price, self.sales, *self.controls], "number")
 
 
-def _name_products(table: Table, keys: list[str]) -> None:
-    """Sets the table's product names, and marks the rows that lack one."""
-    blanks = {}
-    for key in keys:
-        table.product_column = key
-        vars(table).pop("products", None)
-        blanks[key] = table.blank_products()
-    if len(keys) > 1:
-        parts = table.frame.select(table.text(key).alias(key) for key in keys)
-        table.products = parts.select(product=nw.concat_str(keys, separator="|"))["product"]
-        if table.products.drop_nulls().n_unique() != len(parts.drop_nulls().unique()):
+def _by_period(
+    table: Table, roles: Roles, threads: int | None, errors: Errors
+) -> tuple[Table, Columns]:
+    """A table in which each row is a period, and its columns."""
+    with table.naming():
+        columns = roles.choose(table.frame.columns)
+    reading = roles.reading
+    asked = any(
+        [
+            reading.every,
+            reading.date,
+            reading.period,
+            reading.start,
+            reading.rows in ("lines", "totals"),
+        ]
+    )
+    if columns.time is None:
+        if asked or columns.order:
             raise table.error(
-                'two products would have the same name once their keys are joined by "|"'
+                f"to sum order lines into periods, name their dates with {option('date')}; "
+                f"if each row is a whole period, say periods with {option('rows')}"
             )
-    for key, blank in blanks.items():
-        table.refuse(blank, key, None, "part of the product's name")
+        return table, columns
+    rows = Rows(table, columns, roles.controls)
+    if not asked and are_periods(rows, roles.categories):
+        note(
+            str(
+                table.error(f"each row is taken as one period; to sum them, give {option('every')}")
+            )
+        )
+        return table, columns
+    table = periods_to_fit(rows, reading, roles.controls, roles.categories, errors, threads)
+    return table, choose(
+        table.frame.columns, Reading(), [*roles.controls, *roles.categories], needs=()
+    )
 
 
 def _warn_of_near_twins(table: Table, names: nw.Series[Any]) -> None:
@@ -84,6 +87,17 @@ def _warn_of_near_twins(table: Table, names: nw.Series[Any]) -> None:
         first, second = names.filter(plain == twins[0]).to_list()[:2]
         doubt = f"{first!r} and {second!r} are fitted as two products; is one mistyped?"
         warn(str(table.error(doubt)))
+
+
+def _products(table: Table, keys: list[str]) -> Codes:
+    """Each row's product, named as its first row spells it. A row without one is a fault."""
+    products = product_codes(table, keys)
+    table.product_column = keys[0]
+    if len(keys) > 1:
+        table.rename_products(products.each())
+    for key in keys:
+        table.refuse(coded(table.flat(key)).codes < 0, key, None, "part of the product's name")
+    return products
 
 
 def fit_history(
@@ -95,37 +109,62 @@ def fit_history(
     threads: int | None,
     errors: Errors,
 ) -> Any:
-    for name in roles.kinds():
+    for name in (*roles.controls, *roles.categories):
         table.series(name)
-    _name_products(table, roles.keys)
-    named = table.valid.copy()
-    numbers = {
-        name: table.read(name, "number") for name in (roles.price, roles.sales, *roles.controls)
-    }
+    table, columns = _by_period(table, roles, threads, errors)
+    products = _products(table, columns.keys)
+    named = products.codes >= 0
+    money, sales = table.read(columns.money, "number"), table.read(columns.sales or "", "number")
+    numbers = {columns.money: money, columns.sales or "": sales}
+    numbers |= {name: table.read(name, "control") for name in roles.controls}
     categories = {name: table.read(name, "text") for name in roles.categories}
+    marks = table.read(columns.sold_out, "flag") if columns.sold_out else Cells.blank(table.size)
+    table.refuse(
+        marks.given & ~np.isin(marks.values, (0, 1)), columns.sold_out or "", marks, "true or false"
+    )
     for name, cells in numbers.items():
         table.refuse(cells.given & ~np.isfinite(cells.values), name, cells, "a finite number")
-    price, sales = numbers[roles.price], numbers[roles.sales]
-    table.refuse(price.values < np.finfo(float).tiny, roles.price, price, "above 0")
-    table.refuse(sales.values < 0, roles.sales, sales, "0 or more")
+    with np.errstate(all="ignore"):
+        prices = money.values / sales.values if columns.is_total else money.values
+    table.refuse((prices < 0) & (sales.values >= 0), columns.money, money, "above 0")
     report(table.listed_faults(), errors, "invalid rows")
-    for name, cells in (numbers | categories).items():
-        if blanks := np.count_nonzero(table.valid & ~cells.given):
-            warn(str(table.error(f"rows with a blank {name} were left out ({blanks:,})")))
+    used = table.valid.copy()
+    unusable = {f"a blank {name}": ~cells.given for name, cells in (numbers | categories).items()}
+    unusable["net returns"] = sales.values < 0
+    unusable["no price"] = ~((prices >= np.finfo(float).tiny) & (prices < np.inf))
+    for reason, where in unusable.items():
+        if count := np.count_nonzero(used & where):
+            warn(str(table.error(f"rows with {reason} were left out ({count:,})")))
+        used &= ~where
 
-    products = table.products[np.flatnonzero(named)] if not named.all() else table.products
-    distinct = products.unique(maintain_order=True)
+    distinct = table.products[
+        np.unique(products.codes, return_index=True)[1][int(not named.all()) :]
+    ]
     _warn_of_near_twins(table, distinct)
-    rows = (
-        len(distinct),
-        positions(products, distinct.to_list()).astype(np.int64),
-        np.where(table.valid, price.values, np.nan)[named],
-        np.where(table.valid, sales.values, np.nan)[named],
+    fields = fit_rows(
+        count=len(distinct),
+        products=products.codes[named].astype(np.int64),
+        prices=np.where(used, prices, np.nan)[named],
+        sales=np.where(used, sales.values, np.nan)[named],
+        sold_out=(marks.values == 1)[named],
+        controls={x: np.where(used, numbers[x].values, np.nan)[named] for x in roles.controls},
+        categories={name: (x.values[named], x.levels) for name, x in categories.items()},
+        family=family,
+        at={canonical(name): value for name, value in at.items()}
+        if isinstance(at, Mapping)
+        else at,
+        shrink=shrink,
+        threads=threads,
     )
-    controls = {
-        name: np.where(table.valid, numbers[name].values, np.nan)[named] for name in roles.controls
-    }
-    coded = {name: (cells.values[named], cells.levels) for name, cells in categories.items()}
-    pins = {canonical(name): value for name, value in at.items()} if isinstance(at, Mapping) else at
-    fields = fit_rows(rows, controls, coded, family, pins, shrink, threads)
     return table.output(distinct, Fit._build(**fields)._columns())
+
+
+def require_any_curve(curves: Any) -> None:
+    """A file without a curve is of no use, and would take the place of a good one."""
+    frame = nw.from_native(curves, eager_only=True)
+    if frame["alpha"].null_count() == len(frame):
+        statuses = ", ".join(frame["status"].unique(maintain_order=True).to_list())
+        raise InvalidInputError(
+            f"no product got a curve ({statuses or 'there are none'}), so nothing was written; "
+            "`demandshift advise` needs less history, and takes an --elasticity"
+        )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Errors, Floats
-from .._errors import LISTED_FAULTS, warn
+from .._errors import among_products, warn
 from .._labels import Status
 from .._plan import Plan
 from .._regret import regret_for
@@ -31,6 +31,7 @@ SUMMARY: dict[str, type] = {
     "regret": float,
     "rationed": bool,
 }
+EXTRAPOLATED = "prices are far outside the range seen"
 FAR = 1.25
 """A price is far outside the range seen if it is beyond it by this factor."""
 
@@ -51,12 +52,13 @@ def _plan(catalogue: Catalogue, batch: Batch, wanted: list[str], threads: int | 
     return regret_for(batch.problem, catalogue.unknown, wanted, threads, "flag")
 
 
-def _extrapolates(catalogue: Catalogue, rows: Indices, plan: Plan) -> Mask | bool:
+def extrapolates(catalogue: Catalogue, rows: Indices, prices: Floats, sell: Mask) -> Mask | bool:
+    """Whether any of each row's `prices` that is to `sell` is far outside the range seen."""
     low, high = catalogue.get("lowest_price", rows), catalogue.get("highest_price", rows)
     if low is None or high is None:
         return False
-    outside = (plan.prices * FAR < low[:, None]) | (plan.prices > FAR * high[:, None])
-    mask: Mask = (outside & (plan.sales > 0)).any(axis=1)
+    outside = (prices * FAR < low[:, None]) | (prices > FAR * high[:, None])
+    mask: Mask = (outside & sell).any(axis=1)
     return mask
 
 
@@ -99,11 +101,14 @@ def _summary(catalogue: Catalogue, plans: Sequence[tuple[Indices, Plan]], far: M
         for name, values in plan.summary()._columns().items():
             columns[name][rows[kept]] = values[kept]
     columns["status"][~table.valid] = Status.INVALID
-    messages = table.messages()
-    empty = table.valid & (catalogue["stock"].values == 0)
-    messages[empty] = "there is no stock, so the prices are ones at which nothing sells"
-    messages[far] = "prices are far outside the range seen"
-    messages[columns["rationed"]] = "sales are a limit on the units to offer; demand is higher"
+    empty = catalogue["stock"].values == 0
+    messages = table.messages(
+        {
+            "there is no stock, so the prices are ones at which nothing sells": empty,
+            EXTRAPOLATED: far,
+            "sales are a limit on the units to offer; demand is higher": columns["rationed"],
+        }
+    )
     return table.output(table.series("product"), columns | {"message": messages})
 
 
@@ -122,21 +127,19 @@ def plan_catalogue(
     for batch in batches:
         plan = _plan(catalogue, batch, wanted, threads)
         catalogue.add_faults(batch, plan.faults)
-        far[batch.rows] = _extrapolates(catalogue, batch.rows, plan)
+        far[batch.rows] = extrapolates(catalogue, batch.rows, plan.prices, plan.sales > 0)
         plans.append((batch.rows, plan))
     return Planned(
         _prices(catalogue, plans),
         _summary(catalogue, plans, far) if summary else None,
-        table.products[np.flatnonzero(far)].to_list() if far.any() else [],
+        table.names(far),
         [plan for _, plan in plans],
     )
 
 
 def report_extrapolation(products: Sequence[str], count: int | None = None) -> None:
     if products:
-        count, shown = count or len(products), products[: LISTED_FAULTS // 4]
-        names = ", ".join(map(repr, shown)) + (", ..." if count > len(shown) else "")
+        among = among_products(products, count)
         warn(
-            f"prices are far outside the range seen, where the curve is a guess, for {count:,} "
-            f"of the products: {names}. Consider min_price and max_price"
+            f"{EXTRAPOLATED}, where the curve is a guess, {among}. Consider min_price and max_price"
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arguments import Errors
 from .._errors import InvalidInputError, refuse_listed
-from .._policies import PolicyName
+from .._policies import PolicyName, believing
 from .._simulate import Simulation, pooled, simulate
 from .catalogue import Batch, Catalogue
 from .table import report
@@ -60,15 +60,17 @@ def simulate_catalogue(
             key = int(
                 np.random.SeedSequence([seed, int(batch.rows[0])]).generate_state(1, np.uint64)[0]
             )
+            believed = catalogue.get("dispersion", batch.rows, 1.0)
+            dispersion = catalogue.get("dispersion", batch.rows)
+            dispersion = truth.get("dispersion", batch.rows, dispersion) if truth else dispersion
             counts = options.get("noise") in (None, "negative_binomial")
-            dispersion = (truth or catalogue).get("dispersion", batch.rows) if counts else None
             try:
                 result = simulate(
                     batch.problem,
-                    policy,
+                    believing(policy, believed),
                     truth=real.problem if real else None,
                     rules=batch.rules,
-                    dispersion=dispersion,
+                    dispersion=dispersion if counts else None,
                     seed=key,
                     **options,
                 )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arguments import Errors
-from .._errors import Fault, InvalidInputError, describe, refusal, refuse_listed, warn
+from .._errors import (
+    Fault,
+    InvalidInputError,
+    among_products,
+    describe,
+    refusal,
+    refuse_listed,
+    warn,
+)
 from .._frames import series
-from .cells import Cells, Indices, Mask, read_series, text_of
+from .._history.headers import usual
+from .cells import Cells, Indices, Mask, coded, read_series, text_of
 from .columns import Kind, canonical, nearest
 
 ALLOWED: dict[Kind, str] = {
@@ -21,7 +31,44 @@ ALLOWED: dict[Kind, str] = {
     "number": "a number",
     "list": "a list of numbers, separated by spaces or |",
     "flag": "true or false",
+    "control": "a number, or true or false",
 }
+
+
+def indexed_by_name(index: Any, columns: Collection[Any]) -> list[Any]:
+    """The names for the levels of a pandas index that holds data; none if it only counts rows."""
+    if index.nlevels == 1 and index.name is None:
+        labels = index.dtype.kind in "OU" and not usual("product", map(canonical, columns))
+        return ["product"] if labels else []
+    return [] if any(name is None or name in columns for name in index.names) else list(index.names)
+
+
+def _plain(frame: nw.DataFrame[Any]) -> nw.DataFrame[Any]:
+    """With a pandas index as a column, and Arrow's views and dictionaries as ordinary types."""
+    native = frame.to_native()
+    if frame.implementation.is_pandas_like():
+        if names := indexed_by_name(native.index, native.columns):
+            native = native.rename_axis(names).reset_index()
+        views = [name for name, dtype in native.dtypes.items() if "string_view" in str(dtype)]
+        for name in views:
+            native = native.assign(**{name: native[name].array.__arrow_array__().to_pylist()})
+    elif frame.implementation.is_pyarrow():
+        import pyarrow as pa
+
+        for position, field in enumerate(native.schema):
+            column = native.column(position)
+            if pa.types.is_dictionary(field.type):
+                text = pa.types.is_string_view(kind := field.type.value_type)
+                parts = [
+                    x.dictionary.cast(pa.large_string() if text else kind).take(x.indices)
+                    for x in column.chunks
+                ]
+                column = pa.chunked_array(parts, pa.large_string() if text else kind)
+            elif pa.types.is_string_view(field.type):
+                column = column.cast(pa.large_string())
+            native = native.set_column(position, field.name, column)
+    plain: nw.DataFrame[Any] = nw.from_native(native, eager_only=True)
+    return plain
 
 
 class Table:
@@ -29,11 +76,15 @@ class Table:
 
     repeated: Collection[str] | None = None
     """For a part of a larger table: the product names that the whole repeats."""
+    has_row_numbers = True
+    """False where its rows are not the user's, having been summed or shuffled."""
+    renamed = False
+    """Whether the products' names are no one column's."""
 
     def __init__(self, frame: Any, name: str | None = None, rows: Indices | None = None) -> None:
         """`rows` are the numbers by which messages call the rows."""
         try:
-            self.frame: nw.DataFrame[Any] = nw.from_native(frame, eager_only=True)
+            self.frame: nw.DataFrame[Any] = _plain(nw.from_native(frame, eager_only=True))
         except TypeError:
             lazy = "; collect a lazy one first" if hasattr(frame, "collect") else ""
             allowed = f"a pandas, Polars or Arrow frame{lazy}"
@@ -48,8 +99,20 @@ class Table:
         self.valid = np.ones(self.size, bool)
         self.faults: dict[int, Fault] = {}
 
+    def again(self) -> Table:
+        """The same rows, with no fault found yet."""
+        return Table(self.frame.to_native(), self.name, self.rows)
+
     def error(self, message: str) -> InvalidInputError:
         return InvalidInputError(f"{self.name}: {message}" if self.name else message)
+
+    @contextmanager
+    def naming(self) -> Iterator[None]:
+        """Puts the table's name before any error."""
+        try:
+            yield
+        except InvalidInputError as error:
+            raise self.error(str(error)) from None
 
     def missing(self, name: str, advice: str = "") -> InvalidInputError:
         near = nearest(name, self.headers)
@@ -65,9 +128,9 @@ class Table:
         return self.frame.get_column(self.headers[name][0])
 
     def text(self, name: str) -> nw.Series[Any]:
-        return text_of(self._flat(name))
+        return text_of(self.flat(name))
 
-    def _flat(self, name: str) -> nw.Series[Any]:
+    def flat(self, name: str) -> nw.Series[Any]:
         series = self.series(name)
         if series.dtype.is_nested():
             raise self.error(f'the column "{series.name}" holds {series.dtype}; it must hold text')
@@ -90,16 +153,20 @@ class Table:
         """A column, or blanks if there is none. Bad cells in the rows `where` are faults."""
         if name not in self.headers:
             return Cells.blank(self.size)
-        cells = read_series(self._flat(name) if kind == "text" else self.series(name), kind)
-        for row, text in cells.unreadable.items():
-            if where is None or where[row]:
-                self.add_fault(row, name, text, ALLOWED[kind])
+        cells = read_series(self.flat(name) if kind == "text" else self.series(name), kind)
+        unread = cells.unreadable.items()
+        self.add_faults(
+            (row, name, x, ALLOWED[kind]) for row, x in unread if where is None or where[row]
+        )
         return cells
 
     @cached_property
     def products(self) -> nw.Series[Any]:
         """The products' names, as text."""
         return self.text(self.product_column)
+
+    def rename_products(self, names: NDArray[np.object_]) -> None:
+        self.products, self.renamed = series("product", names, self.frame.implementation), True
 
     def blank_products(self) -> Mask:
         keys, empty = self.series(self.product_column), self.products.str.strip_chars() == ""
@@ -116,33 +183,67 @@ class Table:
             again = names.is_in(self.repeated).fill_null(False)
         else:
             return
-        for row in np.flatnonzero(again.to_numpy()).tolist():
-            self.add_fault(row, "product", names[row], "in one row only")
+        self.refuse_products(again.to_numpy(), "in one row only")
 
-    def add_fault(self, row: int, field: str, value: float | str | None, allowed: str) -> None:
-        if self.valid[row]:
-            self.valid[row] = False
-            product = self.products[row]
-            number = row + 1 if self.rows is None else int(self.rows[row])
-            name = product if isinstance(product, str) and product.strip() else None
-            self.faults[row] = Fault(name, field, value, allowed, number, self.name)
+    def names(self, where: Mask) -> list[Any]:
+        return self.products[np.flatnonzero(where)].to_list() if where.any() else []
+
+    def rows_of(self, products: nw.Series[Any]) -> Indices:
+        """The row of each of `products`, or −1. Spaces around a name count only where they must."""
+        own, wanted = coded(self.products, strip=False), coded(products, strip=False)
+        rows = np.zeros(len(own.names) + 1, np.intp)
+        rows[own.codes] = np.arange(self.size)
+        exact, loose = dict(zip(own.names, rows.tolist(), strict=False)), dict[str, int]()
+        for name, row in exact.items():
+            loose[name.strip()] = -1 if name.strip() in loose else row
+        found = [exact.get(name, loose.get(name.strip(), -1)) for name in wanted.names]
+        return np.array([*found, -1], np.intp).take(wanted.codes)
+
+    def add_faults(self, faults: Iterable[tuple[int, str, float | str | None, str]]) -> None:
+        """Each is a row, a field, its value, and what is allowed."""
+        fresh = [fault for fault in faults if self.valid[fault[0]]]
+        products = self.products[[fault[0] for fault in fresh]].to_list() if fresh else []
+        for (row, field, value, allowed), product in zip(fresh, products, strict=True):
+            if self.valid[row]:
+                self.valid[row] = False
+                number = row + 1 if self.rows is None else int(self.rows[row])
+                name = product if isinstance(product, str) and product.strip() else None
+                shown = number if self.has_row_numbers else None
+                self.faults[row] = Fault(name, field, value, allowed, shown, self.name)
 
     def refuse(self, where: Mask, field: str, cells: Cells | None, allowed: str) -> None:
         """Marks the rows `where` as having a bad value in `cells`."""
-        for row in np.flatnonzero(where & self.valid).tolist():
-            value: Any = None
-            if cells is not None and cells.given[row]:
-                value = float(cells.values[row])
-                value = cells.levels[int(value)] if cells.levels else value
-            if isinstance(value, tuple):
-                value = f"a list of {len(value)}"
-            self.add_fault(row, field, value, allowed)
+
+        def value(row: int) -> Any:
+            if cells is None or not cells.given[row]:
+                return None
+            found = (
+                cells.levels[int(cells.values[row])] if cells.levels else float(cells.values[row])
+            )
+            return f"a list of {len(found)}" if isinstance(found, tuple) else found
+
+        rows = np.flatnonzero(where & self.valid).tolist()
+        self.add_faults((row, field, value(row), allowed) for row in rows)
+
+    def refuse_products(self, where: Mask, allowed: str) -> None:
+        found = zip(np.flatnonzero(where).tolist(), self.names(where), strict=True)
+        self.add_faults((row, "product", name, allowed) for row, name in found)
+
+    def warn_of(self, where: Mask, doubt: str) -> None:
+        if where.any():
+            warn(f"{doubt}, {among_products(self.names(where))}")
 
     def listed_faults(self) -> list[Fault]:
         return [self.faults[row] for row in sorted(self.faults)]
 
-    def messages(self) -> NDArray[np.object_]:
+    def messages(self, doubts: Mapping[str, Mask]) -> NDArray[np.object_]:
+        """Each row's fault, or else those of the `doubts` that apply to it."""
         messages = np.full(self.size, None, object)
+        said = np.zeros(self.size, bool)
+        for text, where in doubts.items():
+            messages[where & said] += f". {text[0].upper()}{text[1:]}"
+            messages[where & ~said] = text
+            said |= where
         for row, fault in self.faults.items():
             messages[row] = fault._complaint()
         return messages

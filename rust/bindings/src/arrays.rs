@@ -7,7 +7,7 @@ use numpy::{
 };
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
-use pyo3::types::{PyFloat, PyList};
+use pyo3::types::{PyDict, PyFloat, PyList};
 
 /// A private copy of an input array, which later changes to the array cannot reach.
 #[pyclass(frozen, module = "demandshift_rs._core")]
@@ -96,6 +96,16 @@ pub fn rows<'py>(py: Python<'py>, column: &core::Column) -> PyResult<Bound<'py, 
     Ok(PyArray1::from_slice(py, column.values())
         .reshape(shape)?
         .into_any())
+}
+
+/// `records` as a dictionary of columns.
+pub fn named<'py, T: core::Named>(py: Python<'py>, records: &[T]) -> PyResult<Bound<'py, PyDict>> {
+    let columns = PyDict::new(py);
+    for (index, name) in T::NAMES.iter().enumerate() {
+        let values = records.iter().map(|record| record.field(index));
+        columns.set_item(name, PyArray1::from_iter(py, values))?;
+    }
+    Ok(columns)
 }
 
 /// Space for a result. NumPy allocates the large ones, since it asks the kernel for huge pages

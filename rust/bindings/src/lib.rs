@@ -4,6 +4,8 @@ mod arrays;
 mod call;
 mod curves;
 mod fit;
+mod history;
+mod learning;
 mod live;
 mod problem;
 mod rules;
@@ -15,8 +17,9 @@ mod _core {
 
     #[pymodule_export]
     use crate::{
-        arrays::Column, curves::Curves, fit::fit, live::World, live::reprice, problem::Problem,
-        rules::Rules,
+        arrays::Column, curves::Curves, fit::fit, history::Export, history::History,
+        learning::Model, learning::Shop, learning::advise, live::World, live::reprice,
+        problem::Problem, rules::Rules,
     };
 
     #[pymodule_export]
@@ -30,6 +33,9 @@ mod _core {
     const MAX_POINTS: usize = limits::MAX_POINTS;
     #[pymodule_export]
     const MAX_SCALE: u64 = limits::MAX_SCALE;
+
+    #[pymodule_export]
+    const RECENT: u32 = demandshift_core::learning::RECENT;
 
     /// The names of the instruction sets that this CPU has, the fastest first.
     #[pyfunction]

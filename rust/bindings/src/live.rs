@@ -1,6 +1,6 @@
 //! Repricing and simulation.
 
-use demandshift_core::{self as core, Noise, Policy, Testing};
+use demandshift_core::{self as core, Draws, Policy, Testing};
 use pyo3::prelude::*;
 
 use crate::arrays::{Input, Output, optional};
@@ -17,7 +17,7 @@ pub fn reprice<'py>(
     rules: Option<&Rules>,
     strict: bool,
     threads: Threads,
-) -> PyResult<([Output<'py>; 5], Vec<FaultTuple>)> {
+) -> PyResult<([Output<'py>; 8], Vec<FaultTuple>)> {
     let (prices, sales, sold_out, dispersion) = record;
     let record = core::Record {
         prices: prices.0,
@@ -37,6 +37,9 @@ pub fn reprice<'py>(
         scenario_probabilities,
         stock,
         misfits,
+        returns,
+        unpriced,
+        oversold,
     ] = outputs.each_mut().map(Output::slice);
     let advice = core::Repricing {
         price,
@@ -44,6 +47,9 @@ pub fn reprice<'py>(
         scenario_probabilities,
         stock,
         misfits,
+        returns,
+        unpriced,
+        oversold,
     };
     let rules = rules.map(|rules| &rules.0);
     let faults = run(py, threads, |execution| {
@@ -59,7 +65,15 @@ pub struct World {
     problem: core::Problem,
 }
 
-type TestingTuple = (Option<u64>, Option<u64>, Option<f64>, Option<f64>);
+/// Python's `AppendixB`.
+#[derive(FromPyObject)]
+struct AppendixB {
+    test_every: Option<u64>,
+    test_length: Option<u64>,
+    separation: Option<f64>,
+    threshold: Option<f64>,
+    dispersion: Input,
+}
 
 #[pymethods]
 impl World {
@@ -73,14 +87,14 @@ impl World {
         runs: usize,
         seed: u64,
     ) -> PyResult<Self> {
-        let noise = if bernoulli {
-            Noise::Bernoulli
+        let draws = if bernoulli {
+            Draws::Bernoulli
         } else {
-            Noise::Counts
+            Draws::Counts
         };
         let world = core::World {
             truth: truth.0.clone(),
-            noise,
+            draws,
             dispersion: dispersion.0,
             scale,
             runs,
@@ -108,14 +122,22 @@ impl World {
             "informed" => Policy::Informed,
             "bayesian" => Policy::Bayesian(settings.extract::<Input>()?.0),
             _ => {
-                let (test_every, test_length, separation, threshold): TestingTuple =
-                    settings.extract()?;
-                Policy::AppendixB(Testing {
+                let AppendixB {
                     test_every,
                     test_length,
                     separation,
                     threshold,
-                })
+                    dispersion,
+                } = settings.extract()?;
+                Policy::AppendixB(
+                    Testing {
+                        test_every,
+                        test_length,
+                        separation,
+                        threshold,
+                    },
+                    dispersion.0,
+                )
             }
         };
         let mut outputs = Output::several(py, self.problem.products(), &[self.world.runs])?;

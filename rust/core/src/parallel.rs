@@ -168,6 +168,27 @@ impl Execution<'_> {
         })
     }
 
+    /// `work` on each of `0..count`, in order. `cost` is as in [`Self::run`].
+    pub fn map<T: Send>(
+        &self,
+        count: usize,
+        cost: usize,
+        work: impl Fn(usize) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let parts = Mutex::new(Vec::new());
+        self.run(count, cost, [], |task, stop| {
+            let first = task.products.start;
+            let each = |index| stop.after(cost / 10).map(|()| work(index));
+            let part = task.products.map(each).collect::<Result<Vec<T>>>()?;
+            let mut parts = parts.lock().unwrap_or_else(PoisonError::into_inner);
+            parts.push((first, part));
+            Ok(())
+        })?;
+        let mut parts = parts.into_inner().unwrap_or_else(PoisonError::into_inner);
+        parts.sort_by_key(|part| part.0);
+        Ok(parts.into_iter().flat_map(|part| part.1).collect())
+    }
+
     /// Runs `drain` on this thread and on `helpers` others.
     fn on_threads(
         &self,

@@ -28,7 +28,7 @@ pub(crate) trait ScalarKernel {
 macro_rules! families {
     ($($family:ident => $name:literal on $width:ty,)*) => {
         /// A functional form of demand.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
         pub enum Family {
             $(#[doc = concat!("`", $name, "` in tables.")] $family,)*
         }
@@ -39,6 +39,13 @@ macro_rules! families {
                 match name {
                     $($name => Ok(Self::$family),)*
                     _ => refuse!("family is {name:?}; it must be one of {}", [$($name),*].join(", ")),
+                }
+            }
+
+            /// What tables call it.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$family => $name,)*
                 }
             }
 

@@ -2,7 +2,7 @@
 
 mod model;
 mod product;
-mod regression;
+pub(crate) mod regression;
 
 use self::product::Fitter;
 use crate::error::{Rule, refuse};
@@ -10,11 +10,11 @@ use crate::parallel::Stop;
 use crate::{Error, Execution, Family, Fault, Result};
 
 /// A variable that moves sales besides the price, with a value a row.
-pub struct Control<'a> {
+pub struct Control {
     /// For messages.
     pub name: String,
     /// Numbers, or the codes of categories.
-    pub values: &'a [f64],
+    pub values: Vec<f64>,
     /// Whether each distinct value has an effect of its own.
     pub categorical: bool,
     /// The value at which to state the curve; by default, as it was in the product's rows.
@@ -22,17 +22,19 @@ pub struct Control<'a> {
 }
 
 /// Rows of a sales history, in any order. A row with a NaN anywhere is left out.
-pub struct History<'a> {
+pub struct History {
     /// The number of products.
     pub count: usize,
     /// Each row's product. If absent, the rows come product after product, as many for each.
-    pub products: Option<&'a [i64]>,
+    pub products: Option<Vec<i64>>,
     /// The price charged.
-    pub prices: &'a [f64],
+    pub prices: Vec<f64>,
     /// The units sold.
-    pub sales: &'a [f64],
+    pub sales: Vec<f64>,
+    /// Whether demand may have been more than that. It may be empty.
+    pub sold_out: Vec<bool>,
     /// The other variables.
-    pub controls: Vec<Control<'a>>,
+    pub controls: Vec<Control>,
 }
 
 /// What became of a fit. Only the first two give a curve.
@@ -46,7 +48,7 @@ pub enum FitStatus {
     UpwardSlope,
     /// Under constant elasticity, β is at most 1.
     Inelastic,
-    /// The price does not vary, beyond what the controls explain.
+    /// The price varies too little to tell, beyond what the controls explain.
     NoPriceVariation,
     /// There are no more rows than coefficients, or none at a pinned level.
     TooFewRows,
@@ -113,24 +115,28 @@ struct Index {
     starts: Vec<usize>,
 }
 
-impl History<'_> {
+impl History {
     fn product_of(&self, row: usize) -> usize {
-        self.products.map_or_else(
+        self.products.as_ref().map_or_else(
             || row / (self.prices.len() / self.count),
             |products| products[row] as usize,
         )
     }
 
+    fn is_sold_out(&self, row: usize) -> bool {
+        self.sold_out.get(row) == Some(&true)
+    }
+
     fn check(&self) -> Result<()> {
         let rows = self.prices.len();
         let mut columns = vec![
-            ("price", self.prices, Rule::POSITIVE),
-            ("sales", self.sales, Rule::NOT_NEGATIVE),
+            ("price", &self.prices, Rule::POSITIVE),
+            ("sales", &self.sales, Rule::NOT_NEGATIVE),
         ];
         columns.extend(
             self.controls
                 .iter()
-                .map(|control| (control.name.as_str(), control.values, Rule::FINITE)),
+                .map(|control| (control.name.as_str(), &control.values, Rule::FINITE)),
         );
         let mut faults = Vec::new();
         for (name, values, rule) in columns {
@@ -199,6 +205,7 @@ impl History<'_> {
         for control in &self.controls {
             rows.retain(|&row| !control.values[row].is_nan());
         }
+        rows.retain(|&row| self.sales[row] > 0.0 || !self.is_sold_out(row));
     }
 }
 
@@ -233,7 +240,10 @@ pub fn fit(
     execution: &Execution,
 ) -> Result<()> {
     history.check()?;
-    let index = history.products.map(|products| history.index(products));
+    let index = history
+        .products
+        .as_ref()
+        .map(|products| history.index(products));
     let cost = 100 + 20 * history.prices.len() / history.count.max(1);
     let each = |output: &mut [f64], work: &Pass| {
         execution.run(history.count, cost, [output], |mut task, stop| {

@@ -4,11 +4,16 @@
 //! elasticity, less its mean. g(u) = −b·u, but for the logit, whose g(u) = −ln(1 + exp(b·u + c)).
 //! Linear demand is η itself, by least squares. The others are exp(η), by Poisson quasi-likelihood:
 //! Fisher scoring, halving any step that does not help.
+//!
+//! A row that sold out counts by the chance of at least its sales: Poisson, or normal for linear
+//! demand. Its score is then the demand expected beyond the sales, less the mean.
 
 use super::regression::{Normal, Term, dot};
+use crate::noise::Noise;
 use crate::parallel::Stop;
 
 const MAX_STEPS: usize = 100;
+const POISSON: Noise = Noise { dispersion: 1.0 };
 
 /// How the price enters.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,6 +33,8 @@ pub(super) enum Shape {
 pub(super) struct Model {
     pub sales: Vec<f64>,
     pub offsets: Vec<f64>,
+    /// The rows that sold out.
+    pub censored: Vec<usize>,
     /// The intercept, the controls, then the derivatives of g in b and in c.
     pub terms: Vec<Term>,
     /// In the order of the columns, so ending in b and c.
@@ -35,6 +42,9 @@ pub(super) struct Model {
     pub means: Vec<f64>,
     pub normal: Normal,
     residuals: Vec<f64>,
+    weights: Vec<f64>,
+    /// For linear demand with censored rows, the standard deviation of the noise.
+    deviation: f64,
     step: Vec<f64>,
 }
 
@@ -94,27 +104,49 @@ impl Model {
                 *mean = mean.exp();
                 total -= *mean;
             }
+            for (mean, sales) in self
+                .censored
+                .iter()
+                .map(|&row| (self.means[row], self.sales[row]))
+            {
+                total += POISSON.ln_at_least(sales, mean) - (sales * mean.ln() - mean);
+            }
         }
         total
     }
 
+    /// For a row that sold out: its expected residual, and the share of a full row that it is worth.
+    fn beyond(&self, shape: Shape, row: usize) -> (f64, f64) {
+        let (mean, sales) = (self.means[row], self.sales[row]);
+        if shape == Shape::Straight {
+            let z = (sales - mean) / self.deviation;
+            let tail = 0.5 * libm::erfc(z * std::f64::consts::FRAC_1_SQRT_2);
+            let mills = if z < 30.0 {
+                (-0.5 * z * z).exp() / (tail * std::f64::consts::TAU.sqrt())
+            } else {
+                z + z.recip()
+            };
+            return (
+                self.deviation * mills,
+                (mills * (mills - z)).clamp(0.0, 1.0),
+            );
+        }
+        let (expected, worth) = POISSON.beyond(sales, mean);
+        (expected - mean, worth)
+    }
+
     /// Sets the scoring step, and returns twice the gain that it promises.
     fn direct(&mut self, shape: Shape, fixed_slope: bool) -> f64 {
-        let (size, ones) = (self.coefficients.len(), &self.terms[0].values);
-        let terms = &self.terms[..self.terms.len() - usize::from(shape != Shape::Sigmoid)];
-        let frozen = if fixed_slope { size - 2..size } else { 0..0 };
-        self.normal.factor(
-            terms,
-            if shape == Shape::Straight {
-                ones
-            } else {
-                &self.means
-            },
-            size,
-            &frozen,
+        let (mut weights, mut residuals) = (
+            std::mem::take(&mut self.weights),
+            std::mem::take(&mut self.residuals),
         );
-
-        let residuals = &mut self.residuals;
+        let (size, ones) = (self.coefficients.len(), &self.terms[0].values);
+        weights.clone_from(if shape == Shape::Straight {
+            ones
+        } else {
+            &self.means
+        });
         residuals.clear();
         residuals.extend(
             self.sales
@@ -122,16 +154,25 @@ impl Model {
                 .zip(&self.means)
                 .map(|(sales, mean)| sales - mean),
         );
+        for &row in &self.censored {
+            let (residual, worth) = self.beyond(shape, row);
+            (residuals[row], weights[row]) = (residual, weights[row] * worth);
+        }
+        let terms = &self.terms[..self.terms.len() - usize::from(shape != Shape::Sigmoid)];
+        let frozen = if fixed_slope { size - 2..size } else { 0..0 };
+        self.normal.factor(terms, &weights, size, &frozen);
+
         self.step.clear();
         self.step.resize(size, 0.0);
         for term in terms {
             match term.levels.is_empty() {
-                true => self.step[term.first] = dot(&term.values, residuals, ones),
+                true => self.step[term.first] = dot(&term.values, &residuals, ones),
                 false => {
                     (0..ones.len()).for_each(|row| self.step[term.column(row)] += residuals[row])
                 }
             }
         }
+        (self.weights, self.residuals) = (weights, residuals);
         self.normal.solve(&mut self.step)
     }
 
@@ -153,6 +194,7 @@ impl Model {
     ) -> Option<f64> {
         let mut fit = self.predict(shape);
         let total: f64 = self.sales.iter().sum();
+        self.deviation = total / self.sales.len() as f64;
         for _ in 0..MAX_STEPS {
             stop.after(self.sales.len() * self.coefficients.len())
                 .ok()?;
@@ -165,7 +207,16 @@ impl Model {
             self.advance(share);
             fit = self.predict(shape);
             if shape == Shape::Straight {
-                return Some(fit);
+                let before = self.deviation;
+                if !self.censored.is_empty() {
+                    self.deviation = self.scale(shape).sqrt().max(1e-9 * total);
+                }
+                let settled = (self.deviation - before).abs() <= 1e-7 * before
+                    && gain <= 1e-12 * before * before;
+                if self.censored.is_empty() || settled {
+                    return Some(fit);
+                }
+                continue;
             }
             while fit.is_nan() || fit < before - 1e-13 * (before.abs() + total) {
                 share *= 0.5;
@@ -189,6 +240,17 @@ impl Model {
                 Shape::Straight => (sales - mean).powi(2),
                 _ => (sales - mean).powi(2) / mean.max(f64::MIN_POSITIVE),
             });
-        squares.sum::<f64>() / self.sales.len().saturating_sub(self.normal.rank()) as f64
+        let (mut sum, mut rows) = (squares.sum::<f64>(), self.sales.len() as f64);
+        for &row in &self.censored {
+            let ((residual, worth), mean) = (self.beyond(shape, row), self.means[row]);
+            let unit = if shape == Shape::Straight {
+                1.0
+            } else {
+                mean.max(f64::MIN_POSITIVE)
+            };
+            sum += (residual.powi(2) - (self.sales[row] - mean).powi(2)) / unit;
+            rows += worth - 1.0;
+        }
+        sum.max(0.0) / (rows - self.normal.rank() as f64).max(0.0)
     }
 }

@@ -16,9 +16,14 @@ const SIGNIFICANT: f64 = 3.84;
 /// A logit whose exponent at the mean price is below this is flat there, to a quarter of a percent.
 const SATURATED: f64 = -6.0;
 
+/// Prices within this share of each other, or a cent apart, give a slope only if its standard error
+/// is below 1 and it is no steeper than [`STEEPEST`].
+const NARROW: f64 = 0.0125;
+const STEEPEST: f64 = 20.0;
+
 /// Fits products one after another in the same memory.
 pub(super) struct Fitter<'a> {
-    history: &'a History<'a>,
+    history: &'a History,
     family: Family,
     model: Model,
     /// For each control that is pinned, its column and value there.
@@ -68,7 +73,7 @@ impl<'a> Fitter<'a> {
         self.pins.clear();
         for (control, term) in self.history.controls.iter().zip(&mut terms[1..]) {
             term.first = size;
-            gather(&mut term.values, control.values, rows);
+            gather(&mut term.values, &control.values, rows);
             if !control.categorical {
                 let centre = centre(&mut term.values);
                 self.pins.push(control.at.map(|at| (size, at - centre)));
@@ -95,8 +100,81 @@ impl<'a> Fitter<'a> {
         size < MAX_COLUMNS
     }
 
+    /// `rows` without those of a category, or a side of a flag, in which nothing ever sold: they say
+    /// nothing of the slope or the noise. And the share of the stated curve's rows that is left.
+    fn live(&self, rows: &[usize]) -> (Vec<usize>, f64) {
+        let (mut live, mut share) = (rows.to_vec(), 1.0);
+        for control in &self.history.controls {
+            let levels = |rows: &mut dyn Iterator<Item = &usize>| {
+                let mut levels: Vec<f64> = rows.map(|&row| control.values[row]).collect();
+                levels.sort_unstable_by(f64::total_cmp);
+                levels.dedup();
+                levels
+            };
+            let selling = levels(&mut live.iter().filter(|&&row| self.history.sales[row] > 0.0));
+            let is_flag = selling.len() == 1 && levels(&mut live.iter()).len() == 2;
+            if selling.is_empty() || !(control.categorical || is_flag) {
+                continue;
+            }
+            let sells = |value: f64| {
+                selling
+                    .binary_search_by(|level| level.total_cmp(&value))
+                    .is_ok()
+            };
+            let seen = |value: f64| live.iter().any(|&row| control.values[row] == value);
+            let (before, barren) = (
+                live.len(),
+                control.at.is_some_and(|at| seen(at) && !sells(at)),
+            );
+            live.retain(|&row| sells(control.values[row]));
+            share *= control
+                .at
+                .map_or(live.len() as f64 / before as f64, |_| f64::from(!barren));
+        }
+        (live, share)
+    }
+
     /// Fits `rows`. With `elasticity`, a size, only the level of the curve is fitted.
     pub fn estimate(
+        &mut self,
+        rows: &[usize],
+        elasticity: Option<f64>,
+        stop: &mut Stop,
+    ) -> Estimate {
+        let any_zero = || rows.iter().any(|&row| self.history.sales[row] == 0.0);
+        let mut estimate = if self.history.controls.is_empty() || !any_zero() {
+            self.estimate_live(rows, elasticity, stop)
+        } else {
+            let (live, share) = self.live(rows);
+            let mut estimate = self.estimate_live(&live, elasticity, stop);
+            let slope = if self.family == Family::Linear {
+                share
+            } else {
+                1.0
+            };
+            (estimate.alpha, estimate.alpha_se) =
+                (estimate.alpha * share, estimate.alpha_se * share);
+            (estimate.beta, estimate.beta_se) = (estimate.beta * slope, estimate.beta_se * slope);
+            if share == 0.0 {
+                estimate.status = FitStatus::NoSales;
+            }
+            estimate
+        };
+        let (range, price) = (
+            estimate.highest_price - estimate.lowest_price,
+            estimate.mean_price,
+        );
+        let narrow = range < NARROW * price || range < (0.1 * price).min(0.0101);
+        let credible = estimate.elasticity_se < 1.0 && estimate.elasticity.abs() < STEEPEST;
+        let sloped = !matches!(estimate.status, FitStatus::NoSales | FitStatus::TooFewRows);
+        if narrow && !credible && sloped && elasticity.is_none() {
+            estimate.status = FitStatus::NoPriceVariation;
+            (estimate.elasticity, estimate.elasticity_se) = (f64::NAN, f64::NAN);
+        }
+        estimate
+    }
+
+    fn estimate_live(
         &mut self,
         rows: &[usize],
         elasticity: Option<f64>,
@@ -107,8 +185,12 @@ impl<'a> Fitter<'a> {
             return estimate;
         }
         let model = &mut self.model;
-        gather(&mut model.sales, self.history.sales, rows);
-        gather(&mut model.offsets, self.history.prices, rows);
+        gather(&mut model.sales, &self.history.sales, rows);
+        gather(&mut model.offsets, &self.history.prices, rows);
+        model.censored.clear();
+        model
+            .censored
+            .extend((0..rows.len()).filter(|&i| self.history.is_sold_out(rows[i])));
         let (price, sales) = (mean(&model.offsets), mean(&model.sales));
         let range = model
             .offsets
@@ -131,7 +213,10 @@ impl<'a> Fitter<'a> {
 
         estimate.status = if sales == 0.0 {
             FitStatus::NoSales
-        } else if !self.load_controls(rows) || (rows.len() < 3 && elasticity.is_none()) {
+        } else if !self.load_controls(rows)
+            || (rows.len() < 3 && elasticity.is_none())
+            || self.model.censored.len() == rows.len()
+        {
             FitStatus::TooFewRows
         } else if range.1 - range.0 <= 1e-9 * price && elasticity.is_none() {
             FitStatus::NoPriceVariation

@@ -7,7 +7,7 @@ const COLLINEAR: f64 = 1e-10;
 
 /// One part of a design: in each row a value, in the column `first` plus the row's level.
 #[derive(Default)]
-pub(super) struct Term {
+pub(crate) struct Term {
     pub first: usize,
     pub values: Vec<f64>,
     /// Empty for a term with a single column.
@@ -23,7 +23,7 @@ impl Term {
 
 /// Σ aᵢbᵢcᵢ, in four running sums so that it compiles to vector instructions.
 #[inline]
-pub(super) fn dot(a: &[f64], b: &[f64], c: &[f64]) -> f64 {
+pub(crate) fn dot(a: &[f64], b: &[f64], c: &[f64]) -> f64 {
     let ((a, a_rest), (b, b_rest), (c, c_rest)) =
         (a.as_chunks::<4>(), b.as_chunks::<4>(), c.as_chunks::<4>());
     let mut sums = [0.0; 4];
@@ -43,7 +43,7 @@ pub(super) fn dot(a: &[f64], b: &[f64], c: &[f64]) -> f64 {
 
 /// XᵀWX = L·D·Lᵀ, without the columns that earlier ones explain.
 #[derive(Default)]
-pub(super) struct Normal {
+pub(crate) struct Normal {
     size: usize,
     /// L below the diagonal and D on it. A column that is left out has zeros.
     factors: Vec<f64>,
@@ -70,6 +70,29 @@ impl Normal {
                 }
             }
         }
+        self.decompose(frozen);
+    }
+
+    /// Factors a symmetric `matrix` that is given whole.
+    pub fn load(&mut self, matrix: &[f64]) -> &Self {
+        self.size = matrix.len().isqrt();
+        matrix.clone_into(&mut self.factors);
+        self.decompose(&(0..0));
+        self
+    }
+
+    /// The inverse, with zeros for the columns that are left out.
+    pub fn inverse(&self) -> Vec<f64> {
+        let mut inverse = vec![0.0; self.size * self.size];
+        for (index, row) in inverse.chunks_mut(self.size).enumerate() {
+            row[index] = 1.0;
+            self.solve(row);
+        }
+        inverse
+    }
+
+    fn decompose(&mut self, frozen: &Range<usize>) {
+        let (size, matrix) = (self.size, &mut self.factors);
         self.pivots.clear();
         for j in 0..size {
             let whole = matrix[j * size + j];

@@ -1,6 +1,6 @@
 //! The sellers that a simulation can try.
 
-use super::belief::{Belief, Observation};
+use super::belief::{Belief, Trade};
 use super::choice::{best_price, planned_price};
 use super::{Testing, views};
 use crate::batch::Group;
@@ -19,8 +19,8 @@ pub enum Policy {
     Fixed,
     /// The best price for the stock left, as if today's demand would last.
     Resolve,
-    /// Appendix B.
-    AppendixB(Testing),
+    /// Appendix B, believing in this dispersion.
+    AppendixB(Testing, Column),
     /// What [`crate::reprice`] advises, believing in this dispersion.
     Bayesian(Column),
     /// Knows the true prior, and is told of the change as it comes.
@@ -90,8 +90,8 @@ pub(super) enum Knowledge {
     Steady,
     /// Word of the change.
     Told,
-    /// The sales, whose dispersion it takes to be this.
-    Filtered(Belief<f64>, f64),
+    /// The sales.
+    Filtered(Belief<f64>),
 }
 
 /// A seller who solves again at every review: √n times a period at the scale n.
@@ -110,8 +110,8 @@ pub(super) struct Resolver<'a, C> {
 
 impl<C: Curve<f64>> Seller for Resolver<'_, C> {
     fn open(&mut self) {
-        if let Knowledge::Filtered(belief, _) = &mut self.knowledge {
-            *belief = Belief::new(self.season.market.scenarios.len());
+        if let Knowledge::Filtered(belief) = &mut self.knowledge {
+            *belief = Belief::new(self.season.market.scenarios.len(), belief.noise);
         }
         if let Some((bounds, state)) = &mut self.ladder {
             *state = bounds.ladder.start;
@@ -123,7 +123,7 @@ impl<C: Curve<f64>> Seller for Resolver<'_, C> {
         let (view, chances) = match &mut self.knowledge {
             Knowledge::Steady => (View::Steady, None),
             Knowledge::Told => (now.scenario.map_or(View::Wary, View::Changed), None),
-            Knowledge::Filtered(belief, _) => {
+            Knowledge::Filtered(belief) => {
                 if now.step.is_multiple_of(self.scale) {
                     belief.enter(&self.season.odds, &self.season.mix, t);
                 }
@@ -157,21 +157,20 @@ impl<C: Curve<f64>> Seller for Resolver<'_, C> {
     }
 
     fn observe(&mut self, now: &Moment, sale: &Sale) {
-        if let Knowledge::Filtered(belief, dispersion) = &mut self.knowledge {
-            let seen = Observation {
+        if let Knowledge::Filtered(belief) = &mut self.knowledge {
+            let seen = Trade {
                 price: sale.price,
                 traffic: self.season.calendar.traffic.at(now.period) * sale.steps as f64,
                 sales: sale.units,
                 sold_out: sale.sold_out,
-                dispersion: *dispersion,
             };
-            belief.observe(self.season, &seen);
+            belief.observe(&self.season.market, &seen);
         }
     }
 
     fn suspects(&mut self) -> bool {
         match &mut self.knowledge {
-            Knowledge::Filtered(belief, _) => belief
+            Knowledge::Filtered(belief) => belief
                 .chances()
                 .last()
                 .is_some_and(|&unchanged| unchanged < 0.5),

@@ -1,22 +1,24 @@
 //! The next price, from the prices and sales so far.
 
-use super::belief::{Belief, Observation};
+use super::belief::{Belief, Trade};
 use super::choice::best_price;
-use super::{DISPERSION, views};
+use super::views;
 use crate::batch::{Group, Job};
 use crate::curves::Curve;
 use crate::error::{Rule, refuse};
 use crate::ladder::{Bounds, View};
+use crate::noise::{DISPERSION, Noise};
 use crate::parallel::{Stop, Task};
 use crate::season::{Odds, Product, Season};
-use crate::simd::Real;
+use crate::simd::{Real, TINY};
 use crate::solver::{Path, flag_overflows};
 use crate::{Column, Execution, Faults, Problem, Result, Rules};
 
 /// Sales within this share of the stock have cleared it.
 const ROUNDING: f64 = 1e-9;
 
-/// The first periods of a season. NaN in `sales` marks a period with no record.
+/// The first periods of a season. NaN in `sales` marks a period with no record, and so does no
+/// sale at no price. Negative sales are net returns, which go back into stock.
 pub struct Record {
     /// The prices charged. They may be NaN where the sales are.
     pub prices: Column,
@@ -40,6 +42,12 @@ pub struct Repricing<'a> {
     pub stock: &'a mut [f64],
     /// How many periods fit no regime.
     pub misfits: &'a mut [f64],
+    /// How many had net returns.
+    pub returns: &'a mut [f64],
+    /// How many had no sale at no price.
+    pub unpriced: &'a mut [f64],
+    /// The units sold beyond the stock.
+    pub oversold: &'a mut [f64],
 }
 
 impl Record {
@@ -55,7 +63,11 @@ impl Record {
         self.sales.expect_width("sales", elapsed, "one a price")?;
         let mut arguments = vec![
             ("prices", &self.prices, Rule::NOT_NEGATIVE.or_missing()),
-            ("sales", &self.sales, Rule::NOT_NEGATIVE.or_missing()),
+            (
+                "sales",
+                &self.sales,
+                Rule::new(-1e200, f64::MAX, "a finite number").or_missing(),
+            ),
             ("dispersion", &self.dispersion, DISPERSION),
         ];
         if let Some(sold_out) = &self.sold_out {
@@ -63,27 +75,11 @@ impl Record {
             arguments.push(("sold_out", sold_out, Rule::new(0.0, 1.0, "true or false")));
         }
         let mut checker = problem.check_arguments(&arguments)?;
-        checker.each(&[&self.prices, &self.sales, &problem.stock], |product| {
-            let (prices, stock, mut total) =
-                (self.prices.row(product), problem.stock.get(product), 0.0);
-            for (t, &sales) in self
-                .sales
-                .row(product)
-                .iter()
-                .enumerate()
-                .filter(|(_, sales)| !sales.is_nan())
-            {
-                if prices[t].is_nan() {
-                    return Some((
-                        format!("prices[{t}]"),
-                        prices[t],
-                        "a number where sales are recorded".into(),
-                    ));
-                }
-                total += sales;
-            }
-            let allowed = || format!("at most the stock, which is {stock}").into();
-            (total > stock * (1.0 + ROUNDING)).then(|| ("sum of sales".into(), total, allowed()))
+        checker.each(&[&self.prices, &self.sales], |product| {
+            let mut periods = self.prices.row(product).iter().zip(self.sales.row(product));
+            let t = periods.position(|(price, &sales)| price.is_nan() && sales > 0.0)?;
+            let allowed = "a number where sales are recorded".into();
+            Some((format!("prices[{t}]"), f64::NAN, allowed))
         })?;
         Ok(problem.with_checks(checker))
     }
@@ -107,32 +103,38 @@ impl Reprice<'_> {
     ) -> Result<(Belief<V>, V, V)> {
         compiled!(V, {
             let (record, market) = (self.record, &season.market);
-            let mut belief = Belief::new(market.scenarios.len());
+            let least = market.stock * ROUNDING;
+            let noise = Noise::new(record.dispersion.gather(group, 0));
+            let mut belief = Belief::new(market.scenarios.len(), noise);
             let (mut stock, mut misfits) = (market.stock, V::zero());
-            let dispersion = record.dispersion.gather(group, 0);
             // The chance of selling out is a long sum.
             let work = market.scenarios.len() * if record.sold_out.is_some() { 1_000 } else { 1 };
             for t in 0..record.prices.width() {
                 let sales: V = record.sales.gather(group, t);
-                let recorded = sales.above(V::splat(-1.0));
-                let (sales, open) = (sales.only(recorded), recorded & stock.positive());
-                stock = (stock - sales).only((stock - sales).above(market.stock * ROUNDING));
-                let mut sold_out = !stock.positive();
+                let price: V = record.prices.gather(group, t);
+                let (change, price) = (
+                    sales.only(sales.abs().positive()),
+                    price.only(price.positive()),
+                );
+                let recorded =
+                    sales.positive() | (sales.abs().below(V::splat(TINY)) & price.positive());
+                let (sales, open) = (sales.only(recorded), recorded & stock.above(least));
+                stock = stock - change;
+                let mut sold_out = !stock.above(least);
                 if let Some(marks) = &record.sold_out {
                     sold_out = sold_out | marks.gather::<V>(group, t).positive();
                 }
-                let seen = Observation {
-                    price: record.prices.gather::<V>(group, t).only(recorded),
+                let seen = Trade {
+                    price,
                     traffic: season.calendar.traffic.at(t).only(open),
                     sales,
                     sold_out: sold_out & open,
-                    dispersion,
                 };
                 belief.enter(prior, &season.mix, t);
-                misfits = misfits + belief.observe(season, &seen).only(open);
+                misfits = misfits + belief.observe(market, &seen).only(open);
                 stop.after(work)?;
             }
-            Ok((belief, stock, misfits))
+            Ok((belief, stock.only(stock.above(least)), misfits))
         })
     }
 
@@ -165,7 +167,7 @@ impl Reprice<'_> {
     }
 }
 
-impl Job<5> for Reprice<'_> {
+impl Job<8> for Reprice<'_> {
     fn problem(&self) -> &Problem {
         self.problem
     }
@@ -174,9 +176,18 @@ impl Job<5> for Reprice<'_> {
         self.problem.sweep_cost() * self.rules.map_or(4, |rules| 100 * rules.ladder.width())
     }
 
-    fn run<V: Real, C: Curve<V>>(&self, mut task: Task<5>, stop: &mut Stop) -> Result<()> {
+    fn run<V: Real, C: Curve<V>>(&self, mut task: Task<8>, stop: &mut Stop) -> Result<()> {
         let (problem, elapsed) = (self.problem, self.record.prices.width());
-        let [price, changed, scenarios, stock, misfits] = &mut task.outputs;
+        let [
+            price,
+            changed,
+            scenarios,
+            stock,
+            misfits,
+            returns,
+            unpriced,
+            oversold,
+        ] = &mut task.outputs;
         let (mut whole, mut rest, mut prior) = (None, None, Odds::new());
         let mut path = Path::<V>::new(problem.periods - elapsed);
         while let Some(group) = Group::take(&mut task.products, V::LANES, problem.faults()) {
@@ -205,7 +216,24 @@ impl Job<5> for Reprice<'_> {
                     [scenarios.row(product).iter().sum::<f64>().min(1.0)],
                 );
                 let (left, charged) = (left.lanes()[lane], self.record.prices.row(product));
-                let last = charged.iter().copied().rfind(|price| !price.is_nan());
+                let periods = || charged.iter().zip(self.record.sales.row(product));
+                let is_unpriced =
+                    |&(&price, &sales): &(&f64, &f64)| sales == 0.0 && price.max(0.0) == 0.0;
+                let sold: f64 = periods()
+                    .map(|period| period.1)
+                    .filter(|x| !x.is_nan())
+                    .sum();
+                returns.write(
+                    product,
+                    [periods().filter(|period| *period.1 < 0.0).count() as f64],
+                );
+                unpriced.write(product, [periods().filter(is_unpriced).count() as f64]);
+                oversold.write(
+                    product,
+                    [(sold - problem.stock.get(product) * (1.0 + ROUNDING)).max(0.0)],
+                );
+                let posted = periods().rfind(|period| !period.0.is_nan() && !is_unpriced(period));
+                let last = posted.map(|period| *period.0);
                 if !running || (left == 0.0 && last.is_some()) {
                     price.write(
                         product,
@@ -245,6 +273,9 @@ pub fn reprice(
         scenario_probabilities,
         stock,
         misfits,
+        returns,
+        unpriced,
+        oversold,
     } = advice;
     let mut outputs = [
         price,
@@ -252,6 +283,9 @@ pub fn reprice(
         scenario_probabilities,
         stock,
         misfits,
+        returns,
+        unpriced,
+        oversold,
     ];
     execution.run_job(
         &Reprice {

@@ -6,12 +6,13 @@ use super::belief::Belief;
 use super::policies::{Knowledge, Moment, Resolver, Sale, Seller};
 use super::testing::Tester;
 use super::world::Fate;
-use super::{DISPERSION, Policy, World};
+use super::{Policy, World};
 use crate::baselines::best_fixed_price;
 use crate::batch::{Group, ScalarJob, blank, run_scalar};
 use crate::curves::Curve;
 use crate::error::{Rule, refuse};
 use crate::ladder::{Bounds, View, best_fixed_rung};
+use crate::noise::{DISPERSION, Noise};
 use crate::parallel::{Stop, Task};
 use crate::season::{Product, Season};
 use crate::solver::{Path, Schedule};
@@ -116,7 +117,7 @@ impl Simulate<'_> {
                 let (price, _) = rung.map_or_else(|| best_fixed_price(season, stop), Ok)?;
                 return Ok(Box::new(price));
             }
-            Policy::AppendixB(testing) => {
+            Policy::AppendixB(testing, dispersion) => {
                 let mut schedule = Schedule::new(season.periods);
                 path.solve(problem, group, season, stop)?;
                 schedule.fill(season, &mut path);
@@ -126,12 +127,13 @@ impl Simulate<'_> {
                     *testing,
                     self.world,
                     product,
+                    Noise::new(dispersion.get(product)),
                 )?));
             }
             Policy::Resolve => (Knowledge::Steady, View::Steady),
             Policy::Informed => (Knowledge::Told, View::Wary),
             Policy::Bayesian(dispersion) => (
-                Knowledge::Filtered(Belief::new(0), dispersion.get(product)),
+                Knowledge::Filtered(Belief::new(0, Noise::new(dispersion.get(product)))),
                 View::Wary,
             ),
         };
@@ -202,12 +204,12 @@ pub fn simulate(
         _ if rules.is_some() && world.scale > 1 => {
             refuse!("rules hold for whole periods, so scale must be 1 with them")
         }
-        Policy::AppendixB(_) if rules.is_some() => {
+        Policy::AppendixB(..) if rules.is_some() => {
             refuse!(
                 "Appendix B's test prices would break the rules; use the Bayesian policy with them"
             )
         }
-        Policy::Bayesian(dispersion) => {
+        Policy::Bayesian(dispersion) | Policy::AppendixB(_, dispersion) => {
             let checker = problem.check_arguments(&[("dispersion", dispersion, DISPERSION)])?;
             if checker.products != problem.products() {
                 refuse!("the policy's dispersion must be one number, or one for each product");

@@ -11,8 +11,9 @@
 //! are held to N/8 and N/4, so that tests still take place.
 
 use super::policies::{Moment, Sale, Seller, constant_price};
-use super::world::{Noise, World};
+use super::world::{Draws, World};
 use crate::curves::Curve;
+use crate::noise::Noise;
 use crate::parallel::Stop;
 use crate::season::{Regime, Season};
 use crate::simd::Real;
@@ -65,6 +66,7 @@ impl<'a, C: Curve<f64>> Tester<'a, C> {
         given: Testing,
         world: &World,
         product: usize,
+        believed: Noise,
     ) -> Result<Self> {
         let market = &season.market;
         let even = market.rate(season.even_rate(0, market.stock));
@@ -148,8 +150,8 @@ impl<'a, C: Curve<f64>> Tester<'a, C> {
             .map(|&planned| (planned, nearest(planned)))
             .collect();
 
-        let dispersion = if world.noise == Noise::Counts {
-            world.dispersion.get(product).max(1.0)
+        let dispersion = if world.draws == Draws::Counts {
+            believed.factor()
         } else {
             1.0
         };

@@ -8,10 +8,9 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::{Binomial, Distribution, Gamma, Poisson};
 use rand_xoshiro::SplitMix64;
 
-use super::DISPERSION;
-use super::likelihood::{POISSON, first_term};
 use crate::curves::Curve;
 use crate::error::refuse;
+use crate::noise::{DISPERSION, Noise};
 use crate::season::Season;
 use crate::{Column, Problem, Result, limits};
 
@@ -21,7 +20,7 @@ const MOST_INVERTED: f64 = 100.0;
 
 /// The distribution of demand in one step.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Noise {
+pub enum Draws {
     /// One customer, who buys or does not.
     Bernoulli,
     /// Poisson, or negative binomial where the dispersion is above 1.
@@ -33,8 +32,8 @@ pub struct World {
     /// The true curves, prior and traffic.
     pub truth: Problem,
     /// The distribution of demand.
-    pub noise: Noise,
-    /// Its variance over its mean, for [`Noise::Counts`].
+    pub draws: Draws,
+    /// Its variance over its mean, for [`Draws::Counts`].
     pub dispersion: Column,
     /// n in Appendix B: each period has this many steps, and the stock is this many times as large.
     pub scale: u64,
@@ -49,8 +48,8 @@ pub(super) struct Fate {
     /// The period (from 0) and the scenario, if there is a change.
     pub change: Option<(usize, usize)>,
     key: u64,
+    draws: Draws,
     noise: Noise,
-    dispersion: f64,
 }
 
 fn generator(key: u64, index: u64) -> SplitMix64 {
@@ -112,8 +111,8 @@ impl World {
         Fate {
             change,
             key,
-            noise: self.noise,
-            dispersion: self.dispersion.get(product),
+            draws: self.draws,
+            noise: Noise::new(self.dispersion.get(product)),
         }
     }
 }
@@ -140,14 +139,14 @@ impl Fate {
             .map_or(&truth.market.today, |k| &truth.market.scenarios[k]);
         let each = truth.calendar.traffic.at(t) * regime.curve.sales(price);
         let mut rng = generator(self.key, step);
-        match self.noise {
-            Noise::Bernoulli if each > 1.0 + 1e-9 => refuse!(
+        match self.draws {
+            Draws::Bernoulli if each > 1.0 + 1e-9 => refuse!(
                 "mean demand is {each} in period {} at the price {price}; under Bernoulli noise it must be at most 1",
                 t + 1
             ),
             _ if each.is_nan() || each <= 0.0 => Ok(0.0),
-            Noise::Bernoulli => Ok(binomial(steps, each.min(1.0), &mut rng)),
-            Noise::Counts => Ok(count(each * steps as f64, self.dispersion, &mut rng)),
+            Draws::Bernoulli => Ok(binomial(steps, each.min(1.0), &mut rng)),
+            Draws::Counts => Ok(count(each * steps as f64, self.noise, &mut rng)),
         }
     }
 }
@@ -188,12 +187,8 @@ fn binomial(trials: u64, chance: f64, rng: &mut SplitMix64) -> f64 {
     .min(n)
 }
 
-fn count(mean: f64, dispersion: f64, rng: &mut SplitMix64) -> f64 {
-    let dispersion = if dispersion > POISSON {
-        dispersion
-    } else {
-        1.0
-    };
+fn count(mean: f64, noise: Noise, rng: &mut SplitMix64) -> f64 {
+    let dispersion = noise.factor();
     let deviation = (mean * dispersion).sqrt();
     if deviation > MOST_INVERTED || dispersion > MOST_INVERTED {
         // The samplers refuse only means so large that the noise is lost in their rounding.
@@ -204,7 +199,7 @@ fn count(mean: f64, dispersion: f64, rng: &mut SplitMix64) -> f64 {
         return Poisson::new(mean).map_or(mean, |poisson| poisson.sample(rng));
     }
     let first = (mean - 8.0 * deviation).floor().max(0.0);
-    let (ln_mass, growth) = first_term(first, mean, dispersion);
+    let (ln_mass, growth) = noise.first_term(first, mean);
     let ratio = |count: f64| (mean / dispersion + growth * count) / (count + 1.0);
     invert(first, ln_mass.exp(), mean, ratio, rng.random())
 }
@@ -239,7 +234,9 @@ mod tests {
             (2e3, 3.0),
             (1e4, 300.0),
         ] {
-            check_moments(mean, mean * dispersion, |rng| count(mean, dispersion, rng));
+            check_moments(mean, mean * dispersion, |rng| {
+                count(mean, Noise::new(dispersion), rng)
+            });
         }
         for (trials, chance) in [(1, 0.3), (50, 0.97), (9_000, 0.4), (1_000_000, 0.2)] {
             let mean = trials as f64 * chance;

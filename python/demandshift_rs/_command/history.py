@@ -1,0 +1,113 @@
+"""The options that say how to read an export, and what to learn from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from cyclopts import Parameter
+
+from .._errors import InvalidInputError, refusal
+from .._files.grids import Wanted
+from .._files.reading import open_source
+from .._history.headers import Columns, is_usual
+from .._history.options import DateOrder, Every, Reading, RowKind
+from .._learning.learning import Options
+from .._tables.columns import Kind, canonical
+from .._tables.table import Table
+from .options import Common
+
+
+@Parameter(name="*", group="The export; each is worked out unless you give it")
+@dataclass(frozen=True, kw_only=True)
+class Export:
+    product: tuple[str, ...] = ()
+    """The column that names the product. Repeat it for a name in several parts."""
+    date: str | None = None
+    """The column of dates or timestamps."""
+    period: str | None = None
+    """Or else, of period numbers."""
+    sales: str | None = None
+    """The column of units sold."""
+    price: str | None = None
+    """The column of a unit's price."""
+    revenue: str | None = None
+    """Or else, of each row's total."""
+    sold_out: str | None = None
+    """The column that is true where the shelf ran empty."""
+    every: Every | None = None
+    """The period that rows are summed into; a week by default."""
+    date_order: DateOrder | None = None
+    """Whether the day or the month comes first, where the dates leave it in doubt."""
+    rows: RowKind | None = None
+    """lines: a period with no row sold nothing. totals: it has no record. periods, for fit: each
+    row is a period of its own."""
+    start: str | None = None
+    """The first day to read, on which period 1 begins."""
+
+    def options(self) -> dict[str, Any]:
+        return asdict(self) | {"product": self.product or None}
+
+    def reading(self) -> Reading:
+        return Reading(**self.options())
+
+
+def pins(settings: Sequence[str], controls: Collection[str]) -> dict[str, str | float]:
+    """What --at gives."""
+    found: dict[str, str | float] = {}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        try:
+            if not equals:
+                raise ValueError
+            found[name] = float(value) if canonical(name) in map(canonical, controls) else value
+        except ValueError:
+            raise refusal("--at", setting, "CONTROL=NUMBER or CATEGORY=LEVEL") from None
+    return found
+
+
+@Parameter(name="*", group="Learning")
+@dataclass(frozen=True, kw_only=True)
+class Learning:
+    pool: tuple[str, ...] = ()
+    """A column, such as the brand, whose products answer alike to price. Repeat it for more."""
+    control: tuple[str, ...] = ()
+    """A numeric column that also moves sales, such as a promotion flag. Repeat it for more."""
+    at: tuple[str, ...] = ()
+    """CONTROL=NUMBER: its value from now on. By default, each product's usual mix."""
+    elasticity: float | None = None
+    """The elasticity, where you know it, as from a price experiment."""
+    beta: float | None = None
+    """Or else, the family's slope."""
+
+    def options(self, export: Export, common: Common, columns: Mapping[str, Any]) -> Options:
+        own = {"pool": self.pool, "controls": self.control, "at": pins(self.at, self.control)}
+        own |= {"threads": common.threads, "errors": common.errors}  # type: ignore[dict-item]
+        slopes = {"elasticity": self.elasticity, "beta": self.beta}
+        return Options.of({**columns, **export.options(), **own, **slopes})
+
+
+def read_export(
+    path: str,
+    choose: Callable[[Collection[object]], Columns],
+    reading: Reading,
+    common: Common,
+    scratch: Path,
+    controls: Sequence[str] = (),
+    labels: Sequence[str] = (),
+) -> Table:
+    """Only the columns that `choose` takes, with the `controls` and the `labels`."""
+    others: dict[str, Kind] = dict.fromkeys(labels, "text")
+    others |= dict.fromkeys(controls, "control")
+    named = {*others, *reading.named()}
+
+    def kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
+        try:
+            return choose(header).kinds() | others
+        except InvalidInputError:
+            return None
+
+    wanted = Wanted(lambda name: "text" if name in named or is_usual(name) else None, kinds)
+    return open_source(path, wanted, common, scratch).whole()

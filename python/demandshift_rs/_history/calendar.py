@@ -1,0 +1,239 @@
+"""Which period each date is in, and how much of each period an export covers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._arguments import Floats
+from .._errors import InvalidInputError, refusal
+from .._tables.cells import Indices, Mask
+from .dates import day_of, decide_order, given_day, readings, spelt
+from .headers import Columns
+from .options import DateOrder, Day, Every, Reading, option
+from .rows import Rows, Survey
+
+_MONDAY = 4
+_DAYS = {"day": 1, "week": 7, "month": 30.436875}
+_BUSY = 5
+"""A shop that usually sells this many units in a day or a period was shut in one that sold none."""
+
+
+def _number(text: str) -> int | None:
+    return int(float(text)) if re.fullmatch(r"-?[0-9]{1,9}(\.0*)?", text) else None
+
+
+def counts_periods(texts: Sequence[str], columns: Columns) -> bool:
+    """Whether a column with these distinct `texts` holds period numbers, and not dates."""
+    numbers = [number for text in texts if (number := _number(text)) is not None]
+    dated = sum(readings(text) != (None, None) for text in texts)
+    if columns.numbered and max(numbers, default=0) < 19010101:
+        return len(numbers) >= dated
+    return len(numbers) > dated
+
+
+@dataclass(frozen=True)
+class Clock:
+    """From a cell to a *moment*, which is a day or a period number, and from that to a period."""
+
+    dated: bool
+    every: Every
+    order: DateOrder | None
+    origin: int = 0
+    """The moment at which period 0 begins."""
+
+    def moments(self, texts: Sequence[str]) -> Floats:
+        """NaN for a text that is none."""
+        found = [day_of(text, self.order) if self.dated else _number(text) for text in texts]
+        return np.array(found, float)
+
+    def periods(self, moments: Indices) -> Indices:
+        if self.dated and self.every == "month":
+            months = np.append(moments, self.origin).astype("M8[D]").astype("M8[M]").astype(np.intp)
+            return months[:-1] - int(months[-1])
+        return (moments - self.origin) // (7 if self.dated and self.every == "week" else 1)
+
+    @property
+    def allowed(self) -> str:
+        if not self.dated:
+            return "a whole number"
+        first = {"dmy": " with the day first", "mdy": " with the month first", None: ""}
+        return f"a date{first[self.order]}, or one such as 2025-12-31"
+
+    @property
+    def cycles(self) -> list[float]:
+        """The lengths of the seasons to look for, in periods."""
+        year = 365.2425 / _DAYS[self.every]
+        return [*([7.0] if self.every == "day" else []), year if self.dated else round(year)]
+
+
+def _shut(units: Floats, rows: Mask, several: bool) -> Mask:
+    """Where nothing sold in a busy shop. A lone product's zero is only a zero."""
+    busy = len(units) > 0 and np.median(units) >= _BUSY
+    shut: Mask = (units == 0) & busy & (~rows | several)
+    return shut
+
+
+def _spacing(days: Indices, survey: Survey, columns: Columns, every: Every) -> Every:
+    """How long a stretch each date stands for."""
+    gaps = np.diff(days)
+    if survey.timed or columns.order:
+        return "day"
+    if len(gaps) and gaps.min() >= 28 and np.median(gaps) <= 31:
+        return "month"
+    if len(gaps) and gaps.min() >= 6 and np.median(np.minimum(gaps % 7, -gaps % 7)) == 0:
+        return "week"
+    return "day" if len(gaps) else every
+
+
+def _cover_of_days(clock: Clock, days: Indices, units: Floats, several: bool) -> Floats:
+    """Each period's share of trade, weighing each day by what its weekday usually sells."""
+    around = np.arange(days[0] - 31, days[-1] + 32)
+    sold, rows = np.zeros(len(around)), np.isin(around, days)
+    sold[rows] = units
+    inside = (around >= days[0]) & (around <= days[-1])
+    is_open = inside.astype(float)
+    is_open[inside] = ~_shut(sold[inside], rows[inside], several)
+    weights = np.ones(len(around))
+    if np.median(sold[inside]) >= _BUSY and inside.sum() >= 14:
+        weights = np.array([np.median(sold[inside & (around % 7 == d)]) for d in range(7)])
+        weights = np.maximum(weights, 1e-3)[around % 7]
+        # An export made at noon has only part of its last day.
+        usual = np.median(sold[np.isin(around, days[-1] - 7 * np.arange(1, 5)) & inside])
+        if usual >= 10 * _BUSY and units[-1] < 0.7 * usual:
+            is_open[around == days[-1]] = units[-1] / usual
+    periods = clock.periods(around)
+    ours = (periods >= 0) & (periods <= periods[inside][-1])
+    cover: Floats = np.bincount(periods[ours], (weights * is_open)[ours]).astype(float)
+    return cover / np.bincount(periods[ours], weights[ours])
+
+
+@dataclass(frozen=True)
+class Calendar:
+    clock: Clock
+    moments: Indices
+    """Those of the export, in order."""
+    cover: Floats
+    """For each period, the share of its trade that the export holds."""
+    end: int
+    """The last moment that it covers."""
+    lines: bool
+    """Whether rows are order lines, so that a period without one is a zero."""
+
+    @classmethod
+    def of(cls, survey: Survey, sample: Rows, reading: Reading) -> Calendar:
+        """For the export of this `survey`. The `sample` has all the rows of its sample."""
+        columns, texts = sample.columns, list(survey.units)
+        name, every = str(columns.time), reading.every or "week"
+        dated = not counts_periods(texts, columns)
+        order = reading.date_order or (decide_order(texts, name, None) if dated else None)
+        found = Clock(dated, every, order).moments(texts)
+        start = None
+        if reading.start is not None:
+            if not dated:
+                raise InvalidInputError(f"{option('start')} needs dates, and {name} has none")
+            start = given_day("start", reading.start, order)
+        known = found >= (-np.inf if start is None else start)
+        moments, places = np.unique(found[known].astype(np.intp), return_inverse=True)
+        if not len(moments):
+            return cls(Clock(dated, every, order), moments, np.zeros(0), 0, False)
+        units = np.bincount(places, np.array(list(survey.units.values()))[known]).astype(float)
+
+        first, last = int(moments[0]), int(moments[-1])
+        spacing = _spacing(moments, survey, columns, every) if dated else every
+        if reading.rows == "lines" and dated:
+            spacing = "day"
+        if _DAYS[spacing] > _DAYS[every]:
+            raise InvalidInputError(
+                f"the dates in {name} are a {spacing} apart, so they cannot be summed by the "
+                f"{every}; say {spacing} with {option('every')}"
+            )
+        monday = first - (first - _MONDAY) % 7 if dated and every == "week" else first
+        clock = Clock(dated, every, order, monday if start is None else start)
+        periods = clock.periods(moments)
+        if periods[-1] >= _core.MAX_PERIODS:
+            raise InvalidInputError(
+                f"{name} spans {periods[-1] + 1:,} periods; the limit is {_core.MAX_PERIODS:,}"
+            )
+
+        several = len(survey.sample) > 1
+        if dated and spacing == "day":
+            cover = _cover_of_days(clock, moments, units, several)
+        else:
+            # Weeks fall into months four or five at a time.
+            count = np.bincount(periods).astype(float)
+            cover = count * 7 / _DAYS[every] if spacing != every else np.ones(len(count))
+            if dated and not re.search("end(ing)?$", name):
+                next_month = np.datetime64(last, "D").astype("M8[M]") + np.timedelta64(1, "M")
+                last = (
+                    last + 6 if spacing == "week" else int(next_month.astype("M8[D]").view(int)) - 1
+                )
+        totals = np.bincount(periods, units, len(cover)).astype(float)
+        cover[_shut(totals, np.bincount(periods, minlength=len(cover)) > 0, several)] = 0
+        lines = reading.rows == "lines" or (
+            dated and reading.rows is None and _are_lines(survey, sample, spacing != every)
+        )
+        return cls(clock, moments, cover, last, lines)
+
+    def places(self, rows: Rows) -> Indices:
+        """The place in `moments` of each of the distinct dates of `rows`, which it checks."""
+        found = self.clock.moments(rows.dates.names)
+        unread = np.append(np.isnan(found), False)[rows.dates.codes]
+        rows.refuse(unread, str(rows.columns.time), self.clock.allowed)
+        early = ~np.isin(found, self.moments)
+        rows.drop(np.append(early, False)[rows.dates.codes], "before the start")
+        return np.searchsorted(self.moments, found)
+
+    def history(
+        self,
+        export: _core.Export,
+        threads: int | None,
+        periods: int | None = None,
+        net: bool = False,
+    ) -> _core.History:
+        """Of the first so many `periods`, or all."""
+        return export.history(
+            of_date=self.clock.periods(self.moments).tolist(),
+            cover=self.cover[:periods].tolist(),
+            lines=self.lines,
+            net=net,
+            threads=threads,
+        )
+
+    def periods_until(self, until: Day) -> int:
+        if not self.clock.dated:
+            raise InvalidInputError("until needs a history with dates; give periods instead")
+        days = given_day("until", until, self.clock.order) - self.end
+        if days < 1:
+            raise refusal("until", until, f"after the history's end, {spelt(self.end)}")
+        slack = 0.1 if self.clock.every == "month" else 0
+        return max(int(np.ceil(days / _DAYS[self.clock.every] - slack)), 1)
+
+    def __str__(self) -> str:
+        kind, count = "order lines" if self.lines else "totals", len(self.cover)
+        unit = self.clock.every if self.clock.dated else "period"
+        text = f"{kind} over {count:,} {unit}{'s' * (count != 1)}"
+        if self.clock.dated:
+            text += f", {spelt(self.moments[0])} to {spelt(self.end)}"
+        if shut := np.count_nonzero(self.cover == 0):
+            text += f"; {shut:,} with no trade left out"
+        if partial := np.count_nonzero((self.cover > 0) & (self.cover < 0.9)):
+            text += f"; {partial:,} counted in part"
+        if not self.lines:
+            text += f"; an absent row is no record, unless {option('rows')} is lines"
+        return text
+
+
+def _are_lines(survey: Survey, sample: Rows, finer: bool) -> bool:
+    """Whether dated rows leave out the periods in which a product sold nothing."""
+    if sample.columns.order or survey.timed or finer:
+        return True
+    among = sample.kept & sample.products.where(set(survey.sample).__contains__)
+    sales = sample.sales[among]
+    # Counts with many a 1 and never a 0 have had their zeros left out.
+    truncated = not (sales == 0).any() and np.count_nonzero(sales == 1) > 0.02 * len(sales)
+    return bool(truncated) or sample.repeats(among, sample.products)

@@ -1,0 +1,159 @@
+"""Dates as exports spell them. A day is a number, counted from 1 January 1970.
+
+A date is taken as it is written, in the shop's own time zone. Whether the day or the month comes
+first is decided once, by all the dates together.
+"""
+
+from __future__ import annotations
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import lru_cache
+
+from .._errors import InvalidInputError, refusal
+from .options import DateOrder, Day, option
+
+TIME_OF_DAY = (
+    r"(?:[T\s,_]+|\s+at\s+)[0-9]{1,2}[:h][0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?"
+    r"\s*(?:[AaPp]\.?[Mm]\.?)?\s*(?:[A-Z]{1,5})?\s*(?:[+-][0-9]{2}:?(?:[0-9]{2})?)?\s*$"
+)
+"""A pattern that Python, Polars and Arrow all read alike."""
+
+_EPOCH = datetime.date(1970, 1, 1)
+_EXCEL_EPOCH = (datetime.date(1899, 12, 30) - _EPOCH).days
+# English, German, French, Spanish, Italian, Portuguese and Dutch. Any clear abbreviation will do.
+_MONTHS = (
+    "january januar janvier enero gennaio janeiro januari janner",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mars marzo marco maart mrz mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_FILLER = re.compile(r"st|nd|rd|th|er|of|de|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+
+
+def _day(year: int, month: int, day: int) -> int | None:
+    try:
+        date = datetime.date(year, month, day)
+    except (ValueError, OverflowError):
+        return None
+    return (date - _EPOCH).days if 1901 <= year <= 2200 else None
+
+
+def _year(digits: str) -> int:
+    return int(digits) + (0 if len(digits) > 2 else 2000 if int(digits) < 70 else 1900)
+
+
+def _month(word: str) -> int | None:
+    months = enumerate(map(str.split, _MONTHS), 1)
+    found = [month for month, names in months if any(x.startswith(word) for x in names)]
+    return found[0] if len(found) == 1 and len(word) >= 3 else None
+
+
+def _of_number(number: float) -> int | None:
+    """20240131, a spreadsheet's serial number, or a Unix time in seconds or milliseconds."""
+    whole = int(number)
+    if 19010101 <= whole <= 22001231:
+        return _day(whole // 10_000, whole // 100 % 100, whole % 100)
+    if 20_000 <= whole <= 80_000:
+        return whole + _EXCEL_EPOCH
+    for unit in (1, 1000):
+        if 3e8 <= whole / unit <= 7e9:
+            return whole // (86_400 * unit)
+    return None
+
+
+def _with_month_name(month: int, numbers: list[str]) -> int | None:
+    match numbers:
+        case [year] if len(year) in (2, 4):
+            return _day(_year(year), month, 1)
+        case [year, day] if len(year) == 4:
+            return _day(int(year), month, int(day))
+        case [day, year] if len(year) in (2, 4):
+            return _day(_year(year), month, int(day))
+    return None
+
+
+@lru_cache(maxsize=1 << 14)
+def readings(text: str) -> tuple[int | None, int | None]:
+    """The day that `text` is with the day first, and with the month first."""
+    if len(text) > 80:
+        return None, None
+    text = re.sub(TIME_OF_DAY, "", unicodedata.normalize("NFKC", text).strip().lstrip("'"))
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text.lower()))
+    day: int | None = None
+    words = [word for word in re.findall("[a-z]+", text) if not _FILLER.fullmatch(word)]
+    numbers = re.findall("[0-9]+", text)
+    if re.fullmatch(r"[0-9]+([.,][0-9]+)?", text) and not re.fullmatch(r"..?\.[0-9]{4}", text):
+        day = _of_number(float(text.replace(",", ".")))
+    elif compact := re.fullmatch(r"([0-9]{8})t[0-9]{4,6}z?", text):
+        day = _of_number(int(compact[1]))
+    elif week := re.fullmatch(r"([0-9]{4})[- ]?w([0-9]{1,2})", text):
+        with suppress(ValueError):
+            day = _day(
+                *datetime.date.fromisocalendar(int(week[1]), int(week[2]), 1).timetuple()[:3]
+            )
+    elif words:
+        month = _month(words[0]) if len(words) == 1 else None
+        day = month and _with_month_name(month, numbers)
+    else:
+        match numbers:
+            case [year, first, second] if len(year) == 4:
+                day = _day(int(year), int(first), int(second))
+            case [first, second, year] if len(year) in (2, 4):
+                one, two = int(first), int(second)
+                return _day(_year(year), two, one), _day(_year(year), one, two)
+            case [year, first] | [first, year] if len(year) == 4:
+                day = _day(int(year), int(first), 1)
+    return day, day
+
+
+def decide_order(
+    texts: Iterable[str], column: str, otherwise: DateOrder | None
+) -> DateOrder | None:
+    """The order that `texts` show; None if it makes no difference to any."""
+    shown: dict[DateOrder, str] = {}
+    doubtful = None
+    for text in sorted(texts):
+        day_first, month_first = readings(text)
+        if None not in (day_first, month_first) and day_first != month_first:
+            doubtful = doubtful or text
+        elif day_first != month_first:
+            shown.setdefault("mdy" if day_first is None else "dmy", text)
+    if len(shown) > 1:
+        raise InvalidInputError(
+            f"{column} has both {shown['dmy']!r}, with the day first, and {shown['mdy']!r}, with "
+            f"the month first; mend the dates, or say which is right with {option('date_order')}"
+        )
+    if doubtful and not (shown or otherwise):
+        raise InvalidInputError(
+            f"{column} is {doubtful!r}, and no date shows whether the day or the month is first; "
+            f"say dmy or mdy with {option('date_order')}"
+        )
+    return next(iter(shown), otherwise)
+
+
+def day_of(text: str, order: DateOrder | None) -> int | None:
+    return readings(text)[order == "mdy"]
+
+
+def given_day(name: str, value: Day, order: DateOrder | None) -> int:
+    """The day that an option gives."""
+    day = day_of(str(value), decide_order([str(value)], name, order))
+    if day is None:
+        raise refusal(name, value, "a date, such as 2025-12-31")
+    return day
+
+
+def spelt(day: int) -> str:
+    return str(_EPOCH + datetime.timedelta(days=int(day)))

@@ -1,0 +1,77 @@
+"""What a user may say about an export, where it cannot speak for itself."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Literal, Self, TypeAlias, get_args
+
+from .._arguments import check_choice
+from .._errors import InvalidInputError, refusal
+from .._tables.columns import canonical
+
+Every: TypeAlias = Literal["day", "week", "month"]
+DateOrder: TypeAlias = Literal["dmy", "mdy"]
+RowKind: TypeAlias = Literal["lines", "totals", "periods"]
+Names: TypeAlias = str | Sequence[str]
+Day: TypeAlias = str | datetime.date
+
+
+def option(name: str) -> str:
+    """An option, as both Python and the command spell it."""
+    return f"{name}= (--{name.replace('_', '-')})"
+
+
+def listed(role: str, given: Names) -> list[str]:
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
+        raise refusal(role, given, "the name of a column, or a list of them")
+    return list(names)
+
+
+def _is_header(value: object) -> bool:
+    return isinstance(value, str) and not value.replace(".", "", 1).strip().isdigit()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """None means that it is to be worked out. `learn` describes each."""
+
+    product: Names | None = None
+    date: str | None = None
+    period: str | None = None
+    sales: str | None = None
+    price: str | None = None
+    revenue: str | None = None
+    sold_out: str | None = None
+    every: Every | None = None
+    date_order: DateOrder | None = None
+    rows: RowKind | None = None
+    start: Day | None = None
+
+    def __post_init__(self) -> None:
+        for name, kind in (("every", Every), ("date_order", DateOrder), ("rows", RowKind)):
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), get_args(kind))
+        for name in ("date", "period", "sales", "price", "revenue", "sold_out"):
+            if not isinstance(getattr(self, name), str | None):
+                raise refusal(name, getattr(self, name), "the name of a column of the history")
+        for first, second in (("date", "period"), ("price", "revenue")):
+            if getattr(self, first) and getattr(self, second):
+                raise InvalidInputError(f"give {first} or {second}, not both")
+
+    @classmethod
+    def take(cls, options: dict[str, Any], as_columns: Sequence[str] = ()) -> Self:
+        """From those of `options` that are its own, which it removes.
+
+        A number for one of `as_columns` is a catalogue's column of that name, and stays.
+        """
+        names = [x.name for x in fields(cls) if x.name in options]
+        numbers = [name for name in as_columns if not _is_header(options.get(name))]
+        return cls(**{name: options.pop(name) for name in names if name not in numbers})
+
+    def named(self) -> set[str]:
+        """The canonical names of the columns that it names."""
+        others = self.date, self.period, self.sales, self.price, self.revenue, self.sold_out
+        return {canonical(x) for x in (*listed("product", self.product or ()), *others) if x}

@@ -1,0 +1,137 @@
+"""An export as one row for each product and period, which is what `fit` and `reprice` work on."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arguments import Errors
+from .._frames import frame_of
+from .._tables.cells import Codes, coded
+from .._tables.table import Table, report
+from .account import tell_columns, tell_left_out
+from .calendar import Calendar, counts_periods
+from .options import Reading
+from .rows import Rows, Survey
+
+_WHOLE = 0.9
+"""A period with at least this share of its trade in the export counts as whole."""
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What the parts of an export must agree on."""
+
+    calendar: Calendar
+    cancelled: set[str]
+
+    @classmethod
+    def of(cls, survey: Survey, sample: Rows, reading: Reading) -> Overview:
+        with sample.table.naming():
+            calendar = Calendar.of(survey, sample, reading)
+        if not calendar.clock.dated:
+            # Where periods are numbered, the user has said what each sold.
+            calendar = replace(calendar, cover=np.ones(len(calendar.cover)))
+        tell_columns(sample, calendar)
+        return cls(calendar, survey.cancelled)
+
+
+def _records(
+    rows: Rows, units: Codes, calendar: Calendar, net: bool, errors: Errors, threads: int | None
+) -> dict[str, NDArray[Any]]:
+    places = calendar.places(rows)
+    report(rows.table.listed_faults(), errors, "invalid rows")
+    history = calendar.history(rows.export(units, places), threads, net=net)
+    tell_left_out(rows, history, net)
+    records = history.records()
+    return records | {"cover": calendar.cover[records["period"]]}
+
+
+def _table(rows: Rows, columns: dict[str, NDArray[Any]]) -> Table:
+    table = Table(frame_of(columns, rows.table.frame.implementation), rows.table.name)
+    table.has_row_numbers = False
+    return table
+
+
+def season_so_far(
+    rows: Rows, overview: Overview, products: Collection[str], errors: Errors, threads: int | None
+) -> Table:
+    """The sales table. Returns go back into stock, and part of a period is a lower bound."""
+    calendar = overview.calendar
+    rows.clean(overview.cancelled, products, net=True)
+    if calendar.lines:
+        rows.drop(rows.products.where(lambda name: name not in products), "of other products")
+    records = _records(rows, rows.products, calendar, True, errors, threads)
+    return _table(
+        rows,
+        {
+            "product": Codes(records["product"], rows.products.names).each(),
+            "period": records["period"] + (1 if calendar.clock.dated else calendar.clock.origin),
+            "price": np.nan_to_num(records["price"]),
+            "sales": records["sales"],
+            "sold_out": records["sold_out"] | (records["cover"] < _WHOLE),
+        },
+    )
+
+
+def _with_categories(rows: Rows, categories: Sequence[Codes]) -> Codes:
+    """Each row's product and categories, as one."""
+    units = rows.products
+    for category in categories:
+        units = units.joined(category)
+    return units
+
+
+def are_periods(rows: Rows, categories: Sequence[str]) -> bool:
+    """Whether each row is already all that its product sold in a period."""
+    columns, kept = rows.columns, rows.kept
+    if columns.order:
+        return False
+    units = _with_categories(rows, [coded(rows.table.flat(name)) for name in categories])
+    if counts_periods(rows.dates.names, columns):
+        # The number of a month, or of a week beside a year, comes round again.
+        recurs = columns.time in ("month", "day") or "year" in rows.table.headers
+        return (recurs and columns.time != "period") or not rows.repeats(kept, units)
+    sales = rows.sales[kept]
+    sparse = (sales == 1).any() and not (sales == 0).any()
+    return not (rows.timed or sparse or rows.repeats(kept, units))
+
+
+def periods_to_fit(
+    rows: Rows,
+    reading: Reading,
+    controls: Sequence[str],
+    categories: Sequence[str],
+    errors: Errors,
+    threads: int | None,
+) -> Table:
+    """The whole periods. A category that runs side by side, as stores do, keeps its own rows."""
+    overview = Overview.of(rows.survey(), rows, reading)
+    rows.clean(overview.cancelled, (), net=False)
+    levels = [coded(rows.table.flat(name)) for name in categories]
+    for name, level in zip(categories, levels, strict=True):
+        rows.drop(level.codes < 0, f"with no {name}")
+    days = len(np.unique(rows.pairs(rows.kept, rows.products)))
+    parallel = [
+        x for x in levels if len(np.unique(rows.pairs(rows.kept, rows.products.joined(x)))) > days
+    ]
+    units = _with_categories(rows, parallel)
+    rows.controls += [level.codes.astype(float) for level in levels]
+    records = _records(rows, units, overview.calendar, False, errors, threads)
+    owners = np.zeros(len(units.names), np.intp)
+    owners[units.codes[rows.kept]] = rows.products.codes[rows.kept]
+    values = records["controls"].reshape(len(records["sales"]), len(rows.controls)).T
+    columns = {
+        "product": Codes(owners[records["product"]], rows.products.names).each(),
+        "price": records["price"],
+        "sales": records["sales"] / np.maximum(records["cover"], _WHOLE),
+        "sold_out": records["sold_out"],
+        **dict(zip(controls, values, strict=False)),
+    }
+    for name, level, means in zip(categories, levels, values[len(controls) :], strict=True):
+        columns[name] = Codes(means.round().astype(np.intp), level.names).each()
+    return _table(rows, {name: x[records["cover"] >= _WHOLE] for name, x in columns.items()})

@@ -1,0 +1,133 @@
+"""From a history to a model, advice and a backtest. Narwhals is imported only on a call."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .._arguments import Errors
+from .._fit import Family
+from .._history.options import DateOrder, Day, Every, Names, RowKind
+from .model import Model
+
+
+def learn(
+    history: Any,
+    *,
+    family: Family = "loglinear",
+    pool: Names = (),
+    controls: Names = (),
+    at: Mapping[str, float] | None = None,
+    product: Names | None = None,
+    date: str | None = None,
+    period: str | None = None,
+    sales: str | None = None,
+    price: str | None = None,
+    revenue: str | None = None,
+    sold_out: str | None = None,
+    every: Every | None = None,
+    date_order: DateOrder | None = None,
+    rows: RowKind | None = None,
+    start: Day | None = None,
+    threads: int | None = None,
+    errors: Errors = "raise",
+    **columns: Any,
+) -> Model:
+    """Learn each product's demand, and how it shifts, from a catalogue's own sales.
+
+    Args:
+        history: A pandas, Polars or Arrow frame of order lines or of totals; see docs/history.md.
+        family: The form of the curves.
+        pool: Columns, such as the brand, whose products answer alike to price and share seasons.
+        controls: Numeric columns that also move sales, such as a promotion flag.
+        at: The value of each control from now on. By default each product has its usual mix.
+        product: The column that names the product, or several. This one and the six that follow
+            are found by their usual headers unless you name them.
+        date: The column of dates or timestamps.
+        period: Or else, of period numbers.
+        sales: The column of units sold.
+        price: The column of a unit's price.
+        revenue: Or else, of each row's total.
+        sold_out: The column that is true where the shelf ran empty.
+        every: The period: "day", "week" (the default) or "month".
+        date_order: "dmy" or "mdy", where the dates themselves leave it in doubt.
+        rows: "lines" if a period with no row sold nothing, or "totals" if it has no record.
+        start: The first day to read. Weeks then begin on its weekday, and not on Monday.
+        threads: As in `solve`.
+        errors: With "flag", rows that cannot be read are left out with a warning.
+        **columns: Catalogue columns that you know, such as `elasticity`, `beta` or `hazard`.
+            They take the place of what would be learnt.
+
+    >>> model = ds.learn(history)
+    >>> model.catalogue["elasticity"].round(1).to_list()
+    [-2.0, -2.0]
+    """
+    arguments = dict(locals())
+    from .._tables.table import Table
+    from .learning import Options, learn_table
+
+    del arguments["history"], arguments["columns"]
+    return learn_table(Table(history, "the history"), Options.of(arguments | columns))
+
+
+def advise(
+    history: Any,
+    stock: Any,
+    *,
+    periods: int | None = None,
+    until: Day | None = None,
+    discounts: Sequence[float] | None = None,
+    ending: float | None = None,
+    **options: Any,
+) -> Any:
+    """The price to post now for each product of `stock`, with what to expect and why.
+
+    Args:
+        history: As in `learn`.
+        stock: A frame with `product` and `stock`, the units on hand now, and any other columns of a
+            catalogue. The result is a frame of its kind.
+        periods: The periods left to sell it in, where `stock` does not say.
+        until: Or else, the last day.
+        discounts: Makes each product's ladder from its full price: 0.1 or 10 is a tenth off.
+        ending: What prices end in, such as 0.99. By default they are whole cents.
+        **options: Those of `learn`, and a value for any catalogue column that `stock` leaves blank.
+            With ``errors="flag"``, a bad product gets the status ``invalid`` and a message.
+
+    >>> import polars as pl
+    >>> stock = pl.DataFrame({"product": ["mug", "vase"], "stock": [900, 20]})
+    >>> ds.advise(history, stock, periods=8)["status"].to_list()
+    ['ok', 'no_history']
+    """
+    from .._tables.table import Table
+    from .advice import advise_tables
+    from .learning import Options
+    from .stock import Terms
+
+    terms = Terms(until=until, discounts=discounts, ending=ending)
+    tables = Table(history, "the history"), Table(stock, "the stock table")
+    return advise_tables(*tables, Options.of(options | {"periods": periods}), terms)[0]
+
+
+def backtest(history: Any, *, horizon: int | None = None, origins: int = 4, **options: Any) -> Any:
+    """How the model would have done on this history, beside simple rivals: a row for each method.
+
+    At each origin it learns afresh from what came before, and forecasts what came next at the
+    prices really charged. docs/learning.md explains the columns.
+
+    Args:
+        history: As in `learn`.
+        horizon: The periods after each origin: 13 by default, or a third of a short history.
+        origins: The most origins, a horizon apart, counted back from the end.
+        **options: Those of `learn`.
+
+    >>> ds.backtest(history, horizon=4)["method"].to_list()
+    ['model', 'smoothing', 'mean', 'last_period']
+    """
+    from .._tables.table import Table
+    from .backtesting import backtest_table
+    from .learning import Options
+
+    return backtest_table(Table(history, "the history"), Options.of(options), horizon, origins)
+
+
+__all__ = ["Model", "advise", "backtest", "learn"]

@@ -1,0 +1,81 @@
+"""Each row of advice, in words."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._arguments import Floats
+from .._labels import Status
+from .._tables.cells import Mask
+from .learning import MOSTLY_ASSUMED
+from .stock import Completed
+
+_FEW_PERIODS = 6
+_UNPRICED = {
+    Status.NO_HISTORY: "No price: the history has no row for this product.",
+    Status.NO_SALES: "No price: the history shows no sale of this product.",
+    Status.SOLD_OUT: "No stock is left to price.",
+    Status.INVALID: "No price: its row is not valid.",
+}
+
+
+def _move(price: float, last: float, share: float, periods: float, inelastic: bool) -> str:
+    """`share` is the season's demand at the `last` price, over the stock."""
+    if not (last > 0 and math.isfinite(share)):
+        return "Priced on the curve given."
+    change = price / last - 1
+    size = f"{abs(change):.0%}" if abs(change) >= 0.01 else "under 1%"
+    verb = "Keep" if abs(price - last) < 0.005 else f"{'Raise' if change > 0 else 'Cut'} {size}"
+    if share > 1.05:
+        pace = f"the stock would run out in period {math.ceil(periods / share)} of {periods:.0f}"
+    else:
+        pace = f"{'about all' if share > 0.95 else f'{share:.0%}'} of the stock would sell"
+    text = f"{verb}: at the last price {pace}"
+    if change >= 0.01 and share <= 0.95:
+        why = "sales answer little to price" if inelastic else "a higher price earns more"
+        return f"{text}, but {why}."
+    return f"{text}."
+
+
+def explain(
+    stock: Completed,
+    status: NDArray[Any],
+    price: Floats,
+    share: Floats,
+    held: Mask,
+    shop: _core.Shop,
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The reasons, and the messages of what is wrong or doubtful."""
+    stated, catalogue, priced = stock.stated, stock.catalogue, status == Status.OK
+    reasons = np.array([_UNPRICED.get(label) for label in status.tolist()], object)
+    facts = price, stock.last_price, share, catalogue["periods"].values, stated["elasticity"] >= -1
+    reasons[priced] = list(map(_move, *(values[priced].tolist() for values in facts)))
+
+    learnt = priced & stock.learnt
+    shifted = learnt & (stated["change_probability"] > 0.5) & (np.abs(stated["shift"] - 1) > 0.1)
+    for row in np.flatnonzero(shifted).tolist():
+        shift = stated["shift"][row] - 1
+        size = f"{abs(shift):.0%}" if shift < 2 else f"{shift + 1:.0f}-fold"
+        reasons[row] += f" Demand has lately {'risen' if shift > 0 else 'fallen'} {size}."
+    reasons[held] += " Held near the prices seen."
+    for name, word in (("min_price", "lowest"), ("max_price", "highest")):
+        bound = priced & ~held & (np.abs(price - catalogue[name].values) < 0.01)
+        reasons[bound] += f" This is the {word} price allowed."
+
+    doubts = {
+        "the price is held near the range seen; give min_price and max_price to go further": held,
+        "the elasticity is assumed, since prices have hardly varied; give an elasticity": learnt
+        & (shop.known < MOSTLY_ASSUMED)
+        & (stated["own_share"] < MOSTLY_ASSUMED),
+        f"there are under {_FEW_PERIODS} periods of history": learnt
+        & (stated["rows"] < _FEW_PERIODS),
+        f"nothing has sold for {_core.RECENT} periods or more; was it on sale?": learnt
+        & (stated["idle"] >= _core.RECENT),
+        "there is no history; give a curve to price it": status == Status.NO_HISTORY,
+    }
+    return reasons, stock.table.messages(doubts)

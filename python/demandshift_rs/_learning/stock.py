@@ -1,0 +1,217 @@
+"""A stock count, completed into a catalogue with what was learnt. What the user gave stays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._arguments import Floats, floats
+from .._errors import InvalidInputError, note, refusal
+from .._history.headers import usual
+from .._history.options import Day, listed, option
+from .._history.rows import product_codes
+from .._rules import price_ladder
+from .._tables.catalogue import Catalogue
+from .._tables.cells import Cells, Indices, Mask
+from .._tables.checks import FAMILY_NAMES, check_rows
+from .._tables.columns import TIMING, canonical, scenario_of
+from .._tables.table import Table
+from .learning import SLOPES, Given, Options
+from .model import Model
+from .tables import prior_columns
+
+MARGIN = 0.1
+"""With a learnt slope, prices go at most this share beyond the range seen."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """The options of `advise` that are no column."""
+
+    until: Day | None = None
+    discounts: Sequence[float] | None = None
+    ending: float | None = None
+
+    def __post_init__(self) -> None:
+        self.ladders(np.ones(1))
+
+    def ladders(self, full_prices: Floats) -> Floats:
+        shares = floats("discounts", () if self.discounts is None else self.discounts)
+        if (shares >= 1).any():
+            if ((shares > 0) & (shares < 1)).any() or (shares >= 100).any():
+                raise refusal(
+                    "discounts", self.discounts, "all shares, or all percentages below 100"
+                )
+            shares = shares / 100
+        return price_ladder(full_prices, shares, ending=self.ending)
+
+
+def stock_columns(headers: Sequence[str], options: Options) -> tuple[list[str], str | None]:
+    """The canonical names of the product's key and of the count."""
+    named = [canonical(name) for name in listed("product", options.reading.product or ())]
+    keys = named if named and set(named) <= set(headers) else usual("product", headers)[:1]
+    return keys or ["product"], next(iter(usual("stock", headers)), None)
+
+
+class Stock:
+    def __init__(self, table: Table, options: Options) -> None:
+        self.table, self.options = table, options
+        keys, count = stock_columns(list(table.headers), options)
+        self.products = product_codes(table, keys)
+        for role, name in (("product", keys[0]), ("stock", count)):
+            if name and name != role:
+                note(str(table.error(f"took {role} from {str(table.headers[name][0])!r}")))
+                table.headers[role] = table.headers.pop(name)
+        if len(keys) > 1:
+            table.rename_products(self.products.each())
+        self.catalogue = catalogue = Catalogue(table, options.columns, checked=False)
+        catalogue.fill("family", Cells.of([options.family]))
+        self.has_curve = catalogue.any_given(["alpha", "grid_prices"]) | (
+            catalogue["price"].given & catalogue["sales"].given & catalogue["elasticity"].given
+        )
+        """Where the user gave the whole curve."""
+        for name, allowed in SLOPES.items():
+            size = catalogue[name].values if name == "beta" else np.abs(catalogue[name].values)
+            bad = catalogue[name].given & ~((size > 0) & (size < np.inf))
+            table.refuse(bad & ~self.has_curve, name, catalogue[name], allowed)
+        family, learnable = catalogue.family(), FAMILY_NAMES[:-1]
+        unlearnable = (family < 0) | (family >= len(learnable))
+        table.refuse(
+            unlearnable & ~self.has_curve,
+            "family",
+            catalogue["family"],
+            f"one of {', '.join(learnable)}",
+        )
+        self._families = np.where(unlearnable, learnable.index(options.family), family)
+        midpoint = catalogue["midpoint"]
+        table.refuse(midpoint.given & ~self.has_curve, "midpoint", midpoint, "blank without alpha")
+        # Spaces around a name do not tell two products apart here.
+        codes = self.products.codes
+        again = (np.bincount(codes + 1)[codes + 1] > 1) & (codes >= 0)
+        table.refuse_products(again, "in one row only")
+
+    def given(self) -> Given:
+        rows = np.flatnonzero(self.table.valid & (self.products.codes >= 0))
+        shared, catalogue = Given.of(self.options), self.catalogue
+        # A row's own elasticity wins over a beta that is only an option.
+        own = (
+            self.table.read("elasticity", "number").given & ~self.table.read("beta", "number").given
+        )
+        return Given(
+            [self.products.names[code] for code in self.products.codes[rows].tolist()],
+            [*(FAMILY_NAMES[code] for code in self._families[rows].tolist()), *shared.families],
+            np.append(np.where(own, np.nan, catalogue["beta"].values)[rows], shared.beta),
+            np.append(catalogue["elasticity"].values[rows], shared.elasticity),
+        )
+
+
+class Completed:
+    """A `Stock` whose catalogue has been filled in from a model, and checked."""
+
+    def __init__(self, stock: Stock, model: Model, terms: Terms) -> None:
+        self.catalogue = catalogue = stock.catalogue
+        self.table, shared = stock.table, model._shared
+        if terms.until is not None:
+            if "periods" in stock.options.columns:
+                raise InvalidInputError("give periods or until, not both")
+            catalogue.fill("periods", Cells.of(shared.calendar.periods_until(terms.until)))
+        if "periods" not in catalogue.names:
+            raise self.table.missing(
+                "periods", f"; add it, or give {option('periods')} or {option('until')}"
+            )
+        self.places: Indices = stock.products.among(model._names).codes.astype(np.int64)
+        periods = np.nan_to_num(catalogue["periods"].values).clip(1, _core.MAX_PERIODS)
+        self.stated = stated = model._native.state(self.places, periods, stock.options.at)
+        self.learnt: Mask = ~np.isnan(stated["alpha"]) & ~stock.has_curve
+        self.unknown: Mask = ~self.learnt & ~stock.has_curve
+        """Where there is no curve to be had."""
+        self.last_price: Floats = np.where(
+            catalogue["current_price"].given,
+            catalogue["current_price"].values,
+            stated["last_price"],
+        )
+
+        constant = catalogue.family() == FAMILY_NAMES.index("elasticity")
+        self.inelastic: Mask = self.learnt & constant & (stated["elasticity"] >= -1)
+        """Where no price is too high. Under the other families, the curve says when one is."""
+        # A product with no curve gets a stand-in, so that the rest of its row is checked.
+        families = np.where(self.learnt, np.array(stated["family"], object), "loglinear")
+        catalogue.fill("family", Cells.of(families), ~stock.has_curve)
+        for name in ("alpha", "beta"):
+            catalogue.fill(name, Cells.of(np.where(self.learnt, stated[name], 1)), ~stock.has_curve)
+        catalogue.fill("hazard", Cells.of(sum(shared.shop.hazards)), ~catalogue.any_given(TIMING))
+        lacking = ~catalogue.any_given([x for x in catalogue.names if scenario_of(x) is not None])
+        for name, value in prior_columns(shared.shop).items():
+            catalogue.fill(name, Cells.of(value), lacking)
+        if shared.shop.cycle and self.table.size:
+            blank = ~catalogue["traffic"].given
+            catalogue.fill(
+                "traffic", Cells.of(model._native.traffic(self.places, int(periods.max())))
+            )
+            catalogue.fill("traffic_repeats", Cells.of(1), blank)
+        self._limit_prices(terms)
+        check_rows(catalogue)
+        self.table.valid &= ~self.unknown
+
+    def _limit_prices(self, terms: Terms) -> None:
+        catalogue, stated, last = self.catalogue, self.stated, self.last_price.round(2)
+        full, ceiling = catalogue["full_price"], catalogue["max_price"]
+        self.table.refuse(
+            full.given & ~((full.values >= 0.01) & (full.values < 1e15)),
+            "full_price",
+            full,
+            "a price from 0.01 to 1e15",
+        )
+        if terms.discounts is not None:
+            base = np.where(
+                full.given,
+                full.values,
+                np.fmin(np.fmax(stated["full_price"], last), ceiling.values),
+            )
+            self.table.refuse(
+                np.isnan(base) & ~self.unknown & ~catalogue["ladder"].given,
+                "full_price",
+                None,
+                "a price to take the discounts from",
+            )
+            catalogue.fill(
+                "ladder",
+                Cells.of(terms.ladders(np.nan_to_num(base, nan=1).clip(0.01, 1e14).round(2))),
+            )
+        on_ladder = catalogue["ladder"].given
+        only_down = catalogue["markdown_only"].values == 1
+        # Off a ladder, to mark down only is to keep under the last price.
+        catalogue.fill("markdown_only", Cells.of(0), only_down & ~on_ladder)
+        top = np.fmin(
+            np.fmin(full.values, ceiling.values), np.where(only_down & ~on_ladder, last, np.nan)
+        )
+        catalogue.fill("max_price", Cells.of(top), ~np.isnan(top))
+        floor = catalogue["min_price"].values
+
+        remembers = only_down | (catalogue["min_hold"].values > 1)
+        remembers |= catalogue["max_changes"].values < catalogue["periods"].values
+        self.remembers: Mask = remembers
+        """Where the price now limits those that may follow."""
+        for name in ("current_price", "held_for"):
+            catalogue.clear(name, ~remembers)
+        allowed = (last > 0) & ~(last > top) & ~(last < floor)
+        state = on_ladder & remembers & allowed & ~catalogue["current_price"].given
+        if state.any():
+            catalogue.fill("current_price", Cells.of(last), state)
+            catalogue.fill(
+                "held_for", Cells.of(stated["held_for"]), state & ~catalogue["held_for"].given
+            )
+
+        guessed = self.learnt & ~np.isnan(stated["own_share"]) & ~on_ladder
+        low = np.fmin(np.fmin(stated["lowest_price"], last) * (1 - MARGIN), top)
+        high = np.fmax(np.fmax(stated["usual_high"], last) * (1 + MARGIN), floor)
+        self.low: Floats = np.where(guessed & np.isnan(floor), low, np.nan)
+        self.high: Floats = np.where(
+            (guessed | (self.inelastic & ~on_ladder)) & ~np.isfinite(top), high, np.nan
+        )
+        """With `low`, the bounds that only the range seen sets; elsewhere NaN."""
+        for name, bound in (("min_price", self.low), ("max_price", self.high)):
+            catalogue.fill(name, Cells.of(bound), ~np.isnan(bound))

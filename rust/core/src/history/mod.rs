@@ -1,0 +1,243 @@
+//! From the rows of a shop's export to each product's sales and price in each period.
+
+mod list_price;
+
+use crate::error::refuse;
+use crate::{Execution, Result, limits};
+
+/// The columns of an export, in any order of rows.
+pub struct Rows<'a> {
+    /// The number of products.
+    pub count: usize,
+    /// Each row's product; negative for a row to leave out.
+    pub products: &'a [i32],
+    /// Each row's date, as a position among the distinct dates in order.
+    pub dates: &'a [i32],
+    /// The price of a unit; NaN or zero where there is none.
+    pub prices: &'a [f64],
+    /// The units; negative for a return.
+    pub sales: &'a [f64],
+    /// Whether the shelf ran empty. It may be an empty slice.
+    pub sold_out: &'a [bool],
+    /// Other things that move sales. NaN is a blank.
+    pub controls: Vec<&'a [f64]>,
+}
+
+/// How dates fall into periods, and what the rows stand for.
+pub struct Periods {
+    /// The period of each date, from 0. Dates past the end of `cover` are not looked at.
+    pub of_date: Vec<u32>,
+    /// The share of each period's trade that the export covers.
+    pub cover: Vec<f64>,
+    /// Whether rows are order lines, so that a period without one is a zero.
+    pub lines: bool,
+    /// Whether a return counts in its own period, and does not cancel the sale that it matches.
+    pub net: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Line {
+    price: f64,
+    sales: f64,
+    date: u32,
+    row: u32,
+}
+
+/// A private copy of the rows, product after product.
+pub struct Export {
+    starts: Vec<usize>,
+    lines: Vec<Line>,
+    sold_out: Vec<bool>,
+    controls: Vec<Vec<f64>>,
+}
+
+/// One product in one period.
+#[derive(Debug, Clone, Copy)]
+pub struct Record {
+    /// From 0.
+    pub period: u32,
+    /// Whether demand may have been more than the sales.
+    pub sold_out: bool,
+    /// The price on the shelf.
+    pub price: f64,
+    /// The units sold.
+    pub sales: f64,
+}
+
+/// One product's records, in order.
+#[derive(Debug, Clone, Default)]
+pub struct Series {
+    /// A period without one has no record.
+    pub records: Vec<Record>,
+    /// Each record's controls, record after record.
+    pub controls: Vec<f64>,
+    /// The price on the last day that had one.
+    pub last_price: f64,
+    /// The returns that cancelled a sale.
+    pub cancelled: usize,
+    /// The lines that were not at the price on the shelf.
+    pub off_list: usize,
+}
+
+/// The series of a catalogue.
+#[derive(Debug, Clone)]
+pub struct History {
+    /// One a product.
+    pub series: Vec<Series>,
+    /// As in [`Periods`].
+    pub cover: Vec<f64>,
+    /// The number of controls.
+    pub controls: usize,
+}
+
+impl Export {
+    /// Copies `rows`.
+    pub fn new(rows: &Rows) -> Result<Self> {
+        let size = limits::cells("the history", rows.products.len(), 1)?;
+        let mut lengths = vec![rows.dates.len(), rows.prices.len(), rows.sales.len()];
+        lengths.extend(rows.controls.iter().map(|control| control.len()));
+        lengths.extend((!rows.sold_out.is_empty()).then_some(rows.sold_out.len()));
+        if lengths.iter().any(|&length| length != size) {
+            refuse!("the history's columns differ in length");
+        }
+        let kept = || {
+            let products = rows.products.iter().enumerate();
+            products.filter_map(|(row, &product)| Some((row, usize::try_from(product).ok()?)))
+        };
+        let mut starts = vec![0; rows.count + 1];
+        for (row, product) in kept() {
+            if product >= rows.count || rows.dates[row] < 0 {
+                refuse!("row {row} of the history has no product or no date");
+            }
+            starts[product + 1] += 1;
+        }
+        (0..rows.count).for_each(|product| starts[product + 1] += starts[product]);
+        let (mut lines, mut next) = (vec![Line::default(); starts[rows.count]], starts.clone());
+        for (row, product) in kept() {
+            lines[next[product]] = Line {
+                price: rows.prices[row].max(0.0),
+                sales: rows.sales[row],
+                date: rows.dates[row] as u32,
+                row: row as u32,
+            };
+            next[product] += 1;
+        }
+        Ok(Self {
+            starts,
+            lines,
+            sold_out: rows.sold_out.to_vec(),
+            controls: rows.controls.iter().map(|values| values.to_vec()).collect(),
+        })
+    }
+
+    /// Sums the rows into `periods`. The order that they came in makes no difference.
+    pub fn history(&self, periods: &Periods, execution: &Execution) -> Result<History> {
+        let count = self.starts.len() - 1;
+        if periods.lines {
+            limits::cells("the history", count, 4 * periods.cover.len())?;
+        }
+        let cost = 200 + 40 * self.lines.len() / count.max(1);
+        Ok(History {
+            series: execution.map(count, cost, |product| self.series(product, periods))?,
+            cover: periods.cover.clone(),
+            controls: self.controls.len(),
+        })
+    }
+
+    fn series(&self, product: usize, periods: &Periods) -> Series {
+        let period_of = |line: &Line| periods.of_date[line.date as usize];
+        let mut lines = self.lines[self.starts[product]..self.starts[product + 1]].to_vec();
+        lines.retain(|line| (period_of(line) as usize) < periods.cover.len());
+        lines.sort_unstable_by(|a, b| {
+            let same_day = || {
+                a.price
+                    .total_cmp(&b.price)
+                    .then(b.sales.total_cmp(&a.sales))
+            };
+            a.date.cmp(&b.date).then_with(same_day)
+        });
+        let mut series = Series::default();
+        if !periods.net {
+            series.cancelled = cancel_returns(&mut lines, periods.lines);
+        }
+        let shelf = list_price::shelf_prices(&lines, periods);
+        series.off_list = shelf.off_list;
+        series.last_price = shelf.last;
+
+        // Nothing is known before the first price, and nothing is a zero before the first sale.
+        let mut price = f64::NAN;
+        let mut posted = shelf.by_period.iter().peekable();
+        let mut groups = lines
+            .chunk_by(|a, b| period_of(a) == period_of(b))
+            .peekable();
+        while let Some(group) = groups.next() {
+            let period = period_of(&group[0]);
+            if let Some(posted) = posted.next_if(|posted| posted.0 == period) {
+                price = posted.1;
+            }
+            let sales = group.iter().map(|line| line.sales).sum();
+            let marked = |line: &Line| self.sold_out.get(line.row as usize) == Some(&true);
+            let mut record = Record {
+                period,
+                sold_out: group.iter().any(marked),
+                price,
+                sales,
+            };
+            if sales != 0.0 || (price > 0.0 && periods.cover[period as usize] > 0.0) {
+                series.records.push(record);
+                let means = self.controls.iter().map(|values| mean_over(group, values));
+                series.controls.extend(means);
+            }
+            if periods.lines && price > 0.0 && !series.records.is_empty() {
+                let next = groups.peek().map(|next| period_of(&next[0]));
+                (record.sales, record.sold_out) = (0.0, false);
+                for period in period + 1..next.unwrap_or(periods.cover.len() as u32) {
+                    if periods.cover[period as usize] > 0.0 {
+                        series.records.push(Record { period, ..record });
+                        let last = series.controls.len() - self.controls.len();
+                        series.controls.extend_from_within(last..);
+                    }
+                }
+            }
+        }
+        series.records.shrink_to_fit();
+        series
+    }
+}
+
+/// The mean of the `values` that `lines` have, or NaN.
+fn mean_over(lines: &[Line], values: &[f64]) -> f64 {
+    let known = lines.iter().map(|line| values[line.row as usize]);
+    let mut known: Vec<f64> = known.filter(|value| !value.is_nan()).collect();
+    known.sort_by(f64::total_cmp);
+    known.iter().sum::<f64>() / known.len() as f64
+}
+
+/// Removes the returns; with `matching`, also the latest sale of the same size and price as each.
+/// Returns how many those were.
+fn cancel_returns(lines: &mut Vec<Line>, matching: bool) -> usize {
+    /// How many lines back a return's sale is looked for.
+    const REACH: usize = 2_000;
+    let mut cancelled = 0;
+    for index in 0..lines.len() {
+        let Line { price, sales, .. } = lines[index];
+        let mut earlier = lines[..index].iter_mut().rev().take(REACH);
+        if matching
+            && sales < 0.0
+            && let Some(sale) = earlier.find(|line| line.sales == -sales && line.price == price)
+        {
+            sale.sales = f64::NAN;
+            cancelled += 1;
+        }
+    }
+    lines.retain(|line| line.sales >= 0.0);
+    cancelled
+}
+
+/// The middle of `values`, or the upper of the two there. They are reordered.
+pub(crate) fn median(values: &mut [f64]) -> f64 {
+    match values.len() {
+        0 => f64::NAN,
+        size => *values.select_nth_unstable_by(size / 2, f64::total_cmp).1,
+    }
+}

@@ -1,0 +1,54 @@
+"""Made-up shops, whose truth is known."""
+
+import datetime
+
+import numpy as np
+import polars as pl
+
+MONDAY = datetime.date(2024, 1, 1)
+
+
+def small_history():
+    """The one in the docstrings."""
+    factor = np.tile([1, 0.8, 1.2], 10)
+    return pl.concat(
+        pl.DataFrame(
+            {
+                "product": name,
+                "period": np.arange(1, 31),
+                "price": price * factor,
+                "sales": (sales * np.exp(2 * (1 - factor))).round(),
+            }
+        )
+        for name, price, sales in (("mug", 10, 100), ("lamp", 50, 40))
+    )
+
+
+def weekly(products=60, periods=40, *, elasticity=2.0, level=50.0, spread=0.15, noise=0.02, seed=0):
+    """Log-linear demand around a price of 20. `elasticity` and `level` broadcast to the rows."""
+    rng, shape = np.random.default_rng(seed), (products, periods)
+    prices = (20 * (1 + spread * rng.choice([-1, 0, 1], shape))).round(2) * 1.0
+    mean = level * np.exp(elasticity * (1 - prices / 20))
+    sales = rng.poisson(mean * rng.gamma(1 / noise, noise, shape))
+    return pl.DataFrame(
+        {
+            "product": np.repeat([f"p{i}" for i in range(products)], periods),
+            "period": np.tile(np.arange(1, periods + 1), products),
+            "price": prices.ravel(),
+            "sales": sales.ravel(),
+        }
+    )
+
+
+def order_lines(totals, seed=0):
+    """One line for each unit, on any day of its week."""
+    lines = totals[np.repeat(np.arange(len(totals)), totals["sales"])]
+    days = 7 * (lines["period"].to_numpy() - 1) + np.random.default_rng(seed).integers(
+        0, 7, len(lines)
+    )
+    dates = pl.Series(np.datetime64(MONDAY) + days)
+    return lines.select("product", "price", date=dates, sales=1).sort("date", maintain_order=True)
+
+
+def stock_of(history, units):
+    return history.select(pl.col("product").unique(maintain_order=True), stock=units)
