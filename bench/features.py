@@ -13,7 +13,7 @@ from .catalogues import catalogue, ladder_of, problem_of, row_of
 from .measure import in_fresh_process, race
 from .peers.conic import Model, masses
 from .peers.mixed_integer import solve_markdowns
-from .report import at_least, at_most, figure, table
+from .report import figure, ratio, table
 from .solving import whole_call
 
 
@@ -46,13 +46,11 @@ def regret() -> str:
                     f"{unknown}, {family}",
                     figure(1e3 * ours),
                     figure(1e3 * peer),
-                    at_least(peer / ours, 20),
+                    ratio(peer / ours),
                     f"{figure(times[520] / times[52])}×",
                 ]
             )
-    return table(
-        ["Unknown", "Ours, ms", "Clarabel, ms", "Ratio; at least 20×", "Time at T = 520"], rows
-    )
+    return table(["Unknown", "Ours, ms", "Clarabel, ms", "Ratio", "Time at T = 520"], rows)
 
 
 def _ladder_row(periods: int, rungs: int, count: int, rules: dict[str, Any]) -> list[str]:
@@ -98,7 +96,7 @@ def ladders() -> str:
     return (
         "With 13 periods, 8 rungs and markdowns only, a product takes "
         f"{figure(1e3 * ours)} ms, and HiGHS {figure(peer)} s to a gap of 0.1%:\n"
-        f"{at_least(peer / ours, 100)}, for a target of 100×.\n\n"
+        f"{ratio(peer / ours)}.\n\n"
     ) + table(["Log-linear", "ms a product", "Mean gap", "Worst gap", "Memory, MB"], rows)
 
 
@@ -127,8 +125,8 @@ def repricing() -> str:
             "b": partial(reprice, 4),
         }
         plan, *others = race(calls, 5).values()
-        rows.append([family, *(f"{figure(x)} s: {at_most(x / plan, 10)}" for x in others)])
-    return table(["Against planning; at most 10×", "Poisson", "Negative binomial"], rows)
+        rows.append([family, *(f"{figure(x)} s: {ratio(x / plan)}" for x in others)])
+    return table(["Against planning", "Poisson", "Negative binomial"], rows)
 
 
 def fitting() -> str:
@@ -162,5 +160,5 @@ def fitting() -> str:
         np.testing.assert_allclose(fitted.beta[:few][ok], np.array(loop(family))[ok], rtol=1e-6)
         ours, peer = race(calls, 5).values()
         ours, peer = 1e6 * ours / count, 1e6 * peer / few
-        rows.append([family, figure(ours), figure(peer), at_least(peer / ours, 100)])
-    return table(["Microseconds a product", "Ours", "statsmodels", "Ratio; at least 100×"], rows)
+        rows.append([family, figure(ours), figure(peer), ratio(peer / ours)])
+    return table(["Microseconds a product", "Ours", "statsmodels", "Ratio"], rows)

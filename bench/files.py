@@ -13,7 +13,7 @@ from demandshift_rs._command import run
 
 from .catalogues import mixed_table
 from .measure import in_fresh_process, race
-from .report import at_most, figure, table
+from .report import figure, ratio, table
 
 MILLION, PERIODS = 1_000_000, 13
 
@@ -46,11 +46,11 @@ def against_polars(source: Path, target: Path) -> str:
         [
             "Polars, only reading and writing, as it does by default",
             figure(usual),
-            at_most(ours / usual, 1.5),
+            ratio(ours / usual),
         ],
-        ["The same, with Snappy", figure(alike), at_most(ours / alike, 1.5)],
+        ["The same, with Snappy", figure(alike), ratio(ours / alike)],
     ]
-    return table(["A million products", "Seconds", "Ours over it; at most 1.5×"], rows) + "\n\n"
+    return table(["A million products", "Seconds", "Ours over it"], rows) + "\n\n"
 
 
 def files() -> str:

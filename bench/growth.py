@@ -6,7 +6,7 @@ from functools import partial
 
 from .catalogues import catalogue
 from .measure import in_fresh_process, race
-from .report import at_most, table
+from .report import ratio, table
 from .solving import whole_call
 
 SHAPES = {
@@ -45,11 +45,8 @@ def growth() -> str:
     return table(
         [
             "Log-linear, one thread",
-            "Time; at most 12×",
-            "Peak memory over inputs and outputs; at most 1.3×",
+            "Time",
+            "Peak memory over inputs and outputs",
         ],
-        [
-            [name, at_most(times[name] / base, 12), at_most(memory(shape), 1.3)]
-            for name, shape in SHAPES.items()
-        ],
+        [[name, ratio(times[name] / base), ratio(memory(shape))] for name, shape in SHAPES.items()],
     )

@@ -1,4 +1,4 @@
-"""How the live policies do, for docs/live.md:  python -m bench.policies"""
+"""How the live policies do, for the manual:  python -m bench.policies"""
 
 from __future__ import annotations
 
@@ -226,7 +226,7 @@ def scaling(runs: int) -> str:
 def main() -> None:
     publish("live.md", "policies", comparison(400, 100))
     publish("live.md", "calibration", calibration(400, 500))
-    publish("live.md", "scaling", scaling(1000))
+    publish("model.md", "scaling", scaling(1000))
 
 
 if __name__ == "__main__":

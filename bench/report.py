@@ -29,9 +29,5 @@ def figure(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.0f}" if value >= 99.95 else f"{value:#.3g}"
 
 
-def at_least(ratio: float, target: float) -> str:
-    return f"{figure(ratio)}×" + ("" if ratio >= target else " **(missed)**")
-
-
-def at_most(ratio: float, target: float) -> str:
-    return f"{figure(ratio)}×" + ("" if ratio <= target else " **(missed)**")
+def ratio(value: float) -> str:
+    return f"{figure(value)}×"

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import demandshift_rs as ds
 
+from .bounds import bounds
 from .features import fitting, ladders, regret, repricing
 from .files import files
 from .growth import growth
@@ -35,7 +36,18 @@ def machine() -> str:
 
 
 def main() -> None:
-    every = (machine, catalogues, small_calls, growth, files, regret, ladders, repricing, fitting)
+    every = (
+        machine,
+        catalogues,
+        bounds,
+        small_calls,
+        growth,
+        files,
+        regret,
+        ladders,
+        repricing,
+        fitting,
+    )
     sections = {section.__name__: section for section in every}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter

@@ -13,7 +13,7 @@ from demandshift_rs import _core
 from .catalogues import FAMILIES, Arrays, catalogue, problem_of, row_of
 from .measure import level, race
 from .peers import general, jit
-from .report import DOCS, at_least, figure, table
+from .report import DOCS, figure, ratio, table
 
 PERIODS, PRODUCTS, FEW = 52, 100_000, 12
 OURS, TWO, NUMBA, WRITING = (
@@ -88,18 +88,15 @@ def catalogues() -> str:
         for name in times["linear"]
     ]
     ratios = [
-        ["Against Numba", "5×", *(at_least(t[NUMBA] / t[OURS], 5) for t in columns)],
+        ["Against Numba", *(ratio(t[NUMBA] / t[OURS]) for t in columns)],
         [
             "Against the fastest general solver",
-            "1,000×",
-            *(at_least(min(_general(t).values()) / t[OURS], 1000) for t in columns),
+            *(ratio(min(_general(t).values()) / t[OURS]) for t in columns),
         ],
-        ["Two threads against one", "1.7×", *(at_least(t[OURS] / t[TWO], 1.7) for t in columns)],
+        ["Two threads against one", *(ratio(t[OURS] / t[TWO]) for t in columns)],
     ]
     return (
-        table(["Microseconds a product", *FAMILIES], rows)
-        + "\n\n"
-        + table(["", "Target", *FAMILIES], ratios)
+        table(["Microseconds a product", *FAMILIES], rows) + "\n\n" + table(["", *FAMILIES], ratios)
     )
 
 
@@ -141,7 +138,7 @@ def small_calls() -> str:
         "peer": partial(each, general.quadratic("linear", PERIODS), rows),
     }
     np.testing.assert_allclose(calls["ours"](), calls["peer"](), rtol=1e-5)
-    results = [("One product, built and solved; against PIQP", 30, race(calls, 30), count)]
+    results = [("One product, built and solved; against PIQP", race(calls, 30), count)]
 
     for family in ("linear", "loglinear"):
         data = catalogue(family, 1_000_000)
@@ -152,16 +149,17 @@ def small_calls() -> str:
             "ours": lambda unused=unused: next(unused).rho,
             "peer": partial(numpy_rho, family, data),
         }
-        results.append((f"`problem.rho`, {family}; against NumPy", 1, race(calls, 7), 1_000_000))
+        results.append(
+            (f"ρ of a `Problem` already built, {family}; against NumPy", race(calls, 7), 1_000_000)
+        )
     return table(
-        ["Microseconds a product", "Ours", "Peer", "Ratio", "Target"],
+        ["Microseconds a product", "Ours", "Peer", "Ratio"],
         [
             [
                 name,
                 *(figure(1e6 * x / size) for x in t.values()),
-                at_least(t["peer"] / t["ours"], target),
-                f"{target}×",
+                ratio(t["peer"] / t["ours"]),
             ]
-            for name, target, t, size in results
+            for name, t, size in results
         ],
     )

@@ -1,6 +1,8 @@
 """The public surface, a line for each thing that a program may rely on.
 
-After adding to it, record the additions:  python -m tests.surface
+After adding to it, record the additions, and list any new field in the manual:
+
+    python -m tests.surface
 """
 
 import enum
@@ -10,13 +12,18 @@ from pathlib import Path
 
 import demandshift_rs as ds
 import polars as pl
+from demandshift_rs import _core
 from demandshift_rs._command import build_app
+from demandshift_rs._model.fields import FIELDS
 from demandshift_rs._tables import columns
+
+from bench.report import DOCS, publish, table
 
 from .helpers import EXAMPLES
 from .shops import small_history, stock_of
 
 RECORD = Path(__file__).with_name("surface.txt")
+TABLES = DOCS / "tables.md"
 MODULES = ["demandshift_rs", *(f"demandshift_rs.{name}" for name in ("testing", "dask", "spark"))]
 
 
@@ -87,7 +94,18 @@ def table_columns():
         "backtest": ds.backtest(history, horizon=2, origins=1).columns,
         "curves": ds.fit_table(sales, family="linear").columns,
     }
-    yield from (f"{table} column {name}" for table, names in tables.items() for name in names)
+    yield from (f"{kind} column {name}" for kind, names in tables.items() for name in names)
+
+
+def field_table():
+    engine = _core.declared_fields()
+
+    def row(field):
+        default, allowed = engine[field.name]["default"], engine[field.name]["allowed"]
+        shown = "" if default is None else str(field.type(default)).lower().removesuffix(".0")
+        return [f"`{field.name}`", field.help, "A list, each " * bool(field.axis) + allowed, shown]
+
+    return table(["Column", "Meaning", "Allowed", "Default"], map(row, FIELDS))
 
 
 def current():
@@ -100,3 +118,4 @@ def recorded():
 
 if __name__ == "__main__":
     RECORD.write_text("".join(f"{line}\n" for line in sorted(recorded() | current())))
+    publish("tables.md", "fields", field_table())

@@ -83,7 +83,7 @@ def test_the_reference_and_the_model_page_name_what_exists():
         for line in surface.table_columns()
         if f"`{re.sub('_[0-9]$', '_k', line.split()[-1])}`" not in tables
     ] == []
-    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").glob("test_*.py"))
+    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
     named = re.findall(r"`(test_\w+)`", (ROOT / "docs" / "model.md").read_text("utf-8"))
     assert named
     assert [name for name in named if f"def {name}(" not in tests] == []

@@ -1,5 +1,6 @@
 """Programs and files made for a release keep working."""
 
+import pickle
 from pathlib import Path
 
 import demandshift_rs as ds
@@ -8,6 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from . import surface
+from .model.test_objects import specimens
 
 STORED = Path(__file__).with_name("stored")
 
@@ -36,3 +38,18 @@ def test_stored_tables_still_open_and_mean_the_same(demandshift, version):
     assert_same("prices.csv")
     demandshift("reprice", catalogue, version / "sales.csv", "-o", "advice.csv")
     assert_same("advice.csv")
+
+
+def test_objects_that_the_release_pickled_still_load(problem):
+    stored = pickle.loads((STORED / "1" / "objects.pickle").read_bytes())
+    today = [x for x in specimens(problem) if not isinstance(x, ds.Model)]
+    assert list(map(repr, stored)) == list(map(repr, today))
+    plan = next(x for x in stored if type(x) is ds.Plan)
+    assert plan.summary().gap.max() < 1e-9
+    assert ds.solve(plan.problem).prices == pytest.approx(plan.prices, rel=1e-9)
+
+
+def test_the_manual_has_each_field():
+    assert surface.field_table() in surface.TABLES.read_text("utf-8"), (
+        "run: python -m tests.surface"
+    )

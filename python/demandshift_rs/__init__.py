@@ -14,24 +14,48 @@ Those that learn use `history`, a Polars frame of 30 periods in which a mug and 
 100 and 40 units at prices of about 10 and 50, with an elasticity of -2.
 """
 
+import sys as _sys
+
 from . import _core
-from ._curves import ConstantElasticity, Curve, Linear, Logit, LogLinear, Tabulated
-from ._errors import Fault, InputWarning, InvalidInputError
-from ._fit import Fit, fit
-from ._labels import Direction, Status
-from ._learning import Model, advise, backtest, learn
-from ._plan import AfterChange, Plan, Summary
-from ._policies import AppendixB, Bayesian, SeasonSoFar
-from ._problem import Problem
-from ._regret import RegretPlan, minimax_regret
-from ._reprice import Repricing, reprice
-from ._rules import Rules, price_ladder
-from ._simulate import Simulation, simulate
-from ._solve import evaluate, solve, vector_level
-from ._tables import fit_table, plan_table, reprice_table
-from ._timing import Timing
+from ._base import frozen as _frozen
+from ._base.errors import Fault, InputWarning, InvalidInputError
+from ._base.labels import Direction, Status
+from ._learning import advise, backtest, fit_table, learn
+from ._learning.fit import Fit, fit
+from ._learning.model import Model
+from ._live import reprice_table
+from ._live.policies import AppendixB, Bayesian, SeasonSoFar
+from ._live.reprice import Repricing, reprice
+from ._live.simulate import Simulation, simulate
+from ._model.curves import ConstantElasticity, Curve, Linear, Logit, LogLinear, Tabulated
+from ._model.problem import Problem
+from ._model.rules import Rules, price_ladder
+from ._model.timing import Timing
+from ._planning import plan_table
+from ._planning.plan import AfterChange, Plan, Summary
+from ._planning.regret import RegretPlan, minimax_regret
+from ._planning.solve import evaluate, solve, vector_level
 
 __version__: str = _core.VERSION
+
+# The pickles of release 0.1.0 name the modules that its classes were in.
+_sys.modules[f"{__name__}._frozen"] = _frozen
+for _name in (
+    "curves",
+    "errors",
+    "fit",
+    "labels",
+    "plan",
+    "policies",
+    "problem",
+    "regret",
+    "reprice",
+    "rules",
+    "simulate",
+    "solve",
+    "timing",
+):
+    _sys.modules[f"{__name__}._{_name}"] = _sys.modules[__name__]
 
 __all__ = [
     "AfterChange",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 
-from ._errors import import_extra
+from ._base.errors import import_extra
 
 
 def _report_unraisable(event: sys.UnraisableHookArgs) -> None:

@@ -8,12 +8,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ._errors import import_extra
+from ._base.errors import import_extra
 
 _dd = import_extra("dask.dataframe", "dask")
 _pa = import_extra("pyarrow", "dask")
 
-from . import _cluster  # noqa: E402
+from ._cluster import verbs as _cluster  # noqa: E402
 from ._tables.table import indexed_by_name  # noqa: E402
 
 __all__ = ["advise", "plan_table", "reprice_table"]
@@ -58,6 +58,7 @@ class _Dask:
 
 def _with_index(frame: Any) -> Any:
     """With an index that holds data, such as the products, as a column."""
+    frame = frame if hasattr(frame, "_meta") else _dd.from_pandas(frame, npartitions=1)
     index = frame._meta.index
     if index.name == "__null_dask_index__" or not (names := indexed_by_name(index, frame.columns)):
         return frame

@@ -9,13 +9,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial, reduce
 from typing import Any
 
-from ._errors import import_extra
+from ._base.errors import import_extra
 
 _functions = import_extra("pyspark.sql.functions", "spark")
 _types = import_extra("pyspark.sql.pandas.types", "spark")
 _pa = import_extra("pyarrow", "spark")
 
-from . import _cluster  # noqa: E402
+from ._cluster import verbs as _cluster  # noqa: E402
 
 __all__ = ["advise", "plan_table", "reprice_table"]
 

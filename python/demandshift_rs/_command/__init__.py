@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 from .. import __version__
-from .._errors import InputWarning, InvalidInputError
+from .._base.errors import InputWarning, InvalidInputError
 from .advise import advise, backtest
 from .display import say
 from .fit import fit

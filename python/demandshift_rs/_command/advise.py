@@ -3,57 +3,40 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
 
-from .._errors import InvalidInputError, refusal
-from .._files.grids import Wanted
+from .._base.errors import InvalidInputError, refusal
 from .._files.reading import open_source
-from .._fit import Family
-from .._history.headers import usual
 from .._history.rows import is_fee
-from .._learning.advice import advise_tables
+from .._learning.advice import Advising
 from .._learning.backtesting import backtest_table
 from .._learning.learning import Options
-from .._learning.stock import Terms, stock_columns
-from .._tables.columns import Kind, canonical, catalogue_kind
+from .._learning.stock import Terms
+from .._model.curves import Family
 from .._tables.table import Table
-from .display import progress, say, statuses
-from .history import Export, Learning, read_export
-from .options import Common, InputPath, OptionalPath, OutputPath, Supplied, deliver, workspace
+from .display import Statuses, print_table, progress, say
+from .history import Export, Learning, open_export
+from .options import (
+    Common,
+    InputPath,
+    OptionalPath,
+    OutputPath,
+    Printed,
+    Supplied,
+    run_job,
+    stock_table,
+    workspace,
+)
 
 _SHOWN = ["product", "last_price", "price", "expected_sales", "reason"]
 
 
 def _read_history(path: str, options: Options, common: Common, scratch: Path) -> Table:
-    return read_export(
+    return open_export(
         path, options.choose, options.reading, common, scratch, options.controls, options.pool
-    )
-
-
-def _read_stock(path: str, options: Options, common: Common, scratch: Path) -> Table:
-    def kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
-        names = list(map(canonical, header))
-        keys, count = stock_columns(names, options)
-        if count is None or not set(keys) <= set(names):
-            return None
-        known = {name: kind for name in names if (kind := catalogue_kind(name))}
-        known.update(dict.fromkeys(keys, "text"))
-        return known | {count: "number"}
-
-    def kind_of(name: str) -> Kind | None:
-        known = (
-            usual("product", [name]) or usual("stock", [name]) or name in options.reading.named()
-        )
-        return catalogue_kind(name) or ("text" if known else None)
-
-    def counts_stock(header: Sequence[str]) -> bool:
-        names = list(map(canonical, header))
-        return kinds(header) is not None and not (usual("date", names) and usual("sales", names))
-
-    return open_source(path, Wanted(kind_of, kinds, counts_stock), common, scratch).whole()
+    ).whole()
 
 
 def _every_product(history: Table, options: Options) -> Table:
@@ -106,29 +89,28 @@ def advise(
         scratch,
         (file, learnt),
     ):
+        printed, job = Printed(_SHOWN), Advising(options, terms, with_catalogue=bool(learnt))
         with progress("Learning", None):
-            sold = _read_history(history, options, common, scratch)
-            path = supplied.stock_file
-            count = (
-                _read_stock(path, options, common, scratch)
-                if path
-                else _every_product(sold, options)
+            sold, statuses = (
+                _read_history(history, options, common, scratch),
+                Statuses((file or printed).write),
             )
-            advice, model = advise_tables(sold, count, options, terms)
-        if not advice["status"].is_in(["ok", "sold_out"]).any():
-            raise InvalidInputError(
-                f"no product got a price, so nothing was written: {statuses(advice)}"
+            if supplied.stock_file:
+                wanted = stock_table(options.reading.keys())
+                count = open_source(supplied.stock_file, wanted, common, scratch).whole()
+            else:
+                count = _every_product(sold, options)
+            run_job(
+                job,
+                [(sold, count)],
+                advice=statuses.write,
+                catalogue=learnt.write if learnt else None,
             )
-        if learnt:
-            learnt.write(model.catalogue)
-        if file or catalogue != "-":
-            deliver(advice, file, _SHOWN)
-    held = (
-        f"; {count_held:,} held near the prices seen"
-        if (count_held := advice["held"].sum())
-        else ""
-    )
-    say(f"Advised {statuses(advice)}{held}")
+        if not statuses.counts.keys() & {"ok", "sold_out"}:
+            raise InvalidInputError(f"no product got a price, so nothing was written: {statuses}")
+        if catalogue != "-":
+            printed.print()
+    say(f"Advised {statuses}")
 
 
 def backtest(
@@ -159,7 +141,7 @@ def backtest(
             table = backtest_table(
                 _read_history(history, options, common, scratch), options, horizon, origins
             )
-        deliver(table, file)
+        (file.write if file else print_table)(table)
     say(
         "Error and bias are shares of the units sold, and coverage is that of the 80% interval.\n"
         "Revenue is model-based: it takes the learnt response to price as true. Its gain is over "

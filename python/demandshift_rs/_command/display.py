@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -87,12 +88,16 @@ def progress(description: str, total: int | None) -> Iterator[Callable[[int], No
         yield advance
 
 
-def statuses(frame: pl.DataFrame) -> str:
-    """How many products there are, and how many have each status."""
-    counts = (
-        frame.group_by("status", maintain_order=True)
-        .len()
-        .sort("len", descending=True, maintain_order=True)
-    )
-    each = ", ".join(f"{count:,} {status}" for status, count in counts.iter_rows())
-    return counted(len(frame), "product") + (f": {each}" if each else "")
+class Statuses:
+    """Counts the products of each status on their way to a `writer`."""
+
+    def __init__(self, writer: Callable[[pl.DataFrame], None]) -> None:
+        self.writer, self.counts = writer, Counter[str]()
+
+    def write(self, frame: pl.DataFrame) -> None:
+        self.counts.update(frame["status"].to_list())
+        self.writer(frame)
+
+    def __str__(self) -> str:
+        each = ", ".join(f"{count:,} {status}" for status, count in self.counts.most_common())
+        return counted(self.counts.total(), "product") + (f": {each}" if each else "")

@@ -2,13 +2,39 @@
 
 from __future__ import annotations
 
-from .._fit import Family
-from .._tables.fitting import Roles, fit_history, require_any_curve
-from .display import progress, say, statuses
-from .history import Export, pins, read_export
-from .options import Common, InputPath, OutputPath, deliver, require_any_valid, workspace
+from collections.abc import Iterator
+
+from .._base.errors import InvalidInputError
+from .._files.reading import Source
+from .._learning.fitting import Fitting, Roles
+from .._model.curves import Family
+from .._tables.table import Table
+from .display import Statuses, progress, say
+from .history import PART_ROWS, Export, open_export, pins
+from .options import Common, InputPath, OutputPath, Printed, run_job, workspace
 
 _SHOWN = ["product", "status", "alpha", "beta", "elasticity", "elasticity_se", "dispersion", "rows"]
+
+
+def _parts(history: Source, job: Fitting) -> Iterator[tuple[Table]]:
+    """A large history is read once for each run of products, unless they depend on each other."""
+    count = -(-history.size() // PART_ROWS)
+    columns = job.roles.choose(history.frame.collect_schema()) if count > 1 else None
+    if (
+        columns is None
+        or len(columns.keys) > 1
+        or job.shrink
+        or job.at
+        or columns.order
+        or columns.time not in (None, "period")
+        or job.roles.reading.rows == "lines"
+    ):
+        yield (history.whole(),)
+        return
+    names = history.distinct(key := columns.keys[0])
+    size = max(-(-len(names) // count), 1)
+    for first in range(0, max(len(names), 1), size):
+        yield (history.rows_of(key, names.slice(first, size), None if first else names),)
 
 
 def fit(
@@ -36,10 +62,11 @@ def fit(
         shrink: Draw weak and failed fits toward the catalogue's elasticity.
     """
     common, roles = common or Common(), Roles.of((export or Export()).reading(), control, category)
-    pinned = pins(at, control)
+    job = Fitting(roles, family, pins(at, control), shrink, common.threads, common.errors)
     with workspace([history], [output]) as (scratch, (file,)):
+        printed = Printed(_SHOWN)
         with progress("Fitting", None):
-            table = read_export(
+            source = open_export(
                 history,
                 roles.choose,
                 roles.reading,
@@ -48,13 +75,13 @@ def fit(
                 roles.controls,
                 roles.categories,
             )
-            curves = fit_history(
-                table, roles, family, pinned, shrink, common.threads, common.errors
+            statuses = Statuses((file or printed).write)
+            totals = run_job(job, _parts(source, job), curves=statuses.write)
+        printed.print()
+        # A file without a curve is of no use, and would take the place of a good one.
+        if not totals["curves"]:
+            raise InvalidInputError(
+                f"no product got a curve, so nothing was written ({statuses}); "
+                "`demandshift advise` needs less history, and takes an --elasticity"
             )
-        require_any_valid(table.size, len(table.faults))
-        if not file:
-            deliver(curves, None, _SHOWN)
-        require_any_curve(curves)
-        if file:
-            file.write(curves)
-    say(f"Fitted {statuses(curves)}")
+    say(f"Fitted {statuses}")

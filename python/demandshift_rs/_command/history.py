@@ -9,15 +9,18 @@ from typing import Any
 
 from cyclopts import Parameter
 
-from .._errors import InvalidInputError, refusal
+from .._base.errors import InvalidInputError, refusal
 from .._files.grids import Wanted
-from .._files.reading import open_source
-from .._history.headers import Columns, is_usual
+from .._files.reading import Source, open_source
+from .._history.headers import Columns
 from .._history.options import DateOrder, Every, Reading, RowKind
 from .._learning.learning import Options
 from .._tables.columns import Kind, canonical
-from .._tables.table import Table
+from .._tables.headers import is_usual
 from .options import Common
+
+PART_ROWS = 1_500_000
+"""About the most rows of sales that `reprice` and `fit` hold at once, where they can choose."""
 
 
 @Parameter(name="*", group="The export; each is worked out unless you give it")
@@ -89,7 +92,7 @@ class Learning:
         return Options.of({**columns, **export.options(), **own, **slopes})
 
 
-def read_export(
+def open_export(
     path: str,
     choose: Callable[[Collection[object]], Columns],
     reading: Reading,
@@ -97,7 +100,7 @@ def read_export(
     scratch: Path,
     controls: Sequence[str] = (),
     labels: Sequence[str] = (),
-) -> Table:
+) -> Source:
     """Only the columns that `choose` takes, with the `controls` and the `labels`."""
     others: dict[str, Kind] = dict.fromkeys(labels, "text")
     others |= dict.fromkeys(controls, "control")
@@ -110,4 +113,4 @@ def read_export(
             return None
 
     wanted = Wanted(lambda name: "text" if name in named or is_usual(name) else None, kinds)
-    return open_source(path, wanted, common, scratch).whole()
+    return open_source(path, wanted, common, scratch)

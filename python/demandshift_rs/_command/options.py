@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, make_dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
 import polars as pl
 from cyclopts import Parameter
 
-from .._arguments import Errors, thread_count
-from .._errors import InvalidInputError, refusal, refuse_listed, warn
+from .._base.arguments import Errors, thread_count
+from .._base.errors import InvalidInputError, refusal, refuse_listed, warn
 from .._files.grids import ROW, Wanted
 from .._files.numbers import Decimal
 from .._files.reading import Source, open_source
 from .._files.writing import Output, check_paths, outputs
+from .._model.fields import FIELDS, Field
 from .._tables.columns import Kind, canonical, catalogue_kind, meant_in_catalogue
-from .display import print_table
+from .._tables.driver import Job, drive
+from .._tables.headers import stock_columns, usual
+from .._tables.table import Table
+from .display import SHOWN_ROWS, print_table
 
 
 def _not_an_option(_: Any, path: str | None) -> None:
@@ -55,9 +59,24 @@ class Common:
         thread_count(self.threads)
 
 
+def _option(field: Field) -> tuple[str, Any, Any]:
+    """A list is given as text."""
+    text = field.help + (' A list, such as "3 2 1".' if field.axis else "")
+    return (
+        field.name,
+        Annotated[(str if field.axis else field.type) | None, Parameter(help=text)],
+        None,
+    )
+
+
+_Fields: Any = make_dataclass(
+    "_Fields", [_option(x) for x in FIELDS if x.name != "stock"], frozen=True, kw_only=True
+)
+
+
 @Parameter(name="*", group="Columns that the catalogue lacks, or leaves blank")
 @dataclass(frozen=True, kw_only=True)
-class Supplied:
+class Supplied(_Fields):  # type: ignore[misc]
     stock: str | None = None
     """A number, or a file with the columns product and stock, and perhaps more."""
     periods: int | None = None
@@ -74,26 +93,6 @@ class Supplied:
     """The window's first period."""
     change_last: int | None = None
     """The window's last period."""
-    traffic: str | None = None
-    """A factor on demand for each period, such as "1 1 2"."""
-    salvage: float | None = None
-    """What a unit left at the end is worth."""
-    min_price: float | None = None
-    """The lowest price allowed."""
-    max_price: float | None = None
-    """The highest price allowed."""
-    ladder: str | None = None
-    """The prices allowed, such as "9.99 7.99 5.99"."""
-    markdown_only: bool | None = None
-    """On a ladder: never raise a price."""
-    max_changes: int | None = None
-    """On a ladder: the most changes of price."""
-    min_hold: int | None = None
-    """On a ladder: the periods that a new price stays."""
-    current_price: float | None = None
-    """On a ladder: the price before period 1."""
-    held_for: int | None = None
-    """On a ladder: for how long that has been posted."""
 
     @property
     def stock_file(self) -> str | None:
@@ -124,6 +123,9 @@ def _kind(name: str) -> Kind | None:
 def _joined(catalogue: Source, second: Source) -> Source:
     """The catalogue with the columns of the `second` file, matched by product."""
     table = second.whole()
+    for role in ("product", "stock"):
+        for name in usual(role, table.headers)[:1]:
+            table.headers[role] = table.headers.pop(name)
     table.series("stock")
     shared = {name for name in table.headers if catalogue_kind(name)}
     table.warn_of_misspellings(shared, meant_in_catalogue)
@@ -162,13 +164,34 @@ def _wanted(*needs: tuple[str, ...]) -> Wanted:
     return Wanted(_kind, kinds)
 
 
+def stock_table(keys: Sequence[str] = ()) -> Wanted:
+    """A count of stock, with any other columns of a catalogue. `keys` may name its product."""
+
+    def kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
+        names = list(map(canonical, header))
+        product, count = stock_columns(names, keys)
+        if count is None or not set(product) <= set(names):
+            return None
+        known = {name: kind for name in names if (kind := catalogue_kind(name))}
+        known.update(dict.fromkeys(product, "text"))
+        return known | {count: "number"}
+
+    def kind_of(name: str) -> Kind | None:
+        known = usual("product", [name]) or usual("stock", [name]) or name in keys
+        return catalogue_kind(name) or ("text" if known else None)
+
+    def is_no_history(header: Sequence[str]) -> bool:
+        names = list(map(canonical, header))
+        return not (usual("date", names) and usual("sales", names))
+
+    return Wanted(kind_of, kinds, is_no_history)
+
+
 def open_catalogue(path: str, supplied: Supplied, common: Common, scratch: Path) -> Source:
     needs = [("alpha", "elasticity", "grid_prices"), *([] if supplied.stock else [("stock",)])]
     source = open_source(path, _wanted(*needs), common, scratch)
     if supplied.stock_file:
-        return _joined(
-            source, open_source(supplied.stock_file, _wanted(("stock",)), common, scratch)
-        )
+        return _joined(source, open_source(supplied.stock_file, stock_table(), common, scratch))
     return source
 
 
@@ -185,15 +208,41 @@ def workspace(
         yield Path(scratch), files
 
 
-def require_any_valid(rows: int, invalid: int) -> None:
-    """A mistyped option spoils every row, and skipping them all would wipe a good output."""
-    if 0 < invalid == rows:
+class Printed:
+    """Takes a result's parts as a file would, and keeps the first rows to print."""
+
+    def __init__(self, shown: Sequence[str] = ()) -> None:
+        self.shown, self.head, self.rows = shown, list[pl.DataFrame](), 0
+
+    def write(self, chunk: pl.DataFrame) -> None:
+        if self.rows < SHOWN_ROWS:
+            self.head.append(chunk.select(self.shown or chunk.columns).head(SHOWN_ROWS))
+        self.rows += len(chunk)
+
+    def print(self) -> None:
+        if self.head:
+            print_table(pl.concat(self.head), self.rows)
+
+
+def run_job(
+    job: Job, parts: Iterable[Sequence[Table]], **writers: Callable[[Any], None] | None
+) -> dict[str, float]:
+    """Drives `job`, with a writer for each of its results that is wanted."""
+
+    def write(name: str, frame: Any) -> None:
+        if writer := writers.get(name):
+            writer(frame)
+
+    try:
+        totals = drive(job, parts, write)
+    except InvalidInputError as error:
+        if not error.faults:
+            raise
+        advice = " To go on with the rest, add --skip-invalid." * getattr(
+            error, "_others_valid", False
+        )
+        raise InvalidInputError(f"{error}\nNothing was written.{advice}") from None
+    # A mistyped option spoils every row, and skipping them all would wipe a good output.
+    if totals["invalid"] and not totals["valid"]:
         raise InvalidInputError("no row is valid, so nothing was written")
-
-
-def deliver(frame: pl.DataFrame, output: Output | None, shown: list[str] | None = None) -> None:
-    """Write `frame`, or print the columns to be `shown`."""
-    if output:
-        output.write(frame)
-    else:
-        print_table(frame.select(shown or frame.columns))
+    return totals

@@ -3,57 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from .._errors import LISTED_FAULTS, Fault, InvalidInputError, describe, warn
 from .._files.reading import Source
-from .._regret import Unknown
-from .._tables.catalogue import Catalogue
-from .._tables.planning import Planned, plan_catalogue, report_extrapolation
-from .display import SHOWN_ROWS, counted, print_table, progress, say
+from .._model.problem import Unknown
+from .._planning.planning import Planning
+from .._tables.table import Table
+from .display import counted, progress, say
 from .options import (
     Common,
     InputPath,
     OptionalPath,
     OutputPath,
+    Printed,
     Supplied,
     open_catalogue,
-    require_any_valid,
+    run_job,
     workspace,
 )
 
 CHUNK_ROWS = 65_536
 CHUNK_PRICES = 1_000_000
 _CHUNK_ROWS_ON_LADDERS = 256
-
-
-@dataclass
-class _Tally:
-    planned: int = 0
-    revenue: float = 0.0
-    prices: int = 0
-    invalid: int = 0
-    extrapolated: int = 0
-    rationed: int = 0
-    faults: list[Fault] = field(default_factory=list)
-    far: list[str] = field(default_factory=list)
-
-    def add(self, catalogue: Catalogue, planned: Planned) -> None:
-        faults = catalogue.table.listed_faults()
-        self.planned += catalogue.table.size - len(faults)
-        self.prices += 0 if planned.prices is None else len(planned.prices)
-        for plan in planned.plans:
-            self.revenue += float(np.nansum(plan.expected_revenue))
-            self.rationed += int(np.count_nonzero(plan._rationed))
-        self.invalid += len(faults)
-        self.extrapolated += len(planned.extrapolated)
-        self.faults = (self.faults + faults)[:LISTED_FAULTS]
-        self.far = (self.far + planned.extrapolated)[:LISTED_FAULTS]
 
 
 def _pieces(source: Source, columns: dict[str, Any]) -> Iterator[pl.DataFrame]:
@@ -88,49 +63,31 @@ def plan(
         summary: Where to write one row a product, with its revenue and gains.
         unknown: Plan for the least regret, with this part of the prior unknown.
     """
-    supplied, common, tally = supplied or Supplied(), common or Common(), _Tally()
+    supplied, common, printed = supplied or Supplied(), common or Common(), Printed()
     columns = supplied.columns()
-    head: list[pl.DataFrame] = []
+    job = Planning(columns, summary is not None, unknown, common.threads, common.errors, True)
     with workspace([catalogue, supplied.stock_file], [output, summary]) as (
         scratch,
         (prices, overview),
     ):
         source = open_catalogue(catalogue, supplied, common, scratch)
         total, repeated = source.census()
-        with progress("Planning", total) as advance:
+
+        def parts() -> Iterator[tuple[Table]]:
             for piece in _pieces(source, columns):
                 table = source.table(piece)
                 table.repeated = repeated
-                parsed = Catalogue(table, columns, unknown)
-                planned = plan_catalogue(
-                    parsed, overview is not None, common.threads, common.errors
-                )
-                tally.add(parsed, planned)
+                yield (table,)
                 advance(len(piece))
-                if tally.invalid and not common.skip_invalid:
-                    continue
-                if prices:
-                    prices.write(planned.prices)
-                elif sum(map(len, head)) < SHOWN_ROWS:
-                    head.append(planned.prices)
-                if overview:
-                    overview.write(planned.summary)
 
-        if tally.invalid:
-            listing = counted(tally.invalid, "invalid product")
-            listing += f":\n{describe(tally.faults, tally.invalid)}"
-            if not common.skip_invalid:
-                advice = " To plan the rest, add --skip-invalid." if tally.planned else ""
-                raise InvalidInputError(f"{listing}\nNothing was written.{advice}")
-            warn(f"skipped {listing}")
-        require_any_valid(tally.planned + tally.invalid, tally.invalid)
-        report_extrapolation(tally.far, tally.extrapolated)
-        if tally.rationed:
-            warn(
-                f"for {counted(tally.rationed, 'product')}, demand at the highest price allowed is "
-                "above the planned sales, which are a limit on the units to offer; "
-                "--summary marks them as rationed"
+        with progress("Planning", total) as advance:
+            totals = run_job(
+                job,
+                parts(),
+                prices=(prices or printed).write,
+                summary=overview.write if overview else None,
             )
-        if not prices and summary != "-":
-            print_table(pl.concat(head), tally.prices)
-    say(f"Planned {counted(tally.planned, 'product')}; total expected revenue {tally.revenue:,.2f}")
+        if summary != "-":
+            printed.print()
+    planned = counted(int(totals["valid"]), "product")
+    say(f"Planned {planned}; total expected revenue {totals['revenue']:,.2f}")

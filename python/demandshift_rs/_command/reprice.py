@@ -2,23 +2,43 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 
-from .._errors import warn
-from .._tables.catalogue import Catalogue
-from .._tables.repricing import reprice_catalogue, sales_columns
-from .display import progress, say, statuses
-from .history import Export, read_export
+import polars as pl
+
+from .._base.errors import warn
+from .._files.reading import Source
+from .._history.options import Reading
+from .._live.repricing import Repricer, is_plain, sales_columns
+from .._tables.table import Table
+from .display import Statuses, progress, say
+from .history import PART_ROWS, Export, open_export
 from .options import (
     Common,
     InputPath,
     OutputPath,
+    Printed,
     Supplied,
-    deliver,
     open_catalogue,
-    require_any_valid,
+    run_job,
     workspace,
 )
+
+
+def _parts(catalogue: Source, sales: Source, reading: Reading) -> Iterator[tuple[Table, Table]]:
+    """A large sales table is read once for each chunk of the catalogue, to keep memory level."""
+    count = -(-sales.size() // PART_ROWS)
+    columns = sales_columns(sales.frame.collect_schema(), reading) if count > 1 else None
+    if columns is None or len(columns.keys) > 1 or not is_plain(columns, reading):
+        yield catalogue.whole(), sales.whole()
+        return
+    (total, repeated), names, first = catalogue.census(), catalogue.products(), 0
+    for chunk in catalogue.chunks(max(-(-total // count), 1)):
+        table, own = catalogue.table(chunk), names.slice(first, len(chunk))
+        table.repeated = repeated
+        yield table, sales.rows_of(columns.keys[0], own, None if first else names)
+        first += len(chunk)
 
 
 def reprice(
@@ -46,21 +66,32 @@ def reprice(
     supplied, common = supplied or Supplied(), common or Common()
     reading = (export or Export()).reading()
     columns = supplied.columns() | {"next_period": next_period, "dispersion": dispersion}
+    job, printed, periods = (
+        Repricer(reading, columns, common.threads, common.errors),
+        Printed(),
+        set[int](),
+    )
     with workspace([catalogue, sales, supplied.stock_file], [output]) as (scratch, (file,)):
-        with progress("Repricing", None):
-            parsed = Catalogue(
-                open_catalogue(catalogue, supplied, common, scratch).whole(), columns
+
+        def write(advice: pl.DataFrame) -> None:
+            periods.update(
+                advice.filter(advice["status"].is_in(["ok", "misfit"]))["period"].unique()
             )
-            record = read_export(
+            (file or printed).write(advice)
+
+        with progress("Repricing", None):
+            products, statuses = (
+                open_catalogue(catalogue, supplied, common, scratch),
+                Statuses(write),
+            )
+            sold = open_export(
                 sales, partial(sales_columns, reading=reading), reading, common, scratch
             )
-            advice = reprice_catalogue(parsed, record, reading, common.threads, common.errors)
-        require_any_valid(parsed.table.size, len(parsed.table.faults))
-        periods = advice.filter(advice["status"].is_in(["ok", "misfit"]))["period"]
-        if periods.n_unique() > 1 and not parsed["next_period"].given.any():
+            totals = run_job(job, _parts(products, sold, reading), advice=statuses.write)
+        if len(periods) > 1 and not totals["dated"]:
             warn(
-                f"the prices are for periods {periods.min()} to {periods.max()}, each after its "
+                f"the prices are for periods {min(periods)} to {max(periods)}, each after its "
                 "product's last row of sales; if all share a calendar, give --next-period"
             )
-        deliver(advice, file)
-    say(f"Repriced {statuses(advice)}")
+        printed.print()
+    say(f"Repriced {statuses}")

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import polars as pl
 
-from .._arguments import whole
-from .._errors import import_extra, refusal
-from .._policies import PolicyName
-from .._simulate import Noise
-from .._tables.catalogue import Catalogue
-from .._tables.simulating import simulate_catalogue
+from .._base.arguments import whole
+from .._base.errors import import_extra, refusal
+from .._live.policies import PolicyName
+from .._live.simulate import Simulation
+from .._live.simulating import Simulating
+from .._model.noise import Noise
 from .display import print_table, progress
-from .options import Common, InputPath, OutputPath, Supplied, open_catalogue, workspace
+from .options import Common, InputPath, OutputPath, Supplied, open_catalogue, run_job, workspace
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -67,26 +67,14 @@ def simulate(
         (Path(plot).suffix.lower(),) if plot else (),
     )
     with workspace(inputs, [output, plot], formats) as (scratch, (file, picture)):
-
-        def read(path: str) -> Catalogue:
-            return Catalogue(open_catalogue(path, supplied, common, scratch).whole(), columns)
-
-        believed, real = read(catalogue), None if truth is None else read(truth)
-        with progress("Simulating", believed.table.size * len(policy)) as advance:
-            table, totals = simulate_catalogue(
-                believed,
-                real,
-                policy,
-                common.errors,
-                advance,
-                runs=runs,
-                seed=seed,
-                noise=noise,
-                scale=scale,
-                threads=common.threads,
-            )
-        if file:
-            file.write(table)
+        tables = [
+            open_catalogue(x, supplied, common, scratch).whole() for x in (catalogue, truth) if x
+        ]
+        totals: list[Simulation] = []
+        with progress("Simulating", tables[0].size) as advance:
+            options = {"runs": runs, "noise": noise, "scale": scale, "threads": common.threads}
+            job = Simulating(columns, policy, seed, options, common.errors, advance)
+            run_job(job, [tables], products=file.write if file else None, totals=totals.extend)
         if picture:
             figure = totals[0].plot(*totals[1:])
             figure.savefig(drawn := io.BytesIO(), format=Path(picture.name).suffix[1:], dpi=130)

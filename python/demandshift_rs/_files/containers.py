@@ -17,7 +17,7 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from .._errors import InvalidInputError
+from .._base.errors import InvalidInputError
 
 _GROWTH, _LEAST_LIMIT = 200, 100_000_000
 _BLOCK = 1 << 20

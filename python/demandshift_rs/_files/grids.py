@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import polars as pl
 
-from .._errors import LISTED_FAULTS, InvalidInputError
+from .._base.errors import LISTED_FAULTS, InvalidInputError
 from .._tables.columns import Kind, canonical
 
 KindOf: TypeAlias = Callable[[str], Kind | None]

@@ -15,7 +15,7 @@ from typing import Literal, TypeAlias
 
 import polars as pl
 
-from .._errors import InvalidInputError, warn
+from .._base.errors import InvalidInputError, warn
 from .._tables.cells import is_blank, split_list
 from .._tables.columns import canonical
 from .lists import list_readings
@@ -34,6 +34,7 @@ _CURRENCY = (
 _DRESSED = re.compile(
     rf"([+-]?)\s*(?:{_CURRENCY}\s*([+-]?))?([0-9.,][0-9.,'’\s]*?)([eE][+-]?[0-9]+)?\s*(?:(%)|{_CURRENCY})?"
 )
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _EXACT = re.compile(r"-?[0-9]\.[0-9]{17}e[+-][0-9]+")
 
 
@@ -54,7 +55,7 @@ def exact(number: float) -> str:
 def _readings(text: str) -> dict[Decimal, float]:
     if _EXACT.fullmatch(text):
         return dict.fromkeys(_READINGS, float(text))
-    text = text.strip().replace("−", "-")
+    text = text.translate(_FULL_WIDTH).strip().replace("−", "-")
     # 199,- is a whole amount, and 2.2- a negative one.
     text = re.sub(r"(?<=[0-9])(?:[.,][-–]{1,2}|/-)(?![0-9])", "", text)
     if negative := re.fullmatch(r"\((.*)\)|(.*[^-])-", text):
@@ -93,6 +94,8 @@ def _plain_cell(text: str, price: str | None, name: str, kind: str, decimal: Dec
     """The cell as Python would write it. What is no number stays, for the table to name."""
     if not (items := _items(text, kind)):
         return None
+    if "%" in text and re.fullmatch(r"stock|salvage|ladder|(\w+_)?price", canonical(name)):
+        return text
     if kind != "list" or _EXACT.fullmatch(text):
         return text if (number := _read(text, decimal)) is None else repr(number)
     read = partial(_read, decimal=decimal)

@@ -12,7 +12,7 @@ from typing import Protocol
 
 import polars as pl
 
-from .._errors import InvalidInputError
+from .._base.errors import InvalidInputError
 from .._tables.columns import canonical
 from .._tables.table import Table
 from .containers import plain_file, scan_folder
@@ -84,6 +84,30 @@ class Source:
     def header(self, name: str) -> str | None:
         """The column whose canonical name this is."""
         return next((x for x in self.frame.collect_schema() if canonical(x) == name), None)
+
+    def _names(self, key: str) -> pl.Expr:
+        """Its products, as they are matched with another table's."""
+        names = pl.col(self.header(key) or "").cast(pl.String).str.strip_chars()
+        is_float = self.frame.collect_schema()[self.header(key) or ""].is_float()
+        return names.str.strip_suffix(".0") if is_float else names
+
+    def products(self, key: str = "product") -> pl.Series:
+        """Each row's, in order."""
+        return self.collect(self.frame.select(self._names(key))).to_series()
+
+    def distinct(self, key: str) -> pl.Series:
+        names = self.frame.select(self._names(key)).drop_nulls().unique(maintain_order=True)
+        return self.collect(names).to_series()
+
+    def size(self) -> int:
+        return int(self.collect(self.frame.select(pl.len())).item())
+
+    def rows_of(self, key: str, names: pl.Series, unless_in: pl.Series | None = None) -> Table:
+        """The rows of the products with these `names`, and of any that `unless_in` lacks."""
+        wanted = self._names(key).is_in(names.implode())
+        if unless_in is not None:
+            wanted |= ~self._names(key).is_in(unless_in.implode()).fill_null(False)
+        return self.table(self.collect(self.frame.filter(wanted)))
 
     def census(self) -> tuple[int, set[str]]:
         """The number of rows, and the product names that are in more than one."""

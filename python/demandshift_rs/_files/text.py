@@ -13,7 +13,7 @@ from pathlib import Path
 
 import polars as pl
 
-from .._errors import InvalidInputError, warn
+from .._base.errors import InvalidInputError, warn
 from .grids import HEADER_WITHIN, ROW, KindOf, find_header, scan, tidied
 
 _BLOCK = 1 << 20

@@ -15,7 +15,7 @@ from typing import Any
 
 import polars as pl
 
-from .._errors import InvalidInputError, warn
+from .._base.errors import InvalidInputError, warn
 from .._tables.columns import canonical
 from .grids import HEADER_WITHIN, NUMERIC, KindOf, Wanted, find_header, tidied
 from .numbers import exact

@@ -21,7 +21,7 @@ from typing import Any, Protocol
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from .._errors import InvalidInputError, warn
+from .._base.errors import InvalidInputError, warn
 from .workbook import WorkbookWriter
 
 _FORMATS = {".csv": ",", ".tsv": "\t", ".parquet": "parquet", ".pq": "parquet", ".xlsx": "xlsx"}

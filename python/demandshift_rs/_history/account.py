@@ -2,21 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 
 from .. import _core
-from .._errors import note, warn
+from .._base.errors import note, warn
+from .._tables.cells import coded
 from .calendar import Calendar
+from .options import Reading, option
 from .rows import Rows
 
 
-def tell_columns(rows: Rows, calendar: Calendar) -> None:
+def tell_columns(rows: Rows, sample: Collection[str], calendar: Calendar, reading: Reading) -> None:
     table, columns = rows.table, rows.columns
+    among = rows.kept & rows.products.where(set(sample).__contains__)
+    if not (columns.is_total or reading.price) and rows.prices_follow_units(among):
+        raise table.error(
+            f'"{columns.money}" grows with the units, as a total would; name it with '
+            f"{option('revenue')} if it is one, or else with {option('price')}"
+        )
+    if columns.currency and len(used := coded(table.flat(columns.currency)).names) > 1:
+        warn(str(table.error(f"prices in {', '.join(used[:5])} are taken to be in one currency")))
     taken = (
         f"{role} from {' and '.join(repr(str(table.headers[name][0])) for name in names)}"
         for role, names in columns.roles().items()
     )
-    note(str(table.error(f"took {', '.join(taken)}")))
+    less = f", less {str(table.headers[columns.discount][0])!r}" if columns.discount else ""
+    note(str(table.error(f"took {', '.join(taken)}{less}")))
     note(str(table.error(f"read as {calendar}")))
     if columns.doubt:
         warn(str(table.error(columns.doubt)))

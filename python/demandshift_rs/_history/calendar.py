@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from .._arguments import Floats
-from .._errors import InvalidInputError, refusal
+from .._base.arguments import Floats
+from .._base.errors import InvalidInputError, refusal
 from .._tables.cells import Indices, Mask
 from .dates import day_of, decide_order, given_day, readings, spelt
 from .headers import Columns
@@ -61,8 +61,8 @@ class Clock:
     def allowed(self) -> str:
         if not self.dated:
             return "a whole number"
-        first = {"dmy": " with the day first", "mdy": " with the month first", None: ""}
-        return f"a date{first[self.order]}, or one such as 2025-12-31"
+        first = {"dmy": " with the day first", "mdy": " with the month first"}
+        return f"a date{first.get(self.order or '', '')}, or one such as 2025-12-31"
 
     @property
     def cycles(self) -> list[float]:
@@ -78,6 +78,17 @@ def _shut(units: Floats, rows: Mask, several: bool) -> Mask:
     return shut
 
 
+def _in_the_main(days: Floats, traded: Floats) -> Mask:
+    """Those of `days` within the `traded` ones, without one or two far out: a slip of the pen."""
+    if len(traded) >= 10:
+        far = np.flatnonzero(np.diff(traded) > max(60, 10 * np.median(np.diff(traded)))) + 1
+        traded = traded[
+            max(far[far <= 2], default=0) : min(far[far >= len(traded) - 2], default=None)
+        ]
+    within: Mask = (days >= traded.min(initial=np.inf)) & (days <= traded.max(initial=-np.inf))
+    return within
+
+
 def _spacing(days: Indices, survey: Survey, columns: Columns, every: Every) -> Every:
     """How long a stretch each date stands for."""
     gaps = np.diff(days)
@@ -85,6 +96,11 @@ def _spacing(days: Indices, survey: Survey, columns: Columns, every: Every) -> E
         return "day"
     if len(gaps) and gaps.min() >= 28 and np.median(gaps) <= 31:
         return "month"
+    if len(gaps) >= 3 and gaps.min() >= 13 and gaps.max() <= 1.1 * gaps.min():
+        raise InvalidInputError(
+            f"the dates in {columns.time} are {gaps[0]} days apart, which is no day, week or month; "
+            f"number the periods instead, and name that column with {option('period')}"
+        )
     if len(gaps) and gaps.min() >= 6 and np.median(np.minimum(gaps % 7, -gaps % 7)) == 0:
         return "week"
     return "day" if len(gaps) else every
@@ -123,6 +139,8 @@ class Calendar:
     """The last moment that it covers."""
     lines: bool
     """Whether rows are order lines, so that a period without one is a zero."""
+    weekdays: tuple[bool, ...] = (True,) * 7
+    """Whether the shop trades on each day, by its number modulo 7."""
 
     @classmethod
     def of(cls, survey: Survey, sample: Rows, reading: Reading) -> Calendar:
@@ -138,15 +156,18 @@ class Calendar:
                 raise InvalidInputError(f"{option('start')} needs dates, and {name} has none")
             start = given_day("start", reading.start, order)
         known = found >= (-np.inf if start is None else start)
+        if dated:
+            traded = np.array([text in survey.traded for text in texts], bool)
+            known &= _in_the_main(found, np.unique(found[known & traded]))
         moments, places = np.unique(found[known].astype(np.intp), return_inverse=True)
         if not len(moments):
             return cls(Clock(dated, every, order), moments, np.zeros(0), 0, False)
         units = np.bincount(places, np.array(list(survey.units.values()))[known]).astype(float)
 
         first, last = int(moments[0]), int(moments[-1])
-        spacing = _spacing(moments, survey, columns, every) if dated else every
-        if reading.rows == "lines" and dated:
-            spacing = "day"
+        spacing: Every = "day" if dated else every
+        if dated and reading.rows != "lines":
+            spacing = _spacing(moments, survey, columns, every)
         if _DAYS[spacing] > _DAYS[every]:
             raise InvalidInputError(
                 f"the dates in {name} are a {spacing} apart, so they cannot be summed by the "
@@ -177,7 +198,11 @@ class Calendar:
         lines = reading.rows == "lines" or (
             dated and reading.rows is None and _are_lines(survey, sample, spacing != every)
         )
-        return cls(clock, moments, cover, last, lines)
+        weekdays = cls.weekdays
+        if dated and spacing == "day" and last - first >= 21 and np.median(units) >= _BUSY:
+            counts = np.bincount(moments[units > 0] % 7, minlength=7)
+            weekdays = tuple((counts > counts.max() / 5).tolist())
+        return cls(clock, moments, cover, last, lines, weekdays)
 
     def places(self, rows: Rows) -> Indices:
         """The place in `moments` of each of the distinct dates of `rows`, which it checks."""
@@ -185,7 +210,7 @@ class Calendar:
         unread = np.append(np.isnan(found), False)[rows.dates.codes]
         rows.refuse(unread, str(rows.columns.time), self.clock.allowed)
         early = ~np.isin(found, self.moments)
-        rows.drop(np.append(early, False)[rows.dates.codes], "before the start")
+        rows.drop(np.append(early, False)[rows.dates.codes], "outside the dates read")
         return np.searchsorted(self.moments, found)
 
     def history(
@@ -204,14 +229,30 @@ class Calendar:
             threads=threads,
         )
 
-    def periods_until(self, until: Day) -> int:
+    def ahead(self, periods: int, last_day: int | None = None) -> Floats:
+        """The share of a usual period's trade in each of the next: none on a weekday that the shop
+        is shut, or after the `last_day`."""
+        if not self.clock.dated or self.clock.every == "month":
+            return np.ones(periods)
+        length = int(_DAYS[self.clock.every])
+        days = self.end + 1 + np.arange(periods * length).reshape(periods, length)
+        trades = np.array(self.weekdays)[days % 7] & (last_day is None or days <= last_day)
+        share: Floats = trades.sum(axis=1) / min(length, sum(self.weekdays))
+        return share
+
+    def until(self, until: Day) -> Floats:
+        """The same, for the periods up to that date."""
         if not self.clock.dated:
             raise InvalidInputError("until needs a history with dates; give periods instead")
-        days = given_day("until", until, self.clock.order) - self.end
-        if days < 1:
-            raise refusal("until", until, f"after the history's end, {spelt(self.end)}")
+        day = given_day("until", until, self.clock.order)
         slack = 0.1 if self.clock.every == "month" else 0
-        return max(int(np.ceil(days / _DAYS[self.clock.every] - slack)), 1)
+        periods = int(np.ceil((day - self.end) / _DAYS[self.clock.every] - slack))
+        shares = np.trim_zeros(self.ahead(max(periods, 1), day), "b")
+        if day <= self.end or not len(shares):
+            raise refusal(
+                "until", until, f"a day of trade after the history's end, {spelt(self.end)}"
+            )
+        return shares
 
     def __str__(self) -> str:
         kind, count = "order lines" if self.lines else "totals", len(self.cover)

@@ -9,16 +9,17 @@ from __future__ import annotations
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
-from .._errors import InvalidInputError, refusal
+from .._base.errors import InvalidInputError, refusal
 from .options import DateOrder, Day, option
 
 TIME_OF_DAY = (
     r"(?:[T\s,_]+|\s+at\s+)[0-9]{1,2}[:h][0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?"
-    r"\s*(?:[AaPp]\.?[Mm]\.?)?\s*(?:[A-Z]{1,5})?\s*(?:[+-][0-9]{2}:?(?:[0-9]{2})?)?\s*$"
+    r"\s*(?:[AaPp]\.?[Mm]\.?|Uhr)?\s*(?:[A-Z][a-z]+/[A-Za-z_/]+|[A-Z]{1,5})?"
+    r"\s*(?:[+-][0-9]{1,2}:?(?:[0-9]{2})?)?\s*$"
 )
 """A pattern that Python, Polars and Arrow all read alike."""
 
@@ -90,6 +91,13 @@ def readings(text: str) -> tuple[int | None, int | None]:
     if len(text) > 80:
         return None, None
     text = re.sub(TIME_OF_DAY, "", unicodedata.normalize("NFKC", text).strip().lstrip("'"))
+    # A time before the year or written with points; and the end of a pandas period.
+    text = re.sub(
+        r"\s[0-9]{1,2}:[0-9:]{2,5}(\s[A-Z]{3,4})?(?=\s)|(?<=[0-9]{4})\s[0-9]{1,2}(\.[0-9]{2}){1,2}$|/[0-9]{4}-[0-9]{2}-[0-9]{2}$",
+        "",
+        text,
+    )
+    text = re.sub(r"^([0-9]{8})[0-9]{6}$", r"\1", text)
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text.lower()))
     day: int | None = None
     words = [word for word in re.findall("[a-z]+", text) if not _FILLER.fullmatch(word)]
@@ -124,7 +132,8 @@ def decide_order(
     """The order that `texts` show; None if it makes no difference to any."""
     shown: dict[DateOrder, str] = {}
     doubtful = None
-    for text in sorted(texts):
+    _doubt_year_first(texts := sorted(texts), column)
+    for text in texts:
         day_first, month_first = readings(text)
         if None not in (day_first, month_first) and day_first != month_first:
             doubtful = doubtful or text
@@ -143,7 +152,29 @@ def decide_order(
     return next(iter(shown), otherwise)
 
 
+def _year_first(text: str) -> int | None:
+    parts = re.match(r"\s*([0-9]{2})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})(?![0-9])", text)
+    return _day(_year(parts[1]), int(parts[2]), int(parts[3])) if parts else None
+
+
+def _doubt_year_first(texts: Sequence[str], column: str) -> None:
+    """25/01/06 and 25/01/07 are a day apart with the year first, and a year apart without."""
+    close = [day for day in map(_year_first, texts) if day is not None]
+    usual = [day for text in texts for day in readings(text)[:1] if day is not None]
+    if (
+        len(close) == len(texts) > 2
+        and usual
+        and 5 * (max(close) - min(close)) < max(usual) - min(usual)
+    ):
+        raise InvalidInputError(
+            f"{column} is {texts[0]!r}, and its dates lie closest together with the year first; "
+            f"say ymd, dmy or mdy with {option('date_order')}"
+        )
+
+
 def day_of(text: str, order: DateOrder | None) -> int | None:
+    if order == "ymd" and (day := _year_first(text)) is not None:
+        return day
     return readings(text)[order == "mdy"]
 
 

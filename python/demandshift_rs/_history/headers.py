@@ -6,58 +6,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .._errors import InvalidInputError, refusal
+from .._base.errors import InvalidInputError, refusal
 from .._tables.columns import Kind, canonical
+from .._tables.headers import header_key, usual
 from .options import Reading, listed, option
-
-# Each list is in order of preference, without case, spaces or punctuation.
-_USUAL = {
-    "product": """product sku lineitemsku variantsku productvariantsku sellersku merchantsku
-        productsku itemsku stockcode itemcode productcode itemnumber itemno itemid productid
-        productno productnumber articlenumber articleno artno article material partnumber partno
-        variantid asin upc ean gtin barcode item lineitemname productname itemname producttitle
-        products""",
-    "date": """date orderdate createdat purchasedate invoicedate datecreated createddate saledate
-        salesdate transactiondate documentdate postingdate billingdate orderedat soldat timestamp
-        datetime orderdatetime weekstart weekstarting weekcommencing weekof weekending weekend
-        paidat paiddate shipdate""",
-    "period": "period week weekno weeknumber day month",
-    "sales": """sales quantity qty lineitemquantity quantitypurchased quantityordered quantitysold
-        qtysold qtyordered orderqty orderquantity invoicedquantity unitssold units unitsordered
-        netquantity netitemssold itemssold productqty itemquantity quantityshipped qtyshipped
-        salesqty salesquantity volume""",
-    "price": """price unitprice lineitemprice itemcost itemprice sellingprice saleprice salesprice
-        unitsellingprice priceeach priceperunit netprice productprice averageprice avgprice""",
-    "revenue": """revenue linetotal lineamount netsales netrevenue netamount productnetrevenue
-        itemtotal productsales orderedproductsales extendedprice salesamount salesvalue grosssales
-        totalsales totalprice turnover amount subtotal total""",
-    "sold_out": "soldout stockout outofstock",
-    "order": """orderid ordernumber orderno amazonorderid invoiceno invoicenumber invoice
-        transactionid receiptno receiptnumber documentno salesorder ordername order""",
-    "status": "orderstatus financialstatus itemstatus status",
-    "cancelled": "cancelledat canceledat",
-    "stock": """stock onhand stockonhand qtyonhand quantityonhand available quantityavailable
-        inventory inventoryquantity variantinventoryqty stockquantity stockqty stocklevel instock
-        currentquantity afnfulfillablequantity unitsinstock quantity qty units count""",
-}
-USUAL = {role: names.split() for role, names in _USUAL.items()}
-_KNOWN = {name for role, names in USUAL.items() if role != "stock" for name in names}
-
-
-def _key(header: str) -> str:
-    """Without a remark such as "(USD)", too."""
-    return re.sub(r"\(.*\)$|[\W_]", "", header)
-
-
-def usual(role: str, headers: Iterable[str]) -> list[str]:
-    """Those of the canonical `headers` that often have this `role`, the likeliest first."""
-    headers = list(headers)
-    found = [x for name in USUAL[role] for x in headers if _key(x) == name]
-    return sorted(found, key=lambda header: header != role)
-
-
-def is_usual(header: str) -> bool:
-    return _key(header) in _KNOWN
 
 
 @dataclass(frozen=True)
@@ -76,12 +28,20 @@ class Columns:
     order: str | None
     statuses: list[str]
     cancelled: str | None
+    discount: str | None
+    """To take off the price: a share if its name says so, and otherwise an amount for the line."""
+    currency: str | None
     doubt: str | None
 
     def kinds(self) -> dict[str, Kind]:
-        texts = [*self.keys, self.time, self.order, *self.statuses, self.cancelled]
+        texts = [*self.keys, self.time, self.order, *self.statuses, self.cancelled, self.currency]
         kinds: dict[str | None, Kind] = dict.fromkeys(texts, "text")
-        kinds |= {self.sales: "number", self.money: "number", self.sold_out: "flag"}
+        kinds |= {
+            self.sales: "number",
+            self.money: "number",
+            self.discount: "number",
+            self.sold_out: "flag",
+        }
         return {name: kind for name, kind in kinds.items() if name}
 
     def roles(self) -> dict[str, list[str]]:
@@ -106,7 +66,7 @@ def choose(
     """The columns among `headers`. Those that are used as `others` have no further role."""
     shown = list(map(str, headers))
     free = dict.fromkeys(map(canonical, shown))
-    keys = {_key(name) for name in free}
+    keys = {header_key(name) for name in free}
 
     def missing(name: str, role: str) -> InvalidInputError:
         return InvalidInputError(
@@ -139,9 +99,24 @@ def choose(
     time_role, time = pick("date", "period")
     if periods_first and "period" in free and not named.keys() & {"date", "period"}:
         time_role, time = "period", "period"
-    (money_role, money), (_, sales), doubt = pick("price", "revenue"), pick("sales"), None
+    (money_role, money), (_, sales) = pick("price", "revenue", "cost", "total"), pick("sales")
+    discount, doubt = None, None
+    if money_role == "price" and "price" not in named and (off := pick("discount")[1]):
+        # A column that is called `price` is what was charged, as in our own tables.
+        total = pick("revenue")[1]
+        if money == "price" or not (total or re.search("amount|item|%|p(er)?ce?n?t", off)):
+            doubt = f'"{money}" is taken as what was paid, and "{off}" is not taken off it'
+        elif total:
+            money_role, money = "revenue", total
+        else:
+            discount = off
     # Amazon's item-price is for all of a line's units.
-    if money and "price" not in named and _key(money) == "itemprice" and "purchasedate" in keys:
+    if (
+        money
+        and "price" not in named
+        and header_key(money) == "itemprice"
+        and keys & {"purchasedate", "amazonorderid", "asin"}
+    ):
         money_role = "revenue"
     if "sales" not in named and sales == "sales" and len(counts := usual("sales", free)) > 1:
         if money is None:
@@ -169,10 +144,12 @@ def choose(
         numbered=time_role == "period",
         sales=sales,
         money=money,
-        is_total=money_role == "revenue",
+        is_total=money_role in ("revenue", "total"),
         sold_out=pick("sold_out")[1],
         order=shopify or pick("order")[1],
         statuses=usual("status", free),
         cancelled=pick("cancelled")[1],
+        discount=discount,
+        currency=pick("currency")[1],
         doubt=doubt,
     )

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, Self, TypeAlias, get_args
 
-from .._arguments import check_choice
-from .._errors import InvalidInputError, refusal
+from .._base.arguments import check_choice
+from .._base.errors import InvalidInputError, refusal
 from .._tables.columns import canonical
 
 Every: TypeAlias = Literal["day", "week", "month"]
-DateOrder: TypeAlias = Literal["dmy", "mdy"]
+DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 RowKind: TypeAlias = Literal["lines", "totals", "periods"]
 Names: TypeAlias = str | Sequence[str]
 Day: TypeAlias = str | datetime.date
@@ -71,7 +71,10 @@ class Reading:
         numbers = [name for name in as_columns if not _is_header(options.get(name))]
         return cls(**{name: options.pop(name) for name in names if name not in numbers})
 
+    def keys(self) -> list[str]:
+        return [canonical(name) for name in listed("product", self.product or ())]
+
     def named(self) -> set[str]:
         """The canonical names of the columns that it names."""
         others = self.date, self.period, self.sales, self.price, self.revenue, self.sold_out
-        return {canonical(x) for x in (*listed("product", self.product or ()), *others) if x}
+        return {*self.keys(), *(canonical(x) for x in others if x)}

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._arguments import Floats
+from .._base.arguments import Floats
 from .._tables.cells import Cells, Codes, Indices, Mask, coded, is_blank
 from .._tables.columns import Kind
 from .._tables.table import Table
@@ -26,7 +26,9 @@ from .headers import Columns
 SAMPLE = 10_000
 """What products share is learnt from at most this many, chosen by a hash of their names."""
 
-_CANCELLED = re.compile(r"(wc-)?(cancell?ed|void(ed)?|failed|refunded|trash|declined)", re.I)
+_CANCELLED = re.compile(
+    r"cancel|void|fail|declin|trash|storn|annul|^(wc-)?(refunded|returned)", re.I
+)
 _FEE = re.compile(
     r"(?:(?:standard|express|free|dotcom) )?(?:post(?:age)?|shipping|delivery|carriage|freight)"
     r"(?: (?:charges?|costs?|(?:and|&) (?:handling|packing)))?|(?:.* |amazon)?fees?|.* charges?"
@@ -53,6 +55,8 @@ class Survey:
 
     units: Counter[str] = field(default_factory=Counter)
     """For each date as it is spelt, the units sold, each row's rounded up."""
+    traded: set[str] = field(default_factory=set)
+    """The dates with a row that is no return."""
     timed: bool = False
     """Whether any date has a time of day other than midnight."""
     cancelled: set[str] = field(default_factory=set)
@@ -61,6 +65,7 @@ class Survey:
 
     def add(self, other: Survey) -> None:
         self.units.update(other.units)
+        self.traded |= other.traded
         self.timed |= other.timed
         self.cancelled |= other.cancelled
         self.sample = _first_by_hash({*self.sample, *other.sample})
@@ -79,7 +84,7 @@ def _dates(series: nw.Series[Any]) -> tuple[Codes, bool]:
         found = coded(days)
         return Codes(found.codes, [text[:10] for text in found.names]), bool((days != local).any())
     if series.dtype == nw.String and series.head(1000).str.contains(":", literal=True).any():
-        midnight = series.str.contains(r"[T\s]0?0:00(:00)?|12:00(:00)? ?AM|^[^:]*$")
+        midnight = series.str.contains(r"[T\s]0?0:00|12:00(?::00)? ?AM|^[^:]*$")
         return coded(series.str.replace(TIME_OF_DAY, "")), not midnight.fill_null(True).all()
     return coded(series), False
 
@@ -116,6 +121,15 @@ class Rows:
             with np.errstate(all="ignore"):
                 self.prices = np.where(self.sales == 0, np.nan, self.prices / self.sales)
             self.refuse(np.isinf(self.prices), columns.money, "a finite number for each unit")
+        if columns.discount:
+            off = np.abs(np.nan_to_num(self._numbers(columns.discount)))
+            with np.errstate(all="ignore"):
+                if re.search("%|p(er)?ce?n?t", columns.discount):
+                    self.prices = self.prices * (1 - np.where(off >= 1, off / 100, off))
+                else:
+                    self.prices = self.prices - np.where(
+                        self.sales == 0, 0, off / np.abs(self.sales)
+                    )
         if (returns := self.sales < 0).any():
             self.prices = np.where(returns, np.abs(self.prices), self.prices)
         self.sold_out: Mask = np.zeros(0, bool)
@@ -164,12 +178,12 @@ class Rows:
         """The rows that say that they are cancelled, and those that say so of their order."""
         lines, orders = np.zeros((2, self.table.size), bool)
         for name in self.columns.statuses:
-            marked = coded(self.table.flat(name)).where(_CANCELLED.fullmatch)
+            marked = coded(self.table.flat(name)).where(_CANCELLED.search)
             lines |= marked
-            orders |= marked & ("financial" in name)
+            orders |= marked & bool(re.search("financial|order", name))
         if self.columns.cancelled:
             orders |= coded(self.table.flat(self.columns.cancelled)).where(
-                lambda x: not is_blank(x)
+                lambda x: not (is_blank(x) or re.fullmatch("(?i)[0 :-]*|false|no", x))
             )
         return lines | orders, orders
 
@@ -179,6 +193,8 @@ class Rows:
         present = np.bincount(dates, minlength=count) > 0
         survey = Survey(timed=self.timed, sample=_first_by_hash(self.products.names))
         survey.units.update({self.dates.names[i]: int(units[i]) for i in np.flatnonzero(present)})
+        traded = np.bincount(dates, self.sales[self.kept] >= 0, count)
+        survey.traded = {self.dates.names[i] for i in np.flatnonzero(traded)}
         if self.columns.order and (whole := self._cancellations[1]).any():
             orders = np.unique(self._orders.codes[whole])
             survey.cancelled = {self._orders.names[order] for order in orders[orders >= 0]}
@@ -205,6 +221,19 @@ class Rows:
         """Whether any of `products` has two rows `among` these for one date."""
         pairs = np.sort(self.pairs(among, products))
         return bool((pairs[1:] == pairs[:-1]).any())
+
+    def prices_follow_units(self, among: Mask) -> bool:
+        """Whether each product's "price" is in proportion to the units, as a line's total is."""
+        among = among & (self.sales > 0) & (self.prices > 0)
+        products, price = self.products.codes[among], np.log(self.prices[among])
+
+        def spread(values: Floats) -> float:
+            means = np.bincount(products, values) / np.maximum(np.bincount(products), 1)
+            return float(np.sum((values - means[products]) ** 2))
+
+        units = np.log(self.sales[among])
+        least = min(spread(price), spread(units))
+        return least > max(0.01 * len(price), 1) and spread(price - units) < 0.3 * least
 
     def export(self, products: Codes, dates: Indices) -> _core.Export:
         """The kept rows of `products`. `dates` has the place of each of our distinct dates."""

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arguments import Errors
-from .._frames import frame_of
+from .._base.arguments import Errors
+from .._base.errors import warn
+from .._base.frames import frame_of
 from .._tables.cells import Codes, coded
-from .._tables.table import Table, report
+from .._tables.table import Table
 from .account import tell_columns, tell_left_out
 from .calendar import Calendar, counts_periods
 from .options import Reading
@@ -36,7 +37,7 @@ class Overview:
         if not calendar.clock.dated:
             # Where periods are numbered, the user has said what each sold.
             calendar = replace(calendar, cover=np.ones(len(calendar.cover)))
-        tell_columns(sample, calendar)
+        tell_columns(sample, survey.sample, calendar, reading)
         return cls(calendar, survey.cancelled)
 
 
@@ -44,7 +45,7 @@ def _records(
     rows: Rows, units: Codes, calendar: Calendar, net: bool, errors: Errors, threads: int | None
 ) -> dict[str, NDArray[Any]]:
     places = calendar.places(rows)
-    report(rows.table.listed_faults(), errors, "invalid rows")
+    rows.table.report_rows(errors)
     history = calendar.history(rows.export(units, places), threads, net=net)
     tell_left_out(rows, history, net)
     records = history.records()
@@ -66,6 +67,11 @@ def season_so_far(
     if calendar.lines:
         rows.drop(rows.products.where(lambda name: name not in products), "of other products")
     records = _records(rows, rows.products, calendar, True, errors, threads)
+    if len(calendar.cover) and calendar.cover[-1] < 0.5:
+        doubt = (
+            f"it ends early in period {len(calendar.cover)}, whose other days are not planned for"
+        )
+        warn(str(rows.table.error(doubt)))
     return _table(
         rows,
         {

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .._arguments import Errors
-from .._fit import Family
+from .._base.arguments import Errors
 from .._history.options import DateOrder, Day, Every, Names, RowKind
+from .._model.curves import Family
 from .model import Model
 
 
@@ -50,7 +50,7 @@ def learn(
         revenue: Or else, of each row's total.
         sold_out: The column that is true where the shelf ran empty.
         every: The period: "day", "week" (the default) or "month".
-        date_order: "dmy" or "mdy", where the dates themselves leave it in doubt.
+        date_order: "dmy", "mdy" or "ymd", where the dates themselves leave it in doubt.
         rows: "lines" if a period with no row sold nothing, or "totals" if it has no record.
         start: The first day to read. Weeks then begin on its weekday, and not on Monday.
         threads: As in `solve`.
@@ -67,7 +67,7 @@ def learn(
     from .learning import Options, learn_table
 
     del arguments["history"], arguments["columns"]
-    return learn_table(Table(history, "the history"), Options.of(arguments | columns))
+    return Model._build(learn_table(Table(history, "the history"), Options.of(arguments | columns)))
 
 
 def advise(
@@ -98,14 +98,15 @@ def advise(
     >>> ds.advise(history, stock, periods=8)["status"].to_list()
     ['ok', 'no_history']
     """
+    from .._tables.driver import run_whole
     from .._tables.table import Table
-    from .advice import advise_tables
+    from .advice import Advising
     from .learning import Options
     from .stock import Terms
 
     terms = Terms(until=until, discounts=discounts, ending=ending)
     tables = Table(history, "the history"), Table(stock, "the stock table")
-    return advise_tables(*tables, Options.of(options | {"periods": periods}), terms)[0]
+    return run_whole(Advising(Options.of(options | {"periods": periods}), terms), *tables)["advice"]
 
 
 def backtest(history: Any, *, horizon: int | None = None, origins: int = 4, **options: Any) -> Any:
@@ -130,4 +131,51 @@ def backtest(history: Any, *, horizon: int | None = None, origins: int = 4, **op
     return backtest_table(Table(history, "the history"), Options.of(options), horizon, origins)
 
 
-__all__ = ["Model", "advise", "backtest", "learn"]
+def fit_table(
+    history: Any,
+    *,
+    family: Family,
+    product: str | Sequence[str] = "product",
+    price: str = "price",
+    sales: str = "sales",
+    controls: str | Sequence[str] = (),
+    categories: str | Sequence[str] = (),
+    at: Mapping[str, Any] | None = None,
+    shrink: bool = False,
+    threads: int | None = None,
+    errors: Errors = "raise",
+    **export: Any,
+) -> Any:
+    """A catalogue of curves, from a history with any number of rows a product. See `fit`.
+
+    Args:
+        history: A pandas, Polars or Arrow frame. A row with a blank in a column used is left out.
+        family: "linear", "loglinear", "elasticity" or "logit".
+        product: The column that names the product, or several, whose values are joined by "|".
+        price: The column of prices.
+        sales: The column of units sold.
+        controls: Numeric columns that also move sales.
+        categories: Columns whose every value has its own effect.
+        at: As in `fit`.
+        shrink: As in `fit`.
+        threads: As in `solve`.
+        errors: With "flag", bad rows are left out with a warning.
+        **export: The other options of `learn` that say how to read an export, from `date` to
+            `start`. Order lines are summed into periods, unless `rows` is "periods".
+
+    >>> import polars as pl
+    >>> history = pl.DataFrame({"product": "a", "price": [4, 5, 6], "sales": [30, 20, 10]})
+    >>> ds.fit_table(history, family="linear").row(0)[:5]
+    ('a', 'ok', 'linear', 70.0, 10.0)
+    """
+    from .._history.options import Reading
+    from .._tables.driver import run_whole
+    from .._tables.table import Table
+    from .fitting import Fitting, Roles
+
+    named = {"product": product, "price": price, "sales": sales}
+    export |= {role: name for role, name in named.items() if name != role}
+    roles = Roles.of(Reading.take(export), controls, categories)
+    for name in export:
+        raise TypeError(f"fit_table() got an unexpected keyword argument {name!r}")
+    return run_whole(Fitting(roles, family, at, shrink, threads, errors), Table(history))["curves"]

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._arguments import Floats, column
-from .._errors import faults_from_core, warn
-from .._labels import Status
-from .._rules import native_under
-from .._tables.table import Table, report
-from .learning import Options, learn_table
-from .model import Model
+from .._base.arguments import Errors, Floats, column
+from .._base.errors import Fault, warn
+from .._base.labels import Status
+from .._model.rules import native_rules, native_under
+from .._tables.catalogue import Batch
+from .._tables.driver import Outcome, by_row, each_batch, outcome_of
+from .._tables.table import Table
+from .learning import Learnt, Options, Shared, learn_table
+from .outputs import catalogue_of, is_of_demand
 from .reasons import explain
 from .stock import Completed, Stock, Terms
 
@@ -35,7 +39,7 @@ _CERTAIN = {
 """The doubts about a curve that the user gave."""
 
 
-def _priced(stock: Completed, terms: Terms, threads: int | None) -> dict[str, Floats]:
+def _priced(stock: Completed, terms: Terms, options: Options) -> dict[str, Floats]:
     catalogue, given = stock.catalogue, stock.catalogue["dispersion"]
     doubts = {x: np.where(stock.learnt, stock.stated[x], value) for x, value in _CERTAIN.items()}
     doubts |= {
@@ -44,29 +48,26 @@ def _priced(stock: Completed, terms: Terms, threads: int | None) -> dict[str, Fl
         "last_price": stock.last_price,
         "inelastic": stock.inelastic.astype(float),
     }
-    results = {x: np.full(stock.table.size, np.nan) for x in ("price", *_EXPECTED, "demand_share")}
-    for batch in catalogue.batches(stock.remembers.astype(np.intp)):
-        found, faults = _core.advise(
+
+    def work(batch: Batch) -> tuple[dict[str, Floats], Sequence[Fault]]:
+        found = _core.advise(
             native_under(batch.problem, batch.rules),
-            rules=batch.rules._native if batch.rules else None,
+            rules=native_rules(batch.rules),
             doubts={name: column(name, values[batch.rows]) for name, values in doubts.items()},
             ending=terms.ending,
-            threads=threads,
+            threads=options.threads,
         )
-        catalogue.add_faults(batch, faults_from_core(faults))
-        for name, values in found.items():
-            results[name][batch.rows] = values
-    return results
+        return found, found.pop("faults")
+
+    found = list(each_batch(catalogue, options.errors, work, stock.remembers.astype(np.intp)))
+    return by_row(stock.table, found, dict.fromkeys(("price", *_EXPECTED, "demand_share"), np.nan))
 
 
-def advice_of(counted: Stock, model: Model, terms: Terms) -> Any:
+def _advice(counted: Stock, model: Learnt, terms: Terms) -> Any:
     stock, options = Completed(counted, model, terms), counted.options
-    table, catalogue = stock.table, stock.catalogue
-    if options.errors == "raise":
-        catalogue.check_values(catalogue.batches())
-        report(table.listed_faults(), "raise")
-    results = _priced(stock, terms, options.threads)
-    report(table.listed_faults(), options.errors)
+    table, catalogue, results = stock.table, stock.catalogue, _priced(stock, terms, options)
+    if table.faults and options.errors == "raise":
+        return None
 
     status = np.full(table.size, Status.OK.value, object)
     empty = catalogue["stock"].values == 0
@@ -79,7 +80,7 @@ def advice_of(counted: Stock, model: Model, terms: Terms) -> Any:
     step = 0.01 if terms.ending is None else 1
     held = (status == Status.OK) & ((price < stock.low + step) | (price > stock.high - step))
     reasons, messages = explain(
-        stock, status, price, results["demand_share"], held, model._shared.shop
+        stock, status, price, results["demand_share"], held, model.shared.shop
     )
 
     def learnt(name: str) -> Floats:
@@ -101,14 +102,33 @@ def advice_of(counted: Stock, model: Model, terms: Terms) -> Any:
     return table.output(table.products if table.renamed else table.series("product"), columns)
 
 
-def advise_tables(
-    history: Table, count: Table, options: Options, terms: Terms
-) -> tuple[Any, Model]:
-    stock = Stock(count, options)
-    model = learn_table(history, options, stock.given())
-    if stock.products.names and set(model._names).isdisjoint(stock.products.names):
-        warn(
-            f"no product in {count.name} is in {history.name}: one has {stock.products.names[0]!r} "
-            f"and the other {next(iter(model._names), None)!r}"
-        )
-    return advice_of(stock, model, terms), model
+@dataclass(frozen=True)
+class Advising:
+    """The job behind `advise`, on a history and a stock count."""
+
+    options: Options
+    terms: Terms
+    shared: Shared | None = None
+    """What the whole export shares, where the tables are one part of it."""
+    with_catalogue: bool = False
+
+    @property
+    def errors(self) -> Errors:
+        return self.options.errors
+
+    def __call__(self, *tables: Table) -> Outcome:
+        (history, count), options = tables, self.options
+        stock = Stock(count, options)
+        if self.shared:
+            model = self.shared.assess(options.read(history), stock.given())
+        else:
+            model, names = learn_table(history, options, stock.given()), stock.products.names
+            if names and set(model.names).isdisjoint(names):
+                warn(
+                    f"no product in {count.name} is in {history.name}: one has {names[0]!r} "
+                    f"and the other {next(iter(model.names), None)!r}"
+                )
+        frames = {"advice": _advice(stock, model, self.terms)}
+        if self.with_catalogue:
+            frames["catalogue"] = catalogue_of(model, only=is_of_demand)
+        return outcome_of(stock.table, frames, {})

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._arguments import whole
-from .._errors import note
-from .._frames import frame_of
+from .._base.arguments import whole
+from .._base.errors import note
+from .._base.frames import frame_of
 from .._history.account import tell_left_out
-from .._tables.table import Table, report
+from .._tables.table import Table
 from .learning import Given, Options, learn_shop, prepare
 from .stock import MARGIN
 
@@ -31,7 +31,7 @@ def backtest_table(history: Table, options: Options, horizon: int | None, origin
     horizon = None if horizon is None else whole("horizon", horizon, 1, _core.MAX_PERIODS)
     rows = options.read(history)
     calendar, sample = prepare(rows.survey(), rows, options, Given.of(options))
-    report(history.listed_faults(), options.errors, "invalid rows")
+    history.report_rows(options.errors)
     span, threads = len(calendar.cover), options.threads
     horizon = horizon or max(min(_QUARTER, span // 3), 1)
     if span < horizon + _LEAST_PAST:

@@ -9,19 +9,18 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _core
-from .._arguments import Errors, Floats, check_choice, check_errors, floats, thread_count
-from .._curves import FAMILIES
-from .._errors import InvalidInputError, note, refusal, warn
+from .._base.arguments import Errors, Floats, check_choice, check_errors, floats, thread_count
+from .._base.errors import InvalidInputError, note, refusal, warn
 from .._history.account import tell_columns, tell_left_out
 from .._history.calendar import Calendar
 from .._history.headers import Columns, choose
 from .._history.options import Reading, listed, option
 from .._history.rows import SAMPLE, Rows, Survey
+from .._model.curves import FAMILIES
 from .._tables.catalogue import option_cells
 from .._tables.cells import Codes, Indices, coded
 from .._tables.columns import canonical
-from .._tables.table import Table, report
-from .model import Model
+from .._tables.table import Table
 
 _SAMPLE_RECORDS = 520_000
 _LEAST_SAMPLE = 500
@@ -164,11 +163,13 @@ def prepare(
         calendar = Calendar.of(survey, rows, options.reading)
     calendar.places(rows)
     if options.errors == "raise":
-        report(rows.table.listed_faults(), "raise")
+        rows.table.report_rows("raise")
     if not any(survey.units.values()) or not len(calendar.cover):
         left_out = "".join(f"; {n:,} rows are left out {why}" for why, n in rows.left_out.items())
-        raise rows.table.error(f"there are no sales to learn from{left_out}")
-    tell_columns(rows, calendar)
+        advice = f"; name another column with {option('product')}" * (not rows.products.names)
+        advice += "; a sale must be a positive quantity" * bool((rows.sales < 0).any())
+        raise rows.table.error(f"there are no sales to learn from{left_out}{advice}")
+    tell_columns(rows, survey.sample, calendar, options.reading)
     rows.clean(survey.cancelled, set(given.names), net=False)
     count = min(max(_SAMPLE_RECORDS // len(calendar.cover), _LEAST_SAMPLE), SAMPLE)
     return calendar, Selection.of(rows, survey.sample[:count], calendar, options, given)
@@ -200,7 +201,7 @@ class Shared:
         shop = learn_shop(products, levels, calendar, options)
         (fall, rise), (down, up) = shop.hazards, shop.sizes
         note(
-            f"in a period, demand has a {fall:.1%} chance of falling by {1 - down:.0%} and a "
+            f"in a past period, demand had a {fall:.1%} chance of falling by {1 - down:.0%} and a "
             f"{rise:.1%} chance of rising by {up - 1:.0%}; "
             + (f"it has a season of {shop.cycle} periods" if shop.cycle else "no season is used")
         )
@@ -216,24 +217,34 @@ class Shared:
                 note(f"the typical elasticity is {shop.elasticity:.2f}")
         return cls(options, calendar, survey.cancelled, levels, shop)
 
-    def assess(self, rows: Rows, given: Given) -> Model:
+    def assess(self, rows: Rows, given: Given) -> Learnt:
         """The model of the products in `rows`, which must be all of their rows."""
         options, calendar = self.options, self.calendar
         rows.clean(self.cancelled, set(given.names), net=False)
         calendar.places(rows)
         present = np.bincount(rows.products.codes[rows.kept], minlength=len(rows.products.names))
         names = [name for name, count in zip(rows.products.names, present, strict=True) if count]
+        rows.table.warn_of_near_twins(names)
         selection = Selection.of(rows, names, calendar, options, given)
-        report(rows.table.listed_faults(), options.errors, "invalid rows")
+        rows.table.report_rows(options.errors)
         history = calendar.history(selection.export, options.threads)
         tell_left_out(rows, history)
         products = selection.products(history, self.levels)
         del selection
         native = self.shop.assess(products, options.threads)
-        return Model._build(native, names, self, rows.table.frame.implementation)
+        return Learnt(native, names, self, rows.table.frame.implementation)
 
 
-def learn_table(history: Table, options: Options, given: Given | None = None) -> Model:
+@dataclass(frozen=True)
+class Learnt:
+    native: _core.Model
+    names: list[str]
+    shared: Shared
+    backend: Any
+    """The kind of frame that the history was."""
+
+
+def learn_table(history: Table, options: Options, given: Given | None = None) -> Learnt:
     if "alpha" in options.columns and "beta" not in options.columns:
         raise InvalidInputError("alpha is given, so beta must be too")
     rows, given = options.read(history), given or Given.of(options)

@@ -5,11 +5,10 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-from .. import _core
-from .._frozen import Frozen, call_text
+from .._base.frozen import Frozen, call_text
 
 if TYPE_CHECKING:
-    from .learning import Shared
+    from .learning import Learnt
 
 
 class Model(Frozen):
@@ -19,18 +18,15 @@ class Model(Frozen):
     Model(products=2, periods=30, elasticity=-1.9..., hazard=0.0...)
     """
 
-    _native: _core.Model
-    _names: list[str]
-    _shared: Shared
-    _backend: Any
+    _learnt: Learnt
 
     def __init__(self) -> None:
         raise TypeError("a Model comes from learn(history)")
 
     @classmethod
-    def _build(cls, native: _core.Model, names: list[str], shared: Shared, backend: Any) -> Self:
+    def _build(cls, learnt: Learnt) -> Self:
         model = object.__new__(cls)
-        vars(model).update(_native=native, _names=names, _shared=shared, _backend=backend)
+        vars(model)["_learnt"] = learnt
         return model
 
     @cached_property
@@ -44,9 +40,9 @@ class Model(Frozen):
         >>> len(prices)
         16
         """
-        from .tables import catalogue_of
+        from .outputs import catalogue_of
 
-        return catalogue_of(self)
+        return catalogue_of(self._learnt)
 
     def forecast(self, future: Any) -> Any:
         """`future`, with the mean sales `forecast` and an 80% interval, in its own row order.
@@ -59,13 +55,16 @@ class Model(Frozen):
         >>> ds.learn(history).forecast(future)["forecast"].round().to_list()
         [100.0, 149.0]
         """
-        from .tables import forecast_of
+        from .outputs import forecast_of
 
-        return forecast_of(self, future)
+        return forecast_of(self._learnt, future)
 
     def __repr__(self) -> str:
-        shop = self._shared.shop
-        sizes = {"products": len(self._names), "periods": len(self._shared.calendar.cover)}
+        shop = self._learnt.shared.shop
+        sizes = {
+            "products": len(self._learnt.names),
+            "periods": len(self._learnt.shared.calendar.cover),
+        }
         return call_text(
             "Model", sizes | {"elasticity": shop.elasticity, "hazard": sum(shop.hazards)}
         )

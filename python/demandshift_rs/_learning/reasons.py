@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._arguments import Floats
-from .._labels import Status
+from .._base.arguments import Floats
+from .._base.labels import Status
 from .._tables.cells import Mask
 from .learning import MOSTLY_ASSUMED
 from .stock import Completed
@@ -76,6 +76,10 @@ def explain(
         & (stated["rows"] < _FEW_PERIODS),
         f"nothing has sold for {_core.RECENT} periods or more; was it on sale?": learnt
         & (stated["idle"] >= _core.RECENT),
+        "the price changes by over half, so check it": priced
+        & (np.abs(price / stock.last_price - 1) > 0.5),
+        "it has sold out in every recent period, so its demand is a guess": learnt
+        & (stated["sold_out"] == 1),
         "there is no history; give a curve to price it": status == Status.NO_HISTORY,
     }
     return reasons, stock.table.messages(doubts)

@@ -8,20 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from .._arguments import Floats, floats
-from .._errors import InvalidInputError, note, refusal
-from .._history.headers import usual
-from .._history.options import Day, listed, option
+from .._base.arguments import Floats, floats
+from .._base.errors import InvalidInputError, note, refusal
+from .._history.options import Day, option
 from .._history.rows import product_codes
-from .._rules import price_ladder
+from .._model.rules import price_ladder
 from .._tables.catalogue import Catalogue
 from .._tables.cells import Cells, Indices, Mask
-from .._tables.checks import FAMILY_NAMES, check_rows
-from .._tables.columns import TIMING, canonical, scenario_of
+from .._tables.checks import check_rows
+from .._tables.columns import FAMILY_NAMES, TIMING, scenario_of
+from .._tables.headers import stock_columns
 from .._tables.table import Table
-from .learning import SLOPES, Given, Options
-from .model import Model
-from .tables import prior_columns
+from .learning import SLOPES, Given, Learnt, Options
+from .outputs import prior_columns
 
 MARGIN = 0.1
 """With a learnt slope, prices go at most this share beyond the range seen."""
@@ -49,17 +48,10 @@ class Terms:
         return price_ladder(full_prices, shares, ending=self.ending)
 
 
-def stock_columns(headers: Sequence[str], options: Options) -> tuple[list[str], str | None]:
-    """The canonical names of the product's key and of the count."""
-    named = [canonical(name) for name in listed("product", options.reading.product or ())]
-    keys = named if named and set(named) <= set(headers) else usual("product", headers)[:1]
-    return keys or ["product"], next(iter(usual("stock", headers)), None)
-
-
 class Stock:
     def __init__(self, table: Table, options: Options) -> None:
         self.table, self.options = table, options
-        keys, count = stock_columns(list(table.headers), options)
+        keys, count = stock_columns(list(table.headers), options.reading.keys())
         self.products = product_codes(table, keys)
         for role, name in (("product", keys[0]), ("stock", count)):
             if name and name != role:
@@ -67,7 +59,7 @@ class Stock:
                 table.headers[role] = table.headers.pop(name)
         if len(keys) > 1:
             table.rename_products(self.products.each())
-        self.catalogue = catalogue = Catalogue(table, options.columns, checked=False)
+        self.catalogue = catalogue = Catalogue(table, options.columns)
         catalogue.fill("family", Cells.of([options.family]))
         self.has_curve = catalogue.any_given(["alpha", "grid_prices"]) | (
             catalogue["price"].given & catalogue["sales"].given & catalogue["elasticity"].given
@@ -79,12 +71,17 @@ class Stock:
             table.refuse(bad & ~self.has_curve, name, catalogue[name], allowed)
         family, learnable = catalogue.family(), FAMILY_NAMES[:-1]
         unlearnable = (family < 0) | (family >= len(learnable))
-        table.refuse(
-            unlearnable & ~self.has_curve,
-            "family",
-            catalogue["family"],
-            f"one of {', '.join(learnable)}",
-        )
+        if (unlearnable := unlearnable & ~self.has_curve).any():
+            # Many a shop has a column of that name for its ranges.
+            table.warn_of(
+                unlearnable, f"family is no curve that can be learnt, so {options.family} is used"
+            )
+            catalogue.fill("family", Cells.of([options.family]), unlearnable)
+        unlearnable |= (family < 0) | (family >= len(learnable))
+        oversold = (catalogue["stock"].values < 0) & np.isfinite(catalogue["stock"].values)
+        table.warn_of(oversold, "a stock below 0 is taken as none")
+        if oversold.any():
+            catalogue.fill("stock", Cells.of(0), oversold)
         self._families = np.where(unlearnable, learnable.index(options.family), family)
         midpoint = catalogue["midpoint"]
         table.refuse(midpoint.given & ~self.has_curve, "midpoint", midpoint, "blank without alpha")
@@ -111,20 +108,22 @@ class Stock:
 class Completed:
     """A `Stock` whose catalogue has been filled in from a model, and checked."""
 
-    def __init__(self, stock: Stock, model: Model, terms: Terms) -> None:
+    def __init__(self, stock: Stock, model: Learnt, terms: Terms) -> None:
         self.catalogue = catalogue = stock.catalogue
-        self.table, shared = stock.table, model._shared
+        self.table, shared = stock.table, model.shared
         if terms.until is not None:
             if "periods" in stock.options.columns:
                 raise InvalidInputError("give periods or until, not both")
-            catalogue.fill("periods", Cells.of(shared.calendar.periods_until(terms.until)))
+            trade = shared.calendar.until(terms.until)
+            dated = ~catalogue["periods"].given
+            catalogue.fill("periods", Cells.of(len(trade)))
         if "periods" not in catalogue.names:
             raise self.table.missing(
                 "periods", f"; add it, or give {option('periods')} or {option('until')}"
             )
-        self.places: Indices = stock.products.among(model._names).codes.astype(np.int64)
+        self.places: Indices = stock.products.among(model.names).codes.astype(np.int64)
         periods = np.nan_to_num(catalogue["periods"].values).clip(1, _core.MAX_PERIODS)
-        self.stated = stated = model._native.state(self.places, periods, stock.options.at)
+        self.stated = stated = model.native.state(self.places, periods, stock.options.at)
         self.learnt: Mask = ~np.isnan(stated["alpha"]) & ~stock.has_curve
         self.unknown: Mask = ~self.learnt & ~stock.has_curve
         """Where there is no curve to be had."""
@@ -146,12 +145,15 @@ class Completed:
         lacking = ~catalogue.any_given([x for x in catalogue.names if scenario_of(x) is not None])
         for name, value in prior_columns(shared.shop).items():
             catalogue.fill(name, Cells.of(value), lacking)
-        if shared.shop.cycle and self.table.size:
-            blank = ~catalogue["traffic"].given
-            catalogue.fill(
-                "traffic", Cells.of(model._native.traffic(self.places, int(periods.max())))
-            )
-            catalogue.fill("traffic_repeats", Cells.of(1), blank)
+        longest = int(periods.max(initial=1))
+        traffic = shared.calendar.ahead(longest)[None]
+        if terms.until is not None:
+            traffic = np.where(dated[:, None], np.resize(trade, longest), traffic)
+        if shared.shop.cycle:
+            traffic = traffic * model.native.traffic(self.places, longest)
+        if (traffic != 1).any():
+            catalogue.fill("traffic_repeats", Cells.of(1), ~catalogue["traffic"].given)
+            catalogue.fill("traffic", Cells.of(traffic))
         self._limit_prices(terms)
         check_rows(catalogue)
         self.table.valid &= ~self.unknown
@@ -190,6 +192,13 @@ class Completed:
         )
         catalogue.fill("max_price", Cells.of(top), ~np.isnan(top))
         floor = catalogue["min_price"].values
+        allowed_floor = "at most full_price, max_price and, with markdown_only, the last price"
+        self.table.refuse(
+            (floor > top) & ~(floor > ceiling.values),
+            "min_price",
+            catalogue["min_price"],
+            allowed_floor,
+        )
 
         remembers = only_down | (catalogue["min_hold"].values > 1)
         remembers |= catalogue["max_changes"].values < catalogue["periods"].values
@@ -207,7 +216,7 @@ class Completed:
 
         guessed = self.learnt & ~np.isnan(stated["own_share"]) & ~on_ladder
         low = np.fmin(np.fmin(stated["lowest_price"], last) * (1 - MARGIN), top)
-        high = np.fmax(np.fmax(stated["usual_high"], last) * (1 + MARGIN), floor)
+        high = np.fmax(np.fmax(stated["usual_high"], last) * (1 + MARGIN), np.fmax(floor, 0.01))
         self.low: Floats = np.where(guessed & np.isnan(floor), low, np.nan)
         self.high: Floats = np.where(
             (guessed | (self.inelastic & ~on_ladder)) & ~np.isfinite(top), high, np.nan
@@ -215,3 +224,4 @@ class Completed:
         """With `low`, the bounds that only the range seen sets; elsewhere NaN."""
         for name, bound in (("min_price", self.low), ("max_price", self.high)):
             catalogue.fill(name, Cells.of(bound), ~np.isnan(bound))
+        self.low = np.where(self.low == top, np.nan, self.low)

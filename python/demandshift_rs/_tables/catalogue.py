@@ -13,17 +13,24 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Floats
-from .._curves import FAMILIES, Curve, Logit, Tabulated
-from .._errors import Fault, InvalidInputError, faults_from_core, refusal, warn
-from .._problem import Problem
-from .._regret import Unknown
-from .._rules import Rules, native_under
-from .._timing import Timing
+from .._base.arguments import Floats
+from .._base.errors import Fault, InvalidInputError, refusal, warn
+from .._model.curves import FAMILIES, Curve, Logit, Tabulated
+from .._model.problem import Problem, Unknown
+from .._model.rules import Rules, native_under
+from .._model.timing import Timing
 from . import columns
 from .cells import Cells, Indices, Mask, read_values
-from .checks import FAMILY_NAMES, check_rows
-from .columns import RULES, SCENARIO, TIMING, WINDOW, catalogue_kind, scenario_of
+from .columns import (
+    FAMILY_NAMES,
+    PROBLEM,
+    RULES,
+    SCENARIO,
+    TIMING,
+    WINDOW,
+    catalogue_kind,
+    scenario_of,
+)
 from .table import ALLOWED, Table
 
 _RENAMED = {
@@ -60,16 +67,14 @@ def option_cells(name: str, value: Any) -> Cells:
 
 
 class Catalogue:
-    """A table's cells, with the options filled in and every row's form checked."""
+    """A table's cells, with the options filled in."""
 
     def __init__(
         self,
         table: Table,
         options: Mapping[str, Any],
         unknown: Unknown | None = None,
-        checked: bool = True,
     ) -> None:
-        """One that is not `checked` is still to be filled in."""
         self.table, self.unknown = table, unknown
         supplied = {
             name: option_cells(name, value) for name, value in options.items() if value is not None
@@ -86,10 +91,6 @@ class Catalogue:
                 self._cells[name] = table.read(name, kind, self._needed(name))
         self._families: dict[str, Indices] = {}
         self._supply(supplied)
-        if checked:
-            if "current_price" in supplied and "ladder" not in self.names:
-                raise InvalidInputError("current_price works only on a ladder, and there is none")
-            check_rows(self)
 
     @property
     def scenarios(self) -> list[int]:
@@ -212,13 +213,6 @@ class Catalogue:
         given = any(self[name].given[rows[0]] for name in WINDOW)
         return Timing.window(first, last, chance) if given else None
 
-    def _traffic(self, rows: Indices, periods: int) -> Floats | None:
-        """A list of another length than the season's is one that repeats."""
-        traffic: Floats | None = self.get("traffic", rows)
-        if traffic is None or traffic.shape[1] == periods:
-            return traffic
-        return traffic[:, np.arange(periods) % traffic.shape[1]]
-
     def batch(self, rows: Indices) -> Batch:
         """The problem of `rows`, which are valid and of one shape."""
         periods, demand = int(self["periods"].values[rows[0]]), self._curve(rows, "")
@@ -226,18 +220,17 @@ class Catalogue:
         chances = [self.get(f"probability_{k}", rows) for k in present]
         weighed = bool(chances) and all(chance is not None for chance in chances)
         joint: Floats | None = self.get("joint", rows)
+        numbers = {name: x for name in PROBLEM if (x := self.get(name, rows)) is not None}
+        if "traffic" in numbers and (length := numbers["traffic"].shape[1]) != periods:
+            numbers["traffic"] = numbers["traffic"][:, np.arange(periods) % length]  # It repeats.
         problem = Problem(
-            stock=self.get("stock", rows),
             periods=periods,
             demand=demand,
             scenarios=[self._curve(rows, f"_{k}", demand) for k in present] or [demand],
             probabilities=np.stack(chances, axis=1) if weighed else None,
             timing=self._timing(rows, periods),
             joint=None if joint is None else joint.reshape(len(joint), periods, -1),
-            traffic=self._traffic(rows, periods),
-            salvage=self.get("salvage", rows, 0.0),
-            min_price=self.get("min_price", rows),
-            max_price=self.get("max_price", rows),
+            **numbers,
         )
         given = {name: value for name in RULES if (value := self.get(name, rows)) is not None}
         return Batch(rows, problem, Rules(**given) if "ladder" in given else None, present)
@@ -245,9 +238,7 @@ class Catalogue:
     def check_values(self, batches: Iterable[Batch]) -> None:
         """Marks the rows that the engine would refuse, without solving any."""
         for batch in batches:
-            self.add_faults(
-                batch, faults_from_core(native_under(batch.problem, batch.rules).faults())
-            )
+            self.add_faults(batch, native_under(batch.problem, batch.rules).faults())
 
     def add_faults(self, batch: Batch, faults: Iterable[Fault]) -> None:
         """Takes over the engine's faults, calling each field by its column."""

@@ -14,8 +14,8 @@ import narwhals as nw
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _frames
-from .._arguments import Floats
+from .._base import frames
+from .._base.arguments import Floats
 
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
@@ -197,7 +197,7 @@ def read_values(values: Sequence[Any], kind: str) -> Cells:
 def text_of(series: nw.Series[Any]) -> nw.Series[Any]:
     # pandas turns a column of whole numbers into floats once it has held a blank.
     if series.dtype.is_float() or series.dtype in (nw.Object, nw.Decimal):
-        return _frames.series(series.name, coded(series, strip=False).each(), series.implementation)
+        return frames.series(series.name, coded(series, strip=False).each(), series.implementation)
     return series if series.dtype == nw.String else series.cast(nw.String)
 
 

@@ -2,23 +2,35 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._curves import FAMILIES
+from .._base.errors import InvalidInputError
+from .._model.curves import FAMILIES
+from .._model.problem import Unknown
+from .catalogue import Catalogue
 from .cells import Mask
-from .columns import RULES, TIMING, WINDOW
+from .columns import FAMILY_NAMES, RULES, TIMING, WINDOW
+from .table import Table
 
-if TYPE_CHECKING:
-    from .catalogue import Catalogue
-
-FAMILY_NAMES = [*FAMILIES, "tabulated"]
 _TIMING_FORMS = (("hazard",), WINDOW, ("timing",), ("joint",))
-_MAGNITUDE = 100
+_MAGNITUDE = 30
 """A rung or a bound beyond a product's own price by this factor has probably been misread."""
 _NO_TIMING = "hazard, or else change_chance, change_first and change_last; there is no default"
+
+
+def read_catalogue(
+    table: Table, options: Mapping[str, Any], unknown: Unknown | None = None
+) -> Catalogue:
+    """With the `options` filled in, and every row's form checked."""
+    catalogue = Catalogue(table, options, unknown)
+    if options.get("current_price") is not None and "ladder" not in catalogue.names:
+        raise InvalidInputError("current_price works only on a ladder, and there is none")
+    check_rows(catalogue)
+    return catalogue
 
 
 def check_rows(catalogue: Catalogue) -> None:

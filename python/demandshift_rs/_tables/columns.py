@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Literal, TypeAlias
+
+from .._model import fields
+from .._model.curves import FAMILIES
+
+FAMILY_NAMES = [*FAMILIES, "tabulated"]
 
 Kind: TypeAlias = Literal["text", "number", "list", "flag", "control"]
 """A control is a number, or a flag."""
@@ -32,19 +37,20 @@ TIMING: dict[str, Kind] = {
     "timing": "list",
     "joint": "list",
 }
-RULES: dict[str, Kind] = {
-    "ladder": "list",
-    "markdown_only": "flag",
-    **dict.fromkeys(("max_changes", "min_hold", "current_price", "held_for"), "number"),
-}
+
+
+def _kinds(declared: Iterable[fields.Field]) -> dict[str, Kind]:
+    return {x.name: "list" if x.axis else "flag" if x.type is bool else "number" for x in declared}
+
+
+PROBLEM, RULES = _kinds(fields.PROBLEM), _kinds(fields.RULES)
 CATALOGUE: dict[str, Kind] = {
     "product": "text",
-    **dict.fromkeys(("stock", "periods", "price", "sales", "elasticity"), "number"),
+    **dict.fromkeys(("periods", "full_price", "price", "sales", "elasticity"), "number"),
     **CURVE,
     **TIMING,
-    "traffic": "list",
+    **PROBLEM,
     "traffic_repeats": "flag",
-    **dict.fromkeys(("salvage", "min_price", "max_price", "full_price"), "number"),
     **RULES,
     **dict.fromkeys(("dispersion", "next_period", "lowest_price", "highest_price"), "number"),
 }
@@ -66,7 +72,7 @@ FITTED = (
 """What else a fitted catalogue holds. None of them is a misspelling."""
 
 
-_BINDING = ("salvage", "min_price", "max_price", "traffic", "dispersion", *RULES)
+_BINDING = (*(name for name in PROBLEM if name != "stock"), "dispersion", *RULES)
 """Optional columns that change the prices, and that a header such as `price_max` may mean."""
 
 

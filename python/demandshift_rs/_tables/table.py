@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -11,8 +12,8 @@ import narwhals as nw
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arguments import Errors
-from .._errors import (
+from .._base.arguments import Errors
+from .._base.errors import (
     Fault,
     InvalidInputError,
     among_products,
@@ -21,10 +22,10 @@ from .._errors import (
     refuse_listed,
     warn,
 )
-from .._frames import series
-from .._history.headers import usual
+from .._base.frames import series
 from .cells import Cells, Indices, Mask, coded, read_series, text_of
 from .columns import Kind, canonical, nearest
+from .headers import usual
 
 ALLOWED: dict[Kind, str] = {
     "text": "text",
@@ -233,8 +234,23 @@ class Table:
         if where.any():
             warn(f"{doubt}, {among_products(self.names(where))}")
 
+    def warn_of_near_twins(self, names: Iterable[str]) -> None:
+        seen: dict[str, str] = {}
+        for name in names:
+            plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+            if (first := seen.setdefault(plain, name)) != name:
+                doubt = f"{first!r} and {name!r} are fitted as two products; is one mistyped?"
+                return warn(str(self.error(doubt)))
+
     def listed_faults(self) -> list[Fault]:
         return [self.faults[row] for row in sorted(self.faults)]
+
+    def report_rows(self, errors: Errors) -> None:
+        """Raises the faults of rows that all else depends on, or warns that they are left out."""
+        if errors == "raise":
+            refuse_listed(self.listed_faults())
+        elif faults := self.listed_faults():
+            warn(f"invalid rows were passed over ({len(faults):,}):\n{describe(faults)}")
 
     def messages(self, doubts: Mapping[str, Mask]) -> NDArray[np.object_]:
         """Each row's fault, or else those of the `doubts` that apply to it."""
@@ -255,11 +271,3 @@ class Table:
             products = nw.maybe_reset_index(products)
         data = (series(name, values, backend) for name, values in columns.items())
         return products.alias("product").to_frame().with_columns(data).to_native()
-
-
-def report(faults: Sequence[Fault], errors: Errors, what: str = "invalid products") -> None:
-    """Raise the faults, or warn that their rows were passed over."""
-    if errors == "raise":
-        refuse_listed(faults)
-    elif faults:
-        warn(f"{what} were passed over ({len(faults):,}):\n{describe(faults)}")

@@ -13,7 +13,7 @@ The strategies draw problems for Hypothesis, and the checks judge a path of pric
 >>> test_my_prices()
 """
 
-from .._errors import import_extra
+from .._base.errors import import_extra
 
 import_extra("hypothesis", "testing")
 

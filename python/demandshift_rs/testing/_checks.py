@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import Floats, PerProduct, check_type, column, floats
-from .._errors import InvalidInputError
-from .._labels import Direction
-from .._problem import Problem
-from .._rules import Rules, native_under
-from .._solve import evaluate, solve
+from .._base.arguments import Floats, PerProduct, check_type, column, floats
+from .._base.errors import InvalidInputError
+from .._base.labels import Direction
+from .._model.problem import Problem
+from .._model.rules import Rules, native_under
+from .._planning.solve import evaluate, solve
 
 
 def _paths(problem: Problem, name: str, given: ArrayLike) -> Floats:

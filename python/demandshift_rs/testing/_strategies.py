@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from .._arguments import check_choice, whole
-from .._curves import FAMILIES, ConstantElasticity, Curve, Logit
-from .._errors import refusal
-from .._labels import Direction
-from .._problem import Problem
-from .._timing import Timing
+from .._base.arguments import check_choice, whole
+from .._base.errors import refusal
+from .._base.labels import Direction
+from .._model.curves import FAMILIES, ConstantElasticity, Curve, Logit
+from .._model.problem import Problem
+from .._model.timing import Timing
 
 _ALL = tuple(FAMILIES)
 

@@ -1,10 +1,7 @@
 //! NumPy arrays to and from the core's columns.
 
 use demandshift_core as core;
-use numpy::{
-    Ix1, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyReadwriteArrayDyn,
-    PyUntypedArrayMethods,
-};
+use numpy::{Ix1, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyFloat, PyList};
@@ -98,87 +95,15 @@ pub fn rows<'py>(py: Python<'py>, column: &core::Column) -> PyResult<Bound<'py, 
         .into_any())
 }
 
-/// `records` as a dictionary of columns.
-pub fn named<'py, T: core::Named>(py: Python<'py>, records: &[T]) -> PyResult<Bound<'py, PyDict>> {
-    let columns = PyDict::new(py);
-    for (index, name) in T::NAMES.iter().enumerate() {
-        let values = records.iter().map(|record| record.field(index));
-        columns.set_item(name, PyArray1::from_iter(py, values))?;
-    }
-    Ok(columns)
-}
-
-/// Space for a result. NumPy allocates the large ones, since it asks the kernel for huge pages
-/// and raises `MemoryError` rather than aborting.
-pub enum Output<'py> {
-    Unwanted,
-    Number([f64; 1]),
-    Array(PyReadwriteArrayDyn<'py, f64>),
-}
-
-impl<'py> Output<'py> {
-    /// A result of shape `row` for each product.
-    pub fn new(py: Python<'py>, products: Option<usize>, row: &[usize]) -> PyResult<Self> {
-        static EMPTY: pyo3::sync::PyOnceLock<Py<PyAny>> = pyo3::sync::PyOnceLock::new();
-        let shape: Vec<usize> = products.iter().chain(row).copied().collect();
-        let cells = core::limits::cells("the result", products.unwrap_or(1), row.iter().product());
-        let array = match cells.map_err(crate::call::raise)? {
-            _ if shape.is_empty() => return Ok(Self::Number([0.0])),
-            ..=4096 => PyArrayDyn::zeros(py, shape, false),
-            _ => EMPTY
-                .import(py, "numpy", "empty")?
-                .call1((shape,))?
-                .cast_into()?,
-        };
-        Ok(Self::Array(array.try_readwrite()?))
-    }
-
-    /// `N` results of the same shape.
-    pub fn several<const N: usize>(
-        py: Python<'py>,
-        products: Option<usize>,
-        row: &[usize],
-    ) -> PyResult<[Self; N]> {
-        let mut outputs = [(); N].map(|()| Self::Unwanted);
-        for output in &mut outputs {
-            *output = Self::new(py, products, row)?;
-        }
-        Ok(outputs)
-    }
-
-    pub fn new_if(
-        wanted: bool,
-        py: Python<'py>,
-        products: Option<usize>,
-        row: &[usize],
-    ) -> PyResult<Self> {
-        if wanted {
-            Self::new(py, products, row)
-        } else {
-            Ok(Self::Unwanted)
-        }
-    }
-
-    pub fn slice(&mut self) -> &mut [f64] {
-        match self {
-            Self::Unwanted => &mut [],
-            Self::Number(number) => number,
-            Self::Array(array) => array.as_slice_mut().expect("a new array is contiguous"),
-        }
-    }
-}
-
-/// A read-only array, a float, or `None`.
-impl<'py> IntoPyObject<'py> for Output<'py> {
-    type Target = PyAny;
-    type Output = Bound<'py, PyAny>;
-    type Error = std::convert::Infallible;
-
-    fn into_pyobject(self, py: Python<'py>) -> Result<Self::Output, Self::Error> {
-        Ok(match self {
-            Self::Unwanted => py.None().into_bound(py),
-            Self::Number([number]) => PyFloat::new(py, number).into_any(),
-            Self::Array(array) => array.make_nonwriteable().as_any().clone(),
-        })
-    }
+/// A struct of fields, built by `new` from what is `given` for each name.
+pub fn fields<T>(
+    given: &Bound<PyDict>,
+    new: impl FnOnce(&mut dyn FnMut(&str) -> Option<core::Column>) -> core::Result<T>,
+) -> PyResult<T> {
+    let mut failure = None;
+    let built = new(&mut |name| {
+        let value = given.get_item(name).ok()??.extract();
+        optional(value.map_err(|error| failure = Some(error)).ok()?)
+    });
+    failure.map_or_else(|| built.map_err(crate::call::raise), Err)
 }

@@ -4,34 +4,51 @@ use std::num::NonZero;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 
-use demandshift_core::{Error, Execution, Fault, Level, Result};
+use demandshift_core::{Error, Execution, Fault, Label, Level, Result};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError};
 use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyTuple};
 
 pub type Threads = Option<NonZero<usize>>;
 
-/// A fault as the arguments of Python's `Fault`.
-pub type FaultTuple = (Option<usize>, String, f64, String);
+fn errors(py: Python) -> PyResult<Bound<PyModule>> {
+    py.import("demandshift_rs._base.errors")
+}
 
-pub fn fault_tuples(faults: &[Fault]) -> Vec<FaultTuple> {
-    let tuple = |f: &Fault| (f.product, f.field.clone(), f.value, f.allowed.to_string());
-    faults.iter().map(tuple).collect()
+/// A tuple of Python's `Fault`s.
+pub fn faults<'py>(py: Python<'py>, faults: &[Fault]) -> PyResult<Bound<'py, PyTuple>> {
+    if faults.is_empty() {
+        return Ok(PyTuple::empty(py));
+    }
+    let class = errors(py)?.getattr("Fault")?;
+    let each = |fault: &Fault| {
+        let fields = PyDict::new(py);
+        fields.set_item("product", fault.product)?;
+        fields.set_item("field", &fault.field)?;
+        fields.set_item("value", fault.value)?;
+        fields.set_item("allowed", &*fault.allowed)?;
+        class.call((), Some(&fields))
+    };
+    PyTuple::new(py, faults.iter().map(each).collect::<PyResult<Vec<_>>>()?)
 }
 
 /// The one mapping from the core's errors to Python's.
 pub fn raise(error: Error) -> PyErr {
     let exception = Python::attach(|py| {
-        let class = py
-            .import("demandshift_rs._errors")?
-            .getattr("InvalidInputError")?;
+        let class = errors(py)?.getattr("InvalidInputError")?;
         let instance = match error {
-            Error::Invalid(faults) => class.call_method1("_from_core", (fault_tuples(&faults),))?,
+            Error::Invalid(found) => class.call_method1("_listing", (faults(py, &found)?,))?,
             Error::Usage(message) => class.call1((message,))?,
             Error::Interrupted => return Err(PyKeyboardInterrupt::new_err(())),
         };
         Ok(PyErr::from_value(instance))
     });
     exception.unwrap_or_else(|other| other)
+}
+
+/// The variant of this `name`, given as the argument `what`.
+pub fn label<L: Label>(what: &str, name: &str) -> PyResult<L> {
+    L::named(what, name).map_err(raise)
 }
 
 fn variable(name: &str) -> Option<String> {

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use demandshift_core::{self as core, Family, Quantity};
+use demandshift_core::{self as core, Quantity};
+use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
 
 use crate::arrays::{Input, numbers, rows};
-use crate::call::{raise, run};
+use crate::call::{label, raise, run};
 
 #[pyclass(frozen, module = "demandshift_rs._core")]
 pub struct Curves(pub Arc<core::Curves>);
@@ -28,13 +29,13 @@ impl Curves {
 impl Curves {
     #[new]
     fn new(family: &str, alpha: Input, beta: Input, midpoint: Input) -> PyResult<Self> {
-        let family = Family::named(family).map_err(raise)?;
+        let family = label("family", family)?;
         wrap(core::Curves::new(family, alpha.0, beta.0, midpoint.0))
     }
 
     #[staticmethod]
     fn through(family: &str, price: Input, sales: Input, elasticity: Input) -> PyResult<Self> {
-        let family = Family::named(family).map_err(raise)?;
+        let family = label("family", family)?;
         wrap(core::Curves::through(
             family,
             &price.0,
@@ -52,11 +53,17 @@ impl Curves {
         wrap(core::Curves::tabulated(prices.0, sales.0))
     }
 
-    /// α, β or the midpoint; or a table's prices or sales.
-    fn parameter<'py>(&self, py: Python<'py>, index: usize) -> PyResult<Bound<'py, PyAny>> {
+    /// `alpha`, `beta` or `midpoint`; or a table's `prices` or `sales`.
+    fn parameter<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
+        let find = |names: &[&str]| {
+            let index = names.iter().position(|&known| known == name);
+            PyResult::Ok(
+                &self.0.columns()[index.ok_or_else(|| PyKeyError::new_err(name.to_owned()))?],
+            )
+        };
         match self.0.family() {
-            Some(_) => Ok(numbers(py, &self.0.columns()[index])),
-            None => rows(py, &self.0.columns()[index]),
+            Some(_) => Ok(numbers(py, find(&["alpha", "beta", "midpoint"])?)),
+            None => rows(py, find(&["prices", "sales"])?),
         }
     }
 

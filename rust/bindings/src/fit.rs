@@ -1,54 +1,75 @@
 //! Fitting curves to a history.
 
-use demandshift_core::{self as core, Control, FIT_FIELDS, Family, History};
-use numpy::{PyArrayMethods, PyReadonlyArray1};
+use demandshift_core::{self as core, FitStatus, Label};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::arrays::Output;
-use crate::call::{Threads, raise, run};
+use crate::call::{Threads, label, run};
+use crate::results::{Named, labels, named};
 
 type Floats<'py> = PyReadonlyArray1<'py, f64>;
 
-/// A row of numbers for each of `count` products, and the numbers' names.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Control<'py> {
+    name: String,
+    values: Floats<'py>,
+    categorical: bool,
+    at: Option<f64>,
+}
+
+/// Python's `Observations`.
+#[derive(FromPyObject)]
+pub struct Observations<'py> {
+    count: usize,
+    products: Option<PyReadonlyArray1<'py, i64>>,
+    prices: Floats<'py>,
+    sales: Floats<'py>,
+    sold_out: PyReadonlyArray1<'py, bool>,
+}
+
 #[pyfunction]
+#[pyo3(signature = (rows, *, controls, family, shrink, threads))]
 pub fn fit<'py>(
     py: Python<'py>,
-    rows: (
-        usize,
-        Option<PyReadonlyArray1<i64>>,
-        Floats,
-        Floats,
-        PyReadonlyArray1<bool>,
-    ),
-    controls: Vec<(String, Floats, bool, Option<f64>)>,
+    rows: Observations,
+    controls: Vec<Control>,
     family: &str,
     shrink: bool,
     threads: Threads,
-) -> PyResult<(Output<'py>, &'static [&'static str])> {
+) -> Named<'py> {
     // Copies, since another thread could change the arrays once the GIL is released.
-    let (count, products, prices, sales, sold_out) = rows;
-    let control = |(name, values, categorical, at): (String, Floats, bool, Option<f64>)| {
+    let control = |Control {
+                       name,
+                       values,
+                       categorical,
+                       at,
+                   }| {
         let values = values.to_vec()?;
-        PyResult::Ok(Control {
+        PyResult::Ok(core::Control {
             name,
             values,
             categorical,
             at,
         })
     };
-    let history = History {
-        count,
-        products: products.map(|products| products.to_vec()).transpose()?,
-        prices: prices.to_vec()?,
-        sales: sales.to_vec()?,
-        sold_out: sold_out.to_vec()?,
+    let history = core::Observations {
+        count: rows.count,
+        products: rows.products.map(|x| x.to_vec()).transpose()?,
+        prices: rows.prices.to_vec()?,
+        sales: rows.sales.to_vec()?,
+        sold_out: rows.sold_out.to_vec()?,
         controls: controls.into_iter().map(control).collect::<PyResult<_>>()?,
     };
-    let family = Family::named(family).map_err(raise)?;
-    let mut output = Output::new(py, Some(count), &[FIT_FIELDS.len()])?;
-    let rows = output.slice();
-    run(py, threads, |execution| {
-        core::fit(&history, family, shrink, rows, execution)
+    let family = label("family", family)?;
+    let fits = run(py, threads, |execution| {
+        core::fit(&history, family, shrink, execution)
     })?;
-    Ok((output, FIT_FIELDS))
+    let (codes, estimates): (Vec<_>, Vec<_>) = fits.iter().map(|fit| (fit.0.code(), fit.1)).unzip();
+    let results = named(py, &estimates)?;
+    results.set_item(
+        "status",
+        labels::<FitStatus>(py, PyArray1::from_vec(py, codes))?,
+    )?;
+    Ok(results)
 }

@@ -1,17 +1,17 @@
 //! Learning a model from a history, and using it.
 
 use demandshift_core::learning::{self as core, Forecast, Slope, Statement};
-use demandshift_core::{Error, Family, limits};
+use demandshift_core::{Error, Label, limits};
 use numpy::{PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
-use pyo3::types::{PyDict, PyType};
+use pyo3::types::PyType;
 
-use crate::arrays::{Input, named};
-use crate::call::{FaultTuple, Threads, fault_tuples, raise, run};
+use crate::arrays::Input;
+use crate::call::{Threads, label, raise, run};
 use crate::history::History;
-use crate::problem::Problem;
-use crate::rules::Rules;
+use crate::model::{Problem, Rules};
+use crate::results::{Named, named, with_faults};
 
 type Floats<'py> = PyReadonlyArray1<'py, f64>;
 type Indices<'py> = PyReadonlyArray1<'py, i64>;
@@ -44,9 +44,9 @@ impl Products<'_> {
                 .map(|x| usize::try_from(*x.get(i)?).ok())
                 .collect()
         };
-        let families = self.families.iter().map(|name| Family::named(name));
+        let families = self.families.iter().map(|name| label("family", name));
         Ok(core::Products {
-            families: families.collect::<Result<_, _>>().map_err(raise)?,
+            families: families.collect::<PyResult<_>>()?,
             history: &self.history.get().0,
             groups: (0..beta.len()).map(groups).collect(),
             slopes: beta.iter().zip(&elasticity).map(slope).collect(),
@@ -135,7 +135,7 @@ impl Shop {
         priced: usize,
         margin: f64,
         threads: Threads,
-    ) -> PyResult<Bound<'py, PyDict>> {
+    ) -> Named<'py> {
         let past = past.copied()?;
         let trial = run(py, threads, |execution| {
             core::backtest(&self.0, &past, &whole.0, (priced, margin), execution)
@@ -177,7 +177,7 @@ impl Model {
         products: Indices,
         periods: Floats,
         controls: Vec<f64>,
-    ) -> PyResult<Bound<'py, PyDict>> {
+    ) -> Named<'py> {
         let state = |(&product, &periods): (&i64, &f64)| {
             let outlook = self.outlook(product);
             outlook.map_or(Statement::BLANK, |x| {
@@ -221,7 +221,7 @@ impl Model {
         prices: Floats,
         controls: Vec<Floats>,
         threads: Threads,
-    ) -> PyResult<Bound<'py, PyDict>> {
+    ) -> Named<'py> {
         let (products, periods, prices) = (products.to_vec()?, periods.to_vec()?, prices.to_vec()?);
         let controls = controls
             .iter()
@@ -269,7 +269,7 @@ pub fn advise<'py>(
     doubts: Doubts,
     ending: Option<f64>,
     threads: Threads,
-) -> PyResult<(Bound<'py, PyDict>, Vec<FaultTuple>)> {
+) -> Named<'py> {
     let doubts = core::Doubts {
         lumps: doubts.lumps.0,
         steady_noise: doubts.steady_noise.0,
@@ -286,5 +286,5 @@ pub fn advise<'py>(
     let (advice, faults) = run(py, threads, |execution| {
         core::advise(&problem.0, rules, &doubts, ending, execution)
     })?;
-    Ok((named(py, &advice)?, fault_tuples(faults.as_slice())))
+    with_faults(named(py, &advice)?, &faults)
 }

@@ -7,8 +7,9 @@ mod fit;
 mod history;
 mod learning;
 mod live;
-mod problem;
-mod rules;
+mod model;
+mod planning;
+mod results;
 
 #[pyo3::pymodule]
 mod _core {
@@ -17,9 +18,14 @@ mod _core {
 
     #[pymodule_export]
     use crate::{
-        arrays::Column, curves::Curves, fit::fit, history::Export, history::History,
-        learning::Model, learning::Shop, learning::advise, live::World, live::reprice,
-        problem::Problem, rules::Rules,
+        arrays::Column,
+        curves::Curves,
+        fit::fit,
+        history::{Export, History},
+        learning::{Model, Shop, advise},
+        live::{Policy, World, pool, reprice},
+        model::{Problem, Rules, Timing, declared_fields},
+        planning::{after_change, baselines, evaluate, minimax_regret, rationed, solve},
     };
 
     #[pymodule_export]

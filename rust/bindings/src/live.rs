@@ -1,61 +1,119 @@
 //! Repricing and simulation.
 
-use demandshift_core::{self as core, Draws, Policy, Testing};
+use demandshift_core::{
+    self as core, Execution, Figures, Named as _, Repricing, RepricingStatus, Runs,
+};
+use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedStr;
+use pyo3::types::PyDict;
 
-use crate::arrays::{Input, Output, optional};
-use crate::call::{FaultTuple, Threads, fault_tuples, raise, run};
-use crate::problem::Problem;
-use crate::rules::Rules;
+use crate::arrays::{Input, optional};
+use crate::call::{Threads, label, raise, run};
+use crate::model::{Problem, Rules};
+use crate::results::{Named, Output, Space, labels, named, with_faults};
 
-/// The arrays of `core::Repricing`. With `strict`, any fault is raised before the work starts.
+/// Python's `NoiseModel`.
+pub struct Noise(core::NoiseModel);
+
+impl FromPyObject<'_, '_> for Noise {
+    type Error = PyErr;
+
+    fn extract(noise: Borrowed<PyAny>) -> PyResult<Self> {
+        Ok(Self(core::NoiseModel {
+            draws: label("noise", &noise.getattr("draws")?.extract::<PyBackedStr>()?)?,
+            dispersion: noise.getattr("dispersion")?.extract::<Input>()?.0,
+        }))
+    }
+}
+
+/// The columns of `core::Record`.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Record {
+    prices: Input,
+    sales: Input,
+    sold_out: Option<Input>,
+    noise: Noise,
+}
+
+/// With `strict`, any fault is raised before the work starts.
 #[pyfunction]
+#[pyo3(signature = (problem, rules, record, *, strict, threads))]
 pub fn reprice<'py>(
     py: Python<'py>,
     problem: &Problem,
-    record: (Input, Input, Option<Input>, Input),
     rules: Option<&Rules>,
+    record: Record,
     strict: bool,
     threads: Threads,
-) -> PyResult<([Output<'py>; 8], Vec<FaultTuple>)> {
-    let (prices, sales, sold_out, dispersion) = record;
+) -> Named<'py> {
     let record = core::Record {
-        prices: prices.0,
-        sales: sales.0,
-        sold_out: optional(sold_out),
-        dispersion: dispersion.0,
+        prices: record.prices.0,
+        sales: record.sales.0,
+        sold_out: optional(record.sold_out),
+        noise: record.noise.0,
     };
     let problem = &run(py, threads, |_| record.applied_to(&problem.0))?;
     if strict {
         problem.faults().refuse().map_err(raise)?;
     }
-    let mut outputs = Output::several(py, problem.products(), &[])?;
-    outputs[2] = Output::new(py, problem.products(), &[problem.scenarios.len()])?;
-    let [
-        price,
-        change_probability,
-        scenario_probabilities,
-        stock,
-        misfits,
-        returns,
-        unpriced,
-        oversold,
-    ] = outputs.each_mut().map(Output::slice);
-    let advice = core::Repricing {
-        price,
-        change_probability,
-        scenario_probabilities,
-        stock,
-        misfits,
-        returns,
-        unpriced,
-        oversold,
-    };
-    let rules = rules.map(|rules| &rules.0);
+    let mut space =
+        Space::new::<Repricing>(py, problem.products(), &[problem.scenarios.len()], |_| true)?;
+    let (advice, rules) = (space.outputs(), rules.map(|rules| &rules.0));
     let faults = run(py, threads, |execution| {
         core::reprice(problem, &record, rules, advice, execution)
     })?;
-    Ok((outputs, fault_tuples(faults.as_slice())))
+    let results = space.named(py)?;
+    results.set_item(
+        "status",
+        labels::<RepricingStatus>(py, results.get_item("status")?)?,
+    )?;
+    with_faults(results, &faults)
+}
+
+#[pyclass(frozen, module = "demandshift_rs._core")]
+pub struct Policy(core::Policy);
+
+#[pymethods]
+impl Policy {
+    #[staticmethod]
+    fn fixed() -> Self {
+        Self(core::Policy::Fixed)
+    }
+
+    #[staticmethod]
+    fn resolve() -> Self {
+        Self(core::Policy::Resolve)
+    }
+
+    #[staticmethod]
+    fn informed() -> Self {
+        Self(core::Policy::Informed)
+    }
+
+    #[staticmethod]
+    fn bayesian(noise: Noise) -> Self {
+        Self(core::Policy::Bayesian(noise.0))
+    }
+
+    #[staticmethod]
+    #[pyo3(signature = (noise, *, test_every, test_length, separation, threshold))]
+    fn appendix_b(
+        noise: Noise,
+        test_every: Option<u64>,
+        test_length: Option<u64>,
+        separation: Option<f64>,
+        threshold: Option<f64>,
+    ) -> Self {
+        let settings = core::AppendixB {
+            test_every,
+            test_length,
+            separation,
+            threshold,
+        };
+        Self(core::Policy::AppendixB(settings, noise.0))
+    }
 }
 
 /// A true world, with the problem that a seller takes it for.
@@ -65,37 +123,44 @@ pub struct World {
     problem: core::Problem,
 }
 
-/// Python's `AppendixB`.
-#[derive(FromPyObject)]
-struct AppendixB {
-    test_every: Option<u64>,
-    test_length: Option<u64>,
-    separation: Option<f64>,
-    threshold: Option<f64>,
-    dispersion: Input,
+impl World {
+    /// The figures of the runs that `fill` writes, with their `revenues`.
+    fn figures<'py>(
+        &self,
+        py: Python<'py>,
+        bound: Input,
+        threads: Threads,
+        fill: impl FnOnce(&mut Runs, &Execution) -> core::Result<()> + Send,
+    ) -> Named<'py> {
+        let mut space =
+            Space::new::<Runs>(py, self.problem.products(), &[self.world.runs], |_| true)?;
+        let mut runs = space.outputs();
+        let (figures, faults) = run(py, threads, |execution| {
+            fill(&mut runs, execution)?;
+            core::summarise(&self.problem, &self.world, &bound.0, &mut runs)
+        })?;
+        let results = named(py, &figures)?;
+        results.set_item("revenues", space.named(py)?.get_item("revenues")?)?;
+        with_faults(results, &faults)
+    }
 }
 
 #[pymethods]
 impl World {
     #[new]
+    #[pyo3(signature = (problem, *, truth, noise, scale, runs, seed))]
     fn new(
         problem: &Problem,
         truth: &Problem,
-        bernoulli: bool,
-        dispersion: Input,
+        noise: Noise,
         scale: u64,
         runs: usize,
         seed: u64,
     ) -> PyResult<Self> {
-        let draws = if bernoulli {
-            Draws::Bernoulli
-        } else {
-            Draws::Counts
-        };
+        let (truth, noise) = (truth.0.clone(), noise.0);
         let world = core::World {
-            truth: truth.0.clone(),
-            draws,
-            dispersion: dispersion.0,
+            truth,
+            noise,
             scale,
             runs,
             seed,
@@ -108,56 +173,29 @@ impl World {
         Problem(self.problem.clone())
     }
 
+    #[pyo3(signature = (policy, rules, *, bound, threads))]
     fn simulate<'py>(
         &self,
         py: Python<'py>,
-        name: &str,
-        settings: Bound<PyAny>,
+        policy: &Policy,
         rules: Option<&Rules>,
+        bound: Input,
         threads: Threads,
-    ) -> PyResult<[Output<'py>; 4]> {
-        let policy = match name {
-            "fixed" => Policy::Fixed,
-            "resolve" => Policy::Resolve,
-            "informed" => Policy::Informed,
-            "bayesian" => Policy::Bayesian(settings.extract::<Input>()?.0),
-            _ => {
-                let AppendixB {
-                    test_every,
-                    test_length,
-                    separation,
-                    threshold,
-                    dispersion,
-                } = settings.extract()?;
-                Policy::AppendixB(
-                    Testing {
-                        test_every,
-                        test_length,
-                        separation,
-                        threshold,
-                    },
-                    dispersion.0,
-                )
-            }
-        };
-        let mut outputs = Output::several(py, self.problem.products(), &[self.world.runs])?;
-        let (slices, rules) = (
-            outputs.each_mut().map(Output::slice),
-            rules.map(|rules| &rules.0),
-        );
-        run(py, threads, |execution| {
+    ) -> Named<'py> {
+        let rules = rules.map(|rules| &rules.0);
+        self.figures(py, bound, threads, |runs, execution| {
             core::simulate(
                 &self.problem,
                 &self.world,
-                &policy,
+                &policy.0,
                 rules,
-                slices,
+                runs,
                 execution,
             )
-        })?;
-        Ok(outputs)
+        })
     }
 
+    #[pyo3(signature = (period, *, prices, stock, threads))]
     fn sell<'py>(
         &self,
         py: Python<'py>,
@@ -167,17 +205,48 @@ impl World {
         threads: Threads,
     ) -> PyResult<Output<'py>> {
         let mut output = Output::new(py, self.problem.products(), &[self.world.runs])?;
-        let sales = output.slice();
+        let (offer, sales) = ([&prices.0, &stock.0], output.slice());
         run(py, threads, |execution| {
-            core::sell(
-                &self.problem,
-                &self.world,
-                period,
-                [&prices.0, &stock.0],
-                sales,
-                execution,
-            )
+            core::sell(&self.problem, &self.world, period, offer, sales, execution)
         })?;
         Ok(output)
     }
+
+    #[pyo3(signature = (*, prices, sales, bound, threads))]
+    fn settle<'py>(
+        &self,
+        py: Python<'py>,
+        prices: Input,
+        sales: Input,
+        bound: Input,
+        threads: Threads,
+    ) -> Named<'py> {
+        self.figures(py, bound, threads, |runs, execution| {
+            core::settle(
+                &self.problem,
+                &self.world,
+                [&prices.0, &sales.0],
+                runs,
+                execution,
+            )
+        })
+    }
+}
+
+/// Products as one, from their columns of figures with their `stock` and flattened `revenues`.
+#[pyfunction]
+pub fn pool<'py>(py: Python<'py>, columns: &Bound<'py, PyDict>) -> Named<'py> {
+    let column = |name: &str| -> PyResult<Vec<f64>> {
+        let values: PyReadonlyArray1<f64> = columns.as_any().get_item(name)?.extract()?;
+        Ok(values.as_array().to_vec())
+    };
+    let fields = Figures::NAMES.iter().map(|name| column(name));
+    let (fields, stock) = (fields.collect::<PyResult<Vec<_>>>()?, column("stock")?);
+    let figures: Vec<_> = (0..stock.len())
+        .map(|row| Figures::of(|i| fields[i][row]))
+        .collect();
+    let (whole, revenues) = core::pool(&figures, &stock, &column("revenues")?);
+    let results = named(py, &[whole])?;
+    results.set_item("revenues", PyArray1::from_vec(py, revenues))?;
+    Ok(results)
 }

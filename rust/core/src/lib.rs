@@ -6,53 +6,40 @@
 //! in this crate refer to it.
 //!
 //! Every entry point takes a [`Problem`], which is a whole catalogue, and an [`Execution`].
+//! Each module below uses only those above it.
 
 #[macro_use]
-mod simd;
+mod base;
 
-mod baselines;
-mod batch;
-mod column;
-mod curves;
-mod direction;
-mod error;
-mod evaluate;
-mod fit;
-pub mod history;
-mod ladder;
-pub mod learning;
-pub mod limits;
+mod model;
+
+mod planning;
+
 mod live;
-mod noise;
-mod parallel;
-mod postchange;
-mod prior;
-mod problem;
-mod record;
-mod regret;
-mod rho;
-mod search;
-mod season;
-mod solver;
 
-pub use baselines::baselines;
-pub use column::Column;
-pub use curves::{Curves, Family, Quantity};
-pub use direction::direction;
-pub use error::{Error, Fault, Faults, Result};
-pub use evaluate::{evaluate, rationed};
-pub use fit::{Control, FIT_FIELDS, FitStatus, History, fit};
-pub use ladder::{
-    Rules, after_change_on_ladder, baselines_on_ladder, check_rules, solve_on_ladder,
-};
-pub use live::{Draws, Policy, Record, Repricing, Testing, World, reprice, sell, simulate};
-pub use parallel::Execution;
-pub use postchange::{Postchange, postchange};
-pub use prior::{Prior, Timing};
-pub use problem::{Inputs, Problem};
-pub use record::Named;
-use record::record;
-pub use regret::{Regrets, Unknown, minimax_regret};
-pub use rho::rho;
-pub use simd::Level;
-pub use solver::{Plan, solve};
+pub mod history;
+
+pub mod learning;
+
+pub use base::column::Column;
+pub use base::error::{Error, Fault, Faults, Result};
+pub use base::parallel::Execution;
+pub use base::simd::Level;
+pub use base::{Extent, Label, Named, Outputs, limits};
+pub use learning::fit::{Control, Estimate, FitStatus, Observations, fit};
+pub use live::{AppendixB, Figures, Policy, Record, Repricing, RepricingStatus, Runs, World};
+pub use live::{pool, reprice, sell, settle, simulate, summarise};
+pub use model::curves::{Curves, Family, Quantity};
+pub use model::direction::{Direction, direction};
+pub use model::fields::{Field, Numbers, Rules};
+pub use model::noise::{Draws, NoiseModel};
+pub use model::postchange::{Postchange, postchange};
+pub use model::prior::{Prior, Timing};
+pub use model::problem::{Inputs, Problem};
+pub use model::rho::rho;
+pub use planning::baselines::{Baselines, baselines};
+pub use planning::evaluate::{evaluate, rationed};
+pub use planning::ladder::{AfterChange, after_change_on_ladder, baselines_on_ladder};
+pub use planning::ladder::{check_rules, solve_on_ladder};
+pub use planning::regret::{Regrets, Unknown, minimax_regret};
+pub use planning::solver::{Plan, solve};

@@ -2,8 +2,11 @@
 
 mod list_price;
 
-use crate::error::refuse;
+use crate::base::error::refuse;
 use crate::{Execution, Result, limits};
+
+/// A product that sells this many units in a period is unlikely to sell none by chance.
+const BRISK: f64 = 5.0;
 
 /// The columns of an export, in any order of rows.
 pub struct Rows<'a> {
@@ -144,6 +147,55 @@ impl Export {
         })
     }
 
+    /// A period's units from its `lines`, and whether they are only a lower bound. Where the product
+    /// was on sale on some of the period's dates only, those stand for the rest.
+    fn demand(&self, lines: &[Line], periods: &Periods, is_first: bool) -> (f64, bool) {
+        let marked = |line: &Line| self.sold_out.get(line.row as usize) == Some(&true);
+        let (sales, sold_out) = (
+            lines.iter().map(|line| line.sales).sum(),
+            lines.iter().any(marked),
+        );
+        if periods.net || (periods.lines && !sold_out && !is_first) {
+            return (sales, sold_out);
+        }
+        let (first, period) = (
+            lines[0].date as usize,
+            periods.of_date[lines[0].date as usize],
+        );
+        let before = periods.of_date[..first]
+            .iter()
+            .rev()
+            .take_while(|&&x| x == period)
+            .count();
+        let after = periods.of_date[first..]
+            .iter()
+            .take_while(|&&x| x == period)
+            .count();
+        let days = lines.chunk_by(|a, b| a.date == b.date);
+        let empty = days.clone().filter(|day| day.iter().any(marked));
+        let launched = is_first && period > 0 && sales >= 2.0 * BRISK;
+        let offered = match periods.lines {
+            true => after + if launched { 0 } else { before },
+            false => days.count(),
+        };
+        match offered - empty.clone().count() {
+            0 => (sales, true),
+            open if open == before + after => (sales, false),
+            open => {
+                let whole = sales - empty.flatten().map(|line| line.sales).sum::<f64>();
+                let scaled = whole * (before + after) as f64 / open as f64;
+                (
+                    sales.max(if sales.fract() == 0.0 {
+                        scaled.round()
+                    } else {
+                        scaled
+                    }),
+                    false,
+                )
+            }
+        }
+    }
+
     fn series(&self, product: usize, periods: &Periods) -> Series {
         let period_of = |line: &Line| periods.of_date[line.date as usize];
         let mut lines = self.lines[self.starts[product]..self.starts[product + 1]].to_vec();
@@ -164,6 +216,9 @@ impl Export {
         series.off_list = shelf.off_list;
         series.last_price = shelf.last;
 
+        let sold: f64 = lines.iter().map(|line| line.sales).sum();
+        let brisk = sold >= BRISK * shelf.by_period.len() as f64;
+
         // Nothing is known before the first price, and nothing is a zero before the first sale.
         let mut price = f64::NAN;
         let mut posted = shelf.by_period.iter().peekable();
@@ -175,15 +230,16 @@ impl Export {
             if let Some(posted) = posted.next_if(|posted| posted.0 == period) {
                 price = posted.1;
             }
-            let sales = group.iter().map(|line| line.sales).sum();
-            let marked = |line: &Line| self.sold_out.get(line.row as usize) == Some(&true);
+            let (sales, sold_out) = self.demand(group, periods, series.records.is_empty());
             let mut record = Record {
                 period,
-                sold_out: group.iter().any(marked),
+                sold_out,
                 price,
                 sales,
             };
-            if sales != 0.0 || (price > 0.0 && periods.cover[period as usize] > 0.0) {
+            // No sale at no price is a zero only of a slow seller. Any other was not on sale.
+            let unlisted = brisk && group.iter().all(|line| line.price == 0.0);
+            if sales != 0.0 || (price > 0.0 && periods.cover[period as usize] > 0.0 && !unlisted) {
                 series.records.push(record);
                 let means = self.controls.iter().map(|values| mean_over(group, values));
                 series.controls.extend(means);

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::hedge;
 use super::level::compound;
-use crate::batch::Group;
-use crate::curves::{AnyCurve, Curve, Terms};
-use crate::noise::{DISPERSION, MEANS, Noise};
-use crate::season::Product;
+use crate::base::lanes::Lanes;
+use crate::model::curves::{AnyCurve, Curve, Terms};
+use crate::model::noise::{MEANS, Noise, NoiseModel};
+use crate::model::season::Product;
 use crate::{Column, Curves, Execution, Faults, Inputs, Plan, Problem, Result, Rules};
 
 /// How unsure each product's demand is. See [`super::Statement`] for the fields.
@@ -26,7 +26,7 @@ pub struct Doubts {
     pub inelastic: Column,
 }
 
-crate::record! {
+record! {
     /// One product's advice. The totals are for the plan's prices, were they all kept to.
     pub struct Advice {
         /// For the next period: a rung, or whole cents within the bounds.
@@ -68,7 +68,7 @@ impl Doubts {
             salvage: market.salvage,
             bounds: None,
         };
-        let free = AnyCurve::<f64>::load(&problem.demand, &Group::only(product), &terms);
+        let free = AnyCurve::<f64>::load(&problem.demand, &Lanes::only(product), &terms);
         let rate = market.rate(even);
         let margin = free.price(&rate) - market.salvage;
         let z = margin / (margin - free.marginal_revenue(&rate).value).max(1e-9 * margin.abs());
@@ -133,7 +133,7 @@ impl Doubts {
             expected_sales: first,
             expected_sales_low: low.min(first),
             expected_sales_high: high.max(first),
-            expected_revenue: revenue + market.salvage * (market.stock - sold),
+            expected_revenue: market.revenue_from(market.stock - sold, revenue),
             expected_sell_through: (sold / market.stock).min(1.0),
             demand_share: season.calendar.left[0]
                 * market.today.curve.sales(self.last_price.get(product))
@@ -151,7 +151,7 @@ pub fn advise(
     ending: Option<f64>,
     execution: &Execution,
 ) -> Result<(Vec<Advice>, Faults)> {
-    let checker = problem.check_arguments(&[("dispersion", &doubts.lumps, DISPERSION)])?;
+    let checker = NoiseModel::counts(doubts.lumps.clone()).check(problem)?;
     let problem = &problem.with_checks(checker);
     let (count, periods) = (problem.count(), problem.periods);
     let mut factors = vec![1.0; count];
@@ -162,7 +162,7 @@ pub fn advise(
         |mut task, _| {
             let mut slot = None;
             for product in problem.valid(task.products) {
-                let season = Product::load(&mut slot, problem, &Group::only(product));
+                let season = Product::load(&mut slot, problem, &Lanes::only(product));
                 task.outputs[0].write(product, [doubts.hedge(problem, season, product)]);
             }
             Ok(())
@@ -207,7 +207,7 @@ pub fn advise(
             return Advice::BLANK;
         }
         let mut slot = None;
-        let season = Product::load(&mut slot, problem, &Group::only(product));
+        let season = Product::load(&mut slot, problem, &Lanes::only(product));
         let mut path = prices[product * periods..][..periods].to_vec();
         if binding.is_none() {
             let allowed = problem.allowed_prices(product);

@@ -8,15 +8,17 @@ use std::sync::Arc;
 
 use super::level::{Step, Track};
 use super::{Doubts, Outlook, Products, Shop, Statement, advise};
+use crate::base::parallel::Stop;
 use crate::history::{History, Record};
-use crate::{Column, Curves, Execution, Family, Inputs, Prior, Problem, Result, Timing};
+use crate::live::play::{Demand, Moment, Sale, Seller, play};
+use crate::{Column, Curves, Execution, Family, Inputs, Numbers, Prior, Problem, Result, Timing};
 
 /// The weight of the latest period in the rival that smooths.
 const SMOOTHING: f64 = 0.2;
 /// The periods whose mean the rival that averages goes by.
 const QUARTER: usize = 13;
 
-crate::record! {
+record! {
     /// One method's sums over products and periods.
     pub struct Score {
         /// The forecasts made.
@@ -56,24 +58,32 @@ impl Season<'_> {
         self.outlook.response.ln_factor(price).exp()
     }
 
-    /// What the stock earns if each period's price is set by `policy(left, level, periods)`.
-    fn play(&self, policy: impl Fn(f64, f64, f64) -> f64) -> f64 {
-        let (mut left, mut level, mut revenue) = (self.opening, self.smoothed, 0.0);
-        for (t, &demand) in self.demand.iter().enumerate() {
-            let price = policy(left, level, (self.demand.len() - t) as f64);
-            let sold = (demand * self.response(price)).min(left);
-            (left, revenue) = (left - sold, revenue + price * sold);
-            level += SMOOTHING * (demand - level);
-        }
-        revenue
-    }
-
     /// The price in the range that earns most from `stock`, if `demand` is all that is to come.
     fn best_price(&self, stock: f64, demand: f64) -> f64 {
         let earned = |price: f64| price * (demand * self.response(price)).min(stock);
-        let mut search = crate::search::Search::new(self.range[1], earned(self.range[1]));
+        let mut search = crate::base::search::Search::new(self.range[1], earned(self.range[1]));
         search.refine((self.range[0], self.range[1]), 24, earned);
         search.best
+    }
+}
+
+impl Demand for Season<'_> {
+    fn demand(&self, t: usize, price: f64, _: u64, _: u64) -> Result<f64> {
+        Ok(self.demand[t] * self.response(price))
+    }
+}
+
+/// A seller who smooths the level, and posts the best price for the stock left.
+struct Smoother<'a>(&'a Season<'a>, f64);
+
+impl Seller for Smoother<'_> {
+    fn decide(&mut self, now: &Moment, _: &mut Stop) -> Result<(f64, u64)> {
+        let periods = (self.0.demand.len() - now.period) as f64;
+        Ok((self.0.best_price(now.stock, self.1 * periods), 1))
+    }
+
+    fn observe(&mut self, _: &Moment, sale: &Sale) {
+        self.1 += SMOOTHING * (sale.units / self.0.response(sale.price) - self.1);
     }
 }
 
@@ -149,7 +159,7 @@ fn judge<'a>(
         smoothed: smoothed(before.map(at_reference)),
         range: [
             seen.lowest_price * (1.0 - margin),
-            seen.usual_high * (1.0 + margin),
+            seen.usual_high.max(seen.last_price) * (1.0 + margin),
         ],
         stock: opening,
         opening,
@@ -195,7 +205,6 @@ fn advised(
         .iter()
         .flat_map(|x| (period..period + left).map(|t| shop.season(&x.outlook, t as i64)));
     let problem = Problem::new(Inputs {
-        stock: column(&|i| seasons[i].stock),
         periods: left,
         scenarios: shifted.collect::<Result<_>>()?,
         demand: Arc::new(demand),
@@ -207,10 +216,12 @@ fn advised(
                 2,
             )),
         },
-        traffic: Some(Column::new(traffic.collect(), Some(seasons.len()), left)),
-        salvage: 0.0.into(),
-        min_price: Some(column(&|i| seasons[i].range[0])),
-        max_price: Some(column(&|i| seasons[i].range[1])),
+        numbers: Numbers {
+            traffic: Some(Column::new(traffic.collect(), Some(seasons.len()), left)),
+            min_price: Some(column(&|i| seasons[i].range[0])),
+            max_price: Some(column(&|i| seasons[i].range[1])),
+            ..Numbers::new(|name| (name == "stock").then(|| column(&|i| seasons[i].stock)))?
+        },
     })?;
     let doubts = Doubts {
         lumps: column(&|i| stated[i].lumps),
@@ -255,11 +266,24 @@ pub fn backtest(
         .iter_mut()
         .for_each(|score| score.covered = f64::NAN);
     total[3].revenue = f64::NAN;
-    for season in &seasons {
-        total[1].revenue +=
-            season.play(|left, level, periods| season.best_price(left, level * periods));
-        let fixed = season.best_price(season.opening, season.smoothed * season.demand.len() as f64);
-        total[2].revenue += season.play(|_, _, _| fixed);
+    let rivals = execution.map_with(
+        seasons.len(),
+        20_000,
+        || (),
+        |(), index, stop| {
+            let (season, periods) = (&*seasons[index], seasons[index].demand.len());
+            let mut earned =
+                |seller: &mut dyn Seller| play(seller, season, (periods, 1), season.opening, stop);
+            let mut fixed = season.best_price(season.opening, season.smoothed * periods as f64);
+            Ok([
+                earned(&mut Smoother(season, season.smoothed))?,
+                earned(&mut fixed)?,
+            ])
+        },
+    )?;
+    for [smoothing, fixed] in rivals {
+        total[1].revenue += smoothing.takings;
+        total[2].revenue += fixed.takings;
     }
 
     let (first, end) = (past.history.cover.len(), whole.cover.len());

@@ -20,8 +20,8 @@
 
 use std::sync::OnceLock;
 
-use crate::noise::Noise;
-use crate::search::Search;
+use crate::base::search::Search;
+use crate::model::noise::Noise;
 
 /// The grid of z: its first point, spacing and length.
 const GRID: (f64, f64, usize) = (-1.5, 0.25, 39);

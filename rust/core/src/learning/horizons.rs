@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::level::{Dynamics, ESTIMATES, Track, compound};
 use super::response::dot;
 use super::tuning::Course;
-use crate::noise::Noise;
+use crate::model::noise::Noise;
 use crate::{Execution, Result};
 
 /// The last of the distances ahead, in periods, that share their weights. The last goes on for ever.

@@ -8,7 +8,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::live::filter::{Filter, Observation, States};
-use crate::noise::Noise;
+use crate::model::noise::Noise;
 
 /// The most of a recent jump that counts as settled a period later.
 const SETTLING: f64 = 0.2;

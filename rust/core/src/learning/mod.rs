@@ -11,9 +11,13 @@
 //! | `seasons` | The seasonality that products share |
 //! | `level`, `tuning` | Today's level, and how it drifts and jumps: the paper's prior |
 //! | `horizons` | The level further ahead, and the width of the intervals |
+//!
+//! `advice` turns that into prices, and `backtest` judges it. `fit` is the plain alternative: one
+//! product at a time, with a level that does not move.
 
 mod advice;
 mod backtest;
+pub(crate) mod fit;
 mod hedge;
 mod horizons;
 mod level;

@@ -5,13 +5,16 @@ use serde::{Deserialize, Serialize};
 use super::level::{ESTIMATES, Roughness, Track, compound};
 use super::response::{Response, dot, effect, standardised};
 use super::{Explained, Products, Shop, Slope};
-use crate::noise::Noise;
+use crate::model::noise::Noise;
 use crate::{Execution, Family, Result};
 
 /// A jump within so many periods of the end is recent.
 pub const RECENT: u32 = 8;
 /// The full price is found in so many of the last periods.
 const FULL_PRICE_PERIODS: u32 = 26;
+
+/// A price beyond the mean by this factor is not a usual one, however often it was seen.
+const MOST_RAISE: f64 = 1.5;
 
 /// What is known of one product.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -34,7 +37,7 @@ pub struct Outlook {
     facts: Statement,
 }
 
-crate::record! {
+record! {
     /// An outlook in the terms of a catalogue's row.
     #[derive(Serialize, Deserialize)]
     pub struct Statement {
@@ -82,12 +85,14 @@ crate::record! {
         held_for,
         /// The periods since the last sale.
         idle,
+        /// The share of the last [`RECENT`] records that sold out.
+        sold_out,
         /// The periods with a record.
         rows,
     }
 }
 
-crate::record! {
+record! {
     /// Sales in one period.
     pub struct Forecast {
         /// Their mean.
@@ -170,6 +175,7 @@ impl Shop {
             .iter()
             .rfind(|x| x.price != series.last_price);
         let sold = records.iter().rfind(|record| record.sales > 0.0);
+        let recent = &records[records.len().saturating_sub(RECENT as usize)..];
         let facts = Statement {
             elasticity: -response.elasticity,
             elasticity_se: theta.variance[0].sqrt(),
@@ -179,12 +185,13 @@ impl Shop {
             mean_price: response.price,
             lowest_price: prices(0).fold(f64::MAX, f64::min),
             highest_price: prices(0).fold(0.0, f64::max),
-            usual_high: high(0),
+            usual_high: high(0).min(MOST_RAISE * response.price),
             full_price: high(last.period.saturating_sub(FULL_PRICE_PERIODS)),
             last_price: series.last_price,
             held_for: f64::from(next - changed.map_or(records[0].period, |x| x.period + 1)),
             idle: f64::from(next - sold.map_or(0, |x| x.period + 1)),
             rows: records.len() as f64,
+            sold_out: recent.iter().filter(|x| x.sold_out).count() as f64 / recent.len() as f64,
             ..Statement::BLANK
         };
         let effects = design

@@ -8,7 +8,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::response::{Design, Evidence, dot};
-use crate::fit::regression::Normal;
+use crate::base::regression::Normal;
 
 /// The elasticity that is assumed until the history says otherwise.
 pub const ASSUMED_ELASTICITY: f64 = 2.0;

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::scatter::{Fitted, Scatter, ScatterLine};
 use crate::Family;
 use crate::history::{Record, Series, median};
-use crate::noise::Noise;
+use crate::model::noise::Noise;
 
 /// The weight of a period in its neighbour's level.
 const NEIGHBOUR: f64 = 0.9;
@@ -255,6 +255,21 @@ impl Design {
         for column in 0..size {
             let local = self.nearby(&informed, |t| self.regressors[t * size + column]);
             (0..count).for_each(|t| centred[t * size + column] -= local[t]);
+        }
+
+        // A steady trend is the level's too, or a season's markdowns would seem to lose sales.
+        let time = |t: usize| f64::from(self.records[t].period);
+        let mut trend = self.nearby(&informed, time);
+        (0..count).for_each(|t| trend[t] = time(t) - trend[t]);
+        let along = |values: &dyn Fn(usize) -> f64| {
+            (0..count)
+                .map(|t| informed[t] * trend[t] * values(t))
+                .sum::<f64>()
+        };
+        let length = along(&|t| trend[t]).max(1e-300);
+        for column in 0..size {
+            let share = along(&|t| centred[t * size + column]) / length;
+            (0..count).for_each(|t| centred[t * size + column] -= share * trend[t]);
         }
 
         let residual = |t: usize| (demand[t] / means[t] - 1.0) * weights[t].sqrt();

@@ -5,7 +5,7 @@
 //! only each period's score.
 
 use super::level::{Dynamics, Jump, Roughness, Step, Track};
-use crate::fit::regression::Normal;
+use crate::base::regression::Normal;
 use crate::{Execution, Result};
 
 const SIZE: usize = 12;

@@ -4,10 +4,10 @@
 //! leaves K + 1 states: having changed to each scenario, and not having changed.
 
 use super::filter::{Filter, Observation, States};
-use crate::curves::Curve;
-use crate::noise::Noise;
-use crate::season::{Market, Mix, Odds};
-use crate::simd::Real;
+use crate::base::simd::Real;
+use crate::model::curves::Curve;
+use crate::model::noise::Noise;
+use crate::model::season::{Market, Mix, Odds};
 
 /// A price that was posted, and what came of it.
 pub(super) struct Trade<V: Real> {

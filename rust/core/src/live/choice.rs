@@ -5,11 +5,11 @@
 //! others. Instead the price maximises this period's expected revenue plus the expected value of
 //! the stock that it leaves, each regime valuing that stock as if it were then revealed.
 
-use crate::curves::Curve;
-use crate::search::Search;
-use crate::season::Season;
-use crate::simd::Real;
-use crate::solver::Path;
+use crate::base::search::Search;
+use crate::base::simd::Real;
+use crate::model::curves::Curve;
+use crate::model::season::Season;
+use crate::planning::solver::Path;
 
 /// Golden-section steps between the lowest and the highest of the regimes' prices.
 const REFINEMENTS: usize = 16;

@@ -12,8 +12,8 @@
 //! - A sale that a state calls impossible counts for [`IMPOSSIBLE`].
 //! - Sales that fit no state are weighed as if they were noisy enough to just fit the nearest.
 
-use crate::noise::{MEANS, Noise};
-use crate::simd::{Mask, Real, TINY};
+use crate::base::simd::{Mask, Real, TINY};
+use crate::model::noise::{MEANS, Noise};
 
 /// In nats: odds of 10¹³ to 1.
 const MOST_EVIDENCE: f64 = 30.0;

@@ -1,21 +1,24 @@
 //! Pricing when the change is not announced, and only noisy sales are seen.
 
+mod appendix_b;
 mod belief;
 mod choice;
+mod figures;
 pub(crate) mod filter;
+pub(crate) mod play;
 mod policies;
 mod reprice;
 mod simulate;
-mod testing;
 mod world;
 
+pub use appendix_b::AppendixB;
+pub use figures::{Figures, pool, summarise};
 pub use policies::Policy;
-pub use reprice::{Record, Repricing, reprice};
-pub use simulate::{sell, simulate};
-pub use testing::Testing;
-pub use world::{Draws, World};
+pub use reprice::{Record, Repricing, RepricingStatus, reprice};
+pub use simulate::{Runs, sell, settle, simulate};
+pub use world::World;
 
-use crate::ladder::View;
+use crate::planning::ladder::View;
 
 /// The regimes of a [`belief::Belief`] as views on a ladder, with their chances.
 fn views(chances: &[f64]) -> impl Iterator<Item = (View, f64)> + Clone {

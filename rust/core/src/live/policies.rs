@@ -2,15 +2,17 @@
 
 use super::belief::{Belief, Trade};
 use super::choice::{best_price, planned_price};
-use super::{Testing, views};
-use crate::batch::Group;
-use crate::curves::Curve;
-use crate::ladder::{Bounds, State, View};
-use crate::parallel::Stop;
-use crate::season::Season;
-use crate::simd::Real;
-use crate::solver::Path;
-use crate::{Column, Problem, Result};
+use super::play::{Moment, Sale, Seller};
+use super::{AppendixB, views};
+use crate::base::lanes::Lanes;
+use crate::base::parallel::Stop;
+use crate::base::simd::Real;
+use crate::model::curves::Curve;
+use crate::model::rules::State;
+use crate::model::season::Season;
+use crate::planning::ladder::{Bounds, View};
+use crate::planning::solver::Path;
+use crate::{NoiseModel, Problem, Result};
 
 /// A way to price a season.
 #[derive(Debug, Clone)]
@@ -19,51 +21,12 @@ pub enum Policy {
     Fixed,
     /// The best price for the stock left, as if today's demand would last.
     Resolve,
-    /// Appendix B, believing in this dispersion.
-    AppendixB(Testing, Column),
-    /// What [`crate::reprice`] advises, believing in this dispersion.
-    Bayesian(Column),
+    /// Appendix B, believing in this noise.
+    AppendixB(AppendixB, NoiseModel),
+    /// What [`crate::reprice`] advises, believing in this noise.
+    Bayesian(NoiseModel),
     /// Knows the true prior, and is told of the change as it comes.
     Informed,
-}
-
-/// Where a season stands.
-pub(super) struct Moment {
-    pub period: usize,
-    pub step: u64,
-    pub stock: f64,
-    /// The scenario in force. Only [`Policy::Informed`] looks.
-    pub scenario: Option<usize>,
-}
-
-/// What came of a price.
-pub(super) struct Sale {
-    pub price: f64,
-    pub steps: u64,
-    pub units: f64,
-    pub sold_out: bool,
-}
-
-pub(super) trait Seller {
-    /// Starts a season.
-    fn open(&mut self) {}
-
-    /// The price, and for how many steps. The end of a period cuts them short.
-    fn decide(&mut self, now: &Moment, stop: &mut Stop) -> Result<(f64, u64)>;
-
-    fn observe(&mut self, _now: &Moment, _sale: &Sale) {}
-
-    /// Whether it takes demand to have changed.
-    fn suspects(&mut self) -> bool {
-        false
-    }
-}
-
-/// One price throughout.
-impl Seller for f64 {
-    fn decide(&mut self, _: &Moment, _: &mut Stop) -> Result<(f64, u64)> {
-        Ok((*self, u64::MAX))
-    }
 }
 
 /// The share of the period that is still to come.
@@ -97,7 +60,7 @@ pub(super) enum Knowledge {
 /// A seller who solves again at every review: √n times a period at the scale n.
 pub(super) struct Resolver<'a, C> {
     pub problem: &'a Problem,
-    pub group: &'a Group,
+    pub lanes: &'a Lanes,
     pub season: &'a Season<f64, C>,
     pub scale: u64,
     pub knowledge: Knowledge,
@@ -146,7 +109,7 @@ impl<C: Curve<f64>> Seller for Resolver<'_, C> {
                 if !now.step.is_multiple_of(self.scale) {
                     self.rest.shorten_first(share_left(now, self.scale));
                 }
-                self.path.solve(self.problem, self.group, self.rest, stop)?;
+                self.path.solve(self.problem, self.lanes, self.rest, stop)?;
                 match chances {
                     Some(chances) => best_price(self.rest, &self.path, chances),
                     None => planned_price(self.rest, &self.path),

@@ -3,16 +3,16 @@
 use super::belief::{Belief, Trade};
 use super::choice::best_price;
 use super::views;
-use crate::batch::{Group, Job};
-use crate::curves::Curve;
-use crate::error::{Rule, refuse};
-use crate::ladder::{Bounds, View};
-use crate::noise::{DISPERSION, Noise};
-use crate::parallel::{Stop, Task};
-use crate::season::{Odds, Product, Season};
-use crate::simd::{Real, TINY};
-use crate::solver::{Path, flag_overflows};
-use crate::{Column, Execution, Faults, Problem, Result, Rules};
+use crate::base::error::{Rule, refuse};
+use crate::base::lanes::Lanes;
+use crate::base::parallel::{Stop, Task};
+use crate::base::simd::{Real, TINY};
+use crate::model::curves::Curve;
+use crate::model::jobs::Job;
+use crate::model::season::{Odds, Product, Season};
+use crate::planning::ladder::{Bounds, View};
+use crate::planning::solver::{Path, flag_overflows};
+use crate::{Column, Execution, Faults, Label, NoiseModel, Outputs, Problem, Result, Rules};
 
 /// Sales within this share of the stock have cleared it.
 const ROUNDING: f64 = 1e-9;
@@ -26,28 +26,48 @@ pub struct Record {
     pub sales: Column,
     /// 1 where the shelf ran empty. A period that clears the stock needs no mark.
     pub sold_out: Option<Column>,
-    /// The variance of a period's sales over their mean; 1 or less is Poisson.
-    pub dispersion: Column,
+    /// How sales are believed to vary.
+    pub noise: NoiseModel,
 }
 
-/// Where the advice is written, a row a product in each.
-pub struct Repricing<'a> {
-    /// The next price. Where there is nothing left to price, the last one charged.
-    pub price: &'a mut [f64],
-    /// The chance that demand has changed by the last period recorded.
-    pub change_probability: &'a mut [f64],
-    /// The chance that it has changed to each scenario.
-    pub scenario_probabilities: &'a mut [f64],
-    /// The stock left.
-    pub stock: &'a mut [f64],
-    /// How many periods fit no regime.
-    pub misfits: &'a mut [f64],
-    /// How many had net returns.
-    pub returns: &'a mut [f64],
-    /// How many had no sale at no price.
-    pub unpriced: &'a mut [f64],
-    /// The units sold beyond the stock.
-    pub oversold: &'a mut [f64],
+labels! {
+    /// What became of a product.
+    pub enum RepricingStatus {
+        /// Post its price.
+        Ok = "ok",
+        /// Post it, but some periods fit no regime.
+        Misfit = "misfit",
+        /// No stock is left.
+        SoldOut = "sold_out",
+        /// No period is left.
+        Finished = "finished",
+        /// It has a fault.
+        Invalid = "invalid",
+    }
+}
+
+outputs! {
+    /// Where the advice is written.
+    pub struct Repricing[9] in RepricingRows {
+        /// The code of a [`RepricingStatus`], or NaN for a product with a fault.
+        status: One,
+        /// The next price. Where there is nothing left to price, the last one charged.
+        price: One,
+        /// The stock left.
+        stock: One,
+        /// The chance that demand has changed by the last period recorded.
+        change_probability: One,
+        /// The chance that it has changed to each scenario.
+        scenario_probabilities: Row,
+        /// How many periods fit no regime.
+        misfits: One,
+        /// How many had net returns.
+        returns: One,
+        /// How many had no sale at no price.
+        unpriced: One,
+        /// The units sold beyond the stock.
+        oversold: One,
+    }
 }
 
 impl Record {
@@ -68,13 +88,13 @@ impl Record {
                 &self.sales,
                 Rule::new(-1e200, f64::MAX, "a finite number").or_missing(),
             ),
-            ("dispersion", &self.dispersion, DISPERSION),
         ];
         if let Some(sold_out) = &self.sold_out {
             sold_out.expect_width("sold_out", elapsed, "one a price")?;
-            arguments.push(("sold_out", sold_out, Rule::new(0.0, 1.0, "true or false")));
+            arguments.push(("sold_out", sold_out, Rule::FLAG));
         }
-        let mut checker = problem.check_arguments(&arguments)?;
+        let problem = &problem.with_checks(problem.check_arguments(&arguments)?);
+        let mut checker = self.noise.check(problem)?;
         checker.each(&[&self.prices, &self.sales], |product| {
             let mut periods = self.prices.row(product).iter().zip(self.sales.row(product));
             let t = periods.position(|(price, &sales)| price.is_nan() && sales > 0.0)?;
@@ -98,20 +118,19 @@ impl Reprice<'_> {
         &self,
         season: &Season<V, C>,
         prior: &Odds<V>,
-        group: &Group,
+        lanes: &Lanes,
         stop: &mut Stop,
     ) -> Result<(Belief<V>, V, V)> {
         compiled!(V, {
             let (record, market) = (self.record, &season.market);
             let least = market.stock * ROUNDING;
-            let noise = Noise::new(record.dispersion.gather(group, 0));
-            let mut belief = Belief::new(market.scenarios.len(), noise);
+            let mut belief = Belief::new(market.scenarios.len(), record.noise.of(lanes));
             let (mut stock, mut misfits) = (market.stock, V::zero());
             // The chance of selling out is a long sum.
             let work = market.scenarios.len() * if record.sold_out.is_some() { 1_000 } else { 1 };
             for t in 0..record.prices.width() {
-                let sales: V = record.sales.gather(group, t);
-                let price: V = record.prices.gather(group, t);
+                let sales: V = record.sales.gather(lanes, t);
+                let price: V = record.prices.gather(lanes, t);
                 let (change, price) = (
                     sales.only(sales.abs().positive()),
                     price.only(price.positive()),
@@ -122,7 +141,7 @@ impl Reprice<'_> {
                 stock = stock - change;
                 let mut sold_out = !stock.above(least);
                 if let Some(marks) = &record.sold_out {
-                    sold_out = sold_out | marks.gather::<V>(group, t).positive();
+                    sold_out = sold_out | marks.gather::<V>(lanes, t).positive();
                 }
                 let seen = Trade {
                     price,
@@ -147,11 +166,11 @@ impl Reprice<'_> {
         chances: &[f64],
         stop: &mut Stop,
     ) -> Result<f64> {
-        let (group, history) = (Group::only(product), self.record.prices.row(product));
+        let (lanes, history) = (Lanes::only(product), self.record.prices.row(product));
         let (mut whole, mut rest) = (None, None);
-        let rest = Product::load(&mut rest, self.problem, &group);
+        let rest = Product::load(&mut rest, self.problem, &lanes);
         rest.resume(
-            Product::load(&mut whole, self.problem, &group),
+            Product::load(&mut whole, self.problem, &lanes),
             history.len(),
             stock,
         );
@@ -167,7 +186,7 @@ impl Reprice<'_> {
     }
 }
 
-impl Job<8> for Reprice<'_> {
+impl Job<9> for Reprice<'_> {
     fn problem(&self) -> &Problem {
         self.problem
     }
@@ -176,28 +195,29 @@ impl Job<8> for Reprice<'_> {
         self.problem.sweep_cost() * self.rules.map_or(4, |rules| 100 * rules.ladder.width())
     }
 
-    fn run<V: Real, C: Curve<V>>(&self, mut task: Task<8>, stop: &mut Stop) -> Result<()> {
+    fn run<V: Real, C: Curve<V>>(&self, mut task: Task<9>, stop: &mut Stop) -> Result<()> {
         let (problem, elapsed) = (self.problem, self.record.prices.width());
-        let [
+        let RepricingRows {
+            status,
             price,
-            changed,
-            scenarios,
             stock,
+            change_probability: changed,
+            scenario_probabilities: scenarios,
             misfits,
             returns,
             unpriced,
             oversold,
-        ] = &mut task.outputs;
+        } = RepricingRows::of(&mut task.outputs);
         let (mut whole, mut rest, mut prior) = (None, None, Odds::new());
         let mut path = Path::<V>::new(problem.periods - elapsed);
-        while let Some(group) = Group::take(&mut task.products, V::LANES, problem.faults()) {
-            let whole = &*Season::<V, C>::load(&mut whole, problem, &group);
+        while let Some(lanes) = Lanes::take(&mut task.products, V::LANES, problem.faults()) {
+            let whole = &*Season::<V, C>::load(&mut whole, problem, &lanes);
             // The solver drops the hazard once no traffic is left, but the belief must not.
-            prior.load_unadjusted(problem, &group);
-            let (mut belief, left, count) = self.filter(whole, &prior, &group, stop)?;
-            group.scatter(belief.chances(), scenarios);
-            group.scatter(&[left], stock);
-            group.scatter(&[count], misfits);
+            prior.load_unadjusted(problem, &lanes);
+            let (mut belief, left, count) = self.filter(whole, &prior, &lanes, stop)?;
+            lanes.scatter(belief.chances(), scenarios);
+            lanes.scatter(&[left], stock);
+            lanes.scatter(&[count], misfits);
 
             let running = elapsed < problem.periods;
             if running {
@@ -205,12 +225,12 @@ impl Job<8> for Reprice<'_> {
             }
             let chances = belief.chances();
             if running && self.rules.is_none() {
-                let rest = Season::<V, C>::load(&mut rest, problem, &group);
+                let rest = Season::<V, C>::load(&mut rest, problem, &lanes);
                 rest.resume(whole, elapsed, left);
-                path.solve(problem, &group, rest, stop)?;
-                group.scatter(&[best_price(rest, &path, chances)], price);
+                path.solve(problem, &lanes, rest, stop)?;
+                lanes.scatter(&[best_price(rest, &path, chances)], price);
             }
-            for (lane, &product) in group.products().iter().enumerate() {
+            for (lane, &product) in lanes.products().iter().enumerate() {
                 changed.write(
                     product,
                     [scenarios.row(product).iter().sum::<f64>().min(1.0)],
@@ -234,6 +254,13 @@ impl Job<8> for Reprice<'_> {
                 );
                 let posted = periods().rfind(|period| !period.0.is_nan() && !is_unpriced(period));
                 let last = posted.map(|period| *period.0);
+                let outcome = match () {
+                    () if left == 0.0 => RepricingStatus::SoldOut,
+                    () if !running => RepricingStatus::Finished,
+                    () if count.lanes()[lane] > 0.0 => RepricingStatus::Misfit,
+                    () => RepricingStatus::Ok,
+                };
+                status.write(product, [outcome.code()]);
                 if !running || (left == 0.0 && last.is_some()) {
                     price.write(
                         product,
@@ -263,37 +290,17 @@ pub fn reprice(
     problem: &Problem,
     record: &Record,
     rules: Option<&Rules>,
-    advice: Repricing,
+    mut advice: Repricing,
     execution: &Execution,
 ) -> Result<Faults> {
     problem.require_prior()?;
-    let Repricing {
-        price,
-        change_probability,
-        scenario_probabilities,
-        stock,
-        misfits,
-        returns,
-        unpriced,
-        oversold,
-    } = advice;
-    let mut outputs = [
-        price,
-        change_probability,
-        scenario_probabilities,
-        stock,
-        misfits,
-        returns,
-        unpriced,
-        oversold,
-    ];
     execution.run_job(
         &Reprice {
             problem,
             record,
             rules,
         },
-        outputs.each_mut().map(|output| &mut **output),
+        advice.arrays(),
     )?;
-    flag_overflows(problem, &mut outputs, ("price", 0))
+    flag_overflows(problem, &mut advice, "price")
 }

@@ -2,76 +2,37 @@
 
 use std::ops::Range;
 
+use super::appendix_b::Tester;
 use super::belief::Belief;
-use super::policies::{Knowledge, Moment, Resolver, Sale, Seller};
-use super::testing::Tester;
-use super::world::Fate;
+use super::play::{Demand, Seller, play};
+use super::policies::{Knowledge, Resolver};
 use super::{Policy, World};
-use crate::baselines::best_fixed_price;
-use crate::batch::{Group, ScalarJob, blank, run_scalar};
-use crate::curves::Curve;
-use crate::error::{Rule, refuse};
-use crate::ladder::{Bounds, View, best_fixed_rung};
-use crate::noise::{DISPERSION, Noise};
-use crate::parallel::{Stop, Task};
-use crate::season::{Product, Season};
-use crate::solver::{Path, Schedule};
-use crate::{Column, Execution, Problem, Result, Rules};
+use crate::base::error::{Rule, refuse};
+use crate::base::lanes::Lanes;
+use crate::base::parallel::{Stop, Task};
+use crate::model::curves::Curve;
+use crate::model::jobs::{ScalarJob, blank, run_scalar};
+use crate::model::season::{Product, Season};
+use crate::planning::baselines::best_fixed_price;
+use crate::planning::ladder::{Bounds, View, best_fixed_rung};
+use crate::planning::solver::{Path, Schedule};
+use crate::{Column, Execution, Outputs, Problem, Result, Rules};
 
 /// A cost that puts some hundreds of runs in a task, enough to pay for setting up a seller.
 const RUN_COST: usize = 1_000;
 
-/// One season: its revenue, the units sold, the periods from the change until the seller suspected
-/// it (infinite if it never did, NaN without a change), and 1 if it suspected one too soon.
-fn play<C: Curve<f64>>(
-    seller: &mut dyn Seller,
-    truth: &Season<f64, C>,
-    fate: &Fate,
-    scale: u64,
-    (opening, salvage): (f64, f64),
-    stop: &mut Stop,
-) -> Result<[f64; 4]> {
-    let (mut step, mut stock, mut revenue) = (0, opening, 0.0);
-    let (mut delay, mut false_alarm) = (f64::NAN, false);
-    seller.open();
-    while step < scale * truth.periods as u64 && stock > 0.0 {
-        let period = (step / scale) as usize;
-        let now = Moment {
-            period,
-            step,
-            stock,
-            scenario: fate.scenario(period),
-        };
-        let (price, steps) = seller.decide(&now, stop)?;
-        let steps = steps.min(scale - step % scale);
-        let units = fate.demand(truth, period, price, step, steps)?.min(stock);
-        seller.observe(
-            &now,
-            &Sale {
-                price,
-                steps,
-                units,
-                sold_out: units == stock,
-            },
-        );
-        (step, stock, revenue) = (step + steps, stock - units, revenue + price * units);
-
-        match fate.change.filter(|_| now.scenario.is_some()) {
-            Some(_) if delay.is_finite() => {}
-            Some((since, _)) if seller.suspects() => {
-                delay = step as f64 / scale as f64 - since as f64
-            }
-            Some(_) => delay = f64::INFINITY,
-            None => false_alarm = false_alarm || seller.suspects(),
-        }
-        stop.after(truth.size())?;
+outputs! {
+    /// Each run of each product.
+    pub struct Runs[4] in RunRows {
+        /// Salvage included.
+        revenues: Row,
+        /// The units sold.
+        sold: Row,
+        /// As in a season's outcome; NaN for a policy that does not look for a change.
+        delays: Row,
+        /// 1 where it suspected a change too soon; likewise.
+        false_alarms: Row,
     }
-    Ok([
-        revenue + salvage * stock,
-        opening - stock,
-        delay,
-        f64::from(false_alarm),
-    ])
 }
 
 /// The runs of each valid product that `seasons`, numbered product after product, cover.
@@ -103,12 +64,12 @@ struct Simulate<'a> {
 impl Simulate<'_> {
     fn seller<'a, C: Curve<f64>>(
         &'a self,
-        group: &'a Group,
+        lanes: &'a Lanes,
         season: &'a Season<f64, C>,
         rest: &'a mut Season<f64, C>,
         stop: &mut Stop,
     ) -> Result<Box<dyn Seller + 'a>> {
-        let (problem, product) = (self.believed, group.products()[0]);
+        let (problem, product) = (self.believed, lanes.products()[0]);
         let ladder = self.rules.map(|rules| rules.after(problem, product, &[]).0);
         let mut path = Path::new(season.periods);
         let (knowledge, view) = match self.policy {
@@ -117,9 +78,9 @@ impl Simulate<'_> {
                 let (price, _) = rung.map_or_else(|| best_fixed_price(season, stop), Ok)?;
                 return Ok(Box::new(price));
             }
-            Policy::AppendixB(testing, dispersion) => {
+            Policy::AppendixB(testing, noise) => {
                 let mut schedule = Schedule::new(season.periods);
-                path.solve(problem, group, season, stop)?;
+                path.solve(problem, lanes, season, stop)?;
                 schedule.fill(season, &mut path);
                 return Ok(Box::new(Tester::new(
                     season,
@@ -127,13 +88,13 @@ impl Simulate<'_> {
                     *testing,
                     self.world,
                     product,
-                    Noise::new(dispersion.get(product)),
+                    noise.of(lanes),
                 )?));
             }
             Policy::Resolve => (Knowledge::Steady, View::Steady),
             Policy::Informed => (Knowledge::Told, View::Wary),
-            Policy::Bayesian(dispersion) => (
-                Knowledge::Filtered(Belief::new(0, Noise::new(dispersion.get(product)))),
+            Policy::Bayesian(noise) => (
+                Knowledge::Filtered(Belief::new(0, noise.of(lanes))),
                 View::Wary,
             ),
         };
@@ -146,7 +107,7 @@ impl Simulate<'_> {
         });
         Ok(Box::new(Resolver {
             problem,
-            group,
+            lanes,
             season,
             scale: self.world.scale,
             knowledge,
@@ -162,25 +123,33 @@ impl ScalarJob<4> for Simulate<'_> {
         let world = self.world;
         let [mut believed, mut rest, mut truth] = [None, None, None];
         for (product, seasons) in by_product(self.problem, task.products, world.runs) {
-            let group = Group::only(product);
-            let believed = &*Season::<f64, C>::load(&mut believed, self.believed, &group);
-            let truth = &*Season::load(&mut truth, &world.truth, &group);
+            let lanes = Lanes::only(product);
+            let believed = &*Season::<f64, C>::load(&mut believed, self.believed, &lanes);
+            let truth = &*Season::load(&mut truth, &world.truth, &lanes);
             let mut seller = self.seller(
-                &group,
+                &lanes,
                 believed,
-                Season::load(&mut rest, self.believed, &group),
+                Season::load(&mut rest, self.believed, &lanes),
                 stop,
             )?;
-            let terms = (
+            let (stock, length) = (
                 believed.market.stock * world.scale as f64,
-                believed.market.salvage,
+                (truth.periods, world.scale),
             );
+            let looks = matches!(self.policy, Policy::AppendixB(..) | Policy::Bayesian(_));
+            let if_looking = |value: f64| [if looks { value } else { f64::NAN }];
             for season in seasons {
                 let fate = world.fate(truth, product, season % world.runs);
-                let results = play(&mut *seller, truth, &fate, world.scale, terms, stop)?;
-                for (output, result) in task.outputs.iter_mut().zip(results) {
-                    output.write(season, [result]);
-                }
+                let outcome = play(&mut *seller, &fate, length, stock, stop)?;
+                let rows = RunRows::of(&mut task.outputs);
+                rows.revenues.write(
+                    season,
+                    [believed.market.revenue_from(outcome.left, outcome.takings)],
+                );
+                rows.sold.write(season, [stock - outcome.left]);
+                rows.delays.write(season, if_looking(outcome.delay));
+                rows.false_alarms
+                    .write(season, if_looking(outcome.false_alarm.into()));
                 stop.check()?;
             }
         }
@@ -188,35 +157,34 @@ impl ScalarJob<4> for Simulate<'_> {
     }
 }
 
-/// Plays `policy` for a problem that the `world` and the `rules` were applied to. The outputs have
-/// a number for each product and run: revenue, units sold, detection delay, and false alarm.
-/// Those of a product with a fault are NaN.
+/// Plays `policy` for a problem that the `world` and the `rules` were applied to.
+/// The runs of a product with a fault are NaN.
 pub fn simulate(
     problem: &Problem,
     world: &World,
     policy: &Policy,
     rules: Option<&Rules>,
-    mut outputs: [&mut [f64]; 4],
+    runs: &mut Runs,
     execution: &Execution,
 ) -> Result<()> {
     let seasons = problem.count() * world.runs;
+    if rules.is_some() && world.scale > 1 {
+        refuse!("rules hold for whole periods, so scale must be 1 with them");
+    }
     match policy {
-        _ if rules.is_some() && world.scale > 1 => {
-            refuse!("rules hold for whole periods, so scale must be 1 with them")
-        }
         Policy::AppendixB(..) if rules.is_some() => {
             refuse!(
                 "Appendix B's test prices would break the rules; use the Bayesian policy with them"
             )
         }
-        Policy::Bayesian(dispersion) | Policy::AppendixB(_, dispersion) => {
-            let checker = problem.check_arguments(&[("dispersion", dispersion, DISPERSION)])?;
+        Policy::Bayesian(noise) | Policy::AppendixB(_, noise) => {
+            let checker = noise.check(problem)?;
             if checker.products != problem.products() {
                 refuse!("the policy's dispersion must be one number, or one for each product");
             }
             checker.faults.beyond(problem.faults()).refuse()?;
         }
-        _ => {}
+        Policy::Fixed | Policy::Resolve | Policy::Informed => {}
     }
     let believed = if matches!(policy, Policy::Informed) {
         &world.truth
@@ -235,6 +203,7 @@ pub fn simulate(
         rules,
     };
     let cost = RUN_COST * world.scale.isqrt() as usize;
+    let mut outputs = runs.arrays();
     blank(&mut outputs, problem.count(), problem.faults());
     execution.run(seasons, cost, outputs, |task, stop| {
         run_scalar(&job, family, task, stop)
@@ -272,10 +241,9 @@ pub fn sell(
     execution.run(sales.len(), 200, [sales], |mut task, _| {
         let mut truth = None;
         for (product, seasons) in by_product(problem, task.products, runs) {
-            let truth = &*Product::load(&mut truth, &world.truth, &Group::only(product));
+            let truth = &*Product::load(&mut truth, &world.truth, &Lanes::only(product));
             for (season, run) in seasons.map(|season| (season, season % runs)) {
                 let demand = world.fate(truth, product, run).demand(
-                    truth,
                     period,
                     prices.row(product)[run],
                     period as u64,
@@ -286,4 +254,42 @@ pub fn sell(
         }
         Ok(())
     })
+}
+
+/// The runs of such a seller, from its `prices` and `sales`: for each product, a season a run.
+pub fn settle(
+    problem: &Problem,
+    world: &World,
+    [prices, sales]: [&Column; 2],
+    runs: &mut Runs,
+    execution: &Execution,
+) -> Result<()> {
+    let mut outputs = runs.arrays();
+    outputs.iter_mut().for_each(|output| output.fill(f64::NAN));
+    execution.run_valid(
+        problem,
+        world.runs * problem.periods,
+        outputs,
+        |mut task, _| {
+            let (rows, mut slot) = (RunRows::of(&mut task.outputs), None);
+            for product in problem.valid(task.products) {
+                let market = &Product::load(&mut slot, problem, &Lanes::only(product)).market;
+                let [prices, sales] =
+                    [prices, sales].map(|x| x.row(product).chunks(problem.periods));
+                rows.sold
+                    .write(product, sales.clone().map(|units| units.iter().sum()));
+                let revenue = |(prices, sales): (&[f64], &[f64])| {
+                    let takings = prices
+                        .iter()
+                        .zip(sales)
+                        .map(|(price, units)| price * units)
+                        .sum();
+                    market
+                        .revenue_from(sales.iter().fold(market.stock, |left, x| left - x), takings)
+                };
+                rows.revenues.write(product, prices.zip(sales).map(revenue));
+            }
+            Ok(())
+        },
+    )
 }

@@ -8,33 +8,24 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::{Binomial, Distribution, Gamma, Poisson};
 use rand_xoshiro::SplitMix64;
 
-use crate::curves::Curve;
-use crate::error::refuse;
-use crate::noise::{DISPERSION, Noise};
-use crate::season::Season;
-use crate::{Column, Problem, Result, limits};
+use super::play::Demand;
+use crate::base::error::refuse;
+use crate::base::lanes::Lanes;
+use crate::model::curves::Curve;
+use crate::model::noise::{Draws, Noise, NoiseModel};
+use crate::model::season::Season;
+use crate::{Problem, Result, limits};
 
 /// Inversion takes a time proportional to the standard deviation. Past this one, where the noise
 /// hardly matters to a comparison, a rejection sampler takes over.
 const MOST_INVERTED: f64 = 100.0;
 
-/// The distribution of demand in one step.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Draws {
-    /// One customer, who buys or does not.
-    Bernoulli,
-    /// Poisson, or negative binomial where the dispersion is above 1.
-    Counts,
-}
-
 /// What really happens.
 pub struct World {
     /// The true curves, prior and traffic.
     pub truth: Problem,
-    /// The distribution of demand.
-    pub draws: Draws,
-    /// Its variance over its mean, for [`Draws::Counts`].
-    pub dispersion: Column,
+    /// How demand varies about them.
+    pub noise: NoiseModel,
     /// n in Appendix B: each period has this many steps, and the stock is this many times as large.
     pub scale: u64,
     /// Seasons for each product.
@@ -44,9 +35,10 @@ pub struct World {
 }
 
 /// One run's change, and its source of demand.
-pub(super) struct Fate {
+pub(super) struct Fate<'a, C> {
+    truth: &'a Season<f64, C>,
     /// The period (from 0) and the scenario, if there is a change.
-    pub change: Option<(usize, usize)>,
+    change: Option<(usize, usize)>,
     key: u64,
     draws: Draws,
     noise: Noise,
@@ -75,8 +67,7 @@ impl World {
             );
         }
         self.truth.require_prior()?;
-        let mut checker =
-            problem.check_arguments(&[("dispersion", &self.dispersion, DISPERSION)])?;
+        let mut checker = self.noise.check(problem)?;
         checker.include(self.truth.faults(), "truth", self.truth.products())?;
         limits::cells(
             "the runs",
@@ -86,7 +77,12 @@ impl World {
         Ok(problem.with_checks(checker))
     }
 
-    pub(super) fn fate<C>(&self, truth: &Season<f64, C>, product: usize, run: usize) -> Fate {
+    pub(super) fn fate<'a, C>(
+        &self,
+        truth: &'a Season<f64, C>,
+        product: usize,
+        run: usize,
+    ) -> Fate<'a, C> {
         let key = generator(generator(self.seed, product as u64).random(), run as u64).random();
         let [mut when, mut which]: [f64; 2] = generator(key, u64::MAX).random();
         let mut unchanged = 1.0;
@@ -109,31 +105,26 @@ impl World {
             )
         });
         Fate {
+            truth,
             change,
             key,
-            draws: self.draws,
-            noise: Noise::new(self.dispersion.get(product)),
+            draws: self.noise.draws,
+            noise: self.noise.of(&Lanes::only(product)),
         }
     }
 }
 
-impl Fate {
-    /// The scenario in force in period `t`.
-    pub fn scenario(&self, t: usize) -> Option<usize> {
+impl<C: Curve<f64>> Demand for Fate<'_, C> {
+    fn change(&self) -> Option<(usize, usize)> {
         self.change
-            .filter(|change| change.0 <= t)
-            .map(|change| change.1)
     }
 
-    /// Demand at `price` over `steps` steps of period `t`, the first of which is the season's `step`.
-    pub fn demand<C: Curve<f64>>(
-        &self,
-        truth: &Season<f64, C>,
-        t: usize,
-        price: f64,
-        step: u64,
-        steps: u64,
-    ) -> Result<f64> {
+    fn cost(&self) -> usize {
+        self.truth.size()
+    }
+
+    fn demand(&self, t: usize, price: f64, step: u64, steps: u64) -> Result<f64> {
+        let truth = self.truth;
         let regime = self
             .scenario(t)
             .map_or(&truth.market.today, |k| &truth.market.scenarios[k]);

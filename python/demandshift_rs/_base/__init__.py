@@ -1,0 +1,1 @@
+"""What every job stands on: arguments, errors, labels, and the form of results."""

@@ -1,0 +1,48 @@
+"""Pricing when only noisy sales show the change. Narwhals is imported only on a call."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._base.arguments import Errors
+
+
+def reprice_table(
+    catalogue: Any,
+    sales: Any,
+    *,
+    threads: int | None = None,
+    errors: Errors = "raise",
+    **columns: Any,
+) -> Any:
+    """Each product's next price, from a catalogue and its sales so far.
+
+    Args:
+        catalogue: As it stood at the season's start. It may have a `dispersion`, and a
+            `next_period` to price, which by default follows the product's last row of sales.
+        sales: `product`, `period`, `price`, `sales` and perhaps `sold_out`, in any row order. Or
+            an export of order lines or dated totals, as `learn` takes.
+        threads: As in `solve`.
+        errors: With "flag", bad products get the status ``invalid`` and a message, and the rows of
+            unknown products are passed over with a warning.
+        **columns: As in `plan_table`; and the options of `learn` that say how to read an export,
+            from `product` to `start`. With dates, period 1 is the first unless you give `start`.
+
+    >>> import polars as pl
+    >>> catalogue = pl.DataFrame({"product": ["a"], "stock": [100], "alpha": [100], "beta": [10]})
+    >>> sales = pl.DataFrame({"product": ["a"], "period": [1], "price": [7.0], "sales": [14]})
+    >>> advice = ds.reprice_table(
+    ...     catalogue, sales, family="linear", periods=4, hazard=0.2, size_1=0.5
+    ... )
+    >>> advice["change_probability"].round(2).to_list()
+    [0.98]
+    """
+    from .._history.options import Reading
+    from .._tables.driver import run_whole
+    from .._tables.table import Table
+    from .repricing import Repricer
+
+    job = Repricer(Reading.take(columns, as_columns=("price", "sales")), columns, threads, errors)
+    return run_whole(job, Table(catalogue, "the catalogue"), Table(sales, "the sales table"))[
+        "advice"
+    ]

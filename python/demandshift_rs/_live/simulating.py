@@ -1,0 +1,105 @@
+"""Simulating a catalogue's products."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.arguments import Errors
+from .._base.errors import Fault, InvalidInputError, refuse_listed
+from .._tables.catalogue import Batch, Catalogue
+from .._tables.cells import Indices
+from .._tables.checks import read_catalogue
+from .._tables.driver import Outcome, each_batch, outcome_of
+from .._tables.table import Table
+from .policies import PolicyName, believing
+from .simulate import Simulation, pooled, simulate
+
+_PRODUCTS_AT_ONCE = 64
+
+
+def _shapes(table: Table, truth: Catalogue) -> Indices:
+    """The shape of each product's true world, which must be valid where the product is."""
+    if truth.table.products.to_list() != table.products.to_list():
+        raise truth.table.error("it must have the catalogue's products, in the same order")
+    truth.check_values(truth.batches())
+    refuse_listed([fault for row, fault in sorted(truth.table.faults.items()) if table.valid[row]])
+    shapes = np.zeros(table.size, np.intp)
+    for shape, batch in enumerate(truth.batches()):
+        shapes[batch.rows] = shape
+    return shapes
+
+
+@dataclass(frozen=True)
+class Simulating:
+    """The job behind `demandshift simulate`, on a catalogue and perhaps its truth.
+
+    Its results are `products`, with a row for each product and policy, and each policy's `totals`.
+    """
+
+    columns: Mapping[str, Any]
+    policies: Sequence[PolicyName]
+    seed: int
+    options: Mapping[str, Any]
+    """Those of `simulate`."""
+    errors: Errors
+    advance: Callable[[int], None]
+
+    def _play(
+        self, batch: Batch, catalogue: Catalogue, truth: Catalogue | None
+    ) -> tuple[list[Simulation], Sequence[Fault]]:
+        # Each batch has its own draws, and every policy the same ones.
+        seeds = np.random.SeedSequence([self.seed, int(batch.rows[0])])
+        believed = real = catalogue.get("dispersion", batch.rows)
+        real = truth.get("dispersion", batch.rows, real) if truth else real
+        world: dict[str, Any] = {
+            "truth": truth.batch(batch.rows).problem if truth else None,
+            "dispersion": real
+            if self.options.get("noise") in (None, "negative_binomial")
+            else None,
+            "seed": int(seeds.generate_state(1, np.uint64)[0]),
+        }
+        policies = (believing(x, 1.0 if believed is None else believed) for x in self.policies)
+        try:
+            results = [
+                simulate(batch.problem, x, rules=batch.rules, **world, **self.options)
+                for x in policies
+            ]
+        except InvalidInputError as error:
+            catalogue.table.faults.clear()
+            catalogue.add_faults(batch, error.faults)
+            refuse_listed(catalogue.table.listed_faults())
+            raise
+        self.advance(len(batch.rows))
+        return results, ()
+
+    def __call__(self, *tables: Table) -> Outcome:
+        catalogue, *others = (read_catalogue(table, self.columns) for table in tables)
+        table, truth = catalogue.table, next(iter(others), None)
+        catalogue.check_values(catalogue.batches())
+        keys = [
+            *([_shapes(table, truth)] if truth else []),
+            np.arange(table.size) // _PRODUCTS_AT_ONCE,
+        ]
+        played = list(
+            each_batch(catalogue, self.errors, lambda x: self._play(x, catalogue, truth), *keys)
+        )
+        if not played and not table.faults:
+            raise table.error("there is no valid product to simulate")
+        if not played:
+            return outcome_of(table, {}, {})
+        stocks = [batch.problem.stock for batch, _ in played]
+        by_policy = list(zip(*(results for _, results in played), strict=True))
+        rows = np.tile(np.concatenate([batch.rows for batch, _ in played]), len(by_policy))
+        parts, order = (
+            [x._columns() for each in by_policy for x in each],
+            np.argsort(rows, kind="stable"),
+        )
+        columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+        products = table.output(table.series("product")[rows[order]], columns)
+        return outcome_of(
+            table, {"products": products, "totals": [pooled(x, stocks) for x in by_policy]}, {}
+        )

@@ -1,0 +1,1 @@
+"""What a problem is: curves, timing, fields, rules and noise."""

@@ -1,0 +1,57 @@
+"""The numbers that a user gives for each product. Each is declared here, once.
+
+From an entry follow the check of its array's shape, its column in a catalogue, its option in the
+command, and its row in docs/tables.md. The engine declares what its values must be.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._base.arguments import column
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    help: str
+    type: type = float
+    """Of one value: float, int or bool."""
+    axis: str | None = None
+    """What it has one value for each of, if it is a list."""
+    optional: bool = True
+    """Whether it may be None. If not, its default is in the constructor's signature."""
+
+
+PROBLEM = (
+    Field("stock", "The units to sell.", optional=False),
+    Field("traffic", "A factor on demand for each period.", axis="periods"),
+    Field("salvage", "What a unit left at the end is worth.", optional=False),
+    Field("min_price", "The lowest price allowed."),
+    Field("max_price", "The highest price allowed."),
+)
+RULES = (
+    Field("ladder", "The prices allowed.", axis="rungs", optional=False),
+    Field("markdown_only", "On a ladder: never raise a price.", bool, optional=False),
+    Field("max_changes", "On a ladder: the most changes of price.", int),
+    Field("min_hold", "On a ladder: the periods that a new price stays.", int, optional=False),
+    Field("current_price", "On a ladder: the price before period 1."),
+    Field("held_for", "On a ladder: for how long that has been posted.", int),
+)
+FIELDS = PROBLEM + RULES
+AXES = {field.name: 1 for field in FIELDS if field.axis}
+
+
+def checked(fields: tuple[Field, ...], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """A private copy of each of the `fields` among a constructor's `arguments`."""
+    given = {}
+    for field in fields:
+        value = arguments[field.name]
+        # A service builds a problem for every request, so the usual arguments cost no call.
+        if not ((value is None and field.optional) or (type(value) is float and not field.axis)):
+            axes = (field.axis,) if field.axis else ()
+            value = column(field.name, value, *axes, flags=field.type is bool)
+        given[field.name] = value
+    return given

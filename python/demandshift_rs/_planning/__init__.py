@@ -1,0 +1,43 @@
+"""The best prices for a seller who will see the change. Narwhals is imported only on a call."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._base.arguments import Errors
+from .._model.problem import Unknown
+
+
+def plan_table(
+    catalogue: Any,
+    *,
+    summary: bool = False,
+    unknown: Unknown | None = None,
+    threads: int | None = None,
+    errors: Errors = "raise",
+    **columns: Any,
+) -> Any:
+    """The prices table for a catalogue: a pandas, Polars or Arrow frame with one row a product.
+
+    Args:
+        catalogue: Its columns are described in docs/tables.md.
+        summary: Return the pair (prices, summary).
+        unknown: Plan by `minimax_regret`, with this part of the prior unknown.
+        threads: As in `solve`.
+        errors: With "flag", bad products are left out of the prices with a warning, and have the
+            status ``invalid`` and a message in the summary.
+        **columns: A value for a column, where the catalogue lacks it or a cell is blank.
+
+    >>> import polars as pl
+    >>> catalogue = pl.DataFrame({"product": ["007"], "stock": [10], "alpha": [10], "beta": [1]})
+    >>> prices = ds.plan_table(catalogue, family="linear", periods=4, hazard=0.2, size_1=0.5)
+    >>> prices["price"].round(2).to_list()
+    [6.92, 7.31, 7.69, 8.08]
+    """
+    from .._tables.driver import run_whole
+    from .._tables.table import Table
+    from .planning import Planning
+
+    job = Planning(columns, summary, unknown, threads, errors)
+    frames = run_whole(job, Table(catalogue))
+    return (frames["prices"], frames["summary"]) if summary else frames["prices"]

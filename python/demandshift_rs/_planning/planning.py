@@ -1,0 +1,132 @@
+"""The prices and summary tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import numpy as np
+
+from .._base.arguments import Errors, Floats, check_choice, thread_count
+from .._base.errors import Fault
+from .._base.labels import Status
+from .._model.problem import Unknown
+from .._tables.catalogue import Batch, Catalogue
+from .._tables.cells import Indices, Mask
+from .._tables.checks import read_catalogue
+from .._tables.driver import Outcome, by_row, each_batch, outcome_of
+from .._tables.table import Table
+from .plan import Plan
+from .regret import regret_for
+from .solve import solve_for
+
+PATHS = {"price": "prices", "sales": "sales", "stock": "stock"}
+"""The prices table's columns, and the plan's array for each."""
+SUMMARY = {
+    "status": Status.INVALID,
+    "rho": np.nan,
+    "price_direction": None,
+    **dict.fromkeys(("expected_revenue", "gain_over_fixed_price", "gain_over_reacting"), np.nan),
+    **dict.fromkeys(("gap", "cost_of_rules", "regret"), np.nan),
+    "rationed": False,
+}
+"""The summary's columns, as an invalid product has them."""
+RATIONED = "sales are a limit on the units to offer, since demand at the highest price is more"
+EXTRAPOLATED = "prices are far outside the range seen, where the curve is a guess"
+FAR = 1.25
+"""A price is far outside the range seen if it is beyond it by this factor."""
+
+
+def extrapolates(catalogue: Catalogue, rows: Indices, prices: Floats, sell: Mask) -> Mask | bool:
+    """Whether any of each row's `prices` that is to `sell` is far outside the range seen."""
+    low, high = catalogue.get("lowest_price", rows), catalogue.get("highest_price", rows)
+    if low is None or high is None:
+        return False
+    outside = (prices * FAR < low[:, None]) | (prices > FAR * high[:, None])
+    mask: Mask = (outside & sell).any(axis=1)
+    return mask
+
+
+def _prices(catalogue: Catalogue, plans: Sequence[tuple[Indices, Plan]]) -> Any:
+    table = catalogue.table
+    periods = np.where(table.valid, catalogue["periods"].values, 0).astype(np.intp)
+    total, longest = int(periods.sum()), int(periods.max(initial=0))
+    uniform = total == longest * np.count_nonzero(periods)
+    starts = np.cumsum(periods) - periods
+
+    def laid_out(array: str) -> Floats:
+        column = np.empty(total)
+        for rows, plan in plans:
+            kept, paths = table.valid[rows], getattr(plan, array)
+            if not kept.all():
+                rows, paths = rows[kept], paths[kept]
+            if not uniform:
+                column[starts[rows, None] + np.arange(paths.shape[1])] = paths
+            elif len(rows):
+                # With each path as one item, NumPy copies it in one piece.
+                item = np.dtype((np.void, 8 * longest))
+                column.view(item)[starts[rows] // longest] = paths.view(item)[:, 0]
+        return column
+
+    if uniform:
+        period = np.tile(np.arange(1, longest + 1), np.count_nonzero(periods))
+    else:
+        period = np.arange(1, total + 1) - np.repeat(starts, periods)
+    products = table.series("product")[np.repeat(np.arange(table.size, dtype=np.uint32), periods)]
+    return table.output(
+        products, {"period": period} | {name: laid_out(x) for name, x in PATHS.items()}
+    )
+
+
+@dataclass(frozen=True)
+class Planning:
+    """The job behind `plan_table` and `demandshift plan`."""
+
+    columns: Mapping[str, Any]
+    summary: bool
+    unknown: Unknown | None
+    threads: int | None
+    errors: Errors
+    warns_of_rationing: bool = False
+
+    def _plan(self, batch: Batch) -> tuple[Plan, Sequence[Fault]]:
+        wanted, threads = [*PATHS.values(), *["gap"] * self.summary], thread_count(self.threads)
+        if self.unknown is None:
+            plan = solve_for(batch.problem, batch.rules, wanted, threads, "flag")
+        else:
+            plan = regret_for(batch.problem, self.unknown, wanted, threads, "flag")
+        return plan, plan.faults
+
+    def __call__(self, *tables: Table) -> Outcome:
+        (table,) = tables
+        if self.unknown is not None:
+            check_choice("unknown", self.unknown, get_args(Unknown))
+        catalogue = read_catalogue(table, self.columns, self.unknown)
+        plans = list(each_batch(catalogue, self.errors, self._plan))
+        if self.errors == "raise" and table.faults:
+            return outcome_of(table, {}, {})
+        doubts = {EXTRAPOLATED: np.zeros(table.size, bool), RATIONED: np.zeros(table.size, bool)}
+        for batch, plan in plans:
+            doubts[EXTRAPOLATED][batch.rows] = extrapolates(
+                catalogue, batch.rows, plan.prices, plan.sales > 0
+            )
+            doubts[RATIONED][batch.rows] = (
+                self.summary or self.warns_of_rationing
+            ) and plan._rationed
+        frames = {"prices": _prices(catalogue, [(batch.rows, plan) for batch, plan in plans])}
+        if self.summary:
+            columns = by_row(table, ((x, plan.summary()._columns()) for x, plan in plans), SUMMARY)
+            empty = {
+                "there is no stock, so the prices are ones at which nothing sells": catalogue[
+                    "stock"
+                ].values
+                == 0
+            }
+            frames["summary"] = table.output(
+                table.series("product"), columns | {"message": table.messages(empty | doubts)}
+            )
+        if not self.warns_of_rationing:
+            del doubts[RATIONED]
+        revenue = sum(float(np.nansum(plan.expected_revenue)) for _, plan in plans)
+        return outcome_of(table, frames, doubts, revenue=revenue)

@@ -1,0 +1,140 @@
+"""The one path that every verb on tables takes, in Python, in the command and on a cluster.
+
+A front end supplies *parts*: a whole frame, the chunks of a file, or a cluster's partitions. A verb
+supplies a `Job`, which works on one part. `drive` runs it on each, reports the faults and doubts of
+all once, and hands the results on. Within a part, `each_batch` groups a catalogue's rows by shape.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.arguments import Errors, check_errors
+from .._base.errors import LISTED_FAULTS, Fault, InvalidInputError, among_products, describe, warn
+from .catalogue import Batch, Catalogue
+from .cells import Indices
+from .table import Table
+
+T = TypeVar("T")
+
+
+@dataclass
+class Outcome:
+    """What a job made of one part."""
+
+    frames: Mapping[str, Any] = field(default_factory=dict)
+    """Its results, by name. There need be none if there are faults to raise."""
+    faults: Mapping[str, Sequence[Fault]] = field(default_factory=dict)
+    """By what they make the job pass over, such as "invalid products"."""
+    doubts: Mapping[str, Sequence[object]] = field(default_factory=dict)
+    """The products that each is about."""
+    totals: Mapping[str, float] = field(default_factory=dict)
+    """Numbers to add up over the parts. `valid` counts the rows that could be used."""
+
+
+class Job(Protocol):
+    @property
+    def errors(self) -> Errors: ...
+
+    def __call__(self, *tables: Table) -> Outcome: ...
+
+
+class _Tally:
+    """Lists by a key, of which only the first part's are kept whole."""
+
+    def __init__(self) -> None:
+        self.first: dict[str, list[Any]] = {}
+        self.counts: Counter[str] = Counter()
+
+    def add(self, lists: Mapping[str, Sequence[Any]]) -> None:
+        for key, items in lists.items():
+            if items:
+                self.first[key] = (
+                    [*self.first[key], *items][:LISTED_FAULTS] if key in self.first else list(items)
+                )
+                self.counts[key] += len(items)
+
+
+def drive(
+    job: Job, parts: Iterable[Sequence[Table]], write: Callable[[str, Any], None]
+) -> dict[str, float]:
+    """Gives `write` each result's name and each part of it, and returns the totals."""
+    check_errors(job.errors)
+    faults, doubts, totals = _Tally(), _Tally(), dict[str, float]()
+    for tables in parts:
+        outcome = job(*tables)
+        faults.add(outcome.faults)
+        doubts.add(outcome.doubts)
+        totals |= {name: totals.get(name, 0) + x for name, x in outcome.totals.items()}
+        if job.errors == "flag" or not faults.counts:
+            for name, frame in outcome.frames.items():
+                write(name, frame)
+    if job.errors == "raise" and faults.counts:
+        found = [fault for listed in faults.first.values() for fault in listed]
+        error = InvalidInputError._listing(found, faults.counts.total())
+        vars(error)["_others_valid"] = totals.get("valid", 0) > 0
+        raise error
+    for what, count in faults.counts.items():
+        warn(f"{what} were passed over ({count:,}):\n{describe(faults.first[what], count)}")
+    for doubt, count in doubts.counts.items():
+        warn(f"{doubt}, {among_products(doubts.first[doubt], count)}")
+    return totals | {"invalid": faults.counts.total()}
+
+
+def run_whole(job: Job, *tables: Table) -> dict[str, Any]:
+    """The results of `job` on tables that are one part."""
+    frames: dict[str, Any] = {}
+    drive(job, [tables], frames.__setitem__)
+    return frames
+
+
+def each_batch(
+    catalogue: Catalogue,
+    errors: Errors,
+    work: Callable[[Batch], tuple[T, Iterable[Fault]]],
+    *also: Indices,
+) -> Iterator[tuple[Batch, T]]:
+    """`work` on the valid rows, in groups of one shape that agree in `also` too.
+
+    The faults that it finds become the table's. With errors="raise", every value is checked first,
+    and one fault leaves nothing worth working on.
+    """
+    batches = list(catalogue.batches(*also))
+    catalogue.check_values(batches if errors == "raise" else ())
+    for batch in () if errors == "raise" and catalogue.table.faults else batches:
+        result, faults = work(batch)
+        catalogue.add_faults(batch, faults)
+        yield batch, result
+
+
+def by_row(
+    table: Table, results: Iterable[tuple[Batch, Mapping[str, Any]]], blanks: Mapping[str, Any]
+) -> dict[str, NDArray[Any]]:
+    """The batches' columns in the table's order of rows. Invalid rows get the `blanks`."""
+    columns = {
+        name: np.full(table.size, x, object if isinstance(x, str) else None)
+        for name, x in blanks.items()
+    }
+    for batch, found in results:
+        kept = table.valid[batch.rows]
+        for name, values in found.items():
+            columns[name][batch.rows[kept]] = values[kept]
+    return columns
+
+
+def outcome_of(
+    table: Table, frames: Mapping[str, Any], doubts: Mapping[str, Any], **totals: float
+) -> Outcome:
+    """For a job with one product a row of `table`. `doubts` has the rows that each is about."""
+    return Outcome(
+        frames,
+        {"invalid products": table.listed_faults()},
+        {doubt: table.names(where) for doubt, where in doubts.items()},
+        {"valid": table.size - len(table.faults), **totals},
+    )

@@ -1,0 +1,159 @@
+//! Problems and rules, and what follows from them without optimisation.
+
+use demandshift_core::{self as core, Direction, Inputs, Numbers, Prior};
+use pyo3::prelude::*;
+use pyo3::types::{IntoPyDict, PyDict, PyTuple};
+
+use crate::arrays::{Input, fields, numbers, optional, rows};
+use crate::call::{Threads, faults, raise, run};
+use crate::curves::Curves;
+use crate::results::{Named, Output, labels, with_faults};
+
+/// What each field must be, and its default, by its name.
+#[pyfunction]
+pub fn declared_fields(py: Python<'_>) -> Named<'_> {
+    let all = PyDict::new(py);
+    for field in Numbers::FIELDS.iter().chain(core::Rules::FIELDS) {
+        let entry = [("allowed", field.allowed())].into_py_dict(py)?;
+        entry.set_item("default", field.default)?;
+        all.set_item(field.name, entry)?;
+    }
+    Ok(all)
+}
+
+#[pyclass(frozen, module = "demandshift_rs._core")]
+pub struct Timing(core::Timing);
+
+#[pymethods]
+impl Timing {
+    #[staticmethod]
+    fn uniform() -> Self {
+        Self(core::Timing::Uniform)
+    }
+
+    #[staticmethod]
+    fn hazard(rate: Input) -> Self {
+        Self(core::Timing::Hazard(rate.0))
+    }
+
+    #[staticmethod]
+    fn at(period: Input) -> Self {
+        Self(core::Timing::At(period.0))
+    }
+
+    #[staticmethod]
+    fn pmf(p: Input) -> Self {
+        Self(core::Timing::Pmf(p.0))
+    }
+
+    #[staticmethod]
+    fn window(first: Input, last: Input, chance: Input) -> Self {
+        let (first, last, chance) = (first.0, last.0, chance.0);
+        Self(core::Timing::Window {
+            first,
+            last,
+            chance,
+        })
+    }
+}
+
+#[pyclass(frozen, module = "demandshift_rs._core")]
+pub struct Rules(pub core::Rules);
+
+#[pymethods]
+impl Rules {
+    #[new]
+    fn new(given: &Bound<PyDict>) -> PyResult<Self> {
+        fields(given, |column| core::Rules::new(column)).map(Self)
+    }
+
+    /// Refuses `prices` that break them, for a `problem` from `Problem.under`.
+    fn check(&self, problem: &Problem, prices: Input) -> PyResult<()> {
+        core::check_rules(&problem.0, &self.0, &prices.0).map_err(raise)
+    }
+}
+
+#[pyclass(frozen, module = "demandshift_rs._core")]
+pub struct Problem(pub core::Problem);
+
+#[pymethods]
+impl Problem {
+    #[new]
+    #[pyo3(signature = (given, *, periods, demand, scenarios, probabilities, timing, joint))]
+    fn new(
+        given: &Bound<PyDict>,
+        periods: usize,
+        demand: &Curves,
+        scenarios: Vec<Bound<Curves>>,
+        probabilities: Option<Input>,
+        timing: Option<&Timing>,
+        joint: Option<Input>,
+    ) -> PyResult<Self> {
+        let prior = match joint {
+            Some(joint) => Prior::Joint(joint.0),
+            None => Prior::Independent {
+                timing: timing.map(|timing| timing.0.clone()),
+                probabilities: optional(probabilities),
+            },
+        };
+        let inputs = Inputs {
+            periods,
+            demand: demand.0.clone(),
+            scenarios: scenarios
+                .iter()
+                .map(|curves| curves.get().0.clone())
+                .collect(),
+            prior,
+            numbers: fields(given, |column| Numbers::new(column))?,
+        };
+        core::Problem::new(inputs).map(Self).map_err(raise)
+    }
+
+    fn products(&self) -> Option<usize> {
+        self.0.products()
+    }
+
+    fn faults<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
+        faults(py, self.0.faults().as_slice())
+    }
+
+    /// This problem with the product axis and the faults that `rules` bring.
+    fn under(&self, rules: &Rules) -> PyResult<Self> {
+        rules.0.applied_to(&self.0).map(Self).map_err(raise)
+    }
+
+    fn rho<'py>(&self, py: Python<'py>, threads: Threads) -> PyResult<Output<'py>> {
+        let mut output = Output::new(py, self.0.products(), &[])?;
+        let rho = output.slice();
+        run(py, threads, |execution| core::rho(&self.0, rho, execution))?;
+        Ok(output)
+    }
+
+    fn direction<'py>(&self, py: Python<'py>, threads: Threads) -> Named<'py> {
+        let mut output = Output::new(py, self.0.products(), &[])?;
+        let codes = output.slice();
+        run(py, threads, |execution| {
+            core::direction(&self.0, codes, execution)
+        })?;
+        labels::<Direction>(py, output)
+    }
+
+    fn postchange<'py>(
+        &self,
+        py: Python<'py>,
+        period: usize,
+        stock: Input,
+        scenario: Option<usize>,
+    ) -> Named<'py> {
+        let after = run(py, None, |execution| {
+            core::postchange(&self.0, period, &stock.0, scenario, execution)
+        })?;
+        let arrays = [
+            ("revenue", numbers(py, &after.value)),
+            ("shadow_price", numbers(py, &after.shadow_price)),
+            ("prices", rows(py, &after.prices)?),
+            ("sales", rows(py, &after.sales)?),
+        ];
+        with_faults(arrays.into_py_dict(py)?, &after.faults)
+    }
+}

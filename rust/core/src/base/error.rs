@@ -1,0 +1,158 @@
+//! What can go wrong, and the rules that input values must meet.
+
+use std::borrow::Cow;
+
+/// The result of anything that can refuse its input or be interrupted.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Why a call gave no answer.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum Error {
+    /// Values outside their ranges: the first for each product concerned.
+    #[error("invalid input: {0:?}")]
+    Invalid(Vec<Fault>),
+    /// Shapes that do not fit, a size past a limit, or options that do not go together.
+    #[error("{0}")]
+    Usage(String),
+    /// The caller asked to stop.
+    #[error("interrupted")]
+    Interrupted,
+}
+
+/// Returns early with an [`Error::Usage`].
+macro_rules! refuse {
+    ($($message:tt)*) => {
+        return Err($crate::Error::Usage(format!($($message)*)))
+    };
+}
+pub(crate) use refuse;
+
+/// One value that is not allowed.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Fault {
+    /// The product's position, or `None` for a value that all products share.
+    pub product: Option<usize>,
+    /// The value's name, such as `scenarios[1].beta`.
+    pub field: String,
+    /// The value found.
+    pub value: f64,
+    /// Completes the sentence "it must be …".
+    pub allowed: Cow<'static, str>,
+}
+
+/// The faults of a batch, in product order, at most one a product.
+///
+/// A bad value that all products share is an error at once. A bad value of one product is kept
+/// here, so that the caller can choose between refusing the batch and solving the rest.
+#[derive(Debug, Clone, Default)]
+pub struct Faults(Vec<Fault>);
+
+impl Faults {
+    /// Adds `found`, keeping only the first fault of each product.
+    pub(crate) fn extend(&mut self, found: impl IntoIterator<Item = Fault>) -> Result<()> {
+        let before = self.0.len();
+        for fault in found {
+            if fault.product.is_none() {
+                return Err(Error::Invalid(vec![fault]));
+            }
+            self.0.push(fault);
+        }
+        if self.0.len() > before {
+            self.0.sort_by_key(|fault| fault.product);
+            self.0.dedup_by_key(|fault| fault.product);
+        }
+        Ok(())
+    }
+
+    /// Adds the faults of a part that has `rows` rows, broadcast to `products`.
+    pub(crate) fn inherit(
+        &mut self,
+        part: &Self,
+        prefix: &str,
+        rows: Option<usize>,
+        products: Option<usize>,
+    ) -> Result<()> {
+        let copies = if rows == Some(1) { products } else { None };
+        self.extend(part.0.iter().flat_map(|fault| {
+            (0..copies.unwrap_or(1)).map(move |offset| Fault {
+                product: fault.product.map(|product| product + offset),
+                field: format!("{prefix}{}", fault.field),
+                ..fault.clone()
+            })
+        }))
+    }
+
+    /// Whether `product` has a fault.
+    pub(crate) fn has(&self, product: usize) -> bool {
+        let search = self.0.binary_search_by_key(&Some(product), |f| f.product);
+        search.is_ok()
+    }
+
+    /// Those of the products that have none in `known`.
+    pub(crate) fn beyond(mut self, known: &Self) -> Self {
+        self.0
+            .retain(|fault| !known.has(fault.product.unwrap_or(0)));
+        self
+    }
+
+    /// The faults, in product order.
+    pub fn as_slice(&self) -> &[Fault] {
+        &self.0
+    }
+
+    /// An error that lists every fault, if there is any.
+    pub fn refuse(&self) -> Result<()> {
+        match self.0.as_slice() {
+            [] => Ok(()),
+            faults => Err(Error::Invalid(faults.to_vec())),
+        }
+    }
+}
+
+/// A closed range of allowed values, and how to say it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Rule {
+    low: f64,
+    high: f64,
+    missing: bool,
+    zero: bool,
+    pub allowed: &'static str,
+}
+
+impl Rule {
+    pub const FINITE: Self = Self::new(f64::MIN, f64::MAX, "a finite number");
+    pub const POSITIVE: Self = Self::new(f64::MIN_POSITIVE, f64::MAX, "a finite number above 0");
+    pub const NOT_NEGATIVE: Self = Self::new(0.0, f64::MAX, "a finite number, 0 or more");
+    pub const FLAG: Self = Self::new(0.0, 1.0, "true or false");
+    pub const PROBABILITY: Self = Self::new(0.0, 1.0, "between 0 and 1");
+
+    pub const fn new(low: f64, high: f64, allowed: &'static str) -> Self {
+        Self {
+            low,
+            high,
+            missing: false,
+            zero: false,
+            allowed,
+        }
+    }
+
+    /// The same, but NaN may stand for a value that is missing.
+    pub const fn or_missing(self) -> Self {
+        Self {
+            missing: true,
+            ..self
+        }
+    }
+
+    /// The same, or exactly zero.
+    pub const fn or_zero(self) -> Self {
+        Self { zero: true, ..self }
+    }
+
+    #[inline(always)]
+    pub fn allows(self, value: f64) -> bool {
+        ((self.low <= value) & (value <= self.high))
+            | (self.missing & value.is_nan())
+            | (self.zero & (value == 0.0))
+    }
+}

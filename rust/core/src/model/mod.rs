@@ -1,0 +1,13 @@
+//! What a problem is, and what follows from it without optimisation.
+
+pub(crate) mod curves;
+pub(crate) mod direction;
+pub(crate) mod fields;
+pub(crate) mod jobs;
+pub(crate) mod noise;
+pub(crate) mod postchange;
+pub(crate) mod prior;
+pub(crate) mod problem;
+pub(crate) mod rho;
+pub(crate) mod rules;
+pub(crate) mod season;

@@ -1,0 +1,197 @@
+//! A product's stock and curves, and the closed forms that hold once demand is settled.
+
+use crate::base::lanes::Lanes;
+use crate::base::simd::{Real, TINY};
+use crate::model::curves::{Curve, Rate, Sloped, Terms};
+use crate::{Column, Problem};
+
+/// Sales below this share of a product's usual rate are treated as none.
+const NEGLIGIBLE: f64 = 1e-18;
+
+/// A curve that holds until the season ends: equations (1) and (2).
+pub(crate) struct Regime<V, C> {
+    pub curve: C,
+    /// λ*, the sales rate when stock is ample.
+    pub ample_sales: V,
+    /// p(λ*).
+    pub ample_price: V,
+    salvage: V,
+}
+
+impl<V: Real, C: Curve<V>> Regime<V, C> {
+    #[inline(always)]
+    pub fn new(curve: C, salvage: V) -> Self {
+        let ample_sales = curve.best_sales(V::zero()).value;
+        let ample_price = curve.best_price(V::zero(), ample_sales);
+        Self {
+            curve,
+            ample_sales,
+            ample_price,
+            salvage,
+        }
+    }
+
+    /// The best sales rate when the stock would last at the rate `even`.
+    #[inline(always)]
+    pub fn sales(&self, even: V) -> V {
+        self.curve.restrain(even.at_most(self.ample_sales))
+    }
+
+    /// The price that goes with it; `rate` is `even`, kept positive.
+    #[inline(always)]
+    pub fn price(&self, rate: &Rate<V>) -> V {
+        let value = self.curve.restrain(rate.value);
+        self.curve
+            .price(&Rate { value, ..*rate })
+            .at_least(self.ample_price)
+    }
+
+    /// V^{t,k} per unit of traffic left.
+    #[inline(always)]
+    pub fn value(&self, even: V, rate: &Rate<V>) -> V {
+        self.sales(even) * (self.price(rate) - self.salvage)
+    }
+
+    /// (V^{t,k})′.
+    #[inline(always)]
+    pub fn shadow_price(&self, rate: &Rate<V>) -> V {
+        self.curve.marginal_revenue(rate).value.positive_part()
+    }
+
+    /// φ(m) = max r(λ) − mλ.
+    #[inline(always)]
+    pub fn surplus(&self, shadow_price: V) -> V {
+        let sales = self.curve.best_sales(shadow_price).value;
+        let margin = self.curve.best_price(shadow_price, sales) - self.salvage - shadow_price;
+        // The exponential never reaches zero, and its least value must not meet a huge margin.
+        (sales * margin).only(sales.above(V::splat(TINY)))
+    }
+}
+
+pub(crate) struct Market<V, C> {
+    pub stock: V,
+    pub salvage: V,
+    /// A sales rate too small to matter. Marginal revenue is held level below it, which gives
+    /// every curve a finite price at zero sales.
+    pub negligible: V,
+    pub today: Regime<V, C>,
+    pub scenarios: Vec<Regime<V, C>>,
+}
+
+#[inline(always)]
+fn gather_or<V: Real>(column: &Option<Column>, lanes: &Lanes, default: f64) -> V {
+    match column {
+        Some(column) => column.gather(lanes, 0),
+        None => V::splat(default),
+    }
+}
+
+impl<V: Real, C: Curve<V>> Market<V, C> {
+    /// Loads `lanes`, reusing the memory of `scenarios`; `traffic` is the season's total.
+    #[inline(always)]
+    pub fn load(
+        problem: &Problem,
+        lanes: &Lanes,
+        traffic: V,
+        mut scenarios: Vec<Regime<V, C>>,
+    ) -> Self {
+        let stock: V = problem.stock.gather(lanes, 0);
+        let salvage = problem.salvage.gather(lanes, 0);
+        let mut terms = Terms {
+            salvage,
+            bounds: None,
+        };
+        if problem.is_bounded() {
+            let ceiling: V = gather_or(&problem.max_price, lanes, f64::INFINITY);
+            let floor = gather_or(&problem.min_price, lanes, 0.0);
+            terms.bounds = Some((floor, ceiling.at_most(V::splat(1e300))));
+        }
+
+        let even = stock.per(traffic);
+        let mut usual = V::select(even.positive(), even, V::splat(1.0));
+        scenarios.clear();
+        for curves in problem.scenarios.iter().chain([&problem.demand]) {
+            let regime = Regime::new(C::load(curves, lanes, &terms), salvage);
+            let sells = regime.ample_sales.above(V::splat(1e-250));
+            usual = V::select(sells, regime.sales(usual), usual);
+            scenarios.push(regime);
+        }
+        let today = scenarios.pop().expect("today's curve was pushed last");
+        let negligible = (usual * NEGLIGIBLE).at_least(V::splat(TINY));
+        Self {
+            stock,
+            salvage,
+            negligible,
+            today,
+            scenarios,
+        }
+    }
+
+    #[inline(always)]
+    pub fn rate(&self, sales: V) -> Rate<V> {
+        Rate::new(sales.within(self.negligible, V::splat(1e300)))
+    }
+
+    /// The solvers count what a sale earns above salvage. This is the revenue of which that is the
+    /// `margin`, for a season that starts with `stock`.
+    #[inline(always)]
+    pub fn revenue_from(&self, stock: V, margin: V) -> V {
+        self.salvage.fma(stock, margin)
+    }
+
+    /// The same, for the opening stock.
+    #[inline(always)]
+    pub fn revenue(&self, margin: V) -> V {
+        self.revenue_from(self.stock, margin)
+    }
+
+    /// The scenarios, then today's curve.
+    #[inline(always)]
+    pub fn regimes(&self) -> impl Iterator<Item = &Regime<V, C>> {
+        self.scenarios.iter().chain([&self.today])
+    }
+
+    /// The price that sells `rate` today, at the `shadow_price` that goes with it.
+    #[inline(always)]
+    pub fn posted_price(&self, shadow_price: V, rate: V, top_price: V) -> V {
+        let price = self
+            .today
+            .curve
+            .best_price(shadow_price, rate)
+            .at_most(top_price);
+        V::select(rate.above(self.negligible), price, top_price)
+    }
+
+    /// The price at which today's sales are nil or negligible.
+    #[inline(always)]
+    pub fn top_price(&self) -> V {
+        self.today.curve.price(&self.rate(V::zero()))
+    }
+
+    /// Σ weight·(V^{t,k})′ at an even `rate`, and its derivative in that rate.
+    #[inline(always)]
+    pub fn expected_shadow_price(&self, weights: &[V], rate: &Rate<V>) -> Sloped<V> {
+        let (mut value, mut slope) = (V::zero(), V::zero());
+        for (scenario, &weight) in self.scenarios.iter().zip(weights) {
+            let marginal = scenario.curve.marginal_revenue(rate);
+            value = weight.fma(marginal.value.positive_part(), value);
+            slope = V::select(
+                marginal.value.positive(),
+                weight.fma(marginal.slope, slope),
+                slope,
+            );
+        }
+        Sloped { value, slope }
+    }
+
+    /// The same for a `stock`, given the reciprocal of the traffic left, and its derivative in it.
+    #[inline(always)]
+    pub fn postchange_shadow_price(&self, weights: &[V], stock: V, recip_left: V) -> Sloped<V> {
+        let even = stock * recip_left;
+        let Sloped { value, slope } = self.expected_shadow_price(weights, &self.rate(even));
+        Sloped {
+            value,
+            slope: (slope * recip_left).only(even.above(self.negligible)),
+        }
+    }
+}

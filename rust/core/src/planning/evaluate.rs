@@ -1,0 +1,138 @@
+//! The expected revenue of any prechange price path: the objective of (6).
+
+use crate::base::error::Rule;
+use crate::base::lanes::Lanes;
+use crate::base::parallel::{Stop, Task};
+use crate::base::simd::Real;
+use crate::model::curves::Curve;
+use crate::model::jobs::Job;
+use crate::model::season::{Product, Season};
+use crate::{Column, Execution, Problem, Result};
+
+/// Follows a price path forward, adding up what it is expected to earn.
+pub(crate) struct Ledger<V> {
+    pub stock: V,
+    /// The chance that demand has not changed.
+    unchanged: V,
+    revenue: V,
+}
+
+impl<V: Real> Ledger<V> {
+    #[inline(always)]
+    pub fn new<C: Curve<V>>(season: &Season<V, C>) -> Self {
+        let market = &season.market;
+        Self {
+            stock: market.stock,
+            unchanged: V::splat(1.0),
+            revenue: market.revenue(V::zero()),
+        }
+    }
+
+    /// Period `t`: a change may come, and otherwise up to `demand` units sell at `price`.
+    #[inline(always)]
+    pub fn record<C: Curve<V>>(&mut self, season: &Season<V, C>, t: usize, price: V, demand: V) {
+        let change = self.unchanged * season.odds.hazard.at(t);
+        self.revenue = change.fma(season.postchange_value(t, self.stock), self.revenue);
+        self.unchanged = self.unchanged * season.odds.survival(t);
+        // Arithmetic on subnormal numbers is slow, and adds nothing.
+        self.unchanged = self.unchanged.only(self.unchanged.above(V::splat(1e-200)));
+        let sales = demand.at_most(self.stock);
+        self.revenue = (self.unchanged * sales).fma(price - season.market.salvage, self.revenue);
+        self.stock = self.stock - sales;
+    }
+
+    #[inline(always)]
+    pub fn revenue(&self) -> V {
+        self.revenue
+    }
+}
+
+struct Evaluate<'a> {
+    problem: &'a Problem,
+    prices: &'a Column,
+    limits: Option<&'a Column>,
+}
+
+impl Job<1> for Evaluate<'_> {
+    fn problem(&self) -> &Problem {
+        self.problem
+    }
+
+    fn run<V: Real, C: Curve<V>>(&self, mut task: Task<1>, _: &mut Stop) -> Result<()> {
+        let mut slot = None;
+        while let Some(lanes) = Lanes::take(&mut task.products, V::LANES, self.problem.faults()) {
+            let season = &*Season::<V, C>::load(&mut slot, self.problem, &lanes);
+            let revenue = compiled!(V, {
+                let mut ledger = Ledger::new(season);
+                for t in 0..season.periods {
+                    let price = self.prices.gather(&lanes, t);
+                    let mut demand =
+                        season.calendar.traffic.at(t) * season.market.today.curve.sales(price);
+                    if let Some(limits) = self.limits {
+                        demand = demand.at_most(limits.gather(&lanes, t));
+                    }
+                    ledger.record(season, t, price, demand);
+                }
+                ledger.revenue()
+            });
+            lanes.scatter(&[revenue], &mut task.outputs[0]);
+        }
+        Ok(())
+    }
+}
+
+/// The expected revenue of charging `prices` until demand changes, and the best price after that.
+/// Each period sells the least of its demand, the stock left and its entry in `limits`.
+/// With `strict` any fault is refused; otherwise its product gets NaN.
+pub fn evaluate(
+    problem: &Problem,
+    prices: &Column,
+    limits: Option<&Column>,
+    strict: bool,
+    execution: &Execution,
+) -> Result<Column> {
+    problem.require_prior()?;
+    let mut arguments = vec![("prices", prices, Rule::NOT_NEGATIVE)];
+    arguments.extend(limits.map(|limits| ("sales", limits, Rule::NOT_NEGATIVE)));
+    for (name, column, _) in &arguments {
+        column.expect_width(name, problem.periods, "one a period")?;
+    }
+    let problem = &problem.with_checks(problem.check_arguments(&arguments)?);
+    if strict {
+        problem.faults().refuse()?;
+    }
+    let mut revenue = vec![0.0; problem.count()];
+    execution.run_job(
+        &Evaluate {
+            problem,
+            prices,
+            limits,
+        },
+        [&mut revenue],
+    )?;
+    Ok(Column::new(revenue, problem.products(), 1))
+}
+
+/// 1 for each product whose `sales` are in some period well short of demand at its `prices`, so
+/// that they are a limit on the units to offer; 0 for the others.
+pub fn rationed(
+    problem: &Problem,
+    [prices, sales]: [&Column; 2],
+    marks: &mut [f64],
+    execution: &Execution,
+) -> Result<()> {
+    execution.run_valid(problem, problem.sweep_cost(), [marks], |mut task, _| {
+        let mut slot = None;
+        for product in problem.valid(task.products) {
+            let season = Product::load(&mut slot, problem, &Lanes::only(product));
+            let (market, prices, sales) = (&season.market, prices.row(product), sales.row(product));
+            let unmet = |t: usize| {
+                season.calendar.traffic.at(t) * market.today.curve.sales(prices[t]) - sales[t]
+            };
+            let short =
+                market.stock > 0.0 && (0..season.periods).any(|t| unmet(t) > 1e-6 * market.stock);
+            task.outputs[0].write(product, [f64::from(short)]);
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,7 @@
+//! The best prices for a seller who will see the change when it comes.
+
+pub(crate) mod baselines;
+pub(crate) mod evaluate;
+pub(crate) mod ladder;
+pub(crate) mod regret;
+pub(crate) mod solver;

@@ -1,0 +1,193 @@
+"""Dask and Spark give the single-process results, however the rows are partitioned."""
+
+import os
+import signal
+import time
+import warnings
+
+import dask
+import dask.dataframe as dd
+import demandshift_rs as ds
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from demandshift_rs import dask as on_dask
+from demandshift_rs import spark as on_spark
+from distributed import Client, LocalCluster, as_completed
+from polars.testing import assert_frame_equal
+
+from bench.catalogues import mixed_table
+
+from ..shops import order_lines, weekly
+
+CATALOGUE = mixed_table(60, 6).with_columns(
+    periods=pl.int_range(60) % 3 + 4,
+    ladder=pl.when(pl.int_range(60) % 20 == 7).then(pl.lit("400|90|20|5")),
+)
+SALES = (
+    ds.plan_table(CATALOGUE)
+    .filter(pl.col("period") <= 3, ~pl.col("product").str.ends_with("3"))
+    .select("product", "period", "price", (pl.col("sales") * 0.7).floor())
+    .sample(fraction=0.9, shuffle=True, seed=0)
+)
+PRICES, SUMMARY = ds.plan_table(CATALOGUE, summary=True)
+ADVICE = ds.reprice_table(CATALOGUE, SALES)
+TWICE = pl.concat([CATALOGUE[:30], CATALOGUE[[2, 29]]])
+with pytest.warns(ds.InputWarning, match="in one row only"):
+    _, TWICE_SUMMARY = ds.plan_table(TWICE, summary=True, errors="flag")
+
+
+def assert_same(result, expected):
+    assert_frame_equal(pl.DataFrame(result), expected, check_row_order=False, check_exact=True)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        LocalCluster(
+            **options,
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def split(frame, edges):
+    rows = frame.to_pandas()
+    parts = [rows.iloc[part] for part in np.split(np.arange(len(rows)), edges)]
+    return dd.from_map(pd.DataFrame.copy, parts, meta=rows.iloc[:0])
+
+
+@pytest.mark.parametrize("edges", [[], [0, 1, 1, 25, 1000]])
+def test_dask(client, edges):
+    catalogue = split(CATALOGUE, edges)
+    prices, summary = on_dask.plan_table(catalogue, summary=True)
+    advice = on_dask.reprice_table(catalogue, split(SALES, [7, 7, 70]))
+    for lazy, expected in ((prices, PRICES), (summary, SUMMARY), (advice, ADVICE)):
+        result = lazy.compute()
+        assert result.dtypes.equals(lazy.dtypes)
+        assert_same(result, expected)
+
+
+def test_dask_names_a_bad_product_or_column(client):
+    with pytest.raises(ds.InvalidInputError, match='"stock" is missing'):
+        on_dask.plan_table(split(CATALOGUE.drop("stock"), []))
+    with pytest.raises(ds.InvalidInputError, match="'SKU-00000000': salvage is -1"):
+        on_dask.plan_table(split(CATALOGUE.with_columns(salvage=-1), [])).compute()
+
+
+def test_dask_finds_a_product_repeated_in_another_partition(client):
+    _, summary = on_dask.plan_table(split(TWICE, [10, 30]), summary=True, errors="flag")
+    assert_same(summary.compute(), TWICE_SUMMARY)
+
+
+@pytest.mark.parametrize("verb", ["plan", "reprice"])
+def test_dask_results_are_whole_after_a_worker_is_killed(client, verb):
+    def slowly(rows):
+        time.sleep(0.15)
+        return rows
+
+    client.wait_for_workers(2, timeout=60)
+    victim = next(iter(client.run(os.getpid).values()))
+    catalogue = split(CATALOGUE, range(3, 60, 3)).map_partitions(slowly).persist()
+    if verb == "plan":
+        lazy, expected = on_dask.plan_table(catalogue), PRICES
+    else:
+        lazy, expected = on_dask.reprice_table(catalogue, split(SALES, [50, 100])), ADVICE
+    job, inputs = client.compute(lazy), as_completed(client.futures_of(catalogue))
+    for _ in range(5):
+        next(inputs)
+    assert not job.done()
+    os.kill(victim, signal.SIGKILL)
+    assert_same(job.result(timeout=120), expected)
+
+
+@pytest.mark.parametrize("partitions", [1, 4])
+def test_spark(spark, partitions):
+    def frame(rows):
+        whole = spark.createDataFrame(rows.to_arrow()).repartition(partitions)
+        return whole.union(whole.where("length(product) = 0").coalesce(1))  # An empty partition.
+
+    prices, summary = on_spark.plan_table(frame(CATALOGUE), summary=True)
+    assert_same(prices.toArrow(), PRICES)
+    assert_same(summary.toArrow(), SUMMARY)
+    assert_same(on_spark.reprice_table(frame(CATALOGUE), frame(SALES)).toArrow(), ADVICE)
+
+
+def test_spark_finds_a_product_repeated_in_another_batch(spark):
+    catalogue = spark.createDataFrame(TWICE.to_arrow()).coalesce(1)
+    _, summary = on_spark.plan_table(catalogue, summary=True, errors="flag")
+    assert_same(summary.toArrow(), TWICE_SUMMARY)
+
+
+LINES = order_lines(weekly(30, 16, level=6)).with_columns(
+    pl.col("product").str.slice(1).cast(int) + 1000, pl.col("date").dt.strftime("%d/%m/%Y")
+)
+LINES = LINES.with_columns(**{"Art. no": pl.col("product") % 3}).sample(
+    fraction=1, shuffle=True, seed=0
+)
+STOCK = pl.DataFrame({"product": np.arange(1002.0, 1033), "stock": 40.0, "Art. no": "x"})
+STOCK = STOCK.with_columns(elasticity=pl.when(pl.col("product") == 1005).then(-3.0))
+OPTIONS = {"periods": 6, "pool": "Art. no"}
+CURVES = {"periods": 20, "family": "linear", "alpha": 20, "beta": 0.7, "hazard": 0.1, "size_1": 0.5}
+
+
+def check_an_export(module, frame, collect):
+    """Products are whole numbers in one table and floats in the other."""
+    named = {"product": pl.col("product").cast(int).cast(str)}
+    expected = ds.advise(LINES, STOCK, **OPTIONS).with_columns(**named)
+    assert_same(collect(module.advise(frame(LINES), frame(STOCK), **OPTIONS)), expected)
+    catalogue = STOCK.with_columns(stock=200.0)
+    with warnings.catch_warnings(action="ignore", category=ds.InputWarning):
+        for sales in (
+            LINES,
+            SALES.with_columns(
+                product=1002 + pl.col("product").rank("dense").cast(int) % 9,
+                period=pl.int_range(pl.len()) % 5 + 1,
+                price=20.0,
+                sales=3,
+            ),
+        ):
+            expected = ds.reprice_table(catalogue, sales, **CURVES).with_columns(**named)
+            assert expected["stock"].min() < 200
+            assert_same(
+                collect(module.reprice_table(frame(catalogue), frame(sales), **CURVES)), expected
+            )
+    expected = ds.plan_table(catalogue, **CURVES).with_columns(**named)
+    assert_same(collect(module.plan_table(frame(catalogue), **CURVES)), expected)
+
+
+@pytest.mark.parametrize("edges", [[], [0, 2, 9, 1500]])
+def test_dask_reads_an_export_as_one_machine_does(client, edges):
+    check_an_export(on_dask, lambda rows: split(rows, edges), lambda lazy: lazy.compute())
+
+
+def test_spark_reads_an_export_as_one_machine_does(spark):
+    check_an_export(
+        on_spark, lambda x: spark.createDataFrame(x.to_arrow()).coalesce(2), lambda x: x.toArrow()
+    )
+
+
+def test_dask_takes_a_partitioned_folder_categories_and_an_index(client, tmp_path):
+    SALES.to_pandas().to_parquet(tmp_path, partition_cols=["period"])
+    catalogue = split(CATALOGUE, [20]).astype({"family": "category"}).set_index("product")
+    assert_same(on_dask.reprice_table(catalogue, dd.read_parquet(tmp_path)).compute(), ADVICE)
+    assert_same(on_dask.plan_table(catalogue).compute(), PRICES)
+
+
+def test_dask_agrees_where_the_sample_is_not_the_whole(monkeypatch):
+    monkeypatch.setattr("demandshift_rs._history.rows.SAMPLE", 12)
+    with dask.config.set({"scheduler": "sync", "dataframe.shuffle.method": "tasks"}):
+        found = on_dask.advise(split(LINES, [700]), split(STOCK, [9]), **OPTIONS).compute()
+    assert_same(
+        pl.DataFrame(found).drop("product"), ds.advise(LINES, STOCK, **OPTIONS).drop("product")
+    )
