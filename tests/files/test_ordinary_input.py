@@ -98,6 +98,9 @@ def test_a_formula_that_a_library_stored_as_zero(plan, demandshift):
         (180, "199,179,149", [199, 179, 149]),
         (180, "199,149", [199, 149]),
         (180, "199 179 149", [199, 179, 149]),
+        (180, "5 150 300", [5, 150, 300]),
+        (180, "199 249 149 299", [199, 249, 149, 299]),
+        (100, "10 100 1000", [10, 100, 1000]),
         (18, "19.99,17.99,14.99", [19.99, 17.99, 14.99]),
         (1200, "1 299,00 1 199,00 999,00", [1299, 1199, 999]),
         (1200, "1 299 1 199 999", [1299, 1199, 999]),
@@ -106,6 +109,7 @@ def test_a_formula_that_a_library_stored_as_zero(plan, demandshift):
         (1300000, "1,299,500", [1299500]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:a rung of the ladder")
 def test_a_ladder_is_read_by_its_rows_price(plan, price, text, rungs):
     expected = ds.plan_table(pl.DataFrame([ROW | {"price": price}]), ladder=rungs)
     assert_frame_equal(plan(written({"price": price, "ladder": text}))[0], expected)
@@ -327,3 +331,17 @@ def test_a_name_with_characters_that_xml_lacks(demandshift):
     demandshift("fit", "in.pq", "--family=linear", "-o", "c.xlsx")
     demandshift("plan", "c.xlsx", "--stock=5", "--periods=1", "--hazard=0", "-o", "out.pq")
     assert pl.read_parquet("out.pq")["product"][0] == name
+
+
+def test_an_index_that_repeats_a_column_and_a_full_price_in_words_are_passed_over():
+    frame = CATALOGUE.with_columns(full_price=pl.lit("ask")).to_pandas()
+    assert_frame_equal(
+        pl.DataFrame(ds.plan_table(frame.set_index("product", drop=False).rename_axis("Product"))),
+        PRICES,
+    )
+
+
+def test_names_that_differ_only_by_padding_keep_their_own_sales():
+    catalogue = CATALOGUE.with_columns(product=pl.Series(["a", "a "]))
+    sales = catalogue.select("product", "price", period=1, sales=pl.Series([30, 20]))
+    assert ds.reprice_table(catalogue, sales)["stock"].to_list() == [270, 130]

@@ -331,3 +331,48 @@ def test_the_season_ahead_has_only_days_of_trade():
         ({"until": "2024-03-18"}, 6),
     ):
         assert advised(weekdays, 10 * days, **options)["price"] == pytest.approx(20, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"date": pl.lit(MONDAY) + pl.duration(days=pl.int_range(30))},
+        {"date": pl.datetime(2024, 1, 1, 9) + pl.duration(weeks=pl.int_range(30))},
+        {"date": pl.lit("soon")},
+        {"week": pl.int_range(30) % 13},
+        {"period": pl.int_range(30) % 10},
+        {"launch_date": MONDAY},
+        {"weekend": pl.int_range(30) % 7 > 4},
+        {"order": pl.int_range(30)},
+        {"stockout": pl.int_range(30)},
+    ],
+    ids=lambda column: next(iter(column)),
+)
+def test_another_column_does_not_turn_periods_into_order_lines(column):
+    table = pl.DataFrame(
+        {"product": "a", "price": [8, 9, 11] * 10, "sales": [7, 5, 1, 8, 4, 2] * 5}
+    )
+    expected = ds.fit_table(table, family="linear")
+    assert_frame_equal(ds.fit_table(table.with_columns(**column), family="linear"), expected)
+
+
+def test_period_numbers_win_over_a_guessed_date_and_must_count_on():
+    assert_frame_equal(learnt(TOTALS.with_columns(launch_date=MONDAY)), EXPECTED)
+    months = 202400 + (pl.col("period") - 1) // 12 * 100 + (pl.col("period") - 1) % 12 + 1
+    with pytest.raises(ds.InvalidInputError, match="write it as 2025-01"):
+        ds.learn(TOTALS.with_columns(period=months))
+
+
+def test_months_ahead_count_by_their_days():
+    history = daily([10] * 308)  # To 3 November.
+    for until, days in (("2024-11-30", 27), ("2024-12-05", 32)):
+        row = advised(history, 10 * days, every="month", until=until)
+        assert row["price"] == pytest.approx(20, rel=0.03)
+
+
+def test_a_shut_weekday_is_in_the_catalogue_and_the_forecast():
+    model = ds.learn(
+        daily([10] * 68).filter(pl.col("date").dt.weekday() <= 5), every="day", beta=0.1
+    )
+    assert model.catalogue["traffic"][0] == "0.0 0.0 1.0 1.0 1.0 1.0 1.0"
+    assert model.forecast(daily([0] * 71)[-3:])["forecast"].round().to_list() == [0, 0, 10]

@@ -192,3 +192,17 @@ def test_on_real_sales_it_forecasts_better_than_the_baselines():
     with warnings.catch_warnings(action="ignore", category=ds.InputWarning):
         ours = holdout.error(juice, 13, holdout.learnt)
     assert ours < min(holdout.error(juice, 13, model) for model in holdout.BASELINES)
+
+
+def test_a_stock_files_own_price_and_sales_are_no_curve():
+    assert advise(STOCK.with_columns(price=20, sales=4000), elasticity=-2).equals(
+        advise(elasticity=-2)
+    )
+
+
+def test_a_bound_of_the_users_is_not_called_a_hold():
+    for options, said in (({"min_price": 90}, "lowest"), ({"max_price": 2}, "highest")):
+        advice = advise(**options)
+        assert not advice["held"].any()
+        assert advice["reason"].str.ends_with(f"This is the {said} price allowed.").all()
+        assert (advice["reason"].str.count_matches("This is") == 1).all()

@@ -223,3 +223,12 @@ def test_a_fading_season_is_not_put_down_to_its_markdowns():
     assert ds.learn(history, family="elasticity").catalogue["elasticity"].mean() == pytest.approx(
         -2.5, abs=0.3
     )
+
+
+def test_a_product_that_always_sells_out_is_not_taken_ever_higher():
+    history = weekly(6, level=100, spread=0).with_columns(sold_out=pl.col("product") == "p0")
+    assert (
+        110 < ds.learn(history, elasticity=-2).forecast(future(history, [41]))["forecast"][0] < 300
+    )
+    advice = ds.advise(history, stock_of(history, 800), periods=8, elasticity=-2)
+    assert "sold out in every recent period" in advice["message"][0]

@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
-_SPREAD = 30
-"""A product's prices are within this factor of each other."""
+_TIGHT, _WIDE = 5, 30
+"""Its prices are mostly within the first factor of each other, and rarely past the next."""
 _MOST_JOINS = 12
 
 Reader: TypeAlias = Callable[[str], float | None]
@@ -54,17 +54,15 @@ def list_readings(
     if not of_prices or len(readings) < 2:
         return readings[:1]
 
-    def hangs_together(numbers: list[float]) -> bool:
+    def within(numbers: list[float], factor: float) -> bool:
         known = [*numbers, price] if price and price > 0 else numbers
-        return max(known) <= _SPREAD * min(known)
+        return max(known) <= factor * min(known)
 
-    plain, likely = readings[0], list(filter(hangs_together, readings))
-    in_order = plain in (sorted(plain), sorted(plain, reverse=True))
-    if len(items) > 1:
-        if plain in likely and in_order:
-            return [plain]
-        # All the rungs of a ladder are not the digits of one price.
-        likely = [numbers for numbers in likely if len(numbers) > 1] or (
-            likely if price or len(items) == 2 else []
-        )
-    return likely or [plain]
+    plain, *others = readings
+    if len(items) == 1:
+        return [numbers for numbers in readings if within(numbers, _WIDE)] or [plain]
+    # Spaces separate, unless joining some makes a far likelier ladder.
+    joined = [x for x in others if within(x, _TIGHT) and (price or len(x) > 1)]
+    if within(plain, _TIGHT) or not joined:
+        return [plain]
+    return [plain, *joined] if within(plain, _WIDE) else joined

@@ -17,7 +17,7 @@ import polars as pl
 
 from .._base.errors import InvalidInputError, warn
 from .._tables.cells import is_blank, split_list
-from .._tables.columns import canonical
+from .._tables.columns import CURVE, TIMING, canonical, scenario_of
 from .lists import list_readings
 
 Decimal: TypeAlias = Literal[".", ","]
@@ -81,6 +81,12 @@ def _items(text: str, kind: str) -> list[str]:
     return [item for item in split_list(text) if not re.fullmatch(_CURRENCY, item)]
 
 
+def _is_amount(name: str) -> bool:
+    """Whether a column holds money or units, and not a coefficient."""
+    key = canonical(name)
+    return scenario_of(key) is None and key not in (*CURVE, *TIMING, "elasticity", "dispersion")
+
+
 def _of_prices(name: str) -> bool:
     return canonical(name).startswith(("ladder", "grid_prices"))
 
@@ -119,7 +125,10 @@ def _doubt_dotted_thousands(
     frame: pl.LazyFrame, kinds: Mapping[str, str], row: str, file: str
 ) -> None:
     """1.100 beside 950, in a file whose decimal mark is taken to be the point."""
-    names, figures = [name for name, kind in kinds.items() if kind == "number"], []
+    names, figures = (
+        [name for name, kind in kinds.items() if kind == "number"],
+        [],
+    )
     for name in names:
         cell = pl.col(name).str.strip_chars()
         dotted = cell.str.contains(r"^[^0-9.,]*[1-9][0-9]{0,2}\.[0-9]{3}[^0-9.,]*$")
@@ -142,7 +151,7 @@ def _doubt_dotted_thousands(
         return
     found = frame.select(figures).collect(engine="streaming").row(0, named=True)
     shown = any(column["pointed"] for column in found.values())
-    for name, x in found.items():
+    for name, x in ((name, found[name]) for name in filter(_is_amount, found)):
         if (
             x["text"]
             and not x["pointed"]
@@ -150,7 +159,7 @@ def _doubt_dotted_thousands(
         ):
             either = " or ".join(f"{value:.15g}" for value in _readings(x["text"]).values())
             doubt = f"{file}, row {x['row']}: {name} is {x['text']!r}, which could be {either}"
-            if x["large"] and not shown:
+            if x["large"] and not shown and (x["padded"] or canonical(name) == "stock"):
                 raise InvalidInputError(f"{doubt}; {_SAY_WHICH}")
             warn(f"{doubt}; it is read as the first, so if that is wrong, remove the point")
 

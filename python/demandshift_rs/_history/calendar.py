@@ -19,6 +19,8 @@ from .rows import Rows, Survey
 
 _MONDAY = 4
 _DAYS = {"day": 1, "week": 7, "month": 30.436875}
+_STUB = 4
+"""Fewer days than this at the end of a month are not priced as a period."""
 _BUSY = 5
 """A shop that usually sells this many units in a day or a period was shut in one that sold none."""
 
@@ -98,7 +100,7 @@ def _spacing(days: Indices, survey: Survey, columns: Columns, every: Every) -> E
         return "month"
     if len(gaps) >= 3 and gaps.min() >= 13 and gaps.max() <= 1.1 * gaps.min():
         raise InvalidInputError(
-            f"the dates in {columns.time} are {gaps[0]} days apart, which is no day, week or month; "
+            f"the dates in {columns.time} are {gaps[0]} days apart, not a day, week or month; "
             f"number the periods instead, and name that column with {option('period')}"
         )
     if len(gaps) and gaps.min() >= 6 and np.median(np.minimum(gaps % 7, -gaps % 7)) == 0:
@@ -150,6 +152,15 @@ class Calendar:
         dated = not counts_periods(texts, columns)
         order = reading.date_order or (decide_order(texts, name, None) if dated else None)
         found = Clock(dated, every, order).moments(texts)
+        if (
+            not dated
+            and len(found)
+            and np.ptp(found // 100) > 0
+            and np.all((found > 190000) & (found < 220054) & (found % 100 <= 53))
+        ):
+            raise InvalidInputError(
+                f"{name} is {texts[0]}, with a year in it; write it as 2025-01 or 2025-W01"
+            )
         start = None
         if reading.start is not None:
             if not dated:
@@ -232,22 +243,34 @@ class Calendar:
     def ahead(self, periods: int, last_day: int | None = None) -> Floats:
         """The share of a usual period's trade in each of the next: none on a weekday that the shop
         is shut, or after the `last_day`."""
-        if not self.clock.dated or self.clock.every == "month":
+        if not self.clock.dated:
             return np.ones(periods)
         length = int(_DAYS[self.clock.every])
-        days = self.end + 1 + np.arange(periods * length).reshape(periods, length)
-        trades = np.array(self.weekdays)[days % 7] & (last_day is None or days <= last_day)
-        share: Floats = trades.sum(axis=1) / min(length, sum(self.weekdays))
+        edges = self.end + 1 + length * np.arange(periods + 1)
+        if self.clock.every == "month":
+            first = np.datetime64(self.end + _STUB, "D").astype("M8[M]")
+            edges = (first + np.arange(periods + 1)).astype("M8[D]").astype(np.intp)
+        days = np.arange(edges[0], edges[-1])
+        trades = np.array(self.weekdays)[days % 7]
+        ours = trades & (days > self.end) & (last_day is None or days <= last_day)
+        own, usual = (np.add.reduceat(x * 1.0, edges[:-1] - edges[0]) for x in (ours, trades))
+        share: Floats = own / np.maximum(usual, 1)
         return share
+
+    @property
+    def resumes(self) -> bool:
+        """Whether the next period is the rest of the export's last month."""
+        moments = np.array([self.end + _STUB])
+        monthly = self.clock.dated and self.clock.every == "month"
+        return monthly and bool(self.clock.periods(moments)[0] < len(self.cover))
 
     def until(self, until: Day) -> Floats:
         """The same, for the periods up to that date."""
         if not self.clock.dated:
             raise InvalidInputError("until needs a history with dates; give periods instead")
         day = given_day("until", until, self.clock.order)
-        slack = 0.1 if self.clock.every == "month" else 0
-        periods = int(np.ceil((day - self.end) / _DAYS[self.clock.every] - slack))
-        shares = np.trim_zeros(self.ahead(max(periods, 1), day), "b")
+        periods = int(max(day - self.end, 0) / _DAYS[self.clock.every]) + 2
+        shares = np.trim_zeros(self.ahead(periods, day), "b")
         if day <= self.end or not len(shares):
             raise refusal(
                 "until", until, f"a day of trade after the history's end, {spelt(self.end)}"
@@ -258,7 +281,7 @@ class Calendar:
         kind, count = "order lines" if self.lines else "totals", len(self.cover)
         unit = self.clock.every if self.clock.dated else "period"
         text = f"{kind} over {count:,} {unit}{'s' * (count != 1)}"
-        if self.clock.dated:
+        if self.clock.dated and count:
             text += f", {spelt(self.moments[0])} to {spelt(self.end)}"
         if shut := np.count_nonzero(self.cover == 0):
             text += f"; {shut:,} with no trade left out"

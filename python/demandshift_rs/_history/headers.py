@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from .._base.errors import InvalidInputError, refusal
 from .._tables.columns import Kind, canonical
-from .._tables.headers import header_key, usual
+from .._tables.headers import dated, header_key, usual
 from .options import Reading, listed, option
 
 
@@ -97,6 +97,7 @@ def choose(
         return found[0] if found else (roles[0], None)
 
     time_role, time = pick("date", "period")
+    time = time or next(iter(dated(free)), None)
     if periods_first and "period" in free and not named.keys() & {"date", "period"}:
         time_role, time = "period", "period"
     (money_role, money), (_, sales) = pick("price", "revenue", "cost", "total"), pick("sales")
@@ -128,6 +129,8 @@ def choose(
     if time_role == "period" and time != "period" and "year" in free and "period" not in named:
         doubt = f'"{time}" is taken to count on through the years; if it starts again, give dates'
 
+    if not pick("sold_out")[1] and (flags := keys & {"stockout", "outofstock"}):
+        doubt = f"if {min(flags)} is true where the shelf ran empty, give {option('sold_out')}"
     products = named.get("product") or usual("product", free)[:1]
     if not products:
         raise missing("product", "product")

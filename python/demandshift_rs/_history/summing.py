@@ -16,6 +16,7 @@ from .._tables.cells import Codes, coded
 from .._tables.table import Table
 from .account import tell_columns, tell_left_out
 from .calendar import Calendar, counts_periods
+from .dates import readings
 from .options import Reading
 from .rows import Rows, Survey
 
@@ -92,19 +93,45 @@ def _with_categories(rows: Rows, categories: Sequence[Codes]) -> Codes:
     return units
 
 
+def _has_gaps(rows: Rows) -> bool:
+    """Whether products lack a row for many of the dates between their first and their last."""
+    densities, products = [], rows.products.codes[rows.kept]
+    for order in (0, 1):
+        found = np.array([readings(text)[order] for text in rows.dates.names], float)
+        if len(distinct := np.unique(found)) > 1 and not np.isnan(found).any():
+            days = found[rows.dates.codes[rows.kept]]
+            first, last = np.full((2, len(rows.products.names)), np.nan)
+            np.fmin.at(first, products, days)
+            np.fmax.at(last, products, days)
+            densities.append(len(days) / np.nansum((last - first) / np.diff(distinct).min() + 1))
+    return max(densities, default=1) < 0.8
+
+
 def are_periods(rows: Rows, categories: Sequence[str]) -> bool:
-    """Whether each row is already all that its product sold in a period."""
-    columns, kept = rows.columns, rows.kept
+    """Whether each row is all that its product sold in some period, and is no order line."""
+    columns, kept, texts = rows.columns, rows.kept, rows.dates.names
+    numbered = counts_periods(texts, columns)
+    if not kept.any() or not (numbered or any(readings(text) != (None, None) for text in texts)):
+        return True
     if columns.order:
         return False
+    # The number of a month, or of a week beside a year, comes round again.
+    if numbered and (columns.time in ("month", "day") or "year" in rows.table.headers):
+        return True
     units = _with_categories(rows, [coded(rows.table.flat(name)) for name in categories])
-    if counts_periods(rows.dates.names, columns):
-        # The number of a month, or of a week beside a year, comes round again.
-        recurs = columns.time in ("month", "day") or "year" in rows.table.headers
-        return (recurs and columns.time != "period") or not rows.repeats(kept, units)
-    sales = rows.sales[kept]
-    sparse = (sales == 1).any() and not (sales == 0).any()
-    return not (rows.timed or sparse or rows.repeats(kept, units))
+    pairs, group, counts = np.unique(
+        rows.pairs(kept, units), return_inverse=True, return_counts=True
+    )
+    sales, prices = rows.sales[kept], rows.prices[kept]
+    if len(pairs) == len(sales):
+        return numbered or not ((sales == 1).any() and (sales != 0).all() and _has_gaps(rows))
+    # Lines come in any number, and mostly at their period's one price. Seasons or stores that share
+    # a label come evenly, each at its own; and a date of launch is the same in every row.
+    one = np.zeros(len(pairs))
+    one[group] = prices
+    own_prices = np.mean(prices != one[group]) > 0.3 * np.mean(counts[group] > 1)
+    is_constant = len(np.unique(pairs >> 32)) == len(pairs)
+    return bool(own_prices and (is_constant or np.ptp(counts) <= 1))
 
 
 def periods_to_fit(

@@ -62,7 +62,7 @@ def _by_period(
         ]
     )
     if columns.time is None:
-        if asked or columns.order:
+        if asked or (columns.order and columns.order != "invoice"):
             raise table.error(
                 f"to sum order lines into periods, name their dates with {option('date')}; "
                 f"if each row is a whole period, say periods with {option('rows')}"
@@ -76,6 +76,14 @@ def _by_period(
             )
         )
         return table, columns
+    if not (asked or columns.order or rows.timed):
+        warn(
+            str(
+                table.error(
+                    f"rows are summed by period; if each is one, say periods with {option('rows')}"
+                )
+            )
+        )
     table = periods_to_fit(rows, reading, roles.controls, roles.categories, errors, threads)
     return table, choose(
         table.frame.columns, Reading(), [*roles.controls, *roles.categories], needs=()

@@ -71,10 +71,13 @@ def catalogue_of(model: Learnt, only: Callable[[str], bool] = lambda name: True)
         constants["hazard"] = sum(shop.hazards)
     if all(scenario_of(name) is None for name in given):
         constants |= prior_columns(shop)
-    if shop.cycle:
+    calendar = model.shared.calendar
+    weekly = calendar.clock.every == "day" and not all(calendar.weekdays)
+    if shop.cycle or weekly:
         # Products share their seasons, so few lists are distinct.
-        length = max(shop.cycle, int(given.get("periods", 0)))
-        lists, which = np.unique(model.native.traffic(sold, length), axis=0, return_inverse=True)
+        length = max(shop.cycle, 7 * weekly, int(given.get("periods", 0)))
+        traffic = model.native.traffic(sold, length) * (calendar.ahead(length) if weekly else 1)
+        lists, which = np.unique(traffic, axis=0, return_inverse=True)
         columns["traffic"] = np.array([_spaced(x) for x in lists.round(6).tolist()], object)[
             which.ravel()
         ]
@@ -114,7 +117,7 @@ def forecast_of(model: Learnt, future: Any) -> Any:
         )
     if columns.is_total:
         raise table.missing("price")
-    rows = Rows(table, replace(columns, sales=None, sold_out=None), options.controls)
+    rows = Rows(table, replace(columns, sales=None, sold_out=None, discount=None), options.controls)
     if clock.dated and clock.order is None:
         with table.naming():
             clock = replace(clock, order=decide_order(rows.dates.names, str(columns.time), None))
@@ -134,6 +137,9 @@ def forecast_of(model: Learnt, future: Any) -> Any:
         controls=[np.require(values, requirements=["C", "A"]) for values in rows.controls],
         threads=options.threads,
     )
+    if clock.dated and clock.every == "day":
+        trades = np.array(model.shared.calendar.weekdays)[moments.astype(np.intp) % 7]
+        results = {name: values * trades for name, values in results.items()}
     frame = nw.from_native(future, eager_only=True)
     added = (series(name, values, frame.implementation) for name, values in results.items())
     return frame.with_columns(added).to_native()

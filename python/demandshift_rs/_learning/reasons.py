@@ -63,8 +63,8 @@ def explain(
         size = f"{abs(shift):.0%}" if shift < 2 else f"{shift + 1:.0f}-fold"
         reasons[row] += f" Demand has lately {'risen' if shift > 0 else 'fallen'} {size}."
     reasons[held] += " Held near the prices seen."
-    for name, word in (("min_price", "lowest"), ("max_price", "highest")):
-        bound = priced & ~held & (np.abs(price - catalogue[name].values) < 0.01)
+    for word, limit in stock.given_bounds.items():
+        bound = priced & ~held & (np.abs(price - limit) < 0.01)
         reasons[bound] += f" This is the {word} price allowed."
 
     doubts = {

@@ -62,7 +62,9 @@ class Stock:
         self.catalogue = catalogue = Catalogue(table, options.columns)
         catalogue.fill("family", Cells.of([options.family]))
         self.has_curve = catalogue.any_given(["alpha", "grid_prices"]) | (
-            catalogue["price"].given & catalogue["sales"].given & catalogue["elasticity"].given
+            catalogue["price"].given
+            & catalogue["sales"].given
+            & table.read("elasticity", "number").given
         )
         """Where the user gave the whole curve."""
         for name, allowed in SLOPES.items():
@@ -150,7 +152,8 @@ class Completed:
         if terms.until is not None:
             traffic = np.where(dated[:, None], np.resize(trade, longest), traffic)
         if shared.shop.cycle:
-            traffic = traffic * model.native.traffic(self.places, longest)
+            back = shared.shop.cycle - 1 if shared.calendar.resumes else 0
+            traffic = traffic * model.native.traffic(self.places, longest + back)[:, back:]
         if (traffic != 1).any():
             catalogue.fill("traffic_repeats", Cells.of(1), ~catalogue["traffic"].given)
             catalogue.fill("traffic", Cells.of(traffic))
@@ -160,6 +163,7 @@ class Completed:
 
     def _limit_prices(self, terms: Terms) -> None:
         catalogue, stated, last = self.catalogue, self.stated, self.last_price.round(2)
+        self.table.read("full_price", "number")
         full, ceiling = catalogue["full_price"], catalogue["max_price"]
         self.table.refuse(
             full.given & ~((full.values >= 0.01) & (full.values < 1e15)),
@@ -225,3 +229,5 @@ class Completed:
         for name, bound in (("min_price", self.low), ("max_price", self.high)):
             catalogue.fill(name, Cells.of(bound), ~np.isnan(bound))
         self.low = np.where(self.low == top, np.nan, self.low)
+        self.high = np.where(self.high == floor, np.nan, self.high)
+        self.given_bounds = {"lowest": floor, "highest": top}

@@ -36,8 +36,7 @@ def sales_columns(headers: Collection[object], reading: Reading) -> Columns:
 
 def is_plain(columns: Columns, reading: Reading) -> bool:
     """Whether a table with these columns is a sales table, which needs no calendar."""
-    numbered = columns.time == "period" and reading.rows != "lines" and reading.start is None
-    return numbered and not columns.order
+    return columns.time == "period" and reading.rows != "lines" and reading.start is None
 
 
 def _sales_table(
@@ -53,7 +52,12 @@ def _sales_table(
         columns = sales_columns(sales.frame.columns, reading)
     if overview is None and is_plain(columns, reading) and not columns.is_total:
         rows = Rows(sales.again(), columns)
-        if repeats := rows.repeats(rows.kept, rows.products):
+        spelt = (
+            rows.products
+            if len(columns.keys) > 1
+            else coded(sales.flat(columns.keys[0]), strip=False)
+        )
+        if repeats := rows.repeats(rows.kept, spelt):
             warn(str(sales.error("a product has several rows for one period, so they are summed")))
         simple = len(columns.keys) == 1 and not repeats
         if simple and (not sales.size or counts_periods(rows.dates.names, columns)):

@@ -99,7 +99,8 @@ class Catalogue:
     def _needed(self, name: str) -> Mask | None:
         if name in ("price", "sales", "elasticity"):
             return ~self.table.read("alpha", "number").given
-        return None
+        # Only `advise` uses a full price, and checks it itself.
+        return np.zeros(self.table.size, bool) if name == "full_price" else None
 
     def _supply(self, supplied: Mapping[str, Cells]) -> None:
         """Fills blanks. A row's own timing, or its own scenarios, are never mixed with others."""

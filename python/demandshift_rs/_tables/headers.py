@@ -14,7 +14,7 @@ _USUAL = {
         products""",
     "date": """date orderdate createdat purchasedate invoicedate datecreated createddate saledate
         salesdate transactiondate documentdate postingdate billingdate orderedat soldat timestamp
-        datetime orderdatetime weekstart weekstarting weekcommencing weekof weekending weekend
+        datetime orderdatetime weekstart weekstarting weekcommencing weekof weekending
         posteddate paidat paiddate shipdate""",
     "period": "period week weekno weeknumber day month",
     "sales": """sales quantity qty lineitemquantity quantitypurchased quantityordered quantitysold
@@ -23,17 +23,18 @@ _USUAL = {
         salesqty salesquantity volume""",
     "price": """price unitprice lineitemprice itemprice sellingprice saleprice salesprice
         unitsellingprice priceeach priceperunit netprice productprice averageprice avgprice""",
-    "revenue": """revenue linetotal lineamount netsales netrevenue netamount netvalue productnetrevenue
-        itemtotal productsales orderedproductsales extendedprice salesamount salesvalue""",
+    "revenue": """revenue linetotal lineamount netsales netrevenue netamount netvalue
+        productnetrevenue itemtotal productsales orderedproductsales extendedprice
+        salesamount salesvalue""",
     # WooCommerce's price; elsewhere, what the shop paid.
     "cost": "itemcost",
     "total": "grosssales totalsales totalprice turnover amount subtotal total",
     "discount": """lineitemdiscount linediscountamount itempromotiondiscount discountamount
         linediscount discountpercent discountpct discount""",
     "currency": "currency currencycode ordercurrency",
-    "sold_out": "soldout stockout outofstock",
+    "sold_out": "soldout",
     "order": """orderid ordernumber orderno amazonorderid invoiceno invoicenumber invoice
-        transactionid receiptno receiptnumber documentno salesorder ordername order""",
+        transactionid receiptno receiptnumber documentno salesorder ordername""",
     "status": "orderstatus financialstatus itemstatus status",
     "cancelled": "cancelledat canceledat",
     "stock": """stock onhand stockonhand qtyonhand quantityonhand available quantityavailable
@@ -53,9 +54,12 @@ def usual(role: str, headers: Iterable[str]) -> list[str]:
     """Those of the canonical `headers` that often have this `role`, the likeliest first."""
     headers = list(headers)
     found = [x for name in USUAL[role] for x in headers if header_key(x) == name]
-    if role == "date" and not found:
-        found = [x for x in headers if re.search("(^|_)(date|datum|fecha)|date$", x)]
     return sorted(found, key=lambda header: header != role)
+
+
+def dated(headers: Iterable[str]) -> list[str]:
+    """Those that hold some date, though perhaps not a sale's."""
+    return [x for x in headers if re.search("(^|_)(date|datum|fecha)|(?<!up)date$", x)]
 
 
 def is_usual(header: str) -> bool:

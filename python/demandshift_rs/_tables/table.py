@@ -41,7 +41,11 @@ def indexed_by_name(index: Any, columns: Collection[Any]) -> list[Any]:
     if index.nlevels == 1 and index.name is None:
         labels = index.dtype.kind in "OU" and not usual("product", map(canonical, columns))
         return ["product"] if labels else []
-    return [] if any(name is None or name in columns for name in index.names) else list(index.names)
+    return (
+        []
+        if any(name is None or canonical(name) in map(canonical, columns) for name in index.names)
+        else list(index.names)
+    )
 
 
 def _plain(frame: nw.DataFrame[Any]) -> nw.DataFrame[Any]:

@@ -14,6 +14,8 @@ use crate::model::noise::Noise;
 const SETTLING: f64 = 0.2;
 /// The most that the level's variance can be, over its square.
 const MOST_DOUBT: f64 = 20.0;
+/// Selling out is no reason to think that demand was over this many times the sales.
+const MOST_UNSEEN: f64 = 2.0;
 /// The weights of the latest period in the moving averages that are kept beside the filter.
 const SMOOTHING: [f64; 4] = [0.5, 0.2, 0.08, 0.02];
 /// The estimates of the level: the filter's, then those averages.
@@ -236,6 +238,10 @@ impl<'a> Track<'a> {
 
     /// Takes in a period, and returns the log-likelihood that it was given beforehand.
     pub fn observe(&mut self, step: &Step) -> f64 {
+        // Or a product that always sells out would be taken ever higher.
+        if step.sold_out && self.whole().mean * step.exposure >= MOST_UNSEEN * step.sales {
+            return 0.0;
+        }
         self.skip_to(step.period);
         self.period += 1;
         let dynamics = self.dynamics;
@@ -284,6 +290,9 @@ impl<'a> Track<'a> {
                 true => noise.beyond(step.sales, mean),
                 false => (step.sales, 1.0),
             };
+            let sales = sales
+                .min(mean.max(MOST_UNSEEN * step.sales))
+                .max(step.sales);
             demand += chances[state] * sales;
             let worth = |mean: f64| mean / (1.0 + mean * dynamics.usual_noise(self.product, mean));
             let gain = 1.0 - 1.0 / (1.0 + account.doubt * worth(mean));
