@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -180,42 +180,32 @@ class WorkbookWriter:
             )
 
     def finish(self) -> None:
-        import openpyxl
-        from openpyxl.cell import WriteOnlyCell
-        from openpyxl.utils import get_column_letter
+        import xlsxwriter
 
         table = pl.concat(self.chunks).with_columns(pl.nth(0).cast(pl.String))
         if (table.to_series().str.len_chars() > _MOST_CHARACTERS // 7).any():
             raise InvalidInputError(f"{self.file}: a product's name is too long for a sheet's cell")
-        book = openpyxl.Workbook(write_only=True)
-        sheet = book.create_sheet()
-        sheet.freeze_panes = "A2"
-        for position, column in enumerate(table.head(200), 1):
-            widest = max(map(len, map(str, column)), default=0) if column.dtype == pl.String else 8
-            width = min(max(widest, len(column.name)), 100) + 2
-            sheet.column_dimensions[get_column_letter(position)].width = width
-
-        def cell(value: Any) -> Any:
-            if isinstance(value, float) and not math.isfinite(value):
-                value = str(value)
-            if not isinstance(value, str):
-                return value
-            unsafe = r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)"
-            text = WriteOnlyCell(sheet, re.sub(unsafe, lambda c: f"_x{ord(c[0]):04X}_", value))
-            text.data_type, text.number_format = "s", "@"
-            return text
-
-        try:
-            sheet.append(list(map(cell, table.columns)))
-            for row in table.iter_rows():
-                sheet.append(list(map(cell, row)))
-        except BaseException:
-            # Left open, the sheet would fail again when collected, with a traceback.
-            with suppress(Exception):
-                sheet.close()
-            raise
-        # So would openpyxl's archive, were it the one to meet a full disk.
-        book.save(archive := io.BytesIO())
+        # In memory, so that a full disk is met by our own write, with its plain error.
+        book = xlsxwriter.Workbook(archive := io.BytesIO(), {"in_memory": True})
+        sheet, as_text = book.add_worksheet("Sheet"), book.add_format({"num_format": "@"})
+        sheet.freeze_panes(1, 0)
+        for position, column in enumerate(table):
+            texts = column.head(200).drop_nulls() if column.dtype == pl.String else ["12345678"]
+            sheet.set_column(position, position, min(max(map(len, [column.name, *texts])), 100) + 2)
+            for row, value in enumerate([column.name, *column.to_list()]):
+                if isinstance(value, bool):
+                    sheet.write_boolean(row, position, value)
+                elif isinstance(value, int | float) and math.isfinite(value):
+                    sheet.write_number(row, position, value)
+                elif value is not None:
+                    # XlsxWriter would pass <r>…</r> on as markup, so it goes in pieces.
+                    if (text := str(value)).startswith("<r>") and text.endswith("</r>"):
+                        sheet.write_rich_string(
+                            row, position, text[:1], text[1:2], text[2:], as_text
+                        )
+                    else:
+                        sheet.write_string(row, position, text, as_text)
+        book.close()
         self.path.write_bytes(archive.getbuffer())
 
     def abandon(self) -> None:

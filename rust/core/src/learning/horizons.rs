@@ -52,7 +52,7 @@ fn pairs(course: &Course, wanted: usize) -> impl Iterator<Item = (usize, usize, 
 /// The weights, none negative, with the least squared error.
 fn blend(courses: &[Course], pasts: &[Past], dynamics: &Dynamics, span: usize) -> [f64; ESTIMATES] {
     let mut weights = PRIOR.0;
-    for _ in 0..3 {
+    for _ in 0..2 {
         let (mut normal, mut target) = ([[0.0; ESTIMATES]; ESTIMATES], [0.0; ESTIMATES]);
         for (course, past) in courses.iter().zip(pasts) {
             for (origin, t, ahead) in pairs(course, span) {

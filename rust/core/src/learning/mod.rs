@@ -48,7 +48,7 @@ use crate::history::History;
 use crate::{Execution, Family, Result};
 
 /// The records from which the dynamics are learnt, and those for the horizons.
-const RECORDS: [usize; 2] = [25_000, 100_000];
+const RECORDS: [usize; 2] = [20_000, 100_000];
 /// The most recent records of one product that count toward those.
 const RECORDS_EACH: usize = 400;
 /// The range of a learnt elasticity's size.

@@ -47,7 +47,7 @@ fn dynamics(point: &[f64; SIZE]) -> Dynamics {
 pub(super) fn tune(courses: &[Course], execution: &Execution) -> Result<Dynamics> {
     let few = courses.len().div_ceil(4).max(courses.len().min(100));
     let rough = climb(&courses[..few], [0.0; SIZE], 12, execution)?;
-    Ok(dynamics(&climb(courses, rough, 3, execution)?))
+    Ok(dynamics(&climb(courses, rough, 2, execution)?))
 }
 
 fn climb(
