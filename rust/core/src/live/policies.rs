@@ -12,7 +12,7 @@ use crate::model::rules::State;
 use crate::model::season::Season;
 use crate::planning::ladder::{Bounds, View};
 use crate::planning::solver::Path;
-use crate::{NoiseModel, Problem, Result};
+use crate::{NoiseModel, Result};
 
 /// A way to price a season.
 #[derive(Debug, Clone)]
@@ -59,7 +59,6 @@ pub(super) enum Knowledge {
 
 /// A seller who solves again at every review: √n times a period at the scale n.
 pub(super) struct Resolver<'a, C> {
-    pub problem: &'a Problem,
     pub lanes: &'a Lanes,
     pub season: &'a Season<f64, C>,
     pub scale: u64,
@@ -109,7 +108,7 @@ impl<C: Curve<f64>> Seller for Resolver<'_, C> {
                 if !now.step.is_multiple_of(self.scale) {
                     self.rest.shorten_first(share_left(now, self.scale));
                 }
-                self.path.solve(self.problem, self.lanes, self.rest, stop)?;
+                self.path.solve(self.lanes, self.rest, stop)?;
                 match chances {
                     Some(chances) => best_price(self.rest, &self.path, chances),
                     None => planned_price(self.rest, &self.path),

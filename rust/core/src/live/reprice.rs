@@ -227,7 +227,7 @@ impl Job<9> for Reprice<'_> {
             if running && self.rules.is_none() {
                 let rest = Season::<V, C>::load(&mut rest, problem, &lanes);
                 rest.resume(whole, elapsed, left);
-                path.solve(problem, &lanes, rest, stop)?;
+                path.solve(&lanes, rest, stop)?;
                 lanes.scatter(&[best_price(rest, &path, chances)], price);
             }
             for (lane, &product) in lanes.products().iter().enumerate() {
@@ -294,7 +294,7 @@ pub fn reprice(
     execution: &Execution,
 ) -> Result<Faults> {
     problem.require_prior()?;
-    execution.run_job(
+    execution.run_hot_job(
         &Reprice {
             problem,
             record,

@@ -80,7 +80,7 @@ impl Simulate<'_> {
             }
             Policy::AppendixB(testing, noise) => {
                 let mut schedule = Schedule::new(season.periods);
-                path.solve(problem, lanes, season, stop)?;
+                path.solve(lanes, season, stop)?;
                 schedule.fill(season, &mut path);
                 return Ok(Box::new(Tester::new(
                     season,
@@ -106,7 +106,6 @@ impl Simulate<'_> {
             (bounds, start)
         });
         Ok(Box::new(Resolver {
-            problem,
             lanes,
             season,
             scale: self.world.scale,

@@ -72,6 +72,17 @@ impl<K: FamilyKernel> Kernel for OneFamily<K> {
     }
 }
 
+/// The same, with price bounds.
+struct OneBoundedFamily<K>(Family, K);
+
+impl<K: FamilyKernel> Kernel for OneBoundedFamily<K> {
+    type Output = K::Output;
+
+    fn run<V: Real>(self) -> K::Output {
+        self.0.dispatch_bounded::<V, K>(self.1)
+    }
+}
+
 impl Execution<'_> {
     /// Runs `work` on the tasks of `problem`, with NaN in the rows of its invalid products.
     pub(crate) fn run_valid<const N: usize>(
@@ -113,6 +124,21 @@ impl Execution<'_> {
                 Call(job, task, stop),
             ))
         })
+    }
+
+    /// Like [`Self::run_hot_job`], with a kernel for each family under price bounds too.
+    pub(crate) fn run_hottest_job<J: Job<N>, const N: usize>(
+        &self,
+        job: &J,
+        outputs: [&mut [f64]; N],
+    ) -> Result<()> {
+        let problem = job.problem();
+        match problem.shared_family().filter(|_| problem.is_bounded()) {
+            Some(family) => self.run_valid(problem, job.cost(), outputs, |task, stop| {
+                self.level.dispatch(OneBoundedFamily(family, Call(job, task, stop)))
+            }),
+            None => self.run_hot_job(job, outputs),
+        }
     }
 }
 

@@ -175,12 +175,17 @@ impl Problem {
 
     /// The family of every curve, if they share one and prices are free.
     pub(crate) fn only_family(&self) -> Option<Family> {
+        self.shared_family().filter(|_| !self.is_bounded())
+    }
+
+    /// The family of every curve, if they share one.
+    pub(crate) fn shared_family(&self) -> Option<Family> {
         let family = self.demand.family();
         let shared = self
             .scenarios
             .iter()
             .all(|curves| curves.family() == family);
-        family.filter(|_| shared && !self.is_bounded())
+        family.filter(|_| shared)
     }
 
     /// A rough time to solve one product, in nanoseconds.

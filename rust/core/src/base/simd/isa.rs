@@ -8,7 +8,6 @@ use super::vector::Vector;
 /// What an instruction set must add to `pulp`'s portable operations.
 pub(super) trait Isa: Simd {
     type Single: Real;
-    type Sixteen: Real;
 
     /// Proof that the CPU has this instruction set.
     ///
@@ -21,11 +20,10 @@ pub(super) trait Isa: Simd {
 
 /// Each implementation has a module of its own, so that the compiler builds them in parallel.
 macro_rules! isa {
-    ($name:ty, $features:literal, $single:ty, $sixteen:literal, $left:ident, $right:ident) => {
+    ($name:ty, $features:literal, $single:ty, $left:ident, $right:ident) => {
         #[allow(unsafe_code)]
         impl Isa for $name {
             type Single = Vector<$single, 1>;
-            type Sixteen = Vector<Self, $sixteen>;
 
             #[inline(always)]
             fn token() -> Self {
@@ -64,7 +62,7 @@ mod neon {
     use super::{Isa, Vector};
     use pulp::aarch64::Neon;
 
-    isa!(Neon, "neon", Self, 8, shl_const_u64x2, shr_const_u64x2);
+    isa!(Neon, "neon", Self, shl_const_u64x2, shr_const_u64x2);
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -76,7 +74,6 @@ mod avx2 {
         V3,
         "avx2,fma,bmi1,bmi2,lzcnt,popcnt",
         Self,
-        4,
         shl_const_u64x4,
         shr_const_u64x4
     );
@@ -92,7 +89,6 @@ mod avx512 {
         V4,
         "avx512f,avx512bw,avx512cd,avx512dq,avx512vl,bmi1,bmi2,lzcnt,popcnt",
         V3,
-        2,
         shl_const_u64x8,
         shr_const_u64x8
     );

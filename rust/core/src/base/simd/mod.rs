@@ -64,8 +64,6 @@ pub(crate) trait Real:
     ///
     /// The quickest for a few products.
     type Single: Real;
-    /// Sixteen lanes, unless this is the scalar level.
-    type Sixteen: Real;
     /// Twice as many vectors in flight as usual.
     type Wide: Real;
     const LANES: usize;

@@ -18,7 +18,6 @@ impl Mask for bool {
 impl Real for f64 {
     type Mask = bool;
     type Single = Self;
-    type Sixteen = Self;
     type Wide = Self;
     const LANES: usize = 1;
 

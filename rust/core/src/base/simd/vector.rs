@@ -107,7 +107,6 @@ impl<S: Isa, const N: usize> Mask for VectorMask<S, N> {
 impl<S: Isa, const N: usize> Real for Vector<S, N> {
     type Mask = VectorMask<S, N>;
     type Single = S::Single;
-    type Sixteen = S::Sixteen;
     type Wide = Vector<S, 4>;
     const LANES: usize = N * S::F64_LANES;
 

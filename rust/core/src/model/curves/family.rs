@@ -5,7 +5,7 @@ use super::linear::Linear;
 use super::logit::Logit;
 use super::loglinear::LogLinear;
 use super::tabulated::Tabulated;
-use super::{Curve, Curves, Parameters, Parametric, Rate, Sloped, Terms};
+use super::{Bounded, Curve, Curves, Parameters, Parametric, Rate, Sloped, Terms};
 use crate::base::error::Rule;
 use crate::base::lanes::Lanes;
 use crate::base::simd::Real;
@@ -42,6 +42,13 @@ macro_rules! families {
                         kernel.run::<V::Single, $family<V::Single>>()
                     })*
                     $(Self::$family => kernel.run::<$width, $family<$width>>(),)*
+                }
+            }
+
+            /// The same, for a problem with price bounds.
+            pub(crate) fn dispatch_bounded<V: Real, K: FamilyKernel>(self, kernel: K) -> K::Output {
+                match self {
+                    $(Self::$family => kernel.run::<$width, Bounded<$width, $family<$width>>>(),)*
                 }
             }
 
@@ -123,6 +130,19 @@ macro_rules! families {
                 match self {
                     $(Self::$family(curve) => curve.best_price(shadow_price, sales),)*
                     Self::Tabulated(curve) => curve.best_price(shadow_price, sales),
+                }
+            }
+
+            #[inline(always)]
+            fn is_concave(&self) -> bool {
+                !matches!(self, Self::Tabulated(_))
+            }
+
+            #[inline(always)]
+            fn restrain(&self, sales: V) -> V {
+                match self {
+                    Self::Tabulated(table) => table.restrain(sales),
+                    _ => sales,
                 }
             }
         }

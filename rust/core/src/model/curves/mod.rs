@@ -14,7 +14,7 @@ mod logit;
 mod loglinear;
 mod tabulated;
 
-pub(crate) use bounded::AnyCurve;
+pub(crate) use bounded::{AnyCurve, Bounded, Bounds};
 pub use columns::{Curves, Quantity};
 pub use family::Family;
 pub(crate) use family::{FamilyKernel, ScalarKernel};
@@ -72,7 +72,7 @@ impl<V: Real> Terms<V> {
 /// One curve a lane, ready for arithmetic.
 pub(crate) trait Curve<V: Real>: Sized {
     /// Whether [`Self::has_ceiling`] can be true. If not, the code for it need not be compiled.
-    const MAY_HAVE_CEILING: bool = false;
+    const MAY_BE_BOUNDED: bool = false;
 
     fn load(curves: &Curves, lanes: &Lanes, terms: &Terms<V>) -> Self;
 
@@ -101,8 +101,18 @@ pub(crate) trait Curve<V: Real>: Sized {
     /// Whether the price may have a ceiling at which customers are turned away.
     #[inline(always)]
     fn has_ceiling(&self) -> bool {
-        false
+        self.bounds().is_some() || !self.is_concave()
     }
+
+    /// Where price bounds put kinks in r. A table has its own, and none of these.
+    #[inline(always)]
+    fn bounds(&self) -> Option<&Bounds<V>> {
+        None
+    }
+
+    /// Forgets a ceiling at which no more than `negligible` sells, except as a limit on the price.
+    #[inline(always)]
+    fn neglect(&mut self, _negligible: V) {}
 
     /// The rate of at most `sales` that earns most, for `sales` up to λ*.
     #[inline(always)]

@@ -116,8 +116,11 @@ impl<V: Real, C: Curve<V>> Market<V, C> {
             usual = V::select(sells, regime.sales(usual), usual);
             scenarios.push(regime);
         }
-        let today = scenarios.pop().expect("today's curve was pushed last");
         let negligible = (usual * NEGLIGIBLE).at_least(V::splat(TINY));
+        for regime in &mut scenarios {
+            regime.curve.neglect(negligible);
+        }
+        let today = scenarios.pop().expect("today's curve was pushed last");
         Self {
             stock,
             salvage,

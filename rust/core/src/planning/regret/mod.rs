@@ -128,7 +128,7 @@ impl ScalarJob<10> for Minimax<'_> {
             let lanes = Lanes::only(product);
             let season = Season::<f64, C>::load(&mut slot, problem, &lanes);
             let mut solution = match unknown {
-                Unknown::Scenario => scenario::solve(problem, &lanes, season, stop)?,
+                Unknown::Scenario => scenario::solve(&lanes, season, stop)?,
                 Unknown::Timing | Unknown::Both => {
                     funnel::solve(&outcomes::Outcomes::new(season, unknown, stop)?, stop)?
                 }

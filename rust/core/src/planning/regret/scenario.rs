@@ -13,7 +13,7 @@ use crate::base::simd::Real;
 use crate::model::curves::Curve;
 use crate::model::season::Season;
 use crate::planning::solver::{Path, Schedule, gap};
-use crate::{Problem, Result};
+use crate::Result;
 
 /// The least regret is found to this share of the largest oracle revenue.
 const PRECISION: f64 = 1e-10;
@@ -39,7 +39,6 @@ fn earned<C: Curve<f64>>(season: &Season<f64, C>, path: &Path<f64>) -> Vec<f64> 
 }
 
 pub(super) fn solve<C: Curve<f64>>(
-    problem: &Problem,
     lanes: &Lanes,
     season: &mut Season<f64, C>,
     stop: &mut Stop,
@@ -49,7 +48,7 @@ pub(super) fn solve<C: Curve<f64>>(
         stop.check()?;
         season.mix.set(chances);
         let mut path = Path::new(periods);
-        path.solve(problem, lanes, season, stop)?;
+        path.solve(lanes, season, stop)?;
         path.spread_unreachable(season);
         let scale = season.market.stock.per(path.opening);
         path.rates
@@ -116,7 +115,7 @@ pub(super) fn solve<C: Curve<f64>>(
     // The lower bound takes the reply's certificate, not its word.
     season.mix.set(&worst_case);
     let (mut reply, mut schedule) = (Path::new(periods), Schedule::new(periods));
-    reply.solve(problem, lanes, season, stop)?;
+    reply.solve(lanes, season, stop)?;
     schedule.fill(season, &mut reply);
     let most = schedule.revenue * (1.0 + gap(season, &reply, &schedule));
     let lower_bound = (season.market.revenue(dot(&worst_case, &oracles)) - most).max(0.0);

@@ -47,6 +47,18 @@ impl<V: Real> Path<V> {
             .only(!cleared);
     }
 
+    /// Whether any shadow price is as high as the margin on the first unit sold.
+    #[inline(always)]
+    fn may_ration<C: Curve<V>>(&self, season: &Season<V, C>) -> bool {
+        let market = &season.market;
+        let mut highest = V::zero();
+        for &shadow_price in &self.shadow_prices[..season.periods] {
+            highest = highest.at_least(shadow_price);
+        }
+        let top = market.today.shadow_price(&market.rate(V::zero()));
+        highest.above(top * (1.0 - 2e-11)).any()
+    }
+
     /// Breaks ties under a ceiling by selling first come, first served.
     ///
     /// Where the shadow price is the ceiling's margin, any rate up to the demand there is optimal.
@@ -124,7 +136,7 @@ impl<V: Real> Schedule<V> {
             let (market, odds, today) = (&season.market, &season.odds, &season.market.today.curve);
             path.spread_unreachable(season);
 
-            if const { C::MAY_HAVE_CEILING } && today.has_ceiling() {
+            if const { C::MAY_BE_BOUNDED } && today.has_ceiling() && path.may_ration(season) {
                 path.serve_earliest(season, &mut self.stock);
             }
             if !today.is_concave() {

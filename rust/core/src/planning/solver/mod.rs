@@ -15,14 +15,16 @@
 //! takes over. [`finish`] turns the path into prices and revenue, and [`certificate`] bounds how
 //! far from optimal it is.
 
+mod bracket;
 mod certificate;
 mod finish;
 mod newton;
 mod squeeze;
 
+use self::newton::Newton;
 use crate::base::lanes::Lanes;
 use crate::base::parallel::{Stop, Task};
-use crate::base::simd::{Mask, Real};
+use crate::base::simd::Real;
 use crate::model::curves::Curve;
 use crate::model::jobs::{Job, blank};
 use crate::model::season::Season;
@@ -75,21 +77,77 @@ impl<V: Real> Path<V> {
     /// Finds the optimal path of each product in `lanes`, which `season` holds.
     pub fn solve<C: Curve<V>>(
         &mut self,
-        problem: &Problem,
         lanes: &Lanes,
         season: &Season<V, C>,
         stop: &mut Stop,
     ) -> Result<()> {
-        let unsolved = newton::solve(season, self, 0, stop)?;
-        if compiled!(V, unsolved.positive().any()) {
-            for (lane, &product) in lanes.products().iter().enumerate() {
-                if unsolved.lanes()[lane] > 0.0 {
-                    squeeze::solve(problem, product, season, self, lane, stop)?;
-                }
-            }
+        let mut newton = Newton::new(season);
+        let unsolved = newton.run(season, self, 0, stop)?;
+        let mut left = marked(lanes, &unsolved).peekable();
+        if left.peek().is_some() {
+            squeeze::solve(season, &newton, left, self, stop)?;
         }
         Ok(())
     }
+}
+
+/// The `lanes` in which `marks` has a 1.
+fn marked<V: Real>(lanes: &Lanes, marks: &V) -> impl Iterator<Item = usize> {
+    (0..lanes.products().len()).filter(|&lane| marks.lanes()[lane] > 0.0)
+}
+
+/// Products that are put aside, each with the state of its search.
+#[derive(Default)]
+struct Waiting {
+    products: Vec<usize>,
+    states: Vec<[f64; 4]>,
+}
+
+impl Waiting {
+    fn take<V: Real>(&mut self) -> Option<(Lanes, Newton<V>)> {
+        let first = self.products.len().saturating_sub(V::LANES);
+        let lanes = Lanes::take(&mut self.products.drain(first..), V::LANES, &Faults::default())?;
+        Some((lanes, Newton::resume(self.states.drain(first..).as_slice())))
+    }
+}
+
+/// Solves `products`, and gives `finish` each vector of them. A product's last time is the one
+/// that counts.
+///
+/// A vector takes as many sweeps as its slowest lane. So the last few lanes are put aside, and go on
+/// later in vectors of their own, as do those that need [`squeeze`].
+pub(crate) fn solve_each<V: Real, C: Curve<V>>(
+    problem: &Problem,
+    mut products: std::ops::Range<usize>,
+    stop: &mut Stop,
+    mut finish: impl FnMut(&Lanes, &Season<V, C>, &mut Path<V>),
+) -> Result<()> {
+    let (mut path, mut slot) = (Path::<V>::new(problem.periods), None);
+    let (mut slow, mut hard) = (Waiting::default(), Waiting::default());
+    let spare = if products.len() >= 8 * V::LANES { V::LANES / 4 } else { 0 };
+    loop {
+        let fresh = Lanes::take(&mut products, V::LANES, problem.faults());
+        let resumed = || slow.take().map(|(lanes, newton)| (lanes, Some(newton)));
+        let Some((lanes, newton)) = fresh.map(|lanes| (lanes, None)).or_else(resumed) else {
+            break;
+        };
+        let season = Season::<V, C>::load(&mut slot, problem, &lanes);
+        let spare = if newton.is_none() { spare } else { 0 };
+        let mut newton = newton.unwrap_or_else(|| Newton::new(season));
+        let unsolved = newton.run(season, &mut path, spare, stop)?;
+        for lane in marked(&lanes, &unsolved) {
+            let queue = if spare > 0 { &mut slow } else { &mut hard };
+            queue.products.push(lanes.products()[lane]);
+            queue.states.push(newton.lane(lane));
+        }
+        finish(&lanes, season, &mut path);
+    }
+    while let Some((lanes, newton)) = hard.take() {
+        let season = Season::<V, C>::load(&mut slot, problem, &lanes);
+        squeeze::solve(season, &newton, 0..lanes.products().len(), &mut path, stop)?;
+        finish(&lanes, season, &mut path);
+    }
+    Ok(())
 }
 
 struct Solve<'a>(&'a Problem);
@@ -109,63 +167,28 @@ impl Job<6> for Solve<'_> {
             expected_revenue,
             gap,
         } = PlanRows::of(&mut task.outputs);
-        let mut path = Path::<V>::new(problem.periods);
         let mut schedule = Schedule::new(problem.periods);
-        let mut slot = None;
-        // A vector takes as many sweeps as its slowest lane. So the last few lanes are set aside, and
-        // start again later in vectors of their own.
-        let (mut slow, many) = (Vec::new(), task.products.len() >= 8 * V::LANES);
-        loop {
-            let fresh = Lanes::take(&mut task.products, V::LANES, problem.faults());
-            let spare = if fresh.is_some() && many {
-                V::LANES / 8
-            } else {
-                0
-            };
-            let again = || {
-                Lanes::take(
-                    &mut std::iter::from_fn(|| slow.pop()),
-                    V::LANES,
-                    problem.faults(),
-                )
-            };
-            let Some(lanes) = fresh.or_else(again) else {
-                return Ok(());
-            };
-            let season = Season::<V, C>::load(&mut slot, problem, &lanes);
-            if spare == 0 {
-                path.solve(problem, &lanes, season, stop)?;
-            } else {
-                let left = newton::solve(season, &mut path, spare, stop)?;
-                slow.extend(
-                    lanes
-                        .products()
-                        .iter()
-                        .zip(left.lanes())
-                        .filter(|lane| *lane.1 > 0.0)
-                        .map(|lane| lane.0),
-                );
-            }
-            schedule.fill(season, &mut path);
+        solve_each::<V, C>(problem, task.products, stop, |lanes, season, path| {
+            schedule.fill(season, path);
             lanes.scatter(&schedule.prices, prices);
             lanes.scatter(&schedule.sales, sales);
             lanes.scatter(&schedule.stock, stock);
             lanes.scatter(&[schedule.revenue], expected_revenue);
             if gap.wanted() {
-                lanes.scatter(&[self::gap(season, &path, &schedule)], gap);
+                lanes.scatter(&[self::gap(season, path, &schedule)], gap);
             }
             if shadow_prices.wanted() {
-                finish::present_shadow_prices(season, &mut path, &schedule);
+                finish::present_shadow_prices(season, path, &schedule);
                 lanes.scatter(&path.shadow_prices, shadow_prices);
             }
-        }
+        })
     }
 }
 
 /// Solves every valid product, and returns the faults of the others, whose rows are NaN.
 pub fn solve(problem: &Problem, mut plan: Plan, execution: &Execution) -> Result<Faults> {
     problem.require_prior()?;
-    execution.run_hot_job(&Solve(problem), plan.arrays())?;
+    execution.run_hottest_job(&Solve(problem), plan.arrays())?;
     flag_overflows(problem, &mut plan, "expected_revenue")
 }
 

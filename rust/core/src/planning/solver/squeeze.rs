@@ -3,275 +3,160 @@
 //! Shooting from the end breaks down in three ways. The last shadow price overflows, when the stock
 //! is gone long before a change that is all but certain. The path hugs a rate at which ρ = 0, and
 //! backward errors grow like exp(2·√(κ·H)) for a cumulative hazard H and a ratio κ of curvatures.
-//! Or price bounds make sales jump with the shadow price.
+//! Or price bounds put kinks in V, so that the opening stock jumps.
 //!
-//! All three yield to keeping two paths, one that needs too little stock and one too much. Each
-//! half of a period's step is a monotone map. Where the two paths agree on its input or its output,
-//! any blend of them satisfies it too, so that part is settled. At the first step that is not, the
-//! vector lanes try states between the two, and the closest pair replaces them. Every round narrows
-//! that step's bracket, and the settled part only grows. The answer is the blend that needs exactly
-//! the stock there is.
+//! All three yield to a [`Bracket`] of two paths, one that needs too little stock and one too much.
+//! Each product's bracket chooses where its next trial starts. The trials of all the lanes then run
+//! as one sweep, which is where the arithmetic is.
 
 use super::Path;
-use crate::base::lanes::Lanes;
+use super::bracket::{Bracket, Facts, Node, Period};
+use super::newton::{Ceiling, Newton, sweep};
+use crate::Result;
 use crate::base::parallel::Stop;
-use crate::base::simd::Real;
-use crate::model::curves::{AnyCurve, Curve};
+use crate::base::simd::{Mask, Real};
+use crate::model::curves::Curve;
 use crate::model::season::Season;
-use crate::{Problem, Result};
 
-/// Numbers this close, relatively, agree.
-const AGREEMENT: f64 = 1e-12;
-/// So do numbers this close, since a step between them could underflow and never narrow the bracket.
-const RESOLUTION: f64 = 1e-300;
-/// A shadow price at which nothing sells.
-const PROHIBITIVE: f64 = 1e290;
-
-/// Period t of a path.
-#[derive(Clone, Copy)]
-struct Node<V> {
-    shadow_price: V,
-    rate: V,
-    /// The stock before the period's sales.
+/// Where each lane's trial starts: a [`super::bracket::Start`] in every lane.
+struct Starts<V> {
+    period: V,
+    sells: V,
     stock: V,
+    shadow_price: V,
 }
 
-impl Node<f64> {
-    fn toward(self, other: Self, share: f64) -> Self {
-        let blend = |from: f64, to: f64| from + share * (to - from);
-        Self {
-            shadow_price: blend(self.shadow_price, other.shadow_price),
-            rate: blend(self.rate, other.rate),
-            stock: blend(self.stock, other.stock),
-        }
-    }
-}
+/// Runs the recursion from `starts` into the first periods of `trial`, as many as it holds.
+fn shoot<V: Real, C: Curve<V>>(season: &Season<V, C>, starts: &Starts<V>, trial: &mut [Node<V>]) {
+    compiled!(V, {
+        let (market, odds, ceiling) = (&season.market, &season.odds, Ceiling::of(season));
+        let (mut stock, mut shadow_price) = (starts.stock, starts.shadow_price);
+        for t in (0..trial.len()).rev() {
+            let under_way = V::splat(t as f64).below(starts.period);
+            shadow_price = V::select(under_way, shadow_price, starts.shadow_price);
+            // No solution comes near this cap. It keeps the trials finite, and so blendable.
+            let cap = market.stock * 2.0 / odds.open.at(t);
+            let rate = market.today.curve.best_sales(shadow_price).value.at_most(cap);
+            let open = V::select(under_way, odds.open.at(t), odds.open.at(t) * starts.sells);
+            stock = open.fma(rate, V::select(under_way, stock, starts.stock));
+            trial[t] = Node { shadow_price, rate, stock };
 
-impl<V: Real> Node<V> {
-    fn lane(&self, lane: usize) -> Node<f64> {
-        Node {
-            shadow_price: self.shadow_price.lanes()[lane],
-            rate: self.rate.lanes()[lane],
-            stock: self.stock.lanes()[lane],
-        }
-    }
-}
-
-/// The first half-step, going backward, that is not settled.
-#[derive(Clone, Copy)]
-enum Front {
-    /// From m_t to λ_t and y_t.
-    Sales(usize),
-    /// From y_t to m_{t−1}.
-    Change(usize),
-}
-
-struct Squeeze<'a, V> {
-    /// The same product in every lane.
-    season: &'a Season<V, AnyCurve<V>>,
-    /// The paths that need too much stock and too little. Node T holds the leftover.
-    over: Vec<Node<f64>>,
-    under: Vec<Node<f64>>,
-    trials: Vec<Node<V>>,
-}
-
-fn agree(a: f64, b: f64) -> bool {
-    // A NaN agrees, so that the search ends and the overflow is reported.
-    let tolerance = (AGREEMENT * a.max(b)).max(RESOLUTION);
-    (a - b).abs().partial_cmp(&tolerance) != Some(std::cmp::Ordering::Greater)
-}
-
-impl<V: Real> Squeeze<'_, V> {
-    /// Runs the recursion from `front` into `trials`, and returns how many periods it wrote.
-    fn shoot(&mut self, front: Front, mut stock: V, mut shadow_price: V) -> usize {
-        let (season, odds) = (self.season, &self.season.odds);
-        let (periods, mut change) = match front {
-            Front::Sales(t) => (t + 1, false),
-            Front::Change(t) => (t, true),
-        };
-        compiled!(V, {
-            for t in (0..periods).rev() {
-                if change {
-                    let after = season.postchange_shadow_price(t + 1, stock).value;
-                    let before = odds.keep.at(t + 1) * shadow_price;
-                    shadow_price = odds.hazard.at(t + 1).fma(after, before);
-                }
-                change = true;
-                // No solution comes near this cap. It keeps the trials finite, and so blendable.
-                let cap = season.market.stock * 2.0 / odds.open.at(t);
-                let rate = season
-                    .market
-                    .today
-                    .curve
-                    .best_sales(shadow_price)
-                    .value
-                    .at_most(cap);
-                stock = odds.open.at(t).fma(rate, stock);
-                self.trials[t] = Node {
-                    shadow_price,
-                    rate,
-                    stock,
-                };
-            }
-        });
-        periods
-    }
-
-    /// The path from an end with this `leftover` and no shadow price.
-    fn path_from(&mut self, leftover: f64) -> Vec<Node<f64>> {
-        let last = self.season.periods - 1;
-        self.shoot(Front::Sales(last), V::splat(leftover), V::zero());
-        let end = Node {
-            shadow_price: 0.0,
-            rate: 0.0,
-            stock: leftover,
-        };
-        self.trials
-            .iter()
-            .map(|node| node.lane(0))
-            .chain([end])
-            .collect()
-    }
-
-    /// Moves `front` back over every settled step; `None` once all are.
-    fn advance(&self, mut front: Front) -> Option<Front> {
-        let negligible = self.season.market.negligible.lanes()[0];
-        let same_price = |t: usize| agree(self.over[t].shadow_price, self.under[t].shadow_price);
-        loop {
-            front = match front {
-                Front::Sales(t) => {
-                    let (over, under) = (self.over[t].rate, self.under[t].rate);
-                    if !(same_price(t) || agree(over, under) || over <= negligible) {
-                        return Some(front);
-                    }
-                    Front::Change(t)
-                }
-                Front::Change(0) => return None,
-                Front::Change(t) => {
-                    let (over, under) = (self.over[t].stock, self.under[t].stock);
-                    let gone = over <= negligible * self.season.calendar.left[t].lanes()[0];
-                    if !(same_price(t - 1) || agree(over, under) || gone) {
-                        return Some(front);
-                    }
-                    Front::Sales(t - 1)
-                }
+            let after = season.postchange_shadow_price(t, stock).value;
+            let mean = odds.hazard.at(t).fma(after, odds.keep.at(t) * shadow_price);
+            shadow_price = match ceiling {
+                Some(Ceiling { top, .. }) => mean.at_most(top),
+                None => mean,
             };
         }
-    }
+    })
+}
 
-    /// Tries one state a lane between the two paths at `front`, and keeps the closest pair.
-    fn narrow(&mut self, front: Front) {
-        let (price_at, stock_at) = match front {
-            Front::Sales(t) => (t, t + 1),
-            Front::Change(t) => (t, t),
-        };
-        let ratio = self.over[price_at].shadow_price / self.under[price_at].shadow_price;
-        let geometric = matches!(front, Front::Sales(_)) && ratio < 1e-3;
-        let share = |lane: usize| match (lane + 1) as f64 / (V::LANES + 1) as f64 {
-            share if geometric => ratio.max(1e-300).powf(1.0 - share),
-            share => share,
-        };
-        let blend = |t: usize, share: f64| self.over[t].toward(self.under[t], share);
-        let (mut stock, mut shadow_price) = (V::zero(), V::zero());
-        for lane in 0..V::LANES {
-            let share = share(lane);
-            stock.lanes_mut()[lane] = blend(stock_at, share).stock;
-            shadow_price.lanes_mut()[lane] = blend(price_at, share).shadow_price;
-        }
-
-        let fresh = self.shoot(front, stock, shadow_price);
-        let real = self.season.market.stock.lanes()[0];
-        let openings = self.trials[0].stock.lanes();
-        let first_under = openings.iter().position(|&y| y < real).unwrap_or(V::LANES);
-        let lanes = [
-            first_under.checked_sub(1),
-            Some(first_under).filter(|&l| l < V::LANES),
-        ];
-        let [new_over, new_under] = lanes.map(|lane| lane.map(|lane| (lane, share(lane))));
-        for t in 0..self.over.len() {
-            let (over, under) = (self.over[t], self.under[t]);
-            let node = |(lane, share)| match t < fresh {
-                true => self.trials[t].lane(lane),
-                false => over.toward(under, share),
-            };
-            self.over[t] = new_over.map_or(over, node);
-            self.under[t] = new_under.map_or(under, node);
-        }
+fn facts<V: Real, C: Curve<V>>(season: &Season<V, C>, top: V, lane: usize) -> Facts {
+    let (market, odds, of) = (&season.market, &season.odds, |value: V| value.lanes()[lane]);
+    let bounds = market.scenarios.iter().filter_map(|x| x.curve.bounds());
+    let kinks = bounds.flat_map(|bounds| [of(bounds.least), of(bounds.most)]);
+    let period = |t| Period {
+        open: of(odds.open.at(t)),
+        hazard: of(odds.hazard.at(t)),
+        left: of(season.calendar.left[t]),
+    };
+    Facts {
+        stock: of(market.stock),
+        negligible: of(market.negligible),
+        top: of(top),
+        least: market.today.curve.bounds().map_or(0.0, |x| of(x.least)),
+        kinks: kinks.filter(|&x| x > of(market.negligible) && x.is_finite()).collect(),
+        steady: !season.mix.varies() && of(odds.reachable) >= season.periods as f64,
+        periods: (0..season.periods).map(period).collect(),
     }
 }
 
-/// The path of a `season` that has the same product in every lane. Node T holds the leftover.
-fn solve_alone<V: Real>(
-    season: &Season<V, AnyCurve<V>>,
-    stop: &mut Stop,
-) -> Result<Vec<Node<f64>>> {
-    let (periods, stock) = (season.periods, season.market.stock.lanes()[0]);
-    let blank = Node {
-        shadow_price: V::zero(),
-        rate: V::zero(),
-        stock: V::zero(),
-    };
-    let trials = vec![blank; periods];
-    let mut squeeze = Squeeze {
-        season,
-        over: Vec::new(),
-        under: Vec::new(),
-        trials,
-    };
-
-    // The corner, with nothing left and no shadow price, tells which kind of end the answer has.
-    // Selling nothing at a prohibitive shadow price meets the KKT conditions of an empty shop.
-    let corner = squeeze.path_from(0.0);
-    (squeeze.over, squeeze.under) = if corner[0].stock < stock {
-        (squeeze.path_from(stock), corner)
-    } else {
-        let empty = Node {
-            shadow_price: PROHIBITIVE,
-            rate: 0.0,
-            stock: 0.0,
+/// The paths from the two ends of Newton's bracket, on one side of the corner, and the ceiling's
+/// margin. A path that overflows, or whose end was never found, has no opening stock.
+fn seeds<V: Real, C: Curve<V>>(season: &Season<V, C>, newton: &Newton<V>) -> ([Path<V>; 2], V) {
+    compiled!(V, {
+        let (mut over, mut under) = (Path::new(season.periods), Path::new(season.periods));
+        let (mut low, mut high) = (newton.low, newton.high);
+        let across = low.below(V::zero()) & high.positive();
+        if across.any() {
+            sweep(season, V::zero(), &mut over);
+            let short = over.opening.below(season.market.stock);
+            (low, high) = (low.only(!(across & short)), high.only(!across | short));
+        }
+        let found = low.above(V::splat(f64::NEG_INFINITY));
+        sweep(season, high, &mut over);
+        sweep(season, V::select(found, low, high), &mut under);
+        under.opening = V::select(found, under.opening, V::splat(f64::NAN));
+        let top = match Ceiling::of(season) {
+            Some(ceiling) => ceiling.top,
+            None => V::splat(f64::INFINITY),
         };
-        (corner, vec![empty; periods + 1])
-    };
-
-    let mut front = Front::Sales(periods - 1);
-    while let Some(unsettled) = squeeze.advance(front) {
-        stop.check()?;
-        front = unsettled;
-        squeeze.narrow(front);
-    }
-
-    // Measured from the short side, a tiny stock is not lost in the rounding of a large one.
-    let (over, under) = (&squeeze.over, &squeeze.under);
-    let share = (stock - under[0].stock)
-        .per(over[0].stock - under[0].stock)
-        .min(1.0);
-    let blend = |(&over, &under): (&Node<f64>, &Node<f64>)| Node {
-        shadow_price: over.toward(under, 1.0 - share).shadow_price,
-        ..under.toward(over, share)
-    };
-    Ok(over.iter().zip(under).map(blend).collect())
+        ([over, under], top)
+    })
 }
 
-/// Solves `product`, which is in `lane` of `source`, and writes its path into that lane of `path`.
-///
-/// The trials are always as many, whatever the width of `source`, so the result is the same too.
-pub(super) fn solve<V: Real, C>(
-    problem: &Problem,
-    product: usize,
-    source: &Season<V, C>,
+/// Solves the `lanes` of `season` from where `newton` left them, and writes those lanes of `path`.
+pub(super) fn solve<V: Real, C: Curve<V>>(
+    season: &Season<V, C>,
+    newton: &Newton<V>,
+    lanes: impl Iterator<Item = usize>,
     path: &mut Path<V>,
-    lane: usize,
     stop: &mut Stop,
 ) -> Result<()> {
-    let mut slot = None;
-    let season = Season::load(&mut slot, problem, &Lanes::only(product));
-    season.follow(source, 0, |value| V::Sixteen::splat(value.lanes()[lane]));
-    let nodes = solve_alone(season, stop)?;
-    for t in 0..source.periods {
-        path.shadow_prices[t].lanes_mut()[lane] = nodes[t].shadow_price;
-        path.rates[t].lanes_mut()[lane] = nodes[t].rate;
+    let (seeds, top) = seeds(season, newton);
+    let zero = compiled!(V, V::zero());
+    let mut trial = vec![Node { shadow_price: zero, rate: zero, stock: zero }; season.periods];
+    let mut starts = Starts { period: zero, sells: zero, stock: zero, shadow_price: zero };
+    let mut safe = false;
+    let bracket = |lane: usize| {
+        let facts = facts(season, top, lane);
+        let [mut over, under] = seeds.each_ref().map(|seed| {
+            let steps = seed.shadow_prices.iter().zip(&seed.rates);
+            let steps = steps.map(|(m, rate)| (m.lanes()[lane], rate.lanes()[lane]));
+            facts.path(steps, seed.leftover.lanes()[lane])
+        });
+        // A path that needs far too much is made again with its sales capped, and no shadow price.
+        if !(facts.stock..2.0 * facts.stock).contains(&over[0].stock) {
+            if !std::mem::replace(&mut safe, true) {
+                starts.period.lanes_mut().fill((season.periods - 1) as f64);
+                starts.sells.lanes_mut().fill(1.0);
+                starts.stock = seeds[0].leftover;
+                shoot(season, &starts, &mut trial);
+            }
+            let nodes = trial.iter().map(|node| node.lane(lane));
+            over = facts.path(nodes.map(|x| (x.shadow_price, x.rate)), starts.stock.lanes()[lane]);
+        }
+        let under = (seeds[1].opening.lanes()[lane] < facts.stock).then_some(under);
+        (lane, Bracket::new(facts, over, under))
+    };
+    let mut brackets: Vec<_> = lanes.map(bracket).collect();
+    loop {
+        let mut periods = 0;
+        brackets.retain_mut(|(lane, bracket)| {
+            let Some(start) = bracket.propose() else {
+                let (nodes, lane) = (bracket.answer(), *lane);
+                for t in 0..season.periods {
+                    path.shadow_prices[t].lanes_mut()[lane] = nodes[t].shadow_price;
+                    path.rates[t].lanes_mut()[lane] = nodes[t].rate;
+                }
+                path.leftover.lanes_mut()[lane] = nodes[season.periods].stock;
+                path.opening.lanes_mut()[lane] = nodes[0].stock;
+                return false;
+            };
+            starts.period.lanes_mut()[*lane] = start.period as f64;
+            starts.sells.lanes_mut()[*lane] = f64::from(start.sells);
+            starts.stock.lanes_mut()[*lane] = start.stock;
+            starts.shadow_price.lanes_mut()[*lane] = start.shadow_price;
+            periods = periods.max(start.period + 1);
+            true
+        });
+        if brackets.is_empty() {
+            return Ok(());
+        }
+        shoot(season, &starts, &mut trial[..periods]);
+        stop.after(season.size())?;
+        for (lane, bracket) in &mut brackets {
+            bracket.accept(trial.iter().map(|node| node.lane(*lane)));
+        }
     }
-    path.leftover.lanes_mut()[lane] = nodes[source.periods].stock;
-    path.opening.lanes_mut()[lane] = nodes[0].stock;
-    Ok(())
 }
