@@ -95,14 +95,17 @@ def bounded_batch(rng: np.random.Generator, max_periods: int) -> ds.Problem:
     """A `batch` with a floor and a ceiling around each product's usual price."""
     problem = batch(rng, max_periods)
     typical = np.median(ds.solve(problem).prices, axis=1)
+    typical = np.where(typical > 0, typical, 1)
     floor, ceiling = np.sort(typical * np.exp(rng.normal(0, 0.5, (2, len(typical)))), axis=0)
     return problem.replace(min_price=floor, max_price=ceiling)
 
 
-def batches(count: int, seed: int = 0, max_periods: int = 5000) -> Iterator[ds.Problem]:
+def batches(
+    count: int, seed: int = 0, max_periods: int = 5000, bounded: bool = False
+) -> Iterator[ds.Problem]:
     """Batches that hold at least `count` problems in all."""
     index = 0
     while count > 0:
-        problem = batch(np.random.default_rng([seed, index]), max_periods)
+        problem = (bounded_batch if bounded else batch)(np.random.default_rng([seed, index]), max_periods)
         count, index = count - len(problem.stock), index + 1
         yield problem

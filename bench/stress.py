@@ -44,9 +44,9 @@ def failures(plan: ds.Plan, allowed_gap: float) -> Iterator[tuple[str, int]]:
         yield from ((name, product) for product in np.flatnonzero(~holds).tolist())
 
 
-def stress(count: int, seed: int = 0, unknown: Any = None, max_periods: int = 5000) -> Report:
+def stress(count: int, seed: int = 0, unknown: Any = None, max_periods: int = 5000, bounded: bool = False) -> Report:
     report = Report()
-    for index, problem in enumerate(batches(count, seed, max_periods)):
+    for index, problem in enumerate(batches(count, seed, max_periods, bounded)):
         if unknown is None:
             plan, allowed = ds.solve(problem, errors="flag"), GAP
         else:
@@ -67,6 +67,7 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=1_000_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--unknown", choices=["timing", "scenario", "both"])
+    parser.add_argument("--bounded", action="store_true", help="with a floor and a ceiling")
     start, arguments = time.perf_counter(), parser.parse_args()
     report = stress(**vars(arguments))
     print(*report.failures[:30], sep="\n")

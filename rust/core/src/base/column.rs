@@ -155,6 +155,9 @@ pub(crate) fn broadcast<N: std::fmt::Display>(
     Ok(longest.map(|(_, rows)| rows))
 }
 
+/// A field, its value, and what it must be.
+pub(crate) type Finding = (String, f64, Cow<'static, str>);
+
 /// Collects the faults of columns that broadcast to one product axis.
 pub(crate) struct Checker {
     pub products: Option<usize>,
@@ -190,7 +193,7 @@ impl Checker {
     pub fn each(
         &mut self,
         columns: &[&Column],
-        find: impl Fn(usize) -> Option<(String, f64, Cow<'static, str>)>,
+        find: impl Fn(usize) -> Option<Finding>,
     ) -> Result<()> {
         let per_product = columns.iter().any(|column| column.rows.is_some());
         let products = self.products.filter(|_| per_product);

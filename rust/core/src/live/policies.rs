@@ -8,7 +8,7 @@ use crate::base::lanes::Lanes;
 use crate::base::parallel::Stop;
 use crate::base::simd::Real;
 use crate::model::curves::Curve;
-use crate::model::rules::State;
+use crate::model::ladder::State;
 use crate::model::season::Season;
 use crate::planning::ladder::{Bounds, View};
 use crate::planning::solver::Path;
@@ -64,7 +64,7 @@ pub(super) struct Resolver<'a, C> {
     pub scale: u64,
     pub knowledge: Knowledge,
     /// Under rules: the ladder's bounds, and the state on it.
-    pub ladder: Option<(Bounds<'a, C>, State)>,
+    pub ladder: Option<(Bounds, State)>,
     /// Space for the rest of the season and its plan.
     pub rest: &'a mut Season<f64, C>,
     pub path: Path<f64>,
@@ -97,7 +97,7 @@ impl<C: Curve<f64>> Seller for Resolver<'_, C> {
                 Some(chances) => bounds.best_move(views(chances), t, *state, now.stock),
                 None => bounds.best_move([(view, 1.0)].into_iter(), t, *state, now.stock),
             };
-            return Ok((bounds.ladder.price(*state), steps));
+            return Ok((bounds.ladder.price(t, *state), steps));
         }
         let price = match view {
             View::Steady => constant_price(self.season, None, now, self.scale),

@@ -10,7 +10,7 @@ use crate::base::simd::{Real, TINY};
 use crate::model::curves::Curve;
 use crate::model::jobs::Job;
 use crate::model::season::{Odds, Product, Season};
-use crate::planning::ladder::{Bounds, View};
+use crate::planning::ladder::{Bounds, Offers, View};
 use crate::planning::solver::{Path, flag_overflows};
 use crate::{Column, Execution, Faults, Label, NoiseModel, Outputs, Problem, Result, Rules};
 
@@ -174,15 +174,12 @@ impl Reprice<'_> {
             history.len(),
             stock,
         );
-        let bounds = Bounds::new(
-            rest,
-            rules.after(self.problem, product, history).0,
-            &[View::Wary],
-            stop,
-        )?;
-        Ok(bounds
-            .ladder
-            .price(bounds.best_move(views(chances), 0, bounds.ladder.start, stock)))
+        let ladder = rules.after(self.problem, product, history).0;
+        let bounds = Bounds::new(Offers::new(rest, &ladder), ladder, &[View::Wary], stop)?;
+        Ok(bounds.ladder.price(
+            0,
+            bounds.best_move(views(chances), 0, bounds.ladder.start, stock),
+        ))
     }
 }
 

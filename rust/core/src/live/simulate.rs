@@ -14,7 +14,7 @@ use crate::model::curves::Curve;
 use crate::model::jobs::{ScalarJob, blank, run_scalar};
 use crate::model::season::{Product, Season};
 use crate::planning::baselines::best_fixed_price;
-use crate::planning::ladder::{Bounds, View, best_fixed_rung};
+use crate::planning::ladder::{Bounds, Offers, View, best_fixed_rung};
 use crate::planning::solver::{Path, Schedule};
 use crate::{Column, Execution, Outputs, Problem, Result, Rules};
 
@@ -99,7 +99,7 @@ impl Simulate<'_> {
             ),
         };
         let bounds = ladder
-            .map(|ladder| Bounds::new(season, ladder, &[view], stop))
+            .map(|ladder| Bounds::new(Offers::new(season, &ladder), ladder, &[view], stop))
             .transpose()?;
         let ladder = bounds.map(|bounds| {
             let start = bounds.ladder.start;

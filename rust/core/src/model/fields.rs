@@ -131,6 +131,13 @@ const CEILING: Rule = Rule::new(
     "above 0, or inf for no limit",
 );
 const FROM_ZERO: Rule = Rule::new(0.0, f64::MAX, "a whole number, 0 or more");
+const PERIODS: Rule = Rule::new(1.0, f64::MAX, "a list of whole periods, from 1").or_missing();
+const PLANNED: Rule = Rule::new(
+    f64::MIN_POSITIVE,
+    f64::MAX,
+    "a list of prices above 0, or blanks",
+)
+.or_missing();
 const FROM_ONE: Rule = Rule::new(1.0, f64::MAX, "a whole number, 1 or more");
 
 fields! {
@@ -164,5 +171,15 @@ fields! {
         current_price: Option<Column>, Number, [Rule::POSITIVE];
         /// For how long that has been posted; long enough if absent.
         held_for: Option<Column>, Whole, [FROM_ZERO];
+        /// The periods, from 1, in which the price may not change. NaN pads a shorter list.
+        frozen: Option<Column>, List, [PERIODS];
+        /// The price to post in each period from the first, or NaN to leave it to the rules.
+        planned_prices: Option<Column>, List, [PLANNED];
+        /// The least that a change may be, as a share of the price before it.
+        min_step: Option<Column>, Number, [Rule::NOT_NEGATIVE];
+        /// The most.
+        max_step: Option<Column>, Number, [Rule::NOT_NEGATIVE];
+        /// Paid at each change.
+        change_cost: Option<Column>, Number, [Rule::NOT_NEGATIVE];
     }
 }

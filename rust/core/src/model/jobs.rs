@@ -135,7 +135,8 @@ impl Execution<'_> {
         let problem = job.problem();
         match problem.shared_family().filter(|_| problem.is_bounded()) {
             Some(family) => self.run_valid(problem, job.cost(), outputs, |task, stop| {
-                self.level.dispatch(OneBoundedFamily(family, Call(job, task, stop)))
+                self.level
+                    .dispatch(OneBoundedFamily(family, Call(job, task, stop)))
             }),
             None => self.run_hot_job(job, outputs),
         }

@@ -4,6 +4,7 @@ pub(crate) mod curves;
 pub(crate) mod direction;
 pub(crate) mod fields;
 pub(crate) mod jobs;
+pub(crate) mod ladder;
 pub(crate) mod noise;
 pub(crate) mod postchange;
 pub(crate) mod prior;

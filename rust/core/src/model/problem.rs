@@ -127,12 +127,29 @@ impl Problem {
         &self.faults
     }
 
-    /// From `min_price` to `max_price`.
+    /// The columns that bound the price.
+    pub(crate) fn bounding_columns(&self) -> impl Iterator<Item = &Column> {
+        self.min_price.iter().chain(&self.max_price)
+    }
+
+    /// The field that sets the lowest price allowed, and that price.
+    pub(crate) fn floor(&self, product: usize) -> (&'static str, f64) {
+        (
+            "min_price",
+            self.min_price.as_ref().map_or(0.0, |x| x.get(product)),
+        )
+    }
+
+    /// The same for the highest.
+    pub(crate) fn ceiling(&self, product: usize) -> (&'static str, f64) {
+        (
+            "max_price",
+            self.max_price.as_ref().map_or(f64::MAX, |x| x.get(product)),
+        )
+    }
+
     pub(crate) fn allowed_prices(&self, product: usize) -> std::ops::RangeInclusive<f64> {
-        let or = |bound: &Option<Column>, default| {
-            bound.as_ref().map_or(default, |column| column.get(product))
-        };
-        or(&self.min_price, 0.0)..=or(&self.max_price, f64::MAX)
+        self.floor(product).1..=self.ceiling(product).1
     }
 
     /// Those of `products` that have no fault.

@@ -1,5 +1,7 @@
-//! A shop's rules, and the moves that they leave it.
+//! A shop's rules: checking them, and following them through the prices charged.
 
+use super::ladder::{Day, Ladder, Limits, State, Steps};
+use crate::base::column::Finding;
 use crate::base::error::refuse;
 use crate::base::limits::MAX_POINTS;
 use crate::{Column, Faults, Problem, Result, Rules};
@@ -19,6 +21,30 @@ fn get(column: &Option<Column>, product: usize) -> Option<f64> {
 fn allowed_rungs(problem: &Problem, product: usize) -> std::ops::RangeInclusive<f64> {
     let (low, high) = problem.allowed_prices(product).into_inner();
     low * (1.0 - SAME_PRICE)..=(high * (1.0 + SAME_PRICE)).min(f64::MAX)
+}
+
+/// The bound that `price` is outside, if any, and what it says that a price must be.
+pub(crate) fn outside(
+    problem: &Problem,
+    product: usize,
+    price: f64,
+) -> Option<(&'static str, String)> {
+    let allowed = allowed_rungs(problem, product);
+    let (side, (name, bound)) = match price {
+        _ if allowed.contains(&price) => return None,
+        _ if price < *allowed.start() => ("at least", problem.floor(product)),
+        _ => ("at most", problem.ceiling(product)),
+    };
+    Some((name, format!("{side} {bound}, because of {name}")))
+}
+
+/// A price that the rules did not allow.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Breach {
+    /// From 1.
+    pub period: usize,
+    /// The field that it breaks.
+    pub rule: &'static str,
 }
 
 impl Rules {
@@ -46,20 +72,20 @@ impl Rules {
         }
 
         let mut columns: Vec<&Column> = self.columns().map(|(_, column)| column).collect();
-        columns.extend(problem.min_price.iter().chain(&problem.max_price));
+        columns.extend(problem.bounding_columns());
         checker.each(&columns, |product| {
             let (allowed, ladder) = (allowed_rungs(problem, product), self.ladder.row(product));
             let (changes, hold) = self.counters(product, periods);
             let tables = periods * regimes * (rungs + 1) * (changes.unwrap_or(0) + 1) * hold;
-            let within = "between min_price and max_price";
+            let fits = |price: f64| outside(problem, product, price).map_or(String::new(), |x| x.1);
             match get(&self.current_price, product) {
                 Some(price) if !allowed.contains(&price) => {
-                    Some(("current_price".into(), price, within.into()))
+                    Some(("current_price".into(), price, fits(price).into()))
                 }
                 None if !ladder.iter().any(|price| allowed.contains(price)) => Some((
                     "ladder[0]".into(),
                     ladder[0],
-                    format!("{within}, or another rung must be").into(),
+                    format!("{}, or another rung must be", fits(ladder[0])).into(),
                 )),
                 _ if tables > MAX_TABLES => Some((
                     "periods x (scenarios + 2) x (rungs + 1) x (max_changes + 1) x min_hold".into(),
@@ -69,7 +95,61 @@ impl Rules {
                 _ => None,
             }
         })?;
+        checker.each(&columns, |product| self.contradiction(problem, product))?;
         Ok(problem.with_checks(checker))
+    }
+
+    /// A rule of `product` that another one forbids: its name, its value, and what it must be.
+    fn contradiction(&self, problem: &Problem, product: usize) -> Option<Finding> {
+        let Steps(least, most) = self.steps(product);
+        if most < least {
+            let allowed = format!("at least min_step, which is {least}");
+            return Some(("max_step".into(), most, allowed.into()));
+        }
+        let frozen = self.frozen.as_ref().map_or(&[][..], |x| x.row(product));
+        if let Some(&period) = frozen.iter().find(|period| period.fract() > 0.0) {
+            return Some((
+                "frozen".into(),
+                period,
+                "a list of whole periods, from 1".into(),
+            ));
+        }
+        let planned = self
+            .planned_prices
+            .as_ref()?
+            .row(product)
+            .iter()
+            .take(problem.periods);
+        planned
+            .enumerate()
+            .filter(|(_, price)| !price.is_nan())
+            .find_map(|(t, &price)| {
+                let allowed = match frozen.contains(&((t + 1) as f64)) {
+                    true => format!("blank, since frozen has period {}", t + 1),
+                    false => outside(problem, product, price)?.1,
+                };
+                Some((format!("planned_prices[{t}]"), price, allowed.into()))
+            })
+    }
+
+    fn steps(&self, product: usize) -> Steps {
+        let most = get(&self.max_step, product).unwrap_or(f64::INFINITY);
+        Steps(get(&self.min_step, product).unwrap_or(0.0), most)
+    }
+
+    /// What the calendar says of each period. What it says beyond the season is passed over.
+    fn days(&self, product: usize, periods: usize) -> Vec<Day> {
+        let mut days = vec![Day::Open; periods];
+        for &period in self.frozen.iter().flat_map(|x| x.row(product)) {
+            if let Some(day) = days.get_mut((period as usize).wrapping_sub(1)) {
+                *day = Day::Frozen;
+            }
+        }
+        let planned = self.planned_prices.iter().flat_map(|x| x.row(product));
+        for (day, &price) in days.iter_mut().zip(planned).filter(|pair| !pair.1.is_nan()) {
+            *day = Day::Planned(price);
+        }
+        days
     }
 
     /// The limit on changes, if it can bind, and the hold, cut to the season's length.
@@ -82,13 +162,13 @@ impl Rules {
     }
 
     /// The rules of `product` once the prices in `history` have been charged, where NaN means no
-    /// record; and the first period, if any, whose price they did not allow.
+    /// record; and each rule that they broke.
     pub(crate) fn after(
         &self,
         problem: &Problem,
         product: usize,
         history: &[f64],
-    ) -> (Ladder, Option<usize>) {
+    ) -> (Ladder, Vec<Breach>) {
         let (allowed, markdown_only) = (
             allowed_rungs(problem, product),
             self.markdown_only.get(product) > 0.0,
@@ -105,10 +185,22 @@ impl Rules {
         let owed = |held: f64| (self.min_hold.get(product) - held).max(0.0) as usize;
         let mut frozen = get(&self.held_for, product).map_or(0, owed);
 
-        let mut broken = None;
+        let (mut days, steps) = (self.days(product, problem.periods), self.steps(product));
+        let mut broken = Vec::new();
         let ceiling = current.filter(|_| markdown_only).unwrap_or(f64::MAX);
         for (t, &recorded) in history.iter().enumerate() {
             let meant = |price: &&f64| (*price - recorded).abs() <= SAME_PRICE * recorded;
+            let mut check = |breaks: bool, rule| {
+                broken.extend(breaks.then_some(Breach {
+                    period: t + 1,
+                    rule,
+                }));
+            };
+            if let Day::Planned(price) = days[t] {
+                check(!meant(&&price) && !recorded.is_nan(), "planned_prices");
+                frozen = frozen.saturating_sub(1);
+                continue;
+            }
             let distance = |price: &f64| (price - recorded).abs();
             let known = current.iter().chain(&prices).filter(meant);
             let price = *known
@@ -117,16 +209,28 @@ impl Rules {
             // A price that could never be advised, such as a giveaway, is not one to go on from.
             let stray = !(price > 0.0 && price <= ceiling && allowed.contains(&price));
             if stray && !price.is_nan() {
-                broken = broken.or(Some(t));
+                let bound = outside(problem, product, price).map(|bound| bound.0);
+                check(
+                    true,
+                    bound.unwrap_or(if price > ceiling {
+                        "markdown_only"
+                    } else {
+                        "ladder"
+                    }),
+                );
             }
             if stray || current == Some(price) {
                 frozen = frozen.saturating_sub(1);
                 continue;
             }
-            let forbidden =
-                |current| frozen > 0 || changes == Some(0) || (markdown_only && price > current);
-            if !prices.contains(&price) || current.is_some_and(forbidden) {
-                broken = broken.or(Some(t));
+            check(!prices.contains(&price), "ladder");
+            if let Some(before) = current {
+                check(markdown_only && price > before, "markdown_only");
+                check(changes == Some(0), "max_changes");
+                check(frozen > 0, "min_hold");
+                check(days[t] == Day::Frozen, "frozen");
+                check(steps.too_small(before, price), "min_step");
+                check(steps.too_large(before, price), "max_step");
             }
             changes = changes.map(|left| left.saturating_sub(usize::from(current.is_some())));
             (current, frozen) = (Some(price), hold - 1);
@@ -150,92 +254,14 @@ impl Rules {
             frozen,
         };
         let keep_only = keep_only.and_then(rung_of);
-        (
-            Ladder {
-                prices,
-                keep_only,
-                markdown_only,
-                limited: changes.is_some(),
-                hold,
-                start,
-            },
-            broken,
-        )
-    }
-}
-
-/// Where a shop stands at the start of a period.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct State {
-    /// The price before; `None` until there is one.
-    pub rung: Option<usize>,
-    /// The changes left, if they are limited.
-    pub changes: usize,
-    /// The periods for which that price must still stay.
-    pub frozen: usize,
-}
-
-/// One product's rules, as states and moves.
-pub(crate) struct Ladder {
-    /// The dearest first.
-    pub prices: Vec<f64>,
-    /// The current price, if it is no rung: it may be kept, but not returned to.
-    pub keep_only: Option<usize>,
-    pub markdown_only: bool,
-    pub limited: bool,
-    pub hold: usize,
-    pub start: State,
-}
-
-impl Ladder {
-    /// Whether the future does not depend on the price now.
-    pub fn is_forgetful(&self) -> bool {
-        !self.markdown_only && !self.limited && self.hold == 1 && self.keep_only.is_none()
-    }
-
-    /// How many states can follow a move.
-    pub fn states(&self) -> usize {
-        if self.is_forgetful() {
-            1
-        } else {
-            self.prices.len() * (self.start.changes + 1) * self.hold
-        }
-    }
-
-    /// The position of such a state: by changes, then by rung, then by hold.
-    pub fn index(&self, state: State) -> usize {
-        match state.rung {
-            Some(rung) if !self.is_forgetful() => {
-                (state.changes * self.prices.len() + rung) * self.hold + state.frozen
-            }
-            _ => 0,
-        }
-    }
-
-    /// The price posted by the move that led to `state`.
-    pub fn price(&self, state: State) -> f64 {
-        self.prices[state.rung.unwrap_or(0)]
-    }
-
-    /// The states that one period can lead to. Keeping the price comes first, then the dearest.
-    pub fn moves(&self, state: State) -> impl Iterator<Item = State> {
-        let keep = state.rung.map(|_| State {
-            frozen: state.frozen.saturating_sub(1),
-            ..state
-        });
-        let counts = usize::from(self.limited && state.rung.is_some());
-        let first = match state.rung {
-            Some(_) if state.frozen > 0 || state.changes < counts => self.prices.len(),
-            Some(rung) if self.markdown_only => rung,
-            _ => 0,
+        let limits = Limits {
+            markdown_only,
+            limited: changes.is_some(),
+            hold,
+            steps,
+            change_cost: get(&self.change_cost, product).unwrap_or(0.0),
+            days: days.split_off(history.len()),
         };
-        let others = (first..self.prices.len())
-            .map(Some)
-            .filter(move |&rung| rung != state.rung && rung != self.keep_only);
-        keep.into_iter().chain(others.map(move |rung| State {
-            rung,
-            changes: state.changes - counts,
-            frozen: self.hold - 1,
-        }))
+        (Ladder::new(prices, keep_only, start, limits), broken)
     }
 }

@@ -1,208 +1,284 @@
 //! Upper bounds on the revenue to come, from every state and any stock.
 //!
-//! On a ladder the best revenue is piecewise linear in the stock, and backward induction keeps it
-//! so. The number of pieces can grow exponentially, so each function is replaced by a simpler one
-//! that is nowhere below it. The error is then on one side, and the memory is bounded.
+//! On a ladder the best revenue is piecewise linear in the stock, with a number of pieces that can
+//! grow exponentially. Backward induction on a [`super::grid`] keeps a simpler function that is
+//! nowhere below it. The error is then on one side, and time and memory are bounded.
 
-use super::polyline::Polyline;
-use crate::Result;
+use super::grid::{Line, larger};
+use super::offers::{Offers, View};
 use crate::base::parallel::Stop;
-use crate::model::curves::Curve;
-use crate::model::rules::{Ladder, State};
-use crate::model::season::Season;
+use crate::base::simd::{Kernel, Real};
+use crate::model::ladder::{Ladder, State};
+use crate::{Level, Result};
 
-/// What all the simplifications of a season may add up to, as a share of revenue.
-const LOOSENESS: f64 = 1e-3;
-/// The points to aim for in all of a product's functions, and the range for each function.
-const POINTS: usize = 500_000;
-const POINTS_EACH: (usize, usize) = (32, 400);
-/// The points never to exceed in all: 128 MB.
-const MOST_POINTS: usize = 8_000_000;
+/// The nodes of a function, over the cube root of the periods. Fewer leave more to the search.
+const NODES: f64 = 105.0;
+/// The nodes never to exceed in all: 128 MB.
+const MOST_NODES: usize = 16_000_000;
 
-/// What the seller believes of demand.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum View {
-    /// It has changed to this scenario.
-    Changed(usize),
-    /// It has not changed, and may.
-    Wary,
-    /// It has not changed, and will not.
-    Steady,
+/// Functions of the stock, one after another.
+#[derive(Clone, Default)]
+struct Lines {
+    nodes: usize,
+    values: Vec<f64>,
+    phases: Vec<f64>,
+}
+
+impl Lines {
+    fn zeros(count: usize, nodes: usize) -> Self {
+        Self {
+            nodes,
+            values: vec![0.0; count * nodes],
+            phases: vec![0.0; count],
+        }
+    }
+
+    #[inline(always)]
+    fn get(&self, index: usize) -> Line<'_> {
+        Line {
+            values: &self.values[index * self.nodes..][..self.nodes],
+            phase: self.phases[index],
+        }
+    }
+
+    #[inline(always)]
+    fn slot(&mut self, index: usize) -> &mut [f64] {
+        &mut self.values[index * self.nodes..][..self.nodes]
+    }
 }
 
 /// One product on its ladder. Money is net of salvage.
-pub(crate) struct Bounds<'a, C> {
-    pub season: &'a Season<f64, C>,
+pub(crate) struct Bounds {
+    pub offers: Offers,
     pub ladder: Ladder,
-    /// Sales per unit of traffic, by regime and rung.
-    rates: Vec<Vec<f64>>,
-    /// By view, then by period less one, then by state. Each is before that period's change.
-    lines: Vec<Vec<Vec<Polyline>>>,
+    /// The most stock that any prices could sell, and the cells in a unit of stock.
+    reach: f64,
+    density: f64,
+    /// By view, then by period from the last, then by state. Each is from the end of that period.
+    lines: Lines,
+    /// The position of each view's first.
+    firsts: Vec<usize>,
 }
 
-impl<'a, C: Curve<f64>> Bounds<'a, C> {
+/// One step of the induction, compiled for the CPU's vectors. No level changes its result.
+struct Step<'a> {
+    bounds: &'a Bounds,
+    view: View,
+    t: usize,
+    /// Space for the result, for two functions, and for one a rung.
+    scratch: &'a mut [Lines; 4],
+}
+
+impl Kernel for Step<'_> {
+    type Output = ();
+
+    fn run<V: Real>(self) {
+        compiled!(V, self.fill())
+    }
+}
+
+impl Step<'_> {
+    /// The bounds at the start of period `t`, from those at its end.
+    #[inline(always)]
+    fn fill(self) {
+        let Self {
+            bounds,
+            view,
+            t,
+            scratch,
+        } = self;
+        let (ladder, [lines, posted, best, arrivals]) = (&bounds.ladder, scratch);
+        let (rungs, first) = (ladder.prices.len(), bounds.first(view, t));
+
+        // Without a price before, or where it binds nothing, every move is a fresh start.
+        if let Some(state) = ladder.unpriced() {
+            let line = lines.slot(ladder.index(state));
+            line.fill(f64::NEG_INFINITY);
+            for next in ladder.moves(t, state) {
+                posted.phases[0] = bounds.post(view, t, first, next, posted.slot(0));
+                posted.get(0).merge_into(0.0, line, larger);
+            }
+        }
+        for changes in (0..=ladder.start.changes).filter(|_| !ladder.is_forgetful()) {
+            for rung in 0..rungs {
+                for frozen in 0..ladder.hold {
+                    let state = State {
+                        rung: Some(rung),
+                        changes,
+                        frozen,
+                    };
+                    let (index, kept) = (ladder.index(state), state.kept());
+                    lines.phases[index] = bounds.post(view, t, first, kept, lines.slot(index));
+                }
+            }
+            let free = |rung| State {
+                rung: Some(rung),
+                changes,
+                frozen: 0,
+            };
+            if !ladder.may_change(t, free(0)) {
+                continue;
+            }
+            for rung in 0..rungs {
+                let (next, cost) = (ladder.changed(free(0), rung), ladder.change_cost);
+                if Some(rung) == ladder.keep_only {
+                    arrivals.slot(rung).fill(f64::NEG_INFINITY);
+                    continue;
+                }
+                let line = if next == free(rung) {
+                    lines.get(ladder.index(next))
+                } else {
+                    posted.phases[0] = bounds.post(view, t, first, next, posted.slot(0));
+                    posted.get(0)
+                };
+                line.merge_into(0.0, arrivals.slot(rung), |_, new| new - cost);
+            }
+
+            // The best change from each rung. Unless steps are limited, it is a running maximum.
+            for upward in [false, true] {
+                let mut known = 0..0;
+                for step in (0..rungs).filter(|_| !(upward && ladder.markdown_only)) {
+                    let rung = if upward { step } else { rungs - 1 - step };
+                    let (targets, line) = (ladder.targets(rung, upward), best.slot(0));
+                    if targets.start > known.start || targets.end < known.end || known.is_empty() {
+                        line.fill(f64::NEG_INFINITY);
+                        known = targets.start..targets.start;
+                    }
+                    for target in (targets.start..known.start).chain(known.end..targets.end) {
+                        for (most, &value) in line.iter_mut().zip(arrivals.get(target).values) {
+                            *most = larger(value, *most);
+                        }
+                    }
+                    known = targets;
+                    if line[0] > f64::NEG_INFINITY {
+                        let index = ladder.index(free(rung));
+                        best.get(0)
+                            .merge_into(lines.phases[index], lines.slot(index), larger);
+                    }
+                }
+            }
+        }
+
+        if view == View::Wary {
+            let (unchanged, changes) = bounds.offers.chances(t);
+            for index in 0..lines.phases.len() {
+                let (phase, line, mut weight) = (lines.phases[index], lines.slot(index), unchanged);
+                for (view, chance) in changes.clone() {
+                    let changed = bounds.lines.get(bounds.first(view, t - 1) + index);
+                    changed.merge_into(phase, line, move |old, new| weight * old + chance * new);
+                    weight = 1.0;
+                }
+            }
+        }
+    }
+}
+
+impl Bounds {
     /// Bounds for `views` before the change, and for each scenario if [`View::Wary`] is among them.
-    pub fn new(
-        season: &'a Season<f64, C>,
-        ladder: Ladder,
-        views: &[View],
-        stop: &mut Stop,
-    ) -> Result<Self> {
-        let count = season.market.scenarios.len();
-        let rates = season.market.regimes().map(|regime| {
-            ladder
-                .prices
-                .iter()
-                .map(|&p| regime.curve.sales(p))
-                .collect()
-        });
-        let mut bounds = Self {
-            season,
-            rates: rates.collect(),
-            ladder,
-            lines: vec![Vec::new(); count + 2],
-        };
+    pub fn new(offers: Offers, ladder: Ladder, views: &[View], stop: &mut Stop) -> Result<Self> {
+        let (periods, count, states) = (offers.periods(), offers.scenarios(), ladder.states());
         let changed = (0..count)
             .filter(|_| views.contains(&View::Wary))
             .map(View::Changed);
-        let functions = season.periods * (count + 1) * bounds.ladder.states();
-        let most = (POINTS / functions)
-            .clamp(POINTS_EACH.0, POINTS_EACH.1)
-            .min(MOST_POINTS / functions)
+        let views: Vec<View> = changed.chain(views.iter().copied()).collect();
+        // One function that is moved every period needs a finer grid than many that seldom are.
+        let fineness = if ladder.is_forgetful() { 3.0 } else { 1.0 };
+        let functions = periods * views.len() * states;
+        let nodes = ((fineness * NODES * (periods as f64).cbrt()) as usize)
+            .min(MOST_NODES / (functions + ladder.prices.len()))
             .max(8);
-        for view in changed.chain(views.iter().copied()) {
-            let mut lines = vec![vec![
-                Polyline::zero(season.market.stock);
-                bounds.ladder.states()
-            ]];
-            for t in (1..season.periods).rev() {
-                stop.check()?;
-                lines.push(bounds.step(view, t, &lines[lines.len() - 1], most));
+        let reach = offers
+            .stock
+            .min(offers.most_demand())
+            .max(f64::MIN_POSITIVE * nodes as f64);
+        let mut bounds = Self {
+            reach,
+            density: (nodes - 2) as f64 / reach,
+            lines: Lines::zeros(0, nodes),
+            firsts: vec![0; count + 2],
+            offers,
+            ladder,
+        };
+        bounds.lines.values.reserve_exact(functions * nodes);
+        let mut scratch =
+            [states, 1, 1, bounds.ladder.prices.len()].map(|n| Lines::zeros(n, nodes));
+        let level = Level::best();
+        for view in views {
+            let first = bounds.lines.phases.len();
+            bounds.firsts[bounds.offers.slot(view)] = first;
+            bounds.lines.phases.resize(first + states, 0.0);
+            bounds.lines.values.resize((first + states) * nodes, 0.0);
+            for t in (1..periods).rev() {
+                stop.after(nodes * bounds.ladder.prices.len())?;
+                level.dispatch(Step {
+                    bounds: &bounds,
+                    view,
+                    t,
+                    scratch: &mut scratch,
+                });
+                bounds.lines.values.extend_from_slice(&scratch[0].values);
+                bounds.lines.phases.extend_from_slice(&scratch[0].phases);
             }
-            lines.reverse();
-            let slot = bounds.slot(view);
-            bounds.lines[slot] = lines;
         }
         Ok(bounds)
     }
 
-    fn slot(&self, view: View) -> usize {
-        match view {
-            View::Changed(k) => k,
-            View::Wary => self.rates.len() - 1,
-            View::Steady => self.rates.len(),
-        }
+    /// The position of the first function from the end of period `t`.
+    #[inline(always)]
+    fn first(&self, view: View, t: usize) -> usize {
+        self.firsts[self.offers.slot(view)] + (self.offers.periods() - 1 - t) * self.ladder.states()
     }
 
-    /// The demand in period `t` at the price that led to `state`, and the margin on it.
-    pub fn offer(&self, view: View, t: usize, state: State) -> (f64, f64) {
-        let rate = self.rates[self.slot(view).min(self.rates.len() - 1)][state.rung.unwrap_or(0)];
-        (
-            self.season.calendar.traffic.at(t) * rate,
-            self.ladder.price(state) - self.season.market.salvage,
-        )
+    /// Writes the value of moving to `state` in period `t`, and returns its phase.
+    #[inline(always)]
+    fn post(&self, view: View, t: usize, first: usize, state: State, into: &mut [f64]) -> f64 {
+        let (demand, margin) = self.offers.of(view, t, state);
+        let later = self.lines.get(first + self.ladder.index(state));
+        later.after_selling(demand * self.density, margin / self.density, into)
     }
 
-    /// The chance of no change in period `t`, and the view and chance of each change.
-    pub fn chances(&self, t: usize) -> (f64, impl Iterator<Item = (View, f64)> + use<'a, C>) {
-        let hazard = self.season.odds.hazard.at(t);
-        let changes = self
-            .season
-            .mix
-            .at(t)
-            .iter()
-            .enumerate()
-            .map(move |(k, p)| (View::Changed(k), hazard * p));
-        (
-            if hazard > 0.0 {
-                self.season.odds.survival(t)
+    /// Each move from `state` in period `t`, with a bound on the revenue from then on.
+    #[inline(always)]
+    pub fn moves(
+        &self,
+        view: View,
+        t: usize,
+        state: State,
+        stock: f64,
+    ) -> impl Iterator<Item = (State, f64)> {
+        let first = self.first(view, t);
+        self.ladder.moves(t, state).map(move |next| {
+            let (demand, margin) = self.offers.of(view, t, next);
+            let sold = demand.min(stock);
+            let cells = (stock - sold).min(self.reach) * self.density;
+            let later = if cells > 0.0 {
+                self.lines.get(first + self.ladder.index(next)).at(cells)
             } else {
-                1.0
-            },
-            changes.filter(|change| change.1 > 0.0),
-        )
-    }
-
-    /// The bounds at the start of period `t`, from those of the `next`.
-    fn step(&self, view: View, t: usize, next: &[Polyline], most: usize) -> Vec<Polyline> {
-        let (ladder, market) = (&self.ladder, &self.season.market);
-        let rungs = ladder.prices.len();
-        let post = |rung: usize, changes: usize, frozen: usize| {
-            let state = State {
-                rung: Some(rung),
-                changes,
-                frozen,
+                0.0
             };
-            let (demand, margin) = self.offer(view, t, state);
-            next[ladder.index(state)].after_selling(demand, margin)
-        };
-        let mut lines = Vec::with_capacity(next.len());
-        for changes in 0..=ladder.start.changes {
-            // The best change to each rung or a lower one. Changing to the same price never beats
-            // keeping it, so it need not be left out.
-            let mut best: Vec<Option<Polyline>> = vec![None; rungs + 1];
-            if let Some(left) = changes.checked_sub(usize::from(ladder.limited)) {
-                for rung in (0..rungs).rev() {
-                    let here =
-                        (Some(rung) != ladder.keep_only).then(|| post(rung, left, ladder.hold - 1));
-                    best[rung] = match (here, &best[rung + 1]) {
-                        (Some(here), Some(lower)) => Some(here.max(lower)),
-                        (here, lower) => here.or_else(|| lower.clone()),
-                    };
-                }
-            }
-            for rung in 0..if ladder.is_forgetful() { 1 } else { rungs } {
-                let free = !ladder.limited && ladder.hold == 1 && Some(rung) != ladder.keep_only;
-                lines.push(match &best[if ladder.markdown_only { rung } else { 0 }] {
-                    Some(change) if free => change.clone(),
-                    Some(change) => post(rung, changes, 0).max(change),
-                    None => post(rung, changes, 0),
-                });
-                lines.extend((1..ladder.hold).map(|frozen| post(rung, changes, frozen - 1)));
-            }
-        }
-
-        for (index, line) in lines.iter_mut().enumerate() {
-            if view == View::Wary {
-                let (mut weight, changes) = self.chances(t);
-                for (changed, chance) in changes {
-                    *line = line.blend(
-                        weight,
-                        &self.lines[self.slot(changed)][t - 1][index],
-                        chance,
-                    );
-                    weight = 1.0;
-                }
-            }
-            let revenue = market.revenue(line.magnitude());
-            *line = line.coarsened(LOOSENESS * revenue / self.season.periods as f64, most);
-        }
-        lines
-    }
-
-    /// A bound on the revenue from period `t` on, if it moves to `state` with `stock` in hand.
-    pub fn of_move(&self, view: View, t: usize, state: State, stock: f64) -> f64 {
-        let (demand, margin) = self.offer(view, t, state);
-        let sold = demand.min(stock);
-        margin * sold + self.lines[self.slot(view)][t][self.ladder.index(state)].at(stock - sold)
+            (next, margin * sold + later - self.ladder.cost(state, next))
+        })
     }
 
     /// The move in period `t` whose bound is best on average over `views` and their chances.
     pub fn best_move(
         &self,
-        views: impl Iterator<Item = (View, f64)> + Clone,
+        views: impl Iterator<Item = (View, f64)>,
         t: usize,
         state: State,
         stock: f64,
     ) -> State {
-        let mean = |next: State| {
-            views
-                .clone()
-                .map(|(view, p)| p * self.of_move(view, t, next, stock))
-                .sum::<f64>()
-        };
-        let rated = self.ladder.moves(state).map(|next| (next, mean(next)));
-        let best = rated.reduce(|best, other| {
+        let mut rated: Vec<_> = self
+            .ladder
+            .moves(t, state)
+            .map(|next| (next, 0.0))
+            .collect();
+        for (view, chance) in views {
+            for (mean, (_, bound)) in rated.iter_mut().zip(self.moves(view, t, state, stock)) {
+                mean.1 += chance * bound;
+            }
+        }
+        let best = rated.into_iter().reduce(|best, other| {
             if other.1 > best.1 + 1e-12 * best.1.abs() {
                 other
             } else {

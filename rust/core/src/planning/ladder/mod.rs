@@ -5,18 +5,20 @@
 //! and after each one that could come. Revenue is always what those moves really earn.
 
 mod bounds;
-mod polyline;
+mod grid;
+mod offers;
 mod search;
 
-pub(crate) use bounds::{Bounds, View};
+pub(crate) use bounds::Bounds;
+pub(crate) use offers::{Offers, View};
 
 use self::search::{Decision, Search};
 use crate::base::error::refuse;
 use crate::base::lanes::Lanes;
 use crate::base::parallel::Rows;
 use crate::base::simd::Real;
-use crate::model::curves::{AnyCurve, Curve};
-use crate::model::rules::Ladder;
+use crate::model::curves::Curve;
+use crate::model::ladder::Ladder;
 use crate::model::season::{Product, Season};
 use crate::planning::baselines::{BaselineRows, Baselines, fixed_margin};
 use crate::planning::solver::{PlanRows, flag_overflows, sales_scale};
@@ -29,23 +31,19 @@ fn each_product<const N: usize>(
     views: &[View],
     outputs: [&mut [f64]; N],
     execution: &Execution,
-    work: impl Fn(
-        usize,
-        &Bounds<AnyCurve<f64>>,
-        &mut Search<AnyCurve<f64>>,
-        &mut [Rows; N],
-    ) -> Result<()>
-    + Sync,
+    work: impl Fn(usize, &Product, &Bounds, &mut Search, &mut [Rows; N]) -> Result<()> + Sync,
 ) -> Result<()> {
     problem.require_prior()?;
-    let cost = problem.sweep_cost() * rules.ladder.width() * 100;
+    let cost = problem.sweep_cost() * rules.ladder.width() * 20;
     execution.run_valid(problem, cost, outputs, |mut task, stop| {
         let mut slot = None;
         for product in problem.valid(task.products) {
             let season = Product::load(&mut slot, problem, &Lanes::only(product));
-            let bounds = Bounds::new(season, rules.after(problem, product, &[]).0, views, stop)?;
+            let ladder = rules.after(problem, product, &[]).0;
+            let bounds = Bounds::new(Offers::new(season, &ladder), ladder, views, stop)?;
             work(
                 product,
+                season,
                 &bounds,
                 &mut Search::new(&bounds, stop),
                 &mut task.outputs,
@@ -68,7 +66,12 @@ fn write_path(
         path.iter().map(|step| step.sales).sum(),
         path.len(),
     );
-    prices.write(product, path.iter().map(|step| ladder.price(step.next)));
+    prices.write(
+        product,
+        path.iter()
+            .zip(ladder.days.len() - path.len()..)
+            .map(|(step, t)| ladder.price(t, step.next)),
+    );
     sales.write(product, path.iter().map(|step| step.sales * scale));
 }
 
@@ -85,7 +88,7 @@ pub fn solve_on_ladder(
         &[View::Wary],
         plan.arrays(),
         execution,
-        |product, bounds, search, outputs| {
+        |product, season, bounds, search, outputs| {
             let PlanRows {
                 prices,
                 sales,
@@ -94,7 +97,7 @@ pub fn solve_on_ladder(
                 expected_revenue,
                 gap,
             } = PlanRows::of(outputs);
-            let (market, start) = (&bounds.season.market, bounds.ladder.start);
+            let (market, start) = (&season.market, bounds.ladder.start);
             let worth = search.worth(View::Wary, 0, start, market.stock)?;
             let path = search.path(View::Wary, 0, start, market.stock)?;
             let total = market.revenue(worth.value);
@@ -140,13 +143,13 @@ pub fn after_change_on_ladder(
         &[View::Wary],
         course.arrays(),
         execution,
-        |product, bounds, search, outputs| {
+        |product, season, bounds, search, outputs| {
             let AfterChangeRows {
                 prices,
                 sales,
                 revenue,
             } = AfterChangeRows::of(outputs);
-            let (market, start, t) = (&bounds.season.market, bounds.ladder.start, period - 1);
+            let (market, start, t) = (&season.market, bounds.ladder.start, period - 1);
             search.worth(View::Wary, 0, start, market.stock)?;
             let before = search.path(View::Wary, 0, start, market.stock)?;
             let (state, stock) = before[..t].last().map_or((start, market.stock), |step| {
@@ -166,7 +169,9 @@ pub(crate) fn best_fixed_rung<C: Curve<f64>>(
     ladder: &Ladder,
 ) -> (f64, f64) {
     let mut rates = vec![0.0; season.market.scenarios.len()];
-    let prices = ladder.moves(ladder.start).map(|state| ladder.price(state));
+    let prices = ladder
+        .moves(0, ladder.start)
+        .map(|state| ladder.price(0, state));
     let rated = prices.map(|price| (price, fixed_margin(season, price, &mut rates)));
     rated
         .reduce(|best, other| if other.1 > best.1 { other } else { best })
@@ -187,12 +192,12 @@ pub fn baselines_on_ladder(
         &views,
         revenues.arrays(),
         execution,
-        |product, bounds, search, outputs| {
+        |product, season, bounds, search, outputs| {
             let BaselineRows { fixed, reacting } = BaselineRows::of(outputs);
-            let market = &bounds.season.market;
+            let market = &season.market;
             fixed.write(
                 product,
-                [market.revenue(best_fixed_rung(bounds.season, &bounds.ladder).1)],
+                [market.revenue(best_fixed_rung(season, &bounds.ladder).1)],
             );
 
             let (mut state, mut unchanged, mut total) = (bounds.ladder.start, 1.0, 0.0);
@@ -201,12 +206,12 @@ pub fn baselines_on_ladder(
                 .into_iter()
                 .enumerate()
             {
-                let (survival, changes) = bounds.chances(t);
+                let (survival, changes) = bounds.offers.chances(t);
                 for (view, chance) in changes {
                     total += unchanged * chance * search.worth(view, t, state, step.stock)?.value;
                 }
                 (state, unchanged) = (step.next, unchanged * survival);
-                total += unchanged * step.sales * (bounds.ladder.price(state) - market.salvage);
+                total += unchanged * step.sales * (bounds.ladder.price(t, state) - market.salvage);
             }
             reacting.write(product, [market.revenue(total)]);
             Ok(())
@@ -220,11 +225,12 @@ pub fn check_rules(problem: &Problem, rules: &Rules, prices: &Column) -> Result<
     let each = (paths.len() / problem.count().max(1)).max(1);
     for (index, path) in paths.enumerate() {
         if !problem.faults().has(index / each)
-            && let Some(t) = rules.after(problem, index / each, path).1
+            && let Some(breach) = rules.after(problem, index / each, path).1.first()
         {
-            let (product, period, price) = (index / each, t + 1, path[t]);
+            let (product, period, price) = (index / each, breach.period, path[breach.period - 1]);
             refuse!(
-                "product {product}: the price in period {period} is {price}; it must be one that the rules allow"
+                "product {product}: the price in period {period} is {price}; it must be one that the rules allow, and breaks {}",
+                breach.rule
             );
         }
     }

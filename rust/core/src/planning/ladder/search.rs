@@ -1,135 +1,222 @@
 //! Branch and bound over the moves of a ladder.
 //!
 //! Each decision tries its moves in order of their bounds, until no bound left beats the best
-//! revenue found. That is exact. Once a fixed budget of decisions is spent, each takes only its
-//! most promising move, and the bounds of the others go into the gap.
+//! revenue found, here or on another branch. That is exact. Once a fixed budget of work is spent,
+//! each takes only its most promising move, and the bounds of the others go into the gap.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
-use super::bounds::{Bounds, View};
+use super::bounds::Bounds;
+use super::offers::View;
 use crate::Result;
 use crate::base::parallel::Stop;
 use crate::base::simd::Real;
-use crate::model::curves::Curve;
-use crate::model::rules::State;
+use crate::model::ladder::State;
 
-/// Decisions after which no more alternatives are tried.
-const BUDGET: usize = 20_000;
+/// The work after which no more alternatives are tried, in moves rated; and a decision's own.
+const BUDGET: usize = 200_000;
+const DECISION: usize = 8;
+/// Past this many periods the search seldom ends, and alternatives add little, so the budget falls.
+const SHORT: usize = 20;
 /// Stocks within this share of the whole are the same, and so are revenues.
 const RESOLUTION: f64 = 1e-13;
+/// A floor that any plan beats.
+const ANY: f64 = f64::NEG_INFINITY;
 
-/// What the rest of a season earns, net of salvage.
+/// What the rest of a season earns, net of salvage and of the cost of changes.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Worth {
+pub(crate) struct Worth {
     pub value: f64,
     /// No choice of moves earns more.
     pub bound: f64,
     /// What one more unit would add at the same prices.
     pub marginal: f64,
+    /// The units sold, and what the changes cost.
+    pub sold: f64,
+    pub costs: f64,
 }
 
 impl Worth {
-    fn add(&mut self, weight: f64, other: Self) {
+    pub fn add(&mut self, weight: f64, other: Self) {
         self.value += weight * other.value;
         self.bound += weight * other.bound;
         self.marginal += weight * other.marginal;
+        self.sold += weight * other.sold;
+        self.costs += weight * other.costs;
     }
 }
 
 /// The move made in one period.
 #[derive(Clone, Copy)]
-pub(super) struct Decision {
+pub(crate) struct Decision {
     pub next: State,
     /// Before the period's sales.
     pub stock: f64,
     pub sales: f64,
+    /// Its value is minus infinity if no move beat the floor that it was given.
     pub worth: Worth,
 }
 
-pub(super) struct Search<'a, 'b, C> {
-    bounds: &'a Bounds<'a, C>,
+pub(crate) struct Search<'a, 'b> {
+    bounds: &'a Bounds,
     stop: &'a mut Stop<'b>,
-    decisions: HashMap<(View, usize, usize, u64), Decision>,
+    /// The position in `decisions` for each view, period and state, and each level of stock.
+    known: FxHashMap<(u64, u64), u32>,
+    decisions: Vec<Decision>,
+    /// The moves that the decisions under way have yet to try.
+    untried: Vec<(State, f64)>,
+    work: usize,
+    budget: usize,
 }
 
-impl<'a, 'b, C: Curve<f64>> Search<'a, 'b, C> {
-    pub fn new(bounds: &'a Bounds<'a, C>, stop: &'a mut Stop<'b>) -> Self {
+impl<'a, 'b> Search<'a, 'b> {
+    pub fn new(bounds: &'a Bounds, stop: &'a mut Stop<'b>) -> Self {
+        let offers = &bounds.offers;
+        let expected = (offers.periods().pow(2) * offers.scenarios() * 2).min(20_000);
         Self {
             bounds,
             stop,
-            decisions: HashMap::new(),
+            known: FxHashMap::with_capacity_and_hasher(expected, Default::default()),
+            decisions: Vec::with_capacity(expected),
+            untried: Vec::new(),
+            work: 0,
+            budget: BUDGET * SHORT.pow(2) / offers.periods().max(SHORT).pow(2),
         }
     }
 
     /// From the start of period `t`, before it is known whether demand changes in it.
     pub fn worth(&mut self, view: View, t: usize, state: State, stock: f64) -> Result<Worth> {
-        if t == self.bounds.season.periods {
-            return Ok(Worth::default());
+        self.worth_above(ANY, view, t, state, stock)
+    }
+
+    /// The same, but only a bound need be found if the value is at most `floor`.
+    fn worth_above(
+        &mut self,
+        floor: f64,
+        view: View,
+        t: usize,
+        state: State,
+        stock: f64,
+    ) -> Result<Worth> {
+        let mut worth = Worth::default();
+        if t == self.bounds.offers.periods() {
+            return Ok(worth);
         }
         if view != View::Wary {
-            return Ok(self.decide(view, t, state, stock)?.worth);
+            return Ok(self.decide(floor, view, t, state, stock)?.worth);
         }
-        let (unchanged, changes) = self.bounds.chances(t);
-        let mut worth = Worth::default();
-        for (view, chance) in changes.chain((unchanged > 0.0).then_some((view, unchanged))) {
-            worth.add(chance, self.decide(view, t, state, stock)?.worth);
+        let (unchanged, changes) = self.bounds.offers.chances(t);
+        for (view, chance) in changes {
+            worth.add(chance, self.decide(ANY, view, t, state, stock)?.worth);
+        }
+        if unchanged > 0.0 {
+            let floor = (floor - worth.value) / unchanged;
+            worth.add(unchanged, self.decide(floor, view, t, state, stock)?.worth);
         }
         Ok(worth)
     }
 
-    fn decide(&mut self, view: View, t: usize, state: State, stock: f64) -> Result<Decision> {
-        let (bounds, ladder) = (self.bounds, &self.bounds.ladder);
-        let level = (stock.per(bounds.season.market.stock) / RESOLUTION).ceil() as u64;
+    fn decide(
+        &mut self,
+        floor: f64,
+        view: View,
+        t: usize,
+        state: State,
+        stock: f64,
+    ) -> Result<Decision> {
+        let (bounds, offers) = (self.bounds, &self.bounds.offers);
+        let level = (stock.per(offers.stock) / RESOLUTION) as i64 as u64 + u64::from(stock > 0.0);
         // Where the price before binds nothing, it still settles ties.
-        let position = if ladder.is_forgetful() {
-            state.rung.unwrap_or(0)
-        } else {
-            ladder.index(state)
+        let position = match bounds.ladder.is_forgetful() {
+            true => state.rung.unwrap_or(0),
+            false => bounds.ladder.index(state),
         };
-        let key = (view, t, position, level);
-        if let Some(&known) = self.decisions.get(&key) {
+        let key = (
+            ((offers.slot(view) * offers.periods() + t) as u64) << 32 | position as u64,
+            level,
+        );
+        if let Some(&known) = self.known.get(&key).map(|&x| &self.decisions[x as usize])
+            && (known.worth.value > ANY || known.worth.bound <= floor)
+        {
             return Ok(known);
         }
-        if self.decisions.len() % 1024 == 1023 {
-            self.stop.check()?;
-        }
 
-        let mut moves: Vec<_> = ladder
-            .moves(state)
-            .map(|next| (next, bounds.of_move(view, t, next, stock)))
-            .collect();
-        moves.sort_by(|a, b| b.1.partial_cmp(&a.1).unwrap_or_else(|| b.1.total_cmp(&a.1)));
-        let mut best = self.try_move(view, t, moves[0].0, stock)?;
-        let mut bound = best.worth.bound.min(moves[0].1);
-        for &(next, promise) in &moves[1..] {
-            let to_beat = best.worth.value + RESOLUTION * best.worth.value.abs();
-            if promise <= to_beat || self.decisions.len() >= BUDGET {
+        let first = self.untried.len();
+        self.untried.extend(bounds.moves(view, t, state, stock));
+        self.work += DECISION + self.untried.len() - first;
+        self.stop.after(DECISION + self.untried.len() - first)?;
+        let worth = Worth {
+            value: ANY,
+            ..Worth::default()
+        };
+        let (mut best, mut bound) = (
+            Decision {
+                next: state,
+                stock,
+                sales: 0.0,
+                worth,
+            },
+            ANY,
+        );
+        let mut to_beat = floor;
+        while let Some((next, promise)) = self.most_promising(first) {
+            // Some move must be made, even if every number has overflowed.
+            let needed = floor == ANY && bound == ANY;
+            if !needed && (promise <= to_beat || promise.is_nan() || self.work >= self.budget) {
                 bound = bound.max(promise);
                 break;
             }
-            let other = self.try_move(view, t, next, stock)?;
-            bound = bound.max(other.worth.bound.min(promise));
-            if other.worth.value > to_beat {
-                best = other;
+            let other = self.try_move(to_beat, view, t, [state, next], stock)?;
+            bound = bound.max(other.worth.bound.min(promise)).max(f64::MIN);
+            if other.worth.value > to_beat || needed {
+                (best, to_beat) = (
+                    other,
+                    other.worth.value + RESOLUTION * other.worth.value.abs(),
+                );
             }
         }
+        self.untried.truncate(first);
         best.worth.bound = bound;
-        self.decisions.insert(key, best);
+        self.known.insert(key, self.decisions.len() as u32);
+        self.decisions.push(best);
         Ok(best)
     }
 
-    fn try_move(&mut self, view: View, t: usize, next: State, stock: f64) -> Result<Decision> {
-        let (demand, margin) = self.bounds.offer(view, t, next);
-        let sales = demand.min(stock);
-        let later = self.worth(view, t + 1, next, stock - sales)?;
+    /// Takes the untried move from `first` on with the highest bound; of equals, the earliest.
+    fn most_promising(&mut self, first: usize) -> Option<(State, f64)> {
+        let moves = self.untried.iter().enumerate().skip(first);
+        let best = moves.reduce(|best, other| {
+            if other.1.1 > best.1.1 + RESOLUTION * best.1.1.abs() {
+                other
+            } else {
+                best
+            }
+        })?;
+        Some(self.untried.remove(best.0))
+    }
+
+    fn try_move(
+        &mut self,
+        floor: f64,
+        view: View,
+        t: usize,
+        [state, next]: [State; 2],
+        stock: f64,
+    ) -> Result<Decision> {
+        let (demand, margin) = self.bounds.offers.of(view, t, next);
+        let (sales, cost) = (demand.min(stock), self.bounds.ladder.cost(state, next));
+        let earned = margin * sales - cost;
+        let later = self.worth_above(floor - earned, view, t + 1, next, stock - sales)?;
         let worth = Worth {
-            value: margin * sales + later.value,
-            bound: margin * sales + later.bound,
+            value: earned + later.value,
+            bound: earned + later.bound,
             marginal: if stock < demand {
                 margin
             } else {
                 later.marginal
             },
+            sold: sales + later.sold,
+            costs: cost + later.costs,
         };
         Ok(Decision {
             next,
@@ -148,8 +235,8 @@ impl<'a, 'b, C: Curve<f64>> Search<'a, 'b, C> {
         mut stock: f64,
     ) -> Result<Vec<Decision>> {
         let mut path = Vec::new();
-        for t in first..self.bounds.season.periods {
-            let decision = self.decide(view, t, state, stock)?;
+        for t in first..self.bounds.offers.periods() {
+            let decision = self.decide(ANY, view, t, state, stock)?;
             (state, stock) = (decision.next, decision.stock - decision.sales);
             path.push(decision);
         }

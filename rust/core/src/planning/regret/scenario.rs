@@ -7,13 +7,13 @@
 
 use super::outcomes::earnings;
 use super::{Solution, Unknown, game, stocks, worth};
+use crate::Result;
 use crate::base::lanes::Lanes;
 use crate::base::parallel::Stop;
 use crate::base::simd::Real;
 use crate::model::curves::Curve;
 use crate::model::season::Season;
 use crate::planning::solver::{Path, Schedule, gap};
-use crate::Result;
 
 /// The least regret is found to this share of the largest oracle revenue.
 const PRECISION: f64 = 1e-10;

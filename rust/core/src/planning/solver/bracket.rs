@@ -87,7 +87,11 @@ pub(super) struct Facts {
 impl Facts {
     /// The path with these shadow prices and rates.
     pub fn path(&self, steps: impl Iterator<Item = (f64, f64)>, leftover: f64) -> Vec<Node<f64>> {
-        let node = |(shadow_price, rate)| Node { shadow_price, rate, stock: leftover };
+        let node = |(shadow_price, rate)| Node {
+            shadow_price,
+            rate,
+            stock: leftover,
+        };
         let mut nodes: Vec<_> = steps.chain([(0.0, 0.0)]).map(node).collect();
         for (t, period) in self.periods.iter().enumerate().rev() {
             nodes[t].stock = period.open.mul_add(nodes[t].rate, nodes[t + 1].stock);
@@ -204,10 +208,16 @@ impl Bracket {
         }
         if let Some(rest) = &self.rest {
             let Range { start, end } = rest.firsts;
-            let first = if rest.side.is_some() { (start + end) / 2 } else { 1 };
+            let first = if rest.side.is_some() {
+                (start + end) / 2
+            } else {
+                1
+            };
             self.trial = Trial::Resting(first);
             let next = self.facts.periods.get(first);
-            let pull = rest.side.map_or(0.0, |side| rest.slopes[side] - rest.shadow_price);
+            let pull = rest
+                .side
+                .map_or(0.0, |side| rest.slopes[side] - rest.shadow_price);
             return Some(Start {
                 period: if rest.side.is_some() { first - 1 } else { 0 },
                 sells: true,
@@ -250,13 +260,21 @@ impl Bracket {
                 (_, Some(rest)) => Node {
                     shadow_price: rest.shadow_price,
                     rate: rest.rate,
-                    stock: self.facts.periods.get(t).map_or(0.0, |x| rest.rate * x.left),
+                    stock: self
+                        .facts
+                        .periods
+                        .get(t)
+                        .map_or(0.0, |x| rest.rate * x.left),
                 },
                 (_, None) => unreachable!("a trial at rest has a rest"),
             };
         }
         let short = self.third[0].stock < self.facts.stock;
-        let side = if short { &mut self.under } else { &mut self.over };
+        let side = if short {
+            &mut self.under
+        } else {
+            &mut self.over
+        };
         std::mem::swap(side, &mut self.third);
         match (self.trial, &mut self.rest) {
             (Trial::Blend(share), _) => {
@@ -312,7 +330,14 @@ impl Bracket {
         if !self.facts.steady || last < 2 || self.front != Front::Sales(last - 1) {
             return None;
         }
-        let (Node { shadow_price, rate, stock }, period) = (self.over[last], &self.facts.periods[last]);
+        let (
+            Node {
+                shadow_price,
+                rate,
+                stock,
+            },
+            period,
+        ) = (self.over[last], &self.facts.periods[last]);
         let slope = |path: &[Node<f64>]| {
             shadow_price + (path[last - 1].shadow_price - shadow_price) / period.hazard
         };
@@ -335,7 +360,11 @@ impl Bracket {
         let (Front::Sales(front) | Front::Change(front)) = self.front;
         let (mut latest, mut count) = (None, 0);
         for t in (1..=front).rev() {
-            let (low, high, period) = (self.under[t].stock, self.over[t].stock, &self.facts.periods[t]);
+            let (low, high, period) = (
+                self.under[t].stock,
+                self.over[t].stock,
+                &self.facts.periods[t],
+            );
             for kink in &self.facts.kinks {
                 let stock = kink * period.left;
                 let near = low * (1.0 - 1e-15) <= stock && stock <= high * (1.0 + 1e-15);
@@ -376,7 +405,11 @@ impl Bracket {
         let share = interpolate(miss(&self.over), miss(&self.under), third);
         // A trial next to one end is to land beyond the root, and so bring the other end in.
         let least = (0.3 * AGREEMENT * from.max(to) / (from - to).abs()).min(0.5);
-        if share.is_nan() { 0.5 } else { share.clamp(least, 1.0 - least) }
+        if share.is_nan() {
+            0.5
+        } else {
+            share.clamp(least, 1.0 - least)
+        }
     }
 
     /// The path that needs exactly the stock there is.
@@ -388,7 +421,9 @@ impl Bracket {
             }
         }
         // Measured from the short side, a tiny stock is not lost in the rounding of a large one.
-        let share = (stock - under[0].stock).per(over[0].stock - under[0].stock).min(1.0);
+        let share = (stock - under[0].stock)
+            .per(over[0].stock - under[0].stock)
+            .min(1.0);
         let blend = |(&over, &under): (&Node<f64>, &Node<f64>)| under.toward(over, share);
         over.iter().zip(under).map(blend).collect()
     }
@@ -407,5 +442,6 @@ fn interpolate(start: f64, end: f64, third: Option<(f64, f64)>) -> f64 {
     if !(rise * rise < reach && (1.0 - rise).powi(2) < 1.0 - reach) {
         return 0.5;
     }
-    start / (start - end) * (value / (value - end)) + at * (start / (start - value)) * (end / (end - value))
+    start / (start - end) * (value / (value - end))
+        + at * (start / (start - value)) * (end / (end - value))
 }

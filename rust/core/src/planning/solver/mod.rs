@@ -106,7 +106,11 @@ struct Waiting {
 impl Waiting {
     fn take<V: Real>(&mut self) -> Option<(Lanes, Newton<V>)> {
         let first = self.products.len().saturating_sub(V::LANES);
-        let lanes = Lanes::take(&mut self.products.drain(first..), V::LANES, &Faults::default())?;
+        let lanes = Lanes::take(
+            &mut self.products.drain(first..),
+            V::LANES,
+            &Faults::default(),
+        )?;
         Some((lanes, Newton::resume(self.states.drain(first..).as_slice())))
     }
 }
@@ -124,7 +128,11 @@ pub(crate) fn solve_each<V: Real, C: Curve<V>>(
 ) -> Result<()> {
     let (mut path, mut slot) = (Path::<V>::new(problem.periods), None);
     let (mut slow, mut hard) = (Waiting::default(), Waiting::default());
-    let spare = if products.len() >= 8 * V::LANES { V::LANES / 4 } else { 0 };
+    let spare = if products.len() >= 8 * V::LANES {
+        V::LANES / 4
+    } else {
+        0
+    };
     loop {
         let fresh = Lanes::take(&mut products, V::LANES, problem.faults());
         let resumed = || slow.take().map(|(lanes, newton)| (lanes, Some(newton)));

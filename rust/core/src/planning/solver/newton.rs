@@ -173,7 +173,12 @@ impl<V: Real> Newton<V> {
             }
             vector
         });
-        Self { end, low, high, patience }
+        Self {
+            end,
+            low,
+            high,
+            patience,
+        }
     }
 
     /// Sweeps until at most `spare` lanes could go on, and returns 1 in those that are not solved.
@@ -218,7 +223,11 @@ impl<V: Real> Newton<V> {
                 next = V::select(crosses, V::splat(-TINY).only(!sold_out), next);
                 if let Some(Ceiling { top, .. }) = Ceiling::of(season) {
                     let (runs_out, corner) = (end.below(-top), -top * (1.0 + f64::EPSILON));
-                    next = V::select(runs_out, next.within(top * -2.0, -top), next.at_least(corner));
+                    next = V::select(
+                        runs_out,
+                        next.within(top * -2.0, -top),
+                        next.at_least(corner),
+                    );
                 }
 
                 let refused = going & !(next.above(self.low) & next.below(self.high));

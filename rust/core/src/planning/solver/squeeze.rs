@@ -36,10 +36,19 @@ fn shoot<V: Real, C: Curve<V>>(season: &Season<V, C>, starts: &Starts<V>, trial:
             shadow_price = V::select(under_way, shadow_price, starts.shadow_price);
             // No solution comes near this cap. It keeps the trials finite, and so blendable.
             let cap = market.stock * 2.0 / odds.open.at(t);
-            let rate = market.today.curve.best_sales(shadow_price).value.at_most(cap);
+            let rate = market
+                .today
+                .curve
+                .best_sales(shadow_price)
+                .value
+                .at_most(cap);
             let open = V::select(under_way, odds.open.at(t), odds.open.at(t) * starts.sells);
             stock = open.fma(rate, V::select(under_way, stock, starts.stock));
-            trial[t] = Node { shadow_price, rate, stock };
+            trial[t] = Node {
+                shadow_price,
+                rate,
+                stock,
+            };
 
             let after = season.postchange_shadow_price(t, stock).value;
             let mean = odds.hazard.at(t).fma(after, odds.keep.at(t) * shadow_price);
@@ -65,7 +74,9 @@ fn facts<V: Real, C: Curve<V>>(season: &Season<V, C>, top: V, lane: usize) -> Fa
         negligible: of(market.negligible),
         top: of(top),
         least: market.today.curve.bounds().map_or(0.0, |x| of(x.least)),
-        kinks: kinks.filter(|&x| x > of(market.negligible) && x.is_finite()).collect(),
+        kinks: kinks
+            .filter(|&x| x > of(market.negligible) && x.is_finite())
+            .collect(),
         steady: !season.mix.varies() && of(odds.reachable) >= season.periods as f64,
         periods: (0..season.periods).map(period).collect(),
     }
@@ -105,8 +116,20 @@ pub(super) fn solve<V: Real, C: Curve<V>>(
 ) -> Result<()> {
     let (seeds, top) = seeds(season, newton);
     let zero = compiled!(V, V::zero());
-    let mut trial = vec![Node { shadow_price: zero, rate: zero, stock: zero }; season.periods];
-    let mut starts = Starts { period: zero, sells: zero, stock: zero, shadow_price: zero };
+    let mut trial = vec![
+        Node {
+            shadow_price: zero,
+            rate: zero,
+            stock: zero
+        };
+        season.periods
+    ];
+    let mut starts = Starts {
+        period: zero,
+        sells: zero,
+        stock: zero,
+        shadow_price: zero,
+    };
     let mut safe = false;
     let bracket = |lane: usize| {
         let facts = facts(season, top, lane);
@@ -124,7 +147,10 @@ pub(super) fn solve<V: Real, C: Curve<V>>(
                 shoot(season, &starts, &mut trial);
             }
             let nodes = trial.iter().map(|node| node.lane(lane));
-            over = facts.path(nodes.map(|x| (x.shadow_price, x.rate)), starts.stock.lanes()[lane]);
+            over = facts.path(
+                nodes.map(|x| (x.shadow_price, x.rate)),
+                starts.stock.lanes()[lane],
+            );
         }
         let under = (seeds[1].opening.lanes()[lane] < facts.stock).then_some(under);
         (lane, Bracket::new(facts, over, under))

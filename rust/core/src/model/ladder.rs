@@ -1,0 +1,221 @@
+//! One product's rules, as states and moves.
+
+use std::ops::Range;
+
+/// A step this near its limit, relatively, is at it.
+const ROUNDING: f64 = 1e-9;
+
+/// Where a shop stands at the start of a period.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct State {
+    /// The price before, planned prices apart; `None` until there is one.
+    pub rung: Option<usize>,
+    /// The changes left, if they are limited.
+    pub changes: usize,
+    /// The periods for which that price must still stay.
+    pub frozen: usize,
+}
+
+impl State {
+    /// After a period without a change.
+    #[inline(always)]
+    pub fn kept(self) -> Self {
+        Self {
+            frozen: self.frozen.saturating_sub(1),
+            ..self
+        }
+    }
+}
+
+/// What the calendar says of a period.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Day {
+    Open,
+    /// The price may not change.
+    Frozen,
+    /// This price is posted, and the rules go on from the one before it.
+    Planned(f64),
+}
+
+/// The least and the most that a change may be, as shares of the price before it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Steps(pub f64, pub f64);
+
+impl Steps {
+    pub fn too_small(self, from: f64, to: f64) -> bool {
+        (to - from).abs() < self.0 * from * (1.0 - ROUNDING)
+    }
+
+    pub fn too_large(self, from: f64, to: f64) -> bool {
+        (to - from).abs() > self.1 * from * (1.0 + ROUNDING)
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct Ladder {
+    /// The dearest first.
+    pub prices: Vec<f64>,
+    /// The current price, if it is no rung: it may be kept, but not returned to.
+    pub keep_only: Option<usize>,
+    pub markdown_only: bool,
+    pub limited: bool,
+    pub hold: usize,
+    pub change_cost: f64,
+    /// For each period from the start on.
+    pub days: Vec<Day>,
+    pub start: State,
+    /// For each rung, the cheaper and the dearer ones that a step may reach.
+    targets: Vec<[Range<usize>; 2]>,
+    forgetful: bool,
+}
+
+/// The rules of a [`Ladder`], apart from its prices and its start.
+pub(crate) struct Limits {
+    pub markdown_only: bool,
+    pub limited: bool,
+    pub hold: usize,
+    pub steps: Steps,
+    pub change_cost: f64,
+    pub days: Vec<Day>,
+}
+
+impl Ladder {
+    pub fn new(prices: Vec<f64>, keep_only: Option<usize>, start: State, limits: Limits) -> Self {
+        let Limits {
+            markdown_only,
+            limited,
+            hold,
+            steps,
+            change_cost,
+            days,
+        } = limits;
+        let reach = |(rung, &from): (usize, &f64)| {
+            let (dearer, cheaper) = (&prices[..rung], &prices[rung + 1..]);
+            let near = rung + 1 + cheaper.partition_point(|&to| steps.too_small(from, to));
+            let far = rung + 1 + cheaper.partition_point(|&to| !steps.too_large(from, to));
+            let top = dearer.partition_point(|&to| steps.too_large(from, to));
+            let low = dearer.partition_point(|&to| !steps.too_small(from, to));
+            [
+                near..far.max(near),
+                top..if markdown_only { top } else { low.max(top) },
+            ]
+        };
+        let binds = markdown_only || limited || hold > 1 || keep_only.is_some() || start.frozen > 0;
+        let paced = steps != Steps(0.0, f64::INFINITY) || days.contains(&Day::Frozen);
+        Self {
+            targets: prices.iter().enumerate().map(reach).collect(),
+            forgetful: !(binds || paced || change_cost > 0.0),
+            prices,
+            keep_only,
+            markdown_only,
+            limited,
+            hold,
+            change_cost,
+            days,
+            start,
+        }
+    }
+
+    /// Whether the future does not depend on the price now.
+    #[inline(always)]
+    pub fn is_forgetful(&self) -> bool {
+        self.forgetful
+    }
+
+    /// The state with no price before, if it can outlast the first period or stands for all.
+    pub fn unpriced(&self) -> Option<State> {
+        let lasts = self.start.rung.is_none() && self.planned(0).is_some();
+        (self.forgetful || lasts).then_some(State {
+            rung: None,
+            ..self.start
+        })
+    }
+
+    fn priced_states(&self) -> usize {
+        usize::from(!self.forgetful) * self.prices.len() * (self.start.changes + 1) * self.hold
+    }
+
+    /// How many states can follow a move.
+    pub fn states(&self) -> usize {
+        self.priced_states() + usize::from(self.unpriced().is_some())
+    }
+
+    /// The position of such a state: by changes, then by rung, then by hold.
+    #[inline(always)]
+    pub fn index(&self, state: State) -> usize {
+        match state.rung {
+            Some(rung) if !self.forgetful => {
+                (state.changes * self.prices.len() + rung) * self.hold + state.frozen
+            }
+            _ => self.priced_states(),
+        }
+    }
+
+    pub fn planned(&self, t: usize) -> Option<f64> {
+        match self.days.get(t) {
+            Some(&Day::Planned(price)) => Some(price),
+            _ => None,
+        }
+    }
+
+    /// The price posted in period `t` by the move that led to `state`.
+    pub fn price(&self, t: usize, state: State) -> f64 {
+        self.planned(t)
+            .unwrap_or(self.prices[state.rung.unwrap_or(0)])
+    }
+
+    /// What the move from `state` to `next` costs. A first price is no change.
+    #[inline(always)]
+    pub fn cost(&self, state: State, next: State) -> f64 {
+        if state.rung.is_some() && state.rung != next.rung {
+            self.change_cost
+        } else {
+            0.0
+        }
+    }
+
+    /// Whether period `t` may post another rung than that of `state`.
+    #[inline(always)]
+    pub fn may_change(&self, t: usize, state: State) -> bool {
+        match (self.days[t], state.rung) {
+            (Day::Planned(_), _) => false,
+            (_, None) => true,
+            (day, _) => {
+                day == Day::Open && state.frozen == 0 && (!self.limited || state.changes > 0)
+            }
+        }
+    }
+
+    /// The rungs that one step from `rung` may reach, in one direction.
+    #[inline(always)]
+    pub fn targets(&self, rung: usize, upward: bool) -> Range<usize> {
+        self.targets[rung][usize::from(upward)].clone()
+    }
+
+    /// The state after a change from `state` to `rung`.
+    #[inline(always)]
+    pub fn changed(&self, state: State, rung: usize) -> State {
+        State {
+            rung: Some(rung),
+            changes: state.changes - usize::from(self.limited && state.rung.is_some()),
+            frozen: self.hold - 1,
+        }
+    }
+
+    /// The states that period `t` can lead to. Keeping the price comes first, then the dearest.
+    #[inline(always)]
+    pub fn moves(&self, t: usize, state: State) -> impl Iterator<Item = State> {
+        let may_change = self.may_change(t, state);
+        let [cheaper, dearer] = match state.rung {
+            _ if !may_change => [0..0, 0..0],
+            Some(rung) => self.targets[rung].clone(),
+            None => [0..self.prices.len(), 0..0],
+        };
+        let others = dearer
+            .chain(cheaper)
+            .filter(|&rung| Some(rung) != self.keep_only);
+        let keep = (state.rung.is_some() || !may_change).then(|| state.kept());
+        keep.into_iter()
+            .chain(others.map(move |rung| self.changed(state, rung)))
+    }
+}

@@ -1,0 +1,116 @@
+//! What each price that a ladder may post would sell: all that its solvers need of a season.
+
+use crate::model::curves::Curve;
+use crate::model::ladder::{Ladder, State};
+use crate::model::season::Season;
+
+/// What the seller believes of demand.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum View {
+    /// It has changed to this scenario.
+    Changed(usize),
+    /// It has not changed, and may.
+    Wary,
+    /// It has not changed, and will not.
+    Steady,
+}
+
+struct Period {
+    traffic: f64,
+    /// The chance of no change in it, and of a change to each scenario.
+    unchanged: f64,
+    changes: Vec<f64>,
+    /// The position of its planned price, if it has one.
+    planned: Option<usize>,
+}
+
+pub(crate) struct Offers {
+    pub stock: f64,
+    pub salvage: f64,
+    /// The rungs, then the planned prices.
+    prices: Vec<f64>,
+    /// Sales per unit of traffic, by regime and then by price.
+    rates: Vec<f64>,
+    periods: Vec<Period>,
+    scenarios: usize,
+}
+
+impl Offers {
+    pub fn new<C: Curve<f64>>(season: &Season<f64, C>, ladder: &Ladder) -> Self {
+        let (market, mut prices) = (&season.market, ladder.prices.clone());
+        let period = |t: usize| {
+            let hazard = season.odds.hazard.at(t);
+            prices.extend(ladder.planned(t));
+            Period {
+                traffic: season.calendar.traffic.at(t),
+                unchanged: if hazard > 0.0 {
+                    season.odds.survival(t)
+                } else {
+                    1.0
+                },
+                changes: season
+                    .mix
+                    .at(t)
+                    .iter()
+                    .map(|weight| hazard * weight)
+                    .collect(),
+                planned: ladder.planned(t).map(|_| prices.len() - 1),
+            }
+        };
+        let periods = (0..season.periods).map(period).collect();
+        let rates = market
+            .regimes()
+            .flat_map(|x| prices.iter().map(|&price| x.curve.sales(price)));
+        Self {
+            stock: market.stock,
+            salvage: market.salvage,
+            rates: rates.collect(),
+            scenarios: market.scenarios.len(),
+            prices,
+            periods,
+        }
+    }
+
+    pub fn periods(&self) -> usize {
+        self.periods.len()
+    }
+
+    pub fn scenarios(&self) -> usize {
+        self.scenarios
+    }
+
+    /// The position of a view: the scenarios, then the two of today's demand.
+    #[inline(always)]
+    pub fn slot(&self, view: View) -> usize {
+        match view {
+            View::Changed(k) => k,
+            View::Wary => self.scenarios,
+            View::Steady => self.scenarios + 1,
+        }
+    }
+
+    /// The demand in period `t` at the price that led to `state`, and the margin on it.
+    #[inline(always)]
+    pub fn of(&self, view: View, t: usize, state: State) -> (f64, f64) {
+        let (period, regime) = (&self.periods[t], self.slot(view).min(self.scenarios));
+        let price = period.planned.or(state.rung).unwrap_or(0);
+        let rate = self.rates[regime * self.prices.len() + price];
+        (period.traffic * rate, self.prices[price] - self.salvage)
+    }
+
+    /// No season sells more.
+    pub fn most_demand(&self) -> f64 {
+        let traffic: f64 = self.periods.iter().map(|period| period.traffic).sum();
+        traffic * self.rates.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// The chance of no change in period `t`, and the view and chance of each change.
+    pub fn chances(&self, t: usize) -> (f64, impl Iterator<Item = (View, f64)> + Clone) {
+        let changes = self.periods[t].changes.iter().enumerate();
+        let changes = changes.map(|(k, &chance)| (View::Changed(k), chance));
+        (
+            self.periods[t].unchanged,
+            changes.filter(|change| change.1 > 0.0),
+        )
+    }
+}
