@@ -92,8 +92,17 @@ def _planned(rows: pa.Table, job: Planning, name: str) -> pa.Table:
     return _finished(run_whole(job, table)[name])
 
 
+def _refuse_report(options: dict[str, Any]) -> None:
+    if options.pop("report", None) is not None:
+        raise InvalidInputError(
+            "a report cannot be written on Dask or Spark; bring the products to show to one "
+            "machine, and give report= to the function of the same name in demandshift_rs"
+        )
+
+
 def plan(engine: Engine, marked: Any, summary: bool, options: dict[str, Any]) -> Any:
     """`marked` is a catalogue with the column `REPEATED`."""
+    _refuse_report(options)
     unknown, threads = options.pop("unknown", None), options.pop("threads", None)
     errors = options.pop("errors", "raise")
 
@@ -207,6 +216,7 @@ def reprice(engine: Engine, catalogue: Any, sales: Any, options: dict[str, Any])
 
 
 def advise(engine: Engine, history: Any, stock: Any, keywords: dict[str, Any]) -> Any:
+    _refuse_report(keywords)
     terms = Terms(**{x: keywords.pop(x, None) for x in ("until", "discounts", "ending")})
     options, sold, counted = Options.of(keywords), engine.empty(history), engine.empty(stock)
     columns = options.read(Table(sold, "the history")).columns

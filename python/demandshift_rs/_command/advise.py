@@ -11,10 +11,12 @@ from .._base.errors import InvalidInputError, refusal
 from .._files.reading import open_source
 from .._history.rows import is_fee
 from .._learning.advice import Advising
-from .._learning.backtesting import backtest_table
+from .._learning.backtesting import run_backtest
 from .._learning.learning import Options
 from .._learning.stock import Terms
 from .._model.curves import Family
+from .._report.file import opened
+from .._report.verbs import AdviceReport, BacktestReport
 from .._tables.table import Table
 from .display import Statuses, print_table, progress, say
 from .history import Export, Learning, open_export
@@ -56,6 +58,7 @@ def advise(
     /,
     *,
     output: OutputPath = None,
+    report: OptionalPath = None,
     until: str | None = None,
     discounts: str | None = None,
     ending: float | None = None,
@@ -71,6 +74,7 @@ def advise(
     Args:
         history: Order lines, or totals by period: CSV, Parquet or xlsx, or - for standard input.
         output: Where to write the advice. Without it, its main columns are printed.
+        report: Where to write an HTML page that shows the advice to a buyer.
         until: The season's last day, in place of --periods.
         discounts: Percentages off the full price that make each product's ladder, as in 10,20,30.
         ending: What prices end in, such as 0.99.
@@ -85,11 +89,13 @@ def advise(
     columns = supplied.columns() | {"dispersion": dispersion}
     options = (learning or Learning()).options(export or Export(), common, columns)
     terms = Terms(until=until, discounts=_discounts(discounts), ending=ending)
-    with workspace([history, supplied.stock_file], [output, catalogue]) as (
-        scratch,
-        (file, learnt),
+    inputs = [history, supplied.stock_file]
+    with (
+        opened(report, AdviceReport, inputs) as page,
+        workspace(inputs, [output, catalogue]) as (scratch, (file, learnt)),
     ):
-        printed, job = Printed(_SHOWN), Advising(options, terms, with_catalogue=bool(learnt))
+        printed = Printed(_SHOWN)
+        job = Advising(options, terms, with_catalogue=bool(learnt), with_detail=bool(page))
         with progress("Learning", None):
             sold, statuses = (
                 _read_history(history, options, common, scratch),
@@ -103,11 +109,15 @@ def advise(
             run_job(
                 job,
                 [(sold, count)],
+                page,
                 advice=statuses.write,
                 catalogue=learnt.write if learnt else None,
             )
         if not statuses.counts.keys() & {"ok", "sold_out"}:
             raise InvalidInputError(f"no product got a price, so nothing was written: {statuses}")
+        if page:
+            with progress("Reporting", None):
+                page.finish()
         if catalogue != "-":
             printed.print()
     say(f"Advised {statuses}")
@@ -118,6 +128,7 @@ def backtest(
     /,
     *,
     output: OutputPath = None,
+    report: OptionalPath = None,
     horizon: int | None = None,
     origins: int = 4,
     family: Family = "loglinear",
@@ -130,18 +141,24 @@ def backtest(
     Args:
         history: As for advise.
         output: Where to write the table. Without it, it is printed.
+        report: Where to write an HTML page that explains the table.
         horizon: The periods after each origin: 13 by default, or a third of a short history.
         origins: The most origins; 4 by default.
         family: The form of the curves; loglinear by default.
     """
     common = common or Common()
     options = (learning or Learning()).options(export or Export(), common, {"family": family})
-    with workspace([history], [output]) as (scratch, (file,)):
+    with (
+        opened(report, BacktestReport, [history]) as page,
+        workspace([history], [output]) as (scratch, (file,)),
+    ):
         with progress("Testing", None):
-            table = backtest_table(
+            tested = run_backtest(
                 _read_history(history, options, common, scratch), options, horizon, origins
             )
-        (file.write if file else print_table)(table)
+        if page:
+            page.finish(tested)
+        (file.write if file else print_table)(tested.table)
     say(
         "Error and bias are shares of the units sold, and coverage is that of the 80% interval.\n"
         "Revenue is model-based: it takes the learnt response to price as true. Its gain is over "

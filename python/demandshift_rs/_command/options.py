@@ -19,6 +19,7 @@ from .._files.numbers import Decimal
 from .._files.reading import Source, open_source
 from .._files.writing import Output, check_paths, outputs
 from .._model.fields import FIELDS, Field
+from .._report.verbs import AdviceReport, PlanReport
 from .._tables.columns import Kind, canonical, catalogue_kind, meant_in_catalogue
 from .._tables.driver import Job, drive
 from .._tables.headers import stock_columns, usual
@@ -225,13 +226,19 @@ class Printed:
 
 
 def run_job(
-    job: Job, parts: Iterable[Sequence[Table]], **writers: Callable[[Any], None] | None
+    job: Job,
+    parts: Iterable[Sequence[Table]],
+    report: AdviceReport | PlanReport | None = None,
+    /,
+    **writers: Callable[[Any], None] | None,
 ) -> dict[str, float]:
-    """Drives `job`, with a writer for each of its results that is wanted."""
+    """Drives `job`, with a writer for each of its results that is wanted. A `report` gets all."""
 
     def write(name: str, frame: Any) -> None:
         if writer := writers.get(name):
             writer(frame)
+        if report:
+            report.take(name, frame)
 
     try:
         totals = drive(job, parts, write)

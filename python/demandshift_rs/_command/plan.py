@@ -12,6 +12,8 @@ import polars as pl
 from .._files.reading import Source
 from .._model.problem import Unknown
 from .._planning.planning import Planning
+from .._report.file import opened
+from .._report.verbs import PlanReport
 from .._tables.table import Table
 from .display import counted, progress, say
 from .options import (
@@ -51,6 +53,7 @@ def plan(
     *,
     output: OutputPath = None,
     summary: OptionalPath = None,
+    report: OptionalPath = None,
     unknown: Unknown | None = None,
     supplied: Supplied | None = None,
     common: Common | None = None,
@@ -61,14 +64,17 @@ def plan(
         catalogue: One row a product: CSV, TSV, Parquet or xlsx, or - for standard input.
         output: Where to write the prices. Without it, they are printed.
         summary: Where to write one row a product, with its revenue and gains.
+        report: Where to write an HTML page that shows the plan to a buyer.
         unknown: Plan for the least regret, with this part of the prior unknown.
     """
     supplied, common, printed = supplied or Supplied(), common or Common(), Printed()
     columns = supplied.columns()
-    job = Planning(columns, summary is not None, unknown, common.threads, common.errors, True)
-    with workspace([catalogue, supplied.stock_file], [output, summary]) as (
-        scratch,
-        (prices, overview),
+    summarised = summary is not None or report is not None
+    job = Planning(columns, summarised, unknown, common.threads, common.errors, True)
+    inputs = [catalogue, supplied.stock_file]
+    with (
+        opened(report, PlanReport, inputs) as page,
+        workspace(inputs, [output, summary]) as (scratch, (prices, overview)),
     ):
         source = open_catalogue(catalogue, supplied, common, scratch)
         total, repeated = source.census()
@@ -84,9 +90,12 @@ def plan(
             totals = run_job(
                 job,
                 parts(),
+                page,
                 prices=(prices or printed).write,
                 summary=overview.write if overview else None,
             )
+            if page:
+                page.finish()
         if summary != "-":
             printed.print()
     planned = counted(int(totals["valid"]), "product")

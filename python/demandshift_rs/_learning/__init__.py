@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 from .._base.arguments import Errors
@@ -78,6 +79,7 @@ def advise(
     until: Day | None = None,
     discounts: Sequence[float] | None = None,
     ending: float | None = None,
+    report: str | PathLike[str] | None = None,
     **options: Any,
 ) -> Any:
     """The price to post now for each product of `stock`, with what to expect and why.
@@ -90,6 +92,7 @@ def advise(
         until: Or else, the last day.
         discounts: Makes each product's ladder from its full price: 0.1 or 10 is a tenth off.
         ending: What prices end in, such as 0.99. By default they are whole cents.
+        report: Where to write an HTML report too; see docs/report.md. Needs the ``report`` extra.
         **options: Those of `learn`, and a value for any catalogue column that `stock` leaves blank.
             With ``errors="flag"``, a bad product gets the status ``invalid`` and a message.
 
@@ -98,6 +101,8 @@ def advise(
     >>> ds.advise(history, stock, periods=8)["status"].to_list()
     ['ok', 'no_history']
     """
+    from .._report.file import opened
+    from .._report.verbs import AdviceReport
     from .._tables.driver import run_whole
     from .._tables.table import Table
     from .advice import Advising
@@ -106,10 +111,24 @@ def advise(
 
     terms = Terms(until=until, discounts=discounts, ending=ending)
     tables = Table(history, "the history"), Table(stock, "the stock table")
-    return run_whole(Advising(Options.of(options | {"periods": periods}), terms), *tables)["advice"]
+    with opened(report, AdviceReport) as page:
+        job = Advising(Options.of(options | {"periods": periods}), terms, with_detail=bool(page))
+        frames = run_whole(job, *tables)
+        if page:
+            for name, frame in frames.items():
+                page.take(name, frame)
+            page.finish()
+    return frames["advice"]
 
 
-def backtest(history: Any, *, horizon: int | None = None, origins: int = 4, **options: Any) -> Any:
+def backtest(
+    history: Any,
+    *,
+    horizon: int | None = None,
+    origins: int = 4,
+    report: str | PathLike[str] | None = None,
+    **options: Any,
+) -> Any:
     """How the model would have done on this history, beside simple rivals: a row for each method.
 
     At each origin it learns afresh from what came before, and forecasts what came next at the
@@ -119,16 +138,23 @@ def backtest(history: Any, *, horizon: int | None = None, origins: int = 4, **op
         history: As in `learn`.
         horizon: The periods after each origin: 13 by default, or a third of a short history.
         origins: The most origins, a horizon apart, counted back from the end.
+        report: As in `advise`.
         **options: Those of `learn`.
 
     >>> ds.backtest(history, horizon=4)["method"].to_list()
     ['model', 'smoothing', 'mean', 'last_period']
     """
+    from .._report.file import opened
+    from .._report.verbs import BacktestReport
     from .._tables.table import Table
-    from .backtesting import backtest_table
+    from .backtesting import run_backtest
     from .learning import Options
 
-    return backtest_table(Table(history, "the history"), Options.of(options), horizon, origins)
+    with opened(report, BacktestReport) as page:
+        tested = run_backtest(Table(history, "the history"), Options.of(options), horizon, origins)
+        if page:
+            page.finish(tested)
+    return tested.table
 
 
 def fit_table(

@@ -16,6 +16,7 @@ from .._model.rules import native_rules, native_under
 from .._tables.catalogue import Batch
 from .._tables.driver import Outcome, by_row, each_batch, outcome_of
 from .._tables.table import Table
+from .detail import Detail
 from .learning import Learnt, Options, Shared, learn_table
 from .outputs import catalogue_of, is_of_demand
 from .reasons import explain
@@ -63,8 +64,7 @@ def _priced(stock: Completed, terms: Terms, options: Options) -> dict[str, Float
     return by_row(stock.table, found, dict.fromkeys(("price", *_EXPECTED, "demand_share"), np.nan))
 
 
-def _advice(counted: Stock, model: Learnt, terms: Terms) -> Any:
-    stock, options = Completed(counted, model, terms), counted.options
+def _advice(stock: Completed, model: Learnt, terms: Terms, options: Options) -> Any:
     table, catalogue, results = stock.table, stock.catalogue, _priced(stock, terms, options)
     if table.faults and options.errors == "raise":
         return None
@@ -111,6 +111,7 @@ class Advising:
     shared: Shared | None = None
     """What the whole export shares, where the tables are one part of it."""
     with_catalogue: bool = False
+    with_detail: bool = False
 
     @property
     def errors(self) -> Errors:
@@ -128,7 +129,10 @@ class Advising:
                     f"no product in {count.name} is in {history.name}: one has {names[0]!r} "
                     f"and the other {next(iter(model.names), None)!r}"
                 )
-        frames = {"advice": _advice(stock, model, self.terms)}
+        completed = Completed(stock, model, self.terms)
+        frames = {"advice": _advice(completed, model, self.terms, options)}
+        if self.with_detail:
+            frames["detail"] = Detail(history, completed, model)
         if self.with_catalogue:
             frames["catalogue"] = catalogue_of(model, only=is_of_demand)
         return outcome_of(stock.table, frames, {})

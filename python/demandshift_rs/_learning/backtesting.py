@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from .. import _core
@@ -11,6 +9,8 @@ from .._base.arguments import whole
 from .._base.errors import note
 from .._base.frames import frame_of
 from .._history.account import tell_left_out
+from .._history.calendar import Calendar
+from .._report.accuracy import Tested
 from .._tables.table import Table
 from .learning import Given, Options, learn_shop, prepare
 from .stock import MARGIN
@@ -18,11 +18,16 @@ from .stock import MARGIN
 METHODS = ("model", "smoothing", "mean", "last_period")
 _PRICED = 1_000
 """Revenue is played out for at most so many products."""
-_LEAST_PAST = 3
+LEAST_PAST = 3
+ORIGINS = 4
 _QUARTER = 13
 
 
-def backtest_table(history: Table, options: Options, horizon: int | None, origins: int) -> Any:
+def unit_of(calendar: Calendar) -> str:
+    return calendar.clock.every if calendar.clock.dated else "period"
+
+
+def run_backtest(history: Table, options: Options, horizon: int | None, origins: int) -> Tested:
     if unused := sorted(options.columns.keys() - {"beta", "elasticity"}):
         raise history.error(
             f"a backtest takes no {unused[0]}; of the columns, only beta and elasticity"
@@ -34,9 +39,9 @@ def backtest_table(history: Table, options: Options, horizon: int | None, origin
     history.report_rows(options.errors)
     span, threads = len(calendar.cover), options.threads
     horizon = horizon or max(min(_QUARTER, span // 3), 1)
-    if span < horizon + _LEAST_PAST:
+    if span < horizon + LEAST_PAST:
         raise history.error(
-            f"there are {span} periods; a horizon of {horizon} needs {horizon + _LEAST_PAST}"
+            f"there are {span} periods; a horizon of {horizon} needs {horizon + LEAST_PAST}"
         )
     tell_left_out(rows, calendar.history(sample.export, threads))
     cuts = range(span - horizon, min(_QUARTER, span - horizon) - 1, -horizon)[:origins]
@@ -62,4 +67,5 @@ def backtest_table(history: Table, options: Options, horizon: int | None, origin
             "model_based_revenue": sums["revenue"],
             "model_based_gain": sums["revenue"] / sums["revenue"][METHODS.index("mean")] - 1,
         }
-    return frame_of(columns, history.frame.implementation)
+    table = frame_of(columns, history.frame.implementation)
+    return Tested(table, len(sample.given.names), horizon, len(cuts), unit_of(calendar))

@@ -232,7 +232,7 @@ class Shared:
         products = selection.products(history, self.levels)
         del selection
         native = self.shop.assess(products, options.threads)
-        return Learnt(native, names, self, rows.table.frame.implementation)
+        return Learnt(native, names, self, rows.table.frame.implementation, products)
 
 
 @dataclass(frozen=True)
@@ -242,6 +242,8 @@ class Learnt:
     shared: Shared
     backend: Any
     """The kind of frame that the history was."""
+    products: Products | None = None
+    """Their series, for a report. A `Model` does not keep them."""
 
 
 def learn_table(history: Table, options: Options, given: Given | None = None) -> Learnt:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -26,7 +27,7 @@ class Model(Frozen):
     @classmethod
     def _build(cls, learnt: Learnt) -> Self:
         model = object.__new__(cls)
-        vars(model)["_learnt"] = learnt
+        vars(model)["_learnt"] = replace(learnt, products=None)
         return model
 
     @cached_property

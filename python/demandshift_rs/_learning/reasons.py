@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._tables.cells import Mask
 from .learning import MOSTLY_ASSUMED
 from .stock import Completed
 
-_FEW_PERIODS = 6
+FEW_PERIODS = 6
 _UNPRICED = {
     Status.NO_HISTORY: "No price: the history has no row for this product.",
     Status.NO_SALES: "No price: the history shows no sale of this product.",
@@ -42,6 +43,10 @@ def _move(price: float, last: float, share: float, periods: float, inelastic: bo
     return f"{text}."
 
 
+def lately_shifted(stated: Mapping[str, Floats]) -> Mask:
+    return (stated["change_probability"] > 0.5) & (np.abs(stated["shift"] - 1) > 0.1)
+
+
 def explain(
     stock: Completed,
     status: NDArray[Any],
@@ -57,7 +62,7 @@ def explain(
     reasons[priced] = list(map(_move, *(values[priced].tolist() for values in facts)))
 
     learnt = priced & stock.learnt
-    shifted = learnt & (stated["change_probability"] > 0.5) & (np.abs(stated["shift"] - 1) > 0.1)
+    shifted = learnt & lately_shifted(stated)
     for row in np.flatnonzero(shifted).tolist():
         shift = stated["shift"][row] - 1
         size = f"{abs(shift):.0%}" if shift < 2 else f"{shift + 1:.0f}-fold"
@@ -72,8 +77,8 @@ def explain(
         "the elasticity is assumed, since prices have hardly varied; give an elasticity": learnt
         & (shop.known < MOSTLY_ASSUMED)
         & (stated["own_share"] < MOSTLY_ASSUMED),
-        f"there are under {_FEW_PERIODS} periods of history": learnt
-        & (stated["rows"] < _FEW_PERIODS),
+        f"there are under {FEW_PERIODS} periods of history": learnt
+        & (stated["rows"] < FEW_PERIODS),
         f"nothing has sold for {_core.RECENT} periods or more; was it on sale?": learnt
         & (stated["idle"] >= _core.RECENT),
         "the price changes by over half, so check it": priced

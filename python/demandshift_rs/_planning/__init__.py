@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from os import PathLike
 from typing import Any
 
 from .._base.arguments import Errors
@@ -15,6 +16,7 @@ def plan_table(
     unknown: Unknown | None = None,
     threads: int | None = None,
     errors: Errors = "raise",
+    report: str | PathLike[str] | None = None,
     **columns: Any,
 ) -> Any:
     """The prices table for a catalogue: a pandas, Polars or Arrow frame with one row a product.
@@ -26,6 +28,7 @@ def plan_table(
         threads: As in `solve`.
         errors: With "flag", bad products are left out of the prices with a warning, and have the
             status ``invalid`` and a message in the summary.
+        report: Where to write an HTML report too; see docs/report.md. Needs the ``report`` extra.
         **columns: A value for a column, where the catalogue lacks it or a cell is blank.
 
     >>> import polars as pl
@@ -34,10 +37,17 @@ def plan_table(
     >>> prices["price"].round(2).to_list()
     [6.92, 7.31, 7.69, 8.08]
     """
+    from .._report.file import opened
+    from .._report.verbs import PlanReport
     from .._tables.driver import run_whole
     from .._tables.table import Table
     from .planning import Planning
 
-    job = Planning(columns, summary, unknown, threads, errors)
-    frames = run_whole(job, Table(catalogue))
+    with opened(report, PlanReport) as page:
+        job = Planning(columns, summary or bool(page), unknown, threads, errors)
+        frames = run_whole(job, Table(catalogue))
+        if page:
+            for name, frame in frames.items():
+                page.take(name, frame)
+            page.finish()
     return (frames["prices"], frames["summary"]) if summary else frames["prices"]

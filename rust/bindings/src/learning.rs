@@ -126,6 +126,24 @@ impl Shop {
         run(py, threads, |execution| self.0.assess(&products, execution)).map(Model)
     }
 
+    /// The last so many `periods` of each of the `chosen` products. A negative one has no rows.
+    #[pyo3(signature = (products, *, chosen, periods, threads))]
+    fn trace<'py>(
+        &self,
+        py: Python<'py>,
+        products: Products,
+        chosen: Indices,
+        periods: u32,
+        threads: Threads,
+    ) -> Named<'py> {
+        let (products, chosen) = (products.copied()?, chosen.as_array());
+        let chosen: Vec<_> = chosen.iter().map(|&x| usize::try_from(x).ok()).collect();
+        let rows = run(py, threads, |execution| {
+            self.0.trace(&products, &chosen, periods, execution)
+        })?;
+        named(py, &rows)
+    }
+
     #[pyo3(signature = (past, whole, *, priced, margin, threads))]
     fn backtest<'py>(
         &self,

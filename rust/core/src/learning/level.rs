@@ -192,6 +192,14 @@ impl<'a> Track<'a> {
         }
     }
 
+    /// A copy to go on with. The filter holds nothing from one period to the next.
+    pub fn fork(&self) -> Self {
+        Self {
+            filter: Filter::new(6),
+            ..*self
+        }
+    }
+
     /// Counts the jumps from this `period` on, for [`Self::jumped`].
     pub fn watch(&mut self, period: u32) {
         self.watched_from = period;

@@ -12,8 +12,8 @@
 //! | `level`, `tuning` | Today's level, and how it drifts and jumps: the paper's prior |
 //! | `horizons` | The level further ahead, and the width of the intervals |
 //!
-//! `advice` turns that into prices, and `backtest` judges it. `fit` is the plain alternative: one
-//! product at a time, with a level that does not move.
+//! `advice` turns that into prices, `backtest` judges it, and `trace` shows it period by period.
+//! `fit` is the plain alternative: one product at a time, with a level that does not move.
 
 mod advice;
 mod backtest;
@@ -26,6 +26,7 @@ mod pooling;
 mod response;
 mod scatter;
 mod seasons;
+mod trace;
 mod tuning;
 
 pub use advice::{Advice, Doubts, advise};
@@ -34,6 +35,7 @@ pub use level::Jump;
 pub use outlook::{Forecast, Model, Outlook, RECENT, Statement};
 pub use pooling::ASSUMED_ELASTICITY;
 pub use response::Slope;
+pub use trace::Trace;
 
 use serde::{Deserialize, Serialize};
 
@@ -91,6 +93,15 @@ struct Explained {
     theta: Effect,
     own_share: f64,
     course: Course,
+}
+
+impl Explained {
+    /// The mean of the factor that the controls put on its sales.
+    fn usual_effect(&self) -> f64 {
+        let rows = self.design.rows();
+        let effects = rows.map(|x| effect(dot(&x[1..], &self.theta.mean[1..])));
+        effects.sum::<f64>() / self.design.records.len() as f64
+    }
 }
 
 fn control_scales(history: &History) -> Vec<f64> {

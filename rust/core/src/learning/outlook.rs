@@ -136,13 +136,15 @@ impl Shop {
         products: &Products,
         product: usize,
     ) -> Option<(Outlook, Track<'_>)> {
+        let explained = self.effects.explain(products, product)?;
+        let usual_effect = explained.usual_effect();
         let Explained {
             design,
             response,
             theta,
             own_share,
             course,
-        } = self.effects.explain(products, product)?;
+        } = explained;
         let next = products.history.cover.len() as u32;
         // A jump in a product's first periods cannot be told from where it started.
         let watched = next.saturating_sub(RECENT).max(course.steps[0].period + 2);
@@ -194,16 +196,13 @@ impl Shop {
             sold_out: recent.iter().filter(|x| x.sold_out).count() as f64 / recent.len() as f64,
             ..Statement::BLANK
         };
-        let effects = design
-            .rows()
-            .map(|x| effect(dot(&x[1..], &theta.mean[1..])));
         let outlook = Outlook {
             groups: products.groups[product].clone(),
             beta: match products.slopes[product] {
                 Slope::Beta(beta) => Some(beta),
                 Slope::Unknown | Slope::Elasticity(_) => None,
             },
-            usual_effect: effects.sum::<f64>() / records.len() as f64,
+            usual_effect,
             effects: theta.mean[1..].to_vec(),
             variances: theta.variance,
             unit: design.unit,

@@ -1,0 +1,215 @@
+"""What a report shows behind the advice: each product's past, and the season ahead of it."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._base.arguments import Floats
+from .._base.errors import InvalidInputError
+from .._history.calendar import Calendar
+from .._history.dates import spelt as spelt_day
+from .._planning.solve import solve_for
+from .._report.accuracy import Tested
+from .._report.words import Columns, counted, spelt
+from .._tables.catalogue import Batch
+from .._tables.cells import Indices, Mask
+from .._tables.table import Table
+from .backtesting import LEAST_PAST, ORIGINS, run_backtest, unit_of
+from .learning import SLOPES, Learnt
+from .reasons import FEW_PERIODS, lately_shifted
+from .stock import Completed
+
+PAST = 104
+"""The most periods of history that are drawn."""
+AHEAD = 366
+"""Likewise, of the season."""
+_JUDGED = 13
+"""A fit is poor if its misses over so many periods are more than the units sold in them."""
+
+
+@contextmanager
+def _without_notes() -> Iterator[None]:
+    """For reading a history again, of which all has been said."""
+    log, thread = logging.getLogger("demandshift_rs"), threading.get_ident()
+
+    def elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(elsewhere)
+    try:
+        yield
+    finally:
+        log.removeFilter(elsewhere)
+
+
+def _labels(calendar: Calendar, first: int, ahead: int) -> list[str]:
+    """For each period from the `first`, its number, month or first day."""
+    clock, span = calendar.clock, len(calendar.cover)
+    past, later = np.arange(first, span), np.arange(ahead)
+    if not clock.dated:
+        return list(map(str, (clock.origin + np.append(past, span + later)).tolist()))
+    if clock.every == "month":
+        months = np.append(past, span - calendar.resumes + later).astype("m8[M]")
+        return list(map(str, np.datetime64(clock.origin, "D").astype("M8[M]") + months))
+    days = 7 if clock.every == "week" else 1
+    starts = np.append(clock.origin + days * past, calendar.end + 1 + days * later)
+    return list(map(spelt_day, starts.tolist()))
+
+
+def _outline(batch: Batch, now: Floats, remembers: bool, threads: int | None) -> list[Floats]:
+    """The solver's prices and sales for the season, led through the price advised `now`."""
+    problem, rules = batch.problem, batch.rules
+    if rules is not None and remembers:
+        # A price that has just been set must be held, so the plan opens with it.
+        moved = rules.current_price is not None and now != rules.current_price
+        held = np.minimum(np.inf if rules.held_for is None else rules.held_for, rules.min_hold - 1)
+        rules = rules.replace(
+            current_price=now,
+            held_for=np.where(moved | (rules.current_price is None), 0, held),
+            max_changes=None if rules.max_changes is None else rules.max_changes - moved * 1,
+        )
+        plan = solve_for(problem, rules, ["prices", "sales"], threads, "flag")
+        return [plan.prices, plan.sales]
+    plan = solve_for(problem, None, ["prices", "sales"], threads, "flag")
+    low, high = (
+        np.reshape(x if bound is None else bound, (-1, 1))
+        for bound, x in ((problem.min_price, 0), (problem.max_price, np.inf))
+    )
+    prices = (plan.prices * (now / plan.prices[:, 0])[:, None]).clip(low, high)
+    if rules is not None:
+        rungs = np.broadcast_to(rules.ladder, (len(now), np.shape(rules.ladder)[-1]))
+        allowed = np.where((rungs >= low) & (rungs <= high), rungs, np.inf)
+        nearest = np.abs(np.log(prices[..., None] / allowed[:, None])).argmin(axis=2)
+        prices = np.take_along_axis(rungs, nearest, axis=1)
+    prices[:, 0] = now
+    return [prices, plan.sales]
+
+
+class Detail:
+    """See `_report.verbs.Detail`."""
+
+    def __init__(self, history: Table, stock: Completed, model: Learnt) -> None:
+        self._history, self._stock, self._model = history, stock, model
+        calendar = model.shared.calendar
+        self._span = len(calendar.cover)
+        self._first = max(self._span - PAST, 0)
+        self.unit = unit_of(calendar)
+        self.scope = f"{counted(self._span, self.unit)} of sales"
+        self.scope += f" up to {spelt_day(calendar.end)}" * calendar.clock.dated
+
+    def _past(self, rows: Indices) -> tuple[list[dict[str, Any]], Mask]:
+        """The series of each of `rows`, and where the fit is poor."""
+        shared, count = self._model.shared, self._span - self._first
+        trace = shared.shop.trace(
+            self._model.products,
+            chosen=self._stock.places[rows],
+            periods=count,
+            threads=shared.options.threads,
+        )
+        cells = trace["product"].astype(np.intp), trace["period"].astype(np.intp) - self._first
+        grids = {name: np.full((len(rows), count), np.nan) for name in trace}
+        for name, grid in grids.items():
+            grid[cells] = trace[name]
+        seen = np.where(grids["sold_out"] == 1, np.nan, grids["sales"])[:, -_JUDGED:]
+        missed = np.nansum(np.abs(grids["fitted"][:, -_JUDGED:] - seen), axis=1)
+        sold = np.nansum(seen, axis=1)
+
+        found: list[dict[str, Any]] = []
+        for place, recorded in enumerate(~np.isnan(grids["sales"])):
+            start = int(recorded.argmax())
+            own = {name: grid[place, start:] for name, grid in grids.items()}
+            shifts = np.flatnonzero(~np.isnan(own["shift"])).tolist()
+            series = {
+                "start": start,
+                "sales": spelt(own["sales"].round(2)),
+                "prices": spelt(own["price"].round(2), 9),
+                "level": spelt(own["level"].round(2), 3),
+                "shifts": [[t, round(float(own["shift"][t]), 2)] for t in shifts],
+            }
+            found.append(series if recorded.any() else {})
+        return found, (missed > sold) & (sold > 0)
+
+    def _forecast(self, batch: Batch, prices: Floats) -> list[Floats]:
+        """The mean and the ends of the band; NaN for a product whose curve was not learnt."""
+        stock, native, options = self._stock, self._model.native, self._model.shared.options
+        places = np.where(stock.learnt, stock.places, -1)[batch.rows]
+        periods = prices.shape[1]
+        found = native.forecast(
+            products=np.repeat(places, periods),
+            periods=np.tile(self._span + np.arange(periods, dtype=np.int64), len(places)),
+            prices=np.nan_to_num(prices, nan=1).ravel(),
+            controls=[np.full(prices.size, value) for value in options.at],
+            threads=options.threads,
+        )
+        # The problem's traffic has the days of trade, or what the user gave, besides the season.
+        traffic = 1 if batch.problem.traffic is None else batch.problem.traffic[..., :periods]
+        factor = traffic / native.traffic(places, periods)
+        return [found[f"forecast{x}"].reshape(prices.shape) * factor for x in ("", "_low", "_high")]
+
+    def _ahead(self, advice: Columns, rows: Indices) -> Iterator[tuple[int, dict[str, str]]]:
+        stock, threads = self._stock, self._model.shared.options.threads
+        price, units = advice.numbers("price"), advice.numbers("stock")
+        now = [advice.numbers(f"expected_sales{end}") for end in ("", "_low", "_high")]
+        wanted = np.isin(np.arange(advice.size), rows) & (units > 0) & (price > 0)
+        for batch in stock.catalogue.batches(wanted * 1, stock.remembers * 1):
+            if not wanted[(own := batch.rows)[0]]:
+                continue
+            outline = _outline(batch, price[own], bool(stock.remembers[own[0]]), threads)
+            prices, planned = (path[:, :AHEAD] for path in outline)
+            mean, low, high = self._forecast(batch, prices)
+            mean = np.where(stock.learnt[own, None], mean, planned)
+            for path, first in zip((mean, low, high), now, strict=True):
+                path[:, 0] = first[own]
+            left = (units[own, None] - mean.cumsum(axis=1)).clip(0)
+            opening = np.column_stack([units[own], left[:, :-1]])
+            mean, low, high = (np.minimum(path, opening).round(2) for path in (mean, low, high))
+            for place, row in enumerate(own.tolist()):
+                yield (
+                    row,
+                    {
+                        "plan": spelt(prices[place].round(2), 9),
+                        "forecast": spelt(mean[place], 5),
+                        "low": spelt(low[place], 5),
+                        "high": spelt(high[place], 5),
+                        "left": spelt(left[place].round(1), 6),
+                    },
+                )
+
+    def of(
+        self, advice: Columns, rows: Indices
+    ) -> tuple[list[dict[str, Any]], dict[str, Mask], list[str]]:
+        stock = self._stock
+        with np.errstate(all="ignore"):
+            (past, misfit), ahead = self._past(rows), dict(self._ahead(advice, rows))
+        learnt = stock.learnt[rows] & np.isin(rows, list(ahead))
+        tags = {
+            "shifted": learnt & lately_shifted(stock.stated)[rows],
+            "few": learnt & (stock.stated["rows"][rows] < FEW_PERIODS),
+            "misfit": learnt & misfit,
+        }
+        now = self._span - self._first
+        charts = [x | ahead.get(row, {}) for row, x in zip(rows.tolist(), past, strict=True)]
+        charts = [series and series | {"now": now} for series in charts]
+        return charts, tags, _labels(self._model.shared.calendar, self._first, AHEAD)
+
+    def tested(self) -> Tested | str:
+        if self._span <= LEAST_PAST:
+            return (
+                f"The history is too short: it has {counted(self._span, self.unit)}, and a test "
+                f"needs at least {LEAST_PAST + 1}. Treat these prices as a first guess."
+            )
+        options = self._model.shared.options
+        slopes = {name: value for name, value in options.columns.items() if name in SLOPES}
+        try:
+            with _without_notes():
+                history = self._history.again()
+                return run_backtest(history, replace(options, columns=slopes), None, ORIGINS)
+        except InvalidInputError as error:
+            return f"The history could not be tested: {error}."

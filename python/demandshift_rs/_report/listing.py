@@ -1,0 +1,146 @@
+"""The products that a report lists, and the totals of all. Its memory does not grow with them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._base.arguments import Floats
+from .._tables.cells import Indices, Mask
+from .words import Answer, Columns, counted, money, share
+
+LISTED = 5_000
+"""The most products listed."""
+CHART_BYTES = 7_000_000
+"""The most that their charts' numbers take."""
+CLEARS = 0.8
+"""Stock will not clear if less than this share of it is expected to sell."""
+
+Row: TypeAlias = dict[str, Any]
+"""A product, as `assets/products.js` reads it."""
+
+_SUMMED = ("expected_revenue", "expected_markdown", "expected_margin", "gain_over_fixed_price")
+_SHOWN = {
+    "revenue": "expected_revenue",
+    "clear": "expected_sell_through",
+    "markdown": "expected_markdown",
+    "margin": "expected_margin",
+    "shortfall": "sell_through_shortfall",
+    "gain": "gain_over_fixed_price",
+}
+
+
+def rows_of(
+    table: Columns, rows: Indices, numbers: Mapping[str, Floats], tags: Mapping[str, Mask]
+) -> list[Row]:
+    """The `rows` of a summary or of advice. `numbers` and `tags` are for those rows alone."""
+    numbers = {key: table.numbers(name)[rows] for key, name in _SHOWN.items()} | dict(numbers)
+    tags = {"unsold": (numbers["clear"] < CLEARS) | (numbers["shortfall"] > 0), **tags}
+    lists = {key: values.tolist() for key, values in numbers.items()}
+    texts = zip(table.texts("product", rows), table.texts("message", rows), strict=True)
+    listed = []
+    for index, (name, message) in enumerate(texts):
+        own = [tag for tag, where in tags.items() if where[index]]
+        if message or {"unpriced", "few", "held", "misfit"} & set(own):
+            own.append("look")
+        row = {key: x[index] for key, x in lists.items() if math.isfinite(x[index])}
+        listed.append(row | {"name": name, "message": message, "tags": own})
+    return listed
+
+
+class Listing:
+    def __init__(self) -> None:
+        self.rows: list[Row] = []
+        """Most at stake first, and otherwise in the order that they came."""
+        self.count = 0
+        self._sums: dict[str, float] = {}
+        self._known: dict[str, int] = {}
+
+    def count_in(self, table: Columns, stock: Floats, **kinds: Mask) -> None:
+        """Adds a part to the totals, with the products of each of some `kinds`."""
+        through, shortfall = map(table.numbers, ("expected_sell_through", "sell_through_shortfall"))
+        parts = {name: table.numbers(name) for name in _SUMMED} | {
+            "units": np.where(np.isnan(through), np.nan, stock),
+            "sold": stock * through,
+            "unsold": through < CLEARS,
+            "short": shortfall > 0,
+            **kinds,
+        }
+        self.count += table.size
+        for name, values in parts.items():
+            self._sums[name] = self._sums.get(name, 0) + float(np.nansum(values))
+            self._known[name] = self._known.get(name, 0) + int((~np.isnan(values)).sum())
+
+    def total(self, name: str) -> float:
+        """NaN if no product has it."""
+        return self._sums[name] if self._known.get(name) else math.nan
+
+    def number(self, kind: str) -> int:
+        return int(self._sums.get(kind, 0))
+
+    def contenders(self, stakes: Floats) -> Indices:
+        """The rows of a part that may be listed, most at stake first."""
+        stakes = np.nan_to_num(stakes, nan=0, posinf=0)
+        best = np.argsort(-stakes, kind="stable")[:LISTED]
+        least = self.rows[-1].get("stake", 0) if len(self.rows) == LISTED else -np.inf
+        chosen: Indices = best[stakes[best] > least]
+        return chosen
+
+    def add(self, rows: list[Row]) -> None:
+        self.rows = sorted([*self.rows, *rows], key=lambda row: -row.get("stake", 0))[:LISTED]
+        self.trim(CHART_BYTES)
+
+    def trim(self, room: int) -> None:
+        """Drops the charts beyond the first so many bytes."""
+        for row in self.rows:
+            room -= _chart_bytes(row)
+            if room < 0 and "charts" in row:
+                # Its size still counts, so that no later product gets charts in its place.
+                row["dropped"] = _chart_bytes(row)
+                del row["charts"]
+
+    def tagged(self, tag: str) -> int:
+        return sum(tag in row["tags"] for row in self.rows)
+
+    def to_look_at(self) -> list[str]:
+        count = self.tagged("look")
+        among = f" of the {len(self.rows):,} listed" * (self.count > len(self.rows))
+        return [f"{count:,}{among} need{'s' * (count == 1)} a look before posting."] * (count > 0)
+
+    def earnings(self) -> Answer:
+        question, revenue = "What should it earn and clear?", self.total("expected_revenue")
+        if math.isnan(revenue):
+            return Answer(question, "No estimate", ["No product has an expected revenue."])
+        lines = ["Expected over the rest of the season, with what leftovers are worth."]
+        if (units := self.total("units")) > 0:
+            lines.append(
+                f"It should clear {share(self.total('sold') / units)} of {counted(units, 'unit')}."
+            )
+            if unsold := self.number("unsold"):
+                lines[-1] += f" {counted(unsold, 'product')} will clear under {share(CLEARS)}."
+        if short := self.number("short"):
+            lines.append(f"{counted(short, 'product')} cannot reach the sell-through target.")
+        for name, words in (
+            ("expected_markdown", "Markdowns should cost"),
+            ("expected_margin", "The margin should be"),
+        ):
+            if known := self._known.get(name):
+                some = known < self._known["expected_revenue"]
+                scope = f", on the {counted(known, 'product')} for which it is known" * some
+                lines.append(f"{words} {money(self.total(name))}{scope}.")
+        gain, compared = self.total("gain_over_fixed_price"), None
+        if not math.isnan(gain):
+            compared = (
+                f"That is {money(abs(gain))} {'more' if gain >= 0 else 'less'} than the best fixed "
+                "price for each product would earn."
+            )
+        return Answer(question, f"{money(revenue)} in revenue", lines, compared)
+
+
+def _chart_bytes(row: Row) -> int:
+    series = row.get("charts", {}).items()
+    dropped: int = row.get("dropped", 0)
+    return dropped + sum(len(key) + len(str(text)) + 6 for key, text in series)

@@ -1,0 +1,112 @@
+"""From answers and rows to the bytes of the page."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+from collections.abc import Callable, Mapping, Sequence
+from importlib.resources import files
+from typing import Any
+
+from .accuracy import Tested
+from .listing import CLEARS, Listing
+from .trade_off import curves
+from .words import Answer, share
+
+_ROW_BYTES = 9_000_000
+"""The most that the products take, charts and all, so that the file is under 10 MB."""
+_TAGS = {
+    "cut": "Price cut",
+    "rise": "Price rise",
+    "shifted": "Demand shifted",
+    "unsold": "Will not clear",
+    "look": "Needs a look",
+    "few": "Little data",
+    "held": "Price held",
+    "misfit": "Poor fit",
+    "unpriced": "No price",
+}
+_JSON: dict[str, Any] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(f"assets/{name}").read_text("utf-8")
+
+
+def _allowed(source: str) -> str:
+    """How a content security policy names a script or a style."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
+
+
+def _products(listing: Listing, names: Mapping[str, str]) -> dict[str, Any]:
+    bare = [{key: x for key, x in row.items() if key != "charts"} for row in listing.rows]
+    text = json.dumps(bare, **_JSON)
+    # The template spells each of four characters in six.
+    size = len(text.encode(errors="replace")) + 5 * sum(map(text.count, "<>&'"))
+    listing.trim(_ROW_BYTES - size - 12 * len(bare))
+    cut = ("dropped" in row for row in listing.rows)
+    tags = _TAGS | dict(names)
+    return {
+        "count": listing.count,
+        "listed": len(listing.rows),
+        "charted": next((place for place, dropped in enumerate(cut) if dropped), len(listing.rows)),
+        "filters": [(tag, name, n) for tag, name in tags.items() if (n := listing.tagged(tag))],
+        "tags": tags,
+    }
+
+
+class Report:
+    """What the reports of the verbs share."""
+
+    def __init__(self, write: Callable[[bytes], None]) -> None:
+        self._write, self.listing = write, Listing()
+
+    def _publish(
+        self,
+        *,
+        verb: str,
+        title: str,
+        scope: str,
+        answers: Sequence[Answer],
+        tested: Tested | None = None,
+        trade_off: Any = None,
+        tags: Mapping[str, str] | None = None,
+        unit: str = "period",
+        labels: Sequence[str] = (),
+    ) -> None:
+        import jinja2
+
+        engine = jinja2.Environment(
+            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        )
+        engine.policies["json.dumps_kwargs"] = _JSON
+        products = _products(self.listing, tags or {}) if self.listing.count else None
+        drawn = [] if trade_off is None else curves(trade_off)
+        sources = "chartjs/chart.min.js", "charts.js", "products.js"
+        style, scripts = _asset("page.css"), list(map(_asset, sources if products else ()))
+        page = engine.from_string(_asset("page.html")).render(
+            verb=verb,
+            title=title,
+            scope=scope,
+            unit=unit,
+            answers=answers,
+            tested=tested and tested.section(),
+            curves=drawn,
+            products=products,
+            clears=share(CLEARS),
+            data={
+                "verb": verb,
+                "unit": unit,
+                "labels": labels,
+                "tags": products and products["tags"],
+                "curves": drawn,
+                "rows": self.listing.rows,
+            },
+            style=style,
+            scripts=scripts,
+            licence=_asset("chartjs/LICENSE"),
+            policy=f"default-src 'none'; img-src data:; style-src {_allowed(style)}"
+            + "".join(["; script-src"] * bool(scripts) + [f" {_allowed(x)}" for x in scripts]),
+        )
+        self._write(page.encode(errors="replace"))

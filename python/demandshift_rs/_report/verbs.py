@@ -1,0 +1,234 @@
+"""The report of each verb. `take` gets each part of a job's results, as `drive` hands it on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._base.arguments import Floats
+from .._base.labels import Status
+from .._tables.cells import Indices, Mask
+from .accuracy import Tested, untested
+from .listing import CHART_BYTES, Row, rows_of
+from .page import Report
+from .words import Answer, Columns, counted, money, spelt
+
+_HALF_CENT = 0.005
+
+
+class Detail(Protocol):
+    """What lies behind a table of advice, worked out only for the rows that are listed."""
+
+    unit: str
+    """What a period is called."""
+    scope: str
+    """The history, in words."""
+
+    def of(
+        self, advice: Columns, rows: Indices
+    ) -> tuple[list[dict[str, Any]], dict[str, Mask], list[str]]:
+        """The charts' series and the tags of those `rows`, and a label for each period drawn."""
+
+    def tested(self) -> Tested | str:
+        """The backtest, or why there is none."""
+
+
+def _moves(before: Floats, after: Floats) -> dict[str, Mask]:
+    change = after - before
+    return {"cut": change <= -_HALF_CENT, "rise": change >= _HALF_CENT}
+
+
+def _ratio(before: Floats, after: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return after / before - 1
+
+
+class AdviceReport(Report):
+    """Of one part, since `advise` holds its tables whole."""
+
+    _advice: Columns
+    _detail: Detail
+
+    def take(self, name: str, frame: Any) -> None:
+        if name == "advice":
+            self._advice = Columns(frame)
+        elif name == "detail":
+            self._detail = frame
+
+    def _list(self) -> list[str]:
+        table, listing = self._advice, self.listing
+        price, last, stock = map(table.numbers, ("price", "last_price", "stock"))
+        priced, empty = (table.equals("status", x.value) for x in (Status.OK, Status.SOLD_OUT))
+        tags = {tag: where & priced for tag, where in _moves(last, price).items()}
+        tags |= {"unpriced": ~priced & ~empty, "held": table.numbers("held") == 1}
+        new = priced & np.isnan(last)
+        kept = priced & ~new & ~tags["cut"] & ~tags["rise"]
+        listing.count_in(table, stock, kept=kept, new=new, empty=empty, **tags)
+
+        numbers = {"before": last, "after": price, "change": _ratio(last, price), "stock": stock}
+        with np.errstate(all="ignore"):
+            numbers["stake"] = stock.clip(0) * np.where(last > 0, last, price).clip(0)
+        for key, end in (("sales", ""), ("low", "_low"), ("high", "_high")):
+            numbers[key] = table.numbers(f"expected_sales{end}")
+        rows = listing.contenders(numbers["stake"])
+        charts, found, labels = self._detail.of(table, rows)
+        listed = rows_of(
+            table,
+            rows,
+            {key: values[rows] for key, values in numbers.items()},
+            {tag: where[rows] for tag, where in tags.items()} | found,
+        )
+        for row, reason, series in zip(listed, table.texts("reason", rows), charts, strict=True):
+            row |= {"reason": reason} | ({"charts": series} if series else {})
+        listing.add(listed)
+        return labels
+
+    def _changes(self) -> Answer:
+        number, unit = self.listing.number, self._detail.unit
+        others = {
+            "kept": "left at the same price",
+            "new": "priced for the first time",
+            "empty": "out of stock",
+            "unpriced": "without a price",
+        }
+        lines = [
+            f"{counted(n, 'product')} {'is' if n == 1 else 'are'} {words}."
+            for kind, words in others.items()
+            if (n := number(kind))
+        ]
+        if shifted := self.listing.tagged("shifted"):
+            among = " of those listed" * (self.listing.count > len(self.listing.rows))
+            lines.append(f"Demand has just shifted for {shifted:,}{among}.")
+        return Answer(
+            f"What changes {'today' if unit == 'day' else f'this {unit}'}?",
+            f"{counted(number('cut'), 'price cut')}, {counted(number('rise'), 'rise')}",
+            lines + self.listing.to_look_at(),
+        )
+
+    def finish(self, trade_off: Any = None) -> None:
+        labels, tested = self._list(), self._detail.tested()
+        self._publish(
+            verb="advise",
+            title="Prices to post",
+            scope=f"{counted(self.listing.count, 'product')}, from {self._detail.scope}.",
+            answers=[
+                self._changes(),
+                self.listing.earnings(),
+                untested(tested)
+                if isinstance(tested, str)
+                else replace(tested.forecasts(), model_based=tested.gain()),
+            ],
+            tested=None if isinstance(tested, str) else tested,
+            trade_off=trade_off,
+            unit=self._detail.unit,
+            labels=labels,
+        )
+
+
+def _course(row: Row, periods: int) -> str:
+    if "after" not in row or "before" not in row:
+        return "No price: its row is not valid."
+    first, last, tags = money(row["before"]), money(row["after"]), row["tags"]
+    if "cut" in tags or "rise" in tags:
+        move = f"{'falls' if 'cut' in tags else 'rises'} from {first} to {last}"
+    else:
+        move = f"starts and ends at {first}"
+    return f"While demand stays as it is, the price {move} over {counted(periods, 'period')}."
+
+
+class PlanReport(Report):
+    """Of any number of parts, each of which gives its prices and then its summary."""
+
+    def __init__(self, write: Callable[[bytes], None]) -> None:
+        super().__init__(write)
+        self._prices: Any = None
+
+    def take(self, name: str, frame: Any) -> None:
+        if name == "prices":
+            self._prices = frame
+        elif name == "summary":
+            self._list(Columns(self._prices), Columns(frame))
+            self._prices = None
+
+    def _list(self, paths: Columns, table: Columns) -> None:
+        listing, invalid = self.listing, table.equals("status", Status.INVALID.value)
+        # An invalid product has no rows of prices, and points at a blank one past the end.
+        price, sales, left = (
+            np.append(paths.numbers(name), np.nan) for name in ("price", "sales", "stock")
+        )
+        first, last = np.full((2, table.size), paths.size)
+        first[~invalid] = starts = np.flatnonzero(paths.numbers("period") == 1)
+        last[~invalid] = np.append(starts, paths.size)[1:] - 1
+        before, after, stock = price[first], price[last], left[first]
+        tags = _moves(before, after) | {"unpriced": invalid}
+        listing.count_in(table, stock, **tags)
+
+        numbers = {"before": before, "after": after, "change": _ratio(before, after)}
+        with np.errstate(all="ignore"):
+            numbers |= {"stock": stock, "stake": stock * before, "sales": sales[first]}
+        rows = listing.contenders(numbers["stake"])
+        listed = rows_of(
+            table,
+            rows,
+            {key: values[rows] for key, values in numbers.items()},
+            {tag: where[rows] for tag, where in tags.items()},
+        )
+        room = CHART_BYTES
+        for row, start, end in zip(listed, first[rows].tolist(), last[rows].tolist(), strict=True):
+            row["reason"], span = _course(row, end + 1 - start), slice(start, end + 1)
+            if start < paths.size and room < 0:
+                row["dropped"] = CHART_BYTES
+            elif start < paths.size:
+                row["charts"] = {
+                    "plan": spelt(price[span].round(2), 9),
+                    "forecast": spelt(sales[span].round(2), 5),
+                    "left": spelt((left[span] - sales[span]).clip(0).round(1), 6),
+                }
+                room -= sum(map(len, row["charts"].values()))
+        listing.add(listed)
+
+    def finish(self, trade_off: Any = None) -> None:
+        listing, number = self.listing, self.listing.number
+        priced = listing.count - number("unpriced")
+        lines = [
+            f"From there, while demand stays as it is, {number('cut'):,} will fall, "
+            f"{number('rise'):,} will rise and {priced - number('cut') - number('rise'):,} will "
+            "end where they began.",
+            *[f"{counted(number('unpriced'), 'product')} got no price."] * (priced < listing.count),
+            *listing.to_look_at(),
+        ]
+        self._publish(
+            verb="plan",
+            title="The season's price plan",
+            scope=f"{counted(listing.count, 'product')}, on the demand that the catalogue states.",
+            answers=[
+                Answer("What changes this period?", counted(priced, "opening price"), lines),
+                listing.earnings(),
+                untested(
+                    "A plan is made from a catalogue, with no sales history to test it on. "
+                    "To check the forecasts, run backtest on an export of your sales."
+                ),
+            ],
+            trade_off=trade_off,
+            tags={"cut": "Price falls", "rise": "Price rises"},
+        )
+
+
+class BacktestReport(Report):
+    def finish(self, tested: Tested) -> None:
+        advice = "A backtest only looks back. For the prices to post now, run advise with a report."
+        self._publish(
+            verb="backtest",
+            title="The model on your own past",
+            scope=f"{counted(tested.products, 'product')} tested.",
+            answers=[
+                tested.forecasts(),
+                tested.earnings(),
+                Answer("What changes now?", "Nothing", [advice]),
+            ],
+            tested=tested,
+            unit=tested.unit,
+        )
