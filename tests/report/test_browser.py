@@ -128,16 +128,17 @@ def test_a_product_opens_by_keyboard_and_prints(visit, advised):
     page.emulate_media(media="print")
     assert not page.is_visible("#search")
     assert page.locator(".detail canvas").first.is_visible()
+    page.emulate_media(media="screen")
     page.keyboard.press("Shift+Tab")
     page.keyboard.press("Space")
     assert page.locator(".detail").count() == 0
 
 
-def test_every_product_opens_and_a_name_stays_text(visit, advised):
+def test_odd_products_open_and_a_name_stays_text(visit, advised):
     page = visit(advised[0])
     for name in ("unseen", "p59", "p2", MARKUP):
         page.fill("#search", name)
-        page.get_by_role("button", name=re.compile(f"^\\W*{re.escape(name[-6:])}$")).click()
+        page.locator(".product").get_by_text(name, exact=True).click()
         assert page.locator(".detail").count() == 1
     assert listed(page)["Product"] == [MARKUP]
     assert page.locator("img").count() == 0
@@ -183,14 +184,14 @@ def test_a_plan_with_a_budget_and_a_target(visit, tmp_path):
     page.get_by_label("Will not clear 1").check()
     page.click(".product")
     assert "misses its target by 25 points" in page.inner_text(".facts")
-    planned = drawn(page.locator(".detail canvas").nth(1))["Planned"]
+    planned = drawn(page.locator(".detail canvas").first)["Planned"]
     assert planned == pytest.approx(prices.filter(product="p0")["price"].to_list(), abs=0.0051)
 
 
 def test_a_backtest(visit, tmp_path):
     table = ds.backtest(shop()[0], horizon=4, origins=2, report=tmp_path / "past.html")
     page = visit(tmp_path / "past.html")
-    assert "2 times" in page.inner_text("#tested")
+    assert "went back twice" in page.inner_text("#tested")
     assert "the next 4 periods of 60 products" in page.inner_text("#tested")
     errors = page.locator("#tested td:nth-child(2)").all_inner_texts()
     assert errors == [f"{error:.1%}" for error in table["error"]]

@@ -60,6 +60,7 @@ def test_the_level_and_its_shifts_are_the_true_ones(path):
     rows = rows_by_name(path)
     assert rows["p0"]["charts"]["shifts"] == [[35, pytest.approx(0.3, abs=0.1)]]
     assert rows["p1"]["charts"]["shifts"] == [[15, pytest.approx(3, abs=0.6)]]
+    assert f"fallen {1 - rows['p0']['charts']['shifts'][0][1]:.0%}" in rows["p0"]["reason"]
     steady = [rows[f"p{i}"] for i in range(5, 60)]
     assert sum(bool(row["charts"]["shifts"]) for row in steady) <= 3
     truth = [50 * np.exp(2 * (1 - row["before"] / 20)) for row in steady]

@@ -27,7 +27,10 @@ def unit_of(calendar: Calendar) -> str:
     return calendar.clock.every if calendar.clock.dated else "period"
 
 
-def run_backtest(history: Table, options: Options, horizon: int | None, origins: int) -> Tested:
+def run_backtest(
+    history: Table, options: Options, horizon: int | None, origins: int, *, again: bool = False
+) -> Tested:
+    """`again` is for a history of which the rows left out have been told."""
     if unused := sorted(options.columns.keys() - {"beta", "elasticity"}):
         raise history.error(
             f"a backtest takes no {unused[0]}; of the columns, only beta and elasticity"
@@ -43,7 +46,8 @@ def run_backtest(history: Table, options: Options, horizon: int | None, origins:
         raise history.error(
             f"there are {span} periods; a horizon of {horizon} needs {horizon + LEAST_PAST}"
         )
-    tell_left_out(rows, calendar.history(sample.export, threads))
+    if not again:
+        tell_left_out(rows, calendar.history(sample.export, threads))
     cuts = range(span - horizon, min(_QUARTER, span - horizon) - 1, -horizon)[:origins]
     levels, trials = sample.levels(), []
     for cut in cuts:

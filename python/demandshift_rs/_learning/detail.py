@@ -31,7 +31,8 @@ PAST = 104
 AHEAD = 366
 """Likewise, of the season."""
 _JUDGED = 13
-"""A fit is poor if its misses over so many periods are more than the units sold in them."""
+"""A fit is poor if its misses over so many periods are more than the units sold in them and, as a
+share of those, twice the median product's."""
 
 
 @contextmanager
@@ -120,6 +121,8 @@ class Detail:
         seen = np.where(grids["sold_out"] == 1, np.nan, grids["sales"])[:, -_JUDGED:]
         missed = np.nansum(np.abs(grids["fitted"][:, -_JUDGED:] - seen), axis=1)
         sold = np.nansum(seen, axis=1)
+        error = np.where(sold > 0, missed / sold, 0)
+        usual = float(np.median(error[sold > 0])) if (sold > 0).sum() > 2 else 0
 
         found: list[dict[str, Any]] = []
         for place, recorded in enumerate(~np.isnan(grids["sales"])):
@@ -134,7 +137,7 @@ class Detail:
                 "shifts": [[t, round(float(own["shift"][t]), 2)] for t in shifts],
             }
             found.append(series if recorded.any() else {})
-        return found, (missed > sold) & (sold > 0)
+        return found, error > max(1, 2 * usual)
 
     def _forecast(self, batch: Batch, prices: Floats) -> list[Floats]:
         """The mean and the ends of the band; NaN for a product whose curve was not learnt."""
@@ -209,7 +212,7 @@ class Detail:
         slopes = {name: value for name, value in options.columns.items() if name in SLOPES}
         try:
             with _without_notes():
-                history = self._history.again()
-                return run_backtest(history, replace(options, columns=slopes), None, ORIGINS)
+                history, options = self._history.again(), replace(options, columns=slopes)
+                return run_backtest(history, options, None, ORIGINS, again=True)
         except InvalidInputError as error:
             return f"The history could not be tested: {error}."

@@ -8,12 +8,12 @@ from typing import Any
 
 from .words import Answer, Columns, counted, money, share
 
-QUESTION = "How well would it have forecast this shop's past?"
+QUESTION = "How well would it have forecast your past?"
 _METHODS = {
     "model": ("This model", "As advised"),
-    "smoothing": ("A moving average", "The best price for the stock left"),
+    "smoothing": ("A moving average", "Pacing the stock"),
     "mean": ("The recent mean", "One fixed price"),
-    "last_period": ("The last sales, repeated", "–"),
+    "last_period": ("The last sales", "–"),
 }
 _FEW_FORECASTS = 100
 
@@ -76,9 +76,9 @@ class Tested:
     def section(self) -> dict[str, Any]:
         scores = self._scores()
         worst = max((x["error"] for x in scores.values() if x["error"] > 0), default=math.inf)
-        times = "once" if self.origins == 1 else f"{self.origins} times"
+        times = {1: "once", 2: "twice"}.get(self.origins, f"{self.origins} times")
         return {
-            "scope": f"The model went back in time {times}, learnt only from what came before, and "
+            "scope": f"The model went back {times}, learnt only from what came before, and "
             f"forecast the next {counted(self.horizon, self.unit)} of "
             f"{counted(self.products, 'product')} at the prices really charged.",
             "methods": [

@@ -108,7 +108,10 @@ class Listing:
     def to_look_at(self) -> list[str]:
         count = self.tagged("look")
         among = f" of the {len(self.rows):,} listed" * (self.count > len(self.rows))
-        return [f"{count:,}{among} need{'s' * (count == 1)} a look before posting."] * (count > 0)
+        line = f"{count:,}{among} need{'s' * (count == 1)} a look before posting"
+        if (held := self.tagged("held")) > 1:
+            line += f"; for {held:,}, the price is held near those tried before"
+        return [f"{line}."] * (count > 0)
 
     def earnings(self) -> Answer:
         question, revenue = "What should it earn and clear?", self.total("expected_revenue")

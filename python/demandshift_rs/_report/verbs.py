@@ -193,10 +193,12 @@ class PlanReport(Report):
     def finish(self, trade_off: Any = None) -> None:
         listing, number = self.listing, self.listing.number
         priced = listing.count - number("unpriced")
+        ways = {"fall": number("cut"), "rise": number("rise")}
+        ways["end where it began"] = priced - sum(ways.values())
+        moves = [f"{way} for {count:,}" for way, count in ways.items() if count]
         lines = [
-            f"From there, while demand stays as it is, {number('cut'):,} will fall, "
-            f"{number('rise'):,} will rise and {priced - number('cut') - number('rise'):,} will "
-            "end where they began.",
+            *[f"While demand stays as it is, the price will {', and '.join(moves)}."]
+            * (priced > 0),
             *[f"{counted(number('unpriced'), 'product')} got no price."] * (priced < listing.count),
             *listing.to_look_at(),
         ]

@@ -11,7 +11,8 @@ function formatter(options) {
 }
 const money = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const whole = formatter({ maximumFractionDigits: 0 });
-const units = formatter({ maximumFractionDigits: 1 });
+const tenths = formatter({ maximumFractionDigits: 1 });
+const units = (value) => (value < 100 ? tenths(value) : whole(value));
 const percent = formatter({ style: "percent" });
 const finePercent = formatter({ style: "percent", maximumFractionDigits: 1 });
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
@@ -99,11 +100,14 @@ function overTime(canvas, { labels, datasets, marks, format, fromZero }) {
       interaction: { mode: "index", intersect: false },
       scales: {
         x: { type: "category", offset: true, grid: { display: false }, ticks, title },
-        y: { beginAtZero: fromZero, grace: fromZero ? 0 : "10%", ticks: { maxTicksLimit: 6 } },
+        y: { beginAtZero: fromZero, grace: fromZero ? 0 : "30%", ticks: { maxTicksLimit: 6 } },
       },
       plugins: {
         marker: { marks },
-        legend: { labels: { generateLabels: legendOf, usePointStyle: true, pointStyleWidth: 24 } },
+        legend: {
+          display: datasets.length > 1,
+          labels: { generateLabels: legendOf, usePointStyle: true, pointStyleWidth: 24 },
+        },
         tooltip: { filter: (item) => item.raw != null, callbacks: { label } },
       },
     },
@@ -135,6 +139,9 @@ function panelsOf(row, series) {
   const { labels, past, ahead } = series;
   const now = past && ahead ? [{ at: past - 0.5, text: "Now", colour: INK }] : [];
   const shifts = series.shifts.map(([at, size]) => ({ at, text: shiftText(size), colour: AMBER }));
+  const gone = series.left.indexOf(0);
+  const out = gone >= 0 && gone < past + ahead - 1 ? [{ at: gone + 0.5, text: "Sold out", colour: INK }] : [];
+  const marks = [...shifts, ...now, ...out];
   const edge = { borderWidth: 0, pointRadius: 0 };
   const band = [
     line("High", series.high, BAND, { ...edge, fill: "+1", legend: "80% band" }),
@@ -154,8 +161,7 @@ function panelsOf(row, series) {
     {
       title: `Units sold each ${data.unit}`,
       note: shifts.length ? "▲ and ▼ mark shifts in demand" : "",
-      wide: true,
-      chart: { labels, datasets: sales, marks: [...shifts, ...now], format: units, fromZero: true },
+      chart: { labels, datasets: sales, marks, format: units, fromZero: true },
     },
     {
       title: "Price",
@@ -163,6 +169,8 @@ function panelsOf(row, series) {
       chart: { labels, datasets: prices, marks: now, format: money, fromZero: false },
     },
   ];
+  // The first is drawn wide. With no past to show, prices matter most.
+  if (!past) panels.reverse();
   if (ahead) {
     const datasets = [bars("Left", [row.stock, ...series.left.slice(past)], "#6f9fc8")];
     const axis = ["Now", ...labels.slice(past)];
@@ -177,7 +185,7 @@ function panelsOf(row, series) {
 
 function drawCurve({ lever, axis, points }) {
   const format = lever === "budget" ? whole : finePercent;
-  const chosen = { pointStyle: "rectRot", pointRadius: 9, pointHoverRadius: 10, order: -1 };
+  const chosen = { pointStyle: "rectRot", pointRadius: 9, pointHoverRadius: 10, order: -1, clip: false };
   const label = ({ raw }) => `${axis} ${format(raw.x)}, revenue ${whole(raw.y)}`;
   const titled = (text) => ({ display: true, text });
   new Chart(document.getElementById(`curve-${lever}`), {
@@ -190,7 +198,7 @@ function drawCurve({ lever, axis, points }) {
     },
     options: {
       scales: {
-        x: { title: titled(axis), ticks: { callback: format, maxTicksLimit: 7 }, grace: "3%" },
+        x: { title: titled(axis), ticks: { callback: format, maxTicksLimit: 7 } },
         y: { title: titled("Expected revenue"), ticks: { maxTicksLimit: 6 }, grace: "5%" },
       },
       plugins: { legend: { labels: { usePointStyle: true } }, tooltip: { callbacks: { label } } },

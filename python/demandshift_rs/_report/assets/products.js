@@ -44,8 +44,8 @@ function notes(row) {
 function facts(row) {
   const said = [];
   if (advised && row.stock > 0 && "sales" in row) {
-    const range = `most likely ${whole(row.low)} to ${whole(row.high)}`;
-    said.push(`At ${money(row.after)} it should sell ${units(row.sales)} in the next ${data.unit}, ${range}.`);
+    const range = `80% band: ${whole(row.low)} to ${whole(row.high)}`;
+    said.push(`At ${money(row.after)} it should sell about ${units(row.sales)} in the first ${data.unit} (${range}).`);
   }
   if (row.stock > 0 && "clear" in row) {
     said.push(`Averaged over slow and busy seasons, ${percent(row.clear)} of the stock sells.`);
@@ -98,11 +98,11 @@ function expand(row, shown) {
 
   const [series, figures] = [timeline(row), element("div", { class: "figures" })];
   cell.append(figures, numbers(series));
-  for (const { title, note, wide, chart } of panelsOf(row, series)) {
+  for (const { title, note, chart } of panelsOf(row, series)) {
     const canvas = element("canvas", { role: "img", "aria-label": `${title}; see the numbers below` });
     const caption = element("figcaption", {}, title, element("span", {}, note && ` (${note})`));
     const frame = element("div", { class: "chart" }, canvas);
-    figures.append(element("figure", wide ? { class: "wide" } : {}, caption, frame));
+    figures.append(element("figure", {}, caption, frame));
     overTime(canvas, chart);
   }
 }

@@ -3,7 +3,7 @@
 //! A stretch of [`RECENT`] periods holds a shift if a jump in it is more likely than not, and the
 //! level moved by over a tenth across it. That is the test by which advice says that demand has
 //! lately risen or fallen. Stretches that overlap and move the same way hold one shift, which is
-//! dated to the level's largest step.
+//! dated to the level's largest step, or to just before it if sales had already moved.
 
 use super::level::{Step, Track};
 use super::{Products, RECENT, Shop};
@@ -11,6 +11,8 @@ use crate::{Execution, Result};
 
 /// The least move of the level, as a share, that is called a shift.
 const LEAST_SHIFT: f64 = 0.1;
+/// The most periods by which a shift is dated before the level's largest step.
+const LAG: usize = 3;
 
 record! {
     /// One period of one product.
@@ -56,8 +58,8 @@ fn stretch(track: &Track, steps: &[Step], first: usize) -> Option<Stretch> {
     ))
 }
 
-/// Dates one shift in each run of `stretches`.
-fn mark(rows: &mut [Trace], stretches: &[Stretch]) {
+/// Dates one shift in each run of `stretches`. The last [`RECENT`] periods begin at row `recent`.
+fn mark(rows: &mut [Trace], stretches: &[Stretch], recent: usize) {
     let mut runs: Vec<Stretch> = Vec::new();
     for &(first, last, rose) in stretches {
         let step =
@@ -69,16 +71,25 @@ fn mark(rows: &mut [Trace], stretches: &[Stretch]) {
             (_, None) => {}
         }
     }
-    for (index, &(at, last, rose)) in runs.iter().enumerate() {
-        // Its size is taken until the next shift, and from a little before its largest step.
-        let next = runs.get(index + 1).map_or(usize::MAX, |run| run.0);
-        let previous = index.checked_sub(1).map_or(0, |index| runs[index].0);
-        let before = at.saturating_sub(2).max(previous).min(at - 1);
-        let after = last.min(at + RECENT as usize / 2).min(next - 1).max(at);
-        let size = rows[after].level / rows[before].level;
+    let mut earliest = 1;
+    for (index, &(step, last, rose)) in runs.iter().enumerate() {
+        let next = runs.get(index + 1).map_or(rows.len(), |run| run.0);
+        let after = last.min(step + RECENT as usize / 2).min(next - 1).max(step);
+        // The filter takes the first period of a shift for a spike, so its step may come late.
+        let midway = (rows[step - 1].level * rows[after].level).sqrt();
+        let beyond =
+            |t: &usize| (rows[*t].sales / rows[*t].fitted * rows[t - 1].level > midway) == rose;
+        let early = (step.saturating_sub(LAG).max(earliest)..step).rev();
+        let at = early.take_while(beyond).last().unwrap_or(step);
+        // The latest shift is measured as advice measures it.
+        let size = match next == rows.len() && at >= recent && recent >= earliest {
+            true => rows[next - 1].level / rows[recent - 1].level,
+            false => rows[after].level / rows[at - 1].level,
+        };
         if (size > 1.0) == rose && (size - 1.0).abs() > LEAST_SHIFT {
             rows[at].shift = size;
         }
+        earliest = step + 1;
     }
 }
 
@@ -108,7 +119,9 @@ impl Shop {
                 ..Trace::BLANK
             });
         }
-        mark(&mut rows, &stretches);
+        let next = products.history.cover.len() as u32;
+        let recent = steps.partition_point(|step| step.period + RECENT < next);
+        mark(&mut rows, &stretches, recent);
         rows.retain(|row| row.period >= since.into());
         Some(rows)
     }
