@@ -106,6 +106,8 @@ def batches(
     """Batches that hold at least `count` problems in all."""
     index = 0
     while count > 0:
-        problem = (bounded_batch if bounded else batch)(np.random.default_rng([seed, index]), max_periods)
+        problem = (bounded_batch if bounded else batch)(
+            np.random.default_rng([seed, index]), max_periods
+        )
         count, index = count - len(problem.stock), index + 1
         yield problem

@@ -44,7 +44,9 @@ def failures(plan: ds.Plan, allowed_gap: float) -> Iterator[tuple[str, int]]:
         yield from ((name, product) for product in np.flatnonzero(~holds).tolist())
 
 
-def stress(count: int, seed: int = 0, unknown: Any = None, max_periods: int = 5000, bounded: bool = False) -> Report:
+def stress(
+    count: int, seed: int = 0, unknown: Any = None, max_periods: int = 5000, bounded: bool = False
+) -> Report:
     report = Report()
     for index, problem in enumerate(batches(count, seed, max_periods, bounded)):
         if unknown is None:

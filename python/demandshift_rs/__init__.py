@@ -20,7 +20,7 @@ from . import _core
 from ._base import frozen as _frozen
 from ._base.errors import Fault, InputWarning, InvalidInputError
 from ._base.labels import Direction, Status
-from ._learning import advise, backtest, fit_table, learn
+from ._learning import advise, backtest, fit_table, learn, trade_off
 from ._learning.fit import Fit, fit
 from ._learning.model import Model
 from ._live import reprice_table
@@ -29,11 +29,13 @@ from ._live.reprice import Repricing, reprice
 from ._live.simulate import Simulation, simulate
 from ._model.curves import ConstantElasticity, Curve, Linear, Logit, LogLinear, Tabulated
 from ._model.problem import Problem
-from ._model.rules import Rules, price_ladder
+from ._model.rules import Breach, Rules, price_ladder
 from ._model.timing import Timing
+from ._model.trade_off import TradeOff
 from ._planning import plan_table
-from ._planning.plan import AfterChange, Plan, Summary
+from ._planning.plan import Plan
 from ._planning.regret import RegretPlan, minimax_regret
+from ._planning.results import AfterChange, Summary
 from ._planning.solve import evaluate, solve, vector_level
 
 __version__: str = _core.VERSION
@@ -61,6 +63,7 @@ __all__ = [
     "AfterChange",
     "AppendixB",
     "Bayesian",
+    "Breach",
     "ConstantElasticity",
     "Curve",
     "Direction",
@@ -83,6 +86,7 @@ __all__ = [
     "Summary",
     "Tabulated",
     "Timing",
+    "TradeOff",
     "advise",
     "backtest",
     "evaluate",
@@ -96,5 +100,6 @@ __all__ = [
     "reprice_table",
     "simulate",
     "solve",
+    "trade_off",
     "vector_level",
 ]

@@ -1,4 +1,4 @@
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias, final
 
 import numpy as np
@@ -10,6 +10,7 @@ _Floats: TypeAlias = NDArray[np.float64]
 _Input: TypeAlias = float | Column
 _Columns: TypeAlias = dict[str, Any]
 """Results by the engine's names for them, with any `faults`."""
+_Measure: TypeAlias = Callable[[Mapping[str, float]], Mapping[str, float]]
 _Threads: TypeAlias = int | None
 
 VERSION: str
@@ -61,7 +62,6 @@ class Timing:
 @final
 class Rules:
     def __new__(cls, given: dict[str, _Input | None]) -> Rules: ...
-    def check(self, problem: Problem, prices: _Input) -> None: ...
 
 @final
 class Problem:
@@ -79,6 +79,7 @@ class Problem:
     def products(self) -> int | None: ...
     def faults(self) -> tuple[Fault, ...]: ...
     def under(self, rules: Rules) -> Problem: ...
+    def steered(self, shadow: Mapping[str, float], own: _Input | None) -> Problem: ...
     def rho(self, threads: _Threads) -> Any: ...
     def direction(self, threads: _Threads) -> _Columns: ...
     def postchange(self, period: int, stock: _Input, scenario: int | None) -> _Columns: ...
@@ -90,18 +91,39 @@ def minimax_regret(
     problem: Problem, unknown: str, wanted: Sequence[str], threads: _Threads
 ) -> _Columns: ...
 def after_change(
-    problem: Problem, rules: Rules, *, period: int, scenario: int, threads: _Threads
+    problem: Problem,
+    rules: Rules | None,
+    *,
+    period: int,
+    scenario: int,
+    stock: _Input,
+    threads: _Threads,
 ) -> _Columns: ...
 def baselines(problem: Problem, rules: Rules | None, threads: _Threads) -> _Columns: ...
 def evaluate(
-    problem: Problem, *, prices: _Input, sales: _Input | None, strict: bool, threads: _Threads
+    problem: Problem,
+    rules: Rules | None,
+    *,
+    prices: _Input,
+    sales: _Input | None,
+    strict: bool,
+    threads: _Threads,
 ) -> Any: ...
+def breaches(
+    problem: Problem, rules: Rules | None, *, prices: _Input, runs: int
+) -> list[dict[str, Any]]: ...
+def free_bound(problem: Problem, *, exact: bool, threads: _Threads) -> _Columns: ...
+def meet_goals(
+    measure: _Measure, *, budget: float | None, sell_through: float | None
+) -> _Columns: ...
+def trade_off(measure: _Measure, *, lever: str, chosen: _Columns, points: int) -> _Columns: ...
 def rationed(problem: Problem, *, prices: _Input, sales: _Input, threads: _Threads) -> Any: ...
 def reprice(
     problem: Problem,
     rules: Rules | None,
     record: Mapping[str, object],
     *,
+    wanted: Sequence[str],
     strict: bool,
     threads: _Threads,
 ) -> _Columns: ...
@@ -137,7 +159,13 @@ class World:
     ) -> _Columns: ...
     def sell(self, period: int, *, prices: _Input, stock: _Input, threads: _Threads) -> _Floats: ...
     def settle(
-        self, *, prices: _Input, sales: _Input, bound: _Input, threads: _Threads
+        self,
+        rules: Rules | None,
+        *,
+        prices: _Input,
+        sales: _Input,
+        bound: _Input,
+        threads: _Threads,
     ) -> _Columns: ...
 
 def pool(columns: dict[str, _Floats]) -> _Columns: ...
@@ -229,5 +257,6 @@ def advise(
     rules: Rules | None,
     doubts: Mapping[str, _Input],
     ending: float | None,
+    paths: bool,
     threads: _Threads,
 ) -> _Columns: ...

@@ -1,11 +1,13 @@
 """Advise, plan and reprice on Dask DataFrames. Needs the ``dask`` extra.
 
-The results are lazy, and equal to the single-process ones but for the order of the rows.
+The results are lazy, and equal to the single-process ones but for the order of the rows. With
+a budget, a total sell-through or groups, the passes that those need are made at once.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext as _nullcontext
 from typing import Any
 
 from ._base.errors import import_extra
@@ -13,6 +15,7 @@ from ._base.errors import import_extra
 _dd = import_extra("dask.dataframe", "dask")
 _pa = import_extra("pyarrow", "dask")
 
+from ._cluster import parts as _parts  # noqa: E402
 from ._cluster import verbs as _cluster  # noqa: E402
 from ._tables.table import indexed_by_name  # noqa: E402
 
@@ -33,27 +36,30 @@ def _to_pandas(table: Any) -> Any:
     return table.to_pandas(types_mapper={_pa.string(): text}.get)
 
 
-def _partition(rows: Any, work: _cluster.Work) -> Any:
+def _partition(rows: Any, work: _parts.Work) -> Any:
     return _to_pandas(work(_to_arrow(rows)))
 
 
 class _Dask:
     def empty(self, frame: Any) -> Any:
-        return _cluster.no_rows(frame.columns)
+        return _parts.no_rows(frame.columns)
 
     def partitions(self, frame: Any) -> int:
         return int(frame.npartitions)
 
-    def mapped(self, frame: Any, work: _cluster.Work, schema: Any) -> Any:
+    def mapped(self, frame: Any, work: _parts.Work, schema: Any) -> Any:
         meta = _to_pandas(schema.empty_table())
         return frame.map_partitions(_partition, work, meta=meta, clear_divisions=True)
 
-    def shuffled(self, frames: Sequence[Any], work: _cluster.Work, schema: Any) -> Any:
+    def shuffled(self, frames: Sequence[Any], work: _parts.Work, schema: Any) -> Any:
         stacked = _dd.concat(list(frames), ignore_unknown_divisions=True)
-        return self.mapped(stacked.shuffle(_cluster.BUCKET, ignore_index=True), work, schema)
+        return self.mapped(stacked.shuffle(_parts.BUCKET, ignore_index=True), work, schema)
 
     def collect(self, frame: Any) -> Any:
         return _to_arrow(frame.compute())
+
+    def kept(self, frame: Any) -> _nullcontext[Any]:
+        return _nullcontext(frame.persist())
 
 
 def _with_index(frame: Any) -> Any:
@@ -71,7 +77,7 @@ def _repeats(names: Any) -> Any:
 
 def _marked(rows: Any, repeats: Any) -> Any:
     (product,) = repeats.columns
-    return rows.assign(**{_cluster.REPEATED: rows[product].astype("string").isin(repeats[product])})
+    return rows.assign(**{_parts.REPEATED: rows[product].astype("string").isin(repeats[product])})
 
 
 def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
@@ -85,7 +91,7 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
     8
     """
     catalogue = _with_index(catalogue)
-    product = _cluster.product_column(catalogue.columns, "the catalogue")
+    product = _parts.product_column(catalogue.columns, "the catalogue")
     names = (
         catalogue[[product]]
         .astype("string")
@@ -94,7 +100,7 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
     )
     # As a graph of its own, this pass reads one column, and holds no partition in memory.
     (repeats,) = names.repartition(npartitions=1).to_delayed()
-    meta = catalogue.assign(**{_cluster.REPEATED: False})
+    meta = catalogue.assign(**{_parts.REPEATED: False})
     rows = catalogue.map_partitions(_marked, repeats, meta=meta)
     return _cluster.plan(_Dask(), rows, summary, options)
 

@@ -1,11 +1,13 @@
 """Advise, plan and reprice on Spark DataFrames, through `mapInArrow`. Needs the ``spark`` extra.
 
-The results are lazy, and equal to the single-process ones but for the order of the rows.
+The results are lazy, and equal to the single-process ones but for the order of the rows. With
+a budget, a total sell-through or groups, the passes that those need are made at once.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial, reduce
 from typing import Any
 
@@ -15,6 +17,7 @@ _functions = import_extra("pyspark.sql.functions", "spark")
 _types = import_extra("pyspark.sql.pandas.types", "spark")
 _pa = import_extra("pyarrow", "spark")
 
+from ._cluster import parts as _parts  # noqa: E402
 from ._cluster import verbs as _cluster  # noqa: E402
 
 __all__ = ["advise", "plan_table", "reprice_table"]
@@ -23,7 +26,7 @@ _KEY = "key"
 
 
 def _partition(
-    batches: Iterable[Any], work: _cluster.Work, names: list[str], whole: bool
+    batches: Iterable[Any], work: _parts.Work, names: list[str], whole: bool
 ) -> Iterator[Any]:
     for group in [list(batches)] if whole else ([batch] for batch in batches):
         if group:
@@ -37,23 +40,30 @@ def _numbered(frame: Any) -> Any:
 
 class _Spark:
     def empty(self, frame: Any) -> Any:
-        return _cluster.no_rows(frame.columns)
+        return _parts.no_rows(frame.columns)
 
     def partitions(self, frame: Any) -> int:
         return int(
             frame.sparkSession.conf.get("spark.sql.shuffle.partitions").replace("auto", "200")
         )
 
-    def mapped(self, frame: Any, work: _cluster.Work, schema: Any, whole: bool = False) -> Any:
+    def mapped(self, frame: Any, work: _parts.Work, schema: Any, whole: bool = False) -> Any:
         each = partial(_partition, work=work, names=frame.columns, whole=whole)
         return _numbered(frame).mapInArrow(each, _types.from_arrow_schema(schema))
 
-    def shuffled(self, frames: Sequence[Any], work: _cluster.Work, schema: Any) -> Any:
+    def shuffled(self, frames: Sequence[Any], work: _parts.Work, schema: Any) -> Any:
         stacked = reduce(lambda first, second: first.union(second), frames)
-        return self.mapped(stacked.repartition(_cluster.BUCKET), work, schema, whole=True)
+        return self.mapped(stacked.repartition(_parts.BUCKET), work, schema, whole=True)
 
     def collect(self, frame: Any) -> Any:
         return frame.toArrow()
+
+    @contextmanager
+    def kept(self, frame: Any) -> Iterator[Any]:
+        try:
+            yield frame.persist()
+        finally:
+            frame.unpersist()
 
 
 def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
@@ -66,13 +76,13 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
     8
     """
     names, rows = catalogue.columns, _numbered(catalogue)
-    product = names.index(_cluster.product_column(names, "the catalogue"))
+    product = names.index(_parts.product_column(names, "the catalogue"))
     rows = rows.withColumn(_KEY, rows[product].cast("string"))
-    repeats = rows.groupBy(_KEY).agg((_functions.count("*") > 1).alias(_cluster.REPEATED))
-    repeats = _functions.broadcast(repeats.where(repeats[_cluster.REPEATED]))
+    repeats = rows.groupBy(_KEY).agg((_functions.count("*") > 1).alias(_parts.REPEATED))
+    repeats = _functions.broadcast(repeats.where(repeats[_parts.REPEATED]))
     rows = rows.join(repeats, _KEY, "left").drop(_KEY)
-    rows = rows.withColumn(_cluster.REPEATED, rows[_cluster.REPEATED].isNotNull())
-    return _cluster.plan(_Spark(), rows.toDF(*names, _cluster.REPEATED), summary, options)
+    rows = rows.withColumn(_parts.REPEATED, rows[_parts.REPEATED].isNotNull())
+    return _cluster.plan(_Spark(), rows.toDF(*names, _parts.REPEATED), summary, options)
 
 
 def reprice_table(catalogue: Any, sales: Any, **options: Any) -> Any:

@@ -1,86 +1,25 @@
 """Ladders and rules, against exhaustive search."""
 
 import itertools
-from functools import cache
 
 import demandshift_rs as ds
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from bench.catalogues import catalogue, ladder_of, problem_of
 from bench.peers.mixed_integer import solve_markdowns
 
 from ..helpers import traffic_of
 from ..strategies import moderate
-
-RUNGS = [4.0, 7.0, 9.5, 12.0, 16.0]
-
-
-@st.composite
-def rule_sets(draw):
-    current = draw(st.sampled_from([None, 12.0, 11.0, 3.0]))
-    return ds.Rules(
-        ladder=draw(st.lists(st.sampled_from(RUNGS), min_size=1, max_size=4)),
-        markdown_only=draw(st.booleans()),
-        max_changes=draw(st.none() | st.integers(0, 3)),
-        min_hold=draw(st.integers(1, 7)),
-        current_price=current,
-        held_for=draw(st.none() | st.integers(0, 3)) if current else None,
-    )
-
-
-def obeys(rules, prices):
-    """The rules, read straight from their description."""
-    before, changes = rules.current_price, 0
-    held = np.inf if rules.held_for is None else rules.held_for
-    for price in prices:
-        if price != before:
-            if price not in rules.ladder:
-                return False
-            if before is not None:
-                changes += 1
-                if held < rules.min_hold or (rules.markdown_only and price > before):
-                    return False
-            held = 0
-        before, held = price, held + 1
-    return rules.max_changes is None or changes <= rules.max_changes
-
-
-def exhaustive(problem, joint, rules):
-    options, traffic = {*rules.ladder.tolist(), rules.current_price} - {None}, traffic_of(problem)
-    curves, reach = (
-        (*problem.scenarios, problem.demand),
-        1 - np.append(0, np.cumsum(joint.sum(axis=1))),
-    )
-
-    @cache
-    def best(past, stock, k):
-        t = len(past)
-        values = []
-        for price in (p for p in options if obeys(rules, (*past, p))):
-            sold = min(stock, traffic[t] * curves[k].sales(price))
-            values.append(price * sold + enter((*past, price), stock - sold, k))
-        return max(values)
-
-    def enter(past, stock, k):
-        t = len(past)
-        if t == problem.periods:
-            return problem.salvage * stock
-        if k >= 0:
-            return best(past, stock, k)
-        changed = sum(chance * best(past, stock, j) for j, chance in enumerate(joint[t]))
-        return (changed + reach[t + 1] * best(past, stock, -1)) / reach[t]
-
-    return enter((), problem.stock, -1)
+from .exhaustive import RUNGS, exhaustive, obeys, rule_sets
 
 
 @given(moderate(max_periods=5, max_scenarios=2), rule_sets())
 def test_agrees_with_exhaustive_search(case, rules):
     problem, joint = case
     plan = ds.solve(problem, rules=rules)
-    assert plan.expected_revenue == pytest.approx(exhaustive(problem, joint, rules), rel=1e-9)
+    assert plan.expected_revenue == pytest.approx(exhaustive([problem], joint, rules), rel=1e-9)
     assert plan.gap <= 1e-9
 
 

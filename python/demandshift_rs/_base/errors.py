@@ -6,13 +6,16 @@ import importlib
 import logging
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Self
 
 LISTED_FAULTS = 20
 _PACKAGE = __name__.partition(".")[0]
+_QUIET = ContextVar("quiet", default=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,8 +109,20 @@ class InputWarning(UserWarning):
     """
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Without warnings and notes, for a pass over input of which another pass says all."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn, from the first caller outside the package."""
+    if _QUIET.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(f"{_PACKAGE}."):
         frame, level = frame.f_back, level + 1
@@ -116,7 +131,8 @@ def warn(message: str) -> None:
 
 def note(message: str) -> None:
     """Say what was done. The command prints it, and a program may ask the logger for it."""
-    logging.getLogger(_PACKAGE).info(message)
+    if not _QUIET.get():
+        logging.getLogger(_PACKAGE).info(message)
 
 
 def refusal(field: str, value: object, allowed: str) -> InvalidInputError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -19,6 +20,7 @@ from .._report.file import opened
 from .._report.verbs import AdviceReport, BacktestReport
 from .._tables.table import Table
 from .display import Statuses, print_table, progress, say
+from .goals import Limits, write_trade_off
 from .history import Export, Learning, open_export
 from .options import (
     Common,
@@ -59,11 +61,13 @@ def advise(
     *,
     output: OutputPath = None,
     report: OptionalPath = None,
+    trade_off: tuple[str, ...] = (),
     until: str | None = None,
     discounts: str | None = None,
     ending: float | None = None,
     catalogue: OptionalPath = None,
     dispersion: float | None = None,
+    limits: Limits | None = None,
     export: Export | None = None,
     learning: Learning | None = None,
     supplied: Supplied | None = None,
@@ -75,6 +79,8 @@ def advise(
         history: Order lines, or totals by period: CSV, Parquet or xlsx, or - for standard input.
         output: Where to write the advice. Without it, its main columns are printed.
         report: Where to write an HTML page that shows the advice to a buyer.
+        trade_off: Where to write revenue against budget and sell-through: a table, or a .png, .svg
+            or .pdf. Repeat it for both.
         until: The season's last day, in place of --periods.
         discounts: Percentages off the full price that make each product's ladder, as in 10,20,30.
         ending: What prices end in, such as 0.99.
@@ -89,13 +95,16 @@ def advise(
     columns = supplied.columns() | {"dispersion": dispersion}
     options = (learning or Learning()).options(export or Export(), common, columns)
     terms = Terms(until=until, discounts=_discounts(discounts), ending=ending)
+    goals = (limits or Limits()).goals(trade_off, report)
     inputs = [history, supplied.stock_file]
     with (
         opened(report, AdviceReport, inputs) as page,
-        workspace(inputs, [output, catalogue]) as (scratch, (file, learnt)),
+        workspace(inputs, [output, catalogue], trade_off) as (scratch, (file, learnt, *curves)),
     ):
         printed = Printed(_SHOWN)
-        job = Advising(options, terms, with_catalogue=bool(learnt), with_detail=bool(page))
+        job = Advising(
+            options, terms, with_catalogue=bool(learnt), with_detail=bool(page), goals=goals
+        )
         with progress("Learning", None):
             sold, statuses = (
                 _read_history(history, options, common, scratch),
@@ -112,13 +121,14 @@ def advise(
                 page,
                 advice=statuses.write,
                 catalogue=learnt.write if learnt else None,
+                trade_off=partial(write_trade_off, curves),
             )
         if not statuses.counts.keys() & {"ok", "sold_out"}:
             raise InvalidInputError(f"no product got a price, so nothing was written: {statuses}")
         if page:
             with progress("Reporting", None):
                 page.finish()
-        if catalogue != "-":
+        if "-" not in (catalogue, *trade_off):
             printed.print()
     say(f"Advised {statuses}")
 

@@ -25,6 +25,7 @@ from .._tables.driver import Job, drive
 from .._tables.headers import stock_columns, usual
 from .._tables.table import Table
 from .display import SHOWN_ROWS, print_table
+from .goals import PICTURES, is_picture
 
 
 def _not_an_option(_: Any, path: str | None) -> None:
@@ -62,10 +63,14 @@ class Common:
 
 def _option(field: Field) -> tuple[str, Any, Any]:
     """A list is given as text."""
-    text = field.help + (' A list, such as "3 2 1".' if field.axis else "")
+    example = '"- - 7.99"' if field.gaps else '"3 2 1"'
+    text = field.help + (f" A list, such as {example}." if field.axis else "")
     return (
         field.name,
-        Annotated[(str if field.axis else field.type) | None, Parameter(help=text)],
+        Annotated[
+            (str if field.axis else field.type) | None,
+            Parameter(help=text, allow_leading_hyphen=field.gaps),
+        ],
         None,
     )
 
@@ -198,9 +203,17 @@ def open_catalogue(path: str, supplied: Supplied, common: Common, scratch: Path)
 
 @contextmanager
 def workspace(
-    inputs: list[str | None], targets: list[str | None], formats: tuple[str, ...] = ()
+    inputs: list[str | None], targets: list[str | None], drawn: Sequence[str | None] = ()
 ) -> Iterator[tuple[Path, list[Output | None]]]:
-    """A folder for temporary files, and the outputs, which are published on success."""
+    """A folder for temporary files, and the outputs, which are published on success.
+
+    The `targets` are tables. Those that are `drawn` follow them, and may be pictures.
+    """
+    for target in filter(is_picture, filter(None, targets)):
+        raise InvalidInputError(
+            f"{target} is for a table, so it must end in .csv, .parquet or .xlsx"
+        )
+    targets, formats = [*targets, *drawn], PICTURES if any(drawn) else ()
     check_paths(targets, filter(None, inputs))
     with (
         tempfile.TemporaryDirectory(prefix="demandshift-", ignore_cleanup_errors=True) as scratch,
@@ -225,6 +238,19 @@ class Printed:
             print_table(pl.concat(self.head), self.rows)
 
 
+@contextmanager
+def explaining() -> Iterator[None]:
+    """Says what became of the outputs after faults in rows, and how to go on."""
+    try:
+        yield
+    except InvalidInputError as error:
+        if not error.faults:
+            raise
+        others = getattr(error, "_others_valid", False)
+        advice = " To go on with the rest, add --skip-invalid." * others
+        raise InvalidInputError(f"{error}\nNothing was written.{advice}") from None
+
+
 def run_job(
     job: Job,
     parts: Iterable[Sequence[Table]],
@@ -240,15 +266,8 @@ def run_job(
         if report:
             report.take(name, frame)
 
-    try:
+    with explaining():
         totals = drive(job, parts, write)
-    except InvalidInputError as error:
-        if not error.faults:
-            raise
-        advice = " To go on with the rest, add --skip-invalid." * getattr(
-            error, "_others_valid", False
-        )
-        raise InvalidInputError(f"{error}\nNothing was written.{advice}") from None
     # A mistyped option spoils every row, and skipping them all would wipe a good output.
     if totals["invalid"] and not totals["valid"]:
         raise InvalidInputError("no row is valid, so nothing was written")

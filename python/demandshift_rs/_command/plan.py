@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from .._base.errors import quietly
 from .._files.reading import Source
+from .._model.goals import together
 from .._model.problem import Unknown
 from .._planning.planning import Planning
 from .._report.file import opened
 from .._report.verbs import PlanReport
+from .._tables.driver import pieces_of, with_goals
 from .._tables.table import Table
 from .display import counted, progress, say
+from .goals import Limits, write_trade_off
 from .options import (
     Common,
     InputPath,
@@ -23,6 +27,7 @@ from .options import (
     OutputPath,
     Printed,
     Supplied,
+    explaining,
     open_catalogue,
     run_job,
     workspace,
@@ -33,7 +38,7 @@ CHUNK_PRICES = 1_000_000
 _CHUNK_ROWS_ON_LADDERS = 256
 
 
-def _pieces(source: Source, columns: dict[str, Any]) -> Iterator[pl.DataFrame]:
+def _chunks(source: Source, columns: dict[str, Any]) -> Iterator[pl.DataFrame]:
     """Chunks with a bounded number of prices, and few enough ladders for the bar to move."""
     periods = source.header("periods")
     on_ladders = "ladder" in columns or source.header("ladder")
@@ -47,6 +52,30 @@ def _pieces(source: Source, columns: dict[str, Any]) -> Iterator[pl.DataFrame]:
         yield from (chunk[start:end] for start, end in pairwise(edges))
 
 
+def _whole_groups(
+    source: Source, columns: dict[str, Any], chunks: Iterator[pl.DataFrame]
+) -> Iterator[pl.DataFrame]:
+    """`chunks`, cut only where no group has rows on both sides."""
+    if "group" in columns:
+        yield pl.concat(chunks)
+        return
+    if not source.header("group"):
+        yield from chunks
+        return
+    rows = source.products("group").to_frame("group").with_row_index("row")
+    last = pl.when(pl.col("group") != "").then(pl.max("row").over("group")).otherwise("row")
+    cuts = np.append(0, rows.filter(last.cum_max() == pl.col("row"))["row"].to_numpy() + 1)
+    done, read, held = 0, 0, list[pl.DataFrame]()
+    for chunk in chunks:
+        held.append(chunk)
+        read += len(chunk)
+        cut = int(cuts[np.searchsorted(cuts, read, side="right") - 1])
+        if cut > done or rows.is_empty():
+            joined = pl.concat(held)
+            yield joined[: cut - done]
+            done, held = cut, [joined[cut - done :]]
+
+
 def plan(
     catalogue: InputPath,
     /,
@@ -54,7 +83,9 @@ def plan(
     output: OutputPath = None,
     summary: OptionalPath = None,
     report: OptionalPath = None,
+    trade_off: tuple[str, ...] = (),
     unknown: Unknown | None = None,
+    limits: Limits | None = None,
     supplied: Supplied | None = None,
     common: Common | None = None,
 ) -> None:
@@ -65,38 +96,51 @@ def plan(
         output: Where to write the prices. Without it, they are printed.
         summary: Where to write one row a product, with its revenue and gains.
         report: Where to write an HTML page that shows the plan to a buyer.
+        trade_off: Where to write revenue against budget and sell-through: a table, or a .png, .svg
+            or .pdf. Repeat it for both.
         unknown: Plan for the least regret, with this part of the prior unknown.
     """
     supplied, common, printed = supplied or Supplied(), common or Common(), Printed()
     columns = supplied.columns()
+    goals = (limits or Limits()).goals(trade_off, report)
     summarised = summary is not None or report is not None
-    job = Planning(columns, summarised, unknown, common.threads, common.errors, True)
+    job = Planning(columns, summarised, unknown, common.threads, common.errors, True, goals)
     inputs = [catalogue, supplied.stock_file]
     with (
         opened(report, PlanReport, inputs) as page,
-        workspace(inputs, [output, summary]) as (scratch, (prices, overview)),
+        workspace(inputs, [output, summary], trade_off) as (scratch, (prices, overview, *curves)),
     ):
         source = open_catalogue(catalogue, supplied, common, scratch)
         total, repeated = source.census()
 
-        def parts() -> Iterator[tuple[Table]]:
-            for piece in _pieces(source, columns):
+        def parts(advance: Callable[[int], None]) -> Iterator[tuple[Table]]:
+            for piece in _whole_groups(source, columns, _chunks(source, columns)):
                 table = source.table(piece)
                 table.repeated = repeated
                 yield (table,)
                 advance(len(piece))
 
+        if goals.open:
+            with progress("Weighing", None):
+                with quietly(), explaining():
+                    pieces = pieces_of(job, parts(lambda _: None))
+                job = with_goals(job, goals.met(together(pieces)))
+                del pieces
+        if found := job.goals.trade_off:
+            write_trade_off(curves, found)
+            if page:
+                page.take("trade_off", found)
         with progress("Planning", total) as advance:
             totals = run_job(
                 job,
-                parts(),
+                parts(advance),
                 page,
                 prices=(prices or printed).write,
                 summary=overview.write if overview else None,
             )
             if page:
                 page.finish()
-        if summary != "-":
+        if "-" not in (summary, *trade_off):
             printed.print()
     planned = counted(int(totals["valid"]), "product")
     say(f"Planned {planned}; total expected revenue {totals['revenue']:,.2f}")

@@ -9,10 +9,10 @@ import polars as pl
 
 from .._base.errors import warn
 from .._files.reading import Source
-from .._history.options import Reading
 from .._live.repricing import Repricer, is_plain, sales_columns
 from .._tables.table import Table
 from .display import Statuses, progress, say
+from .goals import Limits
 from .history import PART_ROWS, Export, open_export
 from .options import (
     Common,
@@ -26,9 +26,13 @@ from .options import (
 )
 
 
-def _parts(catalogue: Source, sales: Source, reading: Reading) -> Iterator[tuple[Table, Table]]:
-    """A large sales table is read once for each chunk of the catalogue, to keep memory level."""
-    count = -(-sales.size() // PART_ROWS)
+def _parts(catalogue: Source, sales: Source, job: Repricer) -> Iterator[tuple[Table, Table]]:
+    """A large sales table is read once for each chunk of the catalogue, to keep memory level.
+
+    Products that share a budget or a price are all read at once.
+    """
+    coupled = job.goals.given or "group" in job.columns or catalogue.header("group")
+    count, reading = 1 if coupled else -(-sales.size() // PART_ROWS), job.reading
     columns = sales_columns(sales.frame.collect_schema(), reading) if count > 1 else None
     if columns is None or len(columns.keys) > 1 or not is_plain(columns, reading):
         yield catalogue.whole(), sales.whole()
@@ -49,6 +53,7 @@ def reprice(
     output: OutputPath = None,
     next_period: int | None = None,
     dispersion: float | None = None,
+    limits: Limits | None = None,
     export: Export | None = None,
     supplied: Supplied | None = None,
     common: Common | None = None,
@@ -67,7 +72,9 @@ def reprice(
     reading = (export or Export()).reading()
     columns = supplied.columns() | {"next_period": next_period, "dispersion": dispersion}
     job, printed, periods = (
-        Repricer(reading, columns, common.threads, common.errors),
+        Repricer(
+            reading, columns, common.threads, common.errors, goals=(limits or Limits()).goals()
+        ),
         Printed(),
         set[int](),
     )
@@ -87,7 +94,7 @@ def reprice(
             sold = open_export(
                 sales, partial(sales_columns, reading=reading), reading, common, scratch
             )
-            totals = run_job(job, _parts(products, sold, reading), advice=statuses.write)
+            totals = run_job(job, _parts(products, sold, job), advice=statuses.write)
         if len(periods) > 1 and not totals["dated"]:
             warn(
                 f"the prices are for periods {min(periods)} to {max(periods)}, each after its "

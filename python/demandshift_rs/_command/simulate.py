@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import io
-from pathlib import Path
-
 import polars as pl
 
 from .._base.arguments import whole
@@ -14,9 +11,8 @@ from .._live.simulate import Simulation
 from .._live.simulating import Simulating
 from .._model.noise import Noise
 from .display import print_table, progress
+from .goals import PICTURES, Limits, is_picture, save
 from .options import Common, InputPath, OutputPath, Supplied, open_catalogue, run_job, workspace
-
-_PICTURES = (".png", ".svg", ".pdf")
 
 
 def simulate(
@@ -32,6 +28,7 @@ def simulate(
     dispersion: float | None = None,
     truth: str | None = None,
     scale: int = 1,
+    limits: Limits | None = None,
     supplied: Supplied | None = None,
     common: Common | None = None,
 ) -> None:
@@ -59,25 +56,20 @@ def simulate(
     if dispersion is not None and noise not in (None, "negative_binomial"):
         raise refusal("--noise", noise, "negative_binomial, since there is a --dispersion")
     if plot is not None:
-        if Path(plot).suffix.lower() not in _PICTURES:
-            raise refusal("--plot", plot, "a file that ends in " + ", ".join(_PICTURES))
+        if not is_picture(plot):
+            raise refusal("--plot", plot, "a file that ends in " + ", ".join(PICTURES))
         import_extra("matplotlib", "plot").use("agg")
-    inputs, formats = (
-        [catalogue, truth, supplied.stock_file],
-        (Path(plot).suffix.lower(),) if plot else (),
-    )
-    with workspace(inputs, [output, plot], formats) as (scratch, (file, picture)):
+    inputs, goals = [catalogue, truth, supplied.stock_file], (limits or Limits()).goals()
+    with workspace(inputs, [output], [plot]) as (scratch, (file, picture)):
         tables = [
             open_catalogue(x, supplied, common, scratch).whole() for x in (catalogue, truth) if x
         ]
         totals: list[Simulation] = []
         with progress("Simulating", tables[0].size) as advance:
             options = {"runs": runs, "noise": noise, "scale": scale, "threads": common.threads}
-            job = Simulating(columns, policy, seed, options, common.errors, advance)
+            job = Simulating(columns, policy, seed, options, common.errors, advance, goals)
             run_job(job, [tables], products=file.write if file else None, totals=totals.extend)
         if picture:
-            figure = totals[0].plot(*totals[1:])
-            figure.savefig(drawn := io.BytesIO(), format=Path(picture.name).suffix[1:], dpi=130)
-            picture.write_bytes(drawn.getvalue())
+            save(totals[0].plot(*totals[1:]), picture)
         if output != "-":
             print_table(pl.concat(total.to_frame("polars") for total in totals).drop("product"))

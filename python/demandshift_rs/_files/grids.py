@@ -36,7 +36,7 @@ class Wanted:
         return self.kind_of if kinds is None else kinds.get
 
 
-NUMERIC = ("number", "list", "control")
+NUMERIC = ("number", "list", "gapped", "control")
 ROW = "#"
 """The column of row numbers. The others are named by position until the header is applied."""
 HEADER_WITHIN = 50

@@ -17,7 +17,7 @@ import polars as pl
 
 from .._base.errors import InvalidInputError, warn
 from .._tables.cells import is_blank, split_list
-from .._tables.columns import CURVE, TIMING, canonical, scenario_of
+from .._tables.columns import CURVE, LISTS, TIMING, canonical, scenario_of
 from .lists import list_readings
 
 Decimal: TypeAlias = Literal[".", ","]
@@ -76,9 +76,11 @@ def _readings(text: str) -> dict[Decimal, float]:
 def _items(text: str, kind: str) -> list[str]:
     if is_blank(text):
         return []
-    if kind != "list" or _EXACT.fullmatch(text):
+    if kind not in LISTS or _EXACT.fullmatch(text):
         return [text]
-    return [item for item in split_list(text) if not re.fullmatch(_CURRENCY, item)]
+    return [
+        item for item in split_list(text, kind == "gapped") if not re.fullmatch(_CURRENCY, item)
+    ]
 
 
 def _is_amount(name: str) -> bool:
@@ -100,8 +102,10 @@ def _plain_cell(text: str, price: str | None, name: str, kind: str, decimal: Dec
     """The cell as Python would write it. What is no number stays, for the table to name."""
     if not (items := _items(text, kind)):
         return None
-    if "%" in text and re.fullmatch(r"stock|salvage|ladder|(\w+_)?price", canonical(name)):
+    if "%" in text and re.fullmatch(r"stock|salvage|ladder|(\w+_)?(prices?|cost)", canonical(name)):
         return text
+    if kind == "gapped":
+        return "|".join(x if (number := _read(x, decimal)) is None else repr(number) for x in items)
     if kind != "list" or _EXACT.fullmatch(text):
         return text if (number := _read(text, decimal)) is None else repr(number)
     read = partial(_read, decimal=decimal)
@@ -169,7 +173,7 @@ def _is_plain(frame: pl.LazyFrame, kinds: Mapping[str, str], trust_points: bool)
     odd, pointed, doubtful = [], [], []
     for name, kind in kinds.items():
         cell = pl.col(name)
-        if kind == "list":
+        if kind in LISTS:
             odd.append(cell.str.contains(r"(^| )[0-9]{1,3} +[0-9]{3}($|[^0-9])") & _of_prices(name))
             odd.append(cell.str.contains(r"[^0-9eE.+\-|; ]|[0-9] +[0-9].*[|;]|[|;].*[0-9] +[0-9]"))
         else:

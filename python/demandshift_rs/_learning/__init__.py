@@ -6,9 +6,14 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
-from .._base.arguments import Errors
+from .._base.arguments import Errors, check_errors, thread_count, whole
 from .._history.options import DateOrder, Day, Every, Names, RowKind
 from .._model.curves import Family
+from .._model.goals import POINTS, Goals, together
+from .._model.problem import Problem
+from .._model.rules import Rules
+from .._model.trade_off import TradeOff
+from .._planning.solve import met
 from .model import Model
 
 
@@ -79,6 +84,8 @@ def advise(
     until: Day | None = None,
     discounts: Sequence[float] | None = None,
     ending: float | None = None,
+    budget: float | None = None,
+    total_sell_through: float | None = None,
     report: str | PathLike[str] | None = None,
     **options: Any,
 ) -> Any:
@@ -92,6 +99,8 @@ def advise(
         until: Or else, the last day.
         discounts: Makes each product's ladder from its full price: 0.1 or 10 is a tenth off.
         ending: What prices end in, such as 0.99. By default they are whole cents.
+        budget: The most that expected markdowns from `full_price` may add up to, over all products.
+        total_sell_through: The least share of all their units that must be expected to sell.
         report: Where to write an HTML report too; see docs/report.md. Needs the ``report`` extra.
         **options: Those of `learn`, and a value for any catalogue column that `stock` leaves blank.
             With ``errors="flag"``, a bad product gets the status ``invalid`` and a message.
@@ -112,13 +121,80 @@ def advise(
     terms = Terms(until=until, discounts=discounts, ending=ending)
     tables = Table(history, "the history"), Table(stock, "the stock table")
     with opened(report, AdviceReport) as page:
-        job = Advising(Options.of(options | {"periods": periods}), terms, with_detail=bool(page))
+        goals, chosen = (
+            Goals(budget, total_sell_through),
+            Options.of(options | {"periods": periods}),
+        )
+        job = Advising(
+            chosen, terms, with_detail=bool(page), goals=goals.drawn(page and goals.given)
+        )
         frames = run_whole(job, *tables)
         if page:
             for name, frame in frames.items():
                 page.take(name, frame)
             page.finish()
     return frames["advice"]
+
+
+def trade_off(
+    products: Any,
+    *,
+    history: Any = None,
+    rules: Rules | None = None,
+    budget: float | None = None,
+    total_sell_through: float | None = None,
+    points: int = POINTS,
+    threads: int | None = None,
+    errors: Errors = "raise",
+    **options: Any,
+) -> TradeOff:
+    """Total revenue against the markdown budget, and against sell-through, to choose from.
+
+    Args:
+        products: A `Problem`; a catalogue, as for `plan_table`; or with a `history`, a stock table.
+        history: As in `advise`.
+        rules: For a `Problem`.
+        budget: With the next, the limits of the plan that is marked as chosen.
+        total_sell_through: As in `solve`.
+        points: The most on each curve. Each costs about one solve.
+        threads: As in `solve`.
+        errors: As in `solve`.
+        **options: Those of `plan_table`, or of `advise`.
+
+    >>> curves = ds.trade_off(problem.replace(stock=80), total_sell_through=0.8)
+    >>> curves.expected_sell_through[curves.chosen].round(2)
+    array([0.8])
+    """
+    from .._planning.planning import Planning
+    from .._tables.driver import Limited, pieces_of
+    from .._tables.table import Table
+    from .advice import Advising
+    from .learning import Options
+    from .stock import Terms
+
+    check_errors(errors)
+    goals = Goals(budget, total_sell_through, whole("points", points, 2, 1000))
+    if isinstance(products, Problem):
+        for name in [*options, *["history"] * (history is not None)]:
+            raise TypeError(f"trade_off() of a Problem takes no {name!r}")
+        goals = met(goals, products, rules, thread_count(threads), errors)
+    elif rules is not None:
+        raise TypeError("trade_off() of a table takes no 'rules'; give them as its columns")
+    else:
+        job: Limited = Planning(options, False, None, threads, errors, goals=goals)
+        tables = [Table(products, None if history is None else "the stock table")]
+        if history is not None:
+            terms, chosen = (
+                Terms.take(options),
+                Options.of(options | {"threads": threads, "errors": errors}),
+            )
+            job, tables = (
+                Advising(chosen, terms, goals=goals),
+                [Table(history, "the history"), *tables],
+            )
+        goals = goals.met(together(pieces_of(job, [tables])))
+    assert goals.trade_off is not None
+    return goals.trade_off
 
 
 def backtest(

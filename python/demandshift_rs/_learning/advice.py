@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,12 @@ from .. import _core
 from .._base.arguments import Errors, Floats, column
 from .._base.errors import Fault, warn
 from .._base.labels import Status
-from .._model.rules import native_rules, native_under
+from .._model.accounts import FIGURES, FREE, UNMET, Shadow, figures, is_steered
+from .._model.goals import Goals, Totals, totals_of
+from .._model.problem import Problem
+from .._model.rules import Rules, native_rules, native_under
 from .._tables.catalogue import Batch
-from .._tables.driver import Outcome, by_row, each_batch, outcome_of
+from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue
 from .._tables.table import Table
 from .detail import Detail
 from .learning import Learnt, Options, Shared, learn_table
@@ -22,13 +25,7 @@ from .outputs import catalogue_of, is_of_demand
 from .reasons import explain
 from .stock import Completed, Stock, Terms
 
-_EXPECTED = [
-    "expected_sales",
-    "expected_sales_low",
-    "expected_sales_high",
-    "expected_revenue",
-    "expected_sell_through",
-]
+_NEXT = ["expected_sales", "expected_sales_low", "expected_sales_high"]
 _CERTAIN = {
     "doubt": 0,
     "growth": 0,
@@ -40,32 +37,64 @@ _CERTAIN = {
 """The doubts about a curve that the user gave."""
 
 
-def _priced(stock: Completed, terms: Terms, options: Options) -> dict[str, Floats]:
-    catalogue, given = stock.catalogue, stock.catalogue["dispersion"]
+@dataclass(frozen=True)
+class _Asking:
+    """All that the engine needs to advise on one batch."""
+
+    problem: Problem
+    rules: Rules | None
+    doubts: Mapping[str, Floats]
+    ending: float | None
+    threads: int | None
+
+    def __call__(
+        self, shadow: Shadow | None, own: float | None = None, paths: bool = False
+    ) -> dict[str, Any]:
+        return _core.advise(
+            native_under(self.problem._steered(shadow, own), self.rules),
+            rules=native_rules(self.rules),
+            doubts={name: column(name, values) for name, values in self.doubts.items()},
+            ending=self.ending,
+            paths=paths,
+            threads=self.threads,
+        )
+
+    def totals(self, shadow: Shadow) -> Totals:
+        return totals_of(self(shadow)["accounts"], stepwise=True)
+
+
+def _askings(stock: Completed, terms: Terms, options: Options) -> Callable[[Batch], _Asking]:
+    given = stock.catalogue["dispersion"]
     doubts = {x: np.where(stock.learnt, stock.stated[x], value) for x, value in _CERTAIN.items()}
     doubts |= {
-        "lumps": np.where(given.given, given.values, np.nan_to_num(stock.stated["lumps"], nan=1)),
-        "steady_noise": np.where(given.given, 0, np.nan_to_num(stock.stated["steady_noise"])),
+        "lumps": np.where(
+            stock.told_noise, given.values, np.nan_to_num(stock.stated["lumps"], nan=1)
+        ),
+        "steady_noise": np.where(stock.told_noise, 0, np.nan_to_num(stock.stated["steady_noise"])),
         "last_price": stock.last_price,
         "inelastic": stock.inelastic.astype(float),
     }
 
-    def work(batch: Batch) -> tuple[dict[str, Floats], Sequence[Fault]]:
-        found = _core.advise(
-            native_under(batch.problem, batch.rules),
-            rules=native_rules(batch.rules),
-            doubts={name: column(name, values[batch.rows]) for name, values in doubts.items()},
-            ending=terms.ending,
-            threads=options.threads,
-        )
-        return found, found.pop("faults")
+    def asking(batch: Batch) -> _Asking:
+        own = {name: values[batch.rows] for name, values in doubts.items()}
+        return _Asking(batch.problem, batch.rules, own, terms.ending, options.threads)
 
-    found = list(each_batch(catalogue, options.errors, work, stock.remembers.astype(np.intp)))
-    return by_row(stock.table, found, dict.fromkeys(("price", *_EXPECTED, "demand_share"), np.nan))
+    return asking
 
 
-def _advice(stock: Completed, model: Learnt, terms: Terms, options: Options) -> Any:
-    table, catalogue, results = stock.table, stock.catalogue, _priced(stock, terms, options)
+def _priced(
+    asking: _Asking, shadow: Shadow | None, paths: bool
+) -> tuple[dict[str, Any], Sequence[Fault]]:
+    found = asking(shadow, paths=paths)
+    accounts, faults = found.pop("accounts"), found.pop("faults")
+    free = asking(FREE, 0.0)["accounts"] if is_steered(accounts, shadow) else None
+    return found | figures(accounts, shadow, free) | {
+        "expected_revenue": accounts["revenue"]
+    }, faults
+
+
+def _advice(stock: Completed, model: Learnt, terms: Terms, results: dict[str, Floats]) -> Any:
+    table, catalogue, options = stock.table, stock.catalogue, model.shared.options
     if table.faults and options.errors == "raise":
         return None
 
@@ -79,9 +108,7 @@ def _advice(stock: Completed, model: Learnt, terms: Terms, options: Options) -> 
     price = np.where(status == Status.SOLD_OUT, stock.last_price.round(2), results["price"])
     step = 0.01 if terms.ending is None else 1
     held = (status == Status.OK) & ((price < stock.low + step) | (price > stock.high - step))
-    reasons, messages = explain(
-        stock, status, price, results["demand_share"], held, model.shared.shop
-    )
+    reasons, messages = explain(stock, status, results | {"price": price}, held, model.shared.shop)
 
     def learnt(name: str) -> Floats:
         return np.where(stock.learnt, stock.stated[name], np.nan)
@@ -91,13 +118,14 @@ def _advice(stock: Completed, model: Learnt, terms: Terms, options: Options) -> 
         "price": price,
         "last_price": stock.last_price,
         "stock": catalogue["stock"].values.copy(),
-        **{name: results[name] for name in _EXPECTED},
+        **{name: results[name] for name in (*_NEXT, "expected_revenue", FIGURES[0])},
         "elasticity": learnt("elasticity"),
         "own_share": learnt("own_share"),
         "change_probability": stock.stated["change_probability"],
         "held": held,
         "reason": reasons,
         "message": messages,
+        **{name: results[name] for name in FIGURES[1:]},
     }
     return table.output(table.products if table.renamed else table.series("product"), columns)
 
@@ -112,6 +140,7 @@ class Advising:
     """What the whole export shares, where the tables are one part of it."""
     with_catalogue: bool = False
     with_detail: bool = False
+    goals: Goals = field(default_factory=Goals)
 
     @property
     def errors(self) -> Errors:
@@ -129,10 +158,31 @@ class Advising:
                     f"no product in {count.name} is in {history.name}: one has {names[0]!r} "
                     f"and the other {next(iter(model.names), None)!r}"
                 )
-        completed = Completed(stock, model, self.terms)
-        frames = {"advice": _advice(completed, model, self.terms, options)}
+        needs_full = self.goals.budget is not None or (
+            self.goals.points > 0 and not self.goals.given
+        )
+        completed = Completed(stock, model, self.terms, needs_full)
+        catalogue, asking = completed.catalogue, _askings(completed, self.terms, options)
+        kinds = completed.remembers.astype(np.intp)
+        goals, frames = pursue(
+            self.goals, catalogue, self.errors, lambda x: asking(x).totals, kinds
+        )
+        if goals.preparing:
+            return outcome_of(stock.table, frames, {})
+        found = list(
+            each_batch(
+                catalogue,
+                self.errors,
+                lambda x: _priced(asking(x), goals.shadow, self.with_detail),
+                kinds,
+            )
+        )
+        paths = [(batch, columns.pop("paths")) for batch, columns in found]
+        numbers = ("price", *_NEXT, "demand_share", "expected_revenue", *FIGURES)
+        results = by_row(stock.table, found, dict.fromkeys(numbers, np.nan))
+        frames["advice"] = _advice(completed, model, self.terms, results)
         if self.with_detail:
-            frames["detail"] = Detail(history, completed, model)
+            frames["detail"] = Detail(history, completed, model, paths)
         if self.with_catalogue:
             frames["catalogue"] = catalogue_of(model, only=is_of_demand)
-        return outcome_of(stock.table, frames, {})
+        return outcome_of(stock.table, frames, {UNMET: results["sell_through_shortfall"] > 0})

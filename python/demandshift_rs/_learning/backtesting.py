@@ -27,10 +27,7 @@ def unit_of(calendar: Calendar) -> str:
     return calendar.clock.every if calendar.clock.dated else "period"
 
 
-def run_backtest(
-    history: Table, options: Options, horizon: int | None, origins: int, *, again: bool = False
-) -> Tested:
-    """`again` is for a history of which the rows left out have been told."""
+def run_backtest(history: Table, options: Options, horizon: int | None, origins: int) -> Tested:
     if unused := sorted(options.columns.keys() - {"beta", "elasticity"}):
         raise history.error(
             f"a backtest takes no {unused[0]}; of the columns, only beta and elasticity"
@@ -46,8 +43,7 @@ def run_backtest(
         raise history.error(
             f"there are {span} periods; a horizon of {horizon} needs {horizon + LEAST_PAST}"
         )
-    if not again:
-        tell_left_out(rows, calendar.history(sample.export, threads))
+    tell_left_out(rows, calendar.history(sample.export, threads))
     cuts = range(span - horizon, min(_QUARTER, span - horizon) - 1, -horizon)[:origins]
     levels, trials = sample.levels(), []
     for cut in cuts:

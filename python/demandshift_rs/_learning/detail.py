@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import logging
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._base.arguments import Floats
-from .._base.errors import InvalidInputError
+from .._base.errors import InvalidInputError, quietly
 from .._history.calendar import Calendar
 from .._history.dates import spelt as spelt_day
-from .._planning.solve import solve_for
 from .._report.accuracy import Tested
 from .._report.words import Columns, counted, spelt
 from .._tables.catalogue import Batch
@@ -35,21 +31,6 @@ _JUDGED = 13
 share of those, twice the median product's."""
 
 
-@contextmanager
-def _without_notes() -> Iterator[None]:
-    """For reading a history again, of which all has been said."""
-    log, thread = logging.getLogger("demandshift_rs"), threading.get_ident()
-
-    def elsewhere(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    log.addFilter(elsewhere)
-    try:
-        yield
-    finally:
-        log.removeFilter(elsewhere)
-
-
 def _labels(calendar: Calendar, first: int, ahead: int) -> list[str]:
     """For each period from the `first`, its number, month or first day."""
     clock, span = calendar.clock, len(calendar.cover)
@@ -64,39 +45,17 @@ def _labels(calendar: Calendar, first: int, ahead: int) -> list[str]:
     return list(map(spelt_day, starts.tolist()))
 
 
-def _outline(batch: Batch, now: Floats, remembers: bool, threads: int | None) -> list[Floats]:
-    """The solver's prices and sales for the season, led through the price advised `now`."""
-    problem, rules = batch.problem, batch.rules
-    if rules is not None and remembers:
-        # A price that has just been set must be held, so the plan opens with it.
-        moved = rules.current_price is not None and now != rules.current_price
-        held = np.minimum(np.inf if rules.held_for is None else rules.held_for, rules.min_hold - 1)
-        rules = rules.replace(
-            current_price=now,
-            held_for=np.where(moved | (rules.current_price is None), 0, held),
-            max_changes=None if rules.max_changes is None else rules.max_changes - moved * 1,
-        )
-        plan = solve_for(problem, rules, ["prices", "sales"], threads, "flag")
-        return [plan.prices, plan.sales]
-    plan = solve_for(problem, None, ["prices", "sales"], threads, "flag")
-    low, high = (
-        np.reshape(x if bound is None else bound, (-1, 1))
-        for bound, x in ((problem.min_price, 0), (problem.max_price, np.inf))
-    )
-    prices = (plan.prices * (now / plan.prices[:, 0])[:, None]).clip(low, high)
-    if rules is not None:
-        rungs = np.broadcast_to(rules.ladder, (len(now), np.shape(rules.ladder)[-1]))
-        allowed = np.where((rungs >= low) & (rungs <= high), rungs, np.inf)
-        nearest = np.abs(np.log(prices[..., None] / allowed[:, None])).argmin(axis=2)
-        prices = np.take_along_axis(rungs, nearest, axis=1)
-    prices[:, 0] = now
-    return [prices, plan.sales]
-
-
 class Detail:
     """See `_report.verbs.Detail`."""
 
-    def __init__(self, history: Table, stock: Completed, model: Learnt) -> None:
+    def __init__(
+        self,
+        history: Table,
+        stock: Completed,
+        model: Learnt,
+        paths: Sequence[tuple[Batch, Mapping[str, Floats]]],
+    ) -> None:
+        self._paths = paths
         self._history, self._stock, self._model = history, stock, model
         calendar = model.shared.calendar
         self._span = len(calendar.cover)
@@ -157,15 +116,14 @@ class Detail:
         return [found[f"forecast{x}"].reshape(prices.shape) * factor for x in ("", "_low", "_high")]
 
     def _ahead(self, advice: Columns, rows: Indices) -> Iterator[tuple[int, dict[str, str]]]:
-        stock, threads = self._stock, self._model.shared.options.threads
-        price, units = advice.numbers("price"), advice.numbers("stock")
+        stock, units = self._stock, advice.numbers("stock")
         now = [advice.numbers(f"expected_sales{end}") for end in ("", "_low", "_high")]
-        wanted = np.isin(np.arange(advice.size), rows) & (units > 0) & (price > 0)
-        for batch in stock.catalogue.batches(wanted * 1, stock.remembers * 1):
-            if not wanted[(own := batch.rows)[0]]:
+        wanted = np.isin(np.arange(advice.size), rows) & (units > 0) & (advice.numbers("price") > 0)
+        for whole, paths in self._paths:
+            if not (kept := wanted[whole.rows]).any():
                 continue
-            outline = _outline(batch, price[own], bool(stock.remembers[own[0]]), threads)
-            prices, planned = (path[:, :AHEAD] for path in outline)
+            own = (batch := stock.catalogue.batch(whole.rows[kept])).rows
+            prices, planned = (paths[name][kept, :AHEAD] for name in ("prices", "sales"))
             mean, low, high = self._forecast(batch, prices)
             mean = np.where(stock.learnt[own, None], mean, planned)
             for path, first in zip((mean, low, high), now, strict=True):
@@ -211,8 +169,8 @@ class Detail:
         options = self._model.shared.options
         slopes = {name: value for name, value in options.columns.items() if name in SLOPES}
         try:
-            with _without_notes():
+            with quietly():
                 history, options = self._history.again(), replace(options, columns=slopes)
-                return run_backtest(history, options, None, ORIGINS, again=True)
+                return run_backtest(history, options, None, ORIGINS)
         except InvalidInputError as error:
             return f"The history could not be tested: {error}."

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from .. import _core
 from .._base.arguments import Floats
 from .._base.labels import Status
+from .._model.accounts import UNMET
 from .._tables.cells import Mask
+from .._tables.groups import over_group
 from .learning import MOSTLY_ASSUMED
 from .stock import Completed
 
@@ -50,13 +52,13 @@ def lately_shifted(stated: Mapping[str, Floats]) -> Mask:
 def explain(
     stock: Completed,
     status: NDArray[Any],
-    price: Floats,
-    share: Floats,
+    results: Mapping[str, Floats],
     held: Mask,
     shop: _core.Shop,
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """The reasons, and the messages of what is wrong or doubtful."""
     stated, catalogue, priced = stock.stated, stock.catalogue, status == Status.OK
+    price, share = results["price"], results["demand_share"]
     reasons = np.array([_UNPRICED.get(label) for label in status.tolist()], object)
     facts = price, stock.last_price, share, catalogue["periods"].values, stated["elasticity"] >= -1
     reasons[priced] = list(map(_move, *(values[priced].tolist() for values in facts)))
@@ -71,8 +73,19 @@ def explain(
     for word, limit in stock.given_bounds.items():
         bound = priced & ~held & (np.abs(price - limit) < 0.01)
         reasons[bound] += f" This is the {word} price allowed."
+    limits = {
+        "Its group posts one price.": over_group(
+            catalogue, np.minimum, rows := np.arange(len(price))
+        )
+        < over_group(catalogue, np.maximum, rows),
+        "The price allows for the markdown budget.": results["budget_shadow_price"] > 0,
+        "The price allows for the sell-through target.": results["sell_through_shadow_price"] > 0,
+    }
+    for sentence, where in limits.items():
+        reasons[priced & where] += f" {sentence}"
 
     doubts = {
+        UNMET: results["sell_through_shortfall"] > 0,
         "the price is held near the range seen; give min_price and max_price to go further": held,
         "the elasticity is assumed, since prices have hardly varied; give an elasticity": learnt
         & (shop.known < MOSTLY_ASSUMED)

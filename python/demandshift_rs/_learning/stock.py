@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .._tables.catalogue import Catalogue
 from .._tables.cells import Cells, Indices, Mask
 from .._tables.checks import check_rows
 from .._tables.columns import FAMILY_NAMES, TIMING, scenario_of
+from .._tables.groups import over_group
 from .._tables.headers import stock_columns
 from .._tables.table import Table
 from .learning import SLOPES, Given, Learnt, Options
@@ -36,6 +38,10 @@ class Terms:
 
     def __post_init__(self) -> None:
         self.ladders(np.ones(1))
+
+    @classmethod
+    def take(cls, options: dict[str, Any]) -> Self:
+        return cls(**{name: options.pop(name, None) for name in ("until", "discounts", "ending")})
 
     def ladders(self, full_prices: Floats) -> Floats:
         shares = floats("discounts", () if self.discounts is None else self.discounts)
@@ -110,7 +116,8 @@ class Stock:
 class Completed:
     """A `Stock` whose catalogue has been filled in from a model, and checked."""
 
-    def __init__(self, stock: Stock, model: Learnt, terms: Terms) -> None:
+    def __init__(self, stock: Stock, model: Learnt, terms: Terms, needs_full: bool) -> None:
+        """If it `needs_full` prices, as a budget does, those not given are the history's."""
         self.catalogue = catalogue = stock.catalogue
         self.table, shared = stock.table, model.shared
         if terms.until is not None:
@@ -157,71 +164,89 @@ class Completed:
         if (traffic != 1).any():
             catalogue.fill("traffic_repeats", Cells.of(1), ~catalogue["traffic"].given)
             catalogue.fill("traffic", Cells.of(traffic))
-        self._limit_prices(terms)
+        self.told_noise: Mask = catalogue["dispersion"].given
+        if "group" in catalogue.names:
+            catalogue.clear("group", self.unknown)
+        self._limit_prices(terms, needs_full)
         check_rows(catalogue)
         self.table.valid &= ~self.unknown
 
-    def _limit_prices(self, terms: Terms) -> None:
-        catalogue, stated, last = self.catalogue, self.stated, self.last_price.round(2)
-        self.table.read("full_price", "number")
-        full, ceiling = catalogue["full_price"], catalogue["max_price"]
-        self.table.refuse(
-            full.given & ~((full.values >= 0.01) & (full.values < 1e15)),
-            "full_price",
-            full,
-            "a price from 0.01 to 1e15",
-        )
-        if terms.discounts is not None:
-            base = np.where(
-                full.given,
-                full.values,
-                np.fmin(np.fmax(stated["full_price"], last), ceiling.values),
-            )
-            self.table.refuse(
-                np.isnan(base) & ~self.unknown & ~catalogue["ladder"].given,
-                "full_price",
-                None,
-                "a price to take the discounts from",
-            )
-            catalogue.fill(
-                "ladder",
-                Cells.of(terms.ladders(np.nan_to_num(base, nan=1).clip(0.01, 1e14).round(2))),
-            )
-        on_ladder = catalogue["ladder"].given
-        only_down = catalogue["markdown_only"].values == 1
-        # Off a ladder, to mark down only is to keep under the last price.
-        catalogue.fill("markdown_only", Cells.of(0), only_down & ~on_ladder)
-        top = np.fmin(
-            np.fmin(full.values, ceiling.values), np.where(only_down & ~on_ladder, last, np.nan)
-        )
-        catalogue.fill("max_price", Cells.of(top), ~np.isnan(top))
-        floor = catalogue["min_price"].values
-        allowed_floor = "at most full_price, max_price and, with markdown_only, the last price"
-        self.table.refuse(
-            (floor > top) & ~(floor > ceiling.values),
-            "min_price",
-            catalogue["min_price"],
-            allowed_floor,
-        )
+    def _highest(self, values: Floats) -> Floats:
+        return over_group(self.catalogue, np.fmax, values)
 
-        remembers = only_down | (catalogue["min_hold"].values > 1)
+    def _lowest(self, values: Floats) -> Floats:
+        return over_group(self.catalogue, np.fmin, values)
+
+    def _add_full_prices(self, terms: Terms, last: Floats, needs_full: bool) -> None:
+        """And the ladders that `terms` take from them."""
+        catalogue, full = self.catalogue, self.catalogue["full_price"]
+        fine = (full.values >= 0.01) & (full.values < 1e15)
+        self.table.refuse(full.given & ~fine, "full_price", full, "a price from 0.01 to 1e15")
+        seen = self._highest(np.fmax(self.stated["full_price"], last))
+        seen = np.fmin(seen, self._lowest(catalogue["max_price"].values)).round(2)
+        base = np.where(np.isnan(given := self._lowest(full.values)), seen, given)
+        if (wanted := ~full.given & (base > 0) & (needs_full | ~np.isnan(given))).any():
+            catalogue.fill("full_price", Cells.of(base), wanted)
+            if np.isnan(given[wanted]).any():
+                note("a blank full_price is taken from the history, and is a ceiling too")
+        if terms.discounts is not None:
+            lacking = np.isnan(base) & ~self.unknown & ~catalogue["ladder"].given
+            self.table.refuse(lacking, "full_price", None, "a price to take the discounts from")
+            rungs = terms.ladders(np.nan_to_num(base, nan=1).clip(0.01, 1e14).round(2))
+            catalogue.fill("ladder", Cells.of(rungs))
+
+    def _start_ladders(self, last: Floats, allowed: Mask) -> None:
+        """Sets the state from which rules go on, where the `last` price is `allowed`."""
+        catalogue = self.catalogue
+        remembers = (catalogue["markdown_only"].values == 1) | (catalogue["min_hold"].values > 1)
         remembers |= catalogue["max_changes"].values < catalogue["periods"].values
-        self.remembers: Mask = remembers
+        remembers |= (catalogue["min_step"].values > 0) | (catalogue["change_cost"].values > 0)
+        remembers |= catalogue.any_given(["frozen", "max_step"])
+        self.remembers: Mask = over_group(catalogue, np.maximum, remembers)
         """Where the price now limits those that may follow."""
         for name in ("current_price", "held_for"):
-            catalogue.clear(name, ~remembers)
-        allowed = (last > 0) & ~(last > top) & ~(last < floor)
-        state = on_ladder & remembers & allowed & ~catalogue["current_price"].given
+            catalogue.clear(name, ~self.remembers)
+        state = (
+            catalogue["ladder"].given & self.remembers & allowed & ~catalogue["current_price"].given
+        )
         if state.any():
             catalogue.fill("current_price", Cells.of(last), state)
-            catalogue.fill(
-                "held_for", Cells.of(stated["held_for"]), state & ~catalogue["held_for"].given
-            )
+            same = self.last_price.round(2) == last
+            held = self._lowest(np.where(same, self.stated["held_for"], np.nan))
+            catalogue.fill("held_for", Cells.of(held), state & ~catalogue["held_for"].given)
+
+    def _limit_prices(self, terms: Terms, needs_full: bool) -> None:
+        """A group goes on from the highest of its members' last prices."""
+        catalogue, stated, last = (
+            self.catalogue,
+            self.stated,
+            self._highest(self.last_price.round(2)),
+        )
+        self._add_full_prices(terms, last, needs_full)
+        on_ladder, ceiling = catalogue["ladder"].given, catalogue["max_price"].values
+        # Off a ladder, to mark down only is to keep under the last price.
+        only_down = (catalogue["markdown_only"].values == 1) & ~on_ladder
+        catalogue.fill("markdown_only", Cells.of(0), only_down)
+        capped = only_down & (last < np.fmin(ceiling, np.inf))
+        catalogue.fill("max_price", Cells.of(last), capped)
+        top = self._lowest(np.fmin(catalogue["full_price"].values, catalogue["max_price"].values))
+        with np.errstate(all="ignore"):
+            earning = catalogue["cost"].values / (1 - catalogue["min_margin"].values)
+        floor = self._highest(np.fmax(catalogue["min_price"].values, earning))
+        allowed = "low enough for the last price, because of markdown_only"
+        for name, least in (
+            ("min_price", catalogue["min_price"].values),
+            ("min_margin", earning * (1 - 1e-12)),
+        ):
+            self.table.refuse(capped & (least > last), name, catalogue[name], allowed)
+        self._start_ladders(last, (last > 0) & ~(last > top) & ~(last < floor))
 
         guessed = self.learnt & ~np.isnan(stated["own_share"]) & ~on_ladder
-        low = np.fmin(np.fmin(stated["lowest_price"], last) * (1 - MARGIN), top)
-        high = np.fmax(np.fmax(stated["usual_high"], last) * (1 + MARGIN), np.fmax(floor, 0.01))
-        self.low: Floats = np.where(guessed & np.isnan(floor), low, np.nan)
+        low = np.fmin(self._lowest(np.fmin(stated["lowest_price"], last)) * (1 - MARGIN), top)
+        high = self._highest(np.fmax(stated["usual_high"], last)) * (1 + MARGIN)
+        high = np.fmax(high, np.fmax(floor, 0.01))
+        unfloored = np.isnan(self._highest(catalogue["min_price"].values))
+        self.low: Floats = np.where(guessed & unfloored & ~(floor > low), low, np.nan)
         self.high: Floats = np.where(
             (guessed | (self.inelastic & ~on_ladder)) & ~np.isfinite(top), high, np.nan
         )

@@ -5,12 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from .._base.arguments import Errors
+from .._model.goals import Goals
 
 
 def reprice_table(
     catalogue: Any,
     sales: Any,
     *,
+    budget: float | None = None,
+    total_sell_through: float | None = None,
     threads: int | None = None,
     errors: Errors = "raise",
     **columns: Any,
@@ -22,6 +25,8 @@ def reprice_table(
             `next_period` to price, which by default follows the product's last row of sales.
         sales: `product`, `period`, `price`, `sales` and perhaps `sold_out`, in any row order. Or
             an export of order lines or dated totals, as `learn` takes.
+        budget: As in `plan_table`, for the whole season. The markdowns so far count toward it.
+        total_sell_through: Likewise.
         threads: As in `solve`.
         errors: With "flag", bad products get the status ``invalid`` and a message, and the rows of
             unknown products are passed over with a warning.
@@ -42,7 +47,8 @@ def reprice_table(
     from .._tables.table import Table
     from .repricing import Repricer
 
-    job = Repricer(Reading.take(columns, as_columns=("price", "sales")), columns, threads, errors)
+    reading = Reading.take(columns, as_columns=("price", "sales"))
+    job = Repricer(reading, columns, threads, errors, goals=Goals(budget, total_sell_through))
     return run_whole(job, Table(catalogue, "the catalogue"), Table(sales, "the sales table"))[
         "advice"
     ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,18 +20,27 @@ from .._base.arguments import (
     optional_column,
     thread_count,
 )
-from .._base.errors import Fault, among_products, refuse_listed, warn
+from .._base.errors import Fault, refuse_listed
 from .._base.labels import Status, labelled
 from .._base.result import Tabular
+from .._model.accounts import FIGURES, UNMET, Shadow, figures, where_given
+from .._model.goals import Goals, Totals, totals_of
 from .._model.noise import NoiseModel
 from .._model.problem import Problem
 from .._model.rules import Rules, native_rules, native_under
+from .._planning.plan import is_stepwise
+from .._planning.solve import check_goals, warn_where
 
 NOTES = {
     "returns": "a period of net returns was put back in stock, and says nothing of demand",
     "unpriced": "a period with no price and no sales is taken as having no record",
     "oversold": "more was sold than the stock, so check the count",
+    "shortfall": UNMET,
 }
+SEASON = ("expected_revenue", *(name for name in FIGURES if name != "cost_of_targets"))
+"""The figures of the whole season."""
+COUNTED = ("cost", "full_price", "sell_through")
+"""With any of these, those are worked out."""
 
 
 class Repricing(Tabular):
@@ -56,14 +66,23 @@ class Repricing(Tabular):
     """How many periods' sales fit neither today's curve nor any scenario."""
     faults: tuple[Fault, ...]
     """Why the products with the status ``invalid`` were left out."""
+    expected_revenue: PerProduct = None
+    """Over the whole season: its record, and the best plan for the rest. This one and those that
+    follow are as in `Plan`. They are None without a cost, a full price, a target or a budget."""
+    expected_sell_through: PerProduct = None
+    expected_markdown: PerProduct = None
+    expected_margin: PerProduct = None
+    sell_through_shortfall: PerProduct = None
+    budget_shadow_price: PerProduct = None
+    sell_through_shadow_price: PerProduct = None
 
     def _columns(self) -> dict[str, Any]:
         columns = super()._columns()
         chances = np.atleast_2d(columns.pop("scenario_probabilities"))
         columns["period"] = np.full(len(chances), self.period)
-        misfits = columns.pop("misfits")
+        later = {name: columns.pop(name) for name in ("misfits", *SEASON) if name in columns}
         columns |= {f"scenario_probability_{k}": p for k, p in enumerate(chances.T, 1)}
-        return columns | {"misfits": misfits}
+        return columns | later
 
 
 def reprice(
@@ -74,6 +93,8 @@ def reprice(
     dispersion: ArrayLike | None = None,
     sold_out: ArrayLike | None = None,
     rules: Rules | None = None,
+    budget: float | None = None,
+    total_sell_through: float | None = None,
     threads: int | None = None,
     errors: Errors = "raise",
 ) -> Repricing:
@@ -91,6 +112,8 @@ def reprice(
         sold_out: True where the shelf ran empty, so that demand was at least the sales. The period
             that clears the stock needs no mark.
         rules: The rules as they stood at the season's start. The history moves their counters on.
+        budget: As in `solve`, for the whole season. The markdowns so far count toward it.
+        total_sell_through: Likewise.
         threads: As in `solve`.
         errors: As in `solve`.
 
@@ -98,53 +121,65 @@ def reprice(
     >>> round(advice.price, 2), round(advice.change_probability, 3), advice.stock
     (18.75, 0.999, 5.0)
     """
-    result, noted = repricing_for(
-        problem,
-        prices,
-        sales,
-        dispersion=dispersion,
-        sold_out=sold_out,
-        rules=rules,
-        threads=threads,
-        errors=errors,
-    )
+    check_type("problem", problem, Problem)
+    check_errors(errors)
+    season = Season(problem, rules, prices, sales, sold_out, dispersion, thread_count(threads))
+    if (goals := Goals(budget, total_sell_through)).open:
+        check_goals(goals, problem, rules, errors)
+        goals = goals.met(season.totals, spent=True)
+    counted = goals.given or any(problem._given[name] is not None for name in COUNTED)
+    result, noted = season.repriced(goals.shadow, counted, errors)
     for name, doubt in NOTES.items():
-        if products := np.flatnonzero(noted[name] > 0).tolist():
-            warn(f"{doubt}, {among_products(products)}" if np.ndim(noted[name]) else doubt)
+        warn_where(noted[name] > 0, doubt, result.price)
     return result
 
 
-def repricing_for(
-    problem: Problem,
-    prices: ArrayLike,
-    sales: ArrayLike,
-    *,
-    dispersion: ArrayLike | None,
-    sold_out: ArrayLike | None,
-    rules: Rules | None,
-    threads: int | None,
-    errors: Errors,
-) -> tuple[Repricing, dict[str, PerProduct]]:
-    """`reprice`, and how often each of the `NOTES` applies to each product."""
-    check_type("problem", problem, Problem)
-    check_errors(errors)
-    charged = floats("prices", prices)
-    record = {
-        "prices": column("prices", charged, "periods so far"),
-        "sales": column("sales", sales, "periods so far"),
-        "sold_out": optional_column("sold_out", sold_out, "periods so far"),
-        "noise": NoiseModel.of(dispersion),
-    }
-    native, strict = native_under(problem, rules), errors == "raise"
-    results = _core.reprice(
-        native, native_rules(rules), record, strict=strict, threads=thread_count(threads)
-    )
-    if strict:
-        refuse_listed(results["faults"])
-    noted = {name: results.pop(name) for name in NOTES}
-    status, counts = (
-        labelled(Status, **results.pop("status")),
-        np.nan_to_num(results["misfits"]).astype(np.int64),
-    )
-    results["misfits"] = counts if counts.ndim else int(counts)
-    return Repricing._build(status=status, period=charged.shape[-1] + 1, **results), noted
+@dataclass(frozen=True)
+class Season:
+    """The arguments of `reprice` that describe a season so far."""
+
+    problem: Problem
+    rules: Rules | None
+    prices: ArrayLike
+    sales: ArrayLike
+    sold_out: ArrayLike | None
+    dispersion: ArrayLike | None
+    threads: int | None
+
+    def _run(self, shadow: Shadow | None, wanted: list[str], strict: bool) -> dict[str, Any]:
+        record = {
+            "prices": column("prices", floats("prices", self.prices), "periods so far"),
+            "sales": column("sales", self.sales, "periods so far"),
+            "sold_out": optional_column("sold_out", self.sold_out, "periods so far"),
+            "noise": NoiseModel.of(self.dispersion),
+        }
+        native, rules = (
+            native_under(self.problem._steered(shadow), self.rules),
+            native_rules(self.rules),
+        )
+        return _core.reprice(
+            native, rules, record, wanted=wanted, strict=strict, threads=self.threads
+        )
+
+    def totals(self, shadow: Shadow) -> Totals:
+        accounts = self._run(shadow, ["accounts"], False)["accounts"]
+        return totals_of(accounts, is_stepwise(self.problem, self.rules))
+
+    def repriced(
+        self, shadow: Shadow | None, counted: bool, errors: Errors
+    ) -> tuple[Repricing, dict[str, PerProduct]]:
+        """The advice, perhaps with its `SEASON`, and how often each of the `NOTES` applies."""
+        results = self._run(shadow, ["prices", *["accounts"] * counted], errors == "raise")
+        if errors == "raise":
+            refuse_listed(results["faults"])
+        accounts = results.pop("accounts")
+        noted = {name: results.pop(name, 0) for name in NOTES}
+        if counted:
+            found = figures(accounts, shadow) | {"expected_revenue": accounts["revenue"]}
+            results |= where_given({name: found[name] for name in SEASON}, results["price"])
+            noted["shortfall"] = accounts["shortfall"]
+        status = labelled(Status, **results.pop("status"))
+        counts = np.nan_to_num(results["misfits"]).astype(np.int64)
+        results["misfits"] = counts if counts.ndim else int(counts)
+        period = np.shape(self.prices)[-1] + 1
+        return Repricing._build(status=status, period=period, **results), noted

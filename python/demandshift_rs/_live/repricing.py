@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,16 @@ from .._history.headers import Columns, choose
 from .._history.options import Reading
 from .._history.rows import Rows
 from .._history.summing import Overview, season_so_far
+from .._model.goals import Goals
 from .._planning.planning import EXTRAPOLATED, extrapolates
 from .._tables.catalogue import Batch, Catalogue
 from .._tables.cells import Cells, Indices, coded
 from .._tables.checks import read_catalogue
 from .._tables.columns import SALES, meant_in_sales
-from .._tables.driver import Outcome, by_row, each_batch, outcome_of
+from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue
+from .._tables.groups import over_group
 from .._tables.table import Table
-from .reprice import NOTES, repricing_for
+from .reprice import COUNTED, NOTES, SEASON, Season
 
 ADVICE = ("price", "stock", "change_probability")
 
@@ -118,7 +120,7 @@ def _elapsed(catalogue: Catalogue, owners: Indices, periods: Indices) -> Indices
     elapsed = np.where(
         chosen.given, np.minimum(chosen.values - 1, catalogue["periods"].values), latest
     )
-    return np.where(table.valid, elapsed, 0).astype(np.intp)
+    return over_group(catalogue, np.maximum, np.where(table.valid, elapsed, 0).astype(np.intp))
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,7 @@ class Repricer:
     errors: Errors
     overview: Overview | None = None
     """Of the whole export, where the tables are one part of it."""
+    goals: Goals = field(default_factory=Goals)
 
     def __call__(self, *tables: Table) -> Outcome:
         (table, sales), threads = tables, thread_count(self.threads)
@@ -159,7 +162,7 @@ class Repricer:
         used = used[np.argsort(owners[used], kind="stable")]
         starts = np.searchsorted(owners[used], np.arange(table.size + 1))
 
-        def work(batch: Batch) -> tuple[dict[str, Any], Sequence[Fault]]:
+        def season(batch: Batch) -> Season:
             rows, counts = batch.rows, starts[batch.rows + 1] - starts[batch.rows]
             own = used[
                 np.arange(counts.sum()) + (starts[rows] - counts.cumsum() + counts).repeat(counts)
@@ -174,23 +177,38 @@ class Repricer:
             }
             for name, values in history.items():
                 values[at] = cells[name].values[own]
-            advice, noted = repricing_for(
+            marks = history["sold_out"] == 1 if "sold_out" in sales.headers else None
+            noise = catalogue.get("dispersion", rows)
+            return Season(
                 batch.problem,
+                batch.rules,
                 history["price"],
                 history["sales"],
-                sold_out=history["sold_out"] == 1 if "sold_out" in sales.headers else None,
-                dispersion=catalogue.get("dispersion", rows),
-                rules=batch.rules,
-                threads=threads,
-                errors="flag",
+                marks,
+                noise,
+                threads,
+            )
+
+        goals, frames = pursue(
+            self.goals, catalogue, self.errors, lambda x: season(x).totals, elapsed, spent=True
+        )
+        if goals.preparing:
+            return outcome_of(table, frames, {})
+        counted = goals.given or not catalogue.names.isdisjoint(COUNTED)
+
+        def work(batch: Batch) -> tuple[dict[str, Any], Sequence[Fault]]:
+            rows, (advice, noted) = (
+                batch.rows,
+                season(batch).repriced(goals.shadow, counted, "flag"),
             )
             found = {name: getattr(advice, name) for name in ("status", *ADVICE, "misfits")}
+            found |= {name: x for name in SEASON if (x := getattr(advice, name)) is not None}
             found["period"] = elapsed[rows] + 1
             found |= {
                 f"scenario_probability_{k}": x
                 for k, x in zip(batch.scenarios, advice.scenario_probabilities.T, strict=False)
             }
-            found |= {NOTES[name]: counts > 0 for name, counts in noted.items()}
+            found |= {NOTES[name]: np.broadcast_to(x > 0, len(rows)) for name, x in noted.items()}
             posted = np.isin(advice.status, [Status.OK, Status.MISFIT])[:, None]
             found[EXTRAPOLATED] = posted[:, 0] & extrapolates(
                 catalogue, rows, advice.price[:, None], posted
@@ -200,6 +218,7 @@ class Repricer:
         chances = (f"scenario_probability_{k}" for k in catalogue.scenarios)
         blanks: dict[str, Any] = {"status": Status.INVALID, "period": np.int64(0)}
         blanks |= dict.fromkeys((*ADVICE, *chances), np.nan) | {"misfits": np.int64(0)}
+        blanks |= {"message": None} | dict.fromkeys(SEASON if counted else (), np.nan)
         blanks |= dict.fromkeys(texts := (*NOTES.values(), EXTRAPOLATED), False)
         columns = by_row(table, list(each_batch(catalogue, self.errors, work, elapsed)), blanks)
         doubts = {text: columns.pop(text) for text in texts}

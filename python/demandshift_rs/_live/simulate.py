@@ -25,11 +25,14 @@ from .._base.errors import Fault, InvalidInputError, refuse_listed
 from .._base.frozen import read_only
 from .._base.labels import validity
 from .._base.result import Tabular
+from .._model.accounts import FREE
 from .._model.fields import PROBLEM
+from .._model.goals import Goals
 from .._model.noise import Noise, NoiseModel
 from .._model.problem import Problem
-from .._model.rules import Rules, native_rules, native_under
-from .._planning.plan import revenue_bound
+from .._model.rules import Rules, breaches, native_rules, native_under
+from .._planning.plan import free_bound, is_stepwise
+from .._planning.solve import met
 from .plot import simulation_figure
 from .policies import Policy, SeasonSoFar, native_policy
 
@@ -63,6 +66,10 @@ class Simulation(Tabular):
     """The periods of sales that it took in those. NaN for a policy that does not look."""
     false_alarm_rate: PerProduct
     """The share of runs in which it took demand to have changed while it had not."""
+    markdown: PerProduct = np.nan
+    """As in `Plan`; NaN without a full price."""
+    margin: PerProduct = np.nan
+    """Likewise; NaN without a cost."""
     revenues: Floats
     """The revenue of each run. Policies with the same seed can be compared run by run."""
     faults: tuple[Fault, ...]
@@ -151,8 +158,10 @@ def _play(
         name: column(name, x, "runs", "periods")
         for name, x in (("prices", prices), ("sales", sales))
     }
-    if rules is not None:
-        rules._native.check(world.problem(), paths["prices"])
+    if is_stepwise(problem, rules) and (
+        broken := breaches(world.problem(), rules, paths["prices"], runs)
+    ):
+        raise InvalidInputError(f"{broken[0]}; a policy must post only what the rules allow")
     return paths
 
 
@@ -166,6 +175,8 @@ def simulate(
     dispersion: ArrayLike | None = None,
     truth: Problem | None = None,
     rules: Rules | None = None,
+    budget: float | None = None,
+    total_sell_through: float | None = None,
     scale: int = 1,
     threads: int | None = None,
     errors: Errors = "raise",
@@ -185,9 +196,12 @@ def simulate(
         noise: "poisson", "negative_binomial" or "bernoulli", which needs a mean demand of at most
             1. By default Poisson, or negative binomial if there is a `dispersion`.
         dispersion: The true variance of sales over their mean.
-        truth: The true curves, prior and traffic, if they differ from the problem's. The stock, the
-            salvage and the price bounds are always the problem's.
+        truth: The true curves, prior and traffic, if they differ from the problem's. The stock and
+            all other terms are always the problem's.
         rules: What the shop may post. A callable that breaks them is refused.
+        budget: As in `solve`. The policies price at the plan's shadow prices all season, for this
+            and for any target, so `markdown` and `sell_through` show how near they come.
+        total_sell_through: Likewise.
         scale: n in Appendix B. Each period becomes n steps, each with the period's demand, and the
             stock is n times as large. Policies that re-solve do so √n times a period.
         threads: As in `solve`.
@@ -207,21 +221,26 @@ def simulate(
         truth = truth.replace(**{name: getattr(problem, name) for name in terms})
     real = (truth or problem)._native
     scale, seed = whole("scale", scale, 1, _core.MAX_SCALE), whole("seed", seed, 0, 2**64 - 1)
+    if (goals := Goals(budget, total_sell_through)).open:
+        problem = problem._steered(met(goals, problem, rules, threads, errors).shadow)
     native = native_under(problem, rules)
     world = _core.World(native, truth=real, noise=variation, scale=scale, runs=runs, seed=seed)
     faults = world.problem().faults()
     if errors == "raise":
         refuse_listed(faults)
-    best, unbounded = revenue_bound(truth or problem, real, threads)
+    # What takes in most pays no heed to costs or targets.
+    heedless = truth or problem
+    if heedless.selling_cost is not None:
+        heedless = heedless.replace(selling_cost=None)
+    best, unbounded = free_bound(heedless, heedless._native.steered(FREE, 0.0), threads)
     if errors == "raise" or real.products() != world.problem().products():
         refuse_listed(unbounded)  # A truth that all products share is no one product's fault.
 
     bound = column("bound", best)
     if callable(policy) and not isinstance(policy, type):
         name = getattr(policy, "__name__", type(policy).__name__)
-        figures = world.settle(
-            **_play(policy, world, problem, rules, runs, threads), bound=bound, threads=threads
-        )
+        paths = _play(policy, world, problem, rules, runs, threads)
+        figures = world.settle(native_rules(rules), **paths, bound=bound, threads=threads)
     else:
         name, built_in = native_policy(policy, variation)
         figures = world.simulate(built_in, native_rules(rules), bound=bound, threads=threads)

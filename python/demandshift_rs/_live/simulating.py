@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._base.arguments import Errors
 from .._base.errors import Fault, InvalidInputError, refuse_listed
+from .._model.accounts import Shadow
+from .._model.goals import Goals
+from .._planning.planning import piece_of
 from .._tables.catalogue import Batch, Catalogue
 from .._tables.cells import Indices
 from .._tables.checks import read_catalogue
-from .._tables.driver import Outcome, each_batch, outcome_of
+from .._tables.driver import Outcome, each_batch, outcome_of, pursue
+from .._tables.groups import over_group
 from .._tables.table import Table
 from .policies import PolicyName, believing
 from .simulate import Simulation, pooled, simulate
@@ -21,8 +26,9 @@ from .simulate import Simulation, pooled, simulate
 _PRODUCTS_AT_ONCE = 64
 
 
-def _shapes(table: Table, truth: Catalogue) -> Indices:
+def _shapes(catalogue: Catalogue, truth: Catalogue) -> Indices:
     """The shape of each product's true world, which must be valid where the product is."""
+    table = catalogue.table
     if truth.table.products.to_list() != table.products.to_list():
         raise truth.table.error("it must have the catalogue's products, in the same order")
     truth.check_values(truth.batches())
@@ -30,6 +36,8 @@ def _shapes(table: Table, truth: Catalogue) -> Indices:
     shapes = np.zeros(table.size, np.intp)
     for shape, batch in enumerate(truth.batches()):
         shapes[batch.rows] = shape
+    split = over_group(catalogue, np.minimum, shapes) < over_group(catalogue, np.maximum, shapes)
+    table.refuse(split, "group", catalogue["group"], "of one family and shape in the truth too")
     return shapes
 
 
@@ -47,9 +55,10 @@ class Simulating:
     """Those of `simulate`."""
     errors: Errors
     advance: Callable[[int], None]
+    goals: Goals
 
     def _play(
-        self, batch: Batch, catalogue: Catalogue, truth: Catalogue | None
+        self, catalogue: Catalogue, truth: Catalogue | None, shadow: Shadow | None, batch: Batch
     ) -> tuple[list[Simulation], Sequence[Fault]]:
         # Each batch has its own draws, and every policy the same ones.
         seeds = np.random.SeedSequence([self.seed, int(batch.rows[0])])
@@ -65,7 +74,9 @@ class Simulating:
         policies = (believing(x, 1.0 if believed is None else believed) for x in self.policies)
         try:
             results = [
-                simulate(batch.problem, x, rules=batch.rules, **world, **self.options)
+                simulate(
+                    batch.problem._steered(shadow), x, rules=batch.rules, **world, **self.options
+                )
                 for x in policies
             ]
         except InvalidInputError as error:
@@ -81,12 +92,17 @@ class Simulating:
         table, truth = catalogue.table, next(iter(others), None)
         catalogue.check_values(catalogue.batches())
         keys = [
-            *([_shapes(table, truth)] if truth else []),
-            np.arange(table.size) // _PRODUCTS_AT_ONCE,
+            *([_shapes(catalogue, truth)] if truth else []),
+            over_group(catalogue, np.minimum, np.arange(table.size)) // _PRODUCTS_AT_ONCE,
         ]
-        played = list(
-            each_batch(catalogue, self.errors, lambda x: self._play(x, catalogue, truth), *keys)
+        piece = partial(piece_of, self.options.get("threads"))
+        play = partial(
+            self._play,
+            catalogue,
+            truth,
+            pursue(self.goals, catalogue, self.errors, piece)[0].shadow,
         )
+        played = list(each_batch(catalogue, self.errors, play, *keys))
         if not played and not table.faults:
             raise table.error("there is no valid product to simulate")
         if not played:

@@ -18,11 +18,13 @@ class Field:
     name: str
     help: str
     type: type = float
-    """Of one value: float, int or bool."""
+    """Of one value: float, int, bool or str."""
     axis: str | None = None
     """What it has one value for each of, if it is a list."""
     optional: bool = True
     """Whether it may be None. If not, its default is in the constructor's signature."""
+    gaps: bool = False
+    """Whether its list may have blanks."""
 
 
 PROBLEM = (
@@ -31,6 +33,13 @@ PROBLEM = (
     Field("salvage", "What a unit left at the end is worth.", optional=False),
     Field("min_price", "The lowest price allowed."),
     Field("max_price", "The highest price allowed."),
+    Field("full_price", "What markdowns are counted from. It is also a ceiling."),
+    Field("cost", "What a unit cost to buy, for the margin. It is sunk."),
+    Field("min_margin", "The least (price - cost) / price allowed."),
+    Field("selling_cost", "Paid on each unit sold."),
+    Field("return_rate", "The share of sales that are refunded and salvaged."),
+    Field("sell_through", "The least share of each product's stock that must be expected to sell."),
+    Field("group", "Products with the same value post the same price.", str),
 )
 RULES = (
     Field("ladder", "The prices allowed.", axis="rungs", optional=False),
@@ -39,6 +48,13 @@ RULES = (
     Field("min_hold", "On a ladder: the periods that a new price stays.", int, optional=False),
     Field("current_price", "On a ladder: the price before period 1."),
     Field("held_for", "On a ladder: for how long that has been posted.", int),
+    Field("frozen", "On a ladder: the periods in which the price may not change.", axis="frozen"),
+    Field(
+        "planned_prices", "On a ladder: a price or a - for each period.", axis="periods", gaps=True
+    ),
+    Field("min_step", "On a ladder: the least change, as a share of the price before it."),
+    Field("max_step", "On a ladder: the largest change, likewise."),
+    Field("change_cost", "On a ladder: paid at each change of price."),
 )
 FIELDS = PROBLEM + RULES
 AXES = {field.name: 1 for field in FIELDS if field.axis}

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
@@ -49,6 +50,22 @@ def _joint(joint: ArrayLike, periods: int, scenarios: int) -> Input:
     return column("joint", array, "periods", "scenarios")
 
 
+def _numbered(group: Any) -> Any:
+    """Names as numbers. So are whole numbers too long for a float to tell apart."""
+    try:
+        labels = np.asarray(group, None if hasattr(group, "dtype") else object)
+        distinct = dict.fromkeys(labels.flat) if labels.dtype.kind != "f" else {}
+    except (TypeError, ValueError):
+        raise refusal("group", group, "a number or a name for each product") from None
+    if all(x is None or (isinstance(x, Real) and not abs(float(x)) >= 2**53) for x in distinct):
+        return group
+    given = (
+        x for x in distinct if (x.strip() if isinstance(x, str) else isinstance(x, Real) and x == x)
+    )
+    numbers = {label: float(number) for number, label in enumerate(given)}
+    return np.reshape([numbers.get(label, np.nan) for label in labels.flat], labels.shape)
+
+
 class Problem(Described):
     """A stock to sell over a season, and what may happen to demand on the way.
 
@@ -71,6 +88,14 @@ class Problem(Described):
         min_price: The lowest price allowed, before and after the change.
         max_price: The highest. Where demand at this price is more than the plan wants to sell,
             its `sales` are a limit on the units to offer.
+        full_price: What markdowns are counted from. It is a ceiling too.
+        cost: What a unit cost to buy. It is sunk, so it gives the margin and moves no price.
+        min_margin: A floor on (price − cost) / price.
+        selling_cost: Paid on each unit sold.
+        return_rate: The share of sales that are refunded, and then earn `salvage`.
+        sell_through: The least share of the stock that must be expected to sell.
+        group: Products with the same number or name post the same price in every period, and their
+            demand changes together. None or NaN is alone. Names are kept as numbers.
 
     >>> ds.Problem(
     ...     stock=10, periods=10, demand=ds.Linear(10, 1),
@@ -91,6 +116,13 @@ class Problem(Described):
     salvage = Argument[PerProduct]()
     min_price = Argument[PerProduct]()
     max_price = Argument[PerProduct]()
+    full_price = Argument[PerProduct]()
+    cost = Argument[PerProduct]()
+    min_margin = Argument[PerProduct]()
+    selling_cost = Argument[PerProduct]()
+    return_rate = Argument[PerProduct]()
+    sell_through = Argument[PerProduct]()
+    group = Argument[PerProduct]()
 
     _native: _core.Problem
     _given: dict[str, Any]
@@ -109,6 +141,13 @@ class Problem(Described):
         salvage: ArrayLike = 0.0,
         min_price: ArrayLike | None = None,
         max_price: ArrayLike | None = None,
+        full_price: ArrayLike | None = None,
+        cost: ArrayLike | None = None,
+        min_margin: ArrayLike | None = None,
+        selling_cost: ArrayLike | None = None,
+        return_rate: ArrayLike | None = None,
+        sell_through: ArrayLike | None = None,
+        group: Any = None,
     ) -> None:
         # A service builds a problem for every request, so the usual arguments cost no call.
         if type(periods) is not int or not 1 <= periods <= _core.MAX_PERIODS:
@@ -128,6 +167,8 @@ class Problem(Described):
             curves.append(curve._native)
         if joint is not None and (timing is not None or probabilities is not None):
             raise InvalidInputError("joint stands in for probabilities and timing; give only it")
+        if group is not None:
+            group = _numbered(group)
         numbers = checked(PROBLEM, locals())
         chances = (
             None if probabilities is None else column("probabilities", probabilities, "scenarios")
@@ -200,7 +241,8 @@ class Problem(Described):
     ) -> PerProduct:
         """What `stock` will earn, salvage included, if demand changes in `period`.
 
-        This is V^{t,k} for a `scenario`, a position in the list, and its mean V^t without one.
+        This is V^{t,k} for a `scenario`, a position in the list, and its mean V^t without one. It
+        is net of any selling cost, for each product alone and without its target.
 
         >>> problem.postchange_value(period=7, stock=4, scenario=1)
         72.0
@@ -225,6 +267,14 @@ class Problem(Described):
         results = self._native.postchange(period, column("stock", stock), scenario)
         refuse_listed(results["faults"])
         return results
+
+    def _steered(self, shadow: Mapping[str, float] | None, own: Input | None = None) -> Problem:
+        """A stand-in for solving under a catalogue's `shadow` prices. A copy of it loses them."""
+        if shadow is None:
+            return self
+        steered = object.__new__(Problem)
+        vars(steered).update(_given=self._given, _native=self._native.steered(shadow, own))
+        return steered
 
     def _scenario(self, scenario: int) -> int:
         return whole("scenario", scenario, 0, len(self.scenarios) - 1)

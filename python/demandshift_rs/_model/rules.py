@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,16 +12,39 @@ from .. import _core
 from .._base.arguments import (
     Argument,
     Floats,
+    Input,
     PerProduct,
     check_type,
+    column,
     floats,
     only,
     stored,
 )
-from .._base.errors import InvalidInputError, refusal
+from .._base.errors import InvalidInputError, refusal, refuse_listed
 from .._base.frozen import Described
 from .fields import AXES, RULES, checked
 from .problem import Problem
+
+
+@dataclass(frozen=True, slots=True)
+class Breach:
+    """A price that a rule does not allow.
+
+    >>> print(ds.Rules(ladder=[10, 9], max_changes=0).broken_by(problem, [10] + [9] * 9)[0])
+    the price in period 2 is 9, which breaks max_changes
+    """
+
+    product: int | None
+    """The product's position, or None for a single product."""
+    period: int
+    price: float
+    rule: str
+    """The argument that it breaks."""
+
+    def __str__(self) -> str:
+        place = "" if self.product is None else f"product {self.product}: "
+        price = f"the price in period {self.period} is {self.price:.10g}"
+        return f"{place}{price}, which breaks {self.rule}"
 
 
 class Rules(Described):
@@ -38,6 +62,12 @@ class Rules(Described):
         min_hold: A newly posted price stays this many periods, or until the season ends.
         current_price: The price before period 1. It need not be a rung, and may always be kept.
         held_for: For how many periods that has been posted; by default, long enough.
+        frozen: The periods, from 1, in which the price may not change. NaN pads a shorter list.
+        planned_prices: For each period from the first, a price to post or None. The other rules
+            pass over a planned period, and go on from the price before it.
+        min_step: The least that a change may be, as a share of the price before it.
+        max_step: The most.
+        change_cost: Paid at each change of price.
 
     >>> rules = ds.Rules(ladder=[15.99, 9.49, 7.99], max_changes=2)
     >>> ds.solve(problem, rules=rules).prices[3:7]
@@ -50,6 +80,11 @@ class Rules(Described):
     min_hold = Argument[PerProduct]()
     current_price = Argument[PerProduct]()
     held_for = Argument[PerProduct]()
+    frozen = Argument[Floats | None]()
+    planned_prices = Argument[Floats | None]()
+    min_step = Argument[PerProduct]()
+    max_step = Argument[PerProduct]()
+    change_cost = Argument[PerProduct]()
 
     _native: _core.Rules
     _given: dict[str, Any]
@@ -63,6 +98,11 @@ class Rules(Described):
         min_hold: ArrayLike = 1,
         current_price: ArrayLike | None = None,
         held_for: ArrayLike | None = None,
+        frozen: ArrayLike | None = None,
+        planned_prices: Any = None,
+        min_step: ArrayLike | None = None,
+        max_step: ArrayLike | None = None,
+        change_cost: ArrayLike | None = None,
     ) -> None:
         if ladder is None:
             raise InvalidInputError(
@@ -84,11 +124,30 @@ class Rules(Described):
         """
         return type(self)(**(self._arguments() | changes))
 
+    def broken_by(self, problem: Problem, prices: ArrayLike) -> tuple[Breach, ...]:
+        """What `prices`, (T,) or (N, T), break of these rules, or the problem's bounds or groups.
+
+        >>> rules = ds.Rules(ladder=[10, 9, 8], markdown_only=True)
+        >>> [(x.period, x.rule) for x in rules.broken_by(problem, [9] * 8 + [10, 7.5])]
+        [(9, 'markdown_only'), (10, 'ladder')]
+        """
+        check_type("problem", problem, Problem)
+        native = native_under(problem, self)
+        refuse_listed(native.faults())
+        return breaches(native, self, column("prices", prices, "periods"))
+
     def _arguments(self) -> dict[str, Any]:
         return {name: stored(value) for name, value in self._given.items()}
 
     def _only(self, product: int) -> Rules:
         return Rules(**only(product, self._arguments(), AXES))
+
+
+def breaches(
+    problem: _core.Problem, rules: Rules | None, prices: Input, runs: int = 1
+) -> tuple[Breach, ...]:
+    found = _core.breaches(problem, native_rules(rules), prices=prices, runs=runs)
+    return tuple(Breach(**fields) for fields in found)
 
 
 def native_under(problem: Problem, rules: Rules | None) -> _core.Problem:

@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 from .._base.arguments import Errors
+from .._model.goals import Goals
 from .._model.problem import Unknown
 
 
@@ -14,6 +15,8 @@ def plan_table(
     *,
     summary: bool = False,
     unknown: Unknown | None = None,
+    budget: float | None = None,
+    total_sell_through: float | None = None,
     threads: int | None = None,
     errors: Errors = "raise",
     report: str | PathLike[str] | None = None,
@@ -25,6 +28,8 @@ def plan_table(
         catalogue: Its columns are described in docs/tables.md.
         summary: Return the pair (prices, summary).
         unknown: Plan by `minimax_regret`, with this part of the prior unknown.
+        budget: The most that expected markdowns from `full_price` may add up to, over all products.
+        total_sell_through: The least share of all their units that must be expected to sell.
         threads: As in `solve`.
         errors: With "flag", bad products are left out of the prices with a warning, and have the
             status ``invalid`` and a message in the summary.
@@ -44,7 +49,9 @@ def plan_table(
     from .planning import Planning
 
     with opened(report, PlanReport) as page:
-        job = Planning(columns, summary or bool(page), unknown, threads, errors)
+        goals = Goals(budget, total_sell_through)
+        goals = goals.drawn(page and goals.given)
+        job = Planning(columns, summary or bool(page), unknown, threads, errors, goals=goals)
         frames = run_whole(job, Table(catalogue))
         if page:
             for name, frame in frames.items():

@@ -13,11 +13,12 @@ from .._base.errors import Fault, refusal, refuse_listed
 from .._base.frames import Backend, per_period_frame
 from .._base.frozen import Frozen, call_text
 from .._base.labels import Direction, labelled, path_directions, validity
-from .._base.result import Result, Tabular
+from .._model.accounts import FREE, Accounts, Shadow, figures, is_steered, per_product, where_given
 from .._model.curves import Tabulated
 from .._model.problem import Problem
 from .._model.rules import Rules, native_rules, native_under
 from .plot import plan_figure
+from .results import AfterChange, Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,59 +26,23 @@ if TYPE_CHECKING:
 ARRAYS = ("prices", "sales", "stock", "shadow_prices", "expected_revenue", "gap")
 
 
-def revenue_bound(
+def free_bound(
     problem: Problem, native: _core.Problem, threads: int | None
 ) -> tuple[PerProduct, tuple[Fault, ...]]:
     """The most that free prices can earn. Only a table's plan may fall short of its bound."""
     tabulated = any(isinstance(curve, Tabulated) for curve in (problem.demand, *problem.scenarios))
-    plan = _core.solve(native, None, ["gap"] if tabulated else [], threads)
-    return plan["expected_revenue"] * (1 + plan["gap"] if tabulated else 1), plan["faults"]
+    found = _core.free_bound(native, exact=not tabulated, threads=threads)
+    return found["most"], found["faults"]
+
+
+def is_stepwise(problem: Problem, rules: Rules | None) -> bool:
+    """Whether plans are found by a search among rungs, and not on continuous prices."""
+    return rules is not None or problem._given["group"] is not None
 
 
 def _excess(revenue: PerProduct, other: PerProduct) -> PerProduct:
     """`revenue` less `other`, or zero where they differ by no more than the solver's tolerance."""
-    return (revenue - other) * (abs(revenue - other) > 1e-10 * revenue) + 0.0
-
-
-class AfterChange(Result):
-    """The rest of the season, from the period in which demand changes.
-
-    >>> plan.after_change(period=8, scenario=1).prices.round(2)
-    array([16.17, 16.17, 16.17])
-    """
-
-    price: PerProduct
-    """The price to switch to."""
-    prices: Floats
-    """The price of each remaining period. Only a shop's rules make it vary."""
-    sales: Floats
-    """The units sold in each remaining period."""
-    revenue: PerProduct
-    """What those periods earn, salvage included."""
-
-
-class Summary(Tabular):
-    """A plan in a few numbers a product. Gains are amounts of expected revenue.
-
-    >>> round(plan.summary().gain_over_reacting, 2)
-    3.65
-    """
-
-    status: PerProduct
-    rho: PerProduct
-    price_direction: PerProduct
-    expected_revenue: PerProduct
-    gain_over_fixed_price: PerProduct
-    """Over the best single price for the whole season."""
-    gain_over_reacting: PerProduct
-    """Over pricing as if demand will stay, and switching once it has changed."""
-    gap: PerProduct
-    cost_of_rules: PerProduct
-    """None without rules. With them, the two simpler policies obey them too."""
-    regret: PerProduct
-    """None but for minimax regret."""
-    rationed: PerProduct
-    """Whether the planned sales are a limit on the units to offer, short of demand."""
+    return (revenue - other) * (abs(revenue - other) > 1e-10 * abs(revenue)) + 0.0
 
 
 class Plan(Frozen):
@@ -103,11 +68,14 @@ class Plan(Frozen):
     sales: Floats
     """The units that sell at those prices. Their total never exceeds the stock."""
     expected_revenue: PerProduct
-    """J: the mean over every time and scenario of the change, salvage included."""
+    """J: the mean over every time and scenario of the change, with salvage and less refunds."""
     faults: tuple[Fault, ...]
     """Why the products with the status ``invalid`` were left out."""
 
     _threads: int | None
+    _shadow: Shadow | None = None
+    _counted: Accounts | None = None
+    """The accounts, once they are known. They are at once if the revenue is not the objective."""
 
     def __init__(self) -> None:
         raise TypeError("a Plan comes from solve(problem)")
@@ -119,20 +87,54 @@ class Plan(Frozen):
         results: dict[str, Any],
         threads: int | None,
         rules: Rules | None = None,
+        shadow: Shadow | None = None,
     ) -> Self:
         plan = object.__new__(cls)
+        if "accounts" in results:
+            results["_counted"] = results.pop("accounts")
+        if shadow is not None:
+            results["_shadow"] = shadow
         plan.__dict__.update(results, problem=problem, rules=rules, _threads=threads)
         return plan
 
     @property
     def _native(self) -> _core.Problem:
-        return native_under(self.problem, self.rules)
+        """The engine's problem, at the shadow prices that the plan was made for."""
+        native = native_under(self.problem, self.rules)
+        if self._counted is None:
+            return native
+        own = per_product(self._counted["own_shadow_price"], self.expected_revenue)
+        return native.steered(self._shadow or FREE, column("own", own))
+
+    def _solved(self, native: _core.Problem) -> Accounts:
+        found: Accounts = _core.solve(
+            native, native_rules(self.rules), ["accounts"], self._threads
+        )["accounts"]
+        return found
+
+    @property
+    def _accounts(self) -> Accounts:
+        accounts = self._counted or self._solved(self._native)
+        vars(self)["_counted"] = accounts
+        return accounts
+
+    @property
+    def _objective(self) -> PerProduct:
+        """What the solver maximised, which is what other policies are compared by."""
+        revenue, accounts = self.expected_revenue, self._counted
+        return revenue if accounts is None else per_product(accounts["objective"], revenue)
+
+    def _figure(self, name: str) -> PerProduct:
+        accounts, free = self._accounts, None
+        if name == "cost_of_targets" and is_steered(accounts, self._shadow):
+            free = self._solved(self._native.steered(FREE, 0.0))
+        return where_given(figures(accounts, self._shadow, free), self.expected_revenue)[name]
 
     def _array(self, name: str) -> Any:
         """One of `ARRAYS`. The solver is deterministic, so solving again gives the same plan."""
         state = vars(self)
         if state[name] is None:
-            state[name] = _core.solve(self.problem._native, None, [name], self._threads)[name]
+            state[name] = _core.solve(self._native, None, [name], self._threads)[name]
         return state[name]
 
     @property
@@ -169,15 +171,78 @@ class Plan(Frozen):
 
     @property
     def cost_of_rules(self) -> PerProduct:
-        """The expected revenue given up by obeying the rules; None without any.
+        """The expected revenue given up by obeying rules and groups; None without any.
 
         >>> round(ds.solve(problem, rules=ds.Rules(ladder=[6, 8, 10, 16])).cost_of_rules, 2)
         13.78
         """
-        if self.rules is None:
+        if not is_stepwise(self.problem, self.rules):
             return None
-        free, _ = revenue_bound(self.problem, self._native, self._threads)
-        return _excess(free, self.expected_revenue)
+        return _excess(free_bound(self.problem, self._native, self._threads)[0], self._objective)
+
+    @property
+    def expected_sell_through(self) -> PerProduct:
+        """The share of the stock that is expected to sell, returned or not.
+
+        >>> round(ds.solve(problem.replace(stock=80)).expected_sell_through, 2)
+        0.62
+        """
+        return self._figure("expected_sell_through")
+
+    @property
+    def expected_markdown(self) -> PerProduct:
+        """The expected sum of (`full_price` − price) × sales; None without a full price.
+
+        >>> round(ds.solve(problem.replace(full_price=20)).expected_markdown, 2)
+        82.95
+        """
+        return self._figure("expected_markdown")
+
+    @property
+    def expected_margin(self) -> PerProduct:
+        """The revenue, less the stock's `cost` and all other costs; None without a cost.
+
+        >>> round(ds.solve(problem.replace(cost=4)).expected_margin, 2)
+        77.05
+        """
+        return self._figure("expected_margin")
+
+    @property
+    def sell_through_shortfall(self) -> PerProduct:
+        """The share of the stock by which the `sell_through` target is missed; None without one.
+
+        >>> ds.solve(problem.replace(stock=80, sell_through=0.8)).sell_through_shortfall
+        0.0
+        """
+        return self._figure("sell_through_shortfall")
+
+    @property
+    def cost_of_targets(self) -> PerProduct:
+        """What the targets and the budget cost, in revenue net of costs; None without any.
+
+        >>> round(ds.solve(problem.replace(stock=80, sell_through=0.8)).cost_of_targets, 2)
+        0
+        """
+        return self._figure("cost_of_targets")
+
+    @property
+    def budget_shadow_price(self) -> PerProduct:
+        """What one more unit of `budget` would earn; None without one.
+
+        >>> round(ds.solve(problem.replace(full_price=20), budget=60).budget_shadow_price, 2)
+        0
+        """
+        return self._figure("budget_shadow_price")
+
+    @property
+    def sell_through_shadow_price(self) -> PerProduct:
+        """What the last unit sold toward a target costs; None without one.
+
+        >>> cleared = ds.solve(problem.replace(stock=80), total_sell_through=0.8)
+        >>> round(cleared.sell_through_shadow_price, 2)
+        0
+        """
+        return self._figure("sell_through_shadow_price")
 
     @property
     def status(self) -> PerProduct:
@@ -196,18 +261,14 @@ class Plan(Frozen):
         """
         period = whole("period", period, 1, self.problem.periods)
         scenario = self.problem._scenario(scenario)
-        if self.rules is None:
-            rest = self._native.postchange(
-                period, column("stock", self.stock[..., period - 1]), scenario
-            )
-        else:
-            rest = _core.after_change(
-                self._native,
-                self.rules._native,
-                period=period,
-                scenario=scenario,
-                threads=self._threads,
-            )
+        rest = _core.after_change(
+            self._native,
+            native_rules(self.rules),
+            period=period,
+            scenario=scenario,
+            stock=column("stock", self.stock[..., period - 1]),
+            threads=self._threads,
+        )
         prices = rest["prices"]
         price = prices[:, 0] if prices.ndim > 1 else float(prices[0])
         return AfterChange._build(
@@ -229,11 +290,16 @@ class Plan(Frozen):
             cost_of_rules=self.cost_of_rules,
             regret=getattr(self, "regret", None),
             rationed=self._rationed,
+            **self._figures(),
         )
+
+    def _figures(self) -> dict[str, PerProduct]:
+        found = where_given(figures(self._accounts, self._shadow), self.expected_revenue)
+        return found | {"cost_of_targets": self.cost_of_targets}
 
     def _outlook(self) -> dict[str, Any]:
         native, threads = self._native, self._threads
-        free = self.rules is None
+        free = not is_stepwise(self.problem, self.rules)
         direction = (
             labelled(Direction, **native.direction(threads))
             if free
@@ -244,13 +310,14 @@ class Plan(Frozen):
     def _gains(self) -> dict[str, Any]:
         simpler = _core.baselines(self._native, native_rules(self.rules), self._threads)
         return {
-            "gain_over_fixed_price": _excess(self.expected_revenue, simpler["fixed"]),
-            "gain_over_reacting": _excess(self.expected_revenue, simpler["reacting"]),
+            "gain_over_fixed_price": _excess(self._objective, simpler["fixed"]),
+            "gain_over_reacting": _excess(self._objective, simpler["reacting"]),
         }
 
     @cached_property
     def _rationed(self) -> PerProduct:
-        capped = self.problem.max_price is not None or isinstance(self.problem.demand, Tabulated)
+        ceilings = (self.problem._given[name] for name in ("max_price", "full_price"))
+        capped = any(x is not None for x in ceilings) or isinstance(self.problem.demand, Tabulated)
         if self.rules is not None or not capped:
             return self.expected_revenue == np.inf
         paths = {name: column(name, getattr(self, name), "periods") for name in ("prices", "sales")}
@@ -265,13 +332,15 @@ class Plan(Frozen):
         2
         """
         plan = self._only(product)
+        # What follows a change in a group is no matter of this product alone.
+        alone = plan is self or plan.problem.group is None or np.isnan(plan.problem.group)
         return plan_figure(
             plan.problem,
             prices=plan.prices,
             sales=plan.sales,
             stock=plan.stock,
             on_ladder=plan.rules is not None,
-            switch=lambda period, k: plan.after_change(period, k).price,
+            switch=(lambda period, k: plan.after_change(period, k).price) if alone else None,
         )
 
     def _only(self, product: int | None) -> Plan:
@@ -285,7 +354,12 @@ class Plan(Frozen):
         refuse_listed([fault for fault in self.faults if fault.product == product])
         rules = self.rules and self.rules._only(product)
         arrays = {name: self._array(name)[product] for name in ARRAYS}
-        return Plan._build(self.problem._only(product), arrays | {"faults": ()}, 1, rules)
+        if self._counted is not None:
+            arrays["accounts"] = {
+                name: x[product : product + 1] for name, x in self._counted.items()
+            }
+        problem = self.problem._only(product)
+        return Plan._build(problem, arrays | {"faults": ()}, 1, rules, self._shadow)
 
     def to_frame(self, backend: Backend | None = None) -> Any:
         """The prices table, with products by position.

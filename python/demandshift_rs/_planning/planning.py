@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, get_args
 
 import numpy as np
 
 from .._base.arguments import Errors, Floats, check_choice, thread_count
-from .._base.errors import Fault
+from .._base.errors import Fault, InvalidInputError
 from .._base.labels import Status
+from .._model.accounts import FIGURES, UNMET, Shadow
+from .._model.goals import Goals, Piece
 from .._model.problem import Unknown
 from .._tables.catalogue import Batch, Catalogue
 from .._tables.cells import Indices, Mask
 from .._tables.checks import read_catalogue
-from .._tables.driver import Outcome, by_row, each_batch, outcome_of
+from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue
 from .._tables.table import Table
 from .plan import Plan
 from .regret import regret_for
-from .solve import solve_for
+from .solve import planned, solve_for
 
 PATHS = {"price": "prices", "sales": "sales", "stock": "stock"}
 """The prices table's columns, and the plan's array for each."""
@@ -30,6 +33,8 @@ SUMMARY = {
     **dict.fromkeys(("expected_revenue", "gain_over_fixed_price", "gain_over_reacting"), np.nan),
     **dict.fromkeys(("gap", "cost_of_rules", "regret"), np.nan),
     "rationed": False,
+    "message": None,
+    **dict.fromkeys(FIGURES, np.nan),
 }
 """The summary's columns, as an invalid product has them."""
 RATIONED = "sales are a limit on the units to offer, since demand at the highest price is more"
@@ -79,6 +84,10 @@ def _prices(catalogue: Catalogue, plans: Sequence[tuple[Indices, Plan]]) -> Any:
     )
 
 
+def piece_of(threads: int | None, batch: Batch) -> Piece:
+    return partial(planned, batch.problem, batch.rules, thread_count(threads))
+
+
 @dataclass(frozen=True)
 class Planning:
     """The job behind `plan_table` and `demandshift plan`."""
@@ -89,11 +98,15 @@ class Planning:
     threads: int | None
     errors: Errors
     warns_of_rationing: bool = False
+    goals: Goals = field(default_factory=Goals)
 
-    def _plan(self, batch: Batch) -> tuple[Plan, Sequence[Fault]]:
-        wanted, threads = [*PATHS.values(), *["gap"] * self.summary], thread_count(self.threads)
+    def _plan(self, shadow: Shadow | None, batch: Batch) -> tuple[Plan, Sequence[Fault]]:
+        wanted, threads = (
+            [*PATHS.values(), *["gap", "accounts"] * self.summary],
+            thread_count(self.threads),
+        )
         if self.unknown is None:
-            plan = solve_for(batch.problem, batch.rules, wanted, threads, "flag")
+            plan = solve_for(batch.problem, batch.rules, wanted, threads, "flag", shadow)
         else:
             plan = regret_for(batch.problem, self.unknown, wanted, threads, "flag")
         return plan, plan.faults
@@ -102,19 +115,27 @@ class Planning:
         (table,) = tables
         if self.unknown is not None:
             check_choice("unknown", self.unknown, get_args(Unknown))
+            if self.goals.open:
+                raise InvalidInputError(
+                    "a budget, a target or a trade-off is not supported with minimax regret"
+                )
         catalogue = read_catalogue(table, self.columns, self.unknown)
-        plans = list(each_batch(catalogue, self.errors, self._plan))
+        goals, frames = pursue(self.goals, catalogue, self.errors, partial(piece_of, self.threads))
+        if goals.preparing:
+            return outcome_of(table, frames, {})
+        plans = list(each_batch(catalogue, self.errors, partial(self._plan, goals.shadow)))
         if self.errors == "raise" and table.faults:
             return outcome_of(table, {}, {})
-        doubts = {EXTRAPOLATED: np.zeros(table.size, bool), RATIONED: np.zeros(table.size, bool)}
+        doubts = {doubt: np.zeros(table.size, bool) for doubt in (EXTRAPOLATED, RATIONED, UNMET)}
         for batch, plan in plans:
+            doubts[UNMET][batch.rows] = plan._counted is not None and plan._counted["shortfall"] > 0
             doubts[EXTRAPOLATED][batch.rows] = extrapolates(
                 catalogue, batch.rows, plan.prices, plan.sales > 0
             )
             doubts[RATIONED][batch.rows] = (
                 self.summary or self.warns_of_rationing
             ) and plan._rationed
-        frames = {"prices": _prices(catalogue, [(batch.rows, plan) for batch, plan in plans])}
+        frames["prices"] = _prices(catalogue, [(batch.rows, plan) for batch, plan in plans])
         if self.summary:
             columns = by_row(table, ((x, plan.summary()._columns()) for x, plan in plans), SUMMARY)
             empty = {

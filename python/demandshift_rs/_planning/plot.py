@@ -25,7 +25,7 @@ def plan_figure(
     sales: Floats,
     stock: Floats,
     on_ladder: bool,
-    switch: Callable[[int, int], float],
+    switch: Callable[[int, int], float] | None,
 ) -> Figure:
     """`switch` gives the price after a change in a period, to a scenario."""
     figure, (left, right) = panels()
@@ -40,6 +40,8 @@ def plan_figure(
     left.plot(periods, prices, label="until the change", **style)
     some = np.unique(np.linspace(1, count, _MOST_MARKED_PERIODS).round().astype(int))
     for k in range(len(problem.scenarios)):
+        if switch is None:
+            break
         after = [switch(int(period), k) for period in some]
         name = f"on a change to scenarios[{k}]" if k < _MOST_NAMED_SCENARIOS else None
         left.plot(some, after, "--", label=name, drawstyle=style["drawstyle"])

@@ -51,6 +51,15 @@ class RegretPlan(Plan):
         rho = self._native.rho(self._threads) if self._has_probabilities() else None
         return {"rho": rho, "price_direction": path_directions(self.prices)}
 
+    def _figure(self, name: str) -> PerProduct:
+        """The units that it sells are not followed, so only the margin is known."""
+        cost = self.problem.cost
+        known = name == "expected_margin" and cost is not None
+        return self.expected_revenue - cost * self.problem.stock if known else None
+
+    def _figures(self) -> dict[str, PerProduct]:
+        return {"expected_margin": self.expected_margin}
+
     def _gains(self) -> dict[str, Any]:
         has_timing = self.problem.timing is not None or self.problem.joint is not None
         if has_timing and self._has_probabilities():

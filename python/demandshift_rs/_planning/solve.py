@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
@@ -16,10 +18,12 @@ from .._base.arguments import (
     optional_column,
     thread_count,
 )
-from .._base.errors import refuse_listed
+from .._base.errors import LISTED_FAULTS, InvalidInputError, among_products, refuse_listed, warn
+from .._model.accounts import UNMET, Shadow
+from .._model.goals import Goals, Totals, totals_of
 from .._model.problem import Problem
-from .._model.rules import Rules, native_rules, native_under
-from .plan import ARRAYS, Plan
+from .._model.rules import Rules, breaches, native_rules, native_under
+from .plan import ARRAYS, Plan, is_stepwise
 
 _RAISE = "raise"
 
@@ -28,15 +32,20 @@ def solve(
     problem: Problem,
     *,
     rules: Rules | None = None,
+    budget: float | None = None,
+    total_sell_through: float | None = None,
     threads: int | None = None,
     errors: Errors = "raise",
 ) -> Plan:
-    """The plan with the highest expected revenue, for every product.
+    """The plan with the highest expected revenue, net of costs, for every product.
 
     Args:
         problem: One product or a catalogue.
         rules: What the shop may post. They are part of the optimisation, before and after the
             change. A large problem may be solved only nearly; `Plan.gap` bounds the loss.
+        budget: The most that expected markdowns from `full_price` may add up to, over all products.
+        total_sell_through: The least share of all their units that must be expected to sell. A
+            target that cannot be met gives the nearest plan, and a warning.
         threads: The most threads to use. By default `DEMANDSHIFT_THREADS`, else
             `OMP_NUM_THREADS`, else every core that the process may use.
         errors: With "flag", a bad product gets NaN and a status, and the rest are solved.
@@ -48,7 +57,39 @@ def solve(
         check_type("problem", problem, Problem)
         check_errors(errors)
         threads = thread_count(threads)
-    return solve_for(problem, rules, ("prices", "sales"), threads, errors)
+    shadow = None
+    if budget is not None or total_sell_through is not None:
+        shadow = met(Goals(budget, total_sell_through), problem, rules, threads, errors).shadow
+    plan = solve_for(problem, rules, ("prices", "sales"), threads, errors, shadow)
+    if plan._counted is not None:
+        warn_where(plan._counted["shortfall"] > 0, UNMET, plan.expected_revenue)
+    return plan
+
+
+def warn_where(where: PerProduct, doubt: str, like: PerProduct) -> None:
+    if products := np.flatnonzero(where).tolist():
+        warn(f"{doubt}, {among_products(products)}" if np.ndim(like) else doubt)
+
+
+def planned(problem: Problem, rules: Rules | None, threads: int | None, shadow: Shadow) -> Totals:
+    """With all but its last argument, a piece of a catalogue."""
+    plan = solve_for(problem, rules, ["accounts"], threads, "flag", shadow)
+    return totals_of(plan._accounts, is_stepwise(problem, rules))
+
+
+def check_goals(goals: Goals, problem: Problem, rules: Rules | None, errors: Errors) -> None:
+    if goals.budget is not None and problem._given["full_price"] is None:
+        raise InvalidInputError("full_price is missing; a budget counts markdowns from it")
+    if errors == "raise":
+        refuse_listed(native_under(problem, rules).faults())
+
+
+def met(
+    goals: Goals, problem: Problem, rules: Rules | None, threads: int | None, errors: Errors
+) -> Goals:
+    """`goals`, with the shadow prices at which the plans of `problem` meet them."""
+    check_goals(goals, problem, rules, errors)
+    return goals.met(partial(planned, problem, rules, threads))
 
 
 def solve_for(
@@ -57,16 +98,21 @@ def solve_for(
     wanted: Sequence[str],
     threads: int | None,
     errors: Errors,
+    shadow: Shadow | None = None,
 ) -> Plan:
     """`solve`, with the `wanted` arrays computed at once."""
     native = problem._native if rules is None else native_under(problem, rules)
     strict = errors == "raise"
     if strict:
         refuse_listed(native.faults())
-    results = _core.solve(native, native_rules(rules), wanted if rules is None else ARRAYS, threads)
+    if shadow is not None:
+        native, wanted = native.steered(shadow, None), [*wanted, "accounts"]
+    if (rules is not None or problem._given["group"] is not None) and "prices" in wanted:
+        wanted = [*ARRAYS, "accounts"]  # A search is too slow to repeat for them.
+    results = _core.solve(native, native_rules(rules), wanted, threads)
     if strict:
         refuse_listed(results["faults"])
-    return Plan._build(problem, results, threads, rules)
+    return Plan._build(problem, results, threads, rules, shadow)
 
 
 def evaluate(
@@ -74,19 +120,22 @@ def evaluate(
     prices: ArrayLike,
     *,
     sales: ArrayLike | None = None,
+    rules: Rules | None = None,
     threads: int | None = None,
     errors: Errors = "raise",
 ) -> PerProduct:
     """The expected revenue of any price path, followed by the best price once demand changes.
 
     Each period sells the lesser of its demand and the stock left. The path is valued as it is,
-    even where it leaves the problem's price bounds. No shop rules bind the price after the change,
-    so the path of a plan made under rules may earn more here than its `expected_revenue`.
+    even where it leaves the problem's price bounds. The prices after the change keep to the bounds
+    and the groups, and take no notice of a target or a budget.
 
     Args:
         problem: One product or a catalogue.
         prices: One a period, (T,) or (N, T). Several paths may be tried on one product.
         sales: A limit on the units offered in each period, as a plan sets under `max_price`.
+        rules: They bind the prices after the change, with their counters moved on through the path.
+            A warning names those that the path breaks; `Rules.broken_by` lists them.
         threads: As in `solve`.
         errors: With "flag", a bad product or path gets NaN, and the rest are valued.
 
@@ -95,13 +144,21 @@ def evaluate(
     """
     check_type("problem", problem, Problem)
     check_errors(errors)
-    return _core.evaluate(
-        problem._native,
-        prices=column("prices", prices, "periods"),
+    native, path = native_under(problem, rules), column("prices", prices, "periods")
+    revenue = _core.evaluate(
+        native,
+        native_rules(rules),
+        prices=path,
         sales=optional_column("sales", sales, "periods"),
         strict=errors == "raise",
         threads=thread_count(threads),
     )
+    if is_stepwise(problem, rules) and (broken := breaches(native, rules, path)):
+        listing = "\n".join(map(str, broken[:LISTED_FAULTS]))
+        warn(
+            f"the prices break the rules ({len(broken):,}), and are valued as they are:\n{listing}"
+        )
+    return revenue
 
 
 def vector_level() -> str:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
+from .._model.trade_off import TradeOff
 from .accuracy import Tested
 from .listing import CLEARS, Listing
 from .trade_off import curves
@@ -61,6 +62,11 @@ class Report:
 
     def __init__(self, write: Callable[[bytes], None]) -> None:
         self._write, self.listing = write, Listing()
+        self._trade_off: TradeOff | None = None
+
+    def take(self, name: str, frame: Any) -> None:
+        if name == "trade_off":
+            self._trade_off = frame
 
     def _publish(
         self,
@@ -70,7 +76,6 @@ class Report:
         scope: str,
         answers: Sequence[Answer],
         tested: Tested | None = None,
-        trade_off: Any = None,
         tags: Mapping[str, str] | None = None,
         unit: str = "period",
         labels: Sequence[str] = (),
@@ -82,7 +87,7 @@ class Report:
         )
         engine.policies["json.dumps_kwargs"] = _JSON
         products = _products(self.listing, tags or {}) if self.listing.count else None
-        drawn = [] if trade_off is None else curves(trade_off)
+        drawn = [] if self._trade_off is None else curves(self._trade_off.to_frame())
         sources = "chartjs/chart.min.js", "charts.js", "products.js"
         style, scripts = _asset("page.css"), list(map(_asset, sources if products else ()))
         page = engine.from_string(_asset("page.html")).render(

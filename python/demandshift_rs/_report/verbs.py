@@ -53,6 +53,7 @@ class AdviceReport(Report):
     _detail: Detail
 
     def take(self, name: str, frame: Any) -> None:
+        super().take(name, frame)
         if name == "advice":
             self._advice = Columns(frame)
         elif name == "detail":
@@ -108,7 +109,7 @@ class AdviceReport(Report):
             lines + self.listing.to_look_at(),
         )
 
-    def finish(self, trade_off: Any = None) -> None:
+    def finish(self) -> None:
         labels, tested = self._list(), self._detail.tested()
         self._publish(
             verb="advise",
@@ -122,7 +123,6 @@ class AdviceReport(Report):
                 else replace(tested.forecasts(), model_based=tested.gain()),
             ],
             tested=None if isinstance(tested, str) else tested,
-            trade_off=trade_off,
             unit=self._detail.unit,
             labels=labels,
         )
@@ -147,6 +147,7 @@ class PlanReport(Report):
         self._prices: Any = None
 
     def take(self, name: str, frame: Any) -> None:
+        super().take(name, frame)
         if name == "prices":
             self._prices = frame
         elif name == "summary":
@@ -190,7 +191,7 @@ class PlanReport(Report):
                 room -= sum(map(len, row["charts"].values()))
         listing.add(listed)
 
-    def finish(self, trade_off: Any = None) -> None:
+    def finish(self) -> None:
         listing, number = self.listing, self.listing.number
         priced = listing.count - number("unpriced")
         ways = {"fall": number("cut"), "rise": number("rise")}
@@ -214,7 +215,6 @@ class PlanReport(Report):
                     "To check the forecasts, run backtest on an export of your sales."
                 ),
             ],
-            trade_off=trade_off,
             tags={"cut": "Price falls", "rise": "Price rises"},
         )
 

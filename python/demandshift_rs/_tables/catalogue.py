@@ -1,7 +1,7 @@
 """From a catalogue's rows to problems.
 
-Rows are grouped by their *shape*: the families, the periods, which cells are given, and the lengths
-of the lists. Each group is then one `Problem`, with the group's rows as its product axis.
+Rows are sorted by their *shape*: the families, the periods, which cells are given, and the lengths
+of the lists. Those of one shape are then a `Problem`, with the rows as its product axis.
 """
 
 from __future__ import annotations
@@ -20,9 +20,10 @@ from .._model.problem import Problem, Unknown
 from .._model.rules import Rules, native_under
 from .._model.timing import Timing
 from . import columns
-from .cells import Cells, Indices, Mask, read_values
+from .cells import Cells, Codes, Indices, Mask, read_values
 from .columns import (
     FAMILY_NAMES,
+    LISTS,
     PROBLEM,
     RULES,
     SCENARIO,
@@ -61,7 +62,7 @@ def option_cells(name: str, value: Any) -> Cells:
     cells = read_values([value], kind)
     if not cells.given[0]:
         raise refusal(name, value, ALLOWED[kind])
-    if kind == "list" and np.ndim(value) > (2 if name == "joint" else 1):
+    if kind in LISTS and np.ndim(value) > (2 if name == "joint" else 1):
         raise refusal(name, value, "one list for all products; to vary it, make it a column")
     return cells
 
@@ -90,7 +91,19 @@ class Catalogue:
                 # own `price` and `sales` columns may hold anything.
                 self._cells[name] = table.read(name, kind, self._needed(name))
         self._families: dict[str, Indices] = {}
+        if "group" in supplied and columns.canonical(options["group"]) in table.headers:
+            advice = (
+                'a name for one group of all the products; to group by that column, call it "group"'
+            )
+            raise refusal("group", options["group"], advice)
         self._supply(supplied)
+        if "group" in self._cells:
+            named = Codes(self["group"].codes, [name.strip() for name in self["group"].levels])
+            named = named.among(list(dict.fromkeys(named.names)))
+            grouped = named.codes >= 0
+            self._cells["group"] = Cells(
+                np.where(grouped, named.codes, np.nan), grouped, named.names
+            )
 
     @property
     def scenarios(self) -> list[int]:
@@ -99,8 +112,7 @@ class Catalogue:
     def _needed(self, name: str) -> Mask | None:
         if name in ("price", "sales", "elasticity"):
             return ~self.table.read("alpha", "number").given
-        # Only `advise` uses a full price, and checks it itself.
-        return np.zeros(self.table.size, bool) if name == "full_price" else None
+        return None
 
     def _supply(self, supplied: Mapping[str, Cells]) -> None:
         """Fills blanks. A row's own timing, or its own scenarios, are never mixed with others."""
@@ -124,7 +136,8 @@ class Catalogue:
 
     def clear(self, name: str, where: Mask) -> None:
         cells = self[name]
-        self._cells[name] = Cells(np.where(where, np.nan, cells.values), cells.given & ~where)
+        values = np.where(where, np.nan, cells.values)
+        self._cells[name] = Cells(values, cells.given & ~where, cells.levels)
 
     def __getitem__(self, name: str) -> Cells:
         return self._cells.get(name, self._blank)
@@ -155,18 +168,22 @@ class Catalogue:
         mask: Mask = described | (chance.given & (chance.values != 0))
         return mask
 
-    def batches(self, *also: Indices) -> Iterator[Batch]:
-        """The valid rows, in groups of one shape that agree in `also` too."""
-        valid = np.flatnonzero(self.table.valid)
-        parts: list[Any] = [self["periods"].values, self.family(), *also]
+    def shape(self) -> Iterator[tuple[str, Any]]:
+        """What rows must agree in to be one problem, each part with the column that it is of."""
+        yield from (("periods", self["periods"].values), ("family", self.family()))
         for name, cells in self._cells.items():
-            if catalogue_kind(name) == "list":
-                parts.append(cells.lengths())
+            if catalogue_kind(name) in LISTS:
+                yield name, cells.lengths()
             elif name.startswith("family_"):
-                parts.append(self.family(name.removeprefix("family")))
-            parts.append(cells.given)
-        parts += [self.has_scenario(k) for k in self.scenarios]
+                yield name, self.family(name.removeprefix("family"))
+            unused = name in ("price", "sales", "elasticity")
+            yield name, cells.given & ~self["alpha"].given if unused else cells.given
+        yield from ((f"size_{k}", self.has_scenario(k)) for k in self.scenarios)
 
+    def batches(self, *also: Indices) -> Iterator[Batch]:
+        """The valid rows, in sets of one shape that agree in `also` too."""
+        valid = np.flatnonzero(self.table.valid)
+        parts = [*(part for _, part in self.shape()), *also]
         shapes = np.zeros(len(valid), np.int64)
         for whole in parts if len(valid) else ():
             part = whole if len(valid) == self.table.size else whole[valid]
@@ -185,7 +202,7 @@ class Catalogue:
         cells = self[name]
         if not cells.given[rows[0]]:
             return default
-        return cells.stacked(rows) if catalogue_kind(name) == "list" else cells.values[rows]
+        return cells.stacked(rows) if catalogue_kind(name) in LISTS else cells.values[rows]
 
     def _curve(self, rows: Indices, suffix: str, today: Curve | None = None) -> Curve:
         def get(name: str, default: Any = None) -> Any:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from .._base import frames
 from .._base.arguments import Floats
+from .columns import LISTS
 
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
@@ -157,18 +158,26 @@ def _number(value: Any) -> float:
     return float(value)
 
 
-def split_list(text: str) -> list[str]:
-    """The items of "9.99 7.99", "9.99|7.99", "9.99; 7.99", "9.99, 7.99" or "[9.99,7.99]"."""
+def split_list(text: str, gaps: bool = False) -> list[str]:
+    """The items of "9.99 7.99", "9.99|7.99", "9.99; 7.99", "9.99, 7.99" or "[9.99,7.99]".
+
+    With `gaps`, nothing between two marks is an item too.
+    """
     text = text.strip()
     bracketed = text.startswith("[") and text.endswith("]")
-    text = text[1:-1] if bracketed else text
-    pattern = "[|;]" if re.search("[|;]", text) else r"[\s,]+" if bracketed else r",?[ \t\r\n]+"
-    return [item for item in re.split(pattern, text) if item.strip()]
+    text = text[1:-1].strip() if bracketed else text
+    commas = r"\s*,\s*|\s+" if gaps else r"[\s,]+"
+    pattern = "[|;]" if re.search("[|;]", text) else commas if bracketed else r",?[ \t\r\n]+"
+    return [item for item in re.split(pattern, text) if gaps or item.strip()]
 
 
-def _list(value: Any) -> tuple[float, ...]:
-    items = split_list(value) if isinstance(value, str) else np.ravel(value).tolist()
-    return tuple(float(x) if isinstance(x, bool) else _number(x) for x in items)
+def _list(value: Any, gaps: bool) -> tuple[float, ...]:
+    items = split_list(value, gaps) if isinstance(value, str) else np.ravel(value).tolist()
+    # Every blank is the one NaN, so that equal lists compare equal.
+    return tuple(
+        math.nan if gaps and is_blank(x) else float(x) if isinstance(x, bool) else _number(x)
+        for x in items
+    )
 
 
 def read_values(values: Sequence[Any], kind: str) -> Cells:
@@ -183,7 +192,7 @@ def read_values(values: Sequence[Any], kind: str) -> Cells:
                 cells.values[row] = _FLAGS[str(value).strip().lower()]
             elif kind in ("number", "control"):
                 cells.values[row] = _number(value)
-            elif level := _list(value) if kind == "list" else str(value):
+            elif level := _list(value, kind == "gapped") if kind in LISTS else str(value):
                 cells.values[row] = codes.setdefault(level, len(codes))
             else:
                 continue
@@ -218,7 +227,7 @@ def read_series(series: nw.Series[Any], kind: str) -> Cells:
         # Each library has its own error, and the slow way names the cell.
         with suppress(Exception):
             series, dtype = series.cast(nw.Float64), nw.Float64()
-    if kind not in ("text", "list") and (
+    if kind not in ("text", *LISTS) and (
         dtype.is_numeric() or (dtype == nw.Boolean and kind != "number")
     ):
         numbers = np.asarray(

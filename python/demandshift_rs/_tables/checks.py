@@ -14,9 +14,13 @@ from .._model.problem import Unknown
 from .catalogue import Catalogue
 from .cells import Mask
 from .columns import FAMILY_NAMES, RULES, TIMING, WINDOW
+from .groups import check_groups, over_group
 from .table import Table
 
 _TIMING_FORMS = (("hazard",), WINDOW, ("timing",), ("joint",))
+_NOT_WITH_REGRET = ("selling_cost", "return_rate", "sell_through", "group")
+_SPREAD = 2
+"""Members of a group whose own prices differ by this factor may not be meant to share one."""
 _MAGNITUDE = 30
 """A rung or a bound beyond a product's own price by this factor has probably been misread."""
 _NO_TIMING = "hazard, or else change_chance, change_first and change_last; there is no default"
@@ -50,6 +54,10 @@ def check_rows(catalogue: Catalogue) -> None:
         lengths = np.where(cycle, catalogue["traffic"].lengths(), periods)
         _check_length(catalogue, "traffic", lengths, "one number a period")
     _check_rules(catalogue)
+    _require(catalogue, catalogue["min_margin"].given, "cost", "given with min_margin")
+    for name in _NOT_WITH_REGRET if catalogue.unknown is not None else ():
+        _forbid(catalogue, everywhere, name, "it is not supported with minimax regret")
+    check_groups(catalogue)
     _doubt_magnitudes(catalogue)
 
 
@@ -190,11 +198,17 @@ def _check_rules(catalogue: Catalogue) -> None:
     if catalogue.unknown is not None:
         _forbid(catalogue, ladder.given, "ladder", "rules are not supported with minimax regret")
     # A current price alone binds nothing, and many exports have one.
-    idle = {"markdown_only": 0, "min_hold": 1, "max_changes": np.inf}
+    idle = {"markdown_only": 0, "min_hold": 1, "max_changes": np.inf, "max_step": np.inf}
+    idle |= {"min_step": 0, "change_cost": 0, "frozen": np.nan, "planned_prices": np.nan}
     for name, value in idle.items():
         binds = catalogue[name].given & (catalogue[name].values != value)
         _require(
             catalogue, binds, "ladder", f"a list of prices, since {name} works only on a ladder"
+        )
+    for name in ("min_step", "max_step"):
+        step = catalogue[name].values
+        catalogue.table.warn_of(
+            (step >= 5) & (step < 100), f"{name} is a share, so 10% is 0.1; it is read as it is"
         )
     _require(
         catalogue,
@@ -205,7 +219,14 @@ def _check_rules(catalogue: Catalogue) -> None:
 
 
 def _doubt_magnitudes(catalogue: Catalogue) -> None:
-    if not catalogue.names & {"ladder", "min_price", "max_price", "current_price"}:
+    if not catalogue.names & {
+        "ladder",
+        "min_price",
+        "max_price",
+        "full_price",
+        "current_price",
+        "group",
+    }:
         return
     family, alpha, beta = catalogue.family(), catalogue["alpha"].values, catalogue["beta"].values
     with np.errstate(all="ignore"):
@@ -228,8 +249,14 @@ def _doubt_magnitudes(catalogue: Catalogue) -> None:
             "a rung of the ladder": np.fmax(own / ends[:, 0], ends[:, 1] / own),
             "min_price": catalogue["min_price"].values / own,
             "max_price": own / catalogue["max_price"].values,
+            "full_price": own / catalogue["full_price"].values,
             "current_price": np.fmax(own / current, current / own),
         }
     for name, ratio in ratios.items():
         doubt = f"{name} is orders of magnitude from the product's own prices"
         catalogue.table.warn_of(ratio > _MAGNITUDE, doubt)
+    catalogue.table.warn_of(
+        over_group(catalogue, np.fmax, own) > _SPREAD * over_group(catalogue, np.fmin, own),
+        "a group posts one price, but its members' own differ widely; if it is only a category, "
+        "rename the column",
+    )

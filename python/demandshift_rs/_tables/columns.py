@@ -12,8 +12,9 @@ from .._model.curves import FAMILIES
 
 FAMILY_NAMES = [*FAMILIES, "tabulated"]
 
-Kind: TypeAlias = Literal["text", "number", "list", "flag", "control"]
-"""A control is a number, or a flag."""
+Kind: TypeAlias = Literal["text", "number", "list", "gapped", "flag", "control"]
+"""A control is a number, or a flag. A gapped list may have blanks."""
+LISTS = ("list", "gapped")
 
 CURVE: dict[str, Kind] = {
     "family": "text",
@@ -40,13 +41,17 @@ TIMING: dict[str, Kind] = {
 
 
 def _kinds(declared: Iterable[fields.Field]) -> dict[str, Kind]:
-    return {x.name: "list" if x.axis else "flag" if x.type is bool else "number" for x in declared}
+    single: dict[type, Kind] = {bool: "flag", str: "text"}
+    return {
+        x.name: "gapped" if x.gaps else "list" if x.axis else single.get(x.type, "number")
+        for x in declared
+    }
 
 
 PROBLEM, RULES = _kinds(fields.PROBLEM), _kinds(fields.RULES)
 CATALOGUE: dict[str, Kind] = {
     "product": "text",
-    **dict.fromkeys(("periods", "full_price", "price", "sales", "elasticity"), "number"),
+    **dict.fromkeys(("periods", "price", "sales", "elasticity"), "number"),
     **CURVE,
     **TIMING,
     **PROBLEM,
@@ -72,7 +77,7 @@ FITTED = (
 """What else a fitted catalogue holds. None of them is a misspelling."""
 
 
-_BINDING = (*(name for name in PROBLEM if name != "stock"), "dispersion", *RULES)
+_BINDING = (*(name for name in PROBLEM if name not in ("stock", "group")), "dispersion", *RULES)
 """Optional columns that change the prices, and that a header such as `price_max` may mean."""
 
 

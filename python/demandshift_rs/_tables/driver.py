@@ -2,21 +2,25 @@
 
 A front end supplies *parts*: a whole frame, the chunks of a file, or a cluster's partitions. A verb
 supplies a `Job`, which works on one part. `drive` runs it on each, reports the faults and doubts of
-all once, and hands the results on. Within a part, `each_batch` groups a catalogue's rows by shape.
+all once, and hands the results on. Within a part, `each_batch` sorts a catalogue's rows by shape.
+
+A budget spans all the parts. A job with one part meets it there, through `pursue`. With more, the
+front end first gathers `pieces_of` them, and gives the job goals that are already met.
 """
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.arguments import Errors, check_errors
 from .._base.errors import LISTED_FAULTS, Fault, InvalidInputError, among_products, describe, warn
+from .._model.goals import Goals, Piece, together
 from .catalogue import Batch, Catalogue
 from .cells import Indices
 from .table import Table
@@ -43,6 +47,18 @@ class Job(Protocol):
     def errors(self) -> Errors: ...
 
     def __call__(self, *tables: Table) -> Outcome: ...
+
+
+class Limited(Job, Protocol):
+    """A job on a catalogue that may have a budget or a target."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def goals(self) -> Goals: ...
+
+
+L = TypeVar("L", bound=Limited)
 
 
 class _Tally:
@@ -100,7 +116,7 @@ def each_batch(
     work: Callable[[Batch], tuple[T, Iterable[Fault]]],
     *also: Indices,
 ) -> Iterator[tuple[Batch, T]]:
-    """`work` on the valid rows, in groups of one shape that agree in `also` too.
+    """`work` on the valid rows, in sets of one shape that agree in `also` too.
 
     The faults that it finds become the table's. With errors="raise", every value is checked first,
     and one fault leaves nothing worth working on.
@@ -111,6 +127,46 @@ def each_batch(
         result, faults = work(batch)
         catalogue.add_faults(batch, faults)
         yield batch, result
+
+
+def pursue(
+    goals: Goals,
+    catalogue: Catalogue,
+    errors: Errors,
+    piece: Callable[[Batch], Piece],
+    *also: Indices,
+    spent: bool = False,
+) -> tuple[Goals, dict[str, Any]]:
+    """`goals`, met over this part unless they are already; and the results that this gives.
+
+    While they are `preparing`, that is only the `pieces`, one for each batch.
+    """
+    if goals.budget is not None:
+        full = catalogue["full_price"]
+        if "full_price" not in catalogue.names:
+            raise catalogue.table.missing("full_price", "; a budget counts markdowns from it")
+        catalogue.table.refuse(~full.given, "full_price", full, "given, since there is a budget")
+    if not goals.open:
+        return goals, {}
+    pieces = [x for _, x in each_batch(catalogue, errors, lambda x: (piece(x), ()), *also)]
+    if goals.preparing:
+        return goals, {"pieces": pieces}
+    if errors == "raise" and catalogue.table.faults:
+        return goals, {}
+    goals = goals.met(together(pieces), spent=spent)
+    return goals, {"trade_off": goals.trade_off} if goals.points else {}
+
+
+def pieces_of(job: Limited, parts: Iterable[Sequence[Table]]) -> list[Piece]:
+    """What `job` needs to hold in order to meet its goals over all the `parts`."""
+    pieces: list[Piece] = []
+    preparing = with_goals(job, replace(job.goals, preparing=True))
+    drive(preparing, parts, lambda _, found: pieces.extend(found))
+    return pieces
+
+
+def with_goals(job: L, goals: Goals) -> L:
+    return replace(job, goals=goals)
 
 
 def by_row(

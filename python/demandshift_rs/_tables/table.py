@@ -31,6 +31,7 @@ ALLOWED: dict[Kind, str] = {
     "text": "text",
     "number": "a number",
     "list": "a list of numbers, separated by spaces or |",
+    "gapped": "a list of numbers or blanks, such as - - 7.99 -",
     "flag": "true or false",
     "control": "a number, or true or false",
 }

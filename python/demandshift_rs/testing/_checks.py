@@ -12,7 +12,7 @@ from .._base.arguments import Floats, PerProduct, check_type, column, floats
 from .._base.errors import InvalidInputError
 from .._base.labels import Direction
 from .._model.problem import Problem
-from .._model.rules import Rules, native_under
+from .._model.rules import Rules, breaches, native_under
 from .._planning.solve import evaluate, solve
 
 
@@ -46,7 +46,7 @@ def assert_feasible(
 
     Args:
         problem: One product or a catalogue.
-        prices: They must be finite and within the problem's bounds.
+        prices: They must be finite and within the problem's bounds, and a group's the same.
         sales: The units offered, if they are limited. They may not exceed demand.
         rules: The prices must obey them. Running out of stock is then no fault.
         tolerance: A share of the stock.
@@ -62,15 +62,10 @@ def assert_feasible(
     )
     allowed = np.isfinite(paths) & (paths >= low) & (paths <= high)
     _require(allowed, lambda i, t: f"the price {paths[i, t]} is not allowed")
-    if rules is not None:
-        native = native_under(problem, rules)
-        each = np.broadcast_to(paths, (max(native.products() or 1, len(paths)), problem.periods))
-        try:
-            rules._native.check(native, column("prices", each, "periods"))
-        except InvalidInputError as error:
-            raise AssertionError(str(error)) from None
-        if sales is None:
-            return
+    for breach in breaches(native_under(problem, rules), rules, column("prices", paths, "periods")):
+        raise AssertionError(f"{breach}; it must be one that the rules allow")
+    if sales is None and (rules is not None or problem.group is not None):
+        return
 
     traffic = 1 if problem.traffic is None else problem.traffic
     demand = np.stack([problem.demand.sales(posted) for posted in paths.T], axis=-1) * traffic

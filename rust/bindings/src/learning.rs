@@ -11,7 +11,7 @@ use crate::arrays::Input;
 use crate::call::{Threads, label, raise, run};
 use crate::history::History;
 use crate::model::{Problem, Rules};
-use crate::results::{Named, named, with_faults};
+use crate::results::{Named, Space, named, with_faults};
 
 type Floats<'py> = PyReadonlyArray1<'py, f64>;
 type Indices<'py> = PyReadonlyArray1<'py, i64>;
@@ -279,13 +279,14 @@ pub struct Doubts {
 }
 
 #[pyfunction]
-#[pyo3(signature = (problem, *, rules, doubts, ending, threads))]
+#[pyo3(signature = (problem, *, rules, doubts, ending, paths, threads))]
 pub fn advise<'py>(
     py: Python<'py>,
     problem: &Problem,
     rules: Option<&Rules>,
     doubts: Doubts,
     ending: Option<f64>,
+    paths: bool,
     threads: Threads,
 ) -> Named<'py> {
     let doubts = core::Doubts {
@@ -301,8 +302,21 @@ pub fn advise<'py>(
         inelastic: doubts.inelastic.0,
     };
     let rules = rules.map(|rules| &rules.0);
-    let (advice, faults) = run(py, threads, |execution| {
-        core::advise(&problem.0, rules, &doubts, ending, execution)
+    let mut space =
+        Space::new::<core::Paths>(py, problem.0.products(), &[problem.0.periods], |_| paths)?;
+    let (course, adviser) = (
+        space.outputs(),
+        core::Adviser {
+            rules,
+            doubts: &doubts,
+            ending,
+        },
+    );
+    let (advice, accounts, faults) = run(py, threads, |execution| {
+        adviser.advise(&problem.0, course, execution)
     })?;
-    with_faults(named(py, &advice)?, &faults)
+    let results = named(py, &advice)?;
+    results.set_item("accounts", named(py, &accounts)?)?;
+    results.set_item("paths", space.named(py)?)?;
+    with_faults(results, &faults)
 }

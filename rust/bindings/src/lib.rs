@@ -4,6 +4,7 @@ mod arrays;
 mod call;
 mod curves;
 mod fit;
+mod goals;
 mod history;
 mod learning;
 mod live;
@@ -21,11 +22,15 @@ mod _core {
         arrays::Column,
         curves::Curves,
         fit::fit,
+        goals::{meet_goals, trade_off},
         history::{Export, History},
         learning::{Model, Shop, advise},
         live::{Policy, World, pool, reprice},
         model::{Problem, Rules, Timing, declared_fields},
-        planning::{after_change, baselines, evaluate, minimax_regret, rationed, solve},
+        planning::{
+            after_change, baselines, breaches, evaluate, free_bound, minimax_regret, rationed,
+            solve,
+        },
     };
 
     #[pymodule_export]

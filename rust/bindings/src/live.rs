@@ -39,12 +39,13 @@ pub struct Record {
 
 /// With `strict`, any fault is raised before the work starts.
 #[pyfunction]
-#[pyo3(signature = (problem, rules, record, *, strict, threads))]
+#[pyo3(signature = (problem, rules, record, *, wanted, strict, threads))]
 pub fn reprice<'py>(
     py: Python<'py>,
     problem: &Problem,
     rules: Option<&Rules>,
     record: Record,
+    wanted: Vec<PyBackedStr>,
     strict: bool,
     threads: Threads,
 ) -> Named<'py> {
@@ -61,10 +62,19 @@ pub fn reprice<'py>(
     let mut space =
         Space::new::<Repricing>(py, problem.products(), &[problem.scenarios.len()], |_| true)?;
     let (advice, rules) = (space.outputs(), rules.map(|rules| &rules.0));
-    let faults = run(py, threads, |execution| {
-        core::reprice(problem, &record, rules, advice, execution)
+    let [prices, accounts] = ["prices", "accounts"].map(|name| wanted.iter().any(|x| **x == *name));
+    let (accounts, faults) = run(py, threads, |execution| {
+        core::reprice(
+            problem,
+            &record,
+            rules,
+            advice,
+            core::Wanted { prices, accounts },
+            execution,
+        )
     })?;
     let results = space.named(py)?;
+    results.set_item("accounts", named(py, &accounts)?)?;
     results.set_item(
         "status",
         labels::<RepricingStatus>(py, results.get_item("status")?)?,
@@ -212,10 +222,11 @@ impl World {
         Ok(output)
     }
 
-    #[pyo3(signature = (*, prices, sales, bound, threads))]
+    #[pyo3(signature = (rules, *, prices, sales, bound, threads))]
     fn settle<'py>(
         &self,
         py: Python<'py>,
+        rules: Option<&Rules>,
         prices: Input,
         sales: Input,
         bound: Input,
@@ -224,6 +235,7 @@ impl World {
         self.figures(py, bound, threads, |runs, execution| {
             core::settle(
                 &self.problem,
+                rules.map(|rules| &rules.0),
                 &self.world,
                 [&prices.0, &sales.0],
                 runs,

@@ -66,11 +66,6 @@ impl Rules {
     fn new(given: &Bound<PyDict>) -> PyResult<Self> {
         fields(given, |column| core::Rules::new(column)).map(Self)
     }
-
-    /// Refuses `prices` that break them, for a `problem` from `Problem.under`.
-    fn check(&self, problem: &Problem, prices: Input) -> PyResult<()> {
-        core::check_rules(&problem.0, &self.0, &prices.0).map_err(raise)
-    }
 }
 
 #[pyclass(frozen, module = "demandshift_rs._core")]
@@ -120,6 +115,14 @@ impl Problem {
     /// This problem with the product axis and the faults that `rules` bring.
     fn under(&self, rules: &Rules) -> PyResult<Self> {
         rules.0.applied_to(&self.0).map(Self).map_err(raise)
+    }
+
+    /// This problem under a catalogue's `shadow` prices, and perhaps each product's `own`.
+    fn steered(&self, shadow: &Bound<PyAny>, own: Option<Input>) -> PyResult<Self> {
+        self.0
+            .steered(crate::goals::record(shadow)?, optional(own))
+            .map(Self)
+            .map_err(raise)
     }
 
     fn rho<'py>(&self, py: Python<'py>, threads: Threads) -> PyResult<Output<'py>> {

@@ -3,11 +3,12 @@
 use demandshift_core::{self as core, AfterChange, Baselines, Plan, Regrets, Unknown};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
+use pyo3::types::{IntoPyDict, PyDict};
 
 use crate::arrays::{Input, numbers, optional};
 use crate::call::{Threads, label, run};
 use crate::model::{Problem, Rules};
-use crate::results::{Named, Output, Space, with_faults};
+use crate::results::{Named, Output, Space, named, with_faults};
 
 /// Space for the `wanted` arrays of a plan, and for its revenue.
 fn plan_space<'py>(
@@ -19,6 +20,7 @@ fn plan_space<'py>(
     Space::new::<Plan>(py, problem.products(), &[problem.periods], wanted)
 }
 
+/// Among the `wanted` arrays may be "accounts".
 #[pyfunction]
 pub fn solve<'py>(
     py: Python<'py>,
@@ -28,12 +30,32 @@ pub fn solve<'py>(
     threads: Threads,
 ) -> Named<'py> {
     let mut space = plan_space(py, &problem.0, &wanted)?;
-    let plan = space.outputs();
-    let faults = run(py, threads, |execution| match rules {
-        Some(rules) => core::solve_on_ladder(&problem.0, &rules.0, plan, execution),
-        None => core::solve(&problem.0, plan, execution),
+    let (plan, counted) = (
+        space.outputs(),
+        wanted.iter().any(|name| **name == *"accounts"),
+    );
+    let (accounts, faults) = run(py, threads, |execution| {
+        core::solve(&problem.0, rules.map(|x| &x.0), plan, counted, execution)
     })?;
-    with_faults(space.named(py)?, &faults)
+    let results = space.named(py)?;
+    if counted || !accounts.is_empty() {
+        results.set_item("accounts", named(py, &accounts)?)?;
+    }
+    with_faults(results, &faults)
+}
+
+#[pyfunction]
+#[pyo3(signature = (problem, *, exact, threads))]
+pub fn free_bound<'py>(
+    py: Python<'py>,
+    problem: &Problem,
+    exact: bool,
+    threads: Threads,
+) -> Named<'py> {
+    let (most, faults) = run(py, threads, |execution| {
+        core::free_bound(&problem.0, exact, execution)
+    })?;
+    with_faults([("most", numbers(py, &most))].into_py_dict(py)?, &faults)
 }
 
 #[pyfunction]
@@ -59,20 +81,29 @@ pub fn minimax_regret<'py>(
 }
 
 #[pyfunction]
-#[pyo3(signature = (problem, rules, *, period, scenario, threads))]
+#[pyo3(signature = (problem, rules, *, period, scenario, stock, threads))]
 pub fn after_change<'py>(
     py: Python<'py>,
     problem: &Problem,
-    rules: &Rules,
+    rules: Option<&Rules>,
     period: usize,
     scenario: usize,
+    stock: Input,
     threads: Threads,
 ) -> Named<'py> {
     let rest = [(problem.0.periods + 1).saturating_sub(period)];
     let mut space = Space::new::<AfterChange>(py, problem.0.products(), &rest, |_| true)?;
     let course = space.outputs();
     run(py, threads, |execution| {
-        core::after_change_on_ladder(&problem.0, &rules.0, (period, scenario), course, execution)
+        let rules = rules.map(|rules| &rules.0);
+        core::after_change(
+            &problem.0,
+            rules,
+            (period, scenario),
+            &stock.0,
+            course,
+            execution,
+        )
     })?;
     space.named(py)
 }
@@ -86,18 +117,18 @@ pub fn baselines<'py>(
 ) -> Named<'py> {
     let mut space = Space::new::<Baselines>(py, problem.0.products(), &[], |_| true)?;
     let revenues = space.outputs();
-    run(py, threads, |execution| match rules {
-        Some(rules) => core::baselines_on_ladder(&problem.0, &rules.0, revenues, execution),
-        None => core::baselines(&problem.0, revenues, execution),
+    run(py, threads, |execution| {
+        core::baselines(&problem.0, rules.map(|x| &x.0), revenues, execution)
     })?;
     space.named(py)
 }
 
 #[pyfunction]
-#[pyo3(signature = (problem, *, prices, sales, strict, threads))]
+#[pyo3(signature = (problem, rules, *, prices, sales, strict, threads))]
 pub fn evaluate<'py>(
     py: Python<'py>,
     problem: &Problem,
+    rules: Option<&Rules>,
     prices: Input,
     sales: Option<Input>,
     strict: bool,
@@ -105,7 +136,14 @@ pub fn evaluate<'py>(
 ) -> PyResult<Bound<'py, PyAny>> {
     let limits = optional(sales);
     let revenue = run(py, threads, |execution| {
-        core::evaluate(&problem.0, &prices.0, limits.as_ref(), strict, execution)
+        core::evaluate(
+            &problem.0,
+            rules.map(|x| &x.0),
+            &prices.0,
+            limits.as_ref(),
+            strict,
+            execution,
+        )
     })?;
     Ok(numbers(py, &revenue))
 }
@@ -125,4 +163,28 @@ pub fn rationed<'py>(
         core::rationed(&problem.0, [&prices.0, &sales.0], marks, execution)
     })?;
     Ok(output)
+}
+
+/// What `prices`, which hold so many `runs` of each product, break: the arguments of each `Breach`.
+#[pyfunction]
+#[pyo3(signature = (problem, rules, *, prices, runs))]
+pub fn breaches<'py>(
+    py: Python<'py>,
+    problem: &Problem,
+    rules: Option<&Rules>,
+    prices: Input,
+    runs: usize,
+) -> PyResult<Vec<Bound<'py, PyDict>>> {
+    let found = run(py, None, |_| {
+        core::breaches(&problem.0, rules.map(|x| &x.0), &prices.0, runs)
+    })?;
+    let has_axis = problem.0.products().or(prices.0.rows()).is_some();
+    let each = |(product, breach, price): (usize, core::Breach, f64)| {
+        let fields = [("rule", breach.rule)].into_py_dict(py)?;
+        fields.set_item("product", has_axis.then_some(product))?;
+        fields.set_item("period", breach.period)?;
+        fields.set_item("price", price)?;
+        Ok(fields)
+    };
+    found.into_iter().map(each).collect()
 }

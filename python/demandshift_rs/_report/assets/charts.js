@@ -165,7 +165,7 @@ function panelsOf(row, series) {
     },
     {
       title: "Price",
-      note: data.verb === "advise" && ahead > 1 ? "later prices are an outline" : "",
+      note: data.verb === "advise" && ahead > 1 ? "later prices will move with sales" : "",
       chart: { labels, datasets: prices, marks: now, format: money, fromZero: false },
     },
   ];

@@ -46,6 +46,11 @@ impl Column {
         }
     }
 
+    /// One number for each of so many `rows`.
+    pub(crate) fn from_fn(rows: Option<usize>, value: impl FnMut(usize) -> f64) -> Self {
+        Self::new((0..rows.unwrap_or(1)).map(value).collect(), rows, 1)
+    }
+
     /// The length of the product axis, if there is one.
     pub fn rows(&self) -> Option<usize> {
         self.rows
@@ -135,6 +140,12 @@ impl Column {
         }
         Ok(())
     }
+}
+
+/// A product's number in a column that may be absent.
+#[inline(always)]
+pub(crate) fn given(column: &Option<Column>, product: usize) -> Option<f64> {
+    column.as_ref().map(|column| column.get(product))
 }
 
 /// The length of the product axis that named parts broadcast to, as in NumPy.

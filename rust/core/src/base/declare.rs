@@ -141,10 +141,13 @@ macro_rules! outputs {
             }
         }
 
+        // Not every job goes by name, or writes every field.
+        #[allow(dead_code)]
         pub(crate) struct $rows<'r, 'a> {
             $(pub $field: &'r mut $crate::base::parallel::Rows<'a>,)*
         }
 
+        #[allow(dead_code)]
         impl<'r, 'a> $rows<'r, 'a> {
             pub fn of([$($field),*]: &'r mut [$crate::base::parallel::Rows<'a>; $count]) -> Self {
                 Self { $($field),* }

@@ -1,6 +1,7 @@
 //! What can go wrong, and the rules that input values must meet.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 /// The result of anything that can refuse its input or be interrupted.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -45,21 +46,25 @@ pub struct Fault {
 /// A bad value that all products share is an error at once. A bad value of one product is kept
 /// here, so that the caller can choose between refusing the batch and solving the rest.
 #[derive(Debug, Clone, Default)]
-pub struct Faults(Vec<Fault>);
+pub struct Faults {
+    found: Vec<Fault>,
+    /// Products that have no fault, but that a job leaves alone, as it does those that have.
+    pub(crate) skipped: Option<Arc<[bool]>>,
+}
 
 impl Faults {
     /// Adds `found`, keeping only the first fault of each product.
     pub(crate) fn extend(&mut self, found: impl IntoIterator<Item = Fault>) -> Result<()> {
-        let before = self.0.len();
+        let before = self.found.len();
         for fault in found {
             if fault.product.is_none() {
                 return Err(Error::Invalid(vec![fault]));
             }
-            self.0.push(fault);
+            self.found.push(fault);
         }
-        if self.0.len() > before {
-            self.0.sort_by_key(|fault| fault.product);
-            self.0.dedup_by_key(|fault| fault.product);
+        if self.found.len() > before {
+            self.found.sort_by_key(|fault| fault.product);
+            self.found.dedup_by_key(|fault| fault.product);
         }
         Ok(())
     }
@@ -73,7 +78,7 @@ impl Faults {
         products: Option<usize>,
     ) -> Result<()> {
         let copies = if rows == Some(1) { products } else { None };
-        self.extend(part.0.iter().flat_map(|fault| {
+        self.extend(part.found.iter().flat_map(|fault| {
             (0..copies.unwrap_or(1)).map(move |offset| Fault {
                 product: fault.product.map(|product| product + offset),
                 field: format!("{prefix}{}", fault.field),
@@ -82,27 +87,38 @@ impl Faults {
         }))
     }
 
-    /// Whether `product` has a fault.
+    /// Whether `product` has a fault, or is skipped.
     pub(crate) fn has(&self, product: usize) -> bool {
-        let search = self.0.binary_search_by_key(&Some(product), |f| f.product);
+        let search = self
+            .found
+            .binary_search_by_key(&Some(product), |f| f.product);
         search.is_ok()
+            || self
+                .skipped
+                .as_ref()
+                .is_some_and(|skipped| skipped[product])
+    }
+
+    /// Whether [`Self::has`] is false throughout.
+    pub(crate) fn are_none(&self) -> bool {
+        self.found.is_empty() && self.skipped.is_none()
     }
 
     /// Those of the products that have none in `known`.
     pub(crate) fn beyond(mut self, known: &Self) -> Self {
-        self.0
+        self.found
             .retain(|fault| !known.has(fault.product.unwrap_or(0)));
         self
     }
 
     /// The faults, in product order.
     pub fn as_slice(&self) -> &[Fault] {
-        &self.0
+        &self.found
     }
 
     /// An error that lists every fault, if there is any.
     pub fn refuse(&self) -> Result<()> {
-        match self.0.as_slice() {
+        match self.found.as_slice() {
             [] => Ok(()),
             faults => Err(Error::Invalid(faults.to_vec())),
         }

@@ -28,7 +28,7 @@ impl Lanes {
         faults: &Faults,
     ) -> Option<Self> {
         let (mut products, mut len) = ([0; MAX_LANES], 0);
-        let clean = faults.as_slice().is_empty();
+        let clean = faults.are_none();
         while len < width
             && let Some(product) = queue.next()
         {

@@ -4,11 +4,17 @@ use std::sync::Arc;
 
 use super::hedge;
 use super::level::compound;
+use crate::base::column::given;
 use crate::base::lanes::Lanes;
+use crate::base::parallel::Stop;
+use crate::base::simd::Real;
 use crate::model::curves::{AnyCurve, Curve, Terms};
 use crate::model::noise::{MEANS, Noise, NoiseModel};
 use crate::model::season::Product;
-use crate::{Column, Curves, Execution, Faults, Inputs, Plan, Problem, Result, Rules};
+use crate::planning::targets::meet_targets;
+use crate::{
+    Account, Column, Curves, Execution, Faults, Inputs, Outputs, Plan, Problem, Result, Rules,
+};
 
 /// How unsure each product's demand is. See [`super::Statement`] for the fields.
 #[allow(missing_docs)]
@@ -27,7 +33,7 @@ pub struct Doubts {
 }
 
 record! {
-    /// One product's advice. The totals are for the plan's prices, were they all kept to.
+    /// One product's advice.
     pub struct Advice {
         /// For the next period: a rung, or whole cents within the bounds.
         price,
@@ -37,10 +43,6 @@ record! {
         expected_sales_low,
         /// Its upper end.
         expected_sales_high,
-        /// Over the season, with salvage.
-        expected_revenue,
-        /// The share of the stock sold by its end.
-        expected_sell_through,
         /// The demand over the season at the last price, over the stock.
         demand_share,
     }
@@ -78,14 +80,21 @@ impl Doubts {
             self.steady_noise.get(product),
             self.doubt.get(product),
         ];
+        // Without noise, no price sells more than one that just clears the stock. With it, the more
+        // that a sale is worth toward a target, the weaker the demand that is priced for.
+        let own = given(&problem.steering.own, product).unwrap_or(0.0);
+        let worth = (problem.steering.shadow.sell_through + own) / market.scale;
+        let price = market.today.price(&rate).max(market.salvage + worth);
+        let spread = (variances[0] + variances[1]) / season.periods as f64 + variances[2];
+        let margin_of_safety = (-spread.min(1.0).sqrt() * worth.per(price).ln_1p() / 3.0).exp();
         match z.is_finite() && variances.iter().sum::<f64>().is_normal() {
-            true => hedge::factor(z, season.periods, variances),
+            true => hedge::factor(z, season.periods, variances) * margin_of_safety,
             false => 1.0,
         }
     }
 
-    /// What a product should sell and earn at `prices`.
-    fn value(&self, season: &Product, product: usize, prices: &[f64]) -> Advice {
+    /// What a product should sell at `prices`: in the first period, and in each.
+    fn value(&self, season: &Product, product: usize, prices: &[f64]) -> (Advice, Vec<f64>) {
         let (market, traffic) = (&season.market, &season.calendar.traffic);
         let [dispersion, doubt, growth] =
             [&self.lumps, &self.doubt, &self.growth].map(|x| x.get(product));
@@ -110,7 +119,7 @@ impl Doubts {
         let first = noise.mean_up_to(stock, next) * unit;
 
         let (mut chances, mut unchanged) = (vec![0.0; market.scenarios.len()], 1.0);
-        let (mut demand, mut sold, mut revenue) = (0.0, 0.0, 0.0);
+        let (mut demand, mut sold, mut sales) = (0.0, 0.0, Vec::with_capacity(prices.len()));
         for (t, &price) in prices.iter().enumerate() {
             for (chance, weight) in chances.iter_mut().zip(season.mix.at(t)) {
                 *chance += unchanged * season.odds.hazard.at(t) * weight;
@@ -126,106 +135,179 @@ impl Doubts {
             );
             let total = (noise.mean_up_to(stock, counts(demand)) * unit).max(sold);
             let total = if t == 0 { first } else { total };
-            (revenue, sold) = (revenue + price * (total - sold), total);
+            sales.push(total - sold);
+            sold = total;
         }
-        Advice {
+        let advice = Advice {
             price: prices[0],
             expected_sales: first,
             expected_sales_low: low.min(first),
             expected_sales_high: high.max(first),
-            expected_revenue: market.revenue_from(market.stock - sold, revenue),
-            expected_sell_through: (sold / market.stock).min(1.0),
             demand_share: season.calendar.left[0]
                 * market.today.curve.sales(self.last_price.get(product))
                 / market.stock,
-        }
+        };
+        (advice, sales)
     }
 }
 
-/// Advice for each valid product of a problem that the `rules` were applied to, and the faults of
-/// the others. Off a ladder, prices take this `ending` where the bounds leave room for one.
-pub fn advise(
-    problem: &Problem,
-    rules: Option<&Rules>,
-    doubts: &Doubts,
-    ending: Option<f64>,
-    execution: &Execution,
-) -> Result<(Vec<Advice>, Faults)> {
-    let checker = NoiseModel::counts(doubts.lumps.clone()).check(problem)?;
-    let problem = &problem.with_checks(checker);
-    let (count, periods) = (problem.count(), problem.periods);
-    let mut factors = vec![1.0; count];
-    execution.run(
-        count,
-        problem.sweep_cost() * 10,
-        [&mut factors],
-        |mut task, _| {
-            let mut slot = None;
-            for product in problem.valid(task.products) {
-                let season = Product::load(&mut slot, problem, &Lanes::only(product));
-                task.outputs[0].write(product, [doubts.hedge(problem, season, product)]);
-            }
-            Ok(())
-        },
-    )?;
+outputs! {
+    /// The season that advice expects, were its prices all kept to.
+    pub struct Paths[2] in PathRows {
+        /// The price of each period.
+        prices: Row,
+        /// The units that it should sell.
+        sales: Row,
+    }
+}
 
-    let factors = Column::new(factors, problem.products(), 1);
-    let hedged = |curves: &Arc<Curves>| curves.shifted(&factors, &1.0.into()).map(Arc::new);
-    let hedged = Problem::new(Inputs {
-        demand: hedged(&problem.demand)?,
-        scenarios: problem
-            .scenarios
-            .iter()
-            .map(hedged)
-            .collect::<Result<_>>()?,
-        ..Inputs::clone(problem)
-    })?;
-    let mut checker = problem.check_arguments(&[])?;
-    checker.inherit(hedged.faults(), "", hedged.products())?;
-    let hedged = hedged.with_checks(checker);
-    let (mut prices, mut revenue) = (vec![0.0; count * periods], vec![0.0; count]);
-    let plan = Plan {
-        prices: &mut prices,
-        expected_revenue: &mut revenue,
-        ..Plan::default()
-    };
-    // A ladder's exact plan mixes rungs to sell the very last unit, which noise makes pointless and
-    // a shop sees as zigzags. So unless a price binds the next, the nearest rung is taken.
-    let ladder = |rules: &Rules, product| rules.after(problem, product, &[]).0;
-    let binding = rules.filter(|x| {
-        problem
-            .valid(0..count)
-            .any(|product| !ladder(x, product).is_forgetful())
-    });
-    let faults = match binding {
-        Some(rules) => crate::solve_on_ladder(&hedged, rules, plan, execution)?,
-        None => crate::solve(&hedged, plan, execution)?,
-    };
+/// What is asked of the prices, beside the problem.
+#[derive(Clone, Copy)]
+pub struct Adviser<'a> {
+    /// They have been applied to the problem.
+    pub rules: Option<&'a Rules>,
+    /// How unsure demand is.
+    pub doubts: &'a Doubts,
+    /// Off a ladder, prices take this ending where the bounds leave room for one.
+    pub ending: Option<f64>,
+}
 
-    let advice = execution.map(count, 500 * (periods + 20), |product| {
-        if faults.has(product) {
-            return Advice::BLANK;
+impl Adviser<'_> {
+    /// `problem`, with the demand to price for.
+    fn hedged(&self, problem: &Problem, execution: &Execution) -> Result<Problem> {
+        let mut factors = vec![1.0; problem.count()];
+        execution.run(
+            problem.count(),
+            problem.sweep_cost() * 10,
+            [&mut factors],
+            |mut task, _| {
+                let mut slot = None;
+                for product in problem.valid(task.products) {
+                    let season = Product::load(&mut slot, problem, &Lanes::only(product));
+                    task.outputs[0].write(product, [self.doubts.hedge(problem, season, product)]);
+                }
+                Ok(())
+            },
+        )?;
+        let factors = Column::new(factors, problem.products(), 1);
+        let shifted = |curves: &Arc<Curves>| curves.shifted(&factors, &1.0.into()).map(Arc::new);
+        let inputs = Inputs {
+            demand: shifted(&problem.demand)?,
+            scenarios: problem
+                .scenarios
+                .iter()
+                .map(shifted)
+                .collect::<Result<_>>()?,
+            ..Inputs::clone(problem)
+        };
+        let mut checker = problem.check_arguments(&[])?;
+        inputs.check_curves(&mut checker)?;
+        Ok(problem.with_checks(checker).with_inputs(inputs))
+    }
+
+    /// Moves the free prices of `path` to the nearest that can be posted.
+    fn round(&self, problem: &Problem, product: usize, path: &mut [f64]) {
+        let allowed = problem.allowed_prices(product);
+        let steering = &problem.steering;
+        let pushed =
+            steering.shadow.sell_through + given(&steering.own, product).unwrap_or(0.0) > 0.0;
+        let alone = problem
+            .groups
+            .as_ref()
+            .is_none_or(|groups| groups.of(product).is_none());
+        let capped = self.doubts.inelastic.get(product) > 0.0 && alone && !pushed;
+        let rungs = self.rules.map(|rules| rules.of(problem, product).prices);
+        for price in path {
+            let best = if capped { *allowed.end() } else { *price };
+            let distance = |rung: &&f64| (best.clamp(1e-15, 1e15) / **rung).ln().abs();
+            let nearest = rungs
+                .iter()
+                .flatten()
+                .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+            *price = nearest
+                .copied()
+                .unwrap_or_else(|| postable(best, &allowed, self.ending));
         }
-        let mut slot = None;
-        let season = Product::load(&mut slot, problem, &Lanes::only(product));
-        let mut path = prices[product * periods..][..periods].to_vec();
-        if binding.is_none() {
-            let allowed = problem.allowed_prices(product);
-            let capped = doubts.inelastic.get(product) > 0.0;
-            let rungs = rules.map(|rules| ladder(rules, product).prices);
-            for price in &mut path {
-                let best = if capped { *allowed.end() } else { *price };
-                let distance = |rung: &&f64| (best.min(1e15) / **rung).ln().abs();
-                let nearest = rungs
-                    .iter()
-                    .flatten()
-                    .min_by(|a, b| distance(a).total_cmp(&distance(b)));
-                *price = nearest
-                    .copied()
-                    .unwrap_or_else(|| postable(best, &allowed, ending));
+    }
+
+    /// [`Self::advise`] at the shadow prices that the problem has.
+    fn steered(
+        &self,
+        problem: &Problem,
+        mut paths: Paths,
+        execution: &Execution,
+    ) -> Result<(Vec<Advice>, Vec<Account>, Faults)> {
+        let (count, periods) = (problem.count(), problem.periods);
+        let (mut prices, mut revenue) = (vec![0.0; count * periods], vec![0.0; count]);
+        let plan = Plan {
+            prices: &mut prices,
+            expected_revenue: &mut revenue,
+            ..Plan::default()
+        };
+        // A ladder's exact plan mixes rungs to sell the very last unit, which noise makes pointless
+        // and a shop sees as zigzags. So unless a price binds the next, the nearest rung is taken.
+        let binding = self.rules.filter(|rules| {
+            let binds = |product| !rules.of(problem, product).is_forgetful();
+            rules.planned_prices.is_some() || problem.valid(0..count).any(binds)
+        });
+        let (_, faults) = crate::solve(
+            &self.hedged(problem, execution)?,
+            binding,
+            plan,
+            false,
+            execution,
+        )?;
+
+        let each = |slot: &mut Option<Product>, product: usize, _: &mut Stop| {
+            if faults.has(product) {
+                return Ok((
+                    Advice::BLANK,
+                    Account::BLANK,
+                    [vec![f64::NAN; periods], vec![f64::NAN; periods]],
+                ));
             }
+            let mut path = prices[product * periods..][..periods].to_vec();
+            if binding.is_none() {
+                self.round(problem, product, &mut path);
+            }
+            let season = Product::load(slot, problem, &Lanes::only(product));
+            let (advice, sales) = self.doubts.value(season, product, &path);
+            let takings = path
+                .iter()
+                .zip(&sales)
+                .map(|(price, units)| price * units)
+                .sum();
+            let costs = binding.map_or(0.0, |rules| rules.after(problem, product, &path).costs);
+            let flows = [sales.iter().sum(), takings, costs];
+            Ok((
+                advice,
+                problem.account(product, season.market.stock, flows),
+                [path, sales],
+            ))
+        };
+        let found = execution.map_with(count, 500 * (periods + 20), || None, each)?;
+        for (index, output) in paths.arrays().into_iter().enumerate() {
+            let rows = output.chunks_mut(periods).zip(&found);
+            rows.for_each(|(row, found)| row.copy_from_slice(&found.2[index]));
         }
-        doubts.value(season, product, &path)
-    })?;
-    Ok((advice, faults))
+        let (advice, accounts) = found.into_iter().map(|found| (found.0, found.1)).unzip();
+        Ok((advice, accounts, faults))
+    }
+
+    /// Advice and an account for each valid product, and the faults of the others. A target is held
+    /// to that account, which allows for noise.
+    pub fn advise(
+        &self,
+        problem: &Problem,
+        paths: Paths,
+        execution: &Execution,
+    ) -> Result<(Vec<Advice>, Vec<Account>, Faults)> {
+        let checker = NoiseModel::counts(self.doubts.lumps.clone()).check(problem)?;
+        let accounts = |trial: &Problem| Ok(self.steered(trial, Paths::default(), execution)?.1);
+        self.steered(
+            &meet_targets(&problem.with_checks(checker), true, accounts)?,
+            paths,
+            execution,
+        )
+    }
 }

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::level::{Step, Track};
-use super::{Doubts, Outlook, Products, Shop, Statement, advise};
+use super::{Adviser, Doubts, Outlook, Paths, Products, Shop, Statement};
 use crate::base::parallel::Stop;
 use crate::history::{History, Record};
 use crate::live::play::{Demand, Moment, Sale, Seller, play};
@@ -170,7 +170,7 @@ fn judge<'a>(
     Some((trial, season))
 }
 
-/// What [`advise`] would post for each of `seasons`, from `period` with so many `left`.
+/// What an [`Adviser`] would post for each of `seasons`, from `period` with so many `left`.
 fn advised(
     shop: &Shop,
     seasons: &[&mut Season],
@@ -235,7 +235,12 @@ fn advised(
         last_price: 1.0.into(),
         inelastic: column(&|i| f64::from(seasons[i].outlook.response.family != family)),
     };
-    let advice = advise(&problem, None, &doubts, None, execution)?.0;
+    let adviser = Adviser {
+        rules: None,
+        doubts: &doubts,
+        ending: None,
+    };
+    let advice = adviser.advise(&problem, Paths::default(), execution)?.0;
     Ok(advice
         .iter()
         .zip(seasons)
@@ -272,8 +277,9 @@ pub fn backtest(
         || (),
         |(), index, stop| {
             let (season, periods) = (&*seasons[index], seasons[index].demand.len());
-            let mut earned =
-                |seller: &mut dyn Seller| play(seller, season, (periods, 1), season.opening, stop);
+            let mut earned = |seller: &mut dyn Seller| {
+                play(seller, season, (periods, 1), season.opening, |_| (), stop)
+            };
             let mut fixed = season.best_price(season.opening, season.smoothed * periods as f64);
             Ok([
                 earned(&mut Smoother(season, season.smoothed))?,

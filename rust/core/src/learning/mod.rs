@@ -29,7 +29,7 @@ mod seasons;
 mod trace;
 mod tuning;
 
-pub use advice::{Advice, Doubts, advise};
+pub use advice::{Advice, Adviser, Doubts, Paths};
 pub use backtest::{Score, Trial, backtest};
 pub use level::Jump;
 pub use outlook::{Forecast, Model, Outlook, RECENT, Statement};

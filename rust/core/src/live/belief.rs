@@ -67,6 +67,12 @@ impl<V: Real> Belief<V> {
         })
     }
 
+    /// Whether a change is more likely than not.
+    pub fn suspects(&mut self) -> V::Mask {
+        let chances = self.chances();
+        chances[chances.len() - 1].below(V::splat(0.5))
+    }
+
     /// The chance of each regime.
     pub fn chances(&mut self) -> &[V] {
         self.filter.posterior().0

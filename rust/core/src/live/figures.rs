@@ -29,6 +29,10 @@ record! {
         detection_delay,
         /// The share of runs in which it suspected a change too soon.
         false_alarm_rate,
+        /// As in an account.
+        markdown,
+        /// Likewise.
+        margin,
     }
 }
 
@@ -95,6 +99,8 @@ pub fn summarise(
             detection_rate: mean(changed.map(|delay| (f64::from(delay.is_finite()), 1.0))),
             detection_delay: plain(delays),
             false_alarm_rate: plain(alarms),
+            markdown: plain(&runs.markdowns[product * count..][..count]),
+            margin: plain(&runs.margins[product * count..][..count]),
             ..of_revenues(revenues, bound.get(product) * scale)
         }
     };
@@ -122,6 +128,8 @@ pub fn pool(figures: &[Figures], stocks: &[f64], revenues: &[f64]) -> (Figures, 
         detection_rate: plain(|x| x.detection_rate),
         detection_delay: plain(|x| x.detection_delay),
         false_alarm_rate: plain(|x| x.false_alarm_rate),
+        markdown: figures.iter().map(|x| x.markdown).sum(),
+        margin: figures.iter().map(|x| x.margin).sum(),
         ..of_revenues(&totals, figures.iter().map(|x| x.bound).sum())
     };
     (whole, totals)

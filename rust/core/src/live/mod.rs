@@ -5,17 +5,22 @@ mod belief;
 mod choice;
 mod figures;
 pub(crate) mod filter;
+mod group;
+mod outside;
 pub(crate) mod play;
 mod policies;
+mod record;
 mod reprice;
 mod simulate;
 mod world;
 
 pub use appendix_b::AppendixB;
 pub use figures::{Figures, pool, summarise};
+pub use outside::{sell, settle};
 pub use policies::Policy;
-pub use reprice::{Record, Repricing, RepricingStatus, reprice};
-pub use simulate::{Runs, sell, settle, simulate};
+pub use record::Record;
+pub use reprice::{Repricing, RepricingStatus, Wanted, reprice};
+pub use simulate::{Runs, simulate};
 pub use world::World;
 
 use crate::planning::ladder::View;

@@ -42,6 +42,13 @@ impl Seller for f64 {
     }
 }
 
+/// A price for each period.
+impl Seller for Vec<f64> {
+    fn decide(&mut self, now: &Moment, _: &mut Stop) -> Result<(f64, u64)> {
+        Ok((self[now.period], u64::MAX))
+    }
+}
+
 /// Where a season's demand comes from: random draws, or a record of what happened.
 pub(crate) trait Demand {
     /// Demand at `price` over `steps` steps of period `t`, the first of which is the season's `step`.
@@ -77,18 +84,50 @@ pub(crate) struct Outcome {
     pub false_alarm: bool,
 }
 
-/// Sells `stock` over so many `periods` of `scale` steps each.
+impl Outcome {
+    pub fn opening(stock: f64) -> Self {
+        Self {
+            takings: 0.0,
+            left: stock,
+            delay: f64::NAN,
+            false_alarm: false,
+        }
+    }
+
+    /// Notes whether the seller `suspects` a change at this `time`, given the one that has come.
+    pub fn judge(
+        &mut self,
+        change: Option<(usize, usize)>,
+        time: f64,
+        suspects: impl FnOnce() -> bool,
+    ) {
+        match change {
+            Some(_) if self.delay.is_finite() => {}
+            Some((since, _)) => {
+                self.delay = if suspects() {
+                    time - since as f64
+                } else {
+                    f64::INFINITY
+                }
+            }
+            None => self.false_alarm = self.false_alarm || suspects(),
+        }
+    }
+}
+
+/// Sells `stock` over so many `periods` of `scale` steps each, and tells `posted` each price.
 pub(crate) fn play(
     seller: &mut dyn Seller,
     world: &impl Demand,
     (periods, scale): (usize, u64),
-    mut stock: f64,
+    stock: f64,
+    mut posted: impl FnMut(f64),
     stop: &mut Stop,
 ) -> Result<Outcome> {
-    let (mut step, mut takings, mut delay, mut false_alarm) = (0, 0.0, f64::NAN, false);
+    let (mut step, mut outcome) = (0, Outcome::opening(stock));
     seller.open();
-    while step < scale * periods as u64 && stock > 0.0 {
-        let period = (step / scale) as usize;
+    while step < scale * periods as u64 && outcome.left > 0.0 {
+        let (period, stock) = ((step / scale) as usize, outcome.left);
         let scenario = world.scenario(period);
         let now = Moment {
             period,
@@ -109,22 +148,12 @@ pub(crate) fn play(
                 sold_out,
             },
         );
-        (step, stock, takings) = (step + steps, stock - units, takings + price * units);
-
-        match world.change().filter(|_| scenario.is_some()) {
-            Some(_) if delay.is_finite() => {}
-            Some((since, _)) if seller.suspects() => {
-                delay = step as f64 / scale as f64 - since as f64
-            }
-            Some(_) => delay = f64::INFINITY,
-            None => false_alarm = false_alarm || seller.suspects(),
-        }
+        posted(price);
+        step += steps;
+        (outcome.left, outcome.takings) = (stock - units, outcome.takings + price * units);
+        let change = world.change().filter(|_| scenario.is_some());
+        outcome.judge(change, step as f64 / scale as f64, || seller.suspects());
         stop.after(world.cost())?;
     }
-    Ok(Outcome {
-        takings,
-        left: stock,
-        delay,
-        false_alarm,
-    })
+    Ok(outcome)
 }

@@ -132,10 +132,7 @@ impl<C: Curve<f64>> Seller for Resolver<'_, C> {
 
     fn suspects(&mut self) -> bool {
         match &mut self.knowledge {
-            Knowledge::Filtered(belief) => belief
-                .chances()
-                .last()
-                .is_some_and(|&unchanged| unchanged < 0.5),
+            Knowledge::Filtered(belief) => belief.suspects(),
             _ => false,
         }
     }

@@ -1,34 +1,19 @@
 //! The next price, from the prices and sales so far.
 
-use super::belief::{Belief, Trade};
+use super::belief::Belief;
 use super::choice::best_price;
-use super::views;
-use crate::base::error::{Rule, refuse};
+use super::record::{ROUNDING, Record};
+use super::{group, views};
 use crate::base::lanes::Lanes;
 use crate::base::parallel::{Stop, Task};
-use crate::base::simd::{Real, TINY};
+use crate::base::simd::Real;
 use crate::model::curves::Curve;
 use crate::model::jobs::Job;
 use crate::model::season::{Odds, Product, Season};
-use crate::planning::ladder::{Bounds, Offers, View};
+use crate::planning::ladder::{Bounds, View};
+use crate::planning::plan::{expect, on_target};
 use crate::planning::solver::{Path, flag_overflows};
-use crate::{Column, Execution, Faults, Label, NoiseModel, Outputs, Problem, Result, Rules};
-
-/// Sales within this share of the stock have cleared it.
-const ROUNDING: f64 = 1e-9;
-
-/// The first periods of a season. NaN in `sales` marks a period with no record, and so does no
-/// sale at no price. Negative sales are net returns, which go back into stock.
-pub struct Record {
-    /// The prices charged. They may be NaN where the sales are.
-    pub prices: Column,
-    /// The units sold.
-    pub sales: Column,
-    /// 1 where the shelf ran empty. A period that clears the stock needs no mark.
-    pub sold_out: Option<Column>,
-    /// How sales are believed to vary.
-    pub noise: NoiseModel,
-}
+use crate::{Account, Column, Execution, Faults, Label, Outputs, Problem, Result, Rules};
 
 labels! {
     /// What became of a product.
@@ -70,45 +55,12 @@ outputs! {
     }
 }
 
-impl Record {
-    /// `problem`, with the product axis and the faults that this record brings.
-    pub fn applied_to(&self, problem: &Problem) -> Result<Problem> {
-        let elapsed = self.prices.width();
-        if elapsed > problem.periods {
-            refuse!(
-                "prices has {elapsed} periods; it must have at most the season's {}",
-                problem.periods
-            );
-        }
-        self.sales.expect_width("sales", elapsed, "one a price")?;
-        let mut arguments = vec![
-            ("prices", &self.prices, Rule::NOT_NEGATIVE.or_missing()),
-            (
-                "sales",
-                &self.sales,
-                Rule::new(-1e200, f64::MAX, "a finite number").or_missing(),
-            ),
-        ];
-        if let Some(sold_out) = &self.sold_out {
-            sold_out.expect_width("sold_out", elapsed, "one a price")?;
-            arguments.push(("sold_out", sold_out, Rule::FLAG));
-        }
-        let problem = &problem.with_checks(problem.check_arguments(&arguments)?);
-        let mut checker = self.noise.check(problem)?;
-        checker.each(&[&self.prices, &self.sales], |product| {
-            let mut periods = self.prices.row(product).iter().zip(self.sales.row(product));
-            let t = periods.position(|(price, &sales)| price.is_nan() && sales > 0.0)?;
-            let allowed = "a number where sales are recorded".into();
-            Some((format!("prices[{t}]"), f64::NAN, allowed))
-        })?;
-        Ok(problem.with_checks(checker))
-    }
-}
-
 struct Reprice<'a> {
     problem: &'a Problem,
     record: &'a Record,
     rules: Option<&'a Rules>,
+    /// Whether to choose prices, or only to see where the season stands.
+    prices: bool,
 }
 
 impl Reprice<'_> {
@@ -129,26 +81,7 @@ impl Reprice<'_> {
             // The chance of selling out is a long sum.
             let work = market.scenarios.len() * if record.sold_out.is_some() { 1_000 } else { 1 };
             for t in 0..record.prices.width() {
-                let sales: V = record.sales.gather(lanes, t);
-                let price: V = record.prices.gather(lanes, t);
-                let (change, price) = (
-                    sales.only(sales.abs().positive()),
-                    price.only(price.positive()),
-                );
-                let recorded =
-                    sales.positive() | (sales.abs().below(V::splat(TINY)) & price.positive());
-                let (sales, open) = (sales.only(recorded), recorded & stock.above(least));
-                stock = stock - change;
-                let mut sold_out = !stock.above(least);
-                if let Some(marks) = &record.sold_out {
-                    sold_out = sold_out | marks.gather::<V>(lanes, t).positive();
-                }
-                let seen = Trade {
-                    price,
-                    traffic: season.calendar.traffic.at(t).only(open),
-                    sales,
-                    sold_out: sold_out & open,
-                };
+                let (seen, open) = record.trade(season, lanes, t, &mut stock);
                 belief.enter(prior, &season.mix, t);
                 misfits = misfits + belief.observe(market, &seen).only(open);
                 stop.after(work)?;
@@ -174,8 +107,8 @@ impl Reprice<'_> {
             history.len(),
             stock,
         );
-        let ladder = rules.after(self.problem, product, history).0;
-        let bounds = Bounds::new(Offers::new(rest, &ladder), ladder, &[View::Wary], stop)?;
+        let ladder = rules.after(self.problem, product, history).ladder;
+        let bounds = Bounds::new(rest, ladder, &[View::Wary], stop)?;
         Ok(bounds.ladder.price(
             0,
             bounds.best_move(views(chances), 0, bounds.ladder.start, stock),
@@ -221,7 +154,7 @@ impl Job<9> for Reprice<'_> {
                 belief.enter(&whole.odds, &whole.mix, elapsed);
             }
             let chances = belief.chances();
-            if running && self.rules.is_none() {
+            if running && self.rules.is_none() && self.prices {
                 let rest = Season::<V, C>::load(&mut rest, problem, &lanes);
                 rest.resume(whole, elapsed, left);
                 path.solve(&lanes, rest, stop)?;
@@ -258,7 +191,7 @@ impl Job<9> for Reprice<'_> {
                     () => RepricingStatus::Ok,
                 };
                 status.write(product, [outcome.code()]);
-                if !running || (left == 0.0 && last.is_some()) {
+                if !running || !self.prices || (left == 0.0 && last.is_some()) {
                     price.write(
                         product,
                         [last.unwrap_or(whole.market.today.ample_price.lanes()[lane])],
@@ -282,22 +215,84 @@ impl Job<9> for Reprice<'_> {
     }
 }
 
+/// What [`reprice`] is to work out, beside where the season stands.
+#[derive(Debug, Clone, Copy)]
+pub struct Wanted {
+    /// The next prices.
+    pub prices: bool,
+    /// What the whole season is expected to come to: its record, and the best plan for the rest.
+    pub accounts: bool,
+}
+
 /// Advice for every valid product of a problem that the `record` and the `rules` were applied to.
 pub fn reprice(
     problem: &Problem,
     record: &Record,
     rules: Option<&Rules>,
     mut advice: Repricing,
+    wanted: Wanted,
     execution: &Execution,
-) -> Result<Faults> {
+) -> Result<(Vec<Account>, Faults)> {
     problem.require_prior()?;
-    execution.run_hot_job(
-        &Reprice {
-            problem,
-            record,
-            rules,
-        },
-        advice.arrays(),
-    )?;
-    flag_overflows(problem, &mut advice, "price")
+    let run = |problem: &Problem, prices: bool, advice: &mut Repricing| {
+        execution.run_hot_job(
+            &Reprice {
+                problem,
+                record,
+                rules,
+                prices,
+            },
+            advice.arrays(),
+        )
+    };
+    let teams = problem.teams();
+    if teams.is_empty() && !wanted.accounts && !problem.has_open_targets() {
+        run(problem, true, &mut advice)?;
+        return Ok((Vec::new(), flag_overflows(problem, &mut advice, "price")?));
+    }
+
+    run(problem, false, &mut advice)?;
+    group::pool_beliefs(problem, record, &teams, &mut advice, execution)?;
+    let (rows, history) = (problem.products(), group::posted(problem, record, &teams));
+    let mut ahead = Vec::new();
+    let mut steered = problem.clone();
+    if history.width() < problem.periods {
+        let changed = Column::new(
+            advice.scenario_probabilities.to_vec(),
+            rows,
+            problem.scenarios.len(),
+        );
+        let rest = problem.rest(
+            history.clone(),
+            Column::new(advice.stock.to_vec(), rows, 1),
+            &changed,
+        )?;
+        let rest = &on_target(&rest, rules, execution)?;
+        steered.steer(rest.steering.shadow, rest.steering.own.clone());
+        if wanted.accounts {
+            ahead = expect(rest, rules, execution)?;
+        }
+        if wanted.prices {
+            run(&steered.apart_from(&teams), true, &mut advice)?;
+            group::reprice(rest, rules, &teams, &mut advice, execution)?;
+        }
+    }
+    let faults = flag_overflows(problem, &mut advice, "price")?;
+    let account = |product: usize| {
+        if faults.has(product) {
+            return Account::BLANK;
+        }
+        let [sold, takings] = record.takings(product);
+        let costly = rules.filter(|rules| rules.change_cost.is_some());
+        let costs = costly.map_or(0.0, |x| {
+            x.after(problem, product, history.row(product)).costs
+        });
+        let rest = ahead
+            .get(product)
+            .map_or([0.0; 3], |x| x.flows(problem, product));
+        let flows = [sold + rest[0], takings + rest[1], costs + rest[2]];
+        steered.account(product, problem.stock.get(product).max(flows[0]), flows)
+    };
+    let count = if wanted.accounts { problem.count() } else { 0 };
+    Ok(((0..count).map(account).collect(), faults))
 }

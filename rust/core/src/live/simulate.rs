@@ -4,26 +4,31 @@ use std::ops::Range;
 
 use super::appendix_b::Tester;
 use super::belief::Belief;
-use super::play::{Demand, Seller, play};
+use super::group::Trial;
+use super::play::{Outcome, Seller, play};
 use super::policies::{Knowledge, Resolver};
 use super::{Policy, World};
-use crate::base::error::{Rule, refuse};
+use crate::base::error::refuse;
 use crate::base::lanes::Lanes;
 use crate::base::parallel::{Stop, Task};
 use crate::model::curves::Curve;
 use crate::model::jobs::{ScalarJob, blank, run_scalar};
-use crate::model::season::{Product, Season};
+use crate::model::season::Season;
 use crate::planning::baselines::best_fixed_price;
-use crate::planning::ladder::{Bounds, Offers, View, best_fixed_rung};
+use crate::planning::group::Shelf;
+use crate::planning::ladder::{Bounds, Offers, View, best_fixed_course};
+use crate::planning::plan::on_target;
 use crate::planning::solver::{Path, Schedule};
-use crate::{Column, Execution, Outputs, Problem, Result, Rules};
+use crate::{Execution, Outputs, Problem, Result, Rules};
 
 /// A cost that puts some hundreds of runs in a task, enough to pay for setting up a seller.
 const RUN_COST: usize = 1_000;
+/// Likewise for a group.
+const RUNS_AT_ONCE: usize = 250;
 
 outputs! {
     /// Each run of each product.
-    pub struct Runs[4] in RunRows {
+    pub struct Runs[6] in RunRows {
         /// Salvage included.
         revenues: Row,
         /// The units sold.
@@ -32,11 +37,40 @@ outputs! {
         delays: Row,
         /// 1 where it suspected a change too soon; likewise.
         false_alarms: Row,
+        /// As in an account.
+        markdowns: Row,
+        /// Likewise.
+        margins: Row,
     }
 }
 
+/// A run's number for each of those, from how it went and at what prices. A seller that `looks` for
+/// a change has alarms.
+pub(super) fn figures_of(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    product: usize,
+    stock: f64,
+    (outcome, prices): (&Outcome, &[f64]),
+    looks: bool,
+) -> [f64; 6] {
+    let costly = rules.filter(|rules| rules.change_cost.is_some());
+    let costs = costly.map_or(0.0, |rules| rules.after(problem, product, prices).costs);
+    let x = problem.account(
+        product,
+        stock,
+        [stock - outcome.left, outcome.takings, costs],
+    );
+    let [delay, alarm] = if looks {
+        [outcome.delay, outcome.false_alarm.into()]
+    } else {
+        [f64::NAN; 2]
+    };
+    [x.revenue, x.sold, delay, alarm, x.markdown, x.margin]
+}
+
 /// The runs of each valid product that `seasons`, numbered product after product, cover.
-fn by_product(
+pub(super) fn by_product(
     problem: &Problem,
     seasons: Range<usize>,
     runs: usize,
@@ -70,13 +104,21 @@ impl Simulate<'_> {
         stop: &mut Stop,
     ) -> Result<Box<dyn Seller + 'a>> {
         let (problem, product) = (self.believed, lanes.products()[0]);
-        let ladder = self.rules.map(|rules| rules.after(problem, product, &[]).0);
+        let ladder = self.rules.map(|rules| rules.of(problem, product));
         let mut path = Path::new(season.periods);
         let (knowledge, view) = match self.policy {
             Policy::Fixed => {
-                let rung = ladder.map(|ladder| best_fixed_rung(season, &ladder));
-                let (price, _) = rung.map_or_else(|| best_fixed_price(season, stop), Ok)?;
-                return Ok(Box::new(price));
+                let Some(ladder) = ladder else {
+                    return Ok(Box::new(best_fixed_price(season, stop)?.0));
+                };
+                let course = best_fixed_course(&Offers::new(season, &ladder), &ladder)
+                    .0
+                    .into_iter();
+                let prices: Vec<f64> = course
+                    .enumerate()
+                    .map(|(t, x)| ladder.price(t, x))
+                    .collect();
+                return Ok(Box::new(prices));
             }
             Policy::AppendixB(testing, noise) => {
                 let mut schedule = Schedule::new(season.periods);
@@ -99,7 +141,7 @@ impl Simulate<'_> {
             ),
         };
         let bounds = ladder
-            .map(|ladder| Bounds::new(Offers::new(season, &ladder), ladder, &[view], stop))
+            .map(|ladder| Bounds::new(season, ladder, &[view], stop))
             .transpose()?;
         let ladder = bounds.map(|bounds| {
             let start = bounds.ladder.start;
@@ -117,8 +159,58 @@ impl Simulate<'_> {
     }
 }
 
-impl ScalarJob<4> for Simulate<'_> {
-    fn run<C: Curve<f64>>(&self, mut task: Task<4>, stop: &mut Stop) -> Result<()> {
+impl Simulate<'_> {
+    /// Writes the runs of the members of `teams`.
+    fn play_groups(
+        &self,
+        teams: &[Vec<usize>],
+        runs: &mut Runs,
+        execution: &Execution,
+    ) -> Result<()> {
+        let (count, looks) = (self.world.runs, matches!(self.policy, Policy::Bayesian(_)));
+        let parts = count.div_ceil(RUNS_AT_ONCE);
+        for teams in teams.chunks(8) {
+            let work =
+                |(): &mut (), index: usize, stop: &mut Stop| {
+                    let shelf = Shelf::new(self.believed, self.rules, &teams[index / parts]);
+                    let (trial, mut found) = (
+                        Trial::new(&shelf, self.world, self.policy, stop)?,
+                        Vec::new(),
+                    );
+                    for run in (index % parts * RUNS_AT_ONCE..count).take(RUNS_AT_ONCE) {
+                        let (outcomes, prices) = trial.play(run, stop)?;
+                        found.extend(shelf.members.iter().zip(&outcomes).map(
+                            |(&product, outcome)| {
+                                let (stock, season) =
+                                    (self.problem.stock.get(product), (outcome, &prices[..]));
+                                let figures = figures_of(
+                                    self.problem,
+                                    self.rules,
+                                    product,
+                                    stock,
+                                    season,
+                                    looks,
+                                );
+                                (product * count + run, figures)
+                            },
+                        ));
+                    }
+                    Ok(found)
+                };
+            let found = execution.map_with(teams.len() * parts, RUN_COST * 10_000, || (), work)?;
+            for (season, figures) in found.into_iter().flatten() {
+                runs.arrays()
+                    .into_iter()
+                    .zip(figures)
+                    .for_each(|(output, x)| output[season] = x);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl ScalarJob<6> for Simulate<'_> {
+    fn run<C: Curve<f64>>(&self, mut task: Task<6>, stop: &mut Stop) -> Result<()> {
         let world = self.world;
         let [mut believed, mut rest, mut truth] = [None, None, None];
         for (product, seasons) in by_product(self.problem, task.products, world.runs) {
@@ -136,19 +228,24 @@ impl ScalarJob<4> for Simulate<'_> {
                 (truth.periods, world.scale),
             );
             let looks = matches!(self.policy, Policy::AppendixB(..) | Policy::Bayesian(_));
-            let if_looking = |value: f64| [if looks { value } else { f64::NAN }];
+            let mut prices = Vec::new();
             for season in seasons {
                 let fate = world.fate(truth, product, season % world.runs);
-                let outcome = play(&mut *seller, &fate, length, stock, stop)?;
-                let rows = RunRows::of(&mut task.outputs);
-                rows.revenues.write(
-                    season,
-                    [believed.market.revenue_from(outcome.left, outcome.takings)],
+                prices.clear();
+                let posted = |price| prices.extend(self.rules.map(|_| price));
+                let outcome = play(&mut *seller, &fate, length, stock, posted, stop)?;
+                let figures = figures_of(
+                    self.problem,
+                    self.rules,
+                    product,
+                    stock,
+                    (&outcome, &prices),
+                    looks,
                 );
-                rows.sold.write(season, [stock - outcome.left]);
-                rows.delays.write(season, if_looking(outcome.delay));
-                rows.false_alarms
-                    .write(season, if_looking(outcome.false_alarm.into()));
+                task.outputs
+                    .iter_mut()
+                    .zip(figures)
+                    .for_each(|(rows, x)| rows.write(season, [x]));
                 stop.check()?;
             }
         }
@@ -170,6 +267,10 @@ pub fn simulate(
     if rules.is_some() && world.scale > 1 {
         refuse!("rules hold for whole periods, so scale must be 1 with them");
     }
+    let teams = problem.teams();
+    if !teams.is_empty() && (world.scale > 1 || matches!(policy, Policy::AppendixB(..))) {
+        refuse!("a group cannot be simulated with Appendix B, or with a scale above 1");
+    }
     match policy {
         Policy::AppendixB(..) if rules.is_some() => {
             refuse!(
@@ -185,17 +286,20 @@ pub fn simulate(
         }
         Policy::Fixed | Policy::Resolve | Policy::Informed => {}
     }
-    let believed = if matches!(policy, Policy::Informed) {
-        &world.truth
-    } else {
-        problem
+    let believed = match policy {
+        Policy::Informed => {
+            let truth = world.truth.with_checks(problem.check_arguments(&[])?);
+            truth.steered(problem.steering.shadow, None)?
+        }
+        _ => problem.clone(),
     };
     believed.require_prior()?;
+    let believed = &on_target(&believed, rules, execution)?;
     let family = believed
         .only_family()
         .filter(|&family| world.truth.only_family() == Some(family));
     let job = Simulate {
-        problem,
+        problem: &problem.apart_from(&teams),
         believed,
         world,
         policy,
@@ -206,89 +310,6 @@ pub fn simulate(
     blank(&mut outputs, problem.count(), problem.faults());
     execution.run(seasons, cost, outputs, |task, stop| {
         run_scalar(&job, family, task, stop)
-    })
-}
-
-/// One `period` (from 0) for a seller outside this crate: the units that each run sells at its
-/// price with its stock, from the same draws as in [`simulate`].
-pub fn sell(
-    problem: &Problem,
-    world: &World,
-    period: usize,
-    [prices, stock]: [&Column; 2],
-    sales: &mut [f64],
-    execution: &Execution,
-) -> Result<()> {
-    let runs = world.runs;
-    if world.scale > 1 {
-        refuse!("a callable prices whole periods, so scale must be 1 with it");
-    }
-    let mut checker = problem.check_arguments(&[])?;
-    checker.each(&[prices], |product| {
-        let range = problem.allowed_prices(product);
-        let mut offers = prices.row(product).iter().copied();
-        let price = offers.find(|price| !(price.is_finite() && range.contains(price)))?;
-        let allowed = match problem.is_bounded() {
-            true => "a finite number between min_price and max_price",
-            false => Rule::NOT_NEGATIVE.allowed,
-        };
-        let field = format!("the policy's price in period {}", period + 1);
-        Some((field, price, allowed.into()))
     })?;
-    checker.faults.beyond(problem.faults()).refuse()?;
-    blank(&mut [sales], problem.count(), problem.faults());
-    execution.run(sales.len(), 200, [sales], |mut task, _| {
-        let mut truth = None;
-        for (product, seasons) in by_product(problem, task.products, runs) {
-            let truth = &*Product::load(&mut truth, &world.truth, &Lanes::only(product));
-            for (season, run) in seasons.map(|season| (season, season % runs)) {
-                let demand = world.fate(truth, product, run).demand(
-                    period,
-                    prices.row(product)[run],
-                    period as u64,
-                    1,
-                )?;
-                task.outputs[0].write(season, [demand.min(stock.row(product)[run])]);
-            }
-        }
-        Ok(())
-    })
-}
-
-/// The runs of such a seller, from its `prices` and `sales`: for each product, a season a run.
-pub fn settle(
-    problem: &Problem,
-    world: &World,
-    [prices, sales]: [&Column; 2],
-    runs: &mut Runs,
-    execution: &Execution,
-) -> Result<()> {
-    let mut outputs = runs.arrays();
-    outputs.iter_mut().for_each(|output| output.fill(f64::NAN));
-    execution.run_valid(
-        problem,
-        world.runs * problem.periods,
-        outputs,
-        |mut task, _| {
-            let (rows, mut slot) = (RunRows::of(&mut task.outputs), None);
-            for product in problem.valid(task.products) {
-                let market = &Product::load(&mut slot, problem, &Lanes::only(product)).market;
-                let [prices, sales] =
-                    [prices, sales].map(|x| x.row(product).chunks(problem.periods));
-                rows.sold
-                    .write(product, sales.clone().map(|units| units.iter().sum()));
-                let revenue = |(prices, sales): (&[f64], &[f64])| {
-                    let takings = prices
-                        .iter()
-                        .zip(sales)
-                        .map(|(price, units)| price * units)
-                        .sum();
-                    market
-                        .revenue_from(sales.iter().fold(market.stock, |left, x| left - x), takings)
-                };
-                rows.revenues.write(product, prices.zip(sales).map(revenue));
-            }
-            Ok(())
-        },
-    )
+    job.play_groups(&teams, runs, execution)
 }

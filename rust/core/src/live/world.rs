@@ -83,8 +83,11 @@ impl World {
         product: usize,
         run: usize,
     ) -> Fate<'a, C> {
-        let key = generator(generator(self.seed, product as u64).random(), run as u64).random();
-        let [mut when, mut which]: [f64; 2] = generator(key, u64::MAX).random();
+        let key_of = |product: usize| {
+            generator(generator(self.seed, product as u64).random(), run as u64).random()
+        };
+        let (key, shared) = (key_of(product), key_of(self.truth.leader(product)));
+        let [mut when, mut which]: [f64; 2] = generator(shared, u64::MAX).random();
         let mut unchanged = 1.0;
         let period = (0..truth.periods).find(|&t| {
             when -= unchanged * truth.odds.hazard.at(t);

@@ -130,6 +130,14 @@ const CEILING: Rule = Rule::new(
     f64::INFINITY,
     "above 0, or inf for no limit",
 );
+const BELOW_ONE: f64 = 1.0 - f64::EPSILON;
+const MARGIN: Rule = Rule::new(
+    f64::MIN,
+    BELOW_ONE,
+    "a share of the price below 1, such as 0.2",
+);
+const RETURNS: Rule = Rule::new(0.0, BELOW_ONE, "a share from 0 to below 1, such as 0.1");
+const SHARE: Rule = Rule::new(0.0, 1.0, "a share from 0 to 1, such as 0.8");
 const FROM_ZERO: Rule = Rule::new(0.0, f64::MAX, "a whole number, 0 or more");
 const PERIODS: Rule = Rule::new(1.0, f64::MAX, "a list of whole periods, from 1").or_missing();
 const PLANNED: Rule = Rule::new(
@@ -153,6 +161,20 @@ fields! {
         min_price: Option<Column>, Number, [Rule::NOT_NEGATIVE];
         /// The highest price allowed.
         max_price: Option<Column>, Number, [CEILING];
+        /// F, what markdowns are counted from. It is also a ceiling.
+        full_price: Option<Column>, Number, [Rule::POSITIVE];
+        /// What a unit cost to buy. It is sunk.
+        cost: Option<Column>, Number, [Rule::NOT_NEGATIVE];
+        /// The least (price − cost) / price allowed.
+        min_margin: Option<Column>, Number, [MARGIN];
+        /// c, paid on each unit sold.
+        selling_cost: Option<Column>, Number, [Rule::NOT_NEGATIVE];
+        /// r, the share of sales that are refunded and salvaged.
+        return_rate: Option<Column>, Number, [RETURNS];
+        /// The least share of the stock that must be expected to sell.
+        sell_through: Option<Column>, Number, [SHARE];
+        /// Products with the same number post the same price. NaN is alone.
+        group: Option<Column>, Number, [Rule::FINITE.or_missing()];
     }
 }
 

@@ -69,6 +69,20 @@ pub(crate) struct Ladder {
     forgetful: bool,
 }
 
+impl Limits {
+    /// Any price may follow any other, for so many `periods`.
+    pub fn none(periods: usize) -> Self {
+        Self {
+            markdown_only: false,
+            limited: false,
+            hold: 1,
+            steps: Steps(0.0, f64::INFINITY),
+            change_cost: 0.0,
+            days: vec![Day::Open; periods],
+        }
+    }
+}
+
 /// The rules of a [`Ladder`], apart from its prices and its start.
 pub(crate) struct Limits {
     pub markdown_only: bool,
@@ -200,6 +214,47 @@ impl Ladder {
             changes: state.changes - usize::from(self.limited && state.rung.is_some()),
             frozen: self.hold - 1,
         }
+    }
+
+    /// Every state that can follow a move, in the order of [`Self::index`].
+    pub fn all_states(&self) -> impl Iterator<Item = State> {
+        let (rungs, hold) = (self.prices.len(), self.hold);
+        let priced = (0..self.priced_states()).map(move |index| State {
+            rung: Some(index / hold % rungs),
+            changes: index / hold / rungs,
+            frozen: index % hold,
+        });
+        priced.chain(self.unpriced())
+    }
+
+    /// The move in period `t` toward the rung `wish` that comes nearest to it.
+    #[inline(always)]
+    pub fn toward(&self, t: usize, state: State, wish: usize) -> State {
+        if state.rung == Some(wish) || !self.may_change(t, state) {
+            return state.kept();
+        }
+        let reach = state
+            .rung
+            .map_or(0..self.prices.len(), |rung| self.targets(rung, wish < rung));
+        match wish.min(reach.end.saturating_sub(1)).max(reach.start) {
+            rung if reach.is_empty() || Some(rung) == self.keep_only => state.kept(),
+            rung => self.changed(state, rung),
+        }
+    }
+
+    /// The states after each period, for each way to choose one price at the first chance and keep it.
+    pub fn fixed_courses(&self) -> impl Iterator<Item = Vec<State>> {
+        let first = (0..self.days.len())
+            .find(|&t| self.planned(t).is_none())
+            .unwrap_or(0);
+        let waiting = (0..first).fold(self.start, |state, _| state.kept());
+        self.moves(first, waiting).map(move |chosen| {
+            let next = |state: &mut State, t| {
+                *state = if t == first { chosen } else { state.kept() };
+                Some(*state)
+            };
+            (0..self.days.len()).scan(self.start, next).collect()
+        })
     }
 
     /// The states that period `t` can lead to. Keeping the price comes first, then the dearest.

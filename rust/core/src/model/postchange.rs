@@ -87,7 +87,7 @@ pub fn postchange(
                 }
             };
             value.row(product)[0] = market.revenue_from(stock, worth);
-            shadow_price.row(product)[0] = slope.only(left > 0.0) + market.salvage;
+            shadow_price.row(product)[0] = market.unit_worth(slope.only(left > 0.0));
         }
         Ok(())
     })?;

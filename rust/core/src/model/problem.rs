@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::groups::Groups;
+use super::money::{Shadow, Steering};
 use crate::base::column::{Checker, broadcast};
 use crate::base::error::{Rule, refuse};
 use crate::base::limits::{self, MAX_PERIODS, MAX_SCENARIOS};
@@ -29,6 +31,12 @@ pub struct Problem {
     inputs: Inputs,
     products: Option<usize>,
     faults: Faults,
+    /// The floor and the ceiling, from all the fields that set them.
+    pub(crate) bounds: [Option<Column>; 2],
+    pub(crate) groups: Option<Arc<Groups>>,
+    pub(crate) steering: Steering,
+    /// If this is the rest of a season: the prices charged before it.
+    pub(crate) history: Option<Column>,
 }
 
 impl std::ops::Deref for Problem {
@@ -67,27 +75,27 @@ impl Inputs {
         )
     }
 
-    fn check(&self, checker: &mut Checker) -> Result<()> {
-        limits::outcomes(self.periods, self.scenarios.len())?;
-        for (field, column) in self.numbers.columns() {
-            field.check(column, self.periods, checker)?;
-        }
+    pub(crate) fn check_curves(&self, checker: &mut Checker) -> Result<()> {
         checker.inherit(self.demand.faults(), "demand.", self.demand.rows())?;
         for (k, curves) in self.scenarios.iter().enumerate() {
             if !curves.faults().as_slice().is_empty() {
                 checker.inherit(curves.faults(), &format!("scenarios[{k}]."), curves.rows())?;
             }
         }
+        Ok(())
+    }
+
+    fn check(&self, checker: &mut Checker) -> Result<()> {
+        limits::outcomes(self.periods, self.scenarios.len())?;
+        for (field, column) in self.numbers.columns() {
+            field.check(column, self.periods, checker)?;
+        }
+        self.check_curves(checker)?;
+        if self.min_margin.is_some() && self.cost.is_none() {
+            refuse!("min_margin is given, so cost must be too");
+        }
         self.prior
-            .check(checker, self.periods, self.scenarios.len())?;
-        let (Some(floor), Some(ceiling)) = (&self.min_price, &self.max_price) else {
-            return Ok(());
-        };
-        checker.each(&[floor, ceiling], |product| {
-            let (floor, ceiling) = (floor.get(product), ceiling.get(product));
-            let allowed = || format!("at least min_price, which is {floor}").into();
-            (ceiling < floor).then(|| ("max_price".into(), ceiling, allowed()))
-        })
+            .check(checker, self.periods, self.scenarios.len())
     }
 }
 
@@ -104,12 +112,28 @@ impl Problem {
         let mut checker = Checker::new(inputs.products()?);
         limits::cells("the plan", checker.products.unwrap_or(1), periods)?;
         inputs.check(&mut checker)?;
-        let Checker { products, faults } = checker;
-        Ok(Self {
+        let groups = inputs.group.as_ref().zip(checker.products);
+        let mut problem = Self {
+            groups: groups
+                .and_then(|(labels, count)| Groups::new(labels, count))
+                .map(Arc::new),
+            products: checker.products,
+            faults: Faults::default(),
+            bounds: [None, None],
+            steering: Steering::NONE,
+            history: None,
             inputs,
-            products,
-            faults,
-        })
+        };
+        problem.check_bounds(&mut checker)?;
+        if problem.groups.is_some() {
+            problem.check_alike(&problem.prior.columns(), &mut checker)?;
+            problem.faults = checker.faults.clone();
+        }
+        problem.settle_bounds();
+        problem.check_shared_bounds(&mut checker)?;
+        problem.faults = checker.faults;
+        problem.steer(Shadow::NONE, None);
+        Ok(problem)
     }
 
     /// The length of the product axis, or `None` for a single product without one.
@@ -127,29 +151,20 @@ impl Problem {
         &self.faults
     }
 
-    /// The columns that bound the price.
-    pub(crate) fn bounding_columns(&self) -> impl Iterator<Item = &Column> {
-        self.min_price.iter().chain(&self.max_price)
+    /// This problem with all but the `wanted` products skipped.
+    pub(crate) fn only(&self, wanted: impl Fn(usize) -> bool) -> Self {
+        let skipped = (0..self.count()).map(|x| !wanted(x) || self.faults.has(x));
+        let mut problem = self.clone();
+        problem.faults.skipped = Some(skipped.collect());
+        problem
     }
 
-    /// The field that sets the lowest price allowed, and that price.
-    pub(crate) fn floor(&self, product: usize) -> (&'static str, f64) {
-        (
-            "min_price",
-            self.min_price.as_ref().map_or(0.0, |x| x.get(product)),
-        )
-    }
-
-    /// The same for the highest.
-    pub(crate) fn ceiling(&self, product: usize) -> (&'static str, f64) {
-        (
-            "max_price",
-            self.max_price.as_ref().map_or(f64::MAX, |x| x.get(product)),
-        )
-    }
-
-    pub(crate) fn allowed_prices(&self, product: usize) -> std::ops::RangeInclusive<f64> {
-        self.floor(product).1..=self.ceiling(product).1
+    /// This problem with other `inputs`, which are of the same products and are not checked.
+    pub(crate) fn with_inputs(&self, inputs: Inputs) -> Self {
+        Self {
+            inputs,
+            ..self.clone()
+        }
     }
 
     /// Those of `products` that have no fault.
@@ -178,16 +193,16 @@ impl Problem {
 
     /// This problem with the product axis and the faults that a call's arguments brought.
     pub(crate) fn with_checks(&self, checker: Checker) -> Self {
-        let Checker { products, faults } = checker;
+        let Checker {
+            products,
+            mut faults,
+        } = checker;
+        faults.skipped.clone_from(&self.faults.skipped);
         Self {
-            inputs: self.inputs.clone(),
             products,
             faults,
+            ..self.clone()
         }
-    }
-
-    pub(crate) fn is_bounded(&self) -> bool {
-        self.min_price.is_some() || self.max_price.is_some()
     }
 
     /// The family of every curve, if they share one and prices are free.

@@ -36,7 +36,7 @@ impl Job<1> for Rho<'_> {
                 // A difference within the rounding of the two terms has no sign.
                 let rho = before - after;
                 let real = rho.abs().above(before * (8.0 * f64::EPSILON)) & traffic.positive();
-                lanes.scatter(&[rho.only(real)], &mut task.outputs[0]);
+                lanes.scatter(&[(rho * market.scale).only(real)], &mut task.outputs[0]);
                 spare = market.scenarios;
             }
         });

@@ -1,7 +1,7 @@
 //! A shop's rules: checking them, and following them through the prices charged.
 
 use super::ladder::{Day, Ladder, Limits, State, Steps};
-use crate::base::column::Finding;
+use crate::base::column::{Finding, given};
 use crate::base::error::refuse;
 use crate::base::limits::MAX_POINTS;
 use crate::{Column, Faults, Problem, Result, Rules};
@@ -13,10 +13,6 @@ const MAX_PERIODS: usize = 1_000;
 /// The most value functions, and the most remembered decisions, for one product.
 const MAX_TABLES: usize = 500_000;
 const MAX_DECISIONS: usize = 2_000_000;
-
-fn get(column: &Option<Column>, product: usize) -> Option<f64> {
-    column.as_ref().map(|column| column.get(product))
-}
 
 fn allowed_rungs(problem: &Problem, product: usize) -> std::ops::RangeInclusive<f64> {
     let (low, high) = problem.allowed_prices(product).into_inner();
@@ -47,6 +43,15 @@ pub struct Breach {
     pub rule: &'static str,
 }
 
+/// What some prices come to under the rules.
+pub(crate) struct Course {
+    /// The rules as they then stand.
+    pub ladder: Ladder,
+    pub broken: Vec<Breach>,
+    /// What their changes cost.
+    pub costs: f64,
+}
+
 impl Rules {
     /// `problem`, with the product axis and the faults that these rules bring.
     pub fn applied_to(&self, problem: &Problem) -> Result<Problem> {
@@ -72,13 +77,13 @@ impl Rules {
         }
 
         let mut columns: Vec<&Column> = self.columns().map(|(_, column)| column).collect();
-        columns.extend(problem.bounding_columns());
+        columns.extend(problem.bounds.iter().flatten());
         checker.each(&columns, |product| {
             let (allowed, ladder) = (allowed_rungs(problem, product), self.ladder.row(product));
             let (changes, hold) = self.counters(product, periods);
             let tables = periods * regimes * (rungs + 1) * (changes.unwrap_or(0) + 1) * hold;
             let fits = |price: f64| outside(problem, product, price).map_or(String::new(), |x| x.1);
-            match get(&self.current_price, product) {
+            match given(&self.current_price, product) {
                 Some(price) if !allowed.contains(&price) => {
                     Some(("current_price".into(), price, fits(price).into()))
                 }
@@ -96,6 +101,11 @@ impl Rules {
             }
         })?;
         checker.each(&columns, |product| self.contradiction(problem, product))?;
+        let shared = self
+            .columns()
+            .filter(|(field, _)| field.name != "change_cost");
+        let shared: Vec<_> = shared.map(|(field, column)| (field.name, column)).collect();
+        problem.check_alike(&shared, &mut checker)?;
         Ok(problem.with_checks(checker))
     }
 
@@ -133,8 +143,8 @@ impl Rules {
     }
 
     fn steps(&self, product: usize) -> Steps {
-        let most = get(&self.max_step, product).unwrap_or(f64::INFINITY);
-        Steps(get(&self.min_step, product).unwrap_or(0.0), most)
+        let most = given(&self.max_step, product).unwrap_or(f64::INFINITY);
+        Steps(given(&self.min_step, product).unwrap_or(0.0), most)
     }
 
     /// What the calendar says of each period. What it says beyond the season is passed over.
@@ -154,21 +164,22 @@ impl Rules {
 
     /// The limit on changes, if it can bind, and the hold, cut to the season's length.
     fn counters(&self, product: usize, periods: usize) -> (Option<usize>, usize) {
-        let changes = get(&self.max_changes, product).map(|changes| changes as usize);
+        let changes = given(&self.max_changes, product).map(|changes| changes as usize);
         (
             changes.filter(|&changes| changes < periods),
             (self.min_hold.get(product) as usize).clamp(1, periods),
         )
     }
 
-    /// The rules of `product` once the prices in `history` have been charged, where NaN means no
-    /// record; and each rule that they broke.
-    pub(crate) fn after(
-        &self,
-        problem: &Problem,
-        product: usize,
-        history: &[f64],
-    ) -> (Ladder, Vec<Breach>) {
+    /// The rules of `product` as they stand when the problem's first period opens.
+    pub(crate) fn of(&self, problem: &Problem, product: usize) -> Ladder {
+        let history = problem.history.as_ref().map_or(&[][..], |x| x.row(product));
+        self.after(problem, product, history).ladder
+    }
+
+    /// Where the prices in `history` lead, from the season's start. NaN means no record.
+    pub(crate) fn after(&self, problem: &Problem, product: usize, history: &[f64]) -> Course {
+        let periods = problem.periods + problem.history.as_ref().map_or(0, Column::width);
         let (allowed, markdown_only) = (
             allowed_rungs(problem, product),
             self.markdown_only.get(product) > 0.0,
@@ -180,13 +191,14 @@ impl Rules {
             .copied()
             .filter(|price| allowed.contains(price))
             .collect();
-        let (mut changes, hold) = self.counters(product, problem.periods);
-        let mut current = get(&self.current_price, product);
+        let (mut changes, hold) = self.counters(product, periods);
+        let mut current = given(&self.current_price, product);
         let owed = |held: f64| (self.min_hold.get(product) - held).max(0.0) as usize;
-        let mut frozen = get(&self.held_for, product).map_or(0, owed);
+        let mut frozen = given(&self.held_for, product).map_or(0, owed);
 
-        let (mut days, steps) = (self.days(product, problem.periods), self.steps(product));
-        let mut broken = Vec::new();
+        let (mut days, steps) = (self.days(product, periods), self.steps(product));
+        let change_cost = given(&self.change_cost, product).unwrap_or(0.0);
+        let (mut broken, mut costs) = (Vec::new(), 0.0);
         let ceiling = current.filter(|_| markdown_only).unwrap_or(f64::MAX);
         for (t, &recorded) in history.iter().enumerate() {
             let meant = |price: &&f64| (*price - recorded).abs() <= SAME_PRICE * recorded;
@@ -225,6 +237,7 @@ impl Rules {
             }
             check(!prices.contains(&price), "ladder");
             if let Some(before) = current {
+                costs += change_cost;
                 check(markdown_only && price > before, "markdown_only");
                 check(changes == Some(0), "max_changes");
                 check(frozen > 0, "min_hold");
@@ -259,9 +272,14 @@ impl Rules {
             limited: changes.is_some(),
             hold,
             steps,
-            change_cost: get(&self.change_cost, product).unwrap_or(0.0),
+            change_cost,
             days: days.split_off(history.len()),
         };
-        (Ladder::new(prices, keep_only, start, limits), broken)
+        let ladder = Ladder::new(prices, keep_only, start, limits);
+        Course {
+            ladder,
+            broken,
+            costs,
+        }
     }
 }

@@ -8,7 +8,8 @@ use crate::model::curves::Curve;
 use crate::model::jobs::Job;
 use crate::model::season::Season;
 use crate::planning::evaluate::Ledger;
-use crate::{Execution, Outputs, Problem, Result};
+use crate::planning::{group, ladder};
+use crate::{Execution, Outputs, Problem, Result, Rules};
 
 /// Prices tried in the first round of the search for the best fixed price.
 const GRID: usize = 24;
@@ -17,11 +18,7 @@ const REFINEMENTS: usize = 36;
 
 /// Expected revenue above salvage from one price all season, whatever happens.
 #[inline(always)]
-pub(crate) fn fixed_margin<V: Real, C: Curve<V>>(
-    season: &Season<V, C>,
-    price: V,
-    rates: &mut [V],
-) -> V {
+fn fixed_margin<V: Real, C: Curve<V>>(season: &Season<V, C>, price: V, rates: &mut [V]) -> V {
     let (market, odds) = (&season.market, &season.odds);
     let today = market.today.curve.sales(price);
     for (rate, scenario) in rates.iter_mut().zip(&market.scenarios) {
@@ -132,8 +129,19 @@ outputs! {
     }
 }
 
-/// Those revenues, for each valid product.
-pub fn baselines(problem: &Problem, mut revenues: Baselines, execution: &Execution) -> Result<()> {
+/// Those revenues, for each valid product, in the terms of the problem's objective.
+pub fn baselines(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    mut revenues: Baselines,
+    execution: &Execution,
+) -> Result<()> {
     problem.require_prior()?;
-    execution.run_job(&Compare(problem), revenues.arrays())
+    let teams = problem.teams();
+    group::baselines(problem, rules, &teams, &mut revenues, execution)?;
+    let alone = &problem.apart_from(&teams);
+    match rules {
+        Some(rules) => ladder::baselines(alone, rules, &mut revenues, execution),
+        None => execution.run_job(&Compare(alone), revenues.arrays()),
+    }
 }

@@ -6,8 +6,10 @@ use crate::base::parallel::{Stop, Task};
 use crate::base::simd::Real;
 use crate::model::curves::Curve;
 use crate::model::jobs::Job;
+use crate::model::rules::{Breach, outside};
 use crate::model::season::{Product, Season};
-use crate::{Column, Execution, Problem, Result};
+use crate::planning::plan::expect;
+use crate::{Column, Execution, Problem, Result, Rules, Shadow};
 
 /// Follows a price path forward, adding up what it is expected to earn.
 pub(crate) struct Ledger<V> {
@@ -81,11 +83,106 @@ impl Job<1> for Evaluate<'_> {
     }
 }
 
+/// [`evaluate`] where the course after a change has no closed form, or is not the one that takes in
+/// most. The rest of the season is solved for a change in each period.
+fn by_period(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    prices: &Column,
+    limits: Option<&Column>,
+    execution: &Execution,
+) -> Result<Column> {
+    let problem = &problem.steered(Shadow::NONE, Some(0.0.into()))?;
+    let (count, rows, mut slot) = (problem.count(), problem.products(), None);
+    let mut stock: Vec<f64> = (0..count)
+        .map(|product| problem.stock.get(product))
+        .collect();
+    let (mut unchanged, mut revenue) = (vec![1.0; count], vec![f64::NAN; count]);
+    problem
+        .valid(0..count)
+        .for_each(|product| revenue[product] = 0.0);
+    for t in 0..problem.periods {
+        let (opening, mut chances) = (Column::new(stock.clone(), rows, 1), vec![0.0; count]);
+        let mut weights = vec![0.0; count * problem.scenarios.len()];
+        for product in problem.valid(0..count) {
+            let season = Product::load(&mut slot, problem, &Lanes::only(product));
+            weights[product * problem.scenarios.len()..][..problem.scenarios.len()]
+                .copy_from_slice(season.mix.at(t));
+            chances[product] = unchanged[product] * season.odds.hazard.at(t);
+            unchanged[product] *= season.odds.survival(t);
+            let price = prices.row(product)[t];
+            let demand = season.calendar.traffic.at(t) * season.market.today.curve.sales(price);
+            let sold = demand
+                .min(stock[product])
+                .min(limits.map_or(f64::MAX, |x| x.row(product)[t]));
+            stock[product] -= sold;
+            let kept = if t + 1 == problem.periods {
+                stock[product]
+            } else {
+                0.0
+            };
+            let account = problem.account(product, sold + kept, [sold, price * sold, 0.0]);
+            revenue[product] += unchanged[product] * account.revenue;
+        }
+        if chances.iter().any(|&chance| chance > 0.0) {
+            let history = (0..count)
+                .flat_map(|product| &prices.row(product)[..t])
+                .copied();
+            let changed = Column::new(weights, rows, problem.scenarios.len());
+            let rest = problem.rest(Column::new(history.collect(), rows, t), opening, &changed)?;
+            for (product, account) in expect(&rest, rules, execution)?.iter().enumerate() {
+                revenue[product] += chances[product] * account.revenue;
+            }
+        }
+    }
+    Ok(Column::new(revenue, rows, 1))
+}
+
+/// What `prices` break of the `rules`, the price bounds and the groups, each with its product and
+/// price. They hold so many `runs` of whole paths for each product.
+pub fn breaches(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    prices: &Column,
+    runs: usize,
+) -> Result<Vec<(usize, Breach, f64)>> {
+    prices.expect_width("prices", runs * problem.periods, "one a period")?;
+    let arguments = [("prices", prices, Rule::NOT_NEGATIVE)];
+    let (problem, mut found) = (
+        &problem.with_checks(problem.check_arguments(&arguments)?),
+        Vec::new(),
+    );
+    for product in problem.valid(0..problem.count()) {
+        let paths = |product: usize| prices.row(product).chunks(problem.periods);
+        for (path, leading) in paths(product).zip(paths(problem.leader(product))) {
+            let mut broken =
+                rules.map_or_else(Vec::new, |x| x.after(problem, product, path).broken);
+            for (period, (&price, &shared)) in (1..).zip(path.iter().zip(leading)) {
+                let bound = outside(problem, product, price).map(|bound| bound.0);
+                let rules = bound
+                    .into_iter()
+                    .chain((price != shared).then_some("group"));
+                broken.extend(rules.map(|rule| Breach { period, rule }));
+            }
+            broken.sort_by_key(|breach| (breach.period, breach.rule));
+            broken.dedup();
+            found.extend(
+                broken
+                    .into_iter()
+                    .map(|breach| (product, breach, path[breach.period - 1])),
+            );
+        }
+    }
+    Ok(found)
+}
+
 /// The expected revenue of charging `prices` until demand changes, and the best price after that.
 /// Each period sells the least of its demand, the stock left and its entry in `limits`.
+/// That price obeys the `rules`, and is a group's one price, but takes no notice of a target.
 /// With `strict` any fault is refused; otherwise its product gets NaN.
 pub fn evaluate(
     problem: &Problem,
+    rules: Option<&Rules>,
     prices: &Column,
     limits: Option<&Column>,
     strict: bool,
@@ -100,6 +197,9 @@ pub fn evaluate(
     let problem = &problem.with_checks(problem.check_arguments(&arguments)?);
     if strict {
         problem.faults().refuse()?;
+    }
+    if rules.is_some() || problem.groups.is_some() || problem.steering.reduced.is_some() {
+        return by_period(problem, rules, prices, limits, execution);
     }
     let mut revenue = vec![0.0; problem.count()];
     execution.run_job(
@@ -121,6 +221,8 @@ pub fn rationed(
     marks: &mut [f64],
     execution: &Execution,
 ) -> Result<()> {
+    marks.fill(0.0);
+    let problem = &problem.apart_from(&problem.teams());
     execution.run_valid(problem, problem.sweep_cost(), [marks], |mut task, _| {
         let mut slot = None;
         for product in problem.valid(task.products) {

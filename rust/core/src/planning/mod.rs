@@ -2,6 +2,9 @@
 
 pub(crate) mod baselines;
 pub(crate) mod evaluate;
+pub(crate) mod group;
 pub(crate) mod ladder;
+pub(crate) mod plan;
 pub(crate) mod regret;
 pub(crate) mod solver;
+pub(crate) mod targets;

@@ -84,17 +84,17 @@ impl Arc {
         sales * (self.price(sales) - cost)
     }
 
-    /// The cost below which this arc beats `earlier`, which sells less; zero if there is none.
-    fn overtakes(&self, earlier: &Self) -> f64 {
+    /// The cost below which this arc beats `earlier`, which sells less; `lowest` if there is none.
+    fn overtakes(&self, earlier: &Self, lowest: f64) -> f64 {
         let entry = self.marginal_revenue(self.least);
         let joined =
             earlier.most == self.least && earlier.price(earlier.most) <= self.price * (1.0 + 1e-14);
         if joined && earlier.marginal_revenue(earlier.most) >= entry {
-            return entry.max(0.0);
+            return entry.max(lowest);
         }
         let wins =
             |cost| self.profit(self.best(cost), cost) > earlier.profit(earlier.best(cost), cost);
-        let (mut low, mut high) = (0.0, self.price);
+        let (mut low, mut high) = (lowest, self.price);
         for _ in 0..60 {
             let middle = 0.5 * (low + high);
             *(if wins(middle) { &mut low } else { &mut high }) = middle;
@@ -155,6 +155,7 @@ impl Table {
             }
         }
 
+        let lowest = salvage.min(0.0);
         let mut envelope = vec![(arcs[0], price)];
         let mut earlier_best = vec![(0.0, 0.0)];
         for pair in arcs.windows(2) {
@@ -168,12 +169,12 @@ impl Table {
 
             let cost = loop {
                 let (last, since) = envelope[envelope.len() - 1];
-                match pair[1].overtakes(&last) {
+                match pair[1].overtakes(&last, lowest) {
                     cost if cost >= since && envelope.len() > 1 => envelope.pop(),
                     cost => break cost.min(since),
                 };
             };
-            if cost > 0.0 {
+            if cost > lowest {
                 envelope.push((pair[1], cost));
             }
         }
@@ -221,7 +222,10 @@ impl Table {
             .envelope
             .partition_point(|(arc, since)| arc.best(*since) <= sales);
         let (arc, since) = self.envelope[entered.saturating_sub(1)];
-        let until = self.envelope.get(entered.max(1)).map_or(0.0, |next| next.1);
+        let until = self
+            .envelope
+            .get(entered.max(1))
+            .map_or(self.salvage.min(0.0), |next| next.1);
         match sales < arc.best(until) {
             true => (
                 arc.marginal_revenue(sales).min(since) - self.salvage,

@@ -70,7 +70,11 @@ impl<V: Real, C: Curve<V>> Regime<V, C> {
 
 pub(crate) struct Market<V, C> {
     pub stock: V,
+    /// As the solvers see it: the hurdle of [`crate::model::money`].
     pub salvage: V,
+    /// The real one, and what a margin above the hurdle counts for.
+    real_salvage: V,
+    pub scale: V,
     /// A sales rate too small to matter. Marginal revenue is held level below it, which gives
     /// every curve a finite price at zero sales.
     pub negligible: V,
@@ -96,14 +100,20 @@ impl<V: Real, C: Curve<V>> Market<V, C> {
         mut scenarios: Vec<Regime<V, C>>,
     ) -> Self {
         let stock: V = problem.stock.gather(lanes, 0);
-        let salvage = problem.salvage.gather(lanes, 0);
+        let real_salvage = problem.salvage.gather(lanes, 0);
+        let (salvage, scale): (V, V) = match &problem.steering.reduced {
+            Some([hurdle, scale]) => (hurdle.gather(lanes, 0), scale.gather(lanes, 0)),
+            None => (real_salvage, V::splat(1.0)),
+        };
         let mut terms = Terms {
             salvage,
             bounds: None,
         };
         if problem.is_bounded() {
-            let ceiling: V = gather_or(&problem.max_price, lanes, f64::INFINITY);
-            let floor = gather_or(&problem.min_price, lanes, 0.0);
+            let ceiling: V = gather_or(&problem.bounds[1], lanes, f64::INFINITY);
+            // Some curves sell without limit at no price, which a negative hurdle would ask for.
+            let lowest = (salvage * -1e-9).at_most(ceiling);
+            let floor = gather_or::<V>(&problem.bounds[0], lanes, 0.0).at_least(lowest);
             terms.bounds = Some((floor, ceiling.at_most(V::splat(1e300))));
         }
 
@@ -124,6 +134,8 @@ impl<V: Real, C: Curve<V>> Market<V, C> {
         Self {
             stock,
             salvage,
+            real_salvage,
+            scale,
             negligible,
             today,
             scenarios,
@@ -135,11 +147,17 @@ impl<V: Real, C: Curve<V>> Market<V, C> {
         Rate::new(sales.within(self.negligible, V::splat(1e300)))
     }
 
-    /// The solvers count what a sale earns above salvage. This is the revenue of which that is the
+    /// The solvers count what a sale earns above salvage. This is the objective of which that is the
     /// `margin`, for a season that starts with `stock`.
     #[inline(always)]
     pub fn revenue_from(&self, stock: V, margin: V) -> V {
-        self.salvage.fma(stock, margin)
+        self.real_salvage.fma(stock, self.scale * margin)
+    }
+
+    /// Likewise, what one more unit is worth at this `shadow_price`.
+    #[inline(always)]
+    pub fn unit_worth(&self, shadow_price: V) -> V {
+        self.scale.fma(shadow_price, self.real_salvage)
     }
 
     /// The same, for the opening stock.

@@ -29,6 +29,15 @@ pub(crate) struct Season<V, C> {
 /// One product, for the algorithms that branch too much to gain from vectors.
 pub(crate) type Product = Season<f64, AnyCurve<f64>>;
 
+impl Product {
+    /// In memory of its own.
+    pub fn of(problem: &Problem, product: usize) -> Self {
+        let mut slot = None;
+        Self::load(&mut slot, problem, &Lanes::only(product));
+        slot.expect("it was just loaded")
+    }
+}
+
 impl<V: Real, C: Curve<V>> Season<V, C> {
     /// Loads the products of `lanes` into `slot`.
     pub fn load<'a>(slot: &'a mut Option<Self>, problem: &Problem, lanes: &Lanes) -> &'a mut Self {

@@ -8,7 +8,9 @@ use super::grid::{Line, larger};
 use super::offers::{Offers, View};
 use crate::base::parallel::Stop;
 use crate::base::simd::{Kernel, Real};
+use crate::model::curves::Curve;
 use crate::model::ladder::{Ladder, State};
+use crate::model::season::Season;
 use crate::{Level, Result};
 
 /// The nodes of a function, over the cube root of the periods. Fewer leave more to the search.
@@ -175,7 +177,14 @@ impl Step<'_> {
 
 impl Bounds {
     /// Bounds for `views` before the change, and for each scenario if [`View::Wary`] is among them.
-    pub fn new(offers: Offers, ladder: Ladder, views: &[View], stop: &mut Stop) -> Result<Self> {
+    pub fn new<C: Curve<f64>>(
+        season: &Season<f64, C>,
+        mut ladder: Ladder,
+        views: &[View],
+        stop: &mut Stop,
+    ) -> Result<Self> {
+        let offers = Offers::new(season, &ladder);
+        ladder.change_cost /= season.market.scale;
         let (periods, count, states) = (offers.periods(), offers.scenarios(), ladder.states());
         let changed = (0..count)
             .filter(|_| views.contains(&View::Wary))

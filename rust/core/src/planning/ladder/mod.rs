@@ -13,16 +13,15 @@ pub(crate) use bounds::Bounds;
 pub(crate) use offers::{Offers, View};
 
 use self::search::{Decision, Search};
-use crate::base::error::refuse;
 use crate::base::lanes::Lanes;
 use crate::base::parallel::Rows;
 use crate::base::simd::Real;
-use crate::model::curves::Curve;
-use crate::model::ladder::Ladder;
-use crate::model::season::{Product, Season};
-use crate::planning::baselines::{BaselineRows, Baselines, fixed_margin};
-use crate::planning::solver::{PlanRows, flag_overflows, sales_scale};
-use crate::{Column, Execution, Faults, Outputs, Plan, Problem, Result, Rules};
+use crate::model::ladder::{Ladder, State};
+use crate::model::season::Product;
+use crate::planning::baselines::{BaselineRows, Baselines};
+use crate::planning::plan::{AfterChange, AfterChangeRows};
+use crate::planning::solver::{Solution, SolutionRows, sales_scale};
+use crate::{Execution, Outputs, Problem, Result, Rules};
 
 /// Runs `work` on each valid product, with bounds for `views`.
 fn each_product<const N: usize>(
@@ -33,14 +32,12 @@ fn each_product<const N: usize>(
     execution: &Execution,
     work: impl Fn(usize, &Product, &Bounds, &mut Search, &mut [Rows; N]) -> Result<()> + Sync,
 ) -> Result<()> {
-    problem.require_prior()?;
     let cost = problem.sweep_cost() * rules.ladder.width() * 20;
     execution.run_valid(problem, cost, outputs, |mut task, stop| {
         let mut slot = None;
         for product in problem.valid(task.products) {
             let season = Product::load(&mut slot, problem, &Lanes::only(product));
-            let ladder = rules.after(problem, product, &[]).0;
-            let bounds = Bounds::new(Offers::new(season, &ladder), ladder, views, stop)?;
+            let bounds = Bounds::new(season, rules.of(problem, product), views, stop)?;
             work(
                 product,
                 season,
@@ -75,81 +72,62 @@ fn write_path(
     sales.write(product, path.iter().map(|step| step.sales * scale));
 }
 
-/// The best plan under `rules`, for a problem that [`Rules::applied_to`] returned.
-pub fn solve_on_ladder(
+/// The best plan under `rules` for each valid product alone.
+pub(crate) fn solve(
     problem: &Problem,
     rules: &Rules,
-    mut plan: Plan,
+    solution: &mut Solution,
     execution: &Execution,
-) -> Result<Faults> {
+) -> Result<()> {
+    let outputs = solution.arrays();
     each_product(
         problem,
         rules,
         &[View::Wary],
-        plan.arrays(),
+        outputs,
         execution,
         |product, season, bounds, search, outputs| {
-            let PlanRows {
-                prices,
-                sales,
-                stock,
-                shadow_prices,
-                expected_revenue,
-                gap,
-            } = PlanRows::of(outputs);
+            let rows = SolutionRows::of(outputs);
             let (market, start) = (&season.market, bounds.ladder.start);
             let worth = search.worth(View::Wary, 0, start, market.stock)?;
             let path = search.path(View::Wary, 0, start, market.stock)?;
             let total = market.revenue(worth.value);
-            write_path(product, &bounds.ladder, &path, prices, sales);
-            stock.write(product, path.iter().map(|step| step.stock));
-            shadow_prices.write(
-                product,
-                path.iter().map(|step| step.worth.marginal + market.salvage),
-            );
-            expected_revenue.write(product, [total]);
-            gap.write(product, [(worth.bound - worth.value).abs().per(total)]);
+            write_path(product, &bounds.ladder, &path, rows.prices, rows.sales);
+            rows.stock
+                .write(product, path.iter().map(|step| step.stock));
+            let unit_worths = path
+                .iter()
+                .map(|step| market.unit_worth(step.worth.marginal));
+            rows.shadow_prices.write(product, unit_worths);
+            rows.objective.write(product, [total]);
+            let room = (worth.bound - worth.value).abs() * market.scale;
+            rows.gap.write(product, [room.per(total.abs())]);
+            rows.sold.write(product, [worth.sold]);
+            rows.costs.write(product, [worth.costs * market.scale]);
             Ok(())
         },
-    )?;
-    flag_overflows(problem, &mut plan, "expected_revenue")
+    )
 }
 
-outputs! {
-    /// The rest of a season, from the period of the change.
-    pub struct AfterChange[3] in AfterChangeRows {
-        /// The price of each remaining period.
-        prices: Row,
-        /// The units sold at them.
-        sales: Row,
-        /// What they earn, salvage included.
-        revenue: One,
-    }
-}
-
-/// The course with which that plan meets a change in `period` (from 1) to
-/// `scenario`. The search is repeated, so that they are the very ones that the plan counted on.
-pub fn after_change_on_ladder(
+/// The prices and sales with which that plan meets a change in period `t` to `scenario`. The search
+/// is repeated, so that they are the very ones that the plan counted on.
+pub(crate) fn after_change(
     problem: &Problem,
     rules: &Rules,
-    (period, scenario): (usize, usize),
-    mut course: AfterChange,
+    (t, scenario): (usize, usize),
+    course: &mut AfterChange,
     execution: &Execution,
 ) -> Result<()> {
-    problem.check_outcome(period, problem.periods, Some(scenario))?;
+    let outputs = course.arrays();
     each_product(
         problem,
         rules,
         &[View::Wary],
-        course.arrays(),
+        outputs,
         execution,
         |product, season, bounds, search, outputs| {
-            let AfterChangeRows {
-                prices,
-                sales,
-                revenue,
-            } = AfterChangeRows::of(outputs);
-            let (market, start, t) = (&season.market, bounds.ladder.start, period - 1);
+            let AfterChangeRows { prices, sales, .. } = AfterChangeRows::of(outputs);
+            let (market, start) = (&season.market, bounds.ladder.start);
             search.worth(View::Wary, 0, start, market.stock)?;
             let before = search.path(View::Wary, 0, start, market.stock)?;
             let (state, stock) = before[..t].last().map_or((start, market.stock), |step| {
@@ -157,82 +135,80 @@ pub fn after_change_on_ladder(
             });
             let path = search.path(View::Changed(scenario), t, state, stock)?;
             write_path(product, &bounds.ladder, &path, prices, sales);
-            revenue.write(product, [market.revenue_from(stock, path[0].worth.value)]);
             Ok(())
         },
     )
 }
 
-/// The best price to post in period 1 and keep, and its expected revenue above salvage.
-pub(crate) fn best_fixed_rung<C: Curve<f64>>(
-    season: &Season<f64, C>,
-    ladder: &Ladder,
-) -> (f64, f64) {
-    let mut rates = vec![0.0; season.market.scenarios.len()];
-    let prices = ladder
-        .moves(0, ladder.start)
-        .map(|state| ladder.price(0, state));
-    let rated = prices.map(|price| (price, fixed_margin(season, price, &mut rates)));
+/// The best price to choose once and keep: the state after each period, and the expected margin.
+pub(crate) fn best_fixed_course(offers: &Offers, ladder: &Ladder) -> (Vec<State>, f64) {
+    let rated = ladder.fixed_courses().map(|course| {
+        let sell = |view: View, t: usize, stock: f64| {
+            let (demand, margin) = offers.of(view, t, course[t]);
+            (stock - demand.min(stock), margin * demand.min(stock))
+        };
+        let (mut state, mut stock, mut unchanged, mut total) =
+            (ladder.start, offers.stock, 1.0, 0.0);
+        for t in 0..course.len() {
+            let (survival, changes) = offers.chances(t);
+            for (view, chance) in changes {
+                let mut left = stock;
+                for later in t..course.len() {
+                    let earned;
+                    (left, earned) = sell(view, later, left);
+                    total += unchanged * chance * earned;
+                }
+            }
+            let (left, earned) = sell(View::Steady, t, stock);
+            total += unchanged * survival * earned - ladder.cost(state, course[t]);
+            (state, stock, unchanged) = (course[t], left, unchanged * survival);
+        }
+        (course, total)
+    });
     rated
         .reduce(|best, other| if other.1 > best.1 { other } else { best })
         .unwrap_or_default()
 }
 
 /// [`crate::baselines`] for a seller who is bound by the same `rules`.
-pub fn baselines_on_ladder(
+pub(crate) fn baselines(
     problem: &Problem,
     rules: &Rules,
-    mut revenues: Baselines,
+    revenues: &mut Baselines,
     execution: &Execution,
 ) -> Result<()> {
-    let views = [View::Wary, View::Steady];
+    let (views, outputs) = ([View::Wary, View::Steady], revenues.arrays());
     each_product(
         problem,
         rules,
         &views,
-        revenues.arrays(),
+        outputs,
         execution,
         |product, season, bounds, search, outputs| {
             let BaselineRows { fixed, reacting } = BaselineRows::of(outputs);
-            let market = &season.market;
+            let (market, Bounds { offers, ladder, .. }) = (&season.market, bounds);
             fixed.write(
                 product,
-                [market.revenue(best_fixed_rung(season, &bounds.ladder).1)],
+                [market.revenue(best_fixed_course(offers, ladder).1)],
             );
 
-            let (mut state, mut unchanged, mut total) = (bounds.ladder.start, 1.0, 0.0);
+            let (mut state, mut unchanged, mut total) = (ladder.start, 1.0, 0.0);
             for (t, step) in search
                 .path(View::Steady, 0, state, market.stock)?
                 .into_iter()
                 .enumerate()
             {
-                let (survival, changes) = bounds.offers.chances(t);
+                let (survival, changes) = offers.chances(t);
                 for (view, chance) in changes {
                     total += unchanged * chance * search.worth(view, t, state, step.stock)?.value;
                 }
-                (state, unchanged) = (step.next, unchanged * survival);
-                total += unchanged * step.sales * (bounds.ladder.price(t, state) - market.salvage);
+                let margin = step.sales * offers.of(View::Steady, t, step.next).1;
+                unchanged *= survival;
+                total += unchanged * (margin - ladder.cost(state, step.next));
+                state = step.next;
             }
             reacting.write(product, [market.revenue(total)]);
             Ok(())
         },
     )
-}
-
-/// Refuses `prices` that break `rules`. They hold as many whole paths for each product.
-pub fn check_rules(problem: &Problem, rules: &Rules, prices: &Column) -> Result<()> {
-    let paths = prices.values().chunks(problem.periods);
-    let each = (paths.len() / problem.count().max(1)).max(1);
-    for (index, path) in paths.enumerate() {
-        if !problem.faults().has(index / each)
-            && let Some(breach) = rules.after(problem, index / each, path).1.first()
-        {
-            let (product, period, price) = (index / each, breach.period, path[breach.period - 1]);
-            refuse!(
-                "product {product}: the price in period {period} is {price}; it must be one that the rules allow, and breaks {}",
-                breach.rule
-            );
-        }
-    }
-    Ok(())
 }

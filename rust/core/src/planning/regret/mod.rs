@@ -12,6 +12,7 @@ mod outcomes;
 mod peak;
 mod scenario;
 
+use crate::base::error::refuse;
 use crate::base::lanes::Lanes;
 use crate::base::parallel::{Stop, Task};
 use crate::base::simd::Real;
@@ -213,6 +214,15 @@ pub fn minimax_regret(
     mut regrets: Regrets,
     execution: &Execution,
 ) -> Result<Faults> {
+    let unsupported = [
+        ("selling_cost", &problem.selling_cost),
+        ("return_rate", &problem.return_rate),
+        ("sell_through", &problem.sell_through),
+        ("group", &problem.group),
+    ];
+    if let Some((name, _)) = unsupported.iter().find(|field| field.1.is_some()) {
+        refuse!("{name} is not supported with minimax regret");
+    }
     match unknown {
         Unknown::Timing => problem
             .prior

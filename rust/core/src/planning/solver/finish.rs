@@ -176,6 +176,25 @@ impl<V: Real> Schedule<V> {
     }
 }
 
+/// The units that a `schedule` is expected to sell, before the change and after it.
+pub(super) fn units_sold<V: Real, C: Curve<V>>(season: &Season<V, C>, schedule: &Schedule<V>) -> V {
+    compiled!(V, {
+        let (odds, mut sold) = (&season.odds, V::zero());
+        for t in (0..season.periods).rev() {
+            let (even, mut rate) = (season.even_rate(t, schedule.stock[t]), V::zero());
+            for (scenario, weight) in season.market.scenarios.iter().zip(season.mix.at(t)) {
+                rate = weight.fma(scenario.sales(even), rate);
+            }
+            sold = sold + schedule.sales[t].only(odds.open.at(t).positive());
+            sold = odds
+                .hazard
+                .at(t)
+                .fma(rate * season.calendar.left[t], odds.keep.at(t) * sold);
+        }
+        sold
+    })
+}
+
 /// Rewrites the path's shadow prices as the worth of one more unit, salvage included.
 ///
 /// Once the stock is gone any high shadow price is consistent; the least of them is that worth.
@@ -191,7 +210,7 @@ pub(super) fn present_shadow_prices<V: Real, C: Curve<V>>(
         for t in (0..season.periods).rev() {
             let empty = later.at_least(first_unit.only(season.calendar.traffic.at(t).positive()));
             let worth = V::select(schedule.stock[t].positive(), path.shadow_prices[t], empty);
-            path.shadow_prices[t] = worth + market.salvage;
+            path.shadow_prices[t] = market.unit_worth(worth);
             let after = season.postchange_shadow_price(t, V::zero()).value;
             later = odds
                 .hazard

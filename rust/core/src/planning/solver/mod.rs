@@ -51,6 +51,28 @@ outputs! {
     }
 }
 
+outputs! {
+    /// Where any solver writes: a [`Plan`] in its own terms, and what undoes those.
+    pub struct Solution[8] in SolutionRows {
+        /// As in a plan.
+        prices: Row,
+        /// As in a plan.
+        sales: Row,
+        /// As in a plan.
+        stock: Row,
+        /// As in a plan.
+        shadow_prices: Row,
+        /// That of [`crate::Account`]. This one is always needed.
+        objective: One,
+        /// Relative to that.
+        gap: One,
+        /// The units expected to sell.
+        sold: One,
+        /// What the changes of price are expected to cost.
+        costs: One,
+    }
+}
+
 /// A solution of the recursion, one product a lane.
 #[derive(Clone)]
 pub(crate) struct Path<V> {
@@ -160,28 +182,33 @@ pub(crate) fn solve_each<V: Real, C: Curve<V>>(
 
 struct Solve<'a>(&'a Problem);
 
-impl Job<6> for Solve<'_> {
+impl Job<8> for Solve<'_> {
     fn problem(&self) -> &Problem {
         self.0
     }
 
-    fn run<V: Real, C: Curve<V>>(&self, mut task: Task<6>, stop: &mut Stop) -> Result<()> {
+    fn run<V: Real, C: Curve<V>>(&self, mut task: Task<8>, stop: &mut Stop) -> Result<()> {
         let problem = self.0;
-        let PlanRows {
+        let SolutionRows {
             prices,
             sales,
             stock,
             shadow_prices,
-            expected_revenue,
+            objective,
             gap,
-        } = PlanRows::of(&mut task.outputs);
+            sold,
+            ..
+        } = SolutionRows::of(&mut task.outputs);
         let mut schedule = Schedule::new(problem.periods);
         solve_each::<V, C>(problem, task.products, stop, |lanes, season, path| {
             schedule.fill(season, path);
             lanes.scatter(&schedule.prices, prices);
             lanes.scatter(&schedule.sales, sales);
             lanes.scatter(&schedule.stock, stock);
-            lanes.scatter(&[schedule.revenue], expected_revenue);
+            lanes.scatter(&[schedule.revenue], objective);
+            if sold.wanted() {
+                lanes.scatter(&[finish::units_sold(season, &schedule)], sold);
+            }
             if gap.wanted() {
                 lanes.scatter(&[self::gap(season, path, &schedule)], gap);
             }
@@ -193,11 +220,13 @@ impl Job<6> for Solve<'_> {
     }
 }
 
-/// Solves every valid product, and returns the faults of the others, whose rows are NaN.
-pub fn solve(problem: &Problem, mut plan: Plan, execution: &Execution) -> Result<Faults> {
-    problem.require_prior()?;
-    execution.run_hottest_job(&Solve(problem), plan.arrays())?;
-    flag_overflows(problem, &mut plan, "expected_revenue")
+/// Solves every valid product alone, on continuous prices.
+pub(crate) fn solve_free(
+    problem: &Problem,
+    solution: &mut Solution,
+    execution: &Execution,
+) -> Result<()> {
+    execution.run_hottest_job(&Solve(problem), solution.arrays())
 }
 
 /// The problem's faults, and the products whose output of this `name` is not finite.

@@ -1,0 +1,53 @@
+"""The options that limit a whole catalogue, and the files of its trade-off."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cyclopts import Parameter
+
+from .._base.errors import import_extra
+from .._files.writing import Output
+from .._model.goals import Goals
+from .._model.trade_off import TradeOff
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PICTURES = (".png", ".svg", ".pdf")
+
+
+@Parameter(name="*", group="Over the whole catalogue")
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    budget: float | None = None
+    """The most that expected markdowns from the full prices may add up to."""
+    total_sell_through: float | None = None
+    """The least share of all units that must be expected to sell, such as 0.8."""
+
+    def goals(self, trade_off: Sequence[str] = (), report: str | None = None) -> Goals:
+        if any(map(is_picture, trade_off)):
+            import_extra("matplotlib", "plot").use("agg")
+        goals = Goals(self.budget, self.total_sell_through)
+        return goals.drawn(trade_off or (report and goals.given))
+
+
+def is_picture(path: str) -> bool:
+    return Path(path).suffix.lower() in PICTURES
+
+
+def save(figure: Figure, file: Output) -> None:
+    figure.savefig(drawn := io.BytesIO(), format=Path(file.name).suffix[1:], dpi=130)
+    file.write_bytes(drawn.getvalue())
+
+
+def write_trade_off(files: Sequence[Output | None], curves: TradeOff) -> None:
+    for file in filter(None, files):
+        if is_picture(file.name):
+            save(curves.plot(), file)
+        else:
+            file.write(curves.to_frame("polars"))

@@ -1,0 +1,64 @@
+"""What products are expected to sell and earn, from the engine's accounts of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from .._base.arguments import Floats, PerProduct
+
+Accounts: TypeAlias = Mapping[str, Floats]
+"""A column for each field of the engine's `Account`."""
+Shadow: TypeAlias = Mapping[str, float]
+"""The shadow prices of a catalogue's limits."""
+
+FREE: Shadow = {"budget": 0.0, "sell_through": 0.0, "gap": 0.0}
+FIGURES = (
+    "expected_sell_through",
+    "expected_markdown",
+    "expected_margin",
+    "sell_through_shortfall",
+    "cost_of_targets",
+    "budget_shadow_price",
+    "sell_through_shadow_price",
+)
+UNMET = "the sell_through target cannot be met, so these prices come nearest"
+
+
+def is_steered(accounts: Accounts, shadow: Shadow | None) -> bool:
+    """Whether any target or budget moved the prices."""
+    prices = shadow or FREE
+    return prices["budget"] + prices["sell_through"] > 0 or bool(
+        np.any(accounts["own_shadow_price"] > 0)
+    )
+
+
+def figures(
+    accounts: Accounts, shadow: Shadow | None, free: Accounts | None = None
+) -> dict[str, Floats]:
+    """Each of `FIGURES`, with NaN where it has no meaning. `free` has no target or budget."""
+    own, prices = accounts["own_shadow_price"], shadow or FREE
+    limited = np.where(np.isnan(accounts["shortfall"] + own) & (shadow is None), np.nan, own * 0)
+    forgone = np.maximum((free or accounts)["net"] - accounts["net"], 0)
+    values = (
+        *(accounts[name] for name in ("sell_through", "markdown", "margin", "shortfall")),
+        limited + forgone,
+        own * 0 + (np.nan if shadow is None else prices["budget"]),
+        limited + own + prices["sell_through"],
+    )
+    return dict(zip(FIGURES, values, strict=True))
+
+
+def per_product(values: Floats, like: PerProduct) -> PerProduct:
+    """The engine gives a single product a column of one too."""
+    values.flags.writeable = False
+    return values if np.ndim(like) else float(values[0])
+
+
+def where_given(columns: Mapping[str, Floats], like: PerProduct) -> dict[str, PerProduct]:
+    """With None for a column that has a meaning for no product."""
+    return {
+        name: None if np.isnan(x).all() else per_product(x, like) for name, x in columns.items()
+    }

@@ -1,0 +1,115 @@
+"""The limits on a whole catalogue: a markdown budget, and a share of all its units to sell.
+
+The engine searches for their shadow prices, and needs only totals. So a catalogue may be in any
+number of *pieces*, wherever they lie, each of which gives its own totals at any shadow prices.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from .. import _core
+from .._base.errors import InvalidInputError, note, refusal, warn
+from .accounts import Accounts, Shadow
+from .trade_off import TradeOff, trade_off_of
+
+Totals: TypeAlias = Mapping[str, float]
+Piece: TypeAlias = Callable[[Shadow], Totals]
+
+POINTS = 13
+"""Of each curve of a trade-off, unless more or fewer are asked for."""
+_SUMMED = ("stock", "sold", "takings", "revenue", "markdown", "margin")
+_NAMES = {
+    "budget": (math.inf, "an amount, 0 or more"),
+    "total_sell_through": (1, "a share from 0 to 1, such as 0.8"),
+}
+
+
+def totals_of(accounts: Accounts, stepwise: bool) -> Totals:
+    """Of the valid products. Their prices are `stepwise` unless they are continuous."""
+    valid = ~np.isnan(accounts["revenue"])
+    return {name: float(accounts[name].sum(where=valid)) for name in _SUMMED} | {
+        "stepwise": stepwise
+    }
+
+
+def added(parts: Iterable[Totals]) -> Totals:
+    listed = list(parts)
+    return {name: math.fsum(part[name] for part in listed) for name in (*_SUMMED, "stepwise")}
+
+
+def together(pieces: Sequence[Piece]) -> Piece:
+    return lambda shadow: added(piece(shadow) for piece in pieces)
+
+
+@dataclass(frozen=True)
+class Goals:
+    budget: float | None = None
+    total_sell_through: float | None = None
+    points: int = 0
+    """Of the trade-off, if one is wanted."""
+    preparing: bool = False
+    """Whether a job is only to hand on its `pieces`."""
+    shadow: Shadow | None = None
+    """With `trade_off`, what `met` has found."""
+    trade_off: TradeOff | None = None
+
+    def __post_init__(self) -> None:
+        for name, (most, allowed) in _NAMES.items():
+            value = getattr(self, name)
+            is_number = isinstance(value, Real) and not isinstance(value, bool)
+            if value is not None and not (is_number and 0 <= value <= most and value < 1e300):
+                raise refusal(name, value, allowed)
+
+    @classmethod
+    def take(cls, options: MutableMapping[str, Any]) -> Self:
+        return cls(**{name: options.pop(name, None) for name in _NAMES})
+
+    @property
+    def given(self) -> bool:
+        return self.budget is not None or self.total_sell_through is not None
+
+    @property
+    def open(self) -> bool:
+        """Whether there is a search still to make."""
+        return (self.given or self.points > 0) and self.shadow is None and self.trade_off is None
+
+    def drawn(self, wanted: object) -> Self:
+        """With a trade-off, if one is `wanted`."""
+        return replace(self, points=POINTS) if wanted else self
+
+    def met(self, measure: Piece, *, spent: bool = False) -> Self:
+        """With their shadow prices. A budget out of reach is refused, unless `spent` in part."""
+        chosen = _core.meet_goals(measure, budget=self.budget, sell_through=self.total_sell_through)
+        shadow, totals = chosen["shadow"], chosen["totals"]
+        if self.budget is not None:
+            markdown = totals["markdown"]
+            if markdown - self.budget <= 1e-9 * (totals["takings"] + markdown):
+                worth = f"one more unit of budget would earn {shadow['budget']:.3g}"
+                note(f"expected markdowns are {markdown:,.2f} of {self.budget:,.2f}; {worth}")
+            elif spent:
+                warn(f"the budget cannot be kept: markdowns will come to {markdown:,.2f} at least")
+            else:
+                least = math.ceil(100 * markdown) / 100
+                raise InvalidInputError(
+                    f"budget is {self.budget:,.10g}; it must be at least {least:,.2f}, "
+                    "the least that the price bounds and rules leave in markdowns"
+                )
+        if self.total_sell_through is not None and totals["stock"] > 0:
+            share = totals["sold"] / totals["stock"]
+            if share >= self.total_sell_through - 1e-8:
+                note(f"{share:.1%} of all units are expected to sell")
+            else:
+                within = " within the budget" * (shadow["budget"] > 0)
+                warn(
+                    f"total_sell_through is {self.total_sell_through:g}, which cannot be met"
+                    f"{within}; the nearest prices sell {share:.4g} of the stock"
+                )
+        curves = trade_off_of(measure, chosen, self.points) if self.points else None
+        return replace(self, shadow=shadow if self.given else None, trade_off=curves)

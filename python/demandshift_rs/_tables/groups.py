@@ -1,0 +1,52 @@
+"""Rows that share a price. They must be of one shape, so that they reach the engine together."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .catalogue import Catalogue
+from .cells import Cells
+
+_IDLE = {
+    **dict.fromkeys(("salvage", "min_price", "selling_cost", "return_rate", "sell_through"), 0.0),
+    **dict.fromkeys(("markdown_only", "change_cost", "traffic_repeats", "midpoint"), 0.0),
+    **dict.fromkeys(("min_hold", "dispersion"), 1.0),
+    "max_price": np.inf,
+    "min_margin": -1e300,
+}
+"""What a blank stands for, where another member has a value."""
+
+
+def over_group(catalogue: Catalogue, reduce: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+    """`values`, with those of each group's valid rows replaced by the one that they `reduce` to."""
+    labels = catalogue["group"]
+    rows = np.flatnonzero(labels.given & catalogue.table.valid)
+    if not len(rows):
+        return values
+    codes, shared = labels.values[rows].astype(np.intp), np.array(values)
+    common = np.empty(len(labels.levels), shared.dtype)
+    common[codes] = shared[rows]
+    with np.errstate(invalid="ignore"):
+        reduce.at(common, codes, shared[rows])
+    shared[rows] = common[codes]
+    return shared
+
+
+def check_groups(catalogue: Catalogue) -> None:
+    if not catalogue["group"].given.any():
+        return
+    for name, idle in _IDLE.items():
+        given = catalogue[name].given
+        if (lacking := over_group(catalogue, np.maximum, given) & ~given).any():
+            catalogue.fill(name, Cells.of(idle), lacking)
+    for name, part in list(catalogue.shape()):
+        low, high = (over_group(catalogue, reduce, part) for reduce in (np.minimum, np.maximum))
+        allowed = (
+            "given for all of its group, or for none"
+            if part.dtype == bool
+            else "the same for all of its group"
+        )
+        catalogue.table.refuse(low < high, name, catalogue[name], allowed)

@@ -1,0 +1,257 @@
+//! Groups under noisy sales: one belief from all the members' sales, and one price.
+
+use super::belief::{Belief, Trade};
+use super::play::{Demand, Outcome};
+use super::record::Record;
+use super::{Policy, Repricing, World};
+use crate::base::lanes::Lanes;
+use crate::base::parallel::Stop;
+use crate::model::season::{Odds, Product};
+use crate::planning::group::{Leaf, Shelf, Tree};
+use crate::{Column, Execution, Problem, Result, Rules};
+
+const TEAM_COST: usize = 1_000_000;
+
+fn seasons(problem: &Problem, team: &[usize]) -> Vec<Product> {
+    team.iter()
+        .map(|&product| Product::of(problem, product))
+        .collect()
+}
+
+/// Replaces each member's chances of a change by those that all their sales give.
+pub(super) fn pool_beliefs(
+    problem: &Problem,
+    record: &Record,
+    teams: &[Vec<usize>],
+    advice: &mut Repricing,
+    execution: &Execution,
+) -> Result<()> {
+    let scenarios = problem.scenarios.len();
+    let beliefs = execution.map_with(
+        teams.len(),
+        TEAM_COST / 20,
+        Odds::new,
+        |prior, index, stop| {
+            let (team, seasons) = (&teams[index], seasons(problem, &teams[index]));
+            prior.load_unadjusted(problem, &Lanes::only(team[0]));
+            let mut stock: Vec<f64> = seasons.iter().map(|season| season.market.stock).collect();
+            let mut belief = Belief::new(scenarios, record.noise.of(&Lanes::only(team[0])));
+            for t in 0..record.prices.width() {
+                stop.after(team.len() * scenarios)?;
+                belief.enter(prior, &seasons[0].mix, t);
+                for ((&product, season), stock) in team.iter().zip(&seasons).zip(&mut stock) {
+                    let lanes = Lanes::only(product);
+                    belief.noise = record.noise.of(&lanes);
+                    belief.observe(&season.market, &record.trade(season, &lanes, t, stock).0);
+                }
+            }
+            Ok(belief.chances()[..scenarios].to_vec())
+        },
+    )?;
+    for (team, chances) in teams.iter().zip(beliefs) {
+        for &product in team {
+            advice.scenario_probabilities[product * scenarios..][..scenarios]
+                .copy_from_slice(&chances);
+            advice.change_probability[product] = chances.iter().sum::<f64>().min(1.0);
+        }
+    }
+    Ok(())
+}
+
+/// The prices charged. A group's is the highest at which a member sold, or else was on offer.
+pub(super) fn posted(problem: &Problem, record: &Record, teams: &[Vec<usize>]) -> Column {
+    let elapsed = record.prices.width();
+    let rows = (0..problem.count()).flat_map(|product| record.prices.row(product));
+    let mut prices: Vec<f64> = rows.copied().collect();
+    for (team, t) in teams
+        .iter()
+        .flat_map(|team| (0..elapsed).map(move |t| (team, t)))
+    {
+        let price = |&product: &usize| record.prices.row(product)[t];
+        let selling = team
+            .iter()
+            .filter(|&&product| record.sales.row(product)[t] > 0.0);
+        let highest = selling.map(price).reduce(f64::max);
+        let highest = highest.unwrap_or_else(|| team.iter().map(price).fold(f64::NAN, f64::max));
+        team.iter()
+            .for_each(|&product| prices[product * elapsed + t] = highest);
+    }
+    Column::new(prices, problem.products(), elapsed)
+}
+
+/// Writes the best first price of the `rest` of the season, for a seller who will learn after that
+/// period whether demand has changed.
+pub(super) fn reprice(
+    rest: &Problem,
+    rules: Option<&Rules>,
+    teams: &[Vec<usize>],
+    advice: &mut Repricing,
+    execution: &Execution,
+) -> Result<()> {
+    let prices = execution.map_with(
+        teams.len(),
+        TEAM_COST,
+        || (),
+        |(), index, stop| {
+            let shelf = Shelf::new(rest, rules, &teams[index]);
+            let tree = Tree::solved(&shelf, shelf.leaves(true), stop)?;
+            Ok(tree.prices(tree.trunk())[0])
+        },
+    )?;
+    for (team, price) in teams.iter().zip(prices) {
+        for &product in team.iter().filter(|&&product| advice.stock[product] > 0.0) {
+            advice.price[product] = price;
+        }
+    }
+    Ok(())
+}
+
+/// The changes that a seller looks ahead to in period `t`, given the chance of each regime in it:
+/// those that have come, and all later ones as if they came at their mean time.
+fn outlook(shelf: &Shelf, t: usize, chances: &[f64], wary: bool) -> Vec<Leaf> {
+    let (scenarios, mut unchanged) = (shelf.scenarios, chances[shelf.scenarios]);
+    let come = |scenario| Leaf {
+        chance: chances[scenario],
+        scenario,
+        since: t,
+        known: t + 1,
+    };
+    let mut later = vec![(0.0, 0.0); scenarios];
+    for period in (t + 1..shelf.periods).filter(|_| wary) {
+        for (sums, weight) in later.iter_mut().zip(shelf.seasons[0].mix.at(period)) {
+            let chance = unchanged * shelf.odds.hazard.at(period) * weight;
+            *sums = (sums.0 + chance, sums.1 + chance * period as f64);
+        }
+        unchanged *= shelf.odds.survival(period);
+    }
+    let to_come = later
+        .into_iter()
+        .enumerate()
+        .map(|(scenario, (chance, moment))| {
+            let since = ((moment / chance).round() as usize).clamp(t + 1, shelf.periods);
+            Leaf {
+                chance,
+                scenario,
+                since,
+                known: since,
+            }
+        });
+    (0..scenarios).map(come).chain(to_come).collect()
+}
+
+/// One group's seasons under a policy. Solving each period afresh would take too long, so the seller
+/// improves its last policy for a simpler [`outlook`].
+pub(super) struct Trial<'a> {
+    shelf: &'a Shelf,
+    truth: Vec<Product>,
+    world: &'a World,
+    policy: &'a Policy,
+    opening: Tree<'a>,
+}
+
+impl<'a> Trial<'a> {
+    pub fn new(
+        shelf: &'a Shelf,
+        world: &'a World,
+        policy: &'a Policy,
+        stop: &mut Stop,
+    ) -> Result<Self> {
+        let mut unchanged = vec![0.0; shelf.scenarios + 1];
+        unchanged[shelf.scenarios] = 1.0;
+        let opening = match policy {
+            Policy::Fixed => Tree::fixed(shelf, shelf.leaves(false)),
+            _ => Tree::solved(
+                shelf,
+                outlook(shelf, 0, &unchanged, !matches!(policy, Policy::Resolve)),
+                stop,
+            )?,
+        };
+        Ok(Self {
+            truth: seasons(&world.truth, &shelf.members),
+            shelf,
+            world,
+            policy,
+            opening,
+        })
+    }
+
+    /// How the season of this `run` went for each member, and its prices.
+    pub fn play(&self, run: usize, stop: &mut Stop) -> Result<(Vec<Outcome>, Vec<f64>)> {
+        let (shelf, mut tree) = (self.shelf, self.opening.clone());
+        let members = shelf.members.iter().zip(&self.truth);
+        let fates: Vec<_> = members
+            .map(|(&product, truth)| self.world.fate(truth, product, run))
+            .collect();
+        let noise = |member: usize| match self.policy {
+            Policy::Bayesian(noise) => Some(noise.of(&Lanes::only(shelf.members[member]))),
+            _ => None,
+        };
+        let mut belief = noise(0).map(|noise| Belief::new(shelf.scenarios, noise));
+        let mut outcomes: Vec<_> = shelf
+            .seasons
+            .iter()
+            .map(|x| Outcome::opening(x.market.stock))
+            .collect();
+        let (mut state, mut prices) = (shelf.ladder.start, Vec::new());
+        for t in 0..shelf.periods {
+            let stock: Vec<f64> = outcomes.iter().map(|outcome| outcome.left).collect();
+            if stock.iter().all(|&left| left == 0.0) {
+                break;
+            }
+            let mut chances = vec![0.0; shelf.scenarios + 1];
+            let told = fates[0]
+                .scenario(t)
+                .filter(|_| matches!(self.policy, Policy::Informed));
+            chances[told.unwrap_or(shelf.scenarios)] = 1.0;
+            if let Some(belief) = &mut belief {
+                belief.enter(&shelf.odds, &shelf.seasons[0].mix, t);
+                chances.copy_from_slice(belief.chances());
+            }
+            tree.resume(t, state, &stock);
+            if !matches!(self.policy, Policy::Fixed) {
+                tree.expect(outlook(
+                    shelf,
+                    t,
+                    &chances,
+                    !matches!(self.policy, Policy::Resolve),
+                ));
+                tree.climb(true, stop)?;
+            }
+            state = tree.course(tree.trunk())[0];
+            let price = shelf.ladder.price(t, state);
+            prices.push(price);
+            for (member, outcome) in outcomes.iter_mut().enumerate().filter(|x| x.1.left > 0.0) {
+                let (season, sales) = (
+                    &shelf.seasons[member],
+                    fates[member]
+                        .demand(t, price, t as u64, 1)?
+                        .min(outcome.left),
+                );
+                (outcome.left, outcome.takings) =
+                    (outcome.left - sales, outcome.takings + price * sales);
+                if let Some((belief, noise)) = belief.as_mut().zip(noise(member)) {
+                    let (traffic, sold_out) = (season.calendar.traffic.at(t), outcome.left == 0.0);
+                    belief.noise = noise;
+                    belief.observe(
+                        &season.market,
+                        &Trade {
+                            price,
+                            traffic,
+                            sales,
+                            sold_out,
+                        },
+                    );
+                }
+            }
+            let suspects = belief.as_mut().is_some_and(Belief::suspects);
+            for outcome in &mut outcomes {
+                outcome.judge(
+                    fates[0].change().filter(|x| x.0 <= t),
+                    (t + 1) as f64,
+                    || suspects,
+                );
+            }
+        }
+        Ok((outcomes, prices))
+    }
+}

@@ -1,0 +1,366 @@
+//! Products that post one price, each with its own stock and curves.
+//!
+//! A [`Shelf`] holds the members, and a [`Tree`] a policy for them. A small group is solved by
+//! [`exact`]. For another, [`dual`] gives a bound and a policy, which the tree then improves.
+//! Revenue is always what the policy really earns. Without a ladder, a fine grid stands in for one,
+//! and the bound covers the prices between its rungs.
+
+mod dual;
+mod exact;
+mod shelf;
+mod tree;
+
+pub(crate) use shelf::Shelf;
+pub(crate) use tree::{Leaf, Tree};
+
+use super::baselines::Baselines;
+use super::plan::AfterChange;
+use super::solver::{Solution, sales_scale};
+use crate::base::column::given;
+use crate::base::error::refuse;
+use crate::base::parallel::Stop;
+use crate::base::simd::Real;
+use crate::{Execution, Problem, Result, Rules};
+
+/// The most decisions in a tree, and the most that the dual may keep for all their states.
+const MOST_DECISIONS: (usize, usize) = (100_000, 20_000_000);
+
+impl Shelf {
+    /// Each change that may come. If the seller is `blind`, it has yet to learn of one in the first period.
+    pub fn leaves(&self, blind: bool) -> Vec<Leaf> {
+        let (mut leaves, mut unchanged) = (Vec::new(), 1.0);
+        for since in 0..self.periods {
+            for (scenario, weight) in self.seasons[0].mix.at(since).iter().enumerate() {
+                let (chance, known) = (
+                    unchanged * self.odds.hazard.at(since) * weight,
+                    since.max(blind.into()),
+                );
+                leaves.extend((chance > 0.0).then_some(Leaf {
+                    chance,
+                    scenario,
+                    since,
+                    known,
+                }));
+            }
+            unchanged *= self.odds.survival(since);
+        }
+        leaves
+    }
+}
+
+impl<'a> Tree<'a> {
+    /// The best single price for these changes.
+    pub fn fixed(shelf: &'a Shelf, leaves: Vec<Leaf>) -> Self {
+        let mut tree = Self::new(shelf, leaves);
+        let rated = shelf.ladder.fixed_courses().map(|course| {
+            tree.follow(&course);
+            (tree.value(), course)
+        });
+        let best = rated.reduce(|best, other| {
+            if tree::beats(other.0, best.0) {
+                other
+            } else {
+                best
+            }
+        });
+        tree.follow(&best.unwrap_or_default().1);
+        tree
+    }
+
+    /// The best policy found for them; and unless it is sure to be the best, what bounds it.
+    fn best(
+        shelf: &'a Shelf,
+        leaves: Vec<Leaf>,
+        stop: &mut Stop,
+    ) -> Result<(Self, Option<(f64, dual::Multipliers)>)> {
+        let decisions = shelf.periods.pow(2) * shelf.scenarios;
+        if decisions > MOST_DECISIONS.0 || decisions * shelf.ladder.states() > MOST_DECISIONS.1 {
+            refuse!(
+                "periods is {}; in a group, periods x periods x scenarios must be at most {}, and \
+                 that x rungs x (max_changes + 1) x min_hold at most {}",
+                shelf.periods,
+                MOST_DECISIONS.0,
+                MOST_DECISIONS.1
+            );
+        }
+        let mut tree = Self::fixed(shelf, leaves);
+        if exact::solve(&mut tree) {
+            return Ok((tree, None));
+        }
+        let bound = dual::descend(&mut tree, stop)?;
+        tree.climb(false, stop)?;
+        Ok((tree, Some(bound)))
+    }
+
+    /// That policy alone.
+    pub fn solved(shelf: &'a Shelf, leaves: Vec<Leaf>, stop: &mut Stop) -> Result<Self> {
+        Ok(Self::best(shelf, leaves, stop)?.0)
+    }
+
+    /// The price of each period of `leaf`.
+    pub fn prices(&self, leaf: usize) -> Vec<f64> {
+        let course = self.course(leaf).into_iter().zip(self.root.t..);
+        course
+            .map(|(state, t)| self.shelf.ladder.price(t, state))
+            .collect()
+    }
+
+    /// Along `leaf`, for each member and period: the stock, the demand and the margin. And the
+    /// number of changes of price.
+    fn trace(&self, leaf: usize) -> (Vec<Vec<[f64; 3]>>, f64) {
+        let (shelf, mut state, mut changes) = (self.shelf, self.root.state, 0.0);
+        let mut stock: Vec<f64> = shelf
+            .seasons
+            .iter()
+            .map(|season| season.market.stock)
+            .collect();
+        let mut rows = vec![Vec::with_capacity(shelf.periods); stock.len()];
+        for (t, next) in self.course(leaf).into_iter().enumerate() {
+            changes += f64::from(state.rung.is_some() && state.rung != next.rung);
+            let terms = shelf.terms(self.regime(leaf, t), t, shelf.offer_of(t, next));
+            let terms = terms.flat_map(|[traffic, rates, margins]| {
+                (0..4).map(move |i| (traffic[i] * rates[i], margins[i]))
+            });
+            for ((row, stock), (demand, margin)) in rows.iter_mut().zip(&mut stock).zip(terms) {
+                row.push([*stock, demand, margin]);
+                *stock -= demand.min(*stock);
+            }
+            state = next;
+        }
+        (rows, changes)
+    }
+
+    /// What each member may expect.
+    fn shares(&self, rules: Option<&Rules>) -> Vec<Share> {
+        let (shelf, periods) = (self.shelf, self.shelf.periods);
+        let share = |season: &crate::model::season::Product| Share {
+            objective: season.market.revenue(0.0),
+            unit_worths: vec![0.0; periods],
+            ..Share::default()
+        };
+        let mut shares: Vec<_> = shelf.seasons.iter().map(share).collect();
+        let mut unchanged = vec![0.0; periods];
+        for (index, leaf) in self.leaves.iter().enumerate() {
+            let (rows, changes) = self.trace(index);
+            unchanged[..leaf.since]
+                .iter_mut()
+                .for_each(|sum| *sum += leaf.chance);
+            for ((share, row), &product) in shares.iter_mut().zip(rows).zip(&shelf.members) {
+                let costs = changes
+                    * rules
+                        .and_then(|x| given(&x.change_cost, product))
+                        .unwrap_or(0.0);
+                share.costs += leaf.chance * costs;
+                share.objective -= leaf.chance * costs;
+                let mut marginal = 0.0;
+                for (t, [stock, demand, margin]) in row.into_iter().enumerate().rev() {
+                    share.sold += leaf.chance * demand.min(stock);
+                    share.objective += leaf.chance * demand.min(stock) * margin;
+                    marginal = if stock < demand { margin } else { marginal };
+                    share.unit_worths[t] += leaf.chance * marginal.only(t < leaf.since);
+                }
+            }
+        }
+        for (share, season) in shares.iter_mut().zip(&shelf.seasons) {
+            for (worth, &chance) in share.unit_worths.iter_mut().zip(&unchanged) {
+                *worth = season
+                    .market
+                    .unit_worth(worth.per(chance) / season.market.scale);
+            }
+        }
+        shares
+    }
+}
+
+#[derive(Default)]
+struct Share {
+    objective: f64,
+    sold: f64,
+    costs: f64,
+    unit_worths: Vec<f64>,
+}
+
+/// Runs `work` on each of `teams`. For each member it gives a row of each of the `outputs`.
+fn each_team<const N: usize>(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    teams: &[Vec<usize>],
+    mut outputs: [&mut [f64]; N],
+    execution: &Execution,
+    work: impl Fn(&Shelf, &mut Stop) -> Result<Vec<[Vec<f64>; N]>> + Sync,
+) -> Result<()> {
+    for teams in teams.chunks(256) {
+        let results = execution.map_with(
+            teams.len(),
+            1_000_000,
+            || (),
+            |(), index, stop| {
+                let shelf = Shelf::new(problem, rules, &teams[index]);
+                Ok((work(&shelf, stop)?, shelf.members))
+            },
+        )?;
+        for (rows, product) in results
+            .into_iter()
+            .flat_map(|(rows, members)| rows.into_iter().zip(members))
+        {
+            for (output, row) in outputs
+                .iter_mut()
+                .zip(rows)
+                .filter(|pair| !pair.0.is_empty())
+            {
+                output[product * row.len()..][..row.len()].copy_from_slice(&row);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The sales along a member's part of a trace.
+fn sales_of(row: &[[f64; 3]]) -> Vec<f64> {
+    let sales = || row.iter().map(|[stock, demand, _]| demand.min(*stock));
+    let scale = sales_scale(row[0][0], sales().sum(), row.len());
+    sales().map(|sales| sales * scale).collect()
+}
+
+/// Writes the best plan of each of `teams`. Each member has the whole group's gap.
+pub(crate) fn solve(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    teams: &[Vec<usize>],
+    solution: &mut Solution,
+    execution: &Execution,
+) -> Result<()> {
+    let bounds = !solution.gap.is_empty();
+    each_team(
+        problem,
+        rules,
+        teams,
+        crate::Outputs::arrays(solution),
+        execution,
+        |shelf, stop| {
+            let (tree, dual) = Tree::best(shelf, shelf.leaves(false), stop)?;
+            let bound = match dual {
+                Some((_, multipliers)) if shelf.is_grid && bounds => {
+                    let mut cover = Shelf::new(problem, None, &shelf.members);
+                    cover.cover(problem.allowed_prices(shelf.members[0]));
+                    dual::bound(
+                        &mut Tree::new(&cover, shelf.leaves(false)),
+                        &multipliers,
+                        stop,
+                    )?
+                }
+                Some((bound, _)) => bound,
+                None => tree.value(),
+            };
+            let (shares, prices) = (tree.shares(rules), tree.prices(tree.trunk()));
+            let gap = (bound - tree.value())
+                .abs()
+                .per(shares.iter().map(|x| x.objective.abs()).sum());
+            let member = |(row, share): (Vec<[f64; 3]>, Share)| {
+                let (
+                    stock,
+                    Share {
+                        objective,
+                        sold,
+                        costs,
+                        unit_worths,
+                    },
+                ) = (row.iter().map(|x| x[0]).collect(), share);
+                [
+                    prices.clone(),
+                    sales_of(&row),
+                    stock,
+                    unit_worths,
+                    vec![objective],
+                    vec![gap],
+                    vec![sold],
+                    vec![costs],
+                ]
+            };
+            Ok(tree
+                .trace(tree.trunk())
+                .0
+                .into_iter()
+                .zip(shares)
+                .map(member)
+                .collect())
+        },
+    )
+}
+
+/// Writes the prices and sales with which those plans meet a change in period `since`.
+pub(crate) fn after_change(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    teams: &[Vec<usize>],
+    (since, scenario): (usize, usize),
+    course: &mut AfterChange,
+    execution: &Execution,
+) -> Result<()> {
+    each_team(
+        problem,
+        rules,
+        teams,
+        [course.prices, course.sales],
+        execution,
+        |shelf, stop| {
+            let mut tree = Tree::solved(shelf, shelf.leaves(false), stop)?;
+            let found = tree
+                .leaves
+                .iter()
+                .position(|x| (x.since, x.scenario) == (since, scenario));
+            if found.is_none() {
+                // The prior rules it out, so the plan has nothing for it.
+                tree.leaves.insert(
+                    0,
+                    Leaf {
+                        chance: 0.0,
+                        scenario,
+                        since,
+                        known: since,
+                    },
+                );
+                tree.wishes
+                    .insert(0, tree.wishes[tree.wishes.len() - 1].clone());
+                tree.climb_branch(0, stop)?;
+            }
+            let (prices, (rows, _)) = (
+                tree.prices(found.unwrap_or(0)),
+                tree.trace(found.unwrap_or(0)),
+            );
+            Ok(rows
+                .iter()
+                .map(|row| [prices[since..].to_vec(), sales_of(&row[since..])])
+                .collect())
+        },
+    )
+}
+
+/// [`crate::baselines`] for the members of `teams`.
+pub(crate) fn baselines(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    teams: &[Vec<usize>],
+    revenues: &mut Baselines,
+    execution: &Execution,
+) -> Result<()> {
+    each_team(
+        problem,
+        rules,
+        teams,
+        [revenues.fixed, revenues.reacting],
+        execution,
+        |shelf, stop| {
+            let mut tree = Tree::fixed(shelf, shelf.leaves(false));
+            let fixed = tree.shares(rules);
+            tree.follow(&Tree::solved(shelf, Vec::new(), stop)?.course(0));
+            for leaf in 0..tree.trunk() {
+                tree.climb_branch(leaf, stop)?;
+            }
+            let both = fixed.into_iter().zip(tree.shares(rules));
+            Ok(both
+                .map(|(fixed, reacting)| [vec![fixed.objective], vec![reacting.objective]])
+                .collect())
+        },
+    )
+}

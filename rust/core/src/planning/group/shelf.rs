@@ -1,0 +1,234 @@
+//! A group's members side by side: what each would sell and earn at each price.
+
+use crate::base::column::given;
+use crate::base::lanes::Lanes;
+use crate::base::simd::{Real, TINY};
+use crate::model::curves::Curve;
+use crate::model::ladder::{Ladder, Limits, State};
+use crate::model::season::{Odds, Product};
+use crate::{Problem, Rules};
+
+/// Members go in blocks of this many, padded with ones that have no stock, for the CPU's vectors.
+pub(super) type Block = [f64; 4];
+
+/// Without a ladder: the prices across the range that members would choose alone, and beyond each end.
+const GRID: (usize, i32) = (96, 16);
+/// The parts into which each step of that grid is cut for the bound.
+const PARTS: usize = 12;
+
+pub(crate) struct Shelf {
+    /// In an order that does not depend on that of the products.
+    pub members: Vec<usize>,
+    pub seasons: Vec<Product>,
+    /// Its cost of a change is that of all the members.
+    pub ladder: Ladder,
+    /// Whether the ladder only stands for continuous prices.
+    pub is_grid: bool,
+    pub periods: usize,
+    pub scenarios: usize,
+    /// As the prior has them, whatever the traffic.
+    pub odds: Odds<f64>,
+    /// Whether the members have the same traffic.
+    pub(super) alike: bool,
+    pub(super) stock: Vec<Block>,
+    /// The rungs, then the planned prices; and each period's position among those.
+    pub(super) offers: usize,
+    planned: Vec<Option<usize>>,
+    /// Sales per unit of traffic, by regime and then by offer; the objective's gain on each, by offer.
+    rates: Vec<Block>,
+    margins: Vec<Block>,
+    traffic: Vec<Block>,
+}
+
+pub(super) fn blocks(values: impl Iterator<Item = f64>) -> Vec<Block> {
+    let mut values: Vec<f64> = values.collect();
+    values.resize(values.len().next_multiple_of(4), 0.0);
+    values.as_chunks().0.to_vec()
+}
+
+/// Prices that stand for all those `allowed`, the dearest first.
+fn grid(seasons: &[Product], allowed: std::ops::RangeInclusive<f64>) -> Vec<f64> {
+    let stocked = seasons.iter().any(|season| season.market.stock > 0.0);
+    let (mut low, mut high) = (f64::MAX, TINY);
+    for season in seasons
+        .iter()
+        .filter(|season| season.market.stock > 0.0 || !stocked)
+    {
+        let even = season.market.rate(season.even_rate(0, season.market.stock));
+        for price in season.market.regimes().map(|regime| regime.price(&even)) {
+            (low, high) = (low.min(price), high.max(price));
+        }
+    }
+    let within = |price: f64| price.min(*allowed.end()).min(1e300).max(*allowed.start());
+    let (low, high) = (within(0.8 * low.max(1e-3 * high)), within(1.25 * high));
+    let spacing = (high / low).ln() / GRID.0 as f64;
+    let beyond = (1..=GRID.1).map(|step| 0.02 * (1.5f64.powi(step) - 1.0));
+    let inner = (1..GRID.0).map(|step| low * (spacing * step as f64).exp());
+    let outer = beyond.flat_map(|distance| [low / distance.exp(), high * distance.exp()]);
+    let mut prices: Vec<f64> = inner.chain(outer).chain([low, high]).map(within).collect();
+    prices.sort_by(|a, b| b.total_cmp(a));
+    prices.dedup();
+    prices
+}
+
+impl Shelf {
+    pub fn new(problem: &Problem, rules: Option<&Rules>, team: &[usize]) -> Self {
+        let mut loaded: Vec<_> = team.iter().map(|&x| (x, Product::of(problem, x))).collect();
+        let key = |x: &Product| {
+            [
+                x.market.stock,
+                x.market.today.ample_sales,
+                x.market.today.ample_price,
+            ]
+        };
+        loaded.sort_by_key(|member| key(&member.1).map(f64::to_bits));
+        let (members, seasons): (Vec<_>, Vec<_>) = loaded.into_iter().unzip();
+        let periods = problem.periods;
+        let ladder = match rules {
+            Some(rules) => {
+                // Whether a ladder remembers the price before depends on its having a cost.
+                let cost = |&product: &usize| given(&rules.change_cost, product).unwrap_or(0.0);
+                let dearest = members.iter().max_by(|a, b| cost(a).total_cmp(&cost(b)));
+                let mut ladder = rules.of(problem, *dearest.expect("a group has members"));
+                ladder.change_cost = members.iter().map(cost).sum();
+                ladder
+            }
+            None => {
+                let start = State {
+                    rung: None,
+                    changes: 0,
+                    frozen: 0,
+                };
+                let prices = grid(&seasons, problem.allowed_prices(members[0]));
+                Ladder::new(prices, None, start, Limits::none(periods))
+            }
+        };
+        let mut prices = ladder.prices.clone();
+        let planned = (0..periods).map(|t| {
+            prices.extend(ladder.planned(t));
+            ladder.planned(t).map(|_| prices.len() - 1)
+        });
+        let mut odds = Odds::<f64>::new();
+        odds.load_unadjusted(problem, &Lanes::only(members[0]));
+        let traffic = |t| {
+            seasons
+                .iter()
+                .map(move |season| season.calendar.traffic.at(t))
+        };
+        let mut shelf = Self {
+            planned: planned.collect(),
+            odds,
+            alike: (0..periods).all(|t| traffic(t).all(|x| x == seasons[0].calendar.traffic.at(t))),
+            traffic: (0..periods).flat_map(|t| blocks(traffic(t))).collect(),
+            stock: blocks(seasons.iter().map(|season| season.market.stock)),
+            scenarios: problem.scenarios.len(),
+            is_grid: rules.is_none(),
+            offers: 0,
+            rates: Vec::new(),
+            margins: Vec::new(),
+            members,
+            seasons,
+            ladder,
+            periods,
+        };
+        shelf.offer(
+            &prices
+                .iter()
+                .map(|&price| [price, price, 1.0])
+                .collect::<Vec<_>>(),
+        );
+        shelf
+    }
+
+    /// Each offer sells a share of what one price would, at the margin of another over that share.
+    fn offer(&mut self, offers: &[[f64; 3]]) {
+        // No period sells more than the stock, which keeps the dual from counting on it.
+        let most = |season: &Product| {
+            let traffic = (0..self.periods).map(|t| season.calendar.traffic.at(t));
+            season.market.stock / traffic.filter(|&x| x > 0.0).fold(f64::MAX, f64::min)
+        };
+        let most: Vec<f64> = self.seasons.iter().map(most).collect();
+        self.rates.clear();
+        for regime in 0..=self.scenarios {
+            for &[price, _, share] in offers {
+                self.rates.extend(blocks(self.seasons.iter().zip(&most).map(
+                    |(season, &most)| {
+                        let regime = season
+                            .market
+                            .scenarios
+                            .get(regime)
+                            .unwrap_or(&season.market.today);
+                        let rate = regime.curve.sales(price);
+                        rate.only(rate > TINY).min(most) * share
+                    },
+                )));
+            }
+        }
+        let markets = || self.seasons.iter().map(|season| &season.market);
+        let margins = |&[_, price, share]: &[f64; 3]| {
+            blocks(markets().map(|market| market.scale * (price - market.salvage) / share))
+        };
+        (self.margins, self.offers) = (offers.iter().flat_map(margins).collect(), offers.len());
+    }
+
+    /// Turns a grid into offers that no `allowed` price beats: between two prices, the sales of the
+    /// lower at the margin of the higher. Above them all, revenue only falls.
+    pub(super) fn cover(&mut self, allowed: std::ops::RangeInclusive<f64>) {
+        let prices = &self.ladder.prices;
+        let (top, bottom) = (prices[0], prices[prices.len() - 1]);
+        let mut offers = vec![[*allowed.start(), bottom, 1.0]];
+        offers.extend((top < *allowed.end()).then_some([top, top, 1e-12]));
+        for pair in prices.windows(2) {
+            let price = |part: usize| pair[1] + (pair[0] - pair[1]) * part as f64 / PARTS as f64;
+            offers.extend((0..PARTS).map(|part| [price(part), price(part + 1), 1.0]));
+        }
+        self.offer(&offers);
+        let (prices, start) = (
+            offers.iter().map(|offer| offer[1]).collect(),
+            self.ladder.start,
+        );
+        self.ladder = Ladder::new(prices, None, start, Limits::none(self.periods));
+    }
+
+    /// The offer that the move to `state` makes in period `t`.
+    #[inline(always)]
+    pub(super) fn offer_of(&self, t: usize, state: State) -> usize {
+        self.planned[t].or(state.rung).unwrap_or(0)
+    }
+
+    /// Each block's traffic, rates and margins.
+    #[inline(always)]
+    pub(super) fn terms(
+        &self,
+        regime: usize,
+        t: usize,
+        offer: usize,
+    ) -> impl Iterator<Item = [&Block; 3]> {
+        let width = self.stock.len();
+        let rates = &self.rates[(regime * self.offers + offer) * width..][..width];
+        let rest = rates.iter().zip(&self.margins[offer * width..][..width]);
+        self.traffic[t * width..][..width]
+            .iter()
+            .zip(rest)
+            .map(|(a, (b, c))| [a, b, c])
+    }
+
+    /// Sells from `stock` for one period, and returns what that earns.
+    #[inline(always)]
+    pub(super) fn sell(&self, regime: usize, t: usize, state: State, stock: &mut [Block]) -> f64 {
+        let mut earned = [0.0; 4];
+        for (stock, [traffic, rates, margins]) in
+            stock
+                .iter_mut()
+                .zip(self.terms(regime, t, self.offer_of(t, state)))
+        {
+            for i in 0..4 {
+                let demand = traffic[i] * rates[i];
+                let sold = if demand < stock[i] { demand } else { stock[i] };
+                stock[i] -= sold;
+                earned[i] += sold * margins[i];
+            }
+        }
+        earned.iter().sum()
+    }
+}

@@ -1,0 +1,303 @@
+//! A group's policy: a rung to aim for in each period of each way that the season may go.
+//!
+//! Whatever the wishes are, [`crate::model::ladder::Ladder::toward`] turns them into prices that the
+//! rules allow. So a search can change them freely, and keep whatever earns more.
+
+use super::shelf::{Block, Shelf};
+use crate::Result;
+use crate::base::parallel::Stop;
+use crate::model::ladder::State;
+
+/// A gain below this share is a tie.
+const TIE: f64 = 1e-12;
+const MOST_PASSES: usize = 12;
+
+/// One way that the season may go.
+#[derive(Clone, Copy)]
+pub(crate) struct Leaf {
+    pub chance: f64,
+    /// The scenario, and the period from which it holds.
+    pub scenario: usize,
+    pub since: usize,
+    /// The period from which the seller knows. Until then it follows the trunk.
+    pub known: usize,
+}
+
+/// Where a season stands as period `t` opens.
+#[derive(Clone)]
+pub(super) struct Standing {
+    pub t: usize,
+    pub state: State,
+    pub stock: Vec<Block>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Tree<'a> {
+    pub shelf: &'a Shelf,
+    pub(super) root: Standing,
+    /// The last is the trunk, on which demand never changes.
+    pub leaves: Vec<Leaf>,
+    pub(super) wishes: Vec<Vec<usize>>,
+    scratch: Vec<Block>,
+}
+
+pub(super) fn beats(value: f64, other: f64) -> bool {
+    value > other + TIE * value.abs()
+}
+
+fn with_trunk(shelf: &Shelf, mut leaves: Vec<Leaf>) -> Vec<Leaf> {
+    let chance = (1.0 - leaves.iter().map(|leaf| leaf.chance).sum::<f64>()).max(0.0);
+    let (scenario, never) = (shelf.scenarios, shelf.periods);
+    leaves.push(Leaf {
+        chance,
+        scenario,
+        since: never,
+        known: never,
+    });
+    leaves
+}
+
+impl<'a> Tree<'a> {
+    /// With these changes, and the chance that is left for none. Every wish is to keep the price.
+    pub fn new(shelf: &'a Shelf, leaves: Vec<Leaf>) -> Self {
+        let (leaves, state) = (with_trunk(shelf, leaves), shelf.ladder.start);
+        let wish = state.rung.unwrap_or(shelf.ladder.prices.len() / 2);
+        Self {
+            root: Standing {
+                t: 0,
+                state,
+                stock: shelf.stock.clone(),
+            },
+            wishes: vec![vec![wish; shelf.periods]; leaves.len()],
+            scratch: shelf.stock.clone(),
+            shelf,
+            leaves,
+        }
+    }
+
+    pub fn trunk(&self) -> usize {
+        self.leaves.len() - 1
+    }
+
+    #[inline(always)]
+    pub(super) fn regime(&self, leaf: usize, t: usize) -> usize {
+        let Leaf {
+            scenario, since, ..
+        } = self.leaves[leaf];
+        if t < since {
+            self.shelf.scenarios
+        } else {
+            scenario
+        }
+    }
+
+    /// The move that `leaf` makes in period `t`.
+    #[inline(always)]
+    pub(super) fn next(&self, leaf: usize, t: usize, state: State) -> State {
+        let owner = if t < self.leaves[leaf].known {
+            self.trunk()
+        } else {
+            leaf
+        };
+        self.shelf.ladder.toward(t, state, self.wishes[owner][t])
+    }
+
+    /// Follows `leaf` from `from` until period `end`. Returns what it earns, and the state then.
+    fn walk(&self, leaf: usize, from: &Standing, end: usize, stock: &mut [Block]) -> (f64, State) {
+        let (mut state, mut earned) = (from.state, 0.0);
+        stock.copy_from_slice(&from.stock);
+        for t in from.t..end {
+            let next = self.next(leaf, t, state);
+            earned += self.shelf.sell(self.regime(leaf, t), t, next, stock)
+                - self.shelf.ladder.cost(state, next);
+            state = next;
+        }
+        (earned, state)
+    }
+
+    /// What `leaf` earns until period `t`, and where it then stands.
+    pub(super) fn until(&self, leaf: usize, t: usize) -> (f64, Standing) {
+        let mut stock = self.root.stock.clone();
+        let (earned, state) = self.walk(leaf, &self.root, t, &mut stock);
+        (earned, Standing { t, state, stock })
+    }
+
+    /// The weighted sum of what some leaves earn, each from its own standing on.
+    fn worth(&mut self, parts: &[(usize, f64, Standing)]) -> f64 {
+        let mut stock = std::mem::take(&mut self.scratch);
+        let each = |(leaf, weight, from): &(usize, f64, Standing)| {
+            weight * self.walk(*leaf, from, self.shelf.periods, &mut stock).0
+        };
+        let sum = parts.iter().map(each).sum();
+        self.scratch = stock;
+        sum
+    }
+
+    /// The expected gain in the objective, over leaving the stock unsold.
+    pub fn value(&self) -> f64 {
+        let mut stock = self.root.stock.clone();
+        let each = |(index, leaf): (usize, &Leaf)| {
+            leaf.chance
+                * self
+                    .walk(index, &self.root, self.shelf.periods, &mut stock)
+                    .0
+        };
+        self.leaves.iter().enumerate().map(each).sum()
+    }
+
+    /// Replaces the wishes of `leaf` by the rungs that they lead to.
+    fn realise(&mut self, leaf: usize) {
+        let mut state = self.root.state;
+        for t in self.root.t..self.shelf.periods {
+            state = self.next(leaf, t, state);
+            self.wishes[leaf][t] = state.rung.unwrap_or(self.wishes[leaf][t]);
+        }
+    }
+
+    /// Tries small changes to the wishes of `owner` that start in period `t`, and keeps those under
+    /// which `parts` earn more. Returns whether there was any.
+    fn nudge(
+        &mut self,
+        owner: usize,
+        t: usize,
+        parts: &[(usize, f64, Standing)],
+        most: &mut f64,
+    ) -> bool {
+        let (periods, last) = (self.shelf.periods, self.shelf.ladder.prices.len() - 1);
+        let steps: &[isize] = if last > 24 {
+            &[1, -1, 4, -4, 16, -16]
+        } else {
+            &[1, -1]
+        };
+        let (mut before, mut gained) = (self.wishes[owner].clone(), false);
+        let run = (t..periods)
+            .find(|&later| before[later] != before[t])
+            .unwrap_or(periods);
+        let mut ends = vec![t + 1, run, periods];
+        ends.dedup();
+        let neighbours = [t.checked_sub(1), Some(t + 1).filter(|&t| t < periods)];
+        let copies = neighbours
+            .into_iter()
+            .flatten()
+            .map(|x| (t + 1, before[x] as isize - before[t] as isize));
+        let shifts = ends
+            .iter()
+            .flat_map(|&end| steps.iter().map(move |&step| (end, step)));
+        let edits: Vec<_> = copies
+            .filter(|edit| edit.1.abs() > 1)
+            .chain(shifts)
+            .collect();
+        for (end, step) in edits {
+            for wish in &mut self.wishes[owner][t..end] {
+                *wish = wish.saturating_add_signed(step).min(last);
+            }
+            let value = if self.wishes[owner] == before {
+                *most
+            } else {
+                self.worth(parts)
+            };
+            if beats(value, *most) {
+                self.realise(owner);
+                (*most, gained) = (value, true);
+                before.clone_from(&self.wishes[owner]);
+            } else {
+                self.wishes[owner].clone_from(&before);
+            }
+        }
+        gained
+    }
+
+    /// The periods from `first` at which to try changes: all, or if `hasty` those beside a change.
+    fn places(&self, owner: usize, first: usize, hasty: bool) -> Vec<usize> {
+        let (wishes, periods) = (&self.wishes[owner], self.shelf.periods);
+        let turns = |t: usize| t == first || t == periods || wishes[t] != wishes[t - 1];
+        (first..periods)
+            .filter(|&t| !hasty || turns(t) || turns(t + 1))
+            .collect()
+    }
+
+    /// One pass over what `leaf` does once the change is known.
+    fn improve_branch(&mut self, leaf: usize, hasty: bool) -> bool {
+        let first = self.leaves[leaf].known;
+        self.realise(leaf);
+        let parts = [(leaf, 1.0, self.until(leaf, first).1)];
+        let (mut most, mut gained) = (self.worth(&parts), false);
+        for t in self.places(leaf, first, hasty) {
+            gained |= self.nudge(leaf, t, &parts, &mut most);
+        }
+        gained
+    }
+
+    /// Improves that until nothing helps.
+    pub fn climb_branch(&mut self, leaf: usize, stop: &mut Stop) -> Result<()> {
+        for _ in 0..4 * MOST_PASSES {
+            stop.after(self.shelf.periods.pow(2) * self.scratch.len())?;
+            if !self.improve_branch(leaf, false) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Improves the branches and the trunk in turn, until nothing helps.
+    pub fn climb(&mut self, hasty: bool, stop: &mut Stop) -> Result<()> {
+        let (trunk, work) = (self.trunk(), self.shelf.periods * self.scratch.len());
+        for _ in 0..if hasty { 2 } else { MOST_PASSES } {
+            let mut gained = false;
+            for leaf in 0..trunk {
+                stop.after(work * self.shelf.periods)?;
+                gained |= self.leaves[leaf].chance > 0.0 && self.improve_branch(leaf, hasty);
+            }
+            self.realise(trunk);
+            for t in self.places(trunk, self.root.t, hasty) {
+                stop.after(work * trunk)?;
+                let following = self
+                    .leaves
+                    .iter()
+                    .enumerate()
+                    .filter(|x| x.1.known > t && x.1.chance > 0.0);
+                let parts: Vec<_> = following
+                    .map(|(i, leaf)| (i, leaf.chance, self.until(i, t).1))
+                    .collect();
+                let mut most = self.worth(&parts);
+                gained |= self.nudge(trunk, t, &parts, &mut most);
+            }
+            if !gained {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The state after each period of `leaf`.
+    pub fn course(&self, leaf: usize) -> Vec<State> {
+        let next = |state: &mut State, t| {
+            *state = self.next(leaf, t, *state);
+            Some(*state)
+        };
+        (self.root.t..self.shelf.periods)
+            .scan(self.root.state, next)
+            .collect()
+    }
+
+    /// Moves the root to period `t`, with this `state` and each member's `stock`.
+    pub fn resume(&mut self, t: usize, state: State, stock: &[f64]) {
+        (self.root.t, self.root.state) = (t, state);
+        self.root.stock.as_flattened_mut()[..stock.len()].copy_from_slice(stock);
+    }
+
+    /// Takes as many other changes, and keeps the wishes.
+    pub fn expect(&mut self, leaves: Vec<Leaf>) {
+        self.leaves = with_trunk(self.shelf, leaves);
+    }
+
+    /// Wishes for this `course` whatever happens.
+    pub fn follow(&mut self, course: &[State]) {
+        for wishes in &mut self.wishes {
+            wishes
+                .iter_mut()
+                .zip(course)
+                .for_each(|(wish, state)| *wish = state.rung.unwrap_or(0));
+        }
+    }
+}

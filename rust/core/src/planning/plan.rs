@@ -1,0 +1,213 @@
+//! The way in to planning: each product goes to its solver, and comes back in the shop's terms.
+
+use super::solver::{Solution, flag_overflows, solve_free};
+use super::targets::meet_targets;
+use super::{group, ladder};
+use crate::base::column::given;
+use crate::base::simd::Real;
+use crate::model::jobs::blank;
+use crate::{Account, Column, Execution, Faults, Outputs, Plan, Problem, Result, Rules};
+
+/// Solves every valid product at the shadow prices that the problem has. Gives their accounts too,
+/// if those are `wanted`.
+fn solve_steered(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    plan: &mut Plan,
+    wanted: bool,
+    execution: &Execution,
+) -> Result<(Vec<Account>, Faults)> {
+    let count = if wanted { problem.count() } else { 0 };
+    let (mut sold, mut costs) = (vec![0.0; count], vec![0.0; count]);
+    let [prices, sales, stock, shadow_prices, objective, gap] = plan.arrays();
+    let mut solution = Solution::of([
+        prices,
+        sales,
+        stock,
+        shadow_prices,
+        objective,
+        gap,
+        &mut sold,
+        &mut costs,
+    ]);
+    let teams = problem.teams();
+    group::solve(problem, rules, &teams, &mut solution, execution)?;
+    let alone = &problem.apart_from(&teams);
+    match rules {
+        Some(rules) => ladder::solve(alone, rules, &mut solution, execution)?,
+        None => solve_free(alone, &mut solution, execution)?,
+    }
+    let faults = flag_overflows(problem, plan, "expected_revenue")?;
+    let account = |product: usize| match plan.expected_revenue[product] {
+        objective if objective.is_nan() => Account::BLANK,
+        objective => problem.account_of(product, objective, sold[product], costs[product]),
+    };
+    Ok(((0..count).map(account).collect(), faults))
+}
+
+/// The accounts of the best plans at the shadow prices that the problem has.
+fn accounts(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    execution: &Execution,
+) -> Result<Vec<Account>> {
+    let mut plan = Plan {
+        expected_revenue: &mut vec![0.0; problem.count()],
+        ..Plan::default()
+    };
+    Ok(solve_steered(problem, rules, &mut plan, true, execution)?.0)
+}
+
+/// `problem`, with the shadow prices at which its plans meet the products' own targets.
+pub(crate) fn on_target(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    execution: &Execution,
+) -> Result<Problem> {
+    meet_targets(problem, rules.is_some(), |trial| {
+        accounts(trial, rules, execution)
+    })
+}
+
+/// Turns each gap from a share of the objective into a share of revenue, with what the room left
+/// under a target could add. A group has one gap.
+fn present_gaps(problem: &Problem, accounts: &[Account], gaps: &mut [f64]) {
+    for (product, (gap, x)) in gaps.iter_mut().zip(accounts).enumerate() {
+        let target = given(&problem.sell_through, product).unwrap_or(1.0) * x.stock;
+        *gap = *gap * x.objective.abs() + x.own_shadow_price * (x.sold - target).positive_part();
+    }
+    let mut revenues: Vec<f64> = accounts.iter().map(|account| account.revenue).collect();
+    for team in problem.teams() {
+        for values in [&mut *gaps, &mut revenues] {
+            let total = team.iter().map(|&product| values[product]).sum();
+            team.iter().for_each(|&product| values[product] = total);
+        }
+    }
+    for (gap, revenue) in gaps
+        .iter_mut()
+        .zip(revenues)
+        .filter(|pair| !pair.1.is_nan())
+    {
+        *gap = gap.per(revenue) + problem.steering.shadow.gap;
+    }
+}
+
+/// The best plan for every valid product, and the faults of the others, whose rows are NaN. With
+/// `rules`, the problem comes from [`Rules::applied_to`].
+///
+/// There are accounts if they are `wanted`, or had to be made anyway.
+pub fn solve(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    mut plan: Plan,
+    wanted: bool,
+    execution: &Execution,
+) -> Result<(Vec<Account>, Faults)> {
+    problem.require_prior()?;
+    let costly = rules.is_some_and(|rules| rules.change_cost.is_some());
+    if problem.is_plain() && !costly {
+        return solve_steered(problem, rules, &mut plan, wanted, execution);
+    }
+    let problem = &on_target(problem, rules, execution)?;
+    let (accounts, faults) = solve_steered(problem, rules, &mut plan, true, execution)?;
+    for (revenue, account) in plan.expected_revenue.iter_mut().zip(&accounts) {
+        *revenue = account.revenue;
+    }
+    if !plan.gap.is_empty() {
+        present_gaps(problem, &accounts, plan.gap);
+    }
+    Ok((accounts, faults))
+}
+
+/// The accounts alone, and the faults.
+pub(crate) fn expect(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    execution: &Execution,
+) -> Result<Vec<Account>> {
+    let plan = Plan {
+        expected_revenue: &mut vec![0.0; problem.count()],
+        ..Plan::default()
+    };
+    Ok(solve(problem, rules, plan, true, execution)?.0)
+}
+
+/// For each valid product, an objective that no prices can beat, were it free of rules and groups.
+pub fn free_bound(
+    problem: &Problem,
+    exact: bool,
+    execution: &Execution,
+) -> Result<(Column, Faults)> {
+    problem.require_prior()?;
+    let mut alone = problem.clone();
+    alone.groups = None;
+    let mut most = vec![0.0; problem.count()];
+    let mut gaps = vec![0.0; if exact { 0 } else { most.len() }];
+    let mut plan = Plan {
+        expected_revenue: &mut most,
+        gap: &mut gaps,
+        ..Plan::default()
+    };
+    let (_, faults) = solve_steered(&alone, None, &mut plan, false, execution)?;
+    most.iter_mut()
+        .zip(gaps)
+        .for_each(|(most, gap)| *most *= 1.0 + gap);
+    Ok((Column::new(most, problem.products(), 1), faults))
+}
+
+outputs! {
+    /// The rest of a season, from the period of the change.
+    pub struct AfterChange[3] in AfterChangeRows {
+        /// The price of each remaining period.
+        prices: Row,
+        /// The units sold at them.
+        sales: Row,
+        /// What they earn, salvage included.
+        revenue: One,
+    }
+}
+
+/// The course with which the best plan meets a change in `period` (from 1) to `scenario`, when it
+/// has this `stock` left.
+pub fn after_change(
+    problem: &Problem,
+    rules: Option<&Rules>,
+    (period, scenario): (usize, usize),
+    stock: &Column,
+    mut course: AfterChange,
+    execution: &Execution,
+) -> Result<()> {
+    problem.check_outcome(period, problem.periods, Some(scenario))?;
+    let (teams, outcome) = (problem.teams(), (period - 1, scenario));
+    match rules {
+        Some(rules) => ladder::after_change(
+            &problem.apart_from(&teams),
+            rules,
+            outcome,
+            &mut course,
+            execution,
+        )?,
+        None => {
+            let free = crate::postchange(problem, period, stock, Some(scenario), execution)?;
+            course.prices.copy_from_slice(free.prices.values());
+            course.sales.copy_from_slice(free.sales.values());
+        }
+    }
+    group::after_change(problem, rules, &teams, outcome, &mut course, execution)?;
+    let length = problem.periods + 1 - period;
+    let paths = course
+        .prices
+        .chunks(length)
+        .zip(course.sales.chunks(length));
+    for (product, (prices, sales)) in paths.enumerate() {
+        let takings = prices
+            .iter()
+            .zip(sales)
+            .map(|(price, units)| price * units)
+            .sum();
+        let flows = [sales.iter().sum(), takings, 0.0];
+        course.revenue[product] = problem.account(product, stock.get(product), flows).revenue;
+    }
+    blank(&mut course.arrays(), problem.count(), problem.faults());
+    Ok(())
+}
