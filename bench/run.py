@@ -16,9 +16,11 @@ from pathlib import Path
 import demandshift_rs as ds
 
 from .bounds import bounds
-from .features import fitting, ladders, regret, repricing
+from .features import fitting, regret, repricing
 from .files import files
 from .growth import growth
+from .ladders import dynamic_program, ladders
+from .limits import budgets, groups
 from .report import publish
 from .solving import catalogues, small_calls
 
@@ -45,6 +47,9 @@ def main() -> None:
         files,
         regret,
         ladders,
+        dynamic_program,
+        budgets,
+        groups,
         repricing,
         fitting,
     )

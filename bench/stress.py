@@ -2,6 +2,7 @@
 
 python -m bench.stress                       # a million problems, at the best vector level
 python -m bench.stress --unknown both --count 100000
+python -m bench.stress --bounded --max-periods 200
 """
 
 from __future__ import annotations
@@ -69,6 +70,7 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=1_000_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--unknown", choices=["timing", "scenario", "both"])
+    parser.add_argument("--max-periods", type=int, default=5000)
     parser.add_argument("--bounded", action="store_true", help="with a floor and a ceiling")
     start, arguments = time.perf_counter(), parser.parse_args()
     report = stress(**vars(arguments))

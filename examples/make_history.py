@@ -58,6 +58,12 @@ def make_orders() -> None:
     )
     count = [*((product, values[3]) for product, values in SHELF.items()), ("Gaiters", 40)]
     pl.DataFrame(count, ["SKU", "On hand"], orient="row").write_csv(HERE / "on-hand.csv")
+    surplus = [
+        (product, 2 * units, round(0.4 * usual), usual, "70%" if product == "Rain jacket" else None)
+        for product, (usual, _, _, units) in SHELF.items()
+    ]
+    columns = ["SKU", "On hand", "Cost", "Full price", "Sell through"]
+    pl.DataFrame(surplus, columns, orient="row").write_csv(HERE / "clearance.csv")
 
 
 def main() -> None:

@@ -52,3 +52,27 @@ def order_lines(totals, seed=0):
 
 def stock_of(history, units):
     return history.select(pl.col("product").unique(maintain_order=True), stock=units)
+
+
+def clearance(products):
+    """A catalogue with too much stock: two families, some ladders, and groups whose rows lie apart."""
+    row, rng = np.arange(products), np.random.default_rng(0)
+    group = np.where(row % 8 < 4, -1, row % 8 + 8 * (row // 16))
+    kind = np.where(group < 0, row // 2, group)
+    return pl.DataFrame(
+        {
+            "product": [f"p{i}" for i in row],
+            "group": [None if x < 0 else f"style {x}" for x in group],
+            "family": np.where(kind % 2, "linear", "loglinear"),
+            "ladder": ["12|10|8|6|4" if x % 3 == 0 else None for x in kind],
+            "stock": rng.integers(200, 500, products),
+            "price": 10,
+            "sales": rng.uniform(20, 40, products),
+            "elasticity": rng.uniform(1.8, 2.6, products),
+            "periods": 5,
+            "hazard": 0.1,
+            "size_1": 0.6,
+            "full_price": 12,
+            "cost": rng.uniform(2, 4, products),
+        }
+    )

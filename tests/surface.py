@@ -103,7 +103,8 @@ def field_table():
     def row(field):
         default, allowed = engine[field.name]["default"], engine[field.name]["allowed"]
         shown = "" if default is None else str(field.type(default)).lower().removesuffix(".0")
-        return [f"`{field.name}`", field.help, "A list, each " * bool(field.axis) + allowed, shown]
+        allowed = "A list, each " * (bool(field.axis) and "list" not in allowed) + allowed
+        return [f"`{field.name}`", field.help, "any name" if field.type is str else allowed, shown]
 
     return table(["Column", "Meaning", "Allowed", "Default"], map(row, FIELDS))
 

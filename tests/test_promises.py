@@ -43,7 +43,9 @@ def test_stored_tables_still_open_and_mean_the_same(demandshift, version):
 def test_objects_that_the_release_pickled_still_load(problem):
     stored = pickle.loads((STORED / "1" / "objects.pickle").read_bytes())
     today = [x for x in specimens(problem) if not isinstance(x, ds.Model)]
-    assert list(map(repr, stored)) == list(map(repr, today))
+    for old, new in zip(stored, today, strict=True):
+        # A result may have gained fields, each on a line of its own.
+        assert set(repr(old).splitlines()) <= set(repr(new).splitlines())
     plan = next(x for x in stored if type(x) is ds.Plan)
     assert plan.summary().gap.max() < 1e-9
     assert ds.solve(plan.problem).prices == pytest.approx(plan.prices, rel=1e-9)

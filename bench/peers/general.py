@@ -31,11 +31,11 @@ def _scaled(family: str, row: Arrays) -> tuple[Any, Any, Any, float]:
         family, 1e9
     ) * alpha
     shape = 1 - 1 / beta if family == "elasticity" else alpha
-    money = float(factor[0] * _revenue(family, shape[0], min(1, best[0]), np.log))
+    money = float(factor[0] * revenue_at(family, shape[0], min(1, best[0]), np.log))
     return shape, factor / money, best, money * row["even"]
 
 
-def _revenue(family: str, shape: Any, rate: Any, log: Any) -> Any:
+def revenue_at(family: str, shape: Any, rate: Any, log: Any) -> Any:
     if family == "linear":
         return rate * (shape - rate)
     if family == "elasticity":
@@ -53,7 +53,7 @@ def _marginal(family: str, shape: Any, rate: Any) -> Any:
     return np.log(shape / rate) - 1
 
 
-def _prepared(family: str, row: Arrays, periods: int) -> tuple[Any, ...]:
+def prepared(family: str, row: Arrays, periods: int) -> tuple[Any, ...]:
     changes = masses(float(row["hazard"]), periods)
     curves = _scaled(family, row | {"even": row["stock"] / periods})
     return *curves, 1 - np.cumsum(changes), changes * np.arange(periods, 0, -1)
@@ -72,14 +72,14 @@ def slsqp(family: str, periods: int) -> Solver:
     limit = {"type": "ineq", "fun": lambda u: periods - u.sum(), "jac": lambda u: -np.ones(periods)}
 
     def solve(row: Arrays) -> float:
-        shape, factor, best, money, unchanged, weight = _prepared(family, row, periods)
+        shape, factor, best, money, unchanged, weight = prepared(family, row, periods)
         mix = row["probabilities"] * factor[1:]
 
         def loss(u: Any) -> tuple[float, Any]:
             even = np.maximum((periods - np.cumsum(u) + u) / left, 1e-12)
             after = np.minimum(even[:, None], best[1:])
-            value = factor[0] * unchanged @ _revenue(family, shape[0], u, np.log)
-            value += weight @ _revenue(family, shape[1:], after, np.log) @ mix
+            value = factor[0] * unchanged @ revenue_at(family, shape[0], u, np.log)
+            value += weight @ revenue_at(family, shape[1:], after, np.log) @ mix
             worth = weight / left * (_marginal(family, shape[1:], after) @ mix)
             later = np.cumsum(worth[::-1])[::-1] - worth
             return -value, later - factor[0] * unchanged * _marginal(family, shape[0], u)
@@ -106,11 +106,11 @@ def ipopt(family: str, periods: int, scenarios: int = 3) -> Solver:
     u, stock = casadi.SX.sym("u", periods), casadi.SX.sym("y", periods)
     shape, factor, best = (casadi.SX.sym(name, scenarios + 1) for name in "sfb")
     unchanged, weight = casadi.SX.sym("s", periods), casadi.SX.sym("w", periods)
-    value = factor[0] * casadi.dot(unchanged, _revenue(family, shape[0], u, casadi.log))
+    value = factor[0] * casadi.dot(unchanged, revenue_at(family, shape[0], u, casadi.log))
     left = np.arange(periods, 0, -1.0)
     for k in range(1, scenarios + 1):
         after = casadi.fmin(stock / left, best[k])
-        value += factor[k] * casadi.dot(weight, _revenue(family, shape[k], after, casadi.log))
+        value += factor[k] * casadi.dot(weight, revenue_at(family, shape[k], after, casadi.log))
     balance = casadi.vertcat(stock[0] - periods, stock[1:] - stock[:-1] + u[:-1], u[-1] - stock[-1])
     parameters = casadi.vertcat(shape, factor, best, unchanged, weight)
     program = {"x": casadi.vertcat(u, stock), "p": parameters, "f": -value, "g": balance}
@@ -119,7 +119,7 @@ def ipopt(family: str, periods: int, scenarios: int = 3) -> Solver:
     lowest = np.append(np.zeros(periods), -np.inf)
 
     def solve(row: Arrays) -> float:
-        shape, factor, best, money, unchanged, weight = _prepared(family, row, periods)
+        shape, factor, best, money, unchanged, weight = prepared(family, row, periods)
         factor[1:] *= row["probabilities"]
         result = solver(
             x0=np.append(np.full(periods, min(1, best[0])), left),
@@ -161,7 +161,7 @@ def quadratic(family: str, periods: int, scenarios: int = 3) -> Solver:
     )
 
     def solve(row: Arrays) -> float:
-        shape, factor, _, money, unchanged, weight = _prepared(family, row, periods)
+        shape, factor, _, money, unchanged, weight = prepared(family, row, periods)
         mix = row["probabilities"] * factor[1:]
         weights = np.concatenate(
             [factor[0] * unchanged, np.outer(mix, weight).ravel(), np.zeros(periods)]

@@ -116,7 +116,15 @@ def free_bound(problem: Problem, *, exact: bool, threads: _Threads) -> _Columns:
 def meet_goals(
     measure: _Measure, *, budget: float | None, sell_through: float | None
 ) -> _Columns: ...
-def trade_off(measure: _Measure, *, lever: str, chosen: _Columns, points: int) -> _Columns: ...
+def trade_off(
+    measure: _Measure,
+    *,
+    budget: float | None,
+    sell_through: float | None,
+    lever: str,
+    chosen: _Columns,
+    points: int,
+) -> _Columns: ...
 def rationed(problem: Problem, *, prices: _Input, sales: _Input, threads: _Threads) -> Any: ...
 def reprice(
     problem: Problem,

@@ -100,7 +100,9 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
     )
     # As a graph of its own, this pass reads one column, and holds no partition in memory.
     (repeats,) = names.repartition(npartitions=1).to_delayed()
-    meta = catalogue.assign(**{_parts.REPEATED: False})
+    if any(options.get(name) is not None for name in ("budget", "total_sell_through")):
+        repeats = repeats.compute()  # Dask cannot persist a frame that depends on a delayed value.
+    meta = catalogue._meta.assign(**{_parts.REPEATED: False})
     rows = catalogue.map_partitions(_marked, repeats, meta=meta)
     return _cluster.plan(_Dask(), rows, summary, options)
 

@@ -19,7 +19,7 @@ from polars.testing import assert_frame_equal
 
 from bench.catalogues import mixed_table
 
-from ..shops import order_lines, weekly
+from ..shops import clearance, order_lines, stock_of, weekly
 
 CATALOGUE = mixed_table(60, 6).with_columns(
     periods=pl.int_range(60) % 3 + 4,
@@ -190,4 +190,39 @@ def test_dask_agrees_where_the_sample_is_not_the_whole(monkeypatch):
         found = on_dask.advise(split(LINES, [700]), split(STOCK, [9]), **OPTIONS).compute()
     assert_same(
         pl.DataFrame(found).drop("product"), ds.advise(LINES, STOCK, **OPTIONS).drop("product")
+    )
+
+
+def check_limits(engine, spread, collect, chosen):
+    """A budget spans the partitions, and each group lies in several."""
+    catalogue, history = clearance(24), weekly(8, 20)
+    sales = ds.plan_table(catalogue).filter(pl.col("period") == 1).drop("stock")
+    stock = stock_of(history, 900).with_columns(group=pl.int_range(8) % 3)
+    continuous = catalogue.drop("group", "ladder")
+    cases = [
+        ("plan_table", [continuous], {"total_sell_through": 0.8}),
+        ("plan_table", [catalogue], {"budget": 10_000}),
+        ("reprice_table", [catalogue, sales], {"budget": 14_000}),
+        ("advise", [history, stock], {"periods": 6, "budget": 20_000, "min_price": 9}),
+    ]
+    for verb, tables, options in cases[chosen]:
+        expected = getattr(ds, verb)(*tables, **options)
+        free = {name: x for name, x in options.items() if name in ("periods", "min_price")}
+        assert not expected["price"].equals(getattr(ds, verb)(*tables, **free)["price"])
+        found = pl.DataFrame(collect(getattr(engine, verb)(*map(spread, tables), **options)))
+        assert_frame_equal(found, expected, check_row_order=False, rel_tol=1e-8)
+
+
+def test_dask_keeps_to_budgets_and_groups(client):
+    check_limits(
+        on_dask, lambda frame: split(frame, [2, 2, 7]), lambda lazy: lazy.compute(), slice(None)
+    )
+
+
+def test_spark_keeps_to_budgets_and_groups(spark):
+    check_limits(
+        on_spark,
+        lambda x: spark.createDataFrame(x.to_arrow()).repartition(2),
+        lambda lazy: lazy.toArrow(),
+        slice(1, 2),
     )

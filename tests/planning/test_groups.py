@@ -113,7 +113,7 @@ def test_without_a_ladder_the_gap_covers_every_price(case, size):
     )
     best, plan = ds.solve(problem).expected_revenue.sum(), ds.solve(problem.replace(group=1))
     earned = plan.expected_revenue.sum()
-    assert 0.995 * best <= earned <= best * (1 + 1e-9)
+    assert 0.999 * best <= earned <= best * (1 + 1e-9)
     assert best <= earned * (1 + plan.gap[0] + 1e-9)
 
 
@@ -124,7 +124,7 @@ def test_a_group_of_one_is_the_product_alone(case, rules):
     single = case[0].replace(group=["a", "b", None][: alone.products])
     for verb in (
         lambda x: ds.solve(x, rules=rules).prices,
-        lambda x: ds.reprice(x, [9.5], [3], rules=rules).price,
+        lambda x: ds.reprice(x, [9.5], [0.1], rules=rules).price,
         lambda x: ds.simulate(x, "bayesian", rules=rules, runs=5).revenues,
     ):
         np.testing.assert_array_equal(verb(single), verb(alone))

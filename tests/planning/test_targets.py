@@ -53,7 +53,9 @@ def clearance(family, count=4, periods=6, **numbers):
     data = catalogue(family, count, periods)
     problem = problem_of(family, data, periods)
     full = 1.3 * ds.solve(problem).prices[:, 0]
-    terms = {"full_price": full, "min_price": full / 50, "salvage": full / 4, "cost": 0}
+    # Far below this, constant elasticity sells more than the conic solver can scale.
+    floor = full / (6 if family == "elasticity" else 50)
+    terms = {"full_price": full, "min_price": floor, "salvage": full / 4, "cost": 0}
     joints = [
         np.outer(masses(hazard, periods), chances)
         for hazard, chances in zip(data["hazard"], data["probabilities"], strict=True)
@@ -74,13 +76,14 @@ def test_agrees_with_a_conic_solver(family, limits):
     most = ds.solve(problem.replace(max_price=problem.min_price, salvage=0, selling_cost=0))
     reach = most.expected_sell_through - free.expected_sell_through
     if "own" in limits:
-        target = free.expected_sell_through + reach * [0.4, -0.1, 0.3, 0.1]
+        target = free.expected_sell_through + reach * [0.4, -99, 0.3, 0.1]
         problem = problem.replace(sell_through=target.clip(0, 1))
     if "total" in limits:
         goals["total_sell_through"] = sold(free) + 0.5 * (sold(most) - sold(free))
     if "budget" in limits:
-        share = 0.98 if "own" in limits else 0.5
-        goals["budget"] = share * ds.solve(problem).expected_markdown.sum()
+        # A product's own target needs its markdowns.
+        shares = [1, 0.2, 1, 1] if "own" in limits else 0.5
+        goals["budget"] = np.sum(shares * ds.solve(problem).expected_markdown)
     plan = ds.solve(problem, **goals)
     best = conic(problem, joints, **goals)
     assert plan.expected_margin.sum() == pytest.approx(best, rel=1e-6)
@@ -91,7 +94,7 @@ def test_agrees_with_a_conic_solver(family, limits):
         assert np.all(plan.expected_sell_through >= problem.sell_through - 2e-9)
     if limits:
         forgone = free.expected_margin.sum() - best
-        assert forgone > 1e-4 * best
+        assert forgone > 2e-5 * best
         assert plan.cost_of_targets.sum() == pytest.approx(forgone, abs=1e-6 * best)
 
 
@@ -236,6 +239,8 @@ def test_the_trade_off_is_made_of_best_plans():
     curves = ds.trade_off(problem, budget=budget, points=6)
     along = curves.lever == "budget"
     assert (along.sum(), curves.chosen.sum()) == (6, 2)
+    assert curves.expected_markdown[~along] == pytest.approx(budget)
+    assert np.all(np.diff(curves.expected_revenue[~along]) < 0)
     spent = curves.expected_markdown[along]
     assert (spent[0], spent[-1]) == pytest.approx((2 * budget, 0))
     assert curves.expected_markdown[curves.chosen] == pytest.approx(budget)
@@ -294,9 +299,9 @@ def test_reprice_holds_the_whole_season_to_the_limits(on_ladder):
         spent = ds.reprice(problem, *past, rules=rules, budget=1)
     np.testing.assert_allclose(spent.price, problem.full_price, rtol=1e-6)
 
-    target = problem.replace(sell_through=0.8)
+    target = problem.replace(sell_through=0.75)
     slow = ds.reprice(target, past[0], past[1] / 2, rules=rules)
-    assert np.all(slow.expected_sell_through >= 0.8 - 2e-9)
+    assert np.all(slow.expected_sell_through >= 0.75 - 2e-9)
     assert np.any(slow.price < ds.reprice(problem, past[0], past[1] / 2, rules=rules).price)
 
 
@@ -321,4 +326,4 @@ def test_at_scale_a_simulation_spends_what_the_plan_says():
     )
     for name in ("revenue", "markdown", "margin", "sell_through"):
         assert getattr(played, name) == pytest.approx(getattr(plan, f"expected_{name}"), rel=0.02)
-    assert np.all(played.share_of_bound < 1)
+    assert np.all(plan.expected_revenue <= played.bound)

@@ -6,8 +6,6 @@ import demandshift_rs as ds
 import numpy as np
 import polars as pl
 import pytest
-from demandshift_rs._report.file import opened
-from demandshift_rs._report.verbs import PlanReport
 
 from .pages import MARKUP, catalogue, shop
 
@@ -145,45 +143,41 @@ def test_odd_products_open_and_a_name_stays_text(visit, advised):
 
 
 def test_a_plan_with_a_budget_and_a_target(visit, tmp_path):
-    prices, summary = ds.plan_table(catalogue(5), summary=True)
-    summary = summary.with_columns(
-        expected_sell_through=pl.Series([0.5, 1, 1, 1, 1], dtype=float),
-        sell_through_shortfall=pl.Series([0.25, 0, 0, 0, 0]),
-        expected_markdown=10.0,
-        expected_margin=None,
+    products = catalogue(5).with_columns(
+        stock=pl.Series([900, 60, 60, 60, 60]), sell_through=pl.Series([0.5, 0, 0, 0, 0])
     )
-    step = np.tile(np.arange(12.0), 2)
-    trade_off = pl.DataFrame(
-        {
-            "lever": ["budget"] * 12 + ["sell_through"] * 12,
-            "shadow_price": step,
-            "expected_markdown": 100 * step,
-            "expected_sell_through": 0.4 + step / 20,
-            "expected_revenue": 5000 - (step - 8) ** 2,
-            "expected_margin": None,
-            "chosen": step == 4,
-        }
-    )
-    with opened(tmp_path / "plan.html", PlanReport) as report:
-        report.take("prices", prices)
-        report.take("summary", summary)
-        report.finish(trade_off)
+    limits = {"full_price": 30, "min_price": 4, "budget": 450, "total_sell_through": 0.01}
+    with pytest.warns(ds.InputWarning, match="cannot be met"):
+        prices, summary = ds.plan_table(
+            products, summary=True, report=tmp_path / "plan.html", **limits
+        )
+    curves = ds.trade_off(products, **limits)
 
     page = visit(tmp_path / "plan.html")
-    for lever, at in (("budget", 400), ("sell_through", 0.6)):
-        curve = drawn(page.locator(f"#curve-{lever}"))
-        assert [point["y"] for point in curve["Other plans"]] == (
-            5000 - (step[:12] - 8) ** 2
-        ).tolist()
-        assert [(x["x"], x["y"]) for x in curve["This plan"]] == [(pytest.approx(at), 4984)]
-    stock, top = catalogue(5)["stock"], page.inner_text(".answers")
-    assert f"It should clear {1 - stock[0] / 2 / stock.sum():.0%} of 60 units." in top
-    assert "Markdowns should cost 50.00." in top
+    for lever, along in (
+        ("budget", curves.expected_markdown),
+        ("sell_through", curves.expected_sell_through),
+    ):
+        curve, rows = drawn(page.locator(f"#curve-{lever}")), curves.lever == lever
+        assert [x["y"] for x in curve["Other plans"]] == pytest.approx(
+            curves.expected_revenue[rows]
+        )
+        chosen = along[rows & curves.chosen][0], summary["expected_revenue"].sum()
+        assert [(x["x"], x["y"]) for x in curve["This plan"]] == [pytest.approx(chosen)]
+    top, cleared = (
+        page.inner_text(".answers"),
+        summary["expected_sell_through"].dot(products["stock"]) / 1140,
+    )
+    assert f"It should clear {cleared:.0%} of 1,140 units." in top
+    assert "Markdowns should cost 450.00." in top
     assert "1 product cannot reach the sell-through target." in top
     assert "margin" not in page.inner_text("main").lower()
-    page.get_by_label("Will not clear 1").check()
+    page.get_by_label("Will not clear").check()
     page.click(".product")
-    assert "misses its target by 25 points" in page.inner_text(".facts")
+    assert (
+        f"misses its target by {100 * summary['sell_through_shortfall'][0]:.0f} points"
+        in page.inner_text(".facts")
+    )
     planned = drawn(page.locator(".detail canvas").first)["Planned"]
     assert planned == pytest.approx(prices.filter(product="p0")["price"].to_list(), abs=0.0051)
 

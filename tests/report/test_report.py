@@ -128,7 +128,7 @@ def test_it_says_when_there_is_no_test(path):
     assert "The history is too short: it has 3 periods" in text_of(path)
     ds.plan_table(catalogue(3), report=path)
     assert "with no sales history to test it on" in text_of(path)
-    assert "should clear" not in text_of(path)
+    assert "should clear" in text_of(path)
     ds.plan_table(catalogue(3).clear(), report=path)
     assert "0 products" in text_of(path)
 

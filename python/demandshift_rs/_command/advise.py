@@ -20,7 +20,7 @@ from .._report.file import opened
 from .._report.verbs import AdviceReport, BacktestReport
 from .._tables.table import Table
 from .display import Statuses, print_table, progress, say
-from .goals import Limits, write_trade_off
+from .goals import Drawn, Limits, write_trade_off
 from .history import Export, Learning, open_export
 from .options import (
     Common,
@@ -61,7 +61,7 @@ def advise(
     *,
     output: OutputPath = None,
     report: OptionalPath = None,
-    trade_off: tuple[str, ...] = (),
+    trade_off: Drawn = (),
     until: str | None = None,
     discounts: str | None = None,
     ending: float | None = None,

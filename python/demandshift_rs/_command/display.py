@@ -26,7 +26,7 @@ def counted(count: int, noun: str) -> str:
 
 def _cell(value: Any, column: str) -> str:
     if isinstance(value, float):
-        if re.search("probability|share|through|rate$|error|bias|coverage|based_gain", column):
+        if re.search("probability|share|through$|rate$|error|bias|coverage|based_gain", column):
             return f"{value:.3f}"
         small = 0 < abs(value) < 1 and column not in (
             "sales",

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 from cyclopts import Parameter
 
 from .._base.errors import import_extra
 from .._files.writing import Output
-from .._model.goals import Goals
+from .._model.goals import POINTS, Goals
 from .._model.trade_off import TradeOff
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PICTURES = (".png", ".svg", ".pdf")
+Drawn: TypeAlias = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)]
 
 
 @Parameter(name="*", group="Over the whole catalogue")
@@ -33,7 +34,7 @@ class Limits:
         if any(map(is_picture, trade_off)):
             import_extra("matplotlib", "plot").use("agg")
         goals = Goals(self.budget, self.total_sell_through)
-        return goals.drawn(trade_off or (report and goals.given))
+        return replace(goals, points=POINTS) if trade_off else goals.reported(report)
 
 
 def is_picture(path: str) -> bool:

@@ -19,7 +19,7 @@ from .._report.verbs import PlanReport
 from .._tables.driver import pieces_of, with_goals
 from .._tables.table import Table
 from .display import counted, progress, say
-from .goals import Limits, write_trade_off
+from .goals import Drawn, Limits, write_trade_off
 from .options import (
     Common,
     InputPath,
@@ -83,7 +83,7 @@ def plan(
     output: OutputPath = None,
     summary: OptionalPath = None,
     report: OptionalPath = None,
-    trade_off: tuple[str, ...] = (),
+    trade_off: Drawn = (),
     unknown: Unknown | None = None,
     limits: Limits | None = None,
     supplied: Supplied | None = None,

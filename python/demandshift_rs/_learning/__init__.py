@@ -125,9 +125,7 @@ def advise(
             Goals(budget, total_sell_through),
             Options.of(options | {"periods": periods}),
         )
-        job = Advising(
-            chosen, terms, with_detail=bool(page), goals=goals.drawn(page and goals.given)
-        )
+        job = Advising(chosen, terms, with_detail=bool(page), goals=goals.reported(page))
         frames = run_whole(job, *tables)
         if page:
             for name, frame in frames.items():
@@ -156,7 +154,7 @@ def trade_off(
         rules: For a `Problem`.
         budget: With the next, the limits of the plan that is marked as chosen.
         total_sell_through: As in `solve`.
-        points: The most on each curve. Each costs about one solve.
+        points: The most on each curve. Each costs about a solve, or under the other limit several.
         threads: As in `solve`.
         errors: As in `solve`.
         **options: Those of `plan_table`, or of `advise`.

@@ -185,7 +185,8 @@ class Completed:
         seen = self._highest(np.fmax(self.stated["full_price"], last))
         seen = np.fmin(seen, self._lowest(catalogue["max_price"].values)).round(2)
         base = np.where(np.isnan(given := self._lowest(full.values)), seen, given)
-        if (wanted := ~full.given & (base > 0) & (needs_full | ~np.isnan(given))).any():
+        wanted = ~full.given & (base > 0) & (needs_full | ~np.isnan(given))
+        if needs_full or wanted.any():
             catalogue.fill("full_price", Cells.of(base), wanted)
             if np.isnan(given[wanted]).any():
                 note("a blank full_price is taken from the history, and is a ceiling too")

@@ -54,6 +54,8 @@ class Goals:
     total_sell_through: float | None = None
     points: int = 0
     """Of the trade-off, if one is wanted."""
+    both_curves: bool = True
+    """Whether that has a curve for a limit that is not given too."""
     preparing: bool = False
     """Whether a job is only to hand on its `pieces`."""
     shadow: Shadow | None = None
@@ -80,17 +82,18 @@ class Goals:
         """Whether there is a search still to make."""
         return (self.given or self.points > 0) and self.shadow is None and self.trade_off is None
 
-    def drawn(self, wanted: object) -> Self:
-        """With a trade-off, if one is `wanted`."""
-        return replace(self, points=POINTS) if wanted else self
+    def reported(self, report: object) -> Self:
+        """With the curves of the limits given, if there is a `report` to show them."""
+        return replace(self, points=POINTS, both_curves=False) if report and self.given else self
 
     def met(self, measure: Piece, *, spent: bool = False) -> Self:
         """With their shadow prices. A budget out of reach is refused, unless `spent` in part."""
-        chosen = _core.meet_goals(measure, budget=self.budget, sell_through=self.total_sell_through)
+        limits = {"budget": self.budget, "sell_through": self.total_sell_through}
+        chosen = _core.meet_goals(measure, **limits)
         shadow, totals = chosen["shadow"], chosen["totals"]
         if self.budget is not None:
             markdown = totals["markdown"]
-            if markdown - self.budget <= 1e-9 * (totals["takings"] + markdown):
+            if markdown <= self.budget:
                 worth = f"one more unit of budget would earn {shadow['budget']:.3g}"
                 note(f"expected markdowns are {markdown:,.2f} of {self.budget:,.2f}; {worth}")
             elif spent:
@@ -111,5 +114,13 @@ class Goals:
                     f"total_sell_through is {self.total_sell_through:g}, which cannot be met"
                     f"{within}; the nearest prices sell {share:.4g} of the stock"
                 )
-        curves = trade_off_of(measure, chosen, self.points) if self.points else None
-        return replace(self, shadow=shadow if self.given else None, trade_off=curves)
+        curves = {
+            lever: _core.trade_off(
+                measure, **limits, lever=lever, chosen=chosen, points=self.points
+            )
+            for lever, limit in limits.items()
+            if self.points and (self.both_curves or limit is not None)
+            if lever != "budget" or not math.isnan(totals["markdown"])
+        }
+        drawn = trade_off_of(curves, shadow) if curves else None
+        return replace(self, shadow=shadow if self.given else None, trade_off=drawn)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
 from .._base.arguments import Floats
 from .._base.frames import Backend, build_frame
 from .._base.plots import panels
@@ -29,7 +28,7 @@ class TradeOff(Result):
     lever: NDArray[Any]
     """The limit that moves: ``budget``, where there are full prices, or ``sell_through``."""
     shadow_price: Floats
-    """What a unit of that limit is worth there. The other's stays as it is in the chosen plan."""
+    """What a unit of that limit is worth there. The other limit, if one is given, is kept."""
     expected_markdown: Floats
     expected_sell_through: Floats
     expected_revenue: Floats
@@ -70,12 +69,13 @@ class TradeOff(Result):
         return figure
 
 
-def trade_off_of(measure: Callable[[Any], Any], chosen: dict[str, Any], points: int) -> TradeOff:
-    """Through what the engine has `chosen`, with the totals that `measure` gives."""
-    levers = ["budget", "sell_through"][bool(np.isnan(chosen["totals"]["markdown"])) :]
-    curves = [_core.trade_off(measure, lever=x, chosen=chosen, points=points) for x in levers]
-    found = {name: np.concatenate([curve[name] for curve in curves]) for name in curves[0]}
-    counts = [len(curve["sold"]) for curve in curves]
+def trade_off_of(
+    curves: Mapping[str, Mapping[str, Floats]], chosen: Mapping[str, float]
+) -> TradeOff:
+    """From the engine's curve for each lever, and the shadow prices of the `chosen` plan."""
+    levers, parts = list(curves), list(curves.values())
+    found = {name: np.concatenate([curve[name] for curve in parts]) for name in parts[0]}
+    counts = [len(curve["sold"]) for curve in parts]
     return TradeOff._build(
         lever=np.repeat(levers, counts),
         shadow_price=found["shadow_price"],
@@ -83,5 +83,5 @@ def trade_off_of(measure: Callable[[Any], Any], chosen: dict[str, Any], points: 
         expected_sell_through=found["sold"] / np.where(found["stock"] > 0, found["stock"], np.nan),
         expected_revenue=found["revenue"],
         expected_margin=found["margin"],
-        chosen=found["shadow_price"] == np.repeat([chosen["shadow"][x] for x in levers], counts),
+        chosen=found["shadow_price"] == np.repeat([chosen[x] for x in levers], counts),
     )

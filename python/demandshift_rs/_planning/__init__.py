@@ -49,8 +49,7 @@ def plan_table(
     from .planning import Planning
 
     with opened(report, PlanReport) as page:
-        goals = Goals(budget, total_sell_through)
-        goals = goals.drawn(page and goals.given)
+        goals = Goals(budget, total_sell_through).reported(page)
         job = Planning(columns, summary or bool(page), unknown, threads, errors, goals=goals)
         frames = run_whole(job, Table(catalogue))
         if page:

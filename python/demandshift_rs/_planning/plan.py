@@ -221,7 +221,7 @@ class Plan(Frozen):
         """What the targets and the budget cost, in revenue net of costs; None without any.
 
         >>> round(ds.solve(problem.replace(stock=80, sell_through=0.8)).cost_of_targets, 2)
-        0
+        18.68
         """
         return self._figure("cost_of_targets")
 
@@ -230,7 +230,7 @@ class Plan(Frozen):
         """What one more unit of `budget` would earn; None without one.
 
         >>> round(ds.solve(problem.replace(full_price=20), budget=60).budget_shadow_price, 2)
-        0
+        0.22
         """
         return self._figure("budget_shadow_price")
 
@@ -240,7 +240,7 @@ class Plan(Frozen):
 
         >>> cleared = ds.solve(problem.replace(stock=80), total_sell_through=0.8)
         >>> round(cleared.sell_through_shadow_price, 2)
-        0
+        2.69
         """
         return self._figure("sell_through_shadow_price")
 

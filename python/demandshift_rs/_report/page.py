@@ -45,7 +45,7 @@ def _products(listing: Listing, names: Mapping[str, str]) -> dict[str, Any]:
     text = json.dumps(bare, **_JSON)
     # The template spells each of four characters in six.
     size = len(text.encode(errors="replace")) + 5 * sum(map(text.count, "<>&'"))
-    listing.trim(_ROW_BYTES - size - 12 * len(bare))
+    listing.trim(_ROW_BYTES - size - 20 * len(bare))
     cut = ("dropped" in row for row in listing.rows)
     tags = _TAGS | dict(names)
     return {

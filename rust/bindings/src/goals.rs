@@ -48,9 +48,11 @@ pub fn meet_goals<'py>(
 
 /// Columns of totals, with the `shadow_price` of each, through what `meet_goals` has `chosen`.
 #[pyfunction]
-#[pyo3(signature = (measure, *, lever, chosen, points))]
+#[pyo3(signature = (measure, *, budget, sell_through, lever, chosen, points))]
 pub fn trade_off<'py>(
     measure: &Bound<'py, PyAny>,
+    budget: Option<f64>,
+    sell_through: Option<f64>,
     lever: &str,
     chosen: &Bound<PyDict>,
     points: usize,
@@ -61,6 +63,10 @@ pub fn trade_off<'py>(
         record(&chosen.get_item("totals")?)?,
     );
     let curve = core::trade_off(
+        core::Goals {
+            budget,
+            sell_through,
+        },
         label::<Lever>("lever", lever)?,
         chosen,
         points,

@@ -78,7 +78,7 @@ fn try_trunks(
 pub(super) fn solve(tree: &mut Tree) -> bool {
     let shelf = tree.shelf;
     let mut budget = MOST_WORK / (tree.leaves.len() * (shelf.stock.len() + 4));
-    if shelf.is_grid || !lasts(&shelf.ladder, 0, shelf.ladder.start, &mut budget) {
+    if !lasts(&shelf.ladder, 0, shelf.ladder.start, &mut budget) {
         return false;
     }
     let mut best = (0.0, Vec::new());

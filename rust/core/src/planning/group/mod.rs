@@ -13,6 +13,7 @@ mod tree;
 pub(crate) use shelf::Shelf;
 pub(crate) use tree::{Leaf, Tree};
 
+use self::shelf::PARTS;
 use super::baselines::Baselines;
 use super::plan::AfterChange;
 use super::solver::{Solution, sales_scale};
@@ -51,8 +52,15 @@ impl Shelf {
 impl<'a> Tree<'a> {
     /// The best single price for these changes.
     pub fn fixed(shelf: &'a Shelf, leaves: Vec<Leaf>) -> Self {
-        let mut tree = Self::new(shelf, leaves);
-        let rated = shelf.ladder.fixed_courses().map(|course| {
+        let mut tree = Self::new(shelf, leaves.clone());
+        let near = shelf
+            .coarse
+            .as_ref()
+            .map(|coarse| Tree::fixed(coarse, leaves).wishes[0][0] * PARTS);
+        let courses = shelf.ladder.fixed_courses().enumerate();
+        let courses =
+            courses.filter(|(rung, _)| near.is_none_or(|near| near.abs_diff(*rung) < PARTS));
+        let rated = courses.map(|(_, course)| {
             tree.follow(&course);
             (tree.value(), course)
         });
@@ -83,7 +91,23 @@ impl<'a> Tree<'a> {
                 MOST_DECISIONS.1
             );
         }
-        let mut tree = Self::fixed(shelf, leaves);
+        let mut tree = Self::fixed(shelf, leaves.clone());
+        if let Some(coarse) = &shelf.coarse {
+            let ((rough, bound), mut fine) = (Tree::best(coarse, leaves, stop)?, tree.clone());
+            let finer = |wishes: &Vec<usize>| wishes.iter().map(|wish| wish * PARTS).collect();
+            fine.wishes = rough.wishes.iter().map(finer).collect();
+            fine.climb(false, stop)?;
+            // Even the best on a grid bounds nothing between its prices.
+            let bound = bound.map_or_else(|| dual::descend(&mut rough.clone(), stop), Ok)?;
+            return Ok((
+                if fine.value() < tree.value() {
+                    tree
+                } else {
+                    fine
+                },
+                Some(bound),
+            ));
+        }
         if exact::solve(&mut tree) {
             return Ok((tree, None));
         }
@@ -240,7 +264,7 @@ pub(crate) fn solve(
         |shelf, stop| {
             let (tree, dual) = Tree::best(shelf, shelf.leaves(false), stop)?;
             let bound = match dual {
-                Some((_, multipliers)) if shelf.is_grid && bounds => {
+                Some((_, multipliers)) if shelf.coarse.is_some() && bounds => {
                     let mut cover = Shelf::new(problem, None, &shelf.members);
                     cover.cover(problem.allowed_prices(shelf.members[0]));
                     dual::bound(

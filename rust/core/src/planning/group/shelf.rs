@@ -13,8 +13,8 @@ pub(super) type Block = [f64; 4];
 
 /// Without a ladder: the prices across the range that members would choose alone, and beyond each end.
 const GRID: (usize, i32) = (96, 16);
-/// The parts into which each step of that grid is cut for the bound.
-const PARTS: usize = 12;
+/// The parts into which each step of that grid is cut, for the last of the search and the bound.
+pub(super) const PARTS: usize = 12;
 
 pub(crate) struct Shelf {
     /// In an order that does not depend on that of the products.
@@ -22,8 +22,8 @@ pub(crate) struct Shelf {
     pub seasons: Vec<Product>,
     /// Its cost of a change is that of all the members.
     pub ladder: Ladder,
-    /// Whether the ladder only stands for continuous prices.
-    pub is_grid: bool,
+    /// If the ladder only stands for continuous prices: the same with one rung in [`PARTS`].
+    pub(super) coarse: Option<Box<Self>>,
     pub periods: usize,
     pub scenarios: usize,
     /// As the prior has them, whatever the traffic.
@@ -47,7 +47,7 @@ pub(super) fn blocks(values: impl Iterator<Item = f64>) -> Vec<Block> {
 }
 
 /// Prices that stand for all those `allowed`, the dearest first.
-fn grid(seasons: &[Product], allowed: std::ops::RangeInclusive<f64>) -> Vec<f64> {
+fn grid(seasons: &[Product], allowed: std::ops::RangeInclusive<f64>, parts: usize) -> Vec<f64> {
     let stocked = seasons.iter().any(|season| season.market.stock > 0.0);
     let (mut low, mut high) = (f64::MAX, TINY);
     for season in seasons
@@ -68,11 +68,29 @@ fn grid(seasons: &[Product], allowed: std::ops::RangeInclusive<f64>) -> Vec<f64>
     let mut prices: Vec<f64> = inner.chain(outer).chain([low, high]).map(within).collect();
     prices.sort_by(|a, b| b.total_cmp(a));
     prices.dedup();
+    let between = |pair: &[f64]| {
+        let (high, step) = (pair[0], (pair[0] - pair[1]) / parts as f64);
+        (0..parts).map(move |part| high - step * part as f64)
+    };
     prices
+        .windows(2)
+        .flat_map(between)
+        .chain(prices.last().copied())
+        .collect()
 }
 
 impl Shelf {
     pub fn new(problem: &Problem, rules: Option<&Rules>, team: &[usize]) -> Self {
+        let coarse = rules
+            .is_none()
+            .then(|| Box::new(Self::load(problem, None, team, 1)));
+        Self {
+            coarse,
+            ..Self::load(problem, rules, team, PARTS)
+        }
+    }
+
+    fn load(problem: &Problem, rules: Option<&Rules>, team: &[usize], parts: usize) -> Self {
         let mut loaded: Vec<_> = team.iter().map(|&x| (x, Product::of(problem, x))).collect();
         let key = |x: &Product| {
             [
@@ -99,7 +117,7 @@ impl Shelf {
                     changes: 0,
                     frozen: 0,
                 };
-                let prices = grid(&seasons, problem.allowed_prices(members[0]));
+                let prices = grid(&seasons, problem.allowed_prices(members[0]), parts);
                 Ladder::new(prices, None, start, Limits::none(periods))
             }
         };
@@ -122,7 +140,7 @@ impl Shelf {
             traffic: (0..periods).flat_map(|t| blocks(traffic(t))).collect(),
             stock: blocks(seasons.iter().map(|season| season.market.stock)),
             scenarios: problem.scenarios.len(),
-            is_grid: rules.is_none(),
+            coarse: None,
             offers: 0,
             rates: Vec::new(),
             margins: Vec::new(),
@@ -178,10 +196,7 @@ impl Shelf {
         let (top, bottom) = (prices[0], prices[prices.len() - 1]);
         let mut offers = vec![[*allowed.start(), bottom, 1.0]];
         offers.extend((top < *allowed.end()).then_some([top, top, 1e-12]));
-        for pair in prices.windows(2) {
-            let price = |part: usize| pair[1] + (pair[0] - pair[1]) * part as f64 / PARTS as f64;
-            offers.extend((0..PARTS).map(|part| [price(part), price(part + 1), 1.0]));
-        }
+        offers.extend(prices.windows(2).map(|pair| [pair[1], pair[0], 1.0]));
         self.offer(&offers);
         let (prices, start) = (
             offers.iter().map(|offer| offer[1]).collect(),

@@ -63,47 +63,93 @@ fn turn<T, E>(dial: &mut Dial, mut trial: impl FnMut(f64) -> Result<(f64, T), E>
     }
 }
 
+/// Some shadow prices, and what they come to.
+type Point = (Shadow, Totals);
+
 impl Goals {
+    /// What the budget's tolerance is a share of, in a catalogue `like` this.
+    fn size(&self, like: &Totals) -> f64 {
+        self.budget.unwrap_or(0.0).max(1e-3 * like.takings)
+    }
+
+    /// The least price of the budget that keeps it, starting from that in `guess`.
+    fn keep_budget<E>(
+        &self,
+        like: &Totals,
+        guess: Shadow,
+        mut measure: impl FnMut(Shadow) -> Result<Totals, E>,
+    ) -> Result<Point, E> {
+        let (size, stepwise) = (self.size(like), like.stepwise > 0.0);
+        // Continuous prices aim a little under it, so that the tolerance cannot take them over.
+        let under = if stepwise {
+            0.0
+        } else {
+            2.0 * TOLERANCE * size
+        };
+        let aim = self.budget.map(|most| (most - under).max(0.0));
+        turn(
+            &mut Dial::new(1.0, MOST_PER_MARKDOWN, stepwise, guess.budget),
+            |budget| {
+                let shadow = Shadow { budget, ..guess };
+                let totals = measure(shadow)?;
+                Ok((
+                    aim.map_or(1.0, |aim| (aim - totals.markdown).per(size)),
+                    (shadow, totals),
+                ))
+            },
+        )
+    }
+
+    /// Likewise for the target, with the point that `trial` gives for each of its prices.
+    fn reach_target<E>(
+        &self,
+        like: &Totals,
+        guess: f64,
+        mut trial: impl FnMut(f64) -> Result<Point, E>,
+    ) -> Result<Point, E> {
+        let target = self.sell_through.unwrap_or(0.0) * like.stock;
+        turn(
+            &mut Dial::new(like.unit_price(), MOST_PER_UNIT, like.stepwise > 0.0, guess),
+            |price| {
+                let point = trial(price)?;
+                Ok(((point.1.sold - target).per(like.stock), point))
+            },
+        )
+    }
+
     /// The least shadow prices at which the totals that `measure` gives meet the goals, or come
     /// nearest; and those totals. Where the two conflict, the budget is kept.
     pub fn search<E>(
         &self,
         mut measure: impl FnMut(Shadow) -> Result<Totals, E>,
-    ) -> Result<(Shadow, Totals), E> {
-        let free = measure(Shadow::NONE)?;
+    ) -> Result<Point, E> {
+        let (free, mut last) = (measure(Shadow::NONE)?, Shadow::NONE);
         let mut measure = |shadow: Shadow| match shadow.budget + shadow.sell_through > 0.0 {
             true => measure(shadow),
             false => Ok(free),
         };
-        let (stepwise, mut guess) = (free.stepwise > 0.0, 0.0);
-        let mut within_budget = |sell_through: f64| {
-            let mut dial = Dial::new(1.0, MOST_PER_MARKDOWN, stepwise, guess);
-            let found = turn(&mut dial, |budget| {
-                let shadow = Shadow {
-                    budget,
+        let (shadow, mut totals) = self.reach_target(&free, 0.0, |sell_through| {
+            let point = self.keep_budget(
+                &free,
+                Shadow {
                     sell_through,
-                    gap: 0.0,
-                };
-                let totals = measure(shadow)?;
-                // It aims a little under the budget, so that the tolerance cannot take it over.
-                let slack = self.budget.map_or(1.0, |most| {
-                    let size = most.max(1e-3 * free.takings);
-                    ((most - 2.0 * TOLERANCE * size).max(0.0) - totals.markdown).per(size)
-                });
-                Ok((slack, (shadow, totals)))
-            });
-            guess = dial.price();
-            found
-        };
-        let target = self.sell_through.unwrap_or(0.0) * free.stock;
-        let mut dial = Dial::new(free.unit_price(), MOST_PER_UNIT, stepwise, 0.0);
-        let (shadow, totals) = turn(&mut dial, |price| {
-            let (shadow, totals) = within_budget(price)?;
-            Ok(((totals.sold - target).per(free.stock), (shadow, totals)))
+                    ..last
+                },
+                &mut measure,
+            )?;
+            last = point.0;
+            Ok(point)
         })?;
         let unspent = self.budget.map_or(0.0, |most| most - totals.markdown);
-        let room = shadow.budget * unspent.positive_part()
-            + shadow.sell_through * (totals.sold - target).positive_part();
+        if let Some(most) = self
+            .budget
+            .filter(|_| -unspent <= TOLERANCE * self.size(&free))
+        {
+            totals.markdown = totals.markdown.min(most);
+        }
+        let beyond = totals.sold - self.sell_through.unwrap_or(0.0) * totals.stock;
+        let room =
+            shadow.budget * unspent.positive_part() + shadow.sell_through * beyond.positive_part();
         Ok((
             Shadow {
                 gap: room.per(totals.revenue),
@@ -125,10 +171,11 @@ labels! {
 }
 
 /// Up to so many `points` of the trade-off through the `chosen` one, from no limit to the tightest.
-/// Each has the shadow price of the `lever`; the other's stays as chosen.
+/// Each has the shadow price of the `lever`, and keeps to the other of the `goals`.
 pub fn trade_off<E>(
+    goals: Goals,
     lever: Lever,
-    chosen: (Shadow, Totals),
+    chosen: Point,
     points: usize,
     mut measure: impl FnMut(Shadow) -> Result<Totals, E>,
 ) -> Result<Vec<(f64, Totals)>, E> {
@@ -141,17 +188,26 @@ pub fn trade_off<E>(
         Lever::SellThrough => totals.sold,
     };
     let mut at = |price: f64| {
-        let shadow = match lever {
-            Lever::Budget => Shadow {
-                budget: price,
-                ..chosen.0
-            },
-            Lever::SellThrough => Shadow {
-                sell_through: price,
-                ..chosen.0
-            },
-        };
-        Ok((price, measure(shadow)?))
+        let (shadow, like) = chosen;
+        let (_, totals) = match lever {
+            Lever::Budget => goals.reach_target(&like, shadow.sell_through, |sell_through| {
+                let shadow = Shadow {
+                    budget: price,
+                    sell_through,
+                    ..shadow
+                };
+                Ok((shadow, measure(shadow)?))
+            }),
+            Lever::SellThrough => goals.keep_budget(
+                &like,
+                Shadow {
+                    sell_through: price,
+                    ..shadow
+                },
+                &mut measure,
+            ),
+        }?;
+        Ok((price, totals))
     };
     let mut curve = vec![(own, chosen.1)];
     if own > 0.0 {

@@ -1,0 +1,60 @@
+"""What a budget, and groups, cost in time and memory, on both cores."""
+
+from __future__ import annotations
+
+import time
+
+import demandshift_rs as ds
+import numpy as np
+
+from .catalogues import FAMILIES, styles
+from .measure import in_fresh_process
+from .report import figure, ratio, table
+
+
+def _budget_row(family: str) -> list[str]:
+    free, held, memory = in_fresh_process(f"""
+import demandshift_rs as ds
+from bench.catalogues import catalogue, problem_of
+from bench.measure import race
+from demandshift_rs._model.goals import Goals
+from demandshift_rs._planning.solve import met, planned
+problem = problem_of("{family}", catalogue("{family}", 1_000_000))
+problem = problem.replace(full_price=1.3 * problem.demand.price(problem.stock / 104))
+budget = planned(problem, None, None, ds._model.accounts.FREE)["markdown"] / 2
+before = peak()
+met(Goals(budget), problem, None, None, "raise")
+memory = peak() - before
+calls = [lambda: ds.solve(problem), lambda: ds.solve(problem, budget=budget)]
+print(*race(dict(enumerate(calls)), 1).values(), memory)
+""")
+    return [family, figure(free), figure(held), ratio(held / free), f"{memory / 1e6:.0f}"]
+
+
+def budgets() -> str:
+    headers = [
+        "A million products",
+        "Seconds without",
+        "With the budget",
+        "Ratio",
+        "The search's memory, MB",
+    ]
+    return table(headers, map(_budget_row, FAMILIES))
+
+
+def groups() -> str:
+    rows = []
+    for count, on_ladder in ((1_000, True), (100, False)):
+        problem, rules = styles(count, 50)
+        start = time.perf_counter()
+        gaps = ds.solve(problem, rules=rules if on_ladder else None).gap
+        name = f"{count:,} groups, " + ("8 rungs, markdowns only" if on_ladder else "no ladder")
+        rows.append(
+            [
+                name,
+                figure(time.perf_counter() - start),
+                f"{np.median(gaps):.2%}",
+                f"{gaps.max():.2%}",
+            ]
+        )
+    return table(["50 members each", "Seconds", "Median gap", "Worst gap"], rows)
