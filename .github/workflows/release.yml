@@ -27,7 +27,7 @@ jobs:
           args: --release --out dist
           manylinux: "2_28"
       - run: python scripts/check_wheel.py dist
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: wheel-${{ matrix.os }}
           path: dist
@@ -41,7 +41,7 @@ jobs:
           python-version: "3.11"
       - run: .ci/run
       - run: pip install "git+file://$PWD" && python -c "import demandshift_rs"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: sdist
           path: dist/*.tar.gz
@@ -53,7 +53,7 @@ jobs:
     permissions:
       contents: write
     steps:
-      - uses: actions/download-artifact@v5
+      - uses: actions/download-artifact@v8
         with:
           path: dist
           merge-multiple: true
