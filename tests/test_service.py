@@ -67,6 +67,45 @@ def test_many_python_threads_solve_at_once():
     """)
 
 
+def test_python_threads_share_problems_plans_and_models():
+    """Each object is new when the threads meet it, so they also race to fill its caches."""
+    python(f"""{SETUP}
+        import pickle, sys, sysconfig, warnings
+        from concurrent.futures import ThreadPoolExecutor
+        import pandas as pd
+        warnings.simplefilter("ignore", ds.InputWarning)
+        history = pd.read_csv({str(EXAMPLES / "orders.csv")!r})
+        stock = pd.read_csv({str(EXAMPLES / "on-hand.csv")!r})
+        def objects():
+            return batch(40, 8), ds.solve(batch(40, 8)), ds.learn(history)
+        calls = [
+            lambda problem, plan, model: ds.solve(problem).prices,
+            lambda problem, plan, model: problem.rho,
+            lambda problem, plan, model: ds.minimax_regret(problem, unknown="timing").regret,
+            lambda problem, plan, model: ds.reprice(problem, [9.0], [2]).price,
+            lambda problem, plan, model: ds.simulate(problem, "bayesian", runs=3, seed=1).revenues,
+            lambda problem, plan, model: plan.summary().expected_revenue,
+            lambda problem, plan, model: pickle.loads(pickle.dumps(plan)).prices,
+            lambda problem, plan, model: model.catalogue["alpha"],
+            lambda problem, plan, model: ds.advise(history, stock, periods=8)["price"],
+        ]
+        together = threading.Barrier(4)
+        def work(shared):
+            results = []
+            for call in calls:
+                together.wait(60)
+                results.append(np.asarray(call(*shared)))
+            return results
+        with ThreadPoolExecutor(4) as pool:
+            seen = [row for _ in range(3) for row in pool.map(work, [objects()] * 4)]
+        expected = [np.asarray(call(*objects())) for call in calls]
+        for results in seen:
+            np.testing.assert_equal(results, expected)
+        if sysconfig.get_config_var("Py_GIL_DISABLED"):
+            assert not sys._is_gil_enabled()
+    """)
+
+
 def threads_used(argument=None, env=None, prepare="", launcher=()):
     """The watcher is a Python thread, so this also shows that the GIL is released."""
     seen = python(
