@@ -1,6 +1,9 @@
 """Installs the wheel in a folder as a user would, and runs the main job with no Rust on the path.
 
 python scripts/check_wheel.py dist
+
+It tries the Python that runs it. The oldest Python gets the oldest dependencies that are declared,
+and any other the newest.
 """
 
 from __future__ import annotations
@@ -10,6 +13,7 @@ import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import tomllib
 import venv
@@ -42,9 +46,13 @@ for extra in ("plot", "cli", "testing", "dask", "spark"):
 """
 
 
-def oldest_dependencies() -> list[str]:
+def pins(extra: str | None = None) -> list[str]:
+    """The oldest versions that are declared. They have no wheels for later Pythons."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    return [re.sub(">=(.*)", r"==\1", requirement) for requirement in project["dependencies"]]
+    if project["requires-python"] != f">={sysconfig.get_python_version()}":
+        return []
+    declared = project["optional-dependencies"][extra] if extra else project["dependencies"]
+    return [re.sub(">=([^,;]*)", r"==\1", line) for line in declared if ">=" in line]
 
 
 def check(wheel: Path, folder: Path) -> None:
@@ -65,11 +73,15 @@ def check(wheel: Path, folder: Path) -> None:
         options = "--quiet", "--no-compile", "--only-binary", ":all:"
         run(sys.executable, "-m", "pip", "--python", python, "install", *options, *requirements)
 
-    install(wheel, *oldest_dependencies())
+    install(wheel, *pins())
     run("python", "-W", "error", "-c", BASE)
     assert 'pip install ".[cli]"' in run("demandshift", "--help", status=1)
 
-    install(f"{wheel}[cli]")
+    if sysconfig.get_config_var("Py_GIL_DISABLED"):
+        run("python", "-c", "import sys, demandshift_rs; assert not sys._is_gil_enabled()")
+        return  # The command needs Polars, which has no wheel for this Python.
+
+    install(f"{wheel}[cli]", *pins(), *pins("cli"))
     catalogue = ROOT / "examples" / "catalogue.csv"
     said = run(
         "demandshift", "plan", catalogue, "-o", "prices.parquet", "--summary", "summary.xlsx"
@@ -85,7 +97,7 @@ def check(wheel: Path, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    (found,) = Path(sys.argv[1]).resolve().glob("demandshift_rs-*-abi3-*.whl")
+    (found,) = Path(sys.argv[1]).resolve().glob("demandshift_rs-*.whl")
     with tempfile.TemporaryDirectory() as scratch:
         check(found, Path(scratch))
-    print(f"{found.name} installs and runs")
+    print(f"{found.name} installs and runs on Python {sys.version.split()[0]}")
