@@ -55,7 +55,7 @@ def stock_of(history, units):
 
 
 def clearance(products):
-    """A catalogue with too much stock: two families, some ladders, and groups whose rows lie apart."""
+    """Too much stock: two families, some ladders, and groups whose rows lie apart."""
     row, rng = np.arange(products), np.random.default_rng(0)
     group = np.where(row % 8 < 4, -1, row % 8 + 8 * (row // 16))
     kind = np.where(group < 0, row // 2, group)

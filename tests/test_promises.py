@@ -42,8 +42,7 @@ def test_stored_tables_still_open_and_mean_the_same(demandshift, version):
 
 def test_objects_that_the_release_pickled_still_load(problem):
     stored = pickle.loads((STORED / "1" / "objects.pickle").read_bytes())
-    today = [x for x in specimens(problem) if not isinstance(x, ds.Model)]
-    for old, new in zip(stored, today, strict=True):
+    for old, new in zip(stored, specimens(problem)[: len(stored)], strict=True):
         # A result may have gained fields, each on a line of its own.
         assert set(repr(old).splitlines()) <= set(repr(new).splitlines())
     plan = next(x for x in stored if type(x) is ds.Plan)

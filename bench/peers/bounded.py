@@ -1,7 +1,7 @@
 """Bounded prices for general solvers, built once and called directly, as in `general`.
 
-A ceiling puts a kink in revenue, which they cannot cross. So each rate is split in two: what sells at
-the ceiling, and what a lower price adds. The second part earns less, so the first fills first.
+A ceiling puts a kink in revenue, which they cannot cross. So each rate is split in two: what sells
+at the ceiling, and what a lower price adds. The second part earns less, so the first fills first.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """Markdowns on a ladder by a plain dynamic program in Numba, as one would first write it.
 
-The stock lies on an even grid, with straight lines between its points. The policy that this gives is
-then followed through every change, so that its revenue is what it really earns. It has no bound.
+The stock lies on an even grid, with straight lines between its points. The policy that this gives
+is then followed through every change, so that its revenue is what it really earns. It has no bound.
 """
 
 from __future__ import annotations

@@ -333,12 +333,16 @@ def test_a_name_with_characters_that_xml_lacks(demandshift):
     assert pl.read_parquet("out.pq")["product"][0] == name
 
 
-def test_an_index_that_repeats_a_column_and_a_full_price_in_words_are_passed_over():
-    frame = CATALOGUE.with_columns(full_price=pl.lit("ask")).to_pandas()
-    assert_frame_equal(
-        pl.DataFrame(ds.plan_table(frame.set_index("product", drop=False).rename_axis("Product"))),
-        PRICES,
-    )
+def test_an_index_that_repeats_a_column_is_passed_over():
+    frame = CATALOGUE.to_pandas().set_index("product", drop=False).rename_axis("Product")
+    assert_frame_equal(pl.DataFrame(ds.plan_table(frame)), PRICES)
+
+
+@pytest.mark.parametrize("column", [{"full_price": "ask"}, {"frozen": True}, {"cost": "high"}])
+def test_a_column_of_the_users_own_under_a_newer_name_is_passed_over(column):
+    frame = CATALOGUE.with_columns(**{name: pl.lit(x) for name, x in column.items()})
+    with pytest.warns(ds.InputWarning, match="holds no number, so it is not used"):
+        assert_frame_equal(ds.plan_table(frame), PRICES)
 
 
 def test_names_that_differ_only_by_padding_keep_their_own_sales():

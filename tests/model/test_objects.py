@@ -28,7 +28,8 @@ def specimens(problem):
         ds.simulate(two, "bayesian", runs=2), seasons[-1], ds.AppendixB(test_every=5),
         ds.Bayesian(dispersion=[1, 2]), ds.fit([4, 5, 6], [30, 21, 10], family="logit"),
         ds.Direction.RISING, ds.Status.OK, flagged.faults[0], caught.value, ds.InputWarning("odd"),
-        ds.learn(small_history()),
+        ds.learn(small_history()), ds.trade_off(two, points=3), rules.broken_by(two, [5] * 10)[0],
+        ds.solve(two.replace(full_price=12, cost=1, sell_through=0.5, group=1), budget=100),
     ]  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""Ladders, calendars and groups by trying every path, with the rules read from their description."""
+"""Ladders, calendars and groups by trying every path, with the rules as the manual has them."""
 
 from functools import cache
 

@@ -1,4 +1,4 @@
-"""Frozen periods, planned prices, steps and the cost of a change; and valuing a path under rules."""
+"""Frozen periods, planned prices, steps and change costs; and valuing a path under rules."""
 
 import warnings
 

@@ -73,7 +73,7 @@ def test_agrees_with_exhaustive_search(case, rules):
 @given(groups(max_periods=5), calendars())
 @settings(max_examples=40)
 def test_the_gap_of_a_large_group_is_true(case, rules):
-    problem, joint = case
+    problem = case[0]
     best = 1000 * ds.solve(problem, rules=rules).expected_margin.sum()
     plan = ds.solve(repeated(problem, 1000), rules=rules)
     earned, revenue = plan.expected_margin.sum(), plan.expected_revenue.sum()
@@ -145,8 +145,10 @@ def test_the_workload_has_a_small_gap_in_any_order_and_on_any_threads():
 def test_a_size_that_runs_out_stops_selling_and_bounds_hold_for_all(problem):
     sizes = problem.replace(stock=[1, 80, 80], group=[1, 1, np.nan], min_price=[6, 0, 0])
     plan = ds.solve(sizes, rules=ds.Rules(ladder=[9, 7, 5], markdown_only=True))
-    assert plan.sales[0].sum() == pytest.approx(1) and plan.sales[0, -1] == 0
-    assert plan.prices[:2].min() == 7 and plan.prices[2].min() == 5
+    assert plan.sales[0].sum() == pytest.approx(1)
+    assert plan.sales[0, -1] == 0
+    assert plan.prices[:2].min() == 7
+    assert plan.prices[2].min() == 5
     assert len(plan.plot(0).axes) == 2
 
 
@@ -160,9 +162,8 @@ def test_targets_and_budgets_move_the_one_price():
     assert budgeted.expected_markdown.sum() <= free.expected_markdown.sum() / 2
     target = np.minimum(free.expected_sell_through * 1.05, 0.5)
     cleared = ds.solve(problem.replace(sell_through=target), rules=rules)
-    assert (
-        np.all(cleared.expected_sell_through >= target - 1e-9) and cleared.cost_of_targets.sum() > 0
-    )
+    assert np.all(cleared.expected_sell_through >= target - 1e-9)
+    assert cleared.cost_of_targets.sum() > 0
     for plan in (budgeted, cleared):
         assert np.all(plan.prices.reshape(3, 5, -1) == plan.prices[::5, None])
 
@@ -219,5 +220,5 @@ def test_what_members_cannot_share_is_refused(problem):
         ds.solve(pair, rules=ds.Rules(ladder=[9, 8], min_hold=[1, 2, 1]))
     with pytest.raises(ds.InvalidInputError, match="Appendix B"):
         ds.simulate(pair, "appendix_b")
-    with pytest.raises(ds.InvalidInputError, match="product 1.*breaks group"):
+    with pytest.raises(ds.InvalidInputError, match=r"product 1.*breaks group"):
         ds.simulate(pair, lambda season: [[8], [7], [7]], runs=2)

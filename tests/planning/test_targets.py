@@ -248,9 +248,8 @@ def test_the_trade_off_is_made_of_best_plans():
         assert ds.solve(problem, budget=markdown).expected_revenue.sum() == pytest.approx(revenue)
     free = ds.trade_off(problem.replace(full_price=None))
     assert set(free.lever) == {"sell_through"}
-    assert np.all(np.diff(free.expected_sell_through) > 0) and np.all(
-        np.diff(free.expected_revenue) < 0
-    )
+    assert np.all(np.diff(free.expected_sell_through) > 0)
+    assert np.all(np.diff(free.expected_revenue) < 0)
 
 
 @pytest.mark.parametrize(

@@ -171,7 +171,8 @@ def lemma_2(problem, direction, rate, ratio):
 @settings(max_examples=300)
 def test_theorem_2_and_lemma_2(case, share, ratio):
     problem, direction = case
-    assert problem.price_direction in (direction, "constant")
+    # One period has no later future to be ordered against.
+    assert problem.price_direction in (direction, "constant") or problem.periods == 1
     plan = ds.solve(problem)
     assert is_sorted(rates(plan)[0] * (-1 if direction == "rising" else 1), slack(problem))
     testing.assert_monotone(problem, plan.prices)

@@ -46,7 +46,7 @@ def test_one_budget_spans_rows_of_every_shape():
 
 def test_a_bad_product_takes_no_share_of_the_budget():
     spoilt = CATALOGUE.with_columns(full_price=pl.when(pl.int_range(24) != 0).then("full_price"))
-    with pytest.raises(ds.InvalidInputError, match="'p0': full_price is blank.*budget"):
+    with pytest.raises(ds.InvalidInputError, match=r"'p0': full_price is blank.*budget"):
         ds.plan_table(spoilt, budget=BUDGET)
     with pytest.warns(ds.InputWarning, match="passed over"):
         prices = ds.plan_table(spoilt, budget=BUDGET, errors="flag")
@@ -57,7 +57,8 @@ def test_a_target_out_of_reach_is_in_the_summary():
     with pytest.warns(ds.InputWarning, match="cannot be met"):
         summary = ds.plan_table(CATALOGUE, summary=True, sell_through=1, min_price=9)[1]
     short = summary.filter(pl.col("sell_through_shortfall") > 0)
-    assert len(short) and short["message"].str.contains("cannot be met").all()
+    assert len(short)
+    assert short["message"].str.contains("cannot be met").all()
     np.testing.assert_allclose(short["sell_through_shortfall"], 1 - short["expected_sell_through"])
 
 
@@ -142,7 +143,8 @@ def test_the_command_keeps_groups_and_the_budget_across_chunks(demandshift, monk
     refused = demandshift(
         "plan", "catalogue.parquet", "-o", "no.csv", "--budget", 0, "--max-price", 9, status=1
     )
-    assert "it must be at least" in refused.err and not Path("no.csv").exists()
+    assert "it must be at least" in refused.err
+    assert not Path("no.csv").exists()
 
 
 def test_reprice_and_simulate_take_a_budget(demandshift):
@@ -150,7 +152,8 @@ def test_reprice_and_simulate_take_a_budget(demandshift):
     sales = sales.filter((pl.col("product") != "p4") | (pl.col("period") == 1))
     advice = ds.reprice_table(CATALOGUE, sales, budget=BUDGET)
     assert 0.98 * BUDGET < advice["expected_markdown"].sum() <= BUDGET
-    assert one_price(advice, CATALOGUE) and set(advice["period"]) == {3}
+    assert one_price(advice, CATALOGUE)
+    assert set(advice["period"]) == {3}
     CATALOGUE.write_parquet("catalogue.parquet")
     sales.write_parquet("sales.parquet")
     demandshift(
@@ -201,7 +204,8 @@ def test_advice_gives_a_group_one_price(options):
     stock = pl.concat([stock, pl.DataFrame({"product": ["new"], "stock": [5], "group": [0]})])
     advice = ds.advise(HISTORY, stock, periods=8, **options)
     assert advice["status"].to_list() == ["ok"] * 12 + ["no_history"]
-    assert one_price(advice[:12], stock) and advice["price"].n_unique() > 2
+    assert one_price(advice[:12], stock)
+    assert advice["price"].n_unique() > 2
     alone = ds.advise(HISTORY, stock.drop("group"), periods=8, **options)
     assert not one_price(alone[:12], stock)
 
@@ -212,4 +216,5 @@ def test_advice_keeps_the_calendar_and_the_margin():
     assert frozen["price"].equals(frozen["last_price"], check_names=False)
     assert set(ds.advise(HISTORY, STOCK, planned_prices=[14.5], **options)["price"]) == {14.5}
     floored = ds.advise(HISTORY, STOCK, periods=6, cost=15, min_margin=0.5)
-    assert set(floored["price"]) == {30} and floored["reason"].str.contains("lowest price").all()
+    assert set(floored["price"]) == {30}
+    assert floored["reason"].str.contains("lowest price").all()

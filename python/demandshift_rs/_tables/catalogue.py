@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 
 from .._base.arguments import Floats
@@ -20,7 +21,7 @@ from .._model.problem import Problem, Unknown
 from .._model.rules import Rules, native_under
 from .._model.timing import Timing
 from . import columns
-from .cells import Cells, Codes, Indices, Mask, read_values
+from .cells import Cells, Codes, Indices, Mask, read_series, read_values
 from .columns import (
     FAMILY_NAMES,
     LISTS,
@@ -86,7 +87,9 @@ class Catalogue:
         self._blank = Cells.blank(table.size)
         self._cells: dict[str, Cells] = {}
         for name in table.headers:
-            if name != "product" and (kind := catalogue_kind(name)):
+            if name in columns.NEWER and self._is_the_users_own(name):
+                self.names -= {name}
+            elif name != "product" and (kind := catalogue_kind(name)):
                 # A point on the curve is not needed where its parameters are given, and an export's
                 # own `price` and `sales` columns may hold anything.
                 self._cells[name] = table.read(name, kind, self._needed(name))
@@ -108,6 +111,18 @@ class Catalogue:
     @property
     def scenarios(self) -> list[int]:
         return sorted({k for name in self.names if (k := scenario_of(name)) is not None})
+
+    def _is_the_users_own(self, name: str) -> bool:
+        series = self.table.series(name)
+        if series.dtype.is_numeric() or series.dtype.is_nested():
+            return False
+        cells = read_series(series, columns.CATALOGUE[name])
+        words = list(cells.unreadable.values())
+        own = bool(words) and not cells.given.any() and not re.search("[0-9]", "".join(words))
+        if own := own or series.dtype == nw.Boolean:
+            doubt = f'the column "{series.name}" holds no number, so it is not used'
+            warn(str(self.table.error(doubt)))
+        return own
 
     def _needed(self, name: str) -> Mask | None:
         if name in ("price", "sales", "elasticity"):
