@@ -105,8 +105,30 @@ class Draw:
             salvage=n(self.pick([0, 1])),
             min_price=self.maybe(2),
             max_price=self.maybe(8),
+            **self.terms(),
             **self.pick([prior, prior, {"joint": n(0.05, periods, count)}]),
         )
+
+    def terms(self):
+        if self.rng.random() < 0.6:
+            return {}
+        usual = {
+            "min_margin": 0.1,
+            "selling_cost": 0.5,
+            "return_rate": 0.1,
+            "sell_through": 0.9,
+            "group": 1,
+        }
+        always = {"full_price": self.number(9), "cost": self.number(1)}
+        return always | {name: self.maybe(value) for name, value in usual.items()}
+
+    def goals(self):
+        usual = {"budget": 30, "total_sell_through": 0.9}
+        return {
+            x: self.pick(ODD + JUNK) if self.odd() else value
+            for x, value in usual.items()
+            if self.rng.random() < 0.1
+        }
 
     def rules(self):
         if self.rng.random() < 0.6:
@@ -117,6 +139,11 @@ class Draw:
             max_changes=self.maybe(1),
             min_hold=self.number(2),
             current_price=self.maybe(6),
+            frozen=self.maybe(2, 1),
+            planned_prices=self.maybe(4, 1),
+            min_step=self.maybe(0.1),
+            max_step=self.maybe(0.5),
+            change_cost=self.maybe(1),
         )
 
     def catalogue(self):
@@ -140,7 +167,9 @@ def inspect(draw, plan):
 
 
 def solve(d):
-    inspect(d, ds.solve(d.problem(), rules=d.rules(), errors=d.pick(["raise", "flag"])))
+    inspect(
+        d, ds.solve(d.problem(), rules=d.rules(), errors=d.pick(["raise", "flag"]), **d.goals())
+    )
 
 
 def regret(d):
@@ -162,7 +191,9 @@ def curves(d):
 
 
 def evaluate(d):
-    check = d.pick([ds.evaluate, partial(ds.evaluate, errors="flag"), testing.revenue_loss])
+    check = d.pick(
+        [ds.evaluate, partial(ds.evaluate, errors="flag", rules=d.rules()), testing.revenue_loss]
+    )
     check(d.problem(), d.number(5, d.periods), sales=d.maybe(4, d.periods))
 
 
@@ -174,6 +205,7 @@ def reprice(d):
         d.number(d.pick([0, 3, 7.5]), t),
         dispersion=d.maybe(3),
         sold_out=d.maybe(1, t),
+        **d.goals(),
         rules=d.rules(),
         errors=d.pick(["raise", "flag"]),
     )
@@ -198,6 +230,7 @@ def simulate(d):
         seed=d.whole(1),
         dispersion=d.maybe(3),
         rules=d.rules(),
+        **d.goals(),
         truth=d.problem() if d.rng.random() < 0.3 else None,
         scale=d.whole(d.pick([1, 1, 4])),
         errors=d.pick(["raise", "flag"]),
@@ -248,7 +281,18 @@ def learning(d):
     options = {"family": d.pick(list(FAMILIES)), "errors": d.pick(["raise", "flag"])}
     options |= d.pick([{}, {"controls": "deal"}, {"pool": "deal"}, {"rows": "lines"}])
     extra = d.pick(
-        ["salvage", "beta", "elasticity", "max_price", "min_price", "dispersion", "full_price"]
+        [
+            "salvage",
+            "beta",
+            "elasticity",
+            "max_price",
+            "min_price",
+            "dispersion",
+            "full_price",
+            "cost",
+            "selling_cost",
+            "group",
+        ]
     )
     stock = d.frame({"stock": 20, "periods": 3, extra: 2}, ["a", "b"])
     if d.rng.random() < 0.2:
@@ -261,9 +305,13 @@ def learning(d):
         ):
             assert np.isfinite(frame.to_numpy()).all()
     else:
-        advice = ds.advise(history, stock, discounts=d.pick([None, [10, 30]]), **options)
+        advice = ds.advise(
+            history, stock, discounts=d.pick([None, [10, 30]]), **d.goals(), **options
+        )
         assert np.isfinite(
-            advice.filter(status="ok").select("price", "^expected.*$").to_numpy()
+            advice.filter(status="ok")
+            .select("price", "^expected_(sales.*|revenue|sell_through)$")
+            .to_numpy()
         ).all()
 
 
@@ -283,7 +331,12 @@ def parsers(d):
     ]
     for _ in range(50):
         text = "".join(d.pick(pieces) for _ in range(d.rng.integers(14)))
-        for name, kind in (("stock", "number"), ("ladder", "list"), ("traffic", "list")):
+        for name, kind in (
+            ("stock", "number"),
+            ("ladder", "list"),
+            ("traffic", "list"),
+            ("planned_prices", "gapped"),
+        ):
             plain = _plain_cell(text, d.pick([None, "180", text]), name, kind, d.pick(".,"))
             read_values([plain, text], kind)
         assert all(day is None or -30_000 < day < 90_000 for day in readings(text))

@@ -76,8 +76,8 @@ def test_agrees_with_a_conic_solver(family, limits):
     most = ds.solve(problem.replace(max_price=problem.min_price, salvage=0, selling_cost=0))
     reach = most.expected_sell_through - free.expected_sell_through
     if "own" in limits:
-        target = free.expected_sell_through + reach * [0.4, -99, 0.3, 0.1]
-        problem = problem.replace(sell_through=target.clip(0, 1))
+        target = free.expected_sell_through + reach * [0.4, 0, 0.3, 0.1]
+        problem = problem.replace(sell_through=target.clip(0, 1) * [1, 0, 1, 1])
     if "total" in limits:
         goals["total_sell_through"] = sold(free) + 0.5 * (sold(most) - sold(free))
     if "budget" in limits:
@@ -105,7 +105,7 @@ def test_a_budget_and_a_total_target_bind_together():
     plan = ds.solve(problem, **goals)
     assert min(plan.budget_shadow_price[0], plan.sell_through_shadow_price[0]) > 0
     assert plan.expected_margin.sum() == pytest.approx(conic(problem, joints, **goals), rel=1e-6)
-    with pytest.warns(ds.InputWarning, match="cannot be met within the budget"):
+    with pytest.warns(ds.InputWarning, match="out of reach within the budget"):
         nearest = ds.solve(problem, budget=budget, total_sell_through=1)
     assert nearest.expected_markdown.sum() <= budget
     assert sold(nearest) > sold(plan)
@@ -174,7 +174,7 @@ def test_a_tighter_limit_never_earns_more_and_a_slack_one_changes_nothing(case, 
 def test_a_target_out_of_reach_gives_the_nearest_plan_and_says_how_near():
     steady = {"periods": 4, "demand": ds.Linear(10, 1), "timing": ds.Timing.never()}
     problem = ds.Problem(stock=[40, 100], min_price=2, sell_through=0.7, **steady)
-    with pytest.warns(ds.InputWarning, match="cannot be met.*1 of the products: 1"):
+    with pytest.warns(ds.InputWarning, match="out of reach.*1 of the products: 1"):
         plan = ds.solve(problem)
     np.testing.assert_allclose(plan.prices, [[3] * 4, [2] * 4], rtol=1e-7)
     np.testing.assert_allclose(plan.sell_through_shortfall, [0, 0.38])
@@ -326,3 +326,35 @@ def test_at_scale_a_simulation_spends_what_the_plan_says():
     for name in ("revenue", "markdown", "margin", "sell_through"):
         assert getattr(played, name) == pytest.approx(getattr(plan, f"expected_{name}"), rel=0.02)
     assert np.all(plan.expected_revenue <= played.bound)
+
+
+def test_like_periods_change_rung_one_at_a_time():
+    steady = {
+        "periods": 8,
+        "demand": ds.LogLinear.through(60, 30, 2.5),
+        "timing": ds.Timing.never(),
+    }
+    problem = ds.Problem(stock=1000, full_price=60, **steady)
+    rules = ds.Rules(ladder=[60, 54, 48, 42], markdown_only=True)
+    assert ds.solve(problem, rules=rules, budget=4000).prices.tolist() == [54] * 3 + [48] * 5
+    both = ds.solve(problem.replace(sell_through=0.26), rules=rules, budget=1500)
+    assert both.prices.tolist() == [60] * 2 + [54] * 6
+    cleared = ds.solve(problem.replace(sell_through=0.26, salvage=40), rules=rules)
+    assert cleared.prices.tolist() == [60] * 5 + [54] * 3
+
+
+def test_a_budget_that_targets_contest_has_no_shadow_price():
+    problem, _ = clearance("loglinear", sell_through=0.9)
+    with pytest.warns(ds.InputWarning, match="out of reach"):
+        assert ds.solve(problem, budget=1000).budget_shadow_price is None
+
+
+@pytest.mark.parametrize("rules", [None, ds.Rules(ladder=[6, 5, 4, 3, 2])])
+def test_a_path_is_valued_under_its_target(problem, rules):
+    problem = problem.replace(stock=80, sell_through=0.75, full_price=12)
+    plan = ds.solve(problem, rules=rules)
+    assert ds.evaluate(problem, plan.prices, rules=rules) == pytest.approx(plan.expected_revenue)
+    with pytest.warns(ds.InputWarning, match="miss the sell_through target"):
+        ds.evaluate(problem, [6] * 10, rules=rules)
+    with pytest.warns(ds.InputWarning, match="breaks full_price"):
+        ds.evaluate(problem.replace(sell_through=None), [13] * 10, rules=rules)

@@ -147,7 +147,7 @@ def test_a_plan_with_a_budget_and_a_target(visit, tmp_path):
         stock=pl.Series([900, 60, 60, 60, 60]), sell_through=pl.Series([0.5, 0, 0, 0, 0])
     )
     limits = {"full_price": 30, "min_price": 4, "budget": 450, "total_sell_through": 0.01}
-    with pytest.warns(ds.InputWarning, match="cannot be met"):
+    with pytest.warns(ds.InputWarning, match="out of reach"):
         prices, summary = ds.plan_table(
             products, summary=True, report=tmp_path / "plan.html", **limits
         )
@@ -175,7 +175,7 @@ def test_a_plan_with_a_budget_and_a_target(visit, tmp_path):
     page.get_by_label("Will not clear").check()
     page.click(".product")
     assert (
-        f"misses its target by {100 * summary['sell_through_shortfall'][0]:.0f} points"
+        f"misses its target by {100 * summary['sell_through_shortfall'][0]:.1f} points"
         in page.inner_text(".facts")
     )
     planned = drawn(page.locator(".detail canvas").first)["Planned"]

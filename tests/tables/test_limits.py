@@ -54,11 +54,11 @@ def test_a_bad_product_takes_no_share_of_the_budget():
 
 
 def test_a_target_out_of_reach_is_in_the_summary():
-    with pytest.warns(ds.InputWarning, match="cannot be met"):
+    with pytest.warns(ds.InputWarning, match="out of reach"):
         summary = ds.plan_table(CATALOGUE, summary=True, sell_through=1, min_price=9)[1]
     short = summary.filter(pl.col("sell_through_shortfall") > 0)
     assert len(short)
-    assert short["message"].str.contains("cannot be met").all()
+    assert short["message"].str.contains("out of reach").all()
     np.testing.assert_allclose(short["sell_through_shortfall"], 1 - short["expected_sell_through"])
 
 
@@ -182,10 +182,11 @@ def test_advice_keeps_to_a_budget_and_a_target(options):
     slack = ds.advise(HISTORY, STOCK, budget=4 * budget, sell_through=0.1, **options)
     assert slack["price"].equals(free["price"])
 
-    target = free["expected_sell_through"].max() + 0.03
+    target = free["expected_sell_through"].median() + 0.01
     advice = ds.advise(HISTORY, STOCK, sell_through=target, **options)
     assert (advice["expected_sell_through"] >= target - 1e-9).all()
-    assert (advice["price"] <= free["price"]).all()
+    pushed = free["expected_sell_through"] < target
+    assert (advice["expected_markdown"] > free["expected_markdown"]).equals(pushed)
 
 
 def test_advice_can_clear_more_than_noise_would_leave():
@@ -218,3 +219,37 @@ def test_advice_keeps_the_calendar_and_the_margin():
     floored = ds.advise(HISTORY, STOCK, periods=6, cost=15, min_margin=0.5)
     assert set(floored["price"]) == {30}
     assert floored["reason"].str.contains("lowest price").all()
+
+
+def test_a_size_that_sold_out_at_a_higher_price_does_not_raise_the_rest():
+    history = weekly(3, 12, spread=0).with_columns(
+        price=pl.when(pl.col("period") > 8).then(14.0).otherwise("price")
+    )
+    history = history.filter((pl.col("product") != "p0") | (pl.col("period") <= 8))
+    stock = stock_of(history, pl.Series([0, 50, 50])).with_columns(group=pl.lit("tee"))
+    for options in ({}, {"discounts": [10, 30, 50]}):
+        advice = ds.advise(history, stock, periods=4, elasticity=-2, markdown_only=True, **options)
+        assert advice["price"].to_list() == [14] * 3
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        (
+            {"cost": 20, "min_margin": 0.3, "markdown_only": True},
+            "min_margin is 0.3.*markdown_only",
+        ),
+        ({"min_price": 25, "max_changes": 0}, "min_price is 25.*max_changes"),
+        ({"full_price": 16, "frozen": [1]}, "full_price is 16.*frozen"),
+    ],
+)
+def test_advice_names_a_rule_that_forbids_the_way_back_into_bounds(options, complaint):
+    with pytest.raises(ds.InvalidInputError, match=complaint):
+        ds.advise(HISTORY, STOCK, periods=4, ladder=[30, 20, 15], **options)
+    advice = ds.advise(HISTORY, STOCK, periods=4, ladder=[30, 20, 15], full_price=16, max_step=0.01)
+    assert advice["message"].str.contains("start afresh").all()
+
+
+def test_a_dash_is_no_group():
+    alone = ds.plan_table(PAIR.drop("group"), **CURVE)
+    assert_frame_equal(ds.plan_table(PAIR.with_columns(group=pl.lit("-")), **CURVE), alone)

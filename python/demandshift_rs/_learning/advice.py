@@ -18,6 +18,7 @@ from .._model.problem import Problem
 from .._model.rules import Rules, native_rules, native_under
 from .._tables.catalogue import Batch
 from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue
+from .._tables.groups import over_group
 from .._tables.table import Table
 from .detail import Detail
 from .learning import Learnt, Options, Shared, learn_table
@@ -106,6 +107,8 @@ def _advice(stock: Completed, model: Learnt, terms: Terms, results: dict[str, Fl
     status[empty] = Status.SOLD_OUT
     status[list(table.faults)] = Status.INVALID
     price = np.where(status == Status.SOLD_OUT, stock.last_price.round(2), results["price"])
+    shared = over_group(catalogue, np.fmax, np.where(status == Status.OK, price, np.nan))
+    price = np.where((status == Status.SOLD_OUT) & ~np.isnan(shared), shared, price)
     step = 0.01 if terms.ending is None else 1
     held = (status == Status.OK) & ((price < stock.low + step) | (price > stock.high - step))
     reasons, messages = explain(stock, status, results | {"price": price}, held, model.shared.shop)
@@ -180,6 +183,7 @@ class Advising:
         paths = [(batch, columns.pop("paths")) for batch, columns in found]
         numbers = ("price", *_NEXT, "demand_share", "expected_revenue", *FIGURES)
         results = by_row(stock.table, found, dict.fromkeys(numbers, np.nan))
+        results["budgeted"] = np.full(stock.table.size, (goals.shadow or FREE)["budget"])
         frames["advice"] = _advice(completed, model, self.terms, results)
         if self.with_detail:
             frames["detail"] = Detail(history, completed, model, paths)

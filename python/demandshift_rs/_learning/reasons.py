@@ -78,13 +78,14 @@ def explain(
             catalogue, np.minimum, rows := np.arange(len(price))
         )
         < over_group(catalogue, np.maximum, rows),
-        "The price allows for the markdown budget.": results["budget_shadow_price"] > 0,
+        "The price allows for the markdown budget.": results["budgeted"] > 0,
         "The price allows for the sell-through target.": results["sell_through_shadow_price"] > 0,
     }
     for sentence, where in limits.items():
         reasons[priced & where] += f" {sentence}"
 
     doubts = {
+        "the last price is outside the bounds, so the rules start afresh": priced & stock.restarts,
         UNMET: results["sell_through_shortfall"] > 0,
         "the price is held near the range seen; give min_price and max_price to go further": held,
         "the elasticity is assumed, since prices have hardly varied; give an elasticity": learnt
@@ -95,7 +96,7 @@ def explain(
         f"nothing has sold for {_core.RECENT} periods or more; was it on sale?": learnt
         & (stated["idle"] >= _core.RECENT),
         "the price changes by over half, so check it": priced
-        & (np.abs(price / stock.last_price - 1) > 0.5),
+        & (np.abs(price - stock.last_price) > 0.5 * stock.last_price),
         "it has sold out in every recent period, so its demand is a guess": learnt
         & (stated["sold_out"] == 1),
         "there is no history; give a curve to price it": status == Status.NO_HISTORY,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -216,13 +217,31 @@ class Completed:
             held = self._lowest(np.where(same, self.stated["held_for"], np.nan))
             catalogue.fill("held_for", Cells.of(held), state & ~catalogue["held_for"].given)
 
+    def _refuse_stranded(self, last: Floats, floor: Floats, top: Floats, only_down: Mask) -> None:
+        """Marks the rows whose last price is out of bounds, while a rule forbids the way back."""
+        catalogue, frozen = self.catalogue, self.catalogue["frozen"]
+        rules = {
+            "markdown_only": (only_down | (catalogue["markdown_only"].values == 1))
+            & (last < floor),
+            "max_changes": catalogue["max_changes"].values == 0,
+            "frozen": np.array([*(1 in periods for periods in frozen.levels), False])[frozen.codes],
+        }
+        by_floor, by_ceiling = (catalogue[name].values for name in ("min_price", "max_price"))
+        bounds = {
+            "min_price": (last < by_floor, "low"),
+            "min_margin": ((last < floor) & catalogue["min_margin"].given, "low"),
+            "max_price": (last > by_ceiling, "high"),
+            "full_price": ((last > top) & (last > catalogue["full_price"].values), "high"),
+        }
+        for (rule, forbids), (name, (broken, way)) in product(rules.items(), bounds.items()):
+            allowed = f"{way} enough for the last price, because of {rule}"
+            self.table.refuse(forbids & broken, name, catalogue[name], allowed)
+
     def _limit_prices(self, terms: Terms, needs_full: bool) -> None:
-        """A group goes on from the highest of its members' last prices."""
-        catalogue, stated, last = (
-            self.catalogue,
-            self.stated,
-            self._highest(self.last_price.round(2)),
-        )
+        """A group goes on from the lowest last price among its members in stock."""
+        catalogue, stated, own = self.catalogue, self.stated, self.last_price.round(2)
+        last = self._lowest(np.where(catalogue["stock"].values > 0, own, np.nan))
+        last = np.where(np.isnan(last), self._lowest(own), last)
         self._add_full_prices(terms, last, needs_full)
         on_ladder, ceiling = catalogue["ladder"].given, catalogue["max_price"].values
         # Off a ladder, to mark down only is to keep under the last price.
@@ -233,14 +252,11 @@ class Completed:
         top = self._lowest(np.fmin(catalogue["full_price"].values, catalogue["max_price"].values))
         with np.errstate(all="ignore"):
             earning = catalogue["cost"].values / (1 - catalogue["min_margin"].values)
-        floor = self._highest(np.fmax(catalogue["min_price"].values, earning))
-        allowed = "low enough for the last price, because of markdown_only"
-        for name, least in (
-            ("min_price", catalogue["min_price"].values),
-            ("min_margin", earning * (1 - 1e-12)),
-        ):
-            self.table.refuse(capped & (least > last), name, catalogue[name], allowed)
+        floor = self._highest(np.fmax(catalogue["min_price"].values, earning.round(9)))
+        self._refuse_stranded(last, floor, top, only_down)
         self._start_ladders(last, (last > 0) & ~(last > top) & ~(last < floor))
+        self.restarts: Mask = self.remembers & on_ladder & ((last > top) | (last < floor))
+        """Where the rules cannot go on from the last price."""
 
         guessed = self.learnt & ~np.isnan(stated["own_share"]) & ~on_ladder
         low = np.fmin(self._lowest(np.fmin(stated["lowest_price"], last)) * (1 - MARGIN), top)

@@ -24,7 +24,9 @@ FIGURES = (
     "budget_shadow_price",
     "sell_through_shadow_price",
 )
-UNMET = "the sell_through target cannot be met, so these prices come nearest"
+UNMET = "the sell_through target is out of reach, and these are the nearest prices found"
+CONTESTED = 100
+"""A budget's shadow price above this is what keeps targets from it, and no amount of revenue."""
 
 
 def is_steered(accounts: Accounts, shadow: Shadow | None) -> bool:
@@ -41,11 +43,11 @@ def figures(
     """Each of `FIGURES`, with NaN where it has no meaning. `free` has no target or budget."""
     own, prices = accounts["own_shadow_price"], shadow or FREE
     limited = np.where(np.isnan(accounts["shortfall"] + own) & (shadow is None), np.nan, own * 0)
-    forgone = np.maximum((free or accounts)["net"] - accounts["net"], 0)
+    forgone = (free or accounts)["net"] - accounts["net"]
     values = (
         *(accounts[name] for name in ("sell_through", "markdown", "margin", "shortfall")),
         limited + forgone,
-        own * 0 + (np.nan if shadow is None else prices["budget"]),
+        own * 0 + (np.nan if shadow is None or prices["budget"] > CONTESTED else prices["budget"]),
         limited + own + prices["sell_through"],
     )
     return dict(zip(FIGURES, values, strict=True))

@@ -16,7 +16,7 @@ import numpy as np
 
 from .. import _core
 from .._base.errors import InvalidInputError, note, refusal, warn
-from .accounts import Accounts, Shadow
+from .accounts import CONTESTED, Accounts, Shadow
 from .trade_off import TradeOff, trade_off_of
 
 Totals: TypeAlias = Mapping[str, float]
@@ -24,7 +24,7 @@ Piece: TypeAlias = Callable[[Shadow], Totals]
 
 POINTS = 13
 """Of each curve of a trade-off, unless more or fewer are asked for."""
-_SUMMED = ("stock", "sold", "takings", "revenue", "markdown", "margin")
+_SUMMED = ("stock", "sold", "takings", "revenue", "markdown", "margin", "net")
 _NAMES = {
     "budget": (math.inf, "an amount, 0 or more"),
     "total_sell_through": (1, "a share from 0 to 1, such as 0.8"),
@@ -95,6 +95,8 @@ class Goals:
             markdown = totals["markdown"]
             if markdown <= self.budget:
                 worth = f"one more unit of budget would earn {shadow['budget']:.3g}"
+                if shadow["budget"] > CONTESTED:
+                    worth = "more budget would go to the targets"
                 note(f"expected markdowns are {markdown:,.2f} of {self.budget:,.2f}; {worth}")
             elif spent:
                 warn(f"the budget cannot be kept: markdowns will come to {markdown:,.2f} at least")
@@ -111,8 +113,8 @@ class Goals:
             else:
                 within = " within the budget" * (shadow["budget"] > 0)
                 warn(
-                    f"total_sell_through is {self.total_sell_through:g}, which cannot be met"
-                    f"{within}; the nearest prices sell {share:.4g} of the stock"
+                    f"total_sell_through is {self.total_sell_through:g}, which is out of reach"
+                    f"{within}; the nearest prices found sell {share:.4g} of the stock"
                 )
         curves = {
             lever: _core.trade_off(

@@ -128,7 +128,7 @@ def evaluate(
 
     Each period sells the lesser of its demand and the stock left. The path is valued as it is,
     even where it leaves the problem's price bounds. The prices after the change keep to the bounds
-    and the groups, and take no notice of a target or a budget.
+    and the groups, and are pushed toward a `sell_through` target as the best plan's are.
 
     Args:
         problem: One product or a catalogue.
@@ -145,7 +145,7 @@ def evaluate(
     check_type("problem", problem, Problem)
     check_errors(errors)
     native, path = native_under(problem, rules), column("prices", prices, "periods")
-    revenue = _core.evaluate(
+    found = _core.evaluate(
         native,
         native_rules(rules),
         prices=path,
@@ -153,12 +153,16 @@ def evaluate(
         strict=errors == "raise",
         threads=thread_count(threads),
     )
-    if is_stepwise(problem, rules) and (broken := breaches(native, rules, path)):
+    warn_where(found["shortfall"] > 0, "the prices miss the sell_through target", found["revenue"])
+    ruled = is_stepwise(problem, rules) or any(
+        problem._given[x] is not None for x in ("full_price", "min_margin")
+    )
+    if ruled and (broken := breaches(native, rules, path)):
         listing = "\n".join(map(str, broken[:LISTED_FAULTS]))
         warn(
             f"the prices break the rules ({len(broken):,}), and are valued as they are:\n{listing}"
         )
-    return revenue
+    return found["revenue"]
 
 
 def vector_level() -> str:

@@ -21,7 +21,7 @@ from .._model.problem import Problem, Unknown
 from .._model.rules import Rules, native_under
 from .._model.timing import Timing
 from . import columns
-from .cells import Cells, Codes, Indices, Mask, read_series, read_values
+from .cells import Cells, Codes, Indices, Mask, is_blank, read_series, read_values
 from .columns import (
     FAMILY_NAMES,
     LISTS,
@@ -102,7 +102,7 @@ class Catalogue:
         self._supply(supplied)
         if "group" in self._cells:
             named = Codes(self["group"].codes, [name.strip() for name in self["group"].levels])
-            named = named.among(list(dict.fromkeys(named.names)))
+            named = named.among([x for x in dict.fromkeys(named.names) if not is_blank(x)])
             grouped = named.codes >= 0
             self._cells["group"] = Cells(
                 np.where(grouped, named.codes, np.nan), grouped, named.names

@@ -133,9 +133,9 @@ pub fn evaluate<'py>(
     sales: Option<Input>,
     strict: bool,
     threads: Threads,
-) -> PyResult<Bound<'py, PyAny>> {
+) -> Named<'py> {
     let limits = optional(sales);
-    let revenue = run(py, threads, |execution| {
+    let [revenue, shortfall] = run(py, threads, |execution| {
         core::evaluate(
             &problem.0,
             rules.map(|x| &x.0),
@@ -145,7 +145,11 @@ pub fn evaluate<'py>(
             execution,
         )
     })?;
-    Ok(numbers(py, &revenue))
+    [
+        ("revenue", numbers(py, &revenue)),
+        ("shortfall", numbers(py, &shortfall)),
+    ]
+    .into_py_dict(py)
 }
 
 #[pyfunction]

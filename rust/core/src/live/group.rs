@@ -58,7 +58,7 @@ pub(super) fn pool_beliefs(
     Ok(())
 }
 
-/// The prices charged. A group's is the highest at which a member sold, or else was on offer.
+/// The prices charged. A group's is the lowest at which a member sold, or else was on offer.
 pub(super) fn posted(problem: &Problem, record: &Record, teams: &[Vec<usize>]) -> Column {
     let elapsed = record.prices.width();
     let rows = (0..problem.count()).flat_map(|product| record.prices.row(product));
@@ -71,10 +71,15 @@ pub(super) fn posted(problem: &Problem, record: &Record, teams: &[Vec<usize>]) -
         let selling = team
             .iter()
             .filter(|&&product| record.sales.row(product)[t] > 0.0);
-        let highest = selling.map(price).reduce(f64::max);
-        let highest = highest.unwrap_or_else(|| team.iter().map(price).fold(f64::NAN, f64::max));
+        let offered = || {
+            team.iter()
+                .map(price)
+                .filter(|&price| price > 0.0)
+                .fold(f64::NAN, f64::min)
+        };
+        let lowest = selling.map(price).reduce(f64::min).unwrap_or_else(offered);
         team.iter()
-            .for_each(|&product| prices[product * elapsed + t] = highest);
+            .for_each(|&product| prices[product * elapsed + t] = lowest);
     }
     Column::new(prices, problem.products(), elapsed)
 }
@@ -99,8 +104,9 @@ pub(super) fn reprice(
         },
     )?;
     for (team, price) in teams.iter().zip(prices) {
-        for &product in team.iter().filter(|&&product| advice.stock[product] > 0.0) {
-            advice.price[product] = price;
+        if team.iter().any(|&product| advice.stock[product] > 0.0) {
+            team.iter()
+                .for_each(|&product| advice.price[product] = price);
         }
     }
     Ok(())

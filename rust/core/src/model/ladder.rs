@@ -64,6 +64,8 @@ pub(crate) struct Ladder {
     /// For each period from the start on.
     pub days: Vec<Day>,
     pub start: State,
+    /// For each of those periods, the a and b of [`crate::Problem::tilt`].
+    pub tilts: Vec<[f64; 2]>,
     /// For each rung, the cheaper and the dearer ones that a step may reach.
     targets: Vec<[Range<usize>; 2]>,
     forgetful: bool,
@@ -118,6 +120,7 @@ impl Ladder {
         let paced = steps != Steps(0.0, f64::INFINITY) || days.contains(&Day::Frozen);
         Self {
             targets: prices.iter().enumerate().map(reach).collect(),
+            tilts: vec![[0.0; 2]; days.len()],
             forgetful: !(binds || paced || change_cost > 0.0),
             prices,
             keep_only,

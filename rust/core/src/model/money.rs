@@ -17,6 +17,8 @@ use crate::{Column, Problem, Result};
 
 /// A target that is missed by less than this share of the stock is met.
 const MET: f64 = 1e-8;
+/// The share of a shadow price by which [`Problem::tilt`] moves it over a season.
+const TILT: f64 = 0.01;
 
 record! {
     /// What the limits on a whole catalogue come to for each of its products.
@@ -135,6 +137,21 @@ impl Problem {
     /// Whether products have targets whose shadow prices are yet to be found.
     pub(crate) fn has_open_targets(&self) -> bool {
         self.sell_through.is_some() && self.steering.own.is_none()
+    }
+
+    /// A bonus of a − b·p on a sale at p in the last period, in the solvers' terms; less before.
+    ///
+    /// On a ladder, periods that are alike would all change rung at one shadow price, and jump far
+    /// past the limit. Favouring late markdowns a little makes them change one at a time. The bonus
+    /// is never negative, so a bound on the objective with it holds without it.
+    pub(crate) fn tilt(&self, product: usize, usual_price: f64) -> [f64; 2] {
+        let (shadow, scale) = (self.steering.shadow, self.hurdle_and_scale(product)[1]);
+        let unit = shadow.sell_through + given(&self.steering.own, product).unwrap_or(0.0);
+        let (full, budget) = (
+            given(&self.full_price, product).unwrap_or(0.0),
+            shadow.budget.min(1.0),
+        );
+        [unit.min(usual_price) + budget * full, budget].map(|x| TILT * x / scale)
     }
 
     fn hurdle_and_scale(&self, product: usize) -> [f64; 2] {

@@ -13,7 +13,17 @@ impl Problem {
         let least = given(&self.min_price, product).unwrap_or(0.0);
         match given(&self.cost, product).zip(given(&self.min_margin, product)) {
             Some((cost, margin)) if cost / (1.0 - margin) > least => {
-                ("min_margin", (cost / (1.0 - margin)).min(f64::MAX))
+                // A floor of whole cents should not come out a rounding off them.
+                let floor = (cost / (1.0 - margin)).min(f64::MAX);
+                let cents = (100.0 * floor).round() / 100.0;
+                (
+                    "min_margin",
+                    if (cents - floor).abs() < 1e-13 * floor {
+                        cents.max(least)
+                    } else {
+                        floor
+                    },
+                )
             }
             _ => ("min_price", least),
         }
@@ -44,13 +54,7 @@ impl Problem {
                 "min_price" => format!("at least min_price, which is {floor}"),
                 _ => format!("at least {floor}, because of cost and min_margin"),
             };
-            // A margin that the ceiling just earns must not fail by a rounding.
-            let slack = if lower == "min_price" {
-                1.0
-            } else {
-                1.0 - 1e-12
-            };
-            (ceiling < floor * slack).then(|| (upper.into(), ceiling, allowed().into()))
+            (ceiling < floor).then(|| (upper.into(), ceiling, allowed().into()))
         })
     }
 
@@ -62,7 +66,7 @@ impl Problem {
         };
         let floor = match self.min_margin {
             Some(_) => Some(Column::from_fn(self.products(), |product| {
-                self.own_floor(product).1.min(self.own_ceiling(product).1)
+                self.own_floor(product).1
             })),
             None => self.min_price.clone(),
         };

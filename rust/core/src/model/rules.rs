@@ -275,7 +275,14 @@ impl Rules {
             change_cost,
             days: days.split_off(history.len()),
         };
-        let ladder = Ladder::new(prices, keep_only, start, limits);
+        let mut ladder = Ladder::new(prices, keep_only, start, limits);
+        let tilt = problem.tilt(
+            product,
+            self.ladder.row(product).iter().copied().fold(0.0, f64::max),
+        );
+        for (share, t) in ladder.tilts.iter_mut().zip(history.len()..) {
+            *share = tilt.map(|x| x * t as f64 / periods as f64);
+        }
         Course {
             ladder,
             broken,

@@ -8,8 +8,8 @@ use crate::model::curves::Curve;
 use crate::model::jobs::Job;
 use crate::model::rules::{Breach, outside};
 use crate::model::season::{Product, Season};
-use crate::planning::plan::expect;
-use crate::{Column, Execution, Problem, Result, Rules, Shadow};
+use crate::planning::plan::{expect, on_target};
+use crate::{Column, Execution, Problem, Result, Rules};
 
 /// Follows a price path forward, adding up what it is expected to earn.
 pub(crate) struct Ledger<V> {
@@ -91,8 +91,8 @@ fn by_period(
     prices: &Column,
     limits: Option<&Column>,
     execution: &Execution,
-) -> Result<Column> {
-    let problem = &problem.steered(Shadow::NONE, Some(0.0.into()))?;
+) -> Result<[Column; 2]> {
+    let problem = &on_target(problem, rules, execution)?;
     let (count, rows, mut slot) = (problem.count(), problem.products(), None);
     let mut stock: Vec<f64> = (0..count)
         .map(|product| problem.stock.get(product))
@@ -101,6 +101,7 @@ fn by_period(
     problem
         .valid(0..count)
         .for_each(|product| revenue[product] = 0.0);
+    let mut units = vec![0.0; count];
     for t in 0..problem.periods {
         let (opening, mut chances) = (Column::new(stock.clone(), rows, 1), vec![0.0; count]);
         let mut weights = vec![0.0; count * problem.scenarios.len()];
@@ -123,6 +124,7 @@ fn by_period(
             };
             let account = problem.account(product, sold + kept, [sold, price * sold, 0.0]);
             revenue[product] += unchanged[product] * account.revenue;
+            units[product] += unchanged[product] * sold;
         }
         if chances.iter().any(|&chance| chance > 0.0) {
             let history = (0..count)
@@ -132,10 +134,15 @@ fn by_period(
             let rest = problem.rest(Column::new(history.collect(), rows, t), opening, &changed)?;
             for (product, account) in expect(&rest, rules, execution)?.iter().enumerate() {
                 revenue[product] += chances[product] * account.revenue;
+                units[product] += chances[product] * account.sold;
             }
         }
     }
-    Ok(Column::new(revenue, rows, 1))
+    let account = |x: usize| problem.account(x, problem.stock.get(x), [units[x], 0.0, 0.0]);
+    Ok([
+        Column::new(revenue, rows, 1),
+        Column::from_fn(rows, |x| account(x).shortfall),
+    ])
 }
 
 /// What `prices` break of the `rules`, the price bounds and the groups, each with its product and
@@ -178,7 +185,8 @@ pub fn breaches(
 
 /// The expected revenue of charging `prices` until demand changes, and the best price after that.
 /// Each period sells the least of its demand, the stock left and its entry in `limits`.
-/// That price obeys the `rules`, and is a group's one price, but takes no notice of a target.
+/// That price obeys the `rules`, and is a group's one price, and meets a target as the best plan's does.
+/// Beside the revenue is any shortfall from that target.
 /// With `strict` any fault is refused; otherwise its product gets NaN.
 pub fn evaluate(
     problem: &Problem,
@@ -187,7 +195,7 @@ pub fn evaluate(
     limits: Option<&Column>,
     strict: bool,
     execution: &Execution,
-) -> Result<Column> {
+) -> Result<[Column; 2]> {
     problem.require_prior()?;
     let mut arguments = vec![("prices", prices, Rule::NOT_NEGATIVE)];
     arguments.extend(limits.map(|limits| ("sales", limits, Rule::NOT_NEGATIVE)));
@@ -198,7 +206,7 @@ pub fn evaluate(
     if strict {
         problem.faults().refuse()?;
     }
-    if rules.is_some() || problem.groups.is_some() || problem.steering.reduced.is_some() {
+    if rules.is_some() || problem.groups.is_some() || !problem.is_plain() {
         return by_period(problem, rules, prices, limits, execution);
     }
     let mut revenue = vec![0.0; problem.count()];
@@ -210,7 +218,7 @@ pub fn evaluate(
         },
         [&mut revenue],
     )?;
-    Ok(Column::new(revenue, problem.products(), 1))
+    Ok([Column::new(revenue, problem.products(), 1), f64::NAN.into()])
 }
 
 /// 1 for each product whose `sales` are in some period well short of demand at its `prices`, so

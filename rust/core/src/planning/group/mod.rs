@@ -7,17 +7,18 @@
 
 mod dual;
 mod exact;
+mod shares;
 mod shelf;
 mod tree;
 
 pub(crate) use shelf::Shelf;
 pub(crate) use tree::{Leaf, Tree};
 
+use self::shares::Share;
 use self::shelf::PARTS;
 use super::baselines::Baselines;
 use super::plan::AfterChange;
 use super::solver::{Solution, sales_scale};
-use crate::base::column::given;
 use crate::base::error::refuse;
 use crate::base::parallel::Stop;
 use crate::base::simd::Real;
@@ -120,88 +121,6 @@ impl<'a> Tree<'a> {
     pub fn solved(shelf: &'a Shelf, leaves: Vec<Leaf>, stop: &mut Stop) -> Result<Self> {
         Ok(Self::best(shelf, leaves, stop)?.0)
     }
-
-    /// The price of each period of `leaf`.
-    pub fn prices(&self, leaf: usize) -> Vec<f64> {
-        let course = self.course(leaf).into_iter().zip(self.root.t..);
-        course
-            .map(|(state, t)| self.shelf.ladder.price(t, state))
-            .collect()
-    }
-
-    /// Along `leaf`, for each member and period: the stock, the demand and the margin. And the
-    /// number of changes of price.
-    fn trace(&self, leaf: usize) -> (Vec<Vec<[f64; 3]>>, f64) {
-        let (shelf, mut state, mut changes) = (self.shelf, self.root.state, 0.0);
-        let mut stock: Vec<f64> = shelf
-            .seasons
-            .iter()
-            .map(|season| season.market.stock)
-            .collect();
-        let mut rows = vec![Vec::with_capacity(shelf.periods); stock.len()];
-        for (t, next) in self.course(leaf).into_iter().enumerate() {
-            changes += f64::from(state.rung.is_some() && state.rung != next.rung);
-            let terms = shelf.terms(self.regime(leaf, t), t, shelf.offer_of(t, next));
-            let terms = terms.flat_map(|[traffic, rates, margins]| {
-                (0..4).map(move |i| (traffic[i] * rates[i], margins[i]))
-            });
-            for ((row, stock), (demand, margin)) in rows.iter_mut().zip(&mut stock).zip(terms) {
-                row.push([*stock, demand, margin]);
-                *stock -= demand.min(*stock);
-            }
-            state = next;
-        }
-        (rows, changes)
-    }
-
-    /// What each member may expect.
-    fn shares(&self, rules: Option<&Rules>) -> Vec<Share> {
-        let (shelf, periods) = (self.shelf, self.shelf.periods);
-        let share = |season: &crate::model::season::Product| Share {
-            objective: season.market.revenue(0.0),
-            unit_worths: vec![0.0; periods],
-            ..Share::default()
-        };
-        let mut shares: Vec<_> = shelf.seasons.iter().map(share).collect();
-        let mut unchanged = vec![0.0; periods];
-        for (index, leaf) in self.leaves.iter().enumerate() {
-            let (rows, changes) = self.trace(index);
-            unchanged[..leaf.since]
-                .iter_mut()
-                .for_each(|sum| *sum += leaf.chance);
-            for ((share, row), &product) in shares.iter_mut().zip(rows).zip(&shelf.members) {
-                let costs = changes
-                    * rules
-                        .and_then(|x| given(&x.change_cost, product))
-                        .unwrap_or(0.0);
-                share.costs += leaf.chance * costs;
-                share.objective -= leaf.chance * costs;
-                let mut marginal = 0.0;
-                for (t, [stock, demand, margin]) in row.into_iter().enumerate().rev() {
-                    share.sold += leaf.chance * demand.min(stock);
-                    share.objective += leaf.chance * demand.min(stock) * margin;
-                    marginal = if stock < demand { margin } else { marginal };
-                    share.unit_worths[t] += leaf.chance * marginal.only(t < leaf.since);
-                }
-            }
-        }
-        for (share, season) in shares.iter_mut().zip(&shelf.seasons) {
-            for (worth, &chance) in share.unit_worths.iter_mut().zip(&unchanged) {
-                *worth = season
-                    .market
-                    .unit_worth(worth.per(chance) / season.market.scale);
-            }
-        }
-        shares
-    }
-}
-
-#[derive(Default)]
-struct Share {
-    objective: f64,
-    sold: f64,
-    costs: f64,
-    unit_worths: Vec<f64>,
 }
 
 /// Runs `work` on each of `teams`. For each member it gives a row of each of the `outputs`.

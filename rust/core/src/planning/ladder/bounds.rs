@@ -14,7 +14,7 @@ use crate::model::season::Season;
 use crate::{Level, Result};
 
 /// The nodes of a function, over the cube root of the periods. Fewer leave more to the search.
-const NODES: f64 = 105.0;
+const NODES: f64 = 84.0;
 /// The nodes never to exceed in all: 128 MB.
 const MOST_NODES: usize = 16_000_000;
 
@@ -191,7 +191,7 @@ impl Bounds {
             .map(View::Changed);
         let views: Vec<View> = changed.chain(views.iter().copied()).collect();
         // One function that is moved every period needs a finer grid than many that seldom are.
-        let fineness = if ladder.is_forgetful() { 3.0 } else { 1.0 };
+        let fineness = if ladder.is_forgetful() { 3.5 } else { 1.0 };
         let functions = periods * views.len() * states;
         let nodes = ((fineness * NODES * (periods as f64).cbrt()) as usize)
             .min(MOST_NODES / (functions + ladder.prices.len()))

@@ -42,9 +42,15 @@ impl Line<'_> {
         for (value, later) in rest.iter_mut().zip(self.values) {
             *value = later + margin * demand;
         }
-        // The stock runs out within this node's cell, which must clear the lines on both sides.
+        // The stock runs out within this node's cell, which must clear the lines on both sides,
+        // unless it runs out at the very end of it.
         if let Some(first) = rest.first_mut() {
-            *first = larger(*first, margin * (whole as f64 + (phase - 1.0)));
+            let selling_out = margin * (whole as f64 + (phase - 1.0));
+            *first = if self.phase == 0.0 {
+                selling_out
+            } else {
+                larger(*first, selling_out)
+            };
         }
         phase
     }

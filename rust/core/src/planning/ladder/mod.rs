@@ -37,7 +37,11 @@ fn each_product<const N: usize>(
         let mut slot = None;
         for product in problem.valid(task.products) {
             let season = Product::load(&mut slot, problem, &Lanes::only(product));
-            let bounds = Bounds::new(season, rules.of(problem, product), views, stop)?;
+            let mut ladder = rules.of(problem, product);
+            if views.contains(&View::Steady) {
+                ladder.tilts.fill([0.0; 2]); // The simpler policies are only valued.
+            }
+            let bounds = Bounds::new(season, ladder, views, stop)?;
             work(
                 product,
                 season,
@@ -91,7 +95,7 @@ pub(crate) fn solve(
             let (market, start) = (&season.market, bounds.ladder.start);
             let worth = search.worth(View::Wary, 0, start, market.stock)?;
             let path = search.path(View::Wary, 0, start, market.stock)?;
-            let total = market.revenue(worth.value);
+            let total = market.revenue(worth.value - worth.bonus);
             write_path(product, &bounds.ladder, &path, rows.prices, rows.sales);
             rows.stock
                 .write(product, path.iter().map(|step| step.stock));
@@ -100,7 +104,7 @@ pub(crate) fn solve(
                 .map(|step| market.unit_worth(step.worth.marginal));
             rows.shadow_prices.write(product, unit_worths);
             rows.objective.write(product, [total]);
-            let room = (worth.bound - worth.value).abs() * market.scale;
+            let room = ((worth.bound - worth.value).abs() + worth.bonus) * market.scale;
             rows.gap.write(product, [room.per(total.abs())]);
             rows.sold.write(product, [worth.sold]);
             rows.costs.write(product, [worth.costs * market.scale]);

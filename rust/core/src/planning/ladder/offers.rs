@@ -22,6 +22,7 @@ struct Period {
     changes: Vec<f64>,
     /// The position of its planned price, if it has one.
     planned: Option<usize>,
+    tilt: [f64; 2],
 }
 
 pub(crate) struct Offers {
@@ -42,6 +43,7 @@ impl Offers {
             let hazard = season.odds.hazard.at(t);
             prices.extend(ladder.planned(t));
             Period {
+                tilt: ladder.tilts[t],
                 traffic: season.calendar.traffic.at(t),
                 unchanged: if hazard > 0.0 {
                     season.odds.survival(t)
@@ -95,7 +97,21 @@ impl Offers {
         let (period, regime) = (&self.periods[t], self.slot(view).min(self.scenarios));
         let price = period.planned.or(state.rung).unwrap_or(0);
         let rate = self.rates[regime * self.prices.len() + price];
-        (period.traffic * rate, self.prices[price] - self.salvage)
+        (
+            period.traffic * rate,
+            self.prices[price] - self.salvage + self.bonus(t, state),
+        )
+    }
+
+    /// The part of that margin that only breaks ties.
+    #[inline(always)]
+    pub fn bonus(&self, t: usize, state: State) -> f64 {
+        let Period {
+            planned,
+            tilt: [a, b],
+            ..
+        } = self.periods[t];
+        a - b * self.prices[planned.or(state.rung).unwrap_or(0)]
     }
 
     /// No season sells more.

@@ -14,7 +14,7 @@ use crate::base::simd::Real;
 use crate::model::ladder::State;
 
 /// The work after which no more alternatives are tried, in moves rated; and a decision's own.
-const BUDGET: usize = 200_000;
+const BUDGET: usize = 80_000;
 const DECISION: usize = 8;
 /// Past this many periods the search seldom ends, and alternatives add little, so the budget falls.
 const SHORT: usize = 20;
@@ -34,6 +34,8 @@ pub(crate) struct Worth {
     /// The units sold, and what the changes cost.
     pub sold: f64,
     pub costs: f64,
+    /// The part of the value that only breaks ties.
+    pub bonus: f64,
 }
 
 impl Worth {
@@ -43,6 +45,7 @@ impl Worth {
         self.marginal += weight * other.marginal;
         self.sold += weight * other.sold;
         self.costs += weight * other.costs;
+        self.bonus += weight * other.bonus;
     }
 }
 
@@ -217,6 +220,7 @@ impl<'a, 'b> Search<'a, 'b> {
             },
             sold: sales + later.sold,
             costs: cost + later.costs,
+            bonus: sales * self.bounds.offers.bonus(t, next) + later.bonus,
         };
         Ok(Decision {
             next,

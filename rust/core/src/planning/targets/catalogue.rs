@@ -25,6 +25,8 @@ record! {
         markdown,
         /// As there.
         margin,
+        /// As there.
+        net,
         /// The products whose prices move in steps.
         stepwise,
     }
@@ -152,7 +154,11 @@ impl Goals {
             shadow.budget * unspent.positive_part() + shadow.sell_through * beyond.positive_part();
         Ok((
             Shadow {
-                gap: room.per(totals.revenue),
+                gap: if room > 0.0 {
+                    room / totals.revenue
+                } else {
+                    0.0
+                },
                 ..shadow
             },
             totals,
@@ -239,5 +245,20 @@ pub fn trade_off<E>(
         }
         same
     });
+    // Where prices move in steps, a point may be worse than another in both respects.
+    let tightness = |x: &Totals| {
+        if lever == Lever::Budget {
+            -x.markdown
+        } else {
+            x.sold
+        }
+    };
+    let all = curve.clone();
+    let beaten = |x: &Totals| {
+        all.iter()
+            .any(|(_, y)| y.net > x.net && tightness(y) > tightness(x))
+    };
+    curve.retain(|(price, totals)| *price == own || !beaten(totals));
+    curve.sort_by(|a, b| tightness(&a.1).total_cmp(&tightness(&b.1)));
     Ok(curve)
 }

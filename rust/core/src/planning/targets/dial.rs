@@ -3,7 +3,7 @@
 /// A limit that is missed by no more than this, relatively, is met.
 pub(super) const TOLERANCE: f64 = 1e-9;
 /// Where the slack moves in steps: enough of it to stop at, and how narrow a step is.
-const STEPS: (f64, f64) = (1e-4, 1e-3);
+const STEPS: (f64, f64) = (2e-4, 3e-4);
 const MOST_TRIALS: usize = 100;
 
 /// A shadow price m is kept as x = ln(1 + m / unit), in which the slack is nearly straight.
