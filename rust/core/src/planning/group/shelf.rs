@@ -11,10 +11,11 @@ use crate::{Problem, Rules};
 /// Members go in blocks of this many, padded with ones that have no stock, for the CPU's vectors.
 pub(super) type Block = [f64; 4];
 
-/// Without a ladder: the prices across the range that members would choose alone, and beyond each end.
-const GRID: (usize, i32) = (48, 12);
+/// Without a ladder: the step between prices across the range that members would choose alone, as a
+/// share; and the number of ever wider steps beyond each end.
+const GRID: (f64, i32) = (0.02, 12);
 /// The parts into which each step of that grid is cut, for the last of the search and the bound.
-pub(super) const PARTS: usize = 20;
+pub(super) const PARTS: usize = 24;
 
 pub(crate) struct Shelf {
     /// In an order that does not depend on that of the products.
@@ -60,10 +61,14 @@ fn grid(seasons: &[Product], allowed: std::ops::RangeInclusive<f64>, parts: usiz
         }
     }
     let within = |price: f64| price.min(*allowed.end()).min(1e300).max(*allowed.start());
-    let (low, high) = (within(0.8 * low.max(1e-3 * high)), within(1.25 * high));
-    let spacing = (high / low).ln() / GRID.0 as f64;
-    let beyond = (1..=GRID.1).map(|step| 0.02 * (1.7f64.powi(step) - 1.0));
-    let inner = (1..GRID.0).map(|step| low * (spacing * step as f64).exp());
+    let (low, high) = (
+        within(0.8 * low.max(1e-3 * high)).max(TINY),
+        within(1.25 * high),
+    );
+    let steps = ((high / low).ln() / GRID.0).ceil() as usize;
+    let spacing = (high / low).ln() / steps as f64;
+    let beyond = (1..=GRID.1).map(|step| GRID.0 * (1.7f64.powi(step) - 1.0));
+    let inner = (1..steps).map(|step| low * (spacing * step as f64).exp());
     let outer = beyond.flat_map(|distance| [low / distance.exp(), high * distance.exp()]);
     let mut prices: Vec<f64> = inner.chain(outer).chain([low, high]).map(within).collect();
     prices.sort_by(|a, b| b.total_cmp(a));
