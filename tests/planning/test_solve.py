@@ -247,3 +247,9 @@ def test_ceilings_at_which_demand_dwarfs_the_stock(level):
         typical = np.median(ds.solve(problem).prices, axis=1)
         ceiling = typical * np.exp(rng.normal(-0.5, 1, len(typical)))
         assert ds.solve(problem.replace(max_price=ceiling)).gap.max() <= 1e-9
+
+
+def test_demand_that_underflows_at_the_floor_leaves_no_gap():
+    curves = {"demand": ds.Linear(10, 0.001), "scenarios": [ds.LogLinear(1, 5)]}
+    problem = ds.Problem(stock=5, periods=1, timing=ds.Timing.at(1), min_price=900, **curves)
+    assert ds.solve(problem).gap == 0

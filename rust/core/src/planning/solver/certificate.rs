@@ -67,7 +67,11 @@ pub(crate) fn gap<V: Real, C: Curve<V>>(
             bound = (hazard * season.calendar.left[t]).fma(surplus, keep * bound);
         }
         let bound = market.revenue((shadow_price * lift).fma(market.stock, bound));
-        // Revenue is zero only when nothing can be sold, and then every plan is optimal.
-        (bound - schedule.revenue).abs().per(schedule.revenue)
+        // Revenue is zero only when nothing can be sold, and then every plan is optimal. The same
+        // goes for demand that has underflowed, which the bound counts as none.
+        (bound - schedule.revenue)
+            .abs()
+            .per(schedule.revenue)
+            .only(bound.positive())
     })
 }
