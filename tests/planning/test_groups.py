@@ -113,7 +113,8 @@ def test_without_a_ladder_the_gap_covers_every_price(case, size):
     )
     best, plan = ds.solve(problem).expected_revenue.sum(), ds.solve(problem.replace(group=1))
     earned = plan.expected_revenue.sum()
-    assert 0.999 * best <= earned <= best * (1 + 1e-9)
+    # The grid's steps are 0.083% of the price, and a search may end two from the best.
+    assert (1 - 2 * 0.00083) * best <= earned <= best * (1 + 1e-9)
     assert best <= earned * (1 + plan.gap[0] + 1e-9)
 
 

@@ -72,6 +72,6 @@ pub(crate) fn gap<V: Real, C: Curve<V>>(
         (bound - schedule.revenue)
             .abs()
             .per(schedule.revenue)
-            .only(bound.positive())
+            .only(bound.above(V::splat(1e-280)))
     })
 }
