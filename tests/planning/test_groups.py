@@ -102,7 +102,6 @@ def test_every_outcome_has_one_allowed_price_and_they_add_up(case, rules):
 
 
 @given(moderate(max_periods=6), st.floats(0.1, 5))
-@settings(max_examples=60)
 def test_without_a_ladder_the_gap_covers_every_price(case, size):
     """Members in proportion would each choose the same prices, so sharing them costs nothing."""
     one = case[0]
@@ -113,9 +112,20 @@ def test_without_a_ladder_the_gap_covers_every_price(case, size):
     )
     best, plan = ds.solve(problem).expected_revenue.sum(), ds.solve(problem.replace(group=1))
     earned = plan.expected_revenue.sum()
-    # The grid's steps are 0.083% of the price, and a search may end two from the best.
-    assert (1 - 2 * 0.00083) * best <= earned <= best * (1 + 1e-9)
+    assert 0.999 * best <= earned <= best * (1 + 1e-9)
     assert best <= earned * (1 + plan.gap[0] + 1e-9)
+
+
+def test_a_group_sells_now_although_its_best_fixed_price_would_sell_nothing():
+    problem = ds.Problem(
+        stock=[12, 12],
+        periods=5,
+        demand=ds.Linear(11.5, 1.3),
+        scenarios=[ds.Linear(60, 2.35)],
+        timing=ds.Timing.pmf([0.21, 0.26, 0.26, 0.005, 0.005, 0.26]),
+    )
+    best, plan = ds.solve(problem), ds.solve(problem.replace(group=1))
+    np.testing.assert_allclose(plan.expected_revenue, best.expected_revenue, rtol=1e-3)
 
 
 @given(groups(), st.none() | rule_sets())

@@ -2,9 +2,10 @@
 //!
 //! A [`Shelf`] holds the members, and a [`Tree`] a policy for them. A small group is solved by
 //! [`exact`]. For another, [`dual`] gives a bound and a policy, which the tree then improves.
-//! Revenue is always what the policy really earns. Without a ladder, a fine grid stands in for one,
-//! and the bound covers the prices between its rungs.
+//! Revenue is always what the policy really earns. Without a ladder, a fine grid stands in for one
+//! ([`continuous`]), and the bound covers the prices between its rungs.
 
+mod continuous;
 mod dual;
 mod exact;
 mod shares;
@@ -94,20 +95,11 @@ impl<'a> Tree<'a> {
         }
         let mut tree = Self::fixed(shelf, leaves.clone());
         if let Some(coarse) = &shelf.coarse {
-            let ((rough, bound), mut fine) = (Tree::best(coarse, leaves, stop)?, tree.clone());
-            let finer = |wishes: &Vec<usize>| wishes.iter().map(|wish| wish * PARTS).collect();
-            fine.wishes = rough.wishes.iter().map(finer).collect();
-            fine.climb(false, stop)?;
+            let (mut rough, bound) = Tree::best(coarse, leaves, stop)?;
+            tree.refine(&rough, stop)?;
             // Even the best on a grid bounds nothing between its prices.
-            let bound = bound.map_or_else(|| dual::descend(&mut rough.clone(), stop), Ok)?;
-            return Ok((
-                if fine.value() < tree.value() {
-                    tree
-                } else {
-                    fine
-                },
-                Some(bound),
-            ));
+            let bound = bound.map_or_else(|| dual::descend(&mut rough, stop), Ok)?;
+            return Ok((tree, Some(bound)));
         }
         if exact::solve(&mut tree) {
             return Ok((tree, None));

@@ -251,4 +251,34 @@ impl Shelf {
         }
         earned.iter().sum()
     }
+
+    /// The same, if each member ran out gradually, within the share `blur` of its opening stock on
+    /// either side. `stock` goes below zero by the demand that was turned away.
+    #[inline(always)]
+    pub(super) fn sell_blurred(
+        &self,
+        regime: usize,
+        t: usize,
+        state: State,
+        stock: &mut [Block],
+        blur: f64,
+    ) -> f64 {
+        let (mut earned, quarter) = ([0.0; 4], 0.25 / blur);
+        let terms = self.terms(regime, t, self.offer_of(t, state));
+        for ((stock, opening), [traffic, rates, margins]) in
+            stock.iter_mut().zip(&self.stock).zip(terms)
+        {
+            for i in 0..4 {
+                let (width, slope) = (blur * opening[i], quarter / opening[i].at_least(TINY));
+                let left = |stock: f64| {
+                    let near = (stock + width).within(0.0, 2.0 * width);
+                    near * (near * slope) + (stock - width).positive_part()
+                };
+                let before = left(stock[i]);
+                stock[i] -= traffic[i] * rates[i];
+                earned[i] += (before - left(stock[i])) * margins[i];
+            }
+        }
+        earned.iter().sum()
+    }
 }

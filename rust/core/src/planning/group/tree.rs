@@ -39,6 +39,8 @@ pub(crate) struct Tree<'a> {
     pub leaves: Vec<Leaf>,
     pub(super) wishes: Vec<Vec<usize>>,
     scratch: Vec<Block>,
+    /// That of [`Shelf::sell_blurred`]. It is 0 except within a search.
+    pub(super) blur: f64,
 }
 
 pub(super) fn beats(value: f64, other: f64) -> bool {
@@ -70,6 +72,7 @@ impl<'a> Tree<'a> {
             },
             wishes: vec![vec![wish; shelf.periods]; leaves.len()],
             scratch: shelf.stock.clone(),
+            blur: 0.0,
             shelf,
             leaves,
         }
@@ -108,8 +111,12 @@ impl<'a> Tree<'a> {
         stock.copy_from_slice(&from.stock);
         for t in from.t..end {
             let next = self.next(leaf, t, state);
-            earned += self.shelf.sell(self.regime(leaf, t), t, next, stock)
-                - self.shelf.ladder.cost(state, next);
+            earned += if self.blur > 0.0 {
+                self.shelf
+                    .sell_blurred(self.regime(leaf, t), t, next, stock, self.blur)
+            } else {
+                self.shelf.sell(self.regime(leaf, t), t, next, stock)
+            } - self.shelf.ladder.cost(state, next);
             state = next;
         }
         (earned, state)

@@ -1,0 +1,94 @@
+//! The search on a grid so fine that it stands for continuous prices.
+//!
+//! Two things trap a search that changes one branch at a time. Where nothing sells, no small change
+//! helps; so it also starts from what the members would charge alone. And the best prices often just
+//! clear a stock, which puts them on a ridge; so the ridge is first rounded off.
+
+use super::Tree;
+use super::shelf::{PARTS, Shelf};
+use super::tree::beats;
+use crate::Result;
+use crate::base::lanes::Lanes;
+use crate::base::parallel::Stop;
+use crate::planning::solver::Path;
+
+/// Each stage's [`Tree::blur`], before the last without any.
+const BLURS: [f64; 3] = [0.1, 0.03, 0.01];
+/// Members that all have less than this share of the stock round the ridge off among themselves.
+const SMALL: f64 = 0.125;
+
+impl Shelf {
+    /// The rung at the median of the members' `prices`, weighed by their `stock`.
+    fn median_rung(&self, prices: impl Iterator<Item = f64>, stock: &[f64]) -> usize {
+        let mut votes: Vec<_> = prices.zip(stock).collect();
+        votes.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut left = 0.5 * stock.iter().sum::<f64>();
+        let median = votes.iter().find(|vote| {
+            left -= vote.1;
+            left <= 0.0
+        });
+        let price = median.map_or(0.0, |vote| vote.0);
+        let rungs = &self.ladder.prices;
+        rungs.partition_point(|&x| x > price).min(rungs.len() - 1)
+    }
+}
+
+impl Tree<'_> {
+    /// Wishes for the median of the prices that the members would choose alone.
+    fn follow_members(&mut self, stop: &mut Stop) -> Result<()> {
+        let (shelf, trunk) = (self.shelf, self.trunk());
+        let mut paths = vec![Path::<f64>::new(shelf.periods); shelf.members.len()];
+        for ((path, season), &product) in paths.iter_mut().zip(&shelf.seasons).zip(&shelf.members) {
+            path.solve(&Lanes::only(product), season, stop)?;
+            path.spread_unreachable(season);
+        }
+        for t in 0..shelf.periods {
+            let markets = shelf.seasons.iter().map(|season| &season.market);
+            let prices = markets
+                .zip(&paths)
+                .map(|(x, path)| x.today.price(&x.rate(path.rates[t])));
+            self.wishes[trunk][t] = shelf.median_rung(prices, shelf.stock.as_flattened());
+        }
+        for index in 0..trunk {
+            let leaf = self.leaves[index];
+            let standing = self.until(index, leaf.known).1;
+            let stock = standing.stock.as_flattened();
+            let prices = shelf.seasons.iter().zip(stock).map(|(season, &stock)| {
+                let rate = season.market.rate(season.even_rate(leaf.known, stock));
+                season.market.scenarios[leaf.scenario].price(&rate)
+            });
+            self.wishes[index].fill(shelf.median_rung(prices, stock));
+        }
+        Ok(())
+    }
+
+    /// Takes the wishes of `other`, if they earn more.
+    fn adopt(&mut self, other: &Self) {
+        if beats(other.value(), self.value()) {
+            self.wishes.clone_from(&other.wishes);
+        }
+    }
+
+    /// Finds the best policy that it can, given the `rough` one of the coarse grid.
+    pub(super) fn refine(&mut self, rough: &Tree, stop: &mut Stop) -> Result<()> {
+        let mut trial = self.clone();
+        let finer = |wishes: &Vec<usize>| wishes.iter().map(|wish| wish * PARTS).collect();
+        trial.wishes = rough.wishes.iter().map(finer).collect();
+        self.adopt(&trial);
+        trial.follow_members(stop)?;
+        self.adopt(&trial);
+        let stock = self.shelf.stock.as_flattened();
+        let much = SMALL * stock.iter().sum::<f64>();
+        if stock.iter().any(|&own| own > much) {
+            trial.wishes.clone_from(&self.wishes);
+            for blur in BLURS {
+                trial.blur = blur;
+                trial.climb(false, stop)?;
+            }
+            trial.blur = 0.0;
+            trial.climb(false, stop)?;
+            self.adopt(&trial);
+        }
+        self.climb(false, stop)
+    }
+}
