@@ -22,6 +22,7 @@ def test_agrees_with_exhaustive_search(case, rules, returned):
     for t in range(problem.periods):
         assert obeys(rules, [*plan.prices[:t], *plan.after_change(t + 1, 0).prices])
     assert ds.evaluate(problem, plan.prices, rules=rules) == pytest.approx(plan.expected_revenue)
+    assert ds.evaluate(problem, plan.prices, rules=rules, net=True) == pytest.approx(best, abs=1e-7)
     summary = plan.summary()
     assert (
         min(summary.cost_of_rules, summary.gain_over_fixed_price, summary.gain_over_reacting) >= 0
@@ -45,12 +46,12 @@ def test_a_tighter_rule_never_earns_more_and_a_slack_one_changes_nothing(case, r
 
 @given(moderate(max_periods=4, max_scenarios=2), rule_sets() | calendars(), st.data())
 def test_a_path_is_valued_under_the_rules_and_what_it_breaks_is_named(case, rules, data):
-    (problem, joint), rules = case, rules.replace(change_cost=None)
+    problem, joint = case
     path = ds.solve(problem.replace(stock=problem.stock * 3), rules=rules).prices.copy()
     path[data.draw(st.integers(0, problem.periods - 1))] = data.draw(st.sampled_from(RUNGS))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        value = ds.evaluate(problem, path, rules=rules)
+        value = ds.evaluate(problem, path, rules=rules, net=True)
     assert obeys(rules, path) == (not caught) == (not rules.broken_by(problem, path))
     if not caught:
         assert value == pytest.approx(exhaustive([problem], joint, rules, path), rel=1e-9)
@@ -117,3 +118,12 @@ def test_reprice_and_simulate_keep_the_calendar(problem):
         np.testing.assert_allclose(played.revenues, held.revenues)
     moved = ds.simulate(problem, lambda x: [12, 6, *[12] * 8][x.period - 1], rules=costly, runs=20)
     assert moved.margin == pytest.approx(moved.revenue - 1000)
+
+
+def test_reprice_says_when_the_rules_cannot_go_on_from_the_last_price(problem):
+    problem = problem.replace(cost=3, min_margin=0.5)
+    rules = ds.Rules(ladder=[9, 7, 5], markdown_only=True, current_price=9, frozen=[3])
+    with pytest.warns(ds.InputWarning, match="min_margin.*last one that was allowed"):
+        assert ds.reprice(problem, [7, 5], [1, 1], rules=rules).price == 7
+    with warnings.catch_warnings(action="error"):
+        assert ds.reprice(problem, [5, 7], [1, 1], rules=rules).price == 7

@@ -1,6 +1,7 @@
 """Ladders and rules, against exhaustive search."""
 
 import itertools
+from contextlib import nullcontext
 
 import demandshift_rs as ds
 import numpy as np
@@ -172,7 +173,8 @@ def test_price_ladder():
 )
 def test_a_price_that_could_never_be_advised_is_not_kept(problem, bounds, rules, stray):
     rules = ds.Rules(ladder=[8, 7, 6], min_hold=3, **rules)
-    assert ds.reprice(problem.replace(**bounds), [7, stray], [2, 2], rules=rules).price == 7
+    with pytest.warns(ds.InputWarning, match="last one that was") if stray else nullcontext():
+        assert ds.reprice(problem.replace(**bounds), [7, stray], [2, 2], rules=rules).price == 7
 
 
 def test_rounding_in_a_recorded_price_is_no_change(problem):

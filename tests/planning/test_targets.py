@@ -243,6 +243,7 @@ def test_the_trade_off_is_made_of_best_plans():
     assert np.all(np.diff(curves.expected_revenue[~along]) < 0)
     spent = curves.expected_markdown[along]
     assert (spent[0], spent[-1]) == pytest.approx((2 * budget, 0))
+    assert np.all(np.diff(curves.shadow_price[along][:-1]) > 0)
     assert curves.expected_markdown[curves.chosen] == pytest.approx(budget)
     for markdown, revenue in zip(spent, curves.expected_revenue[along], strict=True):
         assert ds.solve(problem, budget=markdown).expected_revenue.sum() == pytest.approx(revenue)
@@ -347,6 +348,49 @@ def test_a_budget_that_targets_contest_has_no_shadow_price():
     problem, _ = clearance("loglinear", sell_through=0.9)
     with pytest.warns(ds.InputWarning, match="out of reach"):
         assert ds.solve(problem, budget=1000).budget_shadow_price is None
+
+
+def test_a_total_target_out_of_reach_leaves_a_curve_of_budgets_and_no_shadow_price():
+    problem, _ = clearance("loglinear")
+    limits = {"budget": ds.solve(problem).expected_markdown.sum() / 4, "total_sell_through": 0.99}
+    with pytest.warns(ds.InputWarning, match="out of reach within the budget"):
+        plan, curves = ds.solve(problem, **limits), ds.trade_off(problem, points=6, **limits)
+    assert plan.budget_shadow_price is plan.sell_through_shadow_price is None
+    along = curves.lever == "budget"
+    assert along.sum() == 6
+    assert np.all(np.diff(curves.expected_sell_through[along]) < 0)
+    assert np.isnan(curves.shadow_price).all()
+
+
+def test_targets_out_of_reach_still_get_the_budget_on_a_ladder():
+    today = ds.LogLinear.through(60, [40, 20, 15], [-1.8, -2.4, -2.4])
+    problem = ds.Problem(
+        stock=[900, 400, 100],
+        periods=6,
+        demand=today,
+        scenarios=[today.shifted(0.6)],
+        timing=ds.Timing.hazard(0.1),
+        full_price=60,
+    )
+    options = {"rules": ds.Rules(ladder=[60, 54, 48, 42, 36, 30]), "budget": 5000}
+    plain = ds.solve(problem, **options)
+    with pytest.warns(ds.InputWarning, match="out of reach"):
+        plan = ds.solve(problem.replace(sell_through=0.95), **options)
+    missed = [(0.95 - x.expected_sell_through).clip(0) @ problem.stock for x in (plan, plain)]
+    assert missed[0] <= missed[1] + 1e-9
+
+
+def test_gains_are_money_or_blank(problem):
+    problem = problem.replace(stock=[10, 80], salvage=1)
+    summary = ds.solve(problem.replace(return_rate=0.25, selling_cost=1.5)).summary()
+    same = ds.solve(problem.replace(salvage=1 + 1.5 / 0.75)).summary()
+    assert summary.gain_over_reacting == pytest.approx(0.75 * same.gain_over_reacting)
+    assert summary.gain_over_fixed_price == pytest.approx(0.75 * same.gain_over_fixed_price)
+    rules = ds.Rules(ladder=[9, 6, 3])
+    free = ds.solve(problem, rules=rules).summary()
+    held = ds.solve(problem.replace(sell_through=[0, 0.8]), rules=rules).summary()
+    for name in ("gain_over_reacting", "gain_over_fixed_price", "cost_of_rules"):
+        np.testing.assert_allclose(getattr(held, name), [getattr(free, name)[0], np.nan])
 
 
 @pytest.mark.parametrize("rules", [None, ds.Rules(ladder=[6, 5, 4, 3, 2])])

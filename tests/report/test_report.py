@@ -206,3 +206,15 @@ def test_a_cluster_refuses_a_report(path, request, engine):
         verbs.plan_table(frame, report=path)
     with pytest.raises(ds.InvalidInputError, match="cannot be written on Dask or Spark"):
         verbs.advise(frame, frame, report=path)
+
+
+def test_the_top_says_what_became_of_each_limit(path):
+    products = catalogue(5).with_columns(stock=900, full_price=30)
+    with pytest.warns(ds.InputWarning, match="out of reach"):
+        ds.plan_table(products, budget=450, total_sell_through=0.95, report=path)
+    assert "The budget is 450.00; more budget would go to the targets." in text_of(path)
+    assert "The target of clearing 95.0% is out of reach within the budget." in text_of(path)
+    assert "best fixed price" not in text_of(path)
+    ds.plan_table(products, sell_through=0.01, total_sell_through=0.01, report=path)
+    assert "The target of clearing 1.0% is met." in text_of(path)
+    assert not any("unsold" in row["tags"] for row in rows_by_name(path).values())

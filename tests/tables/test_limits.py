@@ -253,3 +253,51 @@ def test_advice_names_a_rule_that_forbids_the_way_back_into_bounds(options, comp
 def test_a_dash_is_no_group():
     alone = ds.plan_table(PAIR.drop("group"), **CURVE)
     assert_frame_equal(ds.plan_table(PAIR.with_columns(group=pl.lit("-")), **CURVE), alone)
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        ({"frozen": [1]}, "frozen for this period"),
+        ({"min_hold": 3, "held_for": 1}, "under min_hold"),
+        ({"max_changes": 0}, "no change to make"),
+        ({"change_cost": 1e6}, "would not earn its cost"),
+        ({"planned_prices": [20]}, "the planned price"),
+    ],
+)
+def test_advice_names_the_rule_that_holds_a_price(rule, words):
+    options = {"periods": 6, "ladder": [20, 16, 12], "current_price": 20, "full_price": 20}
+    reasons = ds.advise(HISTORY, STOCK, **options, **rule)["reason"]
+    assert reasons.str.contains(words).all()
+    assert not reasons.str.contains("highest price").any()
+
+
+def test_advice_warns_when_no_rung_is_within_a_step():
+    options = {"periods": 6, "discounts": [10, 20], "current_price": 59, "full_price": 59}
+    with pytest.warns(ds.InputWarning, match="no rung is within min_step and max_step"):
+        advice = ds.advise(HISTORY, STOCK, ending=0.99, max_step=0.1, **options)
+    assert set(advice["price"]) == {59}
+    assert advice["message"].str.contains("can never change").all()
+
+
+def test_one_dear_period_never_helps_advice_to_clear():
+    cleared = [
+        ds.advise(
+            HISTORY, STOCK.with_columns(stock=500), periods=8, ladder=[10], planned_prices=[first]
+        )["expected_sell_through"]
+        for first in (10, 14, 20)
+    ]
+    assert np.all(np.diff(cleared, axis=0) <= 1e-12)
+
+
+def test_a_limit_given_as_a_column_is_doubted():
+    with pytest.warns(ds.InputWarning, match='"Budget" is not used; give a limit'):
+        ds.plan_table(PAIR.drop("group").with_columns(Budget=5), **CURVE)
+
+
+def test_an_option_may_be_a_percentage(demandshift):
+    CATALOGUE.drop("group", "ladder").write_parquet("catalogue.parquet")
+    for name, (total, returned) in {"a": ("80%", "25 %"), "b": (0.8, 0.25)}.items():
+        options = "--total-sell-through", total, "--return-rate", returned
+        demandshift("plan", "catalogue.parquet", *options, "-o", f"{name}.csv")
+    assert Path("a.csv").read_text() == Path("b.csv").read_text()

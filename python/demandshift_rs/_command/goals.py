@@ -6,9 +6,9 @@ import io
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
-from cyclopts import Parameter
+from cyclopts import Parameter, Token
 
 from .._base.errors import import_extra
 from .._files.writing import Output
@@ -22,12 +22,21 @@ PICTURES = (".png", ".svg", ".pdf")
 Drawn: TypeAlias = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)]
 
 
+def share(_: Any, tokens: Sequence[Token]) -> float:
+    """An option's 0.8, or its 80%."""
+    text = tokens[0].value.strip()
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise ValueError("it must be a share, such as 0.8 or 80%") from None
+
+
 @Parameter(name="*", group="Over the whole catalogue")
 @dataclass(frozen=True, kw_only=True)
 class Limits:
     budget: float | None = None
     """The most that expected markdowns from the full prices may add up to."""
-    total_sell_through: float | None = None
+    total_sell_through: Annotated[float | None, Parameter(converter=share)] = None
     """The least share of all units that must be expected to sell, such as 0.8."""
 
     def goals(self, trade_off: Sequence[str] = (), report: str | None = None) -> Goals:

@@ -25,7 +25,7 @@ from .._tables.driver import Job, drive
 from .._tables.headers import stock_columns, usual
 from .._tables.table import Table
 from .display import SHOWN_ROWS, print_table
-from .goals import PICTURES, is_picture
+from .goals import PICTURES, is_picture, share
 
 
 def _not_an_option(_: Any, path: str | None) -> None:
@@ -69,7 +69,9 @@ def _option(field: Field) -> tuple[str, Any, Any]:
         field.name,
         Annotated[
             (str if field.axis else field.type) | None,
-            Parameter(help=text, allow_leading_hyphen=field.gaps),
+            Parameter(
+                help=text, allow_leading_hyphen=field.gaps, converter=share if field.share else None
+            ),
         ],
         None,
     )

@@ -128,8 +128,9 @@ def plan(
                 del pieces
         if found := job.goals.trade_off:
             write_trade_off(curves, found)
-            if page:
-                page.take("trade_off", found)
+        if page:
+            for name, drawn in job.goals.drawn().items():
+                page.take(name, drawn)
         with progress("Planning", total) as advance:
             totals = run_job(
                 job,

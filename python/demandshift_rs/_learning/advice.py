@@ -11,8 +11,8 @@ import numpy as np
 from .. import _core
 from .._base.arguments import Errors, Floats, column
 from .._base.errors import Fault, warn
-from .._base.labels import Status
-from .._model.accounts import FIGURES, FREE, UNMET, Shadow, figures, is_steered
+from .._base.labels import Status, labelled
+from .._model.accounts import FIGURES, FREE, UNMET, Shadow, figures, steered
 from .._model.goals import Goals, Totals, totals_of
 from .._model.problem import Problem
 from .._model.rules import Rules, native_rules, native_under
@@ -23,7 +23,7 @@ from .._tables.table import Table
 from .detail import Detail
 from .learning import Learnt, Options, Shared, learn_table
 from .outputs import catalogue_of, is_of_demand
-from .reasons import explain
+from .reasons import STUCK, Hold, explain
 from .stock import Completed, Stock, Terms
 
 _NEXT = ["expected_sales", "expected_sales_low", "expected_sales_high"]
@@ -88,10 +88,13 @@ def _priced(
 ) -> tuple[dict[str, Any], Sequence[Fault]]:
     found = asking(shadow, paths=paths)
     accounts, faults = found.pop("accounts"), found.pop("faults")
-    free = asking(FREE, 0.0)["accounts"] if is_steered(accounts, shadow) else None
-    return found | figures(accounts, shadow, free) | {
-        "expected_revenue": accounts["revenue"]
-    }, faults
+    free = asking(FREE, 0.0)["accounts"] if steered(accounts, shadow).any() else None
+    found |= {
+        "expected_revenue": accounts["revenue"],
+        "hold": labelled(Hold, **found["hold"]),
+        "pushed": accounts["own_shadow_price"] + (shadow or FREE)["sell_through"],
+    }
+    return found | figures(accounts, shadow, free), faults
 
 
 def _advice(stock: Completed, model: Learnt, terms: Terms, results: dict[str, Floats]) -> Any:
@@ -181,12 +184,16 @@ class Advising:
             )
         )
         paths = [(batch, columns.pop("paths")) for batch, columns in found]
-        numbers = ("price", *_NEXT, "demand_share", "expected_revenue", *FIGURES)
-        results = by_row(stock.table, found, dict.fromkeys(numbers, np.nan))
+        numbers = ("price", *_NEXT, "demand_share", "pushed", "expected_revenue", *FIGURES)
+        results = by_row(stock.table, found, dict.fromkeys(numbers, np.nan) | {"hold": Hold.FREE})
         results["budgeted"] = np.full(stock.table.size, (goals.shadow or FREE)["budget"])
         frames["advice"] = _advice(completed, model, self.terms, results)
         if self.with_detail:
             frames["detail"] = Detail(history, completed, model, paths)
         if self.with_catalogue:
             frames["catalogue"] = catalogue_of(model, only=is_of_demand)
-        return outcome_of(stock.table, frames, {UNMET: results["sell_through_shortfall"] > 0})
+        doubts = {
+            UNMET: results["sell_through_shortfall"] > 0,
+            STUCK: (results["hold"] == Hold.STEPS) & (catalogue["stock"].values > 0),
+        }
+        return outcome_of(stock.table, frames, doubts)

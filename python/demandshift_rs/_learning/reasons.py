@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,27 @@ _UNPRICED = {
     Status.NO_SALES: "No price: the history shows no sale of this product.",
     Status.SOLD_OUT: "No stock is left to price.",
     Status.INVALID: "No price: its row is not valid.",
+}
+STUCK = "no rung is within min_step and max_step of the last price, so the price can never change"
+
+
+class Hold(StrEnum):
+    """The rule that leaves the next period only one price."""
+
+    PLANNED = "planned_prices"
+    FROZEN = "frozen"
+    RECENT = "min_hold"
+    SPENT = "max_changes"
+    STEPS = "steps"
+    FREE = "free"
+
+
+_HELD = {
+    Hold.PLANNED: "This is the planned price.",
+    Hold.FROZEN: "The price is frozen for this period.",
+    Hold.RECENT: "The price is too new to change, under min_hold.",
+    Hold.SPENT: "The rules leave no change to make.",
+    Hold.STEPS: "No rung is an allowed step away.",
 }
 
 
@@ -70,16 +92,21 @@ def explain(
         size = f"{abs(shift):.0%}" if shift < 2 else f"{shift + 1:.0f}-fold"
         reasons[row] += f" Demand has lately {'risen' if shift > 0 else 'fallen'} {size}."
     reasons[held] += " Held near the prices seen."
+    free, kept = results["hold"] == Hold.FREE, np.abs(price - stock.last_price) < 0.005
+    for hold, sentence in _HELD.items():
+        reasons[priced & (results["hold"] == hold)] += f" {sentence}"
+    costly = kept & (catalogue["change_cost"].values > 0)
+    reasons[priced & free & costly] += " A change would not earn its cost."
     for word, limit in stock.given_bounds.items():
-        bound = priced & ~held & (np.abs(price - limit) < 0.01)
+        bound = priced & free & ~held & ~costly & (np.abs(price - limit) < 0.01)
         reasons[bound] += f" This is the {word} price allowed."
     limits = {
         "Its group posts one price.": over_group(
             catalogue, np.minimum, rows := np.arange(len(price))
         )
         < over_group(catalogue, np.maximum, rows),
-        "The price allows for the markdown budget.": results["budgeted"] > 0,
-        "The price allows for the sell-through target.": results["sell_through_shadow_price"] > 0,
+        "The price allows for the markdown budget.": free & (results["budgeted"] > 0),
+        "The price allows for the sell-through target.": free & (results["pushed"] > 0),
     }
     for sentence, where in limits.items():
         reasons[priced & where] += f" {sentence}"
@@ -87,6 +114,7 @@ def explain(
     doubts = {
         "the last price is outside the bounds, so the rules start afresh": priced & stock.restarts,
         UNMET: results["sell_through_shortfall"] > 0,
+        STUCK: priced & (results["hold"] == Hold.STEPS),
         "the price is held near the range seen; give min_price and max_price to go further": held,
         "the elasticity is assumed, since prices have hardly varied; give an elasticity": learnt
         & (shop.known < MOSTLY_ASSUMED)

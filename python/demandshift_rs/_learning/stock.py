@@ -169,7 +169,7 @@ class Completed:
         if "group" in catalogue.names:
             catalogue.clear("group", self.unknown)
         self._limit_prices(terms, needs_full)
-        check_rows(catalogue)
+        check_rows(catalogue, stated["last_price"])
         self.table.valid &= ~self.unknown
 
     def _highest(self, values: Floats) -> Floats:

@@ -35,6 +35,8 @@ NOTES = {
     "returns": "a period of net returns was put back in stock, and says nothing of demand",
     "unpriced": "a period with no price and no sales is taken as having no record",
     "oversold": "more was sold than the stock, so check the count",
+    "strayed": "the last price is outside the bounds or min_margin, or is a rise under "
+    "markdown_only, so the rules go on from the last one that was allowed",
     "shortfall": UNMET,
 }
 SEASON = ("expected_revenue", *(name for name in FIGURES if name != "cost_of_targets"))

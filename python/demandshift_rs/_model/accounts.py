@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.arguments import Floats, PerProduct
 
 Accounts: TypeAlias = Mapping[str, Floats]
 """A column for each field of the engine's `Account`."""
 Shadow: TypeAlias = Mapping[str, float]
-"""The shadow prices of a catalogue's limits."""
+"""The shadow prices of a catalogue's limits. If it has the key `contested`, they only keep the
+targets from the budget, and are no amounts of revenue."""
 
 FREE: Shadow = {"budget": 0.0, "sell_through": 0.0, "gap": 0.0}
 FIGURES = (
@@ -25,16 +27,12 @@ FIGURES = (
     "sell_through_shadow_price",
 )
 UNMET = "the sell_through target is out of reach, and these are the nearest prices found"
-CONTESTED = 100
-"""A budget's shadow price above this is what keeps targets from it, and no amount of revenue."""
 
 
-def is_steered(accounts: Accounts, shadow: Shadow | None) -> bool:
-    """Whether any target or budget moved the prices."""
+def steered(accounts: Accounts, shadow: Shadow | None) -> NDArray[np.bool_]:
+    """Where a target or a budget bears on the prices."""
     prices = shadow or FREE
-    return prices["budget"] + prices["sell_through"] > 0 or bool(
-        np.any(accounts["own_shadow_price"] > 0)
-    )
+    return accounts["own_shadow_price"] + prices["budget"] + prices["sell_through"] > 0
 
 
 def figures(
@@ -44,11 +42,12 @@ def figures(
     own, prices = accounts["own_shadow_price"], shadow or FREE
     limited = np.where(np.isnan(accounts["shortfall"] + own) & (shadow is None), np.nan, own * 0)
     forgone = (free or accounts)["net"] - accounts["net"]
+    meant = np.nan if "contested" in prices else 0
     values = (
         *(accounts[name] for name in ("sell_through", "markdown", "margin", "shortfall")),
         limited + forgone,
-        own * 0 + (np.nan if shadow is None or prices["budget"] > CONTESTED else prices["budget"]),
-        limited + own + prices["sell_through"],
+        own * 0 + meant + (np.nan if shadow is None else prices["budget"]),
+        limited + meant + own + prices["sell_through"],
     )
     return dict(zip(FIGURES, values, strict=True))
 

@@ -25,6 +25,8 @@ class Field:
     """Whether it may be None. If not, its default is in the constructor's signature."""
     gaps: bool = False
     """Whether its list may have blanks."""
+    share: bool = False
+    """Whether its option may be a percentage."""
 
 
 PROBLEM = (
@@ -35,10 +37,14 @@ PROBLEM = (
     Field("max_price", "The highest price allowed."),
     Field("full_price", "What markdowns are counted from. It is also a ceiling."),
     Field("cost", "What a unit cost to buy, for the margin. It is sunk."),
-    Field("min_margin", "The least (price - cost) / price allowed."),
+    Field("min_margin", "The least (price - cost) / price allowed.", share=True),
     Field("selling_cost", "Paid on each unit sold."),
-    Field("return_rate", "The share of sales that are refunded and salvaged."),
-    Field("sell_through", "The least share of each product's stock that must be expected to sell."),
+    Field("return_rate", "The share of sales that are refunded and salvaged.", share=True),
+    Field(
+        "sell_through",
+        "The least share of each product's stock that must be expected to sell.",
+        share=True,
+    ),
     Field("group", "Products with the same value post the same price.", str),
 )
 RULES = (
@@ -52,8 +58,10 @@ RULES = (
     Field(
         "planned_prices", "On a ladder: a price or a - for each period.", axis="periods", gaps=True
     ),
-    Field("min_step", "On a ladder: the least change, as a share of the price before it."),
-    Field("max_step", "On a ladder: the largest change, likewise."),
+    Field(
+        "min_step", "On a ladder: the least change, as a share of the price before it.", share=True
+    ),
+    Field("max_step", "On a ladder: the largest change, likewise.", share=True),
     Field("change_cost", "On a ladder: paid at each change of price."),
 )
 FIELDS = PROBLEM + RULES

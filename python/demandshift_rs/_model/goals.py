@@ -16,7 +16,7 @@ import numpy as np
 
 from .. import _core
 from .._base.errors import InvalidInputError, note, refusal, warn
-from .accounts import CONTESTED, Accounts, Shadow
+from .accounts import Accounts, Shadow
 from .trade_off import TradeOff, trade_off_of
 
 Totals: TypeAlias = Mapping[str, float]
@@ -24,6 +24,8 @@ Piece: TypeAlias = Callable[[Shadow], Totals]
 
 POINTS = 13
 """Of each curve of a trade-off, unless more or fewer are asked for."""
+_CONTESTED = 100
+"""Only products' own targets drive a budget's shadow price above this."""
 _SUMMED = ("stock", "sold", "takings", "revenue", "markdown", "margin", "net")
 _NAMES = {
     "budget": (math.inf, "an amount, 0 or more"),
@@ -48,6 +50,24 @@ def together(pieces: Sequence[Piece]) -> Piece:
     return lambda shadow: added(piece(shadow) for piece in pieces)
 
 
+def _say_of_budget(budget: float, markdown: float, shadow: Shadow, spent: bool) -> str:
+    """Tells the user how it is kept, and returns that in a report's words."""
+    worth = f"one more unit of budget would earn {shadow['budget']:.3g}"
+    if "contested" in shadow:
+        worth = "more budget would go to the targets"
+    if markdown <= budget:
+        note(f"expected markdowns are {markdown:,.2f} of {budget:,.2f}; {worth}")
+    elif spent:
+        warn(f"the budget cannot be kept: markdowns will come to {markdown:,.2f} at least")
+    else:
+        least = math.ceil(100 * markdown) / 100
+        raise InvalidInputError(
+            f"budget is {budget:,.10g}; it must be at least {least:,.2f}, "
+            "the least that the price bounds and rules leave in markdowns"
+        )
+    return f"The budget is {budget:,.2f}; {worth}."
+
+
 @dataclass(frozen=True)
 class Goals:
     budget: float | None = None
@@ -61,6 +81,8 @@ class Goals:
     shadow: Shadow | None = None
     """With `trade_off`, what `met` has found."""
     trade_off: TradeOff | None = None
+    verdicts: tuple[str, ...] = ()
+    """What became of each limit, in words."""
 
     def __post_init__(self) -> None:
         for name, (most, allowed) in _NAMES.items():
@@ -90,32 +112,24 @@ class Goals:
         """With their shadow prices. A budget out of reach is refused, unless `spent` in part."""
         limits = {"budget": self.budget, "sell_through": self.total_sell_through}
         chosen = _core.meet_goals(measure, **limits)
-        shadow, totals = chosen["shadow"], chosen["totals"]
+        shadow, totals, target = chosen["shadow"], chosen["totals"], self.total_sell_through
+        share = totals["sold"] / totals["stock"] if totals["stock"] > 0 else math.nan
+        missed = target is not None and share < target - 1e-8
+        if shadow["budget"] > (0 if missed else _CONTESTED):
+            shadow["contested"] = 1
+        verdicts = []
         if self.budget is not None:
-            markdown = totals["markdown"]
-            if markdown <= self.budget:
-                worth = f"one more unit of budget would earn {shadow['budget']:.3g}"
-                if shadow["budget"] > CONTESTED:
-                    worth = "more budget would go to the targets"
-                note(f"expected markdowns are {markdown:,.2f} of {self.budget:,.2f}; {worth}")
-            elif spent:
-                warn(f"the budget cannot be kept: markdowns will come to {markdown:,.2f} at least")
-            else:
-                least = math.ceil(100 * markdown) / 100
-                raise InvalidInputError(
-                    f"budget is {self.budget:,.10g}; it must be at least {least:,.2f}, "
-                    "the least that the price bounds and rules leave in markdowns"
-                )
-        if self.total_sell_through is not None and totals["stock"] > 0:
-            share = totals["sold"] / totals["stock"]
-            if share >= self.total_sell_through - 1e-8:
-                note(f"{share:.1%} of all units are expected to sell")
-            else:
-                within = " within the budget" * (shadow["budget"] > 0)
-                warn(
-                    f"total_sell_through is {self.total_sell_through:g}, which is out of reach"
-                    f"{within}; the nearest prices found sell {share:.4g} of the stock"
-                )
+            verdicts.append(_say_of_budget(self.budget, totals["markdown"], shadow, spent))
+        within = " within the budget" * (shadow["budget"] > 0)
+        if missed:
+            warn(
+                f"total_sell_through is {target:g}, which is out of reach"
+                f"{within}; the nearest prices found sell {share:.4g} of the stock"
+            )
+            verdicts.append(f"The target of clearing {target:.1%} is out of reach{within}.")
+        elif target is not None and not math.isnan(share):
+            note(f"{share:.1%} of all units are expected to sell")
+            verdicts.append(f"The target of clearing {target:.1%} is met.")
         curves = {
             lever: _core.trade_off(
                 measure, **limits, lever=lever, chosen=chosen, points=self.points
@@ -124,5 +138,13 @@ class Goals:
             if self.points and (self.both_curves or limit is not None)
             if lever != "budget" or not math.isnan(totals["markdown"])
         }
-        drawn = trade_off_of(curves, shadow) if curves else None
-        return replace(self, shadow=shadow if self.given else None, trade_off=drawn)
+        return replace(
+            self,
+            shadow=shadow if self.given else None,
+            trade_off=trade_off_of(curves, shadow) if curves else None,
+            verdicts=tuple(verdicts),
+        )
+
+    def drawn(self) -> dict[str, Any]:
+        """What has been found for a trade-off's files and a report, as a job's results."""
+        return {"trade_off": self.trade_off, "verdicts": self.verdicts} if self.trade_off else {}

@@ -28,7 +28,8 @@ class TradeOff(Result):
     lever: NDArray[Any]
     """The limit that moves: ``budget``, where there are full prices, or ``sell_through``."""
     shadow_price: Floats
-    """What a unit of that limit is worth there. The other limit, if one is given, is kept."""
+    """What a unit of that limit is worth there. The other limit, if one is given, is kept.
+    It is NaN at the tightest plan, and where the budget and a target conflict."""
     expected_markdown: Floats
     expected_sell_through: Floats
     expected_revenue: Floats
@@ -78,7 +79,7 @@ def trade_off_of(
     counts = [len(curve["sold"]) for curve in parts]
     return TradeOff._build(
         lever=np.repeat(levers, counts),
-        shadow_price=found["shadow_price"],
+        shadow_price=found["shadow_price"] + (np.nan if "contested" in chosen else 0),
         expected_markdown=found["markdown"],
         expected_sell_through=found["sold"] / np.where(found["stock"] > 0, found["stock"], np.nan),
         expected_revenue=found["revenue"],

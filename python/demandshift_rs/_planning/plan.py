@@ -13,7 +13,7 @@ from .._base.errors import Fault, refusal, refuse_listed
 from .._base.frames import Backend, per_period_frame
 from .._base.frozen import Frozen, call_text
 from .._base.labels import Direction, labelled, path_directions, validity
-from .._model.accounts import FREE, Accounts, Shadow, figures, is_steered, per_product, where_given
+from .._model.accounts import FREE, Accounts, Shadow, figures, per_product, steered, where_given
 from .._model.curves import Tabulated
 from .._model.problem import Problem
 from .._model.rules import Rules, native_rules, native_under
@@ -119,14 +119,17 @@ class Plan(Frozen):
         return accounts
 
     @property
-    def _objective(self) -> PerProduct:
-        """What the solver maximised, which is what other policies are compared by."""
+    def _net(self) -> PerProduct:
+        """What other policies are compared by. Under a limit that they do not keep, it is NaN."""
         revenue, accounts = self.expected_revenue, self._counted
-        return revenue if accounts is None else per_product(accounts["objective"], revenue)
+        if accounts is None:
+            return revenue
+        fair = np.where(steered(accounts, self._shadow), np.nan, accounts["objective"])
+        return per_product(fair, revenue)
 
     def _figure(self, name: str) -> PerProduct:
         accounts, free = self._accounts, None
-        if name == "cost_of_targets" and is_steered(accounts, self._shadow):
+        if name == "cost_of_targets" and steered(accounts, self._shadow).any():
             free = self._solved(self._native.steered(FREE, 0.0))
         return where_given(figures(accounts, self._shadow, free), self.expected_revenue)[name]
 
@@ -173,12 +176,14 @@ class Plan(Frozen):
     def cost_of_rules(self) -> PerProduct:
         """The expected revenue given up by obeying rules and groups; None without any.
 
+        It is NaN where a target or a budget binds.
+
         >>> round(ds.solve(problem, rules=ds.Rules(ladder=[6, 8, 10, 16])).cost_of_rules, 2)
         13.78
         """
         if not is_stepwise(self.problem, self.rules):
             return None
-        return _excess(free_bound(self.problem, self._native, self._threads)[0], self._objective)
+        return _excess(free_bound(self.problem, self._native, self._threads)[0], self._net)
 
     @property
     def expected_sell_through(self) -> PerProduct:
@@ -310,8 +315,8 @@ class Plan(Frozen):
     def _gains(self) -> dict[str, Any]:
         simpler = _core.baselines(self._native, native_rules(self.rules), self._threads)
         return {
-            "gain_over_fixed_price": _excess(self._objective, simpler["fixed"]),
-            "gain_over_reacting": _excess(self._objective, simpler["reacting"]),
+            "gain_over_fixed_price": _excess(self._net, simpler["fixed"]),
+            "gain_over_reacting": _excess(self._net, simpler["reacting"]),
         }
 
     @cached_property

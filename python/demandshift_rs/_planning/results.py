@@ -26,6 +26,8 @@ class AfterChange(Result):
 class Summary(Tabular):
     """A plan in a few numbers a product. Gains are amounts of expected revenue, net of costs.
 
+    They are NaN where a target or a budget binds, since the simpler policies do not keep to it.
+
     >>> round(plan.summary().gain_over_reacting, 2)
     3.65
     """

@@ -121,6 +121,7 @@ def evaluate(
     *,
     sales: ArrayLike | None = None,
     rules: Rules | None = None,
+    net: bool = False,
     threads: int | None = None,
     errors: Errors = "raise",
 ) -> PerProduct:
@@ -136,6 +137,7 @@ def evaluate(
         sales: A limit on the units offered in each period, as a plan sets under `max_price`.
         rules: They bind the prices after the change, with their counters moved on through the path.
             A warning names those that the path breaks; `Rules.broken_by` lists them.
+        net: Take off each `selling_cost` and `change_cost`, which gives what `solve` maximises.
         threads: As in `solve`.
         errors: With "flag", a bad product or path gets NaN, and the rest are valued.
 
@@ -162,7 +164,7 @@ def evaluate(
         warn(
             f"the prices break the rules ({len(broken):,}), and are valued as they are:\n{listing}"
         )
-    return found["revenue"]
+    return found["net" if net else "revenue"]
 
 
 def vector_level() -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,7 +22,13 @@ CLEARS = 0.8
 Row: TypeAlias = dict[str, Any]
 """A product, as `assets/products.js` reads it."""
 
-_SUMMED = ("expected_revenue", "expected_markdown", "expected_margin", "gain_over_fixed_price")
+_SUMMED = (
+    "expected_revenue",
+    "expected_markdown",
+    "expected_margin",
+    "gain_over_fixed_price",
+    "sell_through_shortfall",
+)
 _SHOWN = {
     "revenue": "expected_revenue",
     "clear": "expected_sell_through",
@@ -33,12 +39,20 @@ _SHOWN = {
 }
 
 
+def _low(through: Floats, shortfall: Floats) -> Mask:
+    """Where little will clear, among the products with no target of their own."""
+    return (through < CLEARS) & np.isnan(shortfall)
+
+
 def rows_of(
     table: Columns, rows: Indices, numbers: Mapping[str, Floats], tags: Mapping[str, Mask]
 ) -> list[Row]:
     """The `rows` of a summary or of advice. `numbers` and `tags` are for those rows alone."""
     numbers = {key: table.numbers(name)[rows] for key, name in _SHOWN.items()} | dict(numbers)
-    tags = {"unsold": (numbers["clear"] < CLEARS) | (numbers["shortfall"] > 0), **tags}
+    tags = {
+        "unsold": _low(numbers["clear"], numbers["shortfall"]) | (numbers["shortfall"] > 0),
+        **tags,
+    }
     lists = {key: values.tolist() for key, values in numbers.items()}
     texts = zip(table.texts("product", rows), table.texts("message", rows), strict=True)
     listed = []
@@ -65,7 +79,7 @@ class Listing:
         parts = {name: table.numbers(name) for name in _SUMMED} | {
             "units": np.where(np.isnan(through), np.nan, stock),
             "sold": stock * through,
-            "unsold": through < CLEARS,
+            "unsold": _low(through, shortfall),
             "short": shortfall > 0,
             **kinds,
         }
@@ -113,7 +127,8 @@ class Listing:
             line += f"; for {held:,}, the price is held near those tried before"
         return [f"{line}."] * (count > 0)
 
-    def earnings(self) -> Answer:
+    def earnings(self, verdicts: Sequence[str]) -> Answer:
+        """With the `verdicts` on a budget and a total target."""
         question, revenue = "What should it earn and clear?", self.total("expected_revenue")
         if math.isnan(revenue):
             return Answer(question, "No estimate", ["No product has an expected revenue."])
@@ -123,12 +138,15 @@ class Listing:
                 f"It should clear {share(self.total('sold') / units)} of {counted(units, 'unit')}."
             )
             if unsold := self.number("unsold"):
-                lines[-1] += f" {counted(unsold, 'product')} will clear under {share(CLEARS)}."
+                kind = " without a target" * bool(self._known.get("sell_through_shortfall"))
+                lines[-1] += (
+                    f" {counted(unsold, 'product')}{kind} will clear under {share(CLEARS)}."
+                )
         if short := self.number("short"):
             lines.append(f"{counted(short, 'product')} cannot reach the sell-through target.")
         for name, words in (
+            ("expected_margin", "After the cost of all stock, sold or not, the margin should be"),
             ("expected_markdown", "Markdowns should cost"),
-            ("expected_margin", "The margin should be"),
         ):
             if known := self._known.get(name):
                 some = known < self._known["expected_revenue"]
@@ -136,11 +154,14 @@ class Listing:
                 lines.append(f"{words} {money(self.total(name))}{scope}.")
         gain, compared = self.total("gain_over_fixed_price"), None
         if not math.isnan(gain):
+            known = self._known["gain_over_fixed_price"]
+            which = f"each of the {known:,} without a binding target"
             compared = (
                 f"That is {money(abs(gain))} {'more' if gain >= 0 else 'less'} than the best fixed "
-                "price for each product would earn."
+                f"price for {which if known < self._known['expected_revenue'] else 'each product'} "
+                "would earn."
             )
-        return Answer(question, f"{money(revenue)} in revenue", lines, compared)
+        return Answer(question, f"{money(revenue)} in revenue", [*lines, *verdicts], compared)
 
 
 def _chart_bytes(row: Row) -> int:

@@ -63,10 +63,13 @@ class Report:
     def __init__(self, write: Callable[[bytes], None]) -> None:
         self._write, self.listing = write, Listing()
         self._trade_off: TradeOff | None = None
+        self._verdicts: Sequence[str] = ()
 
     def take(self, name: str, frame: Any) -> None:
         if name == "trade_off":
             self._trade_off = frame
+        elif name == "verdicts":
+            self._verdicts = frame
 
     def _publish(
         self,

@@ -117,7 +117,7 @@ class AdviceReport(Report):
             scope=f"{counted(self.listing.count, 'product')}, from {self._detail.scope}.",
             answers=[
                 self._changes(),
-                self.listing.earnings(),
+                self.listing.earnings(self._verdicts),
                 untested(tested)
                 if isinstance(tested, str)
                 else replace(tested.forecasts(), model_based=tested.gain()),
@@ -209,7 +209,7 @@ class PlanReport(Report):
             scope=f"{counted(listing.count, 'product')}, on the demand that the catalogue states.",
             answers=[
                 Answer("What changes this period?", counted(priced, "opening price"), lines),
-                listing.earnings(),
+                listing.earnings(self._verdicts),
                 untested(
                     "A plan is made from a catalogue, with no sales history to test it on. "
                     "To check the forecasts, run backtest on an export of your sales."

@@ -35,6 +35,7 @@ from .columns import (
 )
 from .table import ALLOWED, Table
 
+_OVERALL = {"budget", "markdown_budget", "total_sell_through"}
 _RENAMED = {
     "timing.rate": "hazard",
     "timing.pmf": "timing",
@@ -82,7 +83,10 @@ class Catalogue:
             name: option_cells(name, value) for name, value in options.items() if value is not None
         }
         self.names = {name for name in (*table.headers, *supplied) if catalogue_kind(name)}
-        table.warn_of_misspellings(self.names, columns.meant_in_catalogue)
+        table.warn_of_misspellings(self.names | _OVERALL, columns.meant_in_catalogue)
+        for name in sorted(_OVERALL.intersection(table.headers)):
+            advice = "give a limit on the whole catalogue as an option"
+            warn(str(table.error(f'the column "{table.headers[name][0]}" is not used; {advice}')))
         table.series("product")
         self._blank = Cells.blank(table.size)
         self._cells: dict[str, Cells] = {}

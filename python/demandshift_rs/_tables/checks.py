@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._base.arguments import Floats
 from .._base.errors import InvalidInputError
 from .._model.curves import FAMILIES
 from .._model.problem import Unknown
@@ -37,7 +38,8 @@ def read_catalogue(
     return catalogue
 
 
-def check_rows(catalogue: Catalogue) -> None:
+def check_rows(catalogue: Catalogue, charged: Floats | None = None) -> None:
+    """`charged` has each product's last price, where a history tells it."""
     table = catalogue.table
     _check_columns(catalogue)
     table.refuse(table.blank_products(), "product", None, "a name")
@@ -58,7 +60,7 @@ def check_rows(catalogue: Catalogue) -> None:
     for name in _NOT_WITH_REGRET if catalogue.unknown is not None else ():
         _forbid(catalogue, everywhere, name, "it is not supported with minimax regret")
     check_groups(catalogue)
-    _doubt_magnitudes(catalogue)
+    _doubt_magnitudes(catalogue, charged)
 
 
 def _refuse(catalogue: Catalogue, where: Mask, name: str, allowed: str) -> None:
@@ -218,7 +220,7 @@ def _check_rules(catalogue: Catalogue) -> None:
     )
 
 
-def _doubt_magnitudes(catalogue: Catalogue) -> None:
+def _doubt_magnitudes(catalogue: Catalogue, charged: Floats | None) -> None:
     if not catalogue.names & {
         "ladder",
         "min_price",
@@ -241,6 +243,7 @@ def _doubt_magnitudes(catalogue: Catalogue) -> None:
             [family == FAMILY_NAMES.index(x) for x in scales], [*scales.values()], np.nan
         )
         own = np.where(catalogue["price"].values > 0, catalogue["price"].values, own)
+        own = own if charged is None else np.where(charged > 0, charged, own)
         own = np.where(catalogue.table.valid & (own > 0) & (own < np.inf), own, np.nan)
         ladder, current = catalogue["ladder"], catalogue["current_price"].values
         ends = np.array([*([min(x), max(x)] for x in ladder.levels), [np.nan] * 2])[ladder.codes]

@@ -154,7 +154,7 @@ def pursue(
     if errors == "raise" and catalogue.table.faults:
         return goals, {}
     goals = goals.met(together(pieces), spent=spent)
-    return goals, {"trade_off": goals.trade_off} if goals.points else {}
+    return goals, goals.drawn()
 
 
 def pieces_of(job: Limited, parts: Iterable[Sequence[Table]]) -> list[Piece]:

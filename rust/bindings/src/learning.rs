@@ -11,7 +11,7 @@ use crate::arrays::Input;
 use crate::call::{Threads, label, raise, run};
 use crate::history::History;
 use crate::model::{Problem, Rules};
-use crate::results::{Named, Space, named, with_faults};
+use crate::results::{Named, Space, labels, named, with_faults};
 
 type Floats<'py> = PyReadonlyArray1<'py, f64>;
 type Indices<'py> = PyReadonlyArray1<'py, i64>;
@@ -316,6 +316,10 @@ pub fn advise<'py>(
         adviser.advise(&problem.0, course, execution)
     })?;
     let results = named(py, &advice)?;
+    results.set_item(
+        "hold",
+        labels::<demandshift_core::Hold>(py, results.get_item("hold")?)?,
+    )?;
     results.set_item("accounts", named(py, &accounts)?)?;
     results.set_item("paths", space.named(py)?)?;
     with_faults(results, &faults)

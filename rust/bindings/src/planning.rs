@@ -135,7 +135,7 @@ pub fn evaluate<'py>(
     threads: Threads,
 ) -> Named<'py> {
     let limits = optional(sales);
-    let [revenue, shortfall] = run(py, threads, |execution| {
+    let found = run(py, threads, |execution| {
         core::evaluate(
             &problem.0,
             rules.map(|x| &x.0),
@@ -146,8 +146,9 @@ pub fn evaluate<'py>(
         )
     })?;
     [
-        ("revenue", numbers(py, &revenue)),
-        ("shortfall", numbers(py, &shortfall)),
+        ("revenue", numbers(py, &found.revenue)),
+        ("net", numbers(py, &found.net)),
+        ("shortfall", numbers(py, &found.shortfall)),
     ]
     .into_py_dict(py)
 }

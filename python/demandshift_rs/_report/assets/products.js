@@ -24,8 +24,8 @@ const columns = [
   { key: "change", title: "Change", format: change },
   { key: "revenue", title: "Expected revenue", format: money },
   { key: "gain", title: "Gain, model-based", format: money },
-  { key: "markdown", title: "Markdown", format: money },
-  { key: "margin", title: "Margin", format: money },
+  { key: "markdown", title: "Season markdown", format: money },
+  { key: "margin", title: "Season margin", format: money },
   { key: "clear", title: "Should clear", format: percent },
 ].filter(({ key }) => key === "stake" || data.rows.some((row) => key in row));
 

@@ -13,7 +13,8 @@ use crate::model::noise::{MEANS, Noise, NoiseModel};
 use crate::model::season::Product;
 use crate::planning::targets::meet_targets;
 use crate::{
-    Account, Column, Curves, Execution, Faults, Inputs, Outputs, Plan, Problem, Result, Rules,
+    Account, Column, Curves, Execution, Faults, Hold, Inputs, Label, Outputs, Plan, Problem,
+    Result, Rules,
 };
 
 /// How unsure each product's demand is. See [`super::Statement`] for the fields.
@@ -45,6 +46,8 @@ record! {
         expected_sales_high,
         /// The demand over the season at the last price, over the stock.
         demand_share,
+        /// The code of a [`Hold`].
+        hold,
     }
 }
 
@@ -101,9 +104,10 @@ impl Doubts {
         // Sales that are not counts are measured in a unit that leaves them no Poisson noise.
         let unit = dispersion.clamp(1e-12, 1.0);
         let stock = market.stock / unit;
-        let slope =
-            (prices[0] / self.mean_price.get(product)).ln() * self.elasticity_se.get(product);
-        let spread = |mean: f64, periods: f64, doubt: f64, width: f64| {
+        // Doubt about the elasticity counts by how far the `price` is from those that it was learnt at.
+        let spread = |mean: f64, price: f64, periods: f64, doubt: f64, width: f64| {
+            let slope =
+                (price / self.mean_price.get(product)).ln() * self.elasticity_se.get(product);
             let noise = (dispersion / unit - 1.0).max(0.0) / mean
                 + self.steady_noise.get(product) / periods;
             Noise::around(
@@ -114,21 +118,31 @@ impl Doubts {
         let counts = |sales: f64| (sales / unit).clamp(MEANS.0, MEANS.1);
         let today = market.today.curve.sales(prices[0]);
         let next = counts(traffic.at(0) * today * self.next_level.get(product));
-        let noise = spread(next, 1.0, doubt + growth, self.width.get(product));
+        let noise = spread(
+            next,
+            prices[0],
+            1.0,
+            doubt + growth,
+            self.width.get(product),
+        );
         let [low, high] = noise.interval(next).map(|end| end.min(stock) * unit);
         let first = noise.mean_up_to(stock, next) * unit;
 
         let (mut chances, mut unchanged) = (vec![0.0; market.scenarios.len()], 1.0);
         let (mut demand, mut sold, mut sales) = (0.0, 0.0, Vec::with_capacity(prices.len()));
+        let mut usual = prices[0];
         for (t, &price) in prices.iter().enumerate() {
             for (chance, weight) in chances.iter_mut().zip(season.mix.at(t)) {
                 *chance += unchanged * season.odds.hazard.at(t) * weight;
             }
             unchanged *= season.odds.survival(t);
             let regimes = market.regimes().zip(chances.iter().chain([&unchanged]));
-            demand += traffic.at(t) * regimes.map(|(x, p)| p * x.curve.sales(price)).sum::<f64>();
+            let more = traffic.at(t) * regimes.map(|(x, p)| p * x.curve.sales(price)).sum::<f64>();
+            demand += more;
+            usual += (price - usual) * more.per(demand).min(1.0);
             let noise = spread(
                 counts(demand),
+                usual,
                 (t + 1) as f64,
                 doubt + growth * (t + 1) as f64 / 3.0,
                 1.0,
@@ -146,6 +160,7 @@ impl Doubts {
             demand_share: season.calendar.left[0]
                 * market.today.curve.sales(self.last_price.get(product))
                 / market.stock,
+            hold: Hold::Free.code(),
         };
         (advice, sales)
     }
@@ -271,7 +286,10 @@ impl Adviser<'_> {
                 self.round(problem, product, &mut path);
             }
             let season = Product::load(slot, problem, &Lanes::only(product));
-            let (advice, sales) = self.doubts.value(season, product, &path);
+            let (mut advice, sales) = self.doubts.value(season, product, &path);
+            if let Some(rules) = binding {
+                advice.hold = rules.of(problem, product).hold_at_start().code();
+            }
             let takings = path
                 .iter()
                 .zip(&sales)

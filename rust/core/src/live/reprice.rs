@@ -33,7 +33,7 @@ labels! {
 
 outputs! {
     /// Where the advice is written.
-    pub struct Repricing[9] in RepricingRows {
+    pub struct Repricing[10] in RepricingRows {
         /// The code of a [`RepricingStatus`], or NaN for a product with a fault.
         status: One,
         /// The next price. Where there is nothing left to price, the last one charged.
@@ -52,6 +52,8 @@ outputs! {
         unpriced: One,
         /// The units sold beyond the stock.
         oversold: One,
+        /// 1 if the rules cannot go on from the last price.
+        strayed: One,
     }
 }
 
@@ -116,7 +118,7 @@ impl Reprice<'_> {
     }
 }
 
-impl Job<9> for Reprice<'_> {
+impl Job<10> for Reprice<'_> {
     fn problem(&self) -> &Problem {
         self.problem
     }
@@ -125,7 +127,7 @@ impl Job<9> for Reprice<'_> {
         self.problem.sweep_cost() * self.rules.map_or(4, |rules| 100 * rules.ladder.width())
     }
 
-    fn run<V: Real, C: Curve<V>>(&self, mut task: Task<9>, stop: &mut Stop) -> Result<()> {
+    fn run<V: Real, C: Curve<V>>(&self, mut task: Task<10>, stop: &mut Stop) -> Result<()> {
         let (problem, elapsed) = (self.problem, self.record.prices.width());
         let RepricingRows {
             status,
@@ -137,6 +139,7 @@ impl Job<9> for Reprice<'_> {
             returns,
             unpriced,
             oversold,
+            strayed,
         } = RepricingRows::of(&mut task.outputs);
         let (mut whole, mut rest, mut prior) = (None, None, Odds::new());
         let mut path = Path::<V>::new(problem.periods - elapsed);
@@ -182,6 +185,12 @@ impl Job<9> for Reprice<'_> {
                     product,
                     [(sold - problem.stock.get(product) * (1.0 + ROUNDING)).max(0.0)],
                 );
+                let priced = self.rules.filter(|_| running && left > 0.0);
+                let astray = priced.is_some_and(|rules| {
+                    let course = rules.after(problem, product, charged);
+                    course.strayed && !course.ladder.is_forgetful()
+                });
+                strayed.write(product, [f64::from(astray)]);
                 let posted = periods().rfind(|period| !period.0.is_nan() && !is_unpriced(period));
                 let last = posted.map(|period| *period.0);
                 let outcome = match () {

@@ -37,6 +37,24 @@ pub(crate) enum Day {
     Planned(f64),
 }
 
+labels! {
+    /// The rule that leaves a period only one price.
+    pub enum Hold {
+        /// It has a planned price.
+        Planned = "planned_prices",
+        /// It is frozen.
+        Frozen = "frozen",
+        /// The price has not been held for long enough.
+        Recent = "min_hold",
+        /// No change is left.
+        Spent = "max_changes",
+        /// Each rung that the other rules allow is too near or too far.
+        Steps = "steps",
+        /// None does.
+        Free = "free",
+    }
+}
+
 /// The least and the most that a change may be, as shares of the price before it.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Steps(pub f64, pub f64);
@@ -200,6 +218,20 @@ impl Ladder {
             (day, _) => {
                 day == Day::Open && state.frozen == 0 && (!self.limited || state.changes > 0)
             }
+        }
+    }
+
+    /// What holds the price in the first period.
+    pub fn hold_at_start(&self) -> Hold {
+        let (start, day) = (self.start, self.days[0]);
+        match day {
+            Day::Planned(_) => Hold::Planned,
+            _ if start.rung.is_none() => Hold::Free,
+            Day::Frozen => Hold::Frozen,
+            Day::Open if start.frozen > 0 => Hold::Recent,
+            Day::Open if !self.may_change(0, start) => Hold::Spent,
+            Day::Open if self.prices.len() > 1 && self.moves(0, start).count() == 1 => Hold::Steps,
+            Day::Open => Hold::Free,
         }
     }
 

@@ -149,7 +149,7 @@ impl Problem {
         let unit = shadow.sell_through + given(&self.steering.own, product).unwrap_or(0.0);
         let (full, budget) = (
             given(&self.full_price, product).unwrap_or(0.0),
-            shadow.budget.min(1.0),
+            shadow.budget.min(1.0 + unit.per(usual_price)),
         );
         [unit.min(usual_price) + budget * full, budget].map(|x| TILT * x / scale)
     }

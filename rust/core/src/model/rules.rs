@@ -50,6 +50,8 @@ pub(crate) struct Course {
     pub broken: Vec<Breach>,
     /// What their changes cost.
     pub costs: f64,
+    /// Whether the last price above zero was one that the rules cannot go on from.
+    pub strayed: bool,
 }
 
 impl Rules {
@@ -198,7 +200,7 @@ impl Rules {
 
         let (mut days, steps) = (self.days(product, periods), self.steps(product));
         let change_cost = given(&self.change_cost, product).unwrap_or(0.0);
-        let (mut broken, mut costs) = (Vec::new(), 0.0);
+        let (mut broken, mut costs, mut strayed) = (Vec::new(), 0.0, false);
         let ceiling = current.filter(|_| markdown_only).unwrap_or(f64::MAX);
         for (t, &recorded) in history.iter().enumerate() {
             let meant = |price: &&f64| (*price - recorded).abs() <= SAME_PRICE * recorded;
@@ -220,6 +222,9 @@ impl Rules {
                 .unwrap_or(&recorded);
             // A price that could never be advised, such as a giveaway, is not one to go on from.
             let stray = !(price > 0.0 && price <= ceiling && allowed.contains(&price));
+            if price > 0.0 {
+                strayed = stray;
+            }
             if stray && !price.is_nan() {
                 let bound = outside(problem, product, price).map(|bound| bound.0);
                 check(
@@ -287,6 +292,7 @@ impl Rules {
             ladder,
             broken,
             costs,
+            strayed,
         }
     }
 }

@@ -34,12 +34,14 @@ impl<V: Real> Ledger<V> {
     #[inline(always)]
     pub fn record<C: Curve<V>>(&mut self, season: &Season<V, C>, t: usize, price: V, demand: V) {
         let change = self.unchanged * season.odds.hazard.at(t);
-        self.revenue = change.fma(season.postchange_value(t, self.stock), self.revenue);
+        let scale = season.market.scale;
+        self.revenue = change.fma(scale * season.postchange_value(t, self.stock), self.revenue);
         self.unchanged = self.unchanged * season.odds.survival(t);
         // Arithmetic on subnormal numbers is slow, and adds nothing.
         self.unchanged = self.unchanged.only(self.unchanged.above(V::splat(1e-200)));
         let sales = demand.at_most(self.stock);
-        self.revenue = (self.unchanged * sales).fma(price - season.market.salvage, self.revenue);
+        self.revenue =
+            (self.unchanged * sales).fma(scale * (price - season.market.salvage), self.revenue);
         self.stock = self.stock - sales;
     }
 
@@ -83,6 +85,16 @@ impl Job<1> for Evaluate<'_> {
     }
 }
 
+/// What a path is expected to come to, for each product.
+pub struct Valuation {
+    /// As in an [`crate::Account`].
+    pub revenue: Column,
+    /// As there.
+    pub net: Column,
+    /// As there.
+    pub shortfall: Column,
+}
+
 /// [`evaluate`] where the course after a change has no closed form, or is not the one that takes in
 /// most. The rest of the season is solved for a change in each period.
 fn by_period(
@@ -91,7 +103,7 @@ fn by_period(
     prices: &Column,
     limits: Option<&Column>,
     execution: &Execution,
-) -> Result<[Column; 2]> {
+) -> Result<Valuation> {
     let problem = &on_target(problem, rules, execution)?;
     let (count, rows, mut slot) = (problem.count(), problem.products(), None);
     let mut stock: Vec<f64> = (0..count)
@@ -101,7 +113,8 @@ fn by_period(
     problem
         .valid(0..count)
         .for_each(|product| revenue[product] = 0.0);
-    let mut units = vec![0.0; count];
+    let (mut units, mut net) = (vec![0.0; count], revenue.clone());
+    let costly = rules.filter(|rules| rules.change_cost.is_some());
     for t in 0..problem.periods {
         let (opening, mut chances) = (Column::new(stock.clone(), rows, 1), vec![0.0; count]);
         let mut weights = vec![0.0; count * problem.scenarios.len()];
@@ -122,7 +135,16 @@ fn by_period(
             } else {
                 0.0
             };
-            let account = problem.account(product, sold + kept, [sold, price * sold, 0.0]);
+            let costs = costly.map_or(0.0, |rules| {
+                let until = |end| {
+                    rules
+                        .after(problem, product, &prices.row(product)[..end])
+                        .costs
+                };
+                until(t + 1) - until(t)
+            });
+            let account = problem.account(product, sold + kept, [sold, price * sold, costs]);
+            net[product] += unchanged[product] * account.net;
             revenue[product] += unchanged[product] * account.revenue;
             units[product] += unchanged[product] * sold;
         }
@@ -134,15 +156,17 @@ fn by_period(
             let rest = problem.rest(Column::new(history.collect(), rows, t), opening, &changed)?;
             for (product, account) in expect(&rest, rules, execution)?.iter().enumerate() {
                 revenue[product] += chances[product] * account.revenue;
+                net[product] += chances[product] * account.net;
                 units[product] += chances[product] * account.sold;
             }
         }
     }
     let account = |x: usize| problem.account(x, problem.stock.get(x), [units[x], 0.0, 0.0]);
-    Ok([
-        Column::new(revenue, rows, 1),
-        Column::from_fn(rows, |x| account(x).shortfall),
-    ])
+    Ok(Valuation {
+        revenue: Column::new(revenue, rows, 1),
+        net: Column::new(net, rows, 1),
+        shortfall: Column::from_fn(rows, |x| account(x).shortfall),
+    })
 }
 
 /// What `prices` break of the `rules`, the price bounds and the groups, each with its product and
@@ -186,7 +210,6 @@ pub fn breaches(
 /// The expected revenue of charging `prices` until demand changes, and the best price after that.
 /// Each period sells the least of its demand, the stock left and its entry in `limits`.
 /// That price obeys the `rules`, and is a group's one price, and meets a target as the best plan's does.
-/// Beside the revenue is any shortfall from that target.
 /// With `strict` any fault is refused; otherwise its product gets NaN.
 pub fn evaluate(
     problem: &Problem,
@@ -195,7 +218,7 @@ pub fn evaluate(
     limits: Option<&Column>,
     strict: bool,
     execution: &Execution,
-) -> Result<[Column; 2]> {
+) -> Result<Valuation> {
     problem.require_prior()?;
     let mut arguments = vec![("prices", prices, Rule::NOT_NEGATIVE)];
     arguments.extend(limits.map(|limits| ("sales", limits, Rule::NOT_NEGATIVE)));
@@ -218,7 +241,12 @@ pub fn evaluate(
         },
         [&mut revenue],
     )?;
-    Ok([Column::new(revenue, problem.products(), 1), f64::NAN.into()])
+    let revenue = Column::new(revenue, problem.products(), 1);
+    Ok(Valuation {
+        net: revenue.clone(),
+        revenue,
+        shortfall: f64::NAN.into(),
+    })
 }
 
 /// 1 for each product whose `sales` are in some period well short of demand at its `prices`, so

@@ -7,7 +7,7 @@ use crate::base::simd::Real;
 
 /// The budget's highest shadow price. It is far above a target's, so that the budget wins.
 const MOST_PER_MARKDOWN: f64 = 1e7;
-/// A trade-off ends at a shadow price of this many units.
+/// A trade-off ends at a shadow price of at least this many units.
 const FAR: f64 = 200.0;
 
 record! {
@@ -177,7 +177,8 @@ labels! {
 }
 
 /// Up to so many `points` of the trade-off through the `chosen` one, from no limit to the tightest.
-/// Each has the shadow price of the `lever`, and keeps to the other of the `goals`.
+/// Each has the shadow price of the `lever`, and keeps to the other of the `goals`. The tightest has
+/// NaN for it, since any high price gives that plan.
 pub fn trade_off<E>(
     goals: Goals,
     lever: Lever,
@@ -193,9 +194,19 @@ pub fn trade_off<E>(
         Lever::Budget => totals.markdown,
         Lever::SellThrough => totals.sold,
     };
+    let missed =
+        chosen.1.sold < (goals.sell_through.unwrap_or(0.0) - 10.0 * TOLERANCE) * chosen.1.stock;
     let mut at = |price: f64| {
         let (shadow, like) = chosen;
         let (_, totals) = match lever {
+            // A target out of reach would take all the markdowns that it can, whatever their price.
+            Lever::Budget if missed => {
+                let shadow = Shadow {
+                    budget: price,
+                    ..shadow
+                };
+                Ok((shadow, measure(shadow)?))
+            }
             Lever::Budget => goals.reach_target(&like, shadow.sell_through, |sell_through| {
                 let shadow = Shadow {
                     budget: price,
@@ -219,9 +230,8 @@ pub fn trade_off<E>(
     if own > 0.0 {
         curve.insert(0, at(0.0)?);
     }
-    if own < FAR * unit {
-        curve.push(at(FAR * unit)?);
-    }
+    let far = (FAR * unit).max(4.0 * own);
+    curve.push(at(far)?);
     let span = (level(&curve[0].1) - level(&curve[curve.len() - 1].1)).abs();
     let differ =
         |a: &Totals, b: &Totals| (level(a) - level(b)).abs() > 1e-6 * span + 1e-9 * level(a);
@@ -245,7 +255,7 @@ pub fn trade_off<E>(
         }
         same
     });
-    // Where prices move in steps, a point may be worse than another in both respects.
+    // Where prices move in steps, a point may be worse than another in every respect.
     let tightness = |x: &Totals| {
         if lever == Lever::Budget {
             -x.markdown
@@ -255,10 +265,14 @@ pub fn trade_off<E>(
     };
     let all = curve.clone();
     let beaten = |x: &Totals| {
-        all.iter()
-            .any(|(_, y)| y.net > x.net && tightness(y) > tightness(x))
+        all.iter().any(|(_, y)| {
+            y.net > x.net && tightness(y) > tightness(x) && (!missed || y.sold >= x.sold)
+        })
     };
     curve.retain(|(price, totals)| *price == own || !beaten(totals));
     curve.sort_by(|a, b| tightness(&a.1).total_cmp(&tightness(&b.1)));
+    for (price, _) in curve.iter_mut().filter(|point| point.0 == far) {
+        *price = f64::NAN;
+    }
     Ok(curve)
 }
