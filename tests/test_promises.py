@@ -40,6 +40,19 @@ def test_stored_tables_still_open_and_mean_the_same(demandshift, version):
     assert_same("advice.csv")
 
 
+def test_a_version_1_catalogue_with_its_own_columns_is_upgraded_by_renaming_them(demandshift):
+    own = {"Group": "Coats", "Full price": 1, "Sell through": 95, "Frozen": 1, "Cost": -1}
+    stored = pl.read_csv(STORED / "1" / "catalogue.csv", infer_schema=False)
+    stored = stored.with_columns(**{name: pl.lit(value) for name, value in own.items()})
+    stored.write_csv("old.csv")
+    said = demandshift("plan", "old.csv", status=1).err
+    assert said.count("full_price, cost, sell_through, frozen, group; rename a column") == 1
+    stored.rename({name: f"own {name}" for name in own}).write_csv("new.csv")
+    demandshift("plan", "new.csv", "-o", "prices.csv")
+    expected = pl.read_csv(STORED / "1" / "prices.csv")
+    assert_frame_equal(pl.read_csv("prices.csv"), expected, rel_tol=1e-7)
+
+
 def test_objects_that_the_release_pickled_still_load(problem):
     stored = pickle.loads((STORED / "1" / "objects.pickle").read_bytes())
     for old, new in zip(stored, specimens(problem)[: len(stored)], strict=True):
@@ -47,6 +60,7 @@ def test_objects_that_the_release_pickled_still_load(problem):
         assert set(repr(old).splitlines()) <= set(repr(new).splitlines())
     plan = next(x for x in stored if type(x) is ds.Plan)
     assert plan.summary().gap.max() < 1e-9
+    assert next(x for x in stored if type(x) is ds.Simulation).plot().axes
     assert ds.solve(plan.problem).prices == pytest.approx(plan.prices, rel=1e-9)
 
 

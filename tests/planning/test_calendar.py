@@ -73,6 +73,7 @@ def test_each_broken_rule_is_named(problem):
         (2, "min_step"),
         (4, "planned_prices"),
         (5, "max_step"),
+        (10, "max_changes"),
         (10, "min_price"),
     ]
     with pytest.warns(ds.InputWarning, match="period 2 is 9.5, which breaks frozen"):
@@ -127,3 +128,11 @@ def test_reprice_says_when_the_rules_cannot_go_on_from_the_last_price(problem):
         assert ds.reprice(problem, [7, 5], [1, 1], rules=rules).price == 7
     with warnings.catch_warnings(action="error"):
         assert ds.reprice(problem, [5, 7], [1, 1], rules=rules).price == 7
+
+
+def test_a_price_outside_the_bounds_is_a_change_too(problem):
+    problem = problem.replace(periods=4, timing=ds.Timing.never(), min_price=6)
+    rules = ds.Rules(ladder=[9, 7], current_price=9, change_cost=2, frozen=[2])
+    with pytest.warns(ds.InputWarning, match="period 2 is 5, which breaks frozen"):
+        gross, net = (ds.evaluate(problem, [9, 5, 9, 9], rules=rules, net=x) for x in (False, True))
+    assert gross - net == pytest.approx(4)

@@ -1,5 +1,8 @@
 """Products that share a price."""
 
+import warnings
+from itertools import combinations_with_replacement
+
 import demandshift_rs as ds
 import numpy as np
 import pytest
@@ -233,3 +236,72 @@ def test_what_members_cannot_share_is_refused(problem):
         ds.simulate(pair, "appendix_b")
     with pytest.raises(ds.InvalidInputError, match=r"product 1.*breaks group"):
         ds.simulate(pair, lambda season: [[8], [7], [7]], runs=2)
+
+
+TODAY = ds.LogLinear.through(60, 30, -1.8)
+SIZES = ds.Problem(
+    stock=[300, 200],
+    periods=6,
+    demand=TODAY,
+    scenarios=[TODAY.shifted(0.6)],
+    timing=ds.Timing.hazard(0.1),
+    group="tee",
+)
+
+
+@pytest.mark.parametrize("rules", [None, ds.Rules(ladder=np.arange(20, 90, 3))])
+def test_a_closed_period_takes_the_price_beside_it(rules):
+    problem = SIZES.replace(traffic=[0, 1, 0, 1, 1, 0])
+    plan = ds.solve(problem, rules=rules)
+    assert plan.prices[0, [0, 2, 5]].tolist() == plan.prices[0, [1, 1, 4]].tolist()
+    after = plan.after_change(3, 0).prices[0]
+    assert (after[0], after[3]) == (plan.prices[0, 1], after[2])
+    assert ds.reprice(problem, [50, 50], [0, 30], rules=rules).price.max() < 60
+
+
+def test_with_no_traffic_left_a_group_keeps_its_last_price():
+    advice = ds.reprice(SIZES.replace(traffic=[1, 1, 0, 0, 0, 0]), [55, 50], [30, 30])
+    assert advice.price.tolist() == [50, 50]
+
+
+@pytest.mark.parametrize(("odd", "stock", "floor"), [(20, 130, 30), (0, 130, 0), (5, 31, 0)])
+def test_one_members_odd_price_is_not_the_groups(odd, stock, floor):
+    problem = SIZES.replace(stock=[130, stock], min_price=floor)
+    rules = ds.Rules(ladder=[60, 50, 40, 30], markdown_only=True, frozen=[3])
+    with warnings.catch_warnings(action="ignore"):
+        advice = ds.reprice(problem, [[60, 40], [60, odd]], [[30, 55], [30, 1]], rules=rules)
+    assert advice.price.tolist() == [40, 40]
+
+
+def test_unlike_members_each_get_their_turn():
+    today = ds.LogLinear.through([7, 44], [10.7, 10.2], [-2.6, -1.8])
+    problem = ds.Problem(
+        stock=[53, 4], periods=3, demand=today, timing=ds.Timing.never(), max_price=60, group=1
+    )
+    two = ds.solve(problem, rules=ds.Rules(ladder=[60, 5]))
+    assert two.prices[0].tolist() == [60, 5, 5]
+    assert ds.solve(problem).expected_revenue.sum() >= two.expected_revenue.sum()
+
+
+def test_no_falling_path_beats_a_group_of_very_unlike_members_by_much():
+    rng, grid = np.random.default_rng(1), np.geomspace(3, 60, 50)
+    paths = np.array(list(combinations_with_replacement(grid[::-1], 3)))
+    for _ in range(60):
+        price, sales, elasticity = rng.uniform([5, 1, 1.2], [50, 30, 3], (3, 3)).T
+        today, stock = (
+            ds.LogLinear.through(price, sales, elasticity),
+            sales * 10 ** rng.uniform(-1.5, 1.5, 3),
+        )
+        problem = ds.Problem(
+            stock=stock, periods=3, demand=today, timing=ds.Timing.never(), max_price=60, group=1
+        )
+        demand = today.alpha * np.exp(-today.beta * paths[..., None])
+        sold = np.diff(np.minimum(demand.cumsum(axis=1), stock), axis=1, prepend=0)
+        best = (paths * sold.sum(axis=2)).sum(axis=1).max()
+        assert ds.solve(problem).expected_revenue.sum() > 0.98 * best
+
+
+def test_names_of_groups_are_read_as_in_a_table():
+    alone, together = (ds.solve(SIZES.replace(group=x)).prices for x in (None, "g"))
+    for names, prices in ((["NA", "NA"], alone), (["-", "-"], alone), (["g ", "g"], together)):
+        np.testing.assert_array_equal(ds.solve(SIZES.replace(group=names)).prices, prices)

@@ -244,6 +244,7 @@ def test_the_trade_off_is_made_of_best_plans():
     spent = curves.expected_markdown[along]
     assert (spent[0], spent[-1]) == pytest.approx((2 * budget, 0))
     assert np.all(np.diff(curves.shadow_price[along][:-1]) > 0)
+    assert np.isnan(curves.shadow_price[along][-1])
     assert curves.expected_markdown[curves.chosen] == pytest.approx(budget)
     for markdown, revenue in zip(spent, curves.expected_revenue[along], strict=True):
         assert ds.solve(problem, budget=markdown).expected_revenue.sum() == pytest.approx(revenue)
@@ -402,3 +403,24 @@ def test_a_path_is_valued_under_its_target(problem, rules):
         ds.evaluate(problem, [6] * 10, rules=rules)
     with pytest.warns(ds.InputWarning, match="breaks full_price"):
         ds.evaluate(problem.replace(sell_through=None), [13] * 10, rules=rules)
+
+
+@pytest.mark.parametrize("blank", [np.nan, 0])
+def test_returns_without_a_price_are_refunded_at_what_was_paid(problem, blank):
+    problem = problem.replace(periods=3, timing=ds.Timing.never(), full_price=9)
+    with pytest.warns(ds.InputWarning, match="net returns"):
+        advice = ds.reprice(problem, [8, blank, 6], [3, -1, 3])
+    assert (advice.expected_sell_through, advice.expected_markdown) == (0.5, 2 * 1 + 3 * 3)
+
+
+def test_an_overspent_budget_has_no_shadow_price(problem):
+    with pytest.warns(ds.InputWarning, match="cannot be kept"):
+        assert (
+            ds.reprice(problem.replace(full_price=9), [5], [4], budget=3).budget_shadow_price
+            is None
+        )
+
+
+def test_a_policy_of_ones_own_takes_no_budget(problem):
+    with pytest.raises(ds.InvalidInputError, match="cannot be held to a budget"):
+        ds.simulate(problem.replace(full_price=9), lambda _: 5, budget=3)

@@ -301,3 +301,12 @@ def test_an_option_may_be_a_percentage(demandshift):
         options = "--total-sell-through", total, "--return-rate", returned
         demandshift("plan", "catalogue.parquet", *options, "-o", f"{name}.csv")
     assert Path("a.csv").read_text() == Path("b.csv").read_text()
+
+
+def test_a_group_is_told_of_a_member_that_was_skipped():
+    catalogue = CATALOGUE.with_columns(stock=CATALOGUE["stock"].clone().scatter(4, -1))
+    with pytest.warns(ds.InputWarning) as caught:
+        summary = ds.plan_table(catalogue, summary=True, errors="flag")[1]
+    told = summary["message"].str.contains("member of its group is invalid").arg_true()
+    assert told.to_list() == [12]
+    assert any("ignores that one's stock and bounds" in str(x.message) for x in caught)

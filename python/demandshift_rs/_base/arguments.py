@@ -127,3 +127,7 @@ def check_errors(errors: Errors) -> None:
 def check_type(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
         raise refusal(name, value, f"a {kind.__name__}")
+
+
+BLANKS = ("", "na", "n/a", "#n/a", "<na>", "null", "nan", "none", "\\n", "-", "–", "—")
+"""Text that stands for no value, in lower case."""

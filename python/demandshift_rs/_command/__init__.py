@@ -42,12 +42,18 @@ def run(arguments: Sequence[str]) -> int:
     """The exit status: 0 on success, 1 for bad input or a failed write, 2 for bad usage."""
     said: set[str] = set()
 
+    def is_new(message: str) -> bool:
+        """Each chunk of a file may say the same."""
+        new = message not in said
+        said.add(message)
+        return new
+
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in said:
-            said.add(str(message))
+        if is_new(str(message)):
             say(f"warning: {message}")
 
     log, printer = logging.getLogger("demandshift_rs"), logging.StreamHandler()
+    printer.addFilter(lambda record: is_new(record.getMessage()))
     level = log.level
     log.addHandler(printer)
     log.setLevel(logging.INFO)

@@ -78,6 +78,8 @@ class Simulation(Tabular):
     def _columns(self) -> dict[str, Any]:
         columns = super()._columns()
         del columns["revenues"]
+        for name in ("markdown", "margin"):  # An older pickle lacks them.
+            columns.setdefault(name, np.full_like(columns["revenue"], np.nan))
         return columns | {"policy": np.full(len(columns["revenue"]), self.policy)}
 
     def plot(self, *others: Simulation) -> Figure:
@@ -109,7 +111,7 @@ def _build(policy: str, figures: dict[str, Any]) -> Simulation:
 def _totals(parts: Sequence[Simulation], stocks: Sequence[PerProduct]) -> dict[str, Any]:
     """The figures of the valid products of `parts` as one."""
     names = [name for name in parts[0]._columns() if name not in ("policy", "status")]
-    columns = {name: np.hstack([getattr(part, name) for part in parts]) for name in names}
+    columns = {name: np.hstack([part._columns()[name] for part in parts]) for name in names}
     each = zip(stocks, parts, strict=True)
     columns["stock"] = np.hstack([np.broadcast_to(x, np.shape(part.revenue)) for x, part in each])
     columns["revenues"] = np.vstack([part.revenues for part in parts])
@@ -221,7 +223,13 @@ def simulate(
         truth = truth.replace(**{name: getattr(problem, name) for name in terms})
     real = (truth or problem)._native
     scale, seed = whole("scale", scale, 1, _core.MAX_SCALE), whole("seed", seed, 0, 2**64 - 1)
+    own = callable(policy) and not isinstance(policy, type)
     if (goals := Goals(budget, total_sell_through)).open:
+        if own:
+            raise InvalidInputError(
+                "a policy of your own cannot be held to a budget or a total_sell_through; "
+                "without them, the result's markdown and sell_through show what it does"
+            )
         problem = problem._steered(met(goals, problem, rules, threads, errors).shadow)
     native = native_under(problem, rules)
     world = _core.World(native, truth=real, noise=variation, scale=scale, runs=runs, seed=seed)
@@ -237,7 +245,7 @@ def simulate(
         refuse_listed(unbounded)  # A truth that all products share is no one product's fault.
 
     bound = column("bound", best)
-    if callable(policy) and not isinstance(policy, type):
+    if own and callable(policy):
         name = getattr(policy, "__name__", type(policy).__name__)
         paths = _play(policy, world, problem, rules, runs, threads)
         figures = world.settle(native_rules(rules), **paths, bound=bound, threads=threads)

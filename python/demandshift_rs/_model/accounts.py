@@ -13,8 +13,8 @@ from .._base.arguments import Floats, PerProduct
 Accounts: TypeAlias = Mapping[str, Floats]
 """A column for each field of the engine's `Account`."""
 Shadow: TypeAlias = Mapping[str, float]
-"""The shadow prices of a catalogue's limits. If it has the key `contested`, they only keep the
-targets from the budget, and are no amounts of revenue."""
+"""The shadow prices of a catalogue's limits. If it has the key `contested`, not all the limits
+can be met, and they are no amounts of revenue."""
 
 FREE: Shadow = {"budget": 0.0, "sell_through": 0.0, "gap": 0.0}
 FIGURES = (

@@ -115,7 +115,8 @@ class Goals:
         shadow, totals, target = chosen["shadow"], chosen["totals"], self.total_sell_through
         share = totals["sold"] / totals["stock"] if totals["stock"] > 0 else math.nan
         missed = target is not None and share < target - 1e-8
-        if shadow["budget"] > (0 if missed else _CONTESTED):
+        overspent = self.budget is not None and totals["markdown"] > self.budget
+        if overspent or shadow["budget"] > (0 if missed else _CONTESTED):
             shadow["contested"] = 1
         verdicts = []
         if self.budget is not None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base.arguments import (
+    BLANKS,
     Argument,
     Floats,
     Input,
@@ -59,11 +60,13 @@ def _numbered(group: Any) -> Any:
         raise refusal("group", group, "a number or a name for each product") from None
     if all(x is None or (isinstance(x, Real) and not abs(float(x)) >= 2**53) for x in distinct):
         return group
-    given = (
-        x for x in distinct if (x.strip() if isinstance(x, str) else isinstance(x, Real) and x == x)
-    )
-    numbers = {label: float(number) for number, label in enumerate(given)}
-    return np.reshape([numbers.get(label, np.nan) for label in labels.flat], labels.shape)
+    names = {
+        x: x.strip() for x in distinct if isinstance(x, str) and x.strip().lower() not in BLANKS
+    }
+    names |= {x: x for x in distinct if isinstance(x, Real) and x == x}
+    numbers = {name: float(number) for number, name in enumerate(names.values())}
+    codes = {label: numbers[name] for label, name in names.items()}
+    return np.reshape([codes.get(label, np.nan) for label in labels.flat], labels.shape)
 
 
 class Problem(Described):

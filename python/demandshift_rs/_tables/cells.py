@@ -15,13 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import frames
-from .._base.arguments import Floats
+from .._base.arguments import BLANKS, Floats
 from .columns import LISTS
 
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 
-_BLANKS = ("", "na", "n/a", "#n/a", "<na>", "null", "nan", "none", "\\n", "-", "–", "—")
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui"), 1.0),
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non"), 0.0),
@@ -144,7 +143,7 @@ def coded(series: nw.Series[Any], strip: bool = True) -> Codes:
 def is_blank(value: Any, kind: str = "number") -> bool:
     """NA may be a product's name, but it is no number, list or flag."""
     if isinstance(value, str):
-        return value.strip().lower() in (("",) if kind == "text" else _BLANKS)
+        return value.strip().lower() in (("",) if kind == "text" else BLANKS)
     return (
         value is None
         or type(value).__name__ == "NAType"

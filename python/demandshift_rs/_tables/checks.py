@@ -9,12 +9,12 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats
-from .._base.errors import InvalidInputError
+from .._base.errors import InvalidInputError, note
 from .._model.curves import FAMILIES
 from .._model.problem import Unknown
 from .catalogue import Catalogue
 from .cells import Mask
-from .columns import FAMILY_NAMES, RULES, TIMING, WINDOW
+from .columns import FAMILY_NAMES, NEWER, RULES, TIMING, WINDOW
 from .groups import check_groups, over_group
 from .table import Table
 
@@ -34,6 +34,9 @@ def read_catalogue(
     catalogue = Catalogue(table, options, unknown)
     if options.get("current_price") is not None and "ladder" not in catalogue.names:
         raise InvalidInputError("current_price works only on a ladder, and there is none")
+    if newer := [x for x in (*NEWER, "group") if x in catalogue.names and x in table.headers]:
+        said = f"read as terms of pricing: {', '.join(newer)}; rename a column that means otherwise"
+        note(str(table.error(said)))
     check_rows(catalogue)
     return catalogue
 

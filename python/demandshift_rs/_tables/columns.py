@@ -68,7 +68,7 @@ NEWER = (
     *("full_price", "cost", "min_margin", "selling_cost", "return_rate", "sell_through"),
     *("frozen", "planned_prices", "min_step", "max_step", "change_cost"),
 )
-"""Columns of numbers that release 0.1.0 passed over, so that a stored table may have its own."""
+"""Columns of numbers that format version 1 passed over, so that a stored table may have its own."""
 FITTED = (
     "status",
     "alpha_se",

@@ -23,6 +23,7 @@ from .._base.errors import LISTED_FAULTS, Fault, InvalidInputError, among_produc
 from .._model.goals import Goals, Piece, together
 from .catalogue import Batch, Catalogue
 from .cells import Indices
+from .groups import doubt_bereft_groups
 from .table import Table
 
 T = TypeVar("T")
@@ -127,6 +128,7 @@ def each_batch(
         result, faults = work(batch)
         catalogue.add_faults(batch, faults)
         yield batch, result
+    doubt_bereft_groups(catalogue)
 
 
 def pursue(
@@ -191,6 +193,6 @@ def outcome_of(
     return Outcome(
         frames,
         {"invalid products": table.listed_faults()},
-        {doubt: table.names(where) for doubt, where in doubts.items()},
+        {doubt: table.names(where) for doubt, where in {**doubts, **table.doubts}.items()},
         {"valid": table.size - len(table.faults), **totals},
     )

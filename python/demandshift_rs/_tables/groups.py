@@ -50,3 +50,11 @@ def check_groups(catalogue: Catalogue) -> None:
             else "the same for all of its group"
         )
         catalogue.table.refuse(low < high, name, catalogue[name], allowed)
+
+
+def doubt_bereft_groups(catalogue: Catalogue) -> None:
+    """Marks the valid members of each group that has an invalid one."""
+    table, labels = catalogue.table, catalogue["group"]
+    if table.faults and labels.given.any():
+        doubt = "a member of its group is invalid, so the price ignores that one's stock and bounds"
+        table.doubts[doubt] = table.valid & np.isin(labels.values, labels.values[[*table.faults]])

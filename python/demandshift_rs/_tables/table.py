@@ -104,6 +104,8 @@ class Table:
         self.product_column = "product"
         self.valid = np.ones(self.size, bool)
         self.faults: dict[int, Fault] = {}
+        self.doubts: dict[str, Mask] = {}
+        """Those that every verb reports beside its own, with the rows that each is about."""
 
     def again(self) -> Table:
         """The same rows, with no fault found yet."""
@@ -261,7 +263,7 @@ class Table:
         """Each row's fault, or else those of the `doubts` that apply to it."""
         messages = np.full(self.size, None, object)
         said = np.zeros(self.size, bool)
-        for text, where in doubts.items():
+        for text, where in {**doubts, **self.doubts}.items():
             messages[where & said] += f". {text[0].upper()}{text[1:]}"
             messages[where & ~said] = text
             said |= where

@@ -6,6 +6,7 @@ use super::record::Record;
 use super::{Policy, Repricing, World};
 use crate::base::lanes::Lanes;
 use crate::base::parallel::Stop;
+use crate::model::rules::outside;
 use crate::model::season::{Odds, Product};
 use crate::planning::group::{Leaf, Shelf, Tree};
 use crate::{Column, Execution, Problem, Result, Rules};
@@ -58,8 +59,14 @@ pub(super) fn pool_beliefs(
     Ok(())
 }
 
-/// The prices charged. A group's is the lowest at which a member sold, or else was on offer.
-pub(super) fn posted(problem: &Problem, record: &Record, teams: &[Vec<usize>]) -> Column {
+/// The prices charged. A group's is the lowest among its members, of whom those count first whose
+/// price is within the bounds, then those with `stock` now, then those that sold.
+pub(super) fn posted(
+    problem: &Problem,
+    record: &Record,
+    teams: &[Vec<usize>],
+    stock: &[f64],
+) -> Column {
     let elapsed = record.prices.width();
     let rows = (0..problem.count()).flat_map(|product| record.prices.row(product));
     let mut prices: Vec<f64> = rows.copied().collect();
@@ -67,17 +74,16 @@ pub(super) fn posted(problem: &Problem, record: &Record, teams: &[Vec<usize>]) -
         .iter()
         .flat_map(|team| (0..elapsed).map(move |t| (team, t)))
     {
-        let price = |&product: &usize| record.prices.row(product)[t];
-        let selling = team
-            .iter()
-            .filter(|&&product| record.sales.row(product)[t] > 0.0);
-        let offered = || {
-            team.iter()
-                .map(price)
-                .filter(|&price| price > 0.0)
-                .fold(f64::NAN, f64::min)
-        };
-        let lowest = selling.map(price).reduce(f64::min).unwrap_or_else(offered);
+        let offers = team.iter().map(|&product| {
+            let price = record.prices.row(product)[t];
+            let allowed = outside(problem, product, price).is_none();
+            let sold = record.sales.row(product)[t] > 0.0;
+            ([allowed, stock[product] > 0.0, sold], price)
+        });
+        let lowest = offers
+            .filter(|offer| offer.1 > 0.0)
+            .min_by(|a, b| b.0.cmp(&a.0).then(a.1.total_cmp(&b.1)))
+            .map_or(f64::NAN, |offer| offer.1);
         team.iter()
             .for_each(|&product| prices[product * elapsed + t] = lowest);
     }
@@ -99,6 +105,14 @@ pub(super) fn reprice(
         || (),
         |(), index, stop| {
             let shelf = Shelf::new(rest, rules, &teams[index]);
+            let member = shelf.members[0];
+            let charged = rest.history.iter().flat_map(|prices| prices.row(member));
+            let last = charged.copied().filter(|&price| price > 0.0).last();
+            let closed = shelf.seasons.iter().all(|x| x.calendar.left[0] == 0.0);
+            if let Some(last) = last.filter(|_| closed && rules.is_none()) {
+                let allowed = rest.allowed_prices(member);
+                return Ok(last.clamp(*allowed.start(), *allowed.end()));
+            }
             let tree = Tree::solved(&shelf, shelf.leaves(true), stop)?;
             Ok(tree.prices(tree.trunk())[0])
         },

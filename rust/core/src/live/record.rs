@@ -92,11 +92,16 @@ impl Record {
         )
     }
 
-    /// The units that `product` has sold at a known price, and what was paid for them.
+    /// The units that `product` has sold, and what was paid for them. Net returns without a price
+    /// are refunded at the mean price paid until then.
     pub(super) fn takings(&self, product: usize) -> [f64; 2] {
         let periods = self.prices.row(product).iter().zip(self.sales.row(product));
-        let known = periods.filter(|(price, sales)| !(*price * *sales).is_nan());
-        known.fold([0.0; 2], |[sold, takings], (price, sales)| {
+        let known = periods.filter(|period| period.1.abs() > 0.0);
+        known.fold([0.0; 2], |[sold, takings], (&price, &sales)| {
+            let price = match sales > 0.0 || price > 0.0 {
+                true => price,
+                false => takings.per(sold.positive_part()),
+            };
             [sold + sales, takings + price * sales]
         })
     }

@@ -262,7 +262,10 @@ pub fn reprice(
 
     run(problem, false, &mut advice)?;
     group::pool_beliefs(problem, record, &teams, &mut advice, execution)?;
-    let (rows, history) = (problem.products(), group::posted(problem, record, &teams));
+    let (rows, history) = (
+        problem.products(),
+        group::posted(problem, record, &teams, advice.stock),
+    );
     let mut ahead = Vec::new();
     let mut steered = problem.clone();
     if history.width() < problem.periods {

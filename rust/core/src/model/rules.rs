@@ -201,6 +201,8 @@ impl Rules {
         let (mut days, steps) = (self.days(product, periods), self.steps(product));
         let change_cost = given(&self.change_cost, product).unwrap_or(0.0);
         let (mut broken, mut costs, mut strayed) = (Vec::new(), 0.0, false);
+        // The price on the shelf, even if it is one that the rules do not go on from.
+        let mut shown = current;
         let ceiling = current.filter(|_| markdown_only).unwrap_or(f64::MAX);
         for (t, &recorded) in history.iter().enumerate() {
             let meant = |price: &&f64| (*price - recorded).abs() <= SAME_PRICE * recorded;
@@ -223,7 +225,13 @@ impl Rules {
             // A price that could never be advised, such as a giveaway, is not one to go on from.
             let stray = !(price > 0.0 && price <= ceiling && allowed.contains(&price));
             if price > 0.0 {
-                strayed = stray;
+                if shown.is_some_and(|shown| shown != price) {
+                    costs += change_cost;
+                    check(changes == Some(0), "max_changes");
+                    check(frozen > 0, "min_hold");
+                    check(days[t] == Day::Frozen, "frozen");
+                }
+                (shown, strayed) = (Some(price), stray);
             }
             if stray && !price.is_nan() {
                 let bound = outside(problem, product, price).map(|bound| bound.0);
@@ -242,11 +250,7 @@ impl Rules {
             }
             check(!prices.contains(&price), "ladder");
             if let Some(before) = current {
-                costs += change_cost;
                 check(markdown_only && price > before, "markdown_only");
-                check(changes == Some(0), "max_changes");
-                check(frozen > 0, "min_hold");
-                check(days[t] == Day::Frozen, "frozen");
                 check(steps.too_small(before, price), "min_step");
                 check(steps.too_large(before, price), "max_step");
             }

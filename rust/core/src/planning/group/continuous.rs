@@ -1,8 +1,9 @@
 //! The search on a grid so fine that it stands for continuous prices.
 //!
-//! Two things trap a search that changes one branch at a time. Where nothing sells, no small change
-//! helps; so it also starts from what the members would charge alone. And the best prices often just
-//! clear a stock, which puts them on a ridge; so the ridge is first rounded off.
+//! Three things trap a search that changes one branch at a time. Where nothing sells, no small change
+//! helps; so it also starts from what the members would charge alone. Members that are unlike
+//! may each have a peak of their own; so it tries leaps, and a high price before a low one. And the best prices often just clear a stock,
+//! which puts them on a ridge; so the ridge is first rounded off.
 
 use super::Tree;
 use super::shelf::{PARTS, Shelf};
@@ -12,6 +13,12 @@ use crate::base::lanes::Lanes;
 use crate::base::parallel::Stop;
 use crate::planning::solver::Path;
 
+/// In rungs, from 8% of the price to a factor of 15.
+const LEAPS: [isize; 14] = [
+    100, -100, 300, -300, 600, -600, 1000, -1000, 1500, -1500, 2200, -2200, 3200, -3200,
+];
+/// The prices that [`Tree::skim`] chooses from.
+const LEVELS: usize = 32;
 /// Each stage's [`Tree::blur`], before the last without any.
 const BLURS: [f64; 3] = [0.1, 0.03, 0.01];
 /// Members that all have less than this share of the stock round the ridge off among themselves.
@@ -62,6 +69,28 @@ impl Tree<'_> {
         Ok(())
     }
 
+    /// Wishes for the best of some courses that post one price and then a lower one.
+    fn skim(&mut self, stop: &mut Stop) -> Result<()> {
+        let (periods, rungs) = (self.shelf.periods, self.shelf.ladder.prices.len());
+        let (stride, mut best) = (rungs.div_ceil(LEVELS), (f64::MIN, self.wishes.clone()));
+        let turns = (1..periods).filter(|t| t.is_power_of_two() || t + 1 == periods);
+        for (turn, high) in turns.flat_map(|t| (0..rungs).step_by(stride).map(move |x| (t, x))) {
+            stop.after(LEVELS * periods * self.leaves.len() * self.shelf.stock.len())?;
+            for low in (high + stride..rungs).step_by(stride) {
+                for wishes in &mut self.wishes {
+                    wishes[..turn].fill(high);
+                    wishes[turn..].fill(low);
+                }
+                let value = self.value();
+                if value > best.0 {
+                    best = (value, self.wishes.clone());
+                }
+            }
+        }
+        self.wishes = best.1;
+        Ok(())
+    }
+
     /// Takes the wishes of `other`, if they earn more.
     fn adopt(&mut self, other: &Self) {
         if beats(other.value(), self.value()) {
@@ -80,7 +109,13 @@ impl Tree<'_> {
         let stock = self.shelf.stock.as_flattened();
         let much = SMALL * stock.iter().sum::<f64>();
         if stock.iter().any(|&own| own > much) {
+            trial.skim(stop)?;
+            trial.climb(true, stop)?;
+            self.adopt(&trial);
             trial.wishes.clone_from(&self.wishes);
+            (trial.blur, trial.steps) = (BLURS[0], &LEAPS);
+            trial.climb(false, stop)?;
+            trial.steps = self.steps;
             for blur in BLURS {
                 trial.blur = blur;
                 trial.climb(false, stop)?;

@@ -94,19 +94,44 @@ impl<'a> Tree<'a> {
             );
         }
         let mut tree = Self::fixed(shelf, leaves.clone());
-        if let Some(coarse) = &shelf.coarse {
+        let bound = if let Some(coarse) = &shelf.coarse {
             let (mut rough, bound) = Tree::best(coarse, leaves, stop)?;
             tree.refine(&rough, stop)?;
             // Even the best on a grid bounds nothing between its prices.
-            let bound = bound.map_or_else(|| dual::descend(&mut rough, stop), Ok)?;
-            return Ok((tree, Some(bound)));
+            Some(bound.map_or_else(|| dual::descend(&mut rough, stop), Ok)?)
+        } else if exact::solve(&mut tree) {
+            None
+        } else {
+            let bound = dual::descend(&mut tree, stop)?;
+            tree.climb(false, stop)?;
+            Some(bound)
+        };
+        tree.steady();
+        Ok((tree, bound))
+    }
+
+    /// Where a period has no traffic or no stock, any price earns the same. It takes the price
+    /// before it, or at the start the first that matters.
+    fn steady(&mut self) {
+        let (shelf, mut trial) = (self.shelf, self.clone());
+        for leaf in (0..=self.trunk()).rev() {
+            let rows = self.trace(leaf).0;
+            let busy = |t: &usize| {
+                let mut members = rows.iter().zip(&shelf.seasons);
+                members.any(|(row, x)| row[*t][0] > 0.0 && x.calendar.traffic.at(*t) > 0.0)
+            };
+            let first = (0..shelf.periods).find(busy).map(|t| self.wishes[leaf][t]);
+            let mut state = shelf.ladder.start;
+            for t in 0..shelf.periods {
+                if let Some(wish) = state.rung.or(first).filter(|_| !busy(&t)) {
+                    trial.wishes[leaf][t] = wish;
+                }
+                state = trial.next(leaf, t, state);
+            }
         }
-        if exact::solve(&mut tree) {
-            return Ok((tree, None));
+        if !tree::beats(self.value(), trial.value()) {
+            self.wishes = trial.wishes;
         }
-        let bound = dual::descend(&mut tree, stop)?;
-        tree.climb(false, stop)?;
-        Ok((tree, Some(bound)))
     }
 
     /// That policy alone.

@@ -41,6 +41,8 @@ pub(crate) struct Tree<'a> {
     scratch: Vec<Block>,
     /// That of [`Shelf::sell_blurred`]. It is 0 except within a search.
     pub(super) blur: f64,
+    /// The rungs by which a search moves a wish.
+    pub(super) steps: &'static [isize],
 }
 
 pub(super) fn beats(value: f64, other: f64) -> bool {
@@ -73,6 +75,11 @@ impl<'a> Tree<'a> {
             wishes: vec![vec![wish; shelf.periods]; leaves.len()],
             scratch: shelf.stock.clone(),
             blur: 0.0,
+            steps: if shelf.ladder.prices.len() > 25 {
+                &[1, -1, 4, -4, 16, -16]
+            } else {
+                &[1, -1]
+            },
             shelf,
             leaves,
         }
@@ -171,11 +178,7 @@ impl<'a> Tree<'a> {
         most: &mut f64,
     ) -> bool {
         let (periods, last) = (self.shelf.periods, self.shelf.ladder.prices.len() - 1);
-        let steps: &[isize] = if last > 24 {
-            &[1, -1, 4, -4, 16, -16]
-        } else {
-            &[1, -1]
-        };
+        let steps = self.steps;
         let (mut before, mut gained) = (self.wishes[owner].clone(), false);
         let run = (t..periods)
             .find(|&later| before[later] != before[t])

@@ -178,7 +178,7 @@ labels! {
 
 /// Up to so many `points` of the trade-off through the `chosen` one, from no limit to the tightest.
 /// Each has the shadow price of the `lever`, and keeps to the other of the `goals`. The tightest has
-/// NaN for it, since any high price gives that plan.
+/// NaN for it, since any high price gives that plan; so do other budgets under a target out of reach.
 pub fn trade_off<E>(
     goals: Goals,
     lever: Lever,
@@ -271,8 +271,11 @@ pub fn trade_off<E>(
     };
     curve.retain(|(price, totals)| *price == own || !beaten(totals));
     curve.sort_by(|a, b| tightness(&a.1).total_cmp(&tightness(&b.1)));
-    for (price, _) in curve.iter_mut().filter(|point| point.0 == far) {
-        *price = f64::NAN;
+    let (last, none) = (curve.len() - 1, missed && lever == Lever::Budget);
+    for (index, (price, _)) in curve.iter_mut().enumerate() {
+        if *price != own && (none || index == last || *price == far) {
+            *price = f64::NAN;
+        }
     }
     Ok(curve)
 }
