@@ -60,7 +60,7 @@ def _numbered(group: Any) -> Any:
         raise refusal("group", group, "a number or a name for each product") from None
     if all(x is None or (isinstance(x, Real) and not abs(float(x)) >= 2**53) for x in distinct):
         return group
-    names = {
+    names: dict[object, object] = {
         x: x.strip() for x in distinct if isinstance(x, str) and x.strip().lower() not in BLANKS
     }
     names |= {x: x for x in distinct if isinstance(x, Real) and x == x}
