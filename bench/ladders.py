@@ -24,7 +24,7 @@ from bench.measure import race
 problem = problem_of("loglinear", catalogue("loglinear", {count}, {periods}), {periods})
 rules, before = ds.Rules(ladder=ladder_of(problem, {rungs}), **{rules}), peak()
 plans = []
-seconds = race({{0: lambda: plans.append(ds.solve(problem, rules=rules, threads=1))}}, 2)[0]
+seconds = race({{0: lambda: plans.append(ds.solve(problem, rules=rules, threads=1))}}, 7)[0]
 print(seconds, peak() - before, plans[0].gap.mean(), plans[0].gap.max())
 """)
     name = ", ".join(

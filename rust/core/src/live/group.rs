@@ -107,7 +107,7 @@ pub(super) fn reprice(
             let shelf = Shelf::new(rest, rules, &teams[index]);
             let member = shelf.members[0];
             let charged = rest.history.iter().flat_map(|prices| prices.row(member));
-            let last = charged.copied().filter(|&price| price > 0.0).last();
+            let last = charged.copied().rfind(|&price| price > 0.0);
             let closed = shelf.seasons.iter().all(|x| x.calendar.left[0] == 0.0);
             if let Some(last) = last.filter(|_| closed && rules.is_none()) {
                 let allowed = rest.allowed_prices(member);
