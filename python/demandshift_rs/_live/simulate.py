@@ -110,8 +110,9 @@ def _build(policy: str, figures: dict[str, Any]) -> Simulation:
 
 def _totals(parts: Sequence[Simulation], stocks: Sequence[PerProduct]) -> dict[str, Any]:
     """The figures of the valid products of `parts` as one."""
-    names = [name for name in parts[0]._columns() if name not in ("policy", "status")]
-    columns = {name: np.hstack([part._columns()[name] for part in parts]) for name in names}
+    tables = [part._columns() for part in parts]
+    names = [name for name in tables[0] if name not in ("policy", "status")]
+    columns = {name: np.hstack([table[name] for table in tables]) for name in names}
     each = zip(stocks, parts, strict=True)
     columns["stock"] = np.hstack([np.broadcast_to(x, np.shape(part.revenue)) for x, part in each])
     columns["revenues"] = np.vstack([part.revenues for part in parts])

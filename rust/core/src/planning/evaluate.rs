@@ -115,6 +115,7 @@ fn by_period(
         .for_each(|product| revenue[product] = 0.0);
     let (mut units, mut net) = (vec![0.0; count], revenue.clone());
     let costly = rules.filter(|rules| rules.change_cost.is_some());
+    let mut paid = vec![0.0; count];
     for t in 0..problem.periods {
         let (opening, mut chances) = (Column::new(stock.clone(), rows, 1), vec![0.0; count]);
         let mut weights = vec![0.0; count * problem.scenarios.len()];
@@ -135,14 +136,9 @@ fn by_period(
             } else {
                 0.0
             };
-            let costs = costly.map_or(0.0, |rules| {
-                let until = |end| {
-                    rules
-                        .after(problem, product, &prices.row(product)[..end])
-                        .costs
-                };
-                until(t + 1) - until(t)
-            });
+            let charged = &prices.row(product)[..=t];
+            let so_far = costly.map_or(0.0, |rules| rules.after(problem, product, charged).costs);
+            let costs = so_far - std::mem::replace(&mut paid[product], so_far);
             let account = problem.account(product, sold + kept, [sold, price * sold, costs]);
             net[product] += unchanged[product] * account.net;
             revenue[product] += unchanged[product] * account.revenue;

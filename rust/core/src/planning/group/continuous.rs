@@ -1,9 +1,13 @@
 //! The search on a grid so fine that it stands for continuous prices.
 //!
-//! Three things trap a search that changes one branch at a time. Where nothing sells, no small change
-//! helps; so it also starts from what the members would charge alone. Members that are unlike
-//! may each have a peak of their own; so it tries leaps, and a high price before a low one. And the best prices often just clear a stock,
-//! which puts them on a ridge; so the ridge is first rounded off.
+//! Three things trap a search that changes one branch at a time:
+//!
+//! - Where nothing sells, no small change helps. So it also starts from what the members would
+//!   charge alone.
+//! - Members that are unlike may each have a peak of their own. So it tries leaps, and a high price
+//!   before a low one.
+//! - The best prices often just clear a stock, which puts them on a ridge. So the ridge is first
+//!   rounded off.
 
 use super::Tree;
 use super::shelf::{PARTS, Shelf};
