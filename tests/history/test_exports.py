@@ -192,7 +192,10 @@ def test_a_week_with_no_line_is_a_zero_but_an_absent_number_is_no_record():
 def test_missing_days_are_no_fall_in_demand(absent):
     advice = ds.advise(LINES.filter(~absent), stock_of(TOTALS, 200), periods=8)
     assert advice["change_probability"].max() < 0.3
-    whole = ds.advise(LINES, stock_of(TOTALS, 200), periods=8)
+    lines = order_lines(weekly(200, 20, level=25))
+    advice, whole = (
+        ds.advise(x, stock_of(lines, 200), periods=8) for x in (lines.filter(~absent), lines)
+    )
     assert advice["price"].mean() == pytest.approx(whole["price"].mean(), rel=0.01)
 
 
@@ -299,6 +302,10 @@ def advised(history, stock, **options):
     return ds.advise(history, count, elasticity=-2, **options).row(0, named=True)
 
 
+def season_at_20(history, **options):
+    return advised(history, 1000, ladder=[20], **options)["expected_revenue"] / 20
+
+
 def test_days_without_the_product_are_not_days_without_demand():
     steady = daily([10] * 70)
     last_days = pl.col("date") > datetime.date(2024, 3, 8)
@@ -330,7 +337,7 @@ def test_the_season_ahead_has_only_days_of_trade():
         ({"until": "2024-03-24"}, 10),
         ({"until": "2024-03-18"}, 6),
     ):
-        assert advised(weekdays, 10 * days, **options)["price"] == pytest.approx(20, rel=0.03)
+        assert season_at_20(weekdays, **options) == pytest.approx(10 * days, rel=0.03)
 
 
 @pytest.mark.parametrize(
@@ -366,8 +373,8 @@ def test_period_numbers_win_over_a_guessed_date_and_must_count_on():
 def test_months_ahead_count_by_their_days():
     history = daily([10] * 308)  # To 3 November.
     for until, days in (("2024-11-30", 27), ("2024-12-05", 32)):
-        row = advised(history, 10 * days, every="month", until=until)
-        assert row["price"] == pytest.approx(20, rel=0.03)
+        sales = season_at_20(history, every="month", until=until)
+        assert sales == pytest.approx(10 * days, rel=0.03)
 
 
 def test_a_shut_weekday_is_in_the_catalogue_and_the_forecast():
