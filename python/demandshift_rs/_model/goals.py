@@ -68,6 +68,16 @@ def _say_of_budget(budget: float, markdown: float, shadow: Shadow, spent: bool) 
     return f"The budget is {budget:,.2f}; {worth}."
 
 
+def _in_words(burden: Mapping[str, float]) -> str | None:
+    """What a target costs, if that is worth saying."""
+    if math.isnan(burden["affordable"]):
+        return None
+    return (
+        f"costs {burden['cost']:,.2f}, or {burden['share']:.1%} of the revenue; a target of "
+        f"{math.floor(100 * burden['affordable'])}% would be nearly free"
+    )
+
+
 @dataclass(frozen=True)
 class Goals:
     budget: float | None = None
@@ -76,6 +86,8 @@ class Goals:
     """Of the trade-off, if one is wanted."""
     both_curves: bool = True
     """Whether that has a curve for a limit that is not given too."""
+    weighed: bool = False
+    """Whether to warn of what a target costs."""
     preparing: bool = False
     """Whether a job is only to hand on its `pieces`."""
     shadow: Shadow | None = None
@@ -83,6 +95,8 @@ class Goals:
     trade_off: TradeOff | None = None
     verdicts: tuple[str, ...] = ()
     """What became of each limit, in words."""
+    alerts: tuple[str, ...] = ()
+    """What a report must say before all else."""
 
     def __post_init__(self) -> None:
         for name, (most, allowed) in _NAMES.items():
@@ -118,7 +132,9 @@ class Goals:
         overspent = self.budget is not None and totals["markdown"] > self.budget
         if overspent or shadow["budget"] > (0 if missed else _CONTESTED):
             shadow["contested"] = 1
-        verdicts = []
+        verdicts, alerts, burden = [], [], None
+        if self.weighed and target is not None:
+            burden = _in_words(_core.burden(measure, **limits, chosen=chosen))
         if self.budget is not None:
             verdicts.append(_say_of_budget(self.budget, totals["markdown"], shadow, spent))
         within = " within the budget" * (shadow["budget"] > 0)
@@ -126,9 +142,14 @@ class Goals:
             warn(
                 f"total_sell_through is {target:g}, which is out of reach"
                 f"{within}; the nearest prices found sell {share:.4g} of the stock"
+                + (f"; that {burden}" if burden else "")
             )
             verdicts.append(f"The target of clearing {target:.1%} is out of reach{within}.")
+            alerts = [f"{verdicts[-1]} Clearing {share:.1%} {burden}."] * bool(burden)
         elif target is not None and not math.isnan(share):
+            if burden:
+                warn(f"total_sell_through is {target:g}, which {burden}")
+                alerts = [f"The target of clearing {target:.1%} {burden}."]
             note(f"{share:.1%} of all units are expected to sell")
             verdicts.append(f"The target of clearing {target:.1%} is met.")
         curves = {
@@ -144,8 +165,10 @@ class Goals:
             shadow=shadow if self.given else None,
             trade_off=trade_off_of(curves, shadow) if curves else None,
             verdicts=tuple(verdicts),
+            alerts=tuple(alerts),
         )
 
     def drawn(self) -> dict[str, Any]:
         """What has been found for a trade-off's files and a report, as a job's results."""
-        return {"trade_off": self.trade_off, "verdicts": self.verdicts} if self.trade_off else {}
+        found = {"trade_off": self.trade_off, "verdicts": self.verdicts, "alerts": self.alerts}
+        return found if self.trade_off else {}

@@ -64,12 +64,15 @@ class Report:
         self._write, self.listing = write, Listing()
         self._trade_off: TradeOff | None = None
         self._verdicts: Sequence[str] = ()
+        self._alerts: Sequence[str] = ()
 
     def take(self, name: str, frame: Any) -> None:
         if name == "trade_off":
             self._trade_off = frame
         elif name == "verdicts":
             self._verdicts = frame
+        elif name == "alerts":
+            self._alerts = frame
 
     def _publish(
         self,
@@ -98,6 +101,7 @@ class Report:
             title=title,
             scope=scope,
             unit=unit,
+            alerts=self._alerts,
             answers=answers,
             tested=tested and tested.section(),
             curves=drawn,

@@ -2,7 +2,7 @@
 
 use demandshift_core::{self as core, Lever, Shadow, Totals};
 use pyo3::prelude::*;
-use pyo3::types::{IntoPyDict, PyDict};
+use pyo3::types::IntoPyDict;
 
 use crate::call::label;
 use crate::results::{Named, named};
@@ -46,6 +46,32 @@ pub fn meet_goals<'py>(
     .into_py_dict(py)
 }
 
+fn point(chosen: &Bound<PyAny>) -> PyResult<(Shadow, Totals)> {
+    Ok((
+        record(&chosen.get_item("shadow")?)?,
+        record(&chosen.get_item("totals")?)?,
+    ))
+}
+
+/// What the target costs, where `meet_goals` has `chosen`.
+#[pyfunction]
+#[pyo3(signature = (measure, *, budget, sell_through, chosen))]
+pub fn burden<'py>(
+    measure: &Bound<'py, PyAny>,
+    budget: Option<f64>,
+    sell_through: Option<f64>,
+    chosen: &Bound<PyAny>,
+) -> Named<'py> {
+    let goals = core::Goals {
+        budget,
+        sell_through,
+    };
+    mapping(
+        measure.py(),
+        &goals.burden(point(chosen)?, measuring(measure))?,
+    )
+}
+
 /// Columns of totals, with the `shadow_price` of each, through what `meet_goals` has `chosen`.
 #[pyfunction]
 #[pyo3(signature = (measure, *, budget, sell_through, lever, chosen, points))]
@@ -54,21 +80,16 @@ pub fn trade_off<'py>(
     budget: Option<f64>,
     sell_through: Option<f64>,
     lever: &str,
-    chosen: &Bound<PyDict>,
+    chosen: &Bound<PyAny>,
     points: usize,
 ) -> Named<'py> {
-    let chosen = chosen.as_any();
-    let chosen = (
-        record(&chosen.get_item("shadow")?)?,
-        record(&chosen.get_item("totals")?)?,
-    );
     let curve = core::trade_off(
         core::Goals {
             budget,
             sell_through,
         },
         label::<Lever>("lever", lever)?,
-        chosen,
+        point(chosen)?,
         points,
         measuring(measure),
     )?;

@@ -9,6 +9,10 @@ use crate::base::simd::Real;
 const MOST_PER_MARKDOWN: f64 = 1e7;
 /// A trade-off ends at a shadow price of at least this many units.
 const FAR: f64 = 200.0;
+/// A target that costs more than this share of the revenue is worth a warning.
+pub const COSTLY: f64 = 0.05;
+/// One that costs no more than this is nearly free.
+const NEARLY_FREE: f64 = 0.01;
 
 record! {
     /// The sums of those fields of an [`crate::Account`].
@@ -163,6 +167,65 @@ impl Goals {
             },
             totals,
         ))
+    }
+}
+
+record! {
+    /// What a catalogue's target costs.
+    pub struct Burden {
+        /// Against no target, within the budget.
+        cost,
+        /// That, as a share of the revenue.
+        share,
+        /// The highest target that is nearly free; NaN unless this one is costly or out of reach.
+        affordable,
+    }
+}
+
+impl Goals {
+    /// For the `chosen` point, which [`Self::search`] has found.
+    pub fn burden<E>(
+        &self,
+        (shadow, like): Point,
+        mut measure: impl FnMut(Shadow) -> Result<Totals, E>,
+    ) -> Result<Burden, E> {
+        let mut at = |sell_through| {
+            self.keep_budget(
+                &like,
+                Shadow {
+                    sell_through,
+                    ..shadow
+                },
+                &mut measure,
+            )
+            .map(|point| point.1)
+        };
+        let free = if shadow.sell_through > 0.0 {
+            at(0.0)?
+        } else {
+            like
+        };
+        let share = |totals: &Totals| (free.net - totals.net).per(free.revenue);
+        let mut affordable = f64::NAN;
+        if share(&like) > COSTLY
+            || like.sold < (self.sell_through.unwrap_or(0.0) - 10.0 * TOLERANCE) * like.stock
+        {
+            turn(
+                &mut Dial::new(like.unit_price(), MOST_PER_UNIT, true, 0.0),
+                |price| {
+                    let totals = if price > 0.0 { at(price)? } else { free };
+                    if share(&totals) <= NEARLY_FREE {
+                        affordable = affordable.max(totals.sold.per(totals.stock));
+                    }
+                    Ok((share(&totals) - NEARLY_FREE, ()))
+                },
+            )?;
+        }
+        Ok(Burden {
+            cost: free.net - like.net,
+            share: share(&like),
+            affordable,
+        })
     }
 }
 

@@ -7,7 +7,7 @@
 mod catalogue;
 mod dial;
 
-pub use catalogue::{Goals, Lever, Totals, trade_off};
+pub use catalogue::{Burden, COSTLY, Goals, Lever, Totals, trade_off};
 
 use self::dial::Dial;
 use crate::base::simd::Real;
