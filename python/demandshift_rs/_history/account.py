@@ -31,6 +31,8 @@ def tell_columns(rows: Rows, sample: Collection[str], calendar: Calendar, readin
     less = f", less {str(table.headers[columns.discount][0])!r}" if columns.discount else ""
     note(str(table.error(f"took {', '.join(taken)}{less}")))
     note(str(table.error(f"read as {calendar}")))
+    if columns.stock:
+        note(str(table.error("took stock as the units left, where it falls as they sell")))
     if columns.doubt:
         warn(str(table.error(columns.doubt)))
 

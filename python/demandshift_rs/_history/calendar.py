@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,8 @@ _MONDAY = 4
 _DAYS = {"day": 1, "week": 7, "month": 30.436875}
 _STUB = 4
 """Fewer days than this at the end of a month are not priced as a period."""
+WHOLE = 0.9
+"""A period with at least this share of its trade in the export counts as whole."""
 _BUSY = 5
 """A shop that usually sells this many units in a day or a period was shut in one that sold none."""
 
@@ -67,10 +69,15 @@ class Clock:
         return f"a date{first.get(self.order or '', '')}, or one such as 2025-12-31"
 
     @property
-    def cycles(self) -> list[float]:
-        """The lengths of the seasons to look for, in periods."""
-        year = 365.2425 / _DAYS[self.every]
-        return [*([7.0] if self.every == "day" else []), year if self.dated else round(year)]
+    def lengths(self) -> tuple[float, float]:
+        """The periods in a year, and the weeks in a period."""
+        return round(365.2425 / _DAYS[self.every]), _DAYS[self.every] / 7
+
+    def reading(self, texts: Sequence[str], column: str) -> Clock:
+        """For another table's `texts`, which may show an order of day and month that ours lack."""
+        if not self.dated or self.order is not None:
+            return self
+        return replace(self, order=decide_order(texts, column, None))
 
 
 def _shut(units: Floats, rows: Mask, several: bool) -> Mask:
@@ -108,15 +115,26 @@ def _spacing(days: Indices, survey: Survey, columns: Columns, every: Every) -> E
     return "day" if len(gaps) else every
 
 
-def _cover_of_days(clock: Clock, days: Indices, units: Floats, several: bool) -> Floats:
-    """Each period's share of trade, weighing each day by what its weekday usually sells."""
+def _are_summed(days: Indices, every: Every) -> bool:
+    """Whether rows that leave out their zeros still stand for whole weeks or months."""
+    gaps = np.diff(days)
+    if len(gaps) < 3 or every == "day":
+        return False
+    return bool((gaps.min() == 7 and not (gaps % 7).any()) or 28 <= gaps.min() <= gaps.max() <= 31)
+
+
+def _cover_of_days(
+    clock: Clock, days: Indices, units: Floats, several: bool, weekdays: Sequence[bool]
+) -> Floats:
+    """Each period's share of trade, weighing each day by what its weekday usually sells; or in a
+    short export, by whether it is among the `weekdays` of trade."""
     around = np.arange(days[0] - 31, days[-1] + 32)
     sold, rows = np.zeros(len(around)), np.isin(around, days)
     sold[rows] = units
     inside = (around >= days[0]) & (around <= days[-1])
     is_open = inside.astype(float)
     is_open[inside] = ~_shut(sold[inside], rows[inside], several)
-    weights = np.ones(len(around))
+    weights = np.maximum(weekdays, 1e-3)[around % 7]
     if np.median(sold[inside]) >= _BUSY and inside.sum() >= 14:
         weights = np.array([np.median(sold[inside & (around % 7 == d)]) for d in range(7)])
         weights = np.maximum(weights, 1e-3)[around % 7]
@@ -127,7 +145,7 @@ def _cover_of_days(clock: Clock, days: Indices, units: Floats, several: bool) ->
     periods = clock.periods(around)
     ours = (periods >= 0) & (periods <= periods[inside][-1])
     cover: Floats = np.bincount(periods[ours], (weights * is_open)[ours]).astype(float)
-    return cover / np.bincount(periods[ours], weights[ours])
+    return cover / np.maximum(np.bincount(periods[ours], weights[ours]), 1e-9)
 
 
 @dataclass(frozen=True)
@@ -143,10 +161,15 @@ class Calendar:
     """Whether rows are order lines, so that a period without one is a zero."""
     weekdays: tuple[bool, ...] = (True,) * 7
     """Whether the shop trades on each day, by its number modulo 7."""
+    spacing: Every = "day"
+    """How long a stretch each date stands for."""
 
     @classmethod
-    def of(cls, survey: Survey, sample: Rows, reading: Reading) -> Calendar:
-        """For the export of this `survey`. The `sample` has all the rows of its sample."""
+    def of(
+        cls, survey: Survey, sample: Rows, reading: Reading, after: Calendar | None = None
+    ) -> Calendar:
+        """For the export of this `survey`. The `sample` has all the rows of its sample. If it comes
+        `after` another, it counts its periods as that does."""
         columns, texts = sample.columns, list(survey.units)
         name, every = str(columns.time), reading.every or "week"
         dated = not counts_periods(texts, columns)
@@ -166,6 +189,13 @@ class Calendar:
             if not dated:
                 raise InvalidInputError(f"{option('start')} needs dates, and {name} has none")
             start = given_day("start", reading.start, order)
+        if after is not None:
+            if dated != after.clock.dated:
+                raise InvalidInputError(
+                    f"{name} must hold what the model's did: {after.clock.allowed}"
+                )
+            start = after.clock.origin
+        weekdays = cls.weekdays if after is None else after.weekdays
         known = found >= (-np.inf if start is None else start)
         if dated:
             traded = np.array([text in survey.traded for text in texts], bool)
@@ -177,7 +207,9 @@ class Calendar:
 
         first, last = int(moments[0]), int(moments[-1])
         spacing: Every = "day" if dated else every
-        if dated and reading.rows != "lines":
+        if after is not None:
+            spacing = after.spacing
+        elif dated and (reading.rows != "lines" or _are_summed(moments, every)):
             spacing = _spacing(moments, survey, columns, every)
         if _DAYS[spacing] > _DAYS[every]:
             raise InvalidInputError(
@@ -194,7 +226,7 @@ class Calendar:
 
         several = len(survey.sample) > 1
         if dated and spacing == "day":
-            cover = _cover_of_days(clock, moments, units, several)
+            cover = _cover_of_days(clock, moments, units, several, weekdays)
         else:
             # Weeks fall into months four or five at a time.
             count = np.bincount(periods).astype(float)
@@ -209,11 +241,30 @@ class Calendar:
         lines = reading.rows == "lines" or (
             dated and reading.rows is None and _are_lines(survey, sample, spacing != every)
         )
-        weekdays = cls.weekdays
         if dated and spacing == "day" and last - first >= 21 and np.median(units) >= _BUSY:
             counts = np.bincount(moments[units > 0] % 7, minlength=7)
             weekdays = tuple((counts > counts.max() / 5).tolist())
-        return cls(clock, moments, cover, last, lines, weekdays)
+        return cls(clock, moments, cover, last, lines, weekdays, spacing)
+
+    def followed_by(self, later: Calendar) -> tuple[Calendar, int]:
+        """Both as one, for reading the `later` export; and the first period that it supplies.
+
+        That is our last, if it has rows for it and either ours or its own are all of it.
+        """
+        last = len(self.cover) - 1
+        if len(later.cover) <= last:
+            end = spelt(self.end) if self.clock.dated else f"period {self.end}"
+            raise InvalidInputError(f"it has no sales as late as the model's, which end on {end}")
+        again = later.cover[last] > 0 and (self.cover[last] < WHOLE or later.cover[last] >= WHOLE)
+        first = last + (not again)
+        cover = np.append(self.cover[:first], later.cover[first:])
+        moments = later.moments[later.clock.periods(later.moments) >= first]
+        return replace(
+            later,
+            moments=moments,
+            cover=cover,
+            end=max(self.end, later.end) if first == len(cover) else later.end,
+        ), first
 
     def places(self, rows: Rows) -> Indices:
         """The place in `moments` of each of the distinct dates of `rows`, which it checks."""
@@ -230,13 +281,15 @@ class Calendar:
         threads: int | None,
         periods: int | None = None,
         net: bool = False,
+        known: int = 0,
     ) -> _core.History:
-        """Of the first so many `periods`, or all."""
+        """Of the first so many `periods`, or all. The `known` products were on sale before."""
         return export.history(
             of_date=self.clock.periods(self.moments).tolist(),
             cover=self.cover[:periods].tolist(),
             lines=self.lines,
             net=net,
+            known=known,
             threads=threads,
         )
 
@@ -264,6 +317,12 @@ class Calendar:
         monthly = self.clock.dated and self.clock.every == "month"
         return monthly and bool(self.clock.periods(moments)[0] < len(self.cover))
 
+    def periods_ahead(self, days: Indices) -> Indices:
+        """The period of `ahead` that each of `days` is in, from 0."""
+        if self.clock.every == "month":
+            return self.clock.periods(days) - (len(self.cover) - self.resumes)
+        return (days - self.end - 1) // int(_DAYS[self.clock.every])
+
     def until(self, until: Day) -> Floats:
         """The same, for the periods up to that date."""
         if not self.clock.dated:
@@ -285,7 +344,7 @@ class Calendar:
             text += f", {spelt(self.moments[0])} to {spelt(self.end)}"
         if shut := np.count_nonzero(self.cover == 0):
             text += f"; {shut:,} with no trade left out"
-        if partial := np.count_nonzero((self.cover > 0) & (self.cover < 0.9)):
+        if partial := np.count_nonzero((self.cover > 0) & (self.cover < WHOLE)):
             text += f"; {partial:,} counted in part"
         if not self.lines:
             text += f"; an absent row is no record, unless {option('rows')} is lines"

@@ -32,6 +32,9 @@ class Columns:
     """To take off the price: a share if its name says so, and otherwise an amount for the line."""
     currency: str | None
     doubt: str | None
+    stock: str | None = None
+    """With the next, only what is learnt from reads them."""
+    full_price: str | None = None
 
     def kinds(self) -> dict[str, Kind]:
         texts = [*self.keys, self.time, self.order, *self.statuses, self.cancelled, self.currency]
@@ -41,6 +44,8 @@ class Columns:
             self.money: "number",
             self.discount: "number",
             self.sold_out: "flag",
+            self.stock: "number",
+            self.full_price: "number",
         }
         return {name: kind for name, kind in kinds.items() if name}
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._base.arguments import Floats
-from .._tables.cells import Cells, Codes, Indices, Mask, coded, is_blank
+from .._tables.cells import Cells, Codes, Indices, Mask, coded, is_blank, read_series
 from .._tables.columns import Kind
 from .._tables.table import Table
 from .dates import TIME_OF_DAY
@@ -68,10 +68,10 @@ class Survey:
         self.traded |= other.traded
         self.timed |= other.timed
         self.cancelled |= other.cancelled
-        self.sample = _first_by_hash({*self.sample, *other.sample})
+        self.sample = first_by_hash({*self.sample, *other.sample})
 
 
-def _first_by_hash(names: Iterable[str]) -> list[str]:
+def first_by_hash(names: Iterable[str]) -> list[str]:
     first = heapq.nsmallest(SAMPLE + 100, names, key=name_hash)
     return [name for name in first if not is_fee(name)][:SAMPLE]
 
@@ -148,6 +148,13 @@ class Rows:
         self.table.refuse(beyond & self.kept, name, cells, "a finite number, within 1e15")
         return cells.values
 
+    def _optional(self, name: str | None) -> Floats:
+        """A column that a shop may use for something else, so that a bad cell is only a blank."""
+        if name is None or len(self.table.headers[name]) > 1:
+            return np.zeros(0)
+        values = read_series(self.table.series(name), "number").values
+        return np.where(np.abs(values) < 1e15, values, np.nan)
+
     def refuse(self, where: Mask, name: str, allowed: str) -> None:
         """Marks the kept rows `where` as having a bad cell in the column `name`."""
         if (bad := where & self.kept).any():
@@ -191,7 +198,7 @@ class Rows:
         dates, count = self.dates.codes[self.kept], len(self.dates.names)
         units = np.bincount(dates, np.ceil(self.sales[self.kept].clip(0, 1e6)), count)
         present = np.bincount(dates, minlength=count) > 0
-        survey = Survey(timed=self.timed, sample=_first_by_hash(self.products.names))
+        survey = Survey(timed=self.timed, sample=first_by_hash(self.products.names))
         survey.units.update({self.dates.names[i]: int(units[i]) for i in np.flatnonzero(present)})
         traded = np.bincount(dates, self.sales[self.kept] >= 0, count)
         survey.traded = {self.dates.names[i] for i in np.flatnonzero(traded)}
@@ -244,5 +251,7 @@ class Rows:
             prices=np.require(self.prices, requirements=["C", "A"]),
             sales=np.require(self.sales, requirements=["C", "A"]),
             sold_out=self.sold_out,
+            stocks=self._optional(self.columns.stock),
+            full_prices=self._optional(self.columns.full_price),
             controls=[np.require(values, requirements=["C", "A"]) for values in self.controls],
         )

@@ -15,13 +15,10 @@ from .._base.frames import frame_of
 from .._tables.cells import Codes, coded
 from .._tables.table import Table
 from .account import tell_columns, tell_left_out
-from .calendar import Calendar, counts_periods
+from .calendar import WHOLE, Calendar, counts_periods
 from .dates import readings
 from .options import Reading
 from .rows import Rows, Survey
-
-_WHOLE = 0.9
-"""A period with at least this share of its trade in the export counts as whole."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +77,7 @@ def season_so_far(
             "period": records["period"] + (1 if calendar.clock.dated else calendar.clock.origin),
             "price": np.nan_to_num(records["price"]),
             "sales": records["sales"],
-            "sold_out": records["sold_out"] | (records["cover"] < _WHOLE),
+            "sold_out": records["sold_out"] | (records["cover"] < WHOLE),
         },
     )
 
@@ -161,10 +158,10 @@ def periods_to_fit(
     columns = {
         "product": Codes(owners[records["product"]], rows.products.names).each(),
         "price": records["price"],
-        "sales": records["sales"] / np.maximum(records["cover"], _WHOLE),
+        "sales": records["sales"] / np.maximum(records["cover"], WHOLE),
         "sold_out": records["sold_out"],
         **dict(zip(controls, values, strict=False)),
     }
     for name, level, means in zip(categories, levels, values[len(controls) :], strict=True):
         columns[name] = Codes(means.round().astype(np.intp), level.names).each()
-    return _table(rows, {name: x[records["cover"] >= _WHOLE] for name, x in columns.items()})
+    return _table(rows, {name: x[records["cover"] >= WHOLE] for name, x in columns.items()})

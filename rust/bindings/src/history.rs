@@ -16,7 +16,8 @@ pub struct Export(core::Export);
 impl Export {
     /// Copies the rows while it holds the GIL, so that no other thread can change them.
     #[new]
-    #[pyo3(signature = (*, count, products, dates, prices, sales, sold_out, controls))]
+    #[pyo3(signature = (*, count, products, dates, prices, sales, sold_out, stocks, full_prices, controls))]
+    #[expect(clippy::too_many_arguments, reason = "they are keywords")]
     fn new(
         count: usize,
         products: PyReadonlyArray1<i32>,
@@ -24,6 +25,8 @@ impl Export {
         prices: Floats,
         sales: Floats,
         sold_out: PyReadonlyArray1<bool>,
+        stocks: Floats,
+        full_prices: Floats,
         controls: Vec<Floats>,
     ) -> PyResult<Self> {
         let rows = core::Rows {
@@ -33,6 +36,8 @@ impl Export {
             prices: prices.as_slice()?,
             sales: sales.as_slice()?,
             sold_out: sold_out.as_slice()?,
+            stocks: stocks.as_slice()?,
+            full_prices: full_prices.as_slice()?,
             controls: controls
                 .iter()
                 .map(|x| x.as_slice())
@@ -41,7 +46,8 @@ impl Export {
         core::Export::new(&rows).map(Self).map_err(raise)
     }
 
-    #[pyo3(signature = (*, of_date, cover, lines, net, threads))]
+    #[pyo3(signature = (*, of_date, cover, lines, net, known, threads))]
+    #[expect(clippy::too_many_arguments, reason = "they are keywords")]
     fn history(
         &self,
         py: Python,
@@ -49,6 +55,7 @@ impl Export {
         cover: Vec<f64>,
         lines: bool,
         net: bool,
+        known: usize,
         threads: Threads,
     ) -> PyResult<History> {
         let periods = core::Periods {
@@ -56,6 +63,7 @@ impl Export {
             cover,
             lines,
             net,
+            known,
         };
         run(py, threads, |execution| self.0.history(&periods, execution)).map(History)
     }

@@ -2,6 +2,10 @@
 
 mod list_price;
 
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
 use crate::base::error::refuse;
 use crate::{Execution, Result, limits};
 
@@ -22,6 +26,10 @@ pub struct Rows<'a> {
     pub sales: &'a [f64],
     /// Whether the shelf ran empty. It may be an empty slice.
     pub sold_out: &'a [bool],
+    /// The units on hand afterward. It may be empty too, and NaN is a blank.
+    pub stocks: &'a [f64],
+    /// Likewise, the price before any markdown.
+    pub full_prices: &'a [f64],
     /// Other things that move sales. NaN is a blank.
     pub controls: Vec<&'a [f64]>,
 }
@@ -36,6 +44,8 @@ pub struct Periods {
     pub lines: bool,
     /// Whether a return counts in its own period, and does not cancel the sale that it matches.
     pub net: bool,
+    /// How many of the first products were on sale before these rows, and so are no launches.
+    pub known: usize,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -51,11 +61,13 @@ pub struct Export {
     starts: Vec<usize>,
     lines: Vec<Line>,
     sold_out: Vec<bool>,
+    stocks: Vec<f64>,
+    full_prices: Vec<f64>,
     controls: Vec<Vec<f64>>,
 }
 
 /// One product in one period.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Record {
     /// From 0.
     pub period: u32,
@@ -68,12 +80,18 @@ pub struct Record {
 }
 
 /// One product's records, in order.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Series {
     /// A period without one has no record.
     pub records: Vec<Record>,
     /// Each record's controls, record after record.
     pub controls: Vec<f64>,
+    /// The stock after each record. It is empty unless the export has one that moves with the sales.
+    pub stocks: Vec<f64>,
+    /// Whether the export tells when the shelf was empty.
+    pub told: bool,
+    /// The last that the export gives, or NaN.
+    pub full_price: f64,
     /// The price on the last day that had one.
     pub last_price: f64,
     /// The returns that cancelled a sale.
@@ -86,7 +104,7 @@ pub struct Series {
 #[derive(Debug, Clone)]
 pub struct History {
     /// One a product.
-    pub series: Vec<Series>,
+    pub series: Vec<Arc<Series>>,
     /// As in [`Periods`].
     pub cover: Vec<f64>,
     /// The number of controls.
@@ -99,7 +117,12 @@ impl Export {
         let size = limits::cells("the history", rows.products.len(), 1)?;
         let mut lengths = vec![rows.dates.len(), rows.prices.len(), rows.sales.len()];
         lengths.extend(rows.controls.iter().map(|control| control.len()));
-        lengths.extend((!rows.sold_out.is_empty()).then_some(rows.sold_out.len()));
+        let optional = [
+            rows.sold_out.len(),
+            rows.stocks.len(),
+            rows.full_prices.len(),
+        ];
+        lengths.extend(optional.into_iter().filter(|&length| length > 0));
         if lengths.iter().any(|&length| length != size) {
             refuse!("the history's columns differ in length");
         }
@@ -129,6 +152,8 @@ impl Export {
             starts,
             lines,
             sold_out: rows.sold_out.to_vec(),
+            stocks: rows.stocks.to_vec(),
+            full_prices: rows.full_prices.to_vec(),
             controls: rows.controls.iter().map(|values| values.to_vec()).collect(),
         })
     }
@@ -141,7 +166,9 @@ impl Export {
         }
         let cost = 200 + 40 * self.lines.len() / count.max(1);
         Ok(History {
-            series: execution.map(count, cost, |product| self.series(product, periods))?,
+            series: execution.map(count, cost, |product| {
+                Arc::new(self.series(product, periods))
+            })?,
             cover: periods.cover.clone(),
             controls: self.controls.len(),
         })
@@ -215,6 +242,14 @@ impl Export {
         let shelf = list_price::shelf_prices(&lines, periods);
         series.off_list = shelf.off_list;
         series.last_price = shelf.last;
+        let full_prices = lines
+            .iter()
+            .rev()
+            .filter_map(|line| self.full_prices.get(line.row as usize));
+        series.full_price = full_prices
+            .copied()
+            .find(|&price| price > 0.0)
+            .unwrap_or(f64::NAN);
 
         let sold: f64 = lines.iter().map(|line| line.sales).sum();
         let brisk = sold >= BRISK * shelf.by_period.len() as f64;
@@ -230,8 +265,12 @@ impl Export {
             if let Some(posted) = posted.next_if(|posted| posted.0 == period) {
                 price = posted.1;
             }
-            let (sales, sold_out) = self.demand(group, periods, series.records.is_empty());
-            let mut record = Record {
+            let (sales, sold_out) = self.demand(
+                group,
+                periods,
+                series.records.is_empty() && product >= periods.known,
+            );
+            let record = Record {
                 period,
                 sold_out,
                 price,
@@ -243,21 +282,126 @@ impl Export {
                 series.records.push(record);
                 let means = self.controls.iter().map(|values| mean_over(group, values));
                 series.controls.extend(means);
+                series.stocks.extend(self.closing_stock(group, periods));
             }
             if periods.lines && price > 0.0 && !series.records.is_empty() {
                 let next = groups.peek().map(|next| period_of(&next[0]));
-                (record.sales, record.sold_out) = (0.0, false);
-                for period in period + 1..next.unwrap_or(periods.cover.len() as u32) {
-                    if periods.cover[period as usize] > 0.0 {
-                        series.records.push(Record { period, ..record });
-                        let last = series.controls.len() - self.controls.len();
-                        series.controls.extend_from_within(last..);
-                    }
-                }
+                series.add_zeros(
+                    period + 1..next.unwrap_or(periods.cover.len() as u32),
+                    price,
+                    &periods.cover,
+                );
             }
         }
+        series.told = !self.sold_out.is_empty();
+        series.judge_stocks();
         series.records.shrink_to_fit();
         series
+    }
+
+    /// The stock after a period's `lines`, if the export has one. Rows of totals on one day are those
+    /// of several stores, while each order line leaves less than the one before.
+    fn closing_stock(&self, lines: &[Line], periods: &Periods) -> Option<f64> {
+        let last_day = lines
+            .chunk_by(|a, b| a.date == b.date)
+            .next_back()
+            .filter(|_| !self.stocks.is_empty())?;
+        let stocks = last_day.iter().map(|line| self.stocks[line.row as usize]);
+        stocks.reduce(if periods.lines {
+            f64::min
+        } else {
+            |a, b| a + b
+        })
+    }
+}
+
+impl Series {
+    /// Adds a record of no sale at this `price` for each of the `periods` that the export covers.
+    fn add_zeros(&mut self, periods: std::ops::Range<u32>, price: f64, cover: &[f64]) {
+        let width = self.controls.len() / self.records.len().max(1);
+        for period in periods.filter(|&period| cover[period as usize] > 0.0) {
+            self.records.push(Record {
+                period,
+                sold_out: false,
+                price,
+                sales: 0.0,
+            });
+            self.controls
+                .extend_from_within(self.controls.len() - width..);
+            self.stocks.extend(self.stocks.last().copied());
+        }
+    }
+
+    /// Keeps the stocks only if they mostly move with the sales: many an export has today's count
+    /// in every row. A period that closes with none has then sold out.
+    fn judge_stocks(&mut self) {
+        let pairs = self
+            .stocks
+            .windows(2)
+            .zip(self.records.iter().skip(1))
+            .filter(|x| x.1.sales > 0.0);
+        let (sales, falls) = pairs.fold((0, 0), |sum, x| {
+            (sum.0 + 1, sum.1 + usize::from(x.0[1] < x.0[0]))
+        });
+        if self.records.len() > 1 && 3 * falls < sales.max(1) {
+            return self.stocks.clear();
+        }
+        self.told |= falls > 0;
+        for (record, &left) in self
+            .records
+            .iter_mut()
+            .zip(&self.stocks)
+            .filter(|_| falls > 0)
+        {
+            record.sold_out |= left <= 0.0;
+        }
+    }
+
+    /// Its records at these positions, with all that goes with them.
+    pub(crate) fn part(&self, records: std::ops::Range<usize>) -> Self {
+        let width = self.controls.len() / self.records.len().max(1);
+        Self {
+            controls: self.controls[records.start * width..records.end * width].to_vec(),
+            stocks: self
+                .stocks
+                .get(records.clone())
+                .unwrap_or_default()
+                .to_vec(),
+            records: self.records[records].to_vec(),
+            ..*self
+        }
+    }
+
+    /// This series and then a `later` one, which replaces it `from` a period on. In order `lines`, a
+    /// period that the later one lacks is a zero.
+    pub(crate) fn followed_by(&self, later: &Self, from: u32, cover: &[f64], lines: bool) -> Self {
+        let next = later
+            .records
+            .first()
+            .map_or(cover.len() as u32, |record| record.period);
+        let kept = self
+            .records
+            .partition_point(|x| x.period < if lines { from } else { next });
+        let mut whole = self.part(0..kept);
+        if lines && kept > 0 {
+            whole.add_zeros(from..next, self.records[kept - 1].price, cover);
+        }
+        if !(whole.stocks.is_empty() && later.stocks.is_empty()) {
+            whole.stocks.resize(whole.records.len(), f64::NAN);
+            whole.stocks.extend(
+                (0..later.records.len()).map(|i| later.stocks.get(i).map_or(f64::NAN, |&x| x)),
+            );
+        }
+        whole.records.extend(&later.records);
+        whole.controls.extend(&later.controls);
+        let newest = |new: f64, old: f64| if new > 0.0 { new } else { old };
+        (whole.last_price, whole.full_price) = (
+            newest(later.last_price, self.last_price),
+            newest(later.full_price, self.full_price),
+        );
+        whole.told |= later.told;
+        whole.judge_stocks();
+        whole
     }
 }
 
