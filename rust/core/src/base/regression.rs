@@ -73,24 +73,6 @@ impl Normal {
         self.decompose(frozen);
     }
 
-    /// Factors a symmetric `matrix` that is given whole.
-    pub fn load(&mut self, matrix: &[f64]) -> &Self {
-        self.size = matrix.len().isqrt();
-        matrix.clone_into(&mut self.factors);
-        self.decompose(&(0..0));
-        self
-    }
-
-    /// The inverse, with zeros for the columns that are left out.
-    pub fn inverse(&self) -> Vec<f64> {
-        let mut inverse = vec![0.0; self.size * self.size];
-        for (index, row) in inverse.chunks_mut(self.size).enumerate() {
-            row[index] = 1.0;
-            self.solve(row);
-        }
-        inverse
-    }
-
     fn decompose(&mut self, frozen: &Range<usize>) {
         let (size, matrix) = (self.size, &mut self.factors);
         self.pivots.clear();
@@ -152,4 +134,55 @@ impl Normal {
         }
         total
     }
+}
+
+/// The inverse of a symmetric `matrix`, with zeros for the columns that earlier ones explain.
+pub(crate) fn inverse(matrix: &[f64]) -> Vec<f64> {
+    let size = matrix.len().isqrt();
+    let mut normal = Normal {
+        size,
+        factors: matrix.to_vec(),
+        pivots: Vec::new(),
+    };
+    normal.decompose(&(0..0));
+    // It is the sum over the rows r of L⁻¹ of r·rᵀ over the pivot.
+    let (mut rows, mut inverse) = (vec![0.0; size * size], vec![0.0; size * size]);
+    for i in (0..size).filter(|&i| normal.keeps(i)) {
+        let (earlier, row) = rows.split_at_mut(i * size);
+        row[i] = 1.0;
+        for (k, earlier) in earlier.chunks(size).enumerate() {
+            add(row, -normal.factors[i * size + k], &earlier[..=k]);
+        }
+        for j in 0..=i {
+            add(
+                &mut inverse[j * size..],
+                row[j] / normal.pivots[i],
+                &row[..=j],
+            );
+        }
+    }
+    for (i, j) in (0..size).flat_map(|i| (0..i).map(move |j| (i, j))) {
+        inverse[j * size + i] = inverse[i * size + j];
+    }
+    inverse
+}
+
+/// Adds `factor` times `values` to `sums`.
+#[inline(always)]
+pub(crate) fn add(sums: &mut [f64], factor: f64, values: &[f64]) {
+    sums.iter_mut()
+        .zip(values)
+        .for_each(|(sum, value)| *sum += factor * value);
+}
+
+/// The product of two matrices, of which the first has so many columns and the second so many rows.
+pub(crate) fn product(left: &[f64], right: &[f64], inner: usize) -> Vec<f64> {
+    let width = right.len() / inner;
+    let mut product = vec![0.0; left.len() / inner * width];
+    for (sums, row) in product.chunks_mut(width).zip(left.chunks(inner)) {
+        row.iter()
+            .zip(right.chunks(width))
+            .for_each(|(&factor, values)| add(sums, factor, values));
+    }
+    product
 }

@@ -1,341 +1,293 @@
-//! A model of demand, learnt from a catalogue's own history.
+//! One model of demand, for staples and seasonal goods alike, learnt from a catalogue's history.
 //!
-//! What products share is small, and is learnt once from a sample: [`Shop`]. Each product's
-//! [`Outlook`] then depends on that and on its own series alone, so a catalogue can be split in
-//! any way.
+//! What products share is small, and is learnt once from a sample: [`Shop`]. Each product's outlook
+//! then depends on that and on its own style's records alone, so a catalogue can be split in any way.
 //!
-//! | Module | What it learns |
+//! | Module | Its part |
 //! | --- | --- |
-//! | `response`, `pooling` | The elasticity and the controls' effects |
-//! | `scatter` | Each product's noise |
-//! | `seasons` | The seasonality that products share |
-//! | `level`, `tuning` | Today's level, and how it drifts and jumps: the paper's prior |
-//! | `horizons` | The level further ahead, and the width of the intervals |
+//! | `product` | What is kept of each product |
+//! | `response`, `terms`, `calendar` | What products share: the response to price, the life cycle, events, the year |
+//! | `filter`, `past` | A product's own state; when it was on sale, and when it shifted |
+//! | `evidence`, `kinds`, `dynamics`, `estimate` | Fitting what is shared |
+//! | `outlook`, `style` | Demand from now on, of a product and of sizes together |
+//! | `views` | Forecasts, a catalogue's curves, and the past for a chart |
 //!
-//! `advice` turns that into prices, `backtest` judges it, and `trace` shows it period by period.
 //! `fit` is the plain alternative: one product at a time, with a level that does not move.
 
-mod advice;
-mod backtest;
+mod calendar;
+mod dynamics;
+mod estimate;
+mod evidence;
+mod filter;
 pub(crate) mod fit;
-mod hedge;
-mod horizons;
-mod level;
-mod outlook;
-mod pooling;
-mod response;
-mod scatter;
-mod seasons;
-mod trace;
-mod tuning;
+mod kinds;
+pub(crate) mod outlook;
+mod past;
+mod product;
+pub(crate) mod response;
+pub(crate) mod style;
+mod terms;
+mod views;
 
-pub use advice::{Advice, Adviser, Doubts, Paths};
-pub use backtest::{Score, Trial, backtest};
-pub use level::Jump;
-pub use outlook::{Forecast, Model, Outlook, RECENT, Statement};
-pub use pooling::ASSUMED_ELASTICITY;
+pub use calendar::Clock;
+pub use outlook::Listing;
+pub use past::RECENT;
+pub use product::Assortment;
 pub use response::Slope;
-pub use trace::Trace;
+pub use terms::Event;
+pub use views::{Forecast, Future, Statement, Trace};
 
 use serde::{Deserialize, Serialize};
 
-use self::horizons::Horizons;
-use self::level::{Dynamics, Roughness, Step};
-use self::pooling::{Effect, Slopes};
-use self::response::{Design, Response, dot, effect};
-use self::scatter::{Scatter, ScatterLine};
-use self::seasons::Seasons;
-use self::tuning::Course;
-use crate::history::History;
-use crate::{Execution, Family, Result};
+use self::calendar::Calendar;
+use self::filter::Dynamics;
+use self::past::Reader;
+use self::product::{Facts, Product};
+use self::terms::{HARMONICS, Profile, Sale, Term};
 
-/// The records from which the dynamics are learnt, and those for the horizons.
-const RECORDS: [usize; 2] = [20_000, 100_000];
-/// The most recent records of one product that count toward those.
-const RECORDS_EACH: usize = 400;
-/// The range of a learnt elasticity's size.
-const ELASTICITIES: (f64, f64) = (0.1, 12.0);
+/// How deep a kind of product has been cut is the depth that this share of its cuts went beyond.
+const DEEPEST_SHARE: f64 = 0.1;
+/// A range of fewer products than this has no sale apart from their own prices.
+const RANGE: usize = 10;
+/// A calendar whose busiest period is within this factor of its quietest is flat.
+const FLAT: f64 = 1.25;
 
-/// Products, with what is known of each besides its history.
-pub struct Products<'a> {
-    /// Their series.
-    pub history: &'a History,
-    /// For each product, its value in each pool column, as a position among the sample's values.
-    pub groups: Vec<Vec<Option<usize>>>,
-    /// One a product.
-    pub slopes: Vec<Slope>,
-    /// Likewise.
-    pub families: Vec<Family>,
-}
-
-/// What a product's records are explained by, its level apart.
+/// What the user says of a shop.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Effects {
-    /// The standard deviation of each control within a product.
-    scales: Vec<f64>,
-    slopes: Slopes,
-    scatter: ScatterLine,
-    seasons: Seasons,
+pub struct Settings {
+    /// The length of its periods.
+    pub clock: Clock,
+    /// How many values each pool column has. Those with the most products come first.
+    pub values: Vec<usize>,
+    /// For every product that has none of its own.
+    pub slope: Slope,
+    /// In the order of their names.
+    pub events: Vec<Event>,
+    /// The value of each control from now on; NaN for each product's usual mix.
+    pub controls: Vec<f64>,
 }
 
 /// All that a catalogue's products share.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Shop {
-    effects: Effects,
+    pub(crate) settings: Settings,
+    /// The share of each period's trade that the history covers.
+    cover: Vec<f64>,
+    /// What sales and prices are measured from.
+    typical_sales: f64,
+    typical_price: f64,
+    /// The mean share of the full price that was charged.
+    usual_share: f64,
+    /// For each control: its mean, and its standard deviation within a product.
+    control_means: Vec<f64>,
+    control_scales: Vec<f64>,
+    /// The mean discount of the range in each period, and over all of them.
+    sales: Vec<Sale>,
+    usual_sale: f64,
+    /// The lowest share of the full price, for each value of the first pool and then for any other.
+    depths: Vec<f64>,
+    /// One for each term; and for each pool column and value, the departures from those.
+    coefficients: Vec<f64>,
+    departures: Vec<Vec<Vec<f64>>>,
+    calendar: Calendar,
     dynamics: Dynamics,
-    horizons: Horizons,
+    /// The variance of the shop's elasticity, and the share of the prior's that the history removed.
+    elasticity_variance: f64,
+    known: f64,
 }
 
-/// One product, with its response learnt.
-struct Explained {
-    design: Design,
-    response: Response,
-    theta: Effect,
-    own_share: f64,
-    course: Course,
-}
-
-impl Explained {
-    /// The mean of the factor that the controls put on its sales.
-    fn usual_effect(&self) -> f64 {
-        let rows = self.design.rows();
-        let effects = rows.map(|x| effect(dot(&x[1..], &self.theta.mean[1..])));
-        effects.sum::<f64>() / self.design.records.len() as f64
-    }
-}
-
-fn control_scales(history: &History) -> Vec<f64> {
-    let scale = |column: usize| {
-        let (mut squares, mut count) = (0.0, 0.0);
-        for series in &history.series {
-            let values = series
-                .controls
-                .iter()
-                .skip(column)
-                .step_by(history.controls);
-            let known = values.filter(|value| !value.is_nan());
-            let size = known.clone().count() as f64;
-            let mean = known.clone().sum::<f64>() / size;
-            let floor = (1e-9 * mean).powi(2);
-            squares += known
-                .map(|value| ((value - mean).powi(2) - floor).max(0.0))
-                .sum::<f64>();
-            count += size;
-        }
-        if squares > 0.0 {
-            (squares / count).sqrt()
-        } else {
-            f64::INFINITY
-        }
-    };
-    (0..history.controls).map(scale).collect()
-}
-
-impl Products<'_> {
-    /// A rough time for one pass over a product's records.
-    fn cost(&self) -> usize {
-        let records = self
-            .history
-            .series
-            .iter()
-            .map(|series| series.records.len());
-        200 + 100 * records.sum::<usize>() / self.slopes.len().max(1)
-    }
-}
-
-impl Effects {
-    fn design(&self, products: &Products, product: usize) -> Option<Design> {
-        let (history, groups) = (products.history, &products.groups[product]);
-        let slope = products.slopes[product];
-        let mut design = Design::new(
-            &history.series[product],
-            products.families[product],
-            slope,
-            &self.scales,
-        )?;
-        for (traffic, record) in design.traffic.iter_mut().zip(&design.records) {
-            let season = self.seasons.factor(groups, record.period.into());
-            *traffic = history.cover[record.period as usize].max(1e-3) * season;
-        }
-        Some(design)
-    }
-
-    fn learn(
-        sample: &Products,
-        values: &[usize],
-        cycles: &[f64],
-        execution: &Execution,
-    ) -> Result<Self> {
-        let (count, cost) = (sample.slopes.len(), sample.cost());
-        let mut effects = Self {
-            scales: control_scales(sample.history),
-            slopes: Slopes::new(1 + sample.history.controls, values),
-            scatter: ScatterLine::default(),
-            seasons: Seasons::default(),
-        };
-        let mut thetas = vec![effects.slopes.shop.mean.clone(); count];
-        for round in 0..6 {
-            let fits = execution.map(count, cost, |product| {
-                let design = effects.design(sample, product)?;
-                let evidence = design.evidence(&thetas[product], &effects.scatter);
-                Some((product, design, evidence))
-            })?;
-            let fits: Vec<_> = fits.into_iter().flatten().collect();
-            let members = fits
-                .iter()
-                .map(|(product, design, evidence)| pooling::Member {
-                    design,
-                    evidence,
-                    groups: &sample.groups[*product],
-                });
-            effects.slopes.refine(&members.collect::<Vec<_>>());
-            let scatters: Vec<Scatter> = fits.iter().map(|fit| fit.2.scatter).collect();
-            effects.scatter = ScatterLine::through(&scatters);
-            for (product, _, evidence) in &fits {
-                let prior = effects.slopes.prior(&sample.groups[*product]);
-                thetas[*product] = sane(effects.slopes.own(&prior, evidence).0.mean);
-            }
-
-            // Seasons and prices may go together, so each is learnt again given the other.
-            if round == 1 || round == 3 {
-                let member = |(product, design, evidence): &(usize, Design, response::Evidence)| {
-                    let groups = &sample.groups[*product];
-                    let mut exposures = design.exposures(&thetas[*product]);
-                    let demand = design.fitted(&exposures, &effects.scatter).demand;
-                    let periods: Vec<u32> = design.records.iter().map(|x| x.period).collect();
-                    for (exposure, &t) in exposures.iter_mut().zip(&periods) {
-                        *exposure /= effects.seasons.factor(groups, t.into());
-                    }
-                    seasons::Member {
-                        noise: effects.scatter.shrunk(&evidence.scatter),
-                        periods,
-                        demand,
-                        exposures,
-                        groups,
-                    }
-                };
-                let mut members: Vec<_> = fits.iter().map(member).collect();
-                let periods = sample.history.cover.len();
-                effects.seasons = Seasons::learn(&mut members, periods, cycles, values);
-            }
-        }
-        Ok(effects)
-    }
-
-    fn explain(&self, products: &Products, product: usize) -> Option<Explained> {
-        let design = self.design(products, product)?;
-        let prior = self.slopes.prior(&products.groups[product]);
-        let (mut theta, mut own_share) = (prior.clone(), 0.0);
-        for _ in 0..if design.given && design.means.is_empty() {
-            0
-        } else {
-            3
-        } {
-            let from = sane(theta.mean);
-            (theta, own_share) = self
-                .slopes
-                .own(&prior, &design.evidence(&from, &self.scatter));
-            if from
-                .iter()
-                .zip(&theta.mean)
-                .all(|(a, b)| (a - b).abs() < 0.05)
-            {
-                break;
-            }
-        }
-        theta.mean = sane(theta.mean);
-        let mut response = design.response;
-        match design.given {
-            true => (theta.variance[0], own_share) = (0.0, f64::NAN),
-            false => response.elasticity = theta.mean[0],
-        }
-
-        let rows = design
-            .records
-            .iter()
-            .zip(design.rows())
-            .zip(&design.traffic);
-        let steps: Vec<Step> = rows
-            .map(|((record, x), traffic)| Step {
-                period: record.period,
-                sold_out: record.sold_out,
-                exposure: traffic
-                    * effect(response.ln_factor(record.price) + dot(&x[1..], &theta.mean[1..])),
-                sales: record.sales,
-            })
-            .collect();
-        let exposures: Vec<f64> = steps.iter().map(|step| step.exposure).collect();
-        let scatter = Scatter::of(&design.fitted(&exposures, &self.scatter));
-        let roughness = Roughness {
-            noise: self.scatter.shrunk(&scatter),
-            sales: scatter.sales,
-        };
-        Some(Explained {
-            course: Course { steps, roughness },
-            design,
-            response,
-            theta,
-            own_share,
-        })
-    }
-}
-
-fn sane(mut theta: Vec<f64>) -> Vec<f64> {
-    theta[0] = theta[0].clamp(ELASTICITIES.0, ELASTICITIES.1);
-    theta
+/// The ratio of two sums, or 0.
+fn ratio(pairs: impl Iterator<Item = (f64, f64)>) -> f64 {
+    let (above, below) = pairs.fold((0.0, 0.0), |sum, x| (sum.0 + x.0, sum.1 + x.1));
+    if below > 0.0 { above / below } else { 0.0 }
 }
 
 impl Shop {
-    /// Learns from a `sample`, in random order, whose pool columns have so many `values`.
-    /// `cycles` are the lengths, in periods, of the seasons to look for.
-    pub fn learn(
-        sample: &Products,
-        values: &[usize],
-        cycles: &[f64],
-        execution: &Execution,
-    ) -> Result<Self> {
-        let effects = Effects::learn(sample, values, cycles, execution)?;
-        let products_for = |records: usize, lengths: &mut dyn Iterator<Item = usize>| {
-            let totals = lengths.scan(0, |total, length| {
-                Some(std::mem::replace(total, *total + length))
-            });
-            totals.take_while(|&total| total < records).count()
+    /// With what can be read from a `sample` without fitting anything.
+    fn describe(
+        sample: &[&Product],
+        cover: Vec<f64>,
+        settings: Settings,
+        dynamics: Dynamics,
+    ) -> Self {
+        let facts = || sample.iter().map(|product| &product.facts);
+        let geometric = |value: fn(&Facts) -> f64| {
+            ratio(
+                facts()
+                    .map(value)
+                    .filter(|&x| x > 0.0)
+                    .map(|x| (x.ln(), 1.0)),
+            )
+            .exp()
         };
-        let series = sample.history.series.iter();
-        let count = products_for(
-            RECORDS[1],
-            &mut series.map(|x| x.records.len().min(RECORDS_EACH)),
-        );
-        let courses = execution.map(count, 4 * sample.cost(), |product| {
-            let mut course = effects.explain(sample, product)?.course;
-            course
-                .steps
-                .drain(..course.steps.len().saturating_sub(RECORDS_EACH));
-            Some(course)
-        })?;
-        let courses: Vec<Course> = courses.into_iter().flatten().collect();
-        let few = products_for(RECORDS[0], &mut courses.iter().map(|x| x.steps.len()));
-        let dynamics = tuning::tune(&courses[..few], execution)?;
-        Ok(Self {
-            horizons: Horizons::learn(&courses, &dynamics, execution)?,
-            effects,
+        let mut sales = vec![(0.0, 0.0); cover.len()];
+        for product in sample.iter().filter(|_| sample.len() >= RANGE) {
+            let records = &product.series.records;
+            let traded = &records[..records
+                .iter()
+                .rposition(|x| x.sales > 0.0)
+                .map_or(0, |x| x + 1)];
+            for record in traded.iter().filter(|x| product.facts.admits(x)) {
+                let sum = &mut sales[record.period as usize];
+                *sum = (sum.0 + product.facts.discount(record.price), sum.1 + 1.0);
+            }
+        }
+        let (usual_sale, controls) = (ratio(sales.iter().copied()), settings.controls.len());
+        let scale = |column: usize| {
+            let squares = sample.iter().flat_map(|product| {
+                let mean = product.facts.control_means[column];
+                let values = product
+                    .series
+                    .controls
+                    .iter()
+                    .skip(column)
+                    .step_by(controls);
+                values
+                    .filter(|x| !x.is_nan())
+                    .map(move |x| (((x - mean).powi(2) - (1e-9 * mean).powi(2)).max(0.0), 1.0))
+            });
+            Some(ratio(squares).sqrt())
+                .filter(|&scale| scale > 0.0)
+                .unwrap_or(f64::INFINITY)
+        };
+        let kinds = settings.values.first().map_or(0, |&values| values);
+        let mut depths = vec![Vec::new(); kinds + 1];
+        for product in sample
+            .iter()
+            .filter(|x| x.facts.lowest_price < x.facts.full_price)
+        {
+            let kind = product
+                .pools
+                .first()
+                .copied()
+                .flatten()
+                .filter(|&kind| kind < kinds);
+            for kind in kind.into_iter().chain([kinds]) {
+                depths[kind].push(product.facts.lowest_price / product.facts.full_price);
+            }
+        }
+        let deepest = |mut shares: Vec<f64>| {
+            shares.sort_by(f64::total_cmp);
+            shares
+                .get((DEEPEST_SHARE * shares.len() as f64) as usize)
+                .map_or(1.0, |&x| x)
+        };
+        Self {
+            typical_sales: geometric(|x| x.mean_sales),
+            typical_price: geometric(|x| x.full_price),
+            usual_share: ratio(facts().map(|x| (x.rows * x.mean_price / x.full_price, x.rows))),
+            control_means: (0..controls)
+                .map(|i| ratio(facts().map(|x| (x.control_means[i], 1.0))))
+                .collect(),
+            control_scales: (0..controls).map(scale).collect(),
+            // A period in which few products traded is taken to have been nearly as usual.
+            sales: sales
+                .iter()
+                .map(|x| (x.0 + usual_sale) / (x.1 + 1.0))
+                .scan(None, |sale: &mut Option<Sale>, depth| {
+                    Some(*sale.insert(
+                        sale.map_or(Sale::steady(depth), |x| x.then(settings.clock.weeks, depth)),
+                    ))
+                })
+                .collect(),
+            depths: depths.into_iter().map(deepest).collect(),
+            coefficients: Vec::new(),
+            departures: Vec::new(),
+            calendar: Calendar::default(),
+            elasticity_variance: 0.0,
+            known: 1.0,
+            usual_sale,
+            settings,
+            cover,
             dynamics,
-        })
+        }
     }
 
-    /// The fall and the rise that demand is prone to.
-    pub fn jumps(&self) -> [Jump; 2] {
-        self.dynamics.jumps
+    /// The period that follows the history.
+    pub fn next(&self) -> u32 {
+        self.cover.len() as u32
     }
 
-    /// The size of the shop's typical elasticity, and the share of it that is not merely assumed.
-    pub fn elasticity(&self) -> (f64, f64) {
-        let slopes = &self.effects.slopes;
-        (sane(slopes.shop.mean.clone())[0], slopes.known())
+    /// After the history, its depth stays as it last was.
+    fn sale(&self, period: u32) -> Sale {
+        let last = self.sales[self.sales.len() - 1];
+        let later = || {
+            last.then(
+                f64::from(period + 1 - self.next()) * self.settings.clock.weeks,
+                last.depth,
+            )
+        };
+        self.sales
+            .get(period as usize)
+            .copied()
+            .unwrap_or_else(later)
     }
 
-    /// The length of the longest season found, in periods; 0 if there is none.
+    /// The place of a product's value in the first pool column; or the last, if the shop lacks it.
+    fn kind(&self, pools: &[Option<usize>]) -> usize {
+        pools
+            .first()
+            .copied()
+            .flatten()
+            .unwrap_or(usize::MAX)
+            .min(self.depths.len() - 1)
+    }
+
+    fn reader(&self, product: &Product) -> Reader<'_> {
+        Reader {
+            dynamics: &self.dynamics,
+            weeks: self.settings.clock.weeks,
+            told: product.series.told,
+        }
+    }
+
+    fn typical_profile(&self) -> Profile<'_> {
+        self.profile(
+            None,
+            Facts::unseen(self.typical_price, 0),
+            Vec::new(),
+            self.settings.slope,
+        )
+    }
+
+    /// The chance in a period of a fall and of a rise, each with its factor on demand.
+    pub fn jumps(&self) -> [(f64, f64); 2] {
+        let dynamics = &self.dynamics;
+        [
+            (dynamics.fall, dynamics.fall_size),
+            (dynamics.rise, dynamics.rise_size),
+        ]
+    }
+
+    /// The periods after which the calendar comes round; 0 if it is too flat to be worth stating.
     pub fn cycle(&self) -> usize {
-        self.effects.seasons.length()
+        let cycle = self.settings.clock.cycle();
+        let effects = || {
+            (self.next()..)
+                .take(cycle)
+                .map(|period| self.calendar.effect(period))
+        };
+        let swing = effects().fold(f64::MIN, f64::max) - effects().fold(f64::MAX, f64::min);
+        let seasons = self
+            .departures
+            .iter()
+            .flatten()
+            .flat_map(|x| &x[Term::Season as usize..][..HARMONICS]);
+        let swing = seasons.fold(swing, |most, x| most.max(2.0 * x.abs()));
+        if swing > FLAT.ln() || !self.settings.events.is_empty() {
+            cycle
+        } else {
+            0
+        }
+    }
+
+    /// The size of the typical elasticity, and the share of it that is not merely assumed.
+    pub fn elasticity(&self) -> (f64, f64) {
+        let (response, share) = (self.typical_profile().response, self.usual_share.min(1.0));
+        let range = [(2.0 * share - 1.0).max(0.5 * share), 1.0].map(|x| x * response.price);
+        (
+            response.elasticity(share * response.price, range),
+            self.known,
+        )
     }
 }

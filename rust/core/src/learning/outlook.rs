@@ -1,328 +1,411 @@
-//! Each product's demand as of the end of its history, and what follows from it.
+//! A product's demand from now on.
 
-use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
-use super::level::{ESTIMATES, Roughness, Track, compound};
-use super::response::{Response, dot, effect, standardised};
-use super::{Explained, Products, Shop, Slope};
+use super::filter::{ELASTICITY, LEVEL, MOST_EXPONENT, MOST_SINKING, State, signal};
+use super::past::{Seen, Shift};
+use super::product::{Assortment, Checkpoint, Facts, Product};
+use super::response::{Response, Slope};
+use super::terms::{Conditions, Profile};
+use super::{Shop, ratio};
 use crate::model::noise::Noise;
-use crate::{Execution, Family, Result};
+use crate::{Column, Execution, Family, Label, Result};
 
-/// A jump within so many periods of the end is recent.
-pub const RECENT: u32 = 8;
-/// The full price is found in so many of the last periods.
-const FULL_PRICE_PERIODS: u32 = 26;
+/// The last periods, whose records are kept beside a product's state. A style is read from them.
+pub(super) const KEPT: u32 = 26;
+/// The variance of a level that comes back, about its anchor. It sets how fast: the filter's reversion over this.
+const ANCHOR_VARIANCE: f64 = 2.0;
 
-/// A price beyond the mean by this factor is not a usual one, however often it was seen.
-const MOST_RAISE: f64 = 1.5;
-
-/// What is known of one product.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Outlook {
-    groups: Vec<Option<usize>>,
-    pub(super) response: Response,
-    /// β, if the user gave it.
-    beta: Option<f64>,
-    /// The controls' means and effects, and the variance of the elasticity and of each effect.
-    means: Vec<f64>,
-    effects: Vec<f64>,
-    variances: Vec<f64>,
-    /// The mean of the factor that the controls put on its sales.
-    pub(super) usual_effect: f64,
-    pub(super) unit: f64,
-    pub(super) roughness: Roughness,
-    pub(super) estimates: [f64; ESTIMATES],
-    pub(super) doubt: f64,
-    /// The fields that need no more arithmetic.
-    facts: Statement,
+/// Some products to be forecast or priced, a row each. NaN is a blank.
+pub struct Listing {
+    /// Its position in the assortment; negative if it has no history.
+    pub product: Column,
+    /// For one with none, its value in each pool column; negative for one that the shop lacks.
+    pub pools: Column,
+    /// And its full price.
+    pub full_price: Column,
+    /// And its first price, if that is another.
+    pub opening_price: Column,
+    /// The period in which it goes on sale, from 0 for the next.
+    pub launch: Column,
+    /// With the next two, the code and the numbers of a [`Slope`].
+    pub family: Column,
+    /// As there.
+    pub beta: Column,
+    /// As there.
+    pub elasticity: Column,
 }
 
-record! {
-    /// An outlook in the terms of a catalogue's row.
-    #[derive(Serialize, Deserialize)]
-    pub struct Statement {
-        /// The curve's α, for the mean level over the periods asked for.
-        alpha,
-        /// Its β.
-        beta,
-        /// At `mean_price`, and so negative.
-        elasticity,
-        /// Its standard error; 0 if it was given.
-        elasticity_se,
-        /// The share of it that is from the product's own history; NaN if it was given.
-        own_share,
-        /// The variance of a period's sales over their mean.
-        dispersion,
-        /// At another mean, it is this plus `steady_noise` times that mean.
-        lumps,
-        /// The part of the noise that keeps its share of the mean.
-        steady_noise,
-        /// The variance of the level, over its square.
-        doubt,
-        /// What each period adds to that.
-        growth,
-        /// The next period's level, over the curve's.
-        next_level,
-        /// The factor on the next period's variance that makes its interval hold.
-        width,
-        /// The chance of a jump in the last [`RECENT`] periods.
-        change_probability,
-        /// The level now, over that before those periods.
-        shift,
-        /// The mean of the prices seen.
-        mean_price,
-        /// The least of them.
-        lowest_price,
-        /// The greatest.
-        highest_price,
-        /// The greatest but for the top tenth of the periods, which may be flukes.
-        usual_high,
-        /// The same, of late.
-        full_price,
-        /// The latest.
-        last_price,
-        /// For how many periods that has been posted.
-        held_for,
-        /// The periods since the last sale.
-        idle,
-        /// The share of the last [`RECENT`] records that sold out.
-        sold_out,
-        /// The periods with a record.
-        rows,
-    }
+#[derive(Clone)]
+pub(crate) struct Outlook<'a> {
+    pub profile: Profile<'a>,
+    pub(super) seen: Vec<Seen>,
+    pub(super) state: State,
+    /// Its factor on its style's level, and the variance of that over its square. Alone: 1 and 0.
+    pub share: [f64; 2],
+    /// The logarithm of the mean factor that its controls have put on its sales.
+    usual_effect: f64,
+    /// Its mean factor on what products share, over the last [`KEPT`] periods. Its level comes back to this.
+    anchor: f64,
 }
 
-record! {
-    /// Sales in one period.
-    pub struct Forecast {
-        /// Their mean.
-        forecast,
-        /// With the next, an 80% interval.
-        forecast_low,
-        /// Its upper end.
-        forecast_high,
-    }
-}
-
-/// A shop, and the outlook of each of some of its products.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Model {
-    /// What they share.
-    pub shop: Shop,
-    /// `None` for a product that never sold.
-    pub outlooks: Vec<Option<Outlook>>,
-    /// The period that follows the history.
-    pub next: u32,
-}
-
-impl Outlook {
-    /// The family of its curve. A constant elasticity of at most 1 gives way to a log-linear curve.
-    pub fn family(&self) -> Family {
-        let Response {
-            family, elasticity, ..
-        } = self.response;
-        if family.rules().1.allows(elasticity) {
-            family
-        } else {
-            Family::LogLinear
-        }
-    }
+/// A period's variance, over the square of its mean, in two parts.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Risk {
+    /// What stays with the level, and is known once the period is over.
+    pub lasting: f64,
+    /// The rest, but for the part that shrinks as the mean grows.
+    pub passing: f64,
 }
 
 impl Shop {
-    /// A product's outlook, and its filter to go on from.
-    pub(super) fn follow(
-        &self,
-        products: &Products,
-        product: usize,
-    ) -> Option<(Outlook, Track<'_>)> {
-        let explained = self.effects.explain(products, product)?;
-        let usual_effect = explained.usual_effect();
-        let Explained {
-            design,
-            response,
-            theta,
-            own_share,
-            course,
-        } = explained;
-        let next = products.history.cover.len() as u32;
-        // A jump in a product's first periods cannot be told from where it started.
-        let watched = next.saturating_sub(RECENT).max(course.steps[0].period + 2);
-        let mut track = Track::new(&self.dynamics, course.roughness, &course.steps);
-        track.watch(watched);
-        let mut before = f64::NAN;
-        for step in &course.steps {
-            track.observe(step);
-            if step.period < watched {
-                before = track.estimates()[0];
-            }
+    /// Of a listed product, or `None` if it has neither a history nor a price.
+    pub(crate) fn listed<'a>(
+        &'a self,
+        assortment: &'a Assortment,
+        listing: &Listing,
+        row: usize,
+    ) -> Option<Profile<'a>> {
+        let family = Family::ALL.get(listing.family.get(row) as usize)?.0;
+        let slope = Slope {
+            family,
+            beta: listing.beta.get(row),
+            elasticity: listing.elasticity.get(row),
+        };
+        if let Some(product) = assortment.get(listing.product.get(row)) {
+            return Some(self.profile(
+                Some(product),
+                product.facts.clone(),
+                product.pools.clone(),
+                slope,
+            ));
         }
-        track.skip_to(next);
+        let (price, first) = (
+            listing.full_price.get(row),
+            self.next().saturating_add(listing.launch.get(row) as u32),
+        );
+        let pools = listing
+            .pools
+            .row(row)
+            .iter()
+            .map(|&x| (x >= 0.0).then_some(x as usize));
+        let facts = Facts {
+            opening_price: listing.opening_price.get(row).min(price),
+            ..Facts::unseen(price, first)
+        };
+        (price > 0.0 && price < 1e15).then(|| self.profile(None, facts, pools.collect(), slope))
+    }
 
-        let (records, series) = (&design.records, &products.history.series[product]);
-        let last = records[records.len() - 1];
-        let prices = |since: u32| {
-            records
+    /// `assortment`, with a state in place of the older records of all but the `whole` products.
+    pub fn folded(
+        &self,
+        assortment: &Assortment,
+        whole: &[usize],
+        execution: &Execution,
+    ) -> Result<Assortment> {
+        let mut kept = vec![false; assortment.products.len()];
+        whole.iter().for_each(|&product| kept[product] = true);
+        let fold = |index: usize| {
+            let product = assortment.products[index].as_ref()?;
+            let mut folded = product.clone();
+            let seen = if kept[index] {
+                Vec::new()
+            } else {
+                Outlook::new(self.profile_of(product)).seen
+            };
+            // A run of zeros is judged whole, so none is cut in two.
+            if let Some(last) = seen
                 .iter()
-                .filter(move |x| x.period >= since)
-                .map(|x| x.price)
-        };
-        let high = |since: u32| {
-            let mut prices: Vec<f64> = prices(since).collect();
-            let place = prices.len() - 1 - prices.len() / 10;
-            *prices.select_nth_unstable_by(place, f64::total_cmp).1
-        };
-        let changed = series
-            .records
-            .iter()
-            .rfind(|x| x.price != series.last_price);
-        let sold = records.iter().rfind(|record| record.sales > 0.0);
-        let recent = &records[records.len().saturating_sub(RECENT as usize)..];
-        let facts = Statement {
-            elasticity: -response.elasticity,
-            elasticity_se: theta.variance[0].sqrt(),
-            own_share,
-            change_probability: track.jumped(),
-            shift: track.estimates()[0] / before,
-            mean_price: response.price,
-            lowest_price: prices(0).fold(f64::MAX, f64::min),
-            highest_price: prices(0).fold(0.0, f64::max),
-            usual_high: high(0).min(MOST_RAISE * response.price),
-            full_price: high(last.period.saturating_sub(FULL_PRICE_PERIODS)),
-            last_price: series.last_price,
-            held_for: f64::from(next - changed.map_or(records[0].period, |x| x.period + 1)),
-            idle: f64::from(next - sold.map_or(0, |x| x.period + 1)),
-            rows: records.len() as f64,
-            sold_out: recent.iter().filter(|x| x.sold_out).count() as f64 / recent.len() as f64,
-            ..Statement::BLANK
-        };
-        let outlook = Outlook {
-            groups: products.groups[product].clone(),
-            beta: match products.slopes[product] {
-                Slope::Beta(beta) => Some(beta),
-                Slope::Unknown | Slope::Elasticity(_) => None,
-            },
-            usual_effect,
-            effects: theta.mean[1..].to_vec(),
-            variances: theta.variance,
-            unit: design.unit,
-            roughness: course.roughness,
-            estimates: track.estimates(),
-            doubt: track.doubt(),
-            means: design.means,
-            response,
-            facts,
-        };
-        Some((outlook, track))
-    }
-
-    /// The outlook of each of `products`.
-    pub fn assess(&self, products: &Products, execution: &Execution) -> Result<Model> {
-        let follow = |product| Some(self.follow(products, product)?.0);
-        Ok(Model {
-            outlooks: execution.map(products.slopes.len(), 8 * products.cost(), follow)?,
-            next: products.history.cover.len() as u32,
-            shop: self.clone(),
-        })
-    }
-
-    /// The factor on a product's demand in `period`.
-    pub fn season(&self, outlook: &Outlook, period: i64) -> f64 {
-        self.effects.seasons.factor(&outlook.groups, period)
-    }
-
-    /// The factor that these `controls` put on sales, and its variance over its square.
-    pub(super) fn controlled(&self, outlook: &Outlook, controls: &[f64]) -> (f64, f64) {
-        if controls.iter().all(|value| value.is_nan()) {
-            return (outlook.usual_effect, 0.0);
-        }
-        let x: Vec<f64> = standardised(controls, &outlook.means, &self.effects.scales).collect();
-        let variance = x
-            .iter()
-            .zip(&outlook.variances[1..])
-            .map(|(x, variance)| x * x * variance);
-        (effect(dot(&x, &outlook.effects)), variance.sum())
-    }
-
-    /// Sales in `period`, which is so many `ahead`, at `price`. A NaN control is as it usually was.
-    pub(super) fn forecast(
-        &self,
-        outlook: &Outlook,
-        (period, ahead): (i64, u32),
-        price: f64,
-        controls: &[f64],
-    ) -> (f64, Noise) {
-        let (factor, of_controls) = self.controlled(outlook, controls);
-        let level = self.horizons.level(&outlook.estimates, ahead);
-        let mean =
-            level * factor * self.season(outlook, period) * outlook.response.ln_factor(price).exp();
-        let of_slopes =
-            of_controls + outlook.variances[0] * outlook.response.regressor(price).powi(2);
-        let doubt = outlook.doubt + f64::from(ahead) * self.dynamics.growth(outlook.roughness);
-        let spread = compound(self.dynamics.noise(outlook.roughness, mean), doubt)
-            * self.horizons.width(ahead);
-        (
-            mean,
-            Noise::around(mean, compound(spread, of_slopes.min(4.0))),
-        )
-    }
-
-    /// The curve for a season of so many `periods`, with these `controls`.
-    pub fn state(&self, outlook: &Outlook, periods: u32, controls: &[f64]) -> Statement {
-        let level = |ahead| self.horizons.level(&outlook.estimates, ahead);
-        let periods = periods.max(1);
-        let far = f64::from(periods.saturating_sub(13)) * level(periods);
-        let mean_level = ((1..=periods.min(13)).map(level).sum::<f64>() + far) / f64::from(periods);
-        let counts =
-            (mean_level * self.controlled(outlook, controls).0).max(1e-6 * outlook.roughness.sales);
-        let (
-            Response {
-                family,
-                price,
-                elasticity,
-            },
-            sales,
-        ) = (outlook.response, counts * outlook.unit);
-        let mut curve = outlook.family().through(price, sales, elasticity);
-        if let Some(beta) = outlook.beta.filter(|_| family == outlook.family()) {
-            if family == Family::Linear {
-                curve.alpha = sales + beta * price;
+                .rfind(|x| x.step.period + KEPT < self.next() && x.step.count > 0.0)
+            {
+                folded.series = Arc::new(
+                    product
+                        .series
+                        .part(last.step.record..product.series.records.len()),
+                );
+                let offset = last.step.offset + last.step.x * last.state.mean[ELASTICITY];
+                folded.checkpoint = Some(Checkpoint {
+                    state: last.state,
+                    offset,
+                });
             }
-            curve.beta = beta;
-        }
-        let noise = self.dynamics.noise(outlook.roughness, counts);
-        let steady_noise = self.dynamics.noise(outlook.roughness, f64::INFINITY);
-        Statement {
-            alpha: curve.alpha,
-            beta: curve.beta,
-            dispersion: (outlook.unit * Noise::around(counts, noise).dispersion).min(1e12),
-            lumps: (outlook.unit * Noise::around(counts, noise - steady_noise).dispersion)
-                .min(1e12),
-            steady_noise,
-            doubt: outlook.doubt,
-            growth: self.dynamics.growth(outlook.roughness),
-            next_level: (level(1) / mean_level).clamp(1e-3, 1e3),
-            width: self.horizons.width(1),
-            ..outlook.facts
-        }
+            Some(folded)
+        };
+        Ok(Assortment {
+            products: execution.map(kept.len(), 20_000, fold)?,
+            cover: assortment.cover.clone(),
+        })
     }
 }
 
-impl Model {
-    /// Sales of a `product` in a `period` after the history, at `price`; 0 if it never sold.
-    pub fn forecast(&self, product: usize, period: i64, price: f64, controls: &[f64]) -> Forecast {
-        let Some(Some(outlook)) = self.outlooks.get(product) else {
-            return Forecast::BLANK.map(|_| 0.0);
+impl<'a> Outlook<'a> {
+    /// From the product's own records.
+    pub fn new(profile: Profile<'a>) -> Self {
+        let (shop, steps) = (profile.shop, profile.steps(0));
+        let (mut start, mut steps) = (State::new(&shop.dynamics, profile.facts.first), &steps[..]);
+        let Some(product) = profile.product else {
+            return Self::after(profile, start, Vec::new());
         };
-        let ahead = (period + 1 - i64::from(self.next)).clamp(1, 100_000) as u32;
-        let (mean, noise) = self
-            .shop
-            .forecast(outlook, (period, ahead), price, controls);
-        let [low, high] = noise.interval(mean);
-        Forecast {
-            forecast: mean * outlook.unit,
-            forecast_low: low * outlook.unit,
-            forecast_high: high * outlook.unit,
+        if let (Some(checkpoint), [first, later @ ..]) = (&product.checkpoint, steps) {
+            (start, steps) = (checkpoint.state, later);
+            start.mean[LEVEL] +=
+                checkpoint.offset - (first.offset + first.x * start.mean[ELASTICITY]);
         }
+        let seen = shop.reader(product).read(&start, steps);
+        Self::after(profile, start, seen)
+    }
+
+    /// From what was `seen` since the `start`.
+    pub(super) fn after(profile: Profile<'a>, start: State, seen: Vec<Seen>) -> Self {
+        let state = seen.last().map_or(start, |x| x.state);
+        let recent = seen.iter().rev().take(KEPT as usize);
+        let anchor = ratio(recent.map(|x| {
+            (
+                x.step.count,
+                (x.step.offset + x.step.x * state.mean[ELASTICITY]).exp(),
+            )
+        }));
+        let mut outlook = Self {
+            profile,
+            seen,
+            state,
+            share: [1.0, 0.0],
+            usual_effect: 0.0,
+            anchor,
+        };
+        if let Some(series) = outlook
+            .product()
+            .map(|x| &x.series)
+            .filter(|x| !x.controls.is_empty())
+        {
+            let recent = series
+                .controls
+                .chunks(series.controls.len() / series.records.len())
+                .rev()
+                .take(KEPT as usize);
+            outlook.usual_effect =
+                ratio(recent.map(|controls| (outlook.control_factor(0, controls), 1.0))).ln();
+        }
+        outlook
+    }
+
+    /// The factor that these `controls` put on its sales in a `period`, over their usual one.
+    pub fn control_factor(&self, period: u32, controls: &[f64]) -> f64 {
+        let [with, without] = [controls, &[]].map(|controls| {
+            self.profile.ln_demand(&Conditions {
+                controls,
+                ..self.conditions(period)
+            })
+        });
+        (with - without - self.usual_effect)
+            .clamp(-MOST_EXPONENT, MOST_EXPONENT)
+            .exp()
+    }
+
+    pub fn product(&self) -> Option<&'a Product> {
+        self.profile.product
+    }
+
+    pub fn response(&self) -> Response {
+        self.profile.response.steeper(self.state.mean[ELASTICITY])
+    }
+
+    /// Those of a period after the history, with all sizes in stock and the range priced as it is.
+    pub fn conditions(&self, period: u32) -> Conditions<'a> {
+        let shop = self.profile.shop;
+        Conditions {
+            period,
+            left: 1.0,
+            sale: shop.sale(period),
+            controls: &shop.settings.controls,
+        }
+    }
+
+    /// Mean sales at the response's own price, where the state is `state`. Without the `calendar`,
+    /// the shop stays at its baseline.
+    pub(super) fn level(&self, state: &State, now: &Conditions, calendar: bool) -> f64 {
+        let shop = self.profile.shop;
+        let effect = if calendar {
+            shop.calendar.effect(now.period)
+        } else {
+            shop.calendar.baseline
+        };
+        let usual = if now.controls.iter().all(|x| x.is_nan()) {
+            self.usual_effect
+        } else {
+            0.0
+        };
+        let ahead = f64::from(state.period.saturating_sub(self.state.period))
+            * f64::from(!self.seen.is_empty());
+        let kept = (-shop.dynamics.reversion * ahead / ANCHOR_VARIANCE).exp();
+        let own = (kept * signal(&state.mean, 0.0).exp() + (1.0 - kept) * self.anchor).ln();
+        let exponent = self.profile.ln_demand(now) + effect + usual + own;
+        let unit = self.profile.facts.unit;
+        self.share[0]
+            * unit
+            * (exponent - unit.ln())
+                .clamp(-MOST_EXPONENT, MOST_EXPONENT)
+                .exp()
+    }
+
+    /// The state in each period from the `first` on, if no more sales are seen.
+    pub(super) fn states(&self, first: u32) -> impl Iterator<Item = (u32, State)> {
+        let mut state = self.state;
+        (first..).map(move |period| {
+            state.predict(&self.profile.shop.dynamics, period);
+            (period, state)
+        })
+    }
+
+    /// [`Self::level`] in each period from the `first` on.
+    pub fn levels(&self, first: u32, calendar: bool) -> impl Iterator<Item = f64> {
+        self.states(first)
+            .map(move |(period, state)| self.level(&state, &self.conditions(period), calendar))
+    }
+
+    /// What the variance of sales has for each unit of their mean, however large that is.
+    pub fn dispersion(&self) -> f64 {
+        let shop = self.profile.shop;
+        self.profile.facts.unit + self.state.volatility * shop.dynamics.lumps * shop.typical_sales
+    }
+
+    /// The noise that keeps its share of the mean, spikes included.
+    pub(super) fn noise(&self) -> f64 {
+        let dynamics = &self.profile.shop.dynamics;
+        self.state.volatility * dynamics.noise + dynamics.spikes()
+    }
+
+    /// The variance of the elasticity; 0 if it was given.
+    pub fn elasticity_variance(&self) -> f64 {
+        let own = self.state.covariance[ELASTICITY][ELASTICITY];
+        f64::from(self.profile.response.is_learnt) * (own + self.profile.shop.elasticity_variance)
+    }
+
+    /// What the elasticity multiplies at `price`.
+    pub fn regressor(&self, price: f64) -> f64 {
+        self.profile.response.regressors(price)[0].max(-3.0)
+    }
+
+    /// The variance of mean sales at `price`, over their square, in the period of this `state`.
+    pub(super) fn variance(&self, state: &State, price: f64) -> f64 {
+        let (shop, x) = (self.profile.shop, self.regressor(price));
+        let moved = x - self.regressor(self.profile.facts.mean_price);
+        let ahead = state.period.saturating_sub(shop.next()) as usize;
+        signal(&state.with_signal(x), x)
+            + shop.calendar.variance(ahead)
+            + shop.elasticity_variance * moved * moved
+            + self.share[1]
+    }
+
+    /// An 80% interval for sales with this `mean` at `price`, in the period of this `state`.
+    pub(super) fn interval(&self, state: &State, price: f64, mean: f64) -> [f64; 2] {
+        let (dynamics, unit) = (&self.profile.shop.dynamics, self.profile.facts.unit);
+        // Spikes and most of a jump lie beyond the interval, so they would only make it too wide.
+        let variance = self.variance(state, price) + state.volatility * dynamics.noise;
+        let noise = Noise::new((self.dispersion() / unit + mean / unit * variance).min(1e12));
+        noise.interval(mean / unit).map(|end| end * unit)
+    }
+
+    /// [`Self::interval`] in each period from the `first` on, for each price and mean.
+    pub fn intervals(
+        &self,
+        first: u32,
+        sales: impl Iterator<Item = (f64, f64)>,
+    ) -> impl Iterator<Item = [f64; 2]> {
+        self.states(first)
+            .zip(sales)
+            .map(|((_, state), (price, mean))| self.interval(&state, price, mean))
+    }
+
+    /// The risk in each period from the `first` on, if sales with these `means` are seen as they
+    /// come, at this `price`. Unless the level `may_jump`, it only drifts.
+    ///
+    /// A period's surprise moves both its own sales and what is expected of the rest. The two parts
+    /// of a [`Risk`] give each of those, and so their sum, the variance that the filter gives it.
+    pub fn risks(&self, first: u32, means: &[f64], price: f64, may_jump: bool) -> Vec<Risk> {
+        let (shop, x) = (self.profile.shop, self.regressor(price));
+        let dynamics = &shop.dynamics;
+        let mut later = vec![([0.0; 4], 0.0); means.len()];
+        for t in (1..means.len()).rev() {
+            let ([a, b, c, d], sum) = later[t];
+            later[t - 1] = (
+                dynamics.carry_back([a + means[t], b, c + means[t], d + x * means[t]]),
+                sum + means[t],
+            );
+        }
+        let mut state = self.state;
+        state.predict(dynamics, first);
+        let (jumps, mut spread) = (
+            f64::from(may_jump) * dynamics.jumps(),
+            shop.calendar.variance(0),
+        );
+        let noise = self.noise() + spread;
+        // As far as the level comes back, its moves do not last.
+        let kept = (1.0 + dynamics.reversion / (MOST_SINKING * shop.settings.clock.weeks)).recip();
+        let risk = |(t, (&mean, (weights, rest))): (usize, (&f64, ([f64; 4], f64)))| {
+            if state.period < first + t as u32 {
+                // Doubt about the calendar is never resolved by one product, but it adds up as drift does.
+                let more = (shop.calendar.variance(t) - spread).max(0.0);
+                spread += more;
+                state.advance(dynamics, jumps + more);
+            }
+            if mean <= 0.0 {
+                return Risk::default();
+            }
+            let shared = state.with_signal(x);
+            let variance = signal(&shared, x);
+            let total = variance + noise + self.dispersion() / mean;
+            let along = shared.iter().zip(weights).map(|(a, b)| a * b).sum::<f64>() / mean;
+            let lasting =
+                (2.0 * along + along * along / total) / (rest / mean * (rest / mean + 2.0));
+            let lasting = if rest > 0.0 {
+                kept * lasting.clamp(0.0, variance + noise)
+            } else {
+                0.0
+            };
+            for (row, factor) in state.covariance.iter_mut().zip(shared) {
+                row.iter_mut()
+                    .zip(shared)
+                    .for_each(|(cell, x)| *cell -= factor * x / total);
+            }
+            Risk {
+                lasting,
+                passing: variance + noise - lasting,
+            }
+        };
+        means.iter().zip(later).enumerate().map(risk).collect()
+    }
+
+    /// What the last periods show of a jump.
+    pub fn shift(&self) -> Shift {
+        let shop = self.profile.shop;
+        super::past::Reader {
+            dynamics: &shop.dynamics,
+            weeks: 1.0,
+            told: true,
+        }
+        .shift(&self.seen, shop.next())
+    }
+
+    /// Takes in the `sales` of a `period` after the history.
+    pub fn observe(&mut self, period: u32, price: f64, sales: f64, sold_out: bool) {
+        let mut step = self
+            .profile
+            .step(&self.conditions(period), price, sales, sold_out);
+        step.offset += self.usual_effect;
+        self.state.update(&self.profile.shop.dynamics, &step, true);
+    }
+
+    /// The lowest and the highest price that it, or its kind, has been seen at.
+    pub fn prices_seen(&self) -> [f64; 2] {
+        let Profile {
+            shop, facts, pools, ..
+        } = &self.profile;
+        [
+            facts
+                .lowest_price
+                .min(facts.full_price * shop.depths[shop.kind(pools)]),
+            facts.usual_high,
+        ]
     }
 }

@@ -25,16 +25,14 @@ pub(super) struct Belief<V> {
     pub noise: Noise<V>,
 }
 
-struct Regimes<'a, V: Real, C>(&'a Market<V, C>, &'a Trade<V>, Noise<V>);
+struct Regimes<'a, V: Real, C>(&'a Market<V, C>, &'a Trade<V>);
 
 impl<V: Real, C: Curve<V>> States<V> for Regimes<'_, V, C> {
-    const OWN_NOISE: bool = false;
-
     #[inline(always)]
-    fn predict(&self, state: usize) -> (V, Noise<V>) {
-        let Self(market, trade, noise) = *self;
+    fn predict(&self, state: usize) -> V {
+        let Self(market, trade) = *self;
         let regime = market.scenarios.get(state).unwrap_or(&market.today);
-        (trade.traffic * regime.curve.sales(trade.price), noise)
+        trade.traffic * regime.curve.sales(trade.price)
     }
 }
 
@@ -62,8 +60,7 @@ impl<V: Real> Belief<V> {
                 open: trade.traffic.positive(),
                 noise: self.noise,
             };
-            self.filter
-                .observe(&Regimes(market, trade, self.noise), &seen)
+            self.filter.observe(&Regimes(market, trade), &seen)
         })
     }
 
@@ -75,6 +72,6 @@ impl<V: Real> Belief<V> {
 
     /// The chance of each regime.
     pub fn chances(&mut self) -> &[V] {
-        self.filter.posterior().0
+        self.filter.posterior()
     }
 }

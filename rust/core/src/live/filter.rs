@@ -1,9 +1,8 @@
-//! The one Bayesian filter: the chance of each of a few states of demand, given the sales so far.
+//! The chance of each of a few states of demand, given the sales so far.
 //!
-//! It has two steps, and can stop after either. [`Filter::shift`] or [`Filter::assume`] moves chance
-//! between the states as a period begins, and [`Filter::observe`] applies Bayes' rule to its sales.
-//! What a state is, and what it predicts, is the caller's: the paper's regimes in
-//! [`super::belief`], and a level that may have jumped in [`crate::learning`].
+//! It has two steps, and can stop after either. [`Filter::shift`] moves chance between the states as
+//! a period begins, and [`Filter::observe`] applies Bayes' rule to its sales. The states are the
+//! paper's regimes, in [`super::belief`].
 //!
 //! Chances are kept as logarithms. The update is exact, with three guards that leave ordinary data
 //! alone and stop a freak period from settling the question for good:
@@ -27,10 +26,8 @@ const NEVER: f64 = -1e30;
 
 /// What each state predicts of a period.
 pub(crate) trait States<V: Real> {
-    /// Whether the states differ in their noise too.
-    const OWN_NOISE: bool;
-
-    fn predict(&self, state: usize) -> (V, Noise<V>);
+    /// Its mean sales.
+    fn predict(&self, state: usize) -> V;
 }
 
 /// What was seen in a period, or in part of one.
@@ -40,7 +37,6 @@ pub(crate) struct Observation<V: Real> {
     pub sold_out: V::Mask,
     /// Where this is false, nothing is learnt.
     pub open: V::Mask,
-    /// The usual noise, by which a misfit is judged.
     pub noise: Noise<V>,
 }
 
@@ -48,8 +44,6 @@ pub(crate) struct Filter<V> {
     logs: Vec<V>,
     fits: Vec<V>,
     chances: Vec<V>,
-    /// What has been taken out of `logs` to keep them near zero.
-    offset: V,
 }
 
 #[inline(always)]
@@ -70,17 +64,7 @@ impl<V: Real> Filter<V> {
             fits: logs.clone(),
             chances: logs.clone(),
             logs,
-            offset: V::zero(),
         }
-    }
-
-    /// Starts again from these `chances`.
-    #[inline(always)]
-    pub fn assume(&mut self, chances: impl IntoIterator<Item = V>) {
-        for (log, chance) in self.logs.iter_mut().zip(chances) {
-            *log = ln_chance(chance);
-        }
-        self.offset = V::zero();
     }
 
     /// The last state keeps the share `stays`, and gives `hazard` times its weight to each other.
@@ -99,12 +83,11 @@ impl<V: Real> Filter<V> {
     pub fn observe<S: States<V>>(&mut self, states: &S, seen: &Observation<V>) -> V {
         let (least, most, never) = (V::splat(MEANS.0), V::splat(MEANS.1), V::splat(NEVER));
         let sales = seen.sales.at_most(most);
-        let perfect = seen.noise.fit(sales, sales.at_least(least), S::OWN_NOISE);
+        let perfect = seen.noise.fit(sales, sales.at_least(least), false);
         let mut best = never;
         for index in 0..self.logs.len() {
-            let (mean, noise) = states.predict(index);
-            let mean = mean.within(least, most);
-            let mut fit = noise.fit(sales, mean, S::OWN_NOISE) - perfect;
+            let (mean, noise) = (states.predict(index).within(least, most), seen.noise);
+            let mut fit = noise.fit(sales, mean, false) - perfect;
             if seen.sold_out.any() {
                 fit = noise.censor(fit, seen.sold_out, sales, mean);
             }
@@ -123,14 +106,12 @@ impl<V: Real> Filter<V> {
             let evidence = V::select(fit.above(never * 0.5), evidence, V::splat(-IMPOSSIBLE));
             *log = *log + evidence.only(informative);
         }
-        self.offset = self.offset + (best + perfect.only(!seen.sold_out)).only(informative);
         V::splat(1.0).only(best.below(V::splat(-MISFIT)))
     }
 
-    /// The chance of each state; and the predictive log-likelihood of the sales since the start,
-    /// less the terms that depend on the sales alone.
-    pub fn posterior(&mut self) -> (&[V], V) {
-        let likelihood = compiled!(V, {
+    /// The chance of each state.
+    pub fn posterior(&mut self) -> &[V] {
+        compiled!(V, {
             let (mut top, mut total) = (V::splat(f64::MIN), V::zero());
             for &log in &self.logs {
                 top = top.at_least(log);
@@ -142,8 +123,7 @@ impl<V: Real> Filter<V> {
             for chance in &mut self.chances {
                 *chance = *chance / total;
             }
-            self.offset + top + total.ln()
         });
-        (&self.chances, likelihood)
+        &self.chances
     }
 }

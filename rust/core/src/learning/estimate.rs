@@ -1,0 +1,311 @@
+//! Learning a [`Shop`] from a sample of its products.
+//!
+//! Each round filters the sample once, and then takes one step in each of three things: the
+//! coefficients and the calendar, by Fisher scoring; the variances of their priors, by the marginal
+//! likelihood; and the dynamics.
+
+use super::calendar::{CalendarPrior, revised};
+use super::dynamics::{Course, Fit};
+use super::evidence::{Evidence, Layout};
+use super::kinds::Counts;
+use super::product::{Assortment, Product};
+use super::terms::{HARMONICS, Prior, Term};
+use super::{Settings, Shop};
+use crate::base::error::refuse;
+use crate::base::regression::{add, inverse, product};
+use crate::{Execution, Result};
+
+/// The fewest and the most rounds. Between them it stops once a round gains under so many nats.
+const ROUNDS: (usize, usize, f64) = (4, 12, 1.0);
+/// The records from which the coefficients are learnt, and those for the dynamics.
+const RECORDS: [usize; 2] = [100_000, 30_000];
+/// The most periods that are looked at, from the last back: over a year of days.
+const PERIODS: usize = 420;
+/// The most departures of pools from the shop, since solving for them takes their number cubed.
+/// The largest pools come first, and only so many of a column's have a season of their own.
+const DEPARTURES: usize = 480;
+const SEASONAL_POOLS: usize = 16;
+/// The products whose evidence is held at once.
+const BATCH: usize = 256;
+/// No coefficient moves further in a round, since far from the answer a step overshoots.
+const LONGEST_STEP: f64 = 2.0;
+/// Pools differ by at most this many times their usual deviation.
+const WIDEST: f64 = 3.0;
+/// Terms that reach far beyond the data, each with its usual deviation. That is revised as a pool's
+/// is: a few weak weeks give staples no trend, while a fade that is plain to see is not held back.
+const SLIGHT: [(Term, f64); 2] = [(Term::Fade, 0.1), (Term::Bend, 0.25)];
+/// The discount at which it is judged how well the response is known.
+const TYPICAL_DISCOUNT: f64 = 0.2;
+
+impl Layout {
+    fn new(shop: &Shop, sample: &[&Product], priors: &[Prior]) -> Self {
+        let (mut size, values) = (priors.len(), &shop.settings.values);
+        let mut departures: Vec<Vec<_>> = vec![Vec::new(); values.len()];
+        let seasonal = Term::Season as usize..Term::Season as usize + HARMONICS;
+        let has_year = f64::from(shop.next()) >= 0.9 * shop.settings.clock.year;
+        for value in 0..values.iter().copied().max().unwrap_or(0) {
+            for pool in (0..values.len()).filter(|&pool| value < values[pool] && values[pool] > 1) {
+                if size >= priors.len() + DEPARTURES {
+                    break;
+                }
+                let place = |(term, prior): (usize, &Prior)| {
+                    let used = prior.between > 0.0
+                        && (!seasonal.contains(&term) || (has_year && value < SEASONAL_POOLS));
+                    size += usize::from(used);
+                    used.then_some(size - 1)
+                };
+                departures[pool].push(priors.iter().enumerate().map(place).collect());
+            }
+        }
+        let mut periods: Vec<u32> = sample
+            .iter()
+            .flat_map(|x| &x.series.records)
+            .map(|x| x.period)
+            .collect();
+        periods.sort_unstable();
+        periods.dedup();
+        periods.drain(..periods.len().saturating_sub(PERIODS));
+        Self {
+            departures,
+            size: size + periods.len(),
+            periods,
+        }
+    }
+}
+
+/// All the unknowns, and their priors.
+struct Estimate {
+    layout: Layout,
+    priors: Vec<Prior>,
+    /// For each pool column and term, the variance of the departures.
+    between: Vec<Vec<f64>>,
+    calendar: CalendarPrior,
+    mean: Vec<f64>,
+    covariance: Vec<f64>,
+}
+
+impl Estimate {
+    /// Each departure's pool column, term and place.
+    fn departures(&self) -> impl Iterator<Item = (usize, usize, usize)> {
+        self.layout
+            .departures
+            .iter()
+            .enumerate()
+            .flat_map(|(pool, values)| {
+                let places = values.iter().flat_map(|terms| terms.iter().enumerate());
+                places.filter_map(move |(term, place)| Some((pool, term, (*place)?)))
+            })
+    }
+
+    /// One step of Fisher scoring, from the likelihood's `gradient` and `information`. Returns what
+    /// it should gain, in nats.
+    fn score(&mut self, mut gradient: Vec<f64>, mut information: Vec<f64>) -> f64 {
+        let (size, first) = (self.layout.size, self.layout.first_period());
+        let shop = self
+            .priors
+            .iter()
+            .enumerate()
+            .map(|(i, x)| (i, x.mean, x.deviation.powi(2)));
+        let pools = self
+            .departures()
+            .map(|(pool, term, i)| (i, 0.0, self.between[pool][term]));
+        for (i, mean, variance) in shop.chain(pools) {
+            gradient[i] -= (self.mean[i] - mean) / variance;
+            information[i * (size + 1)] += variance.recip();
+        }
+        for (i, row) in (first..).zip(self.calendar.precision.chunks(size - first)) {
+            for (j, precision) in (first..).zip(row) {
+                gradient[i] -= precision * self.mean[j];
+                information[i * size + j] += precision;
+            }
+        }
+        self.covariance = inverse(&information);
+        let mut step = product(&self.covariance, &gradient, size);
+
+        // A coefficient that may not be negative is held at zero, and the others allow for that.
+        let mut free = self.covariance.clone();
+        let depth = |step: &[f64], i: usize| (self.mean[i] + step[i]) / self.priors[i].deviation;
+        let positive = || (0..self.priors.len()).filter(|&i| self.priors[i].positive);
+        for _ in positive() {
+            let lowest = positive().min_by(|&a, &b| depth(&step, a).total_cmp(&depth(&step, b)));
+            let Some(held) = lowest.filter(|&i| depth(&step, i) < -1e-9) else {
+                break;
+            };
+            let (links, below) = (
+                free[held * size..][..size].to_vec(),
+                self.mean[held] + step[held],
+            );
+            for (i, row) in free.chunks_mut(size).enumerate() {
+                let share = links[i] / links[held];
+                step[i] -= share * below;
+                add(row, -share, &links);
+            }
+        }
+        let longest = step.iter().fold(LONGEST_STEP, |most, x| x.abs().max(most));
+        if step.iter().all(|x| x.is_finite()) {
+            add(&mut self.mean, LONGEST_STEP / longest, &step);
+        }
+        0.5 * product(&gradient, &step, size)[0]
+    }
+
+    /// The posterior of the calendar's effects.
+    fn effects(&self) -> (Vec<f64>, Vec<f64>) {
+        let (size, first) = (self.layout.size, self.layout.first_period());
+        let rows = self.covariance.chunks(size).skip(first);
+        (
+            self.mean[first..].to_vec(),
+            rows.flat_map(|row| &row[first..]).copied().collect(),
+        )
+    }
+
+    fn refine_priors(&mut self) {
+        let mut sums = vec![vec![[0.0; 2]; self.priors.len()]; self.between.len()];
+        for (pool, term, i) in self.departures() {
+            let variance = self.between[pool][term];
+            sums[pool][term][0] += self.mean[i].powi(2) / variance;
+            sums[pool][term][1] += 1.0 - self.covariance[i * (self.layout.size + 1)] / variance;
+        }
+        for (variances, sums) in self.between.iter_mut().zip(sums) {
+            for ((variance, prior), [squares, degrees]) in
+                variances.iter_mut().zip(&self.priors).zip(sums)
+            {
+                if degrees > 0.0 {
+                    *variance = revised(*variance, prior.between.powi(2), squares, degrees)
+                        .min((WIDEST * prior.between).powi(2));
+                }
+            }
+        }
+        for (term, usual) in SLIGHT.map(|(term, usual)| (term as usize, usual * usual)) {
+            let (prior, squared) = (&mut self.priors[term], self.mean[term].powi(2));
+            let variance = prior.deviation.powi(2);
+            let degrees = 1.0 - self.covariance[term * (self.layout.size + 1)] / variance;
+            prior.deviation = revised(variance, usual, squared / variance, degrees).sqrt();
+        }
+        let (effects, covariance) = self.effects();
+        self.calendar.refine(&effects, &covariance);
+    }
+
+    fn write(&self, shop: &mut Shop) {
+        let value = |place: &Option<usize>| place.map_or(0.0, |i| self.mean[i]);
+        let pool = |values: &Vec<Vec<_>>| {
+            values
+                .iter()
+                .map(|x| x.iter().map(value).collect())
+                .collect()
+        };
+        shop.departures = self.layout.departures.iter().map(pool).collect();
+        shop.coefficients = self.mean[..self.priors.len()].to_vec();
+        shop.calendar = self
+            .calendar
+            .provisional(&self.mean[self.layout.first_period()..], shop.cover.len());
+    }
+}
+
+impl Shop {
+    /// Learns from a `sample` of an `assortment`, in random order, that has all of its records.
+    pub fn learn(
+        assortment: &Assortment,
+        sample: &[usize],
+        settings: Settings,
+        execution: &Execution,
+    ) -> Result<Self> {
+        let sample: Vec<&Product> = sample
+            .iter()
+            .filter_map(|&x| assortment.get(x as f64))
+            .collect();
+        let mut fit = Fit::new(settings.clock.weeks);
+        let mut shop = Self::describe(&sample, assortment.cover.clone(), settings, fit.dynamics());
+        let mut records = 0;
+        let fits = |product: &&Product| {
+            let sold = product.series.records.iter().rposition(|x| x.sales > 0.0);
+            records += sold.map_or(1, |last| last.min(PERIODS) + 1);
+            records <= RECORDS[0]
+        };
+        let sample: Vec<&Product> = sample.into_iter().take_while(fits).collect();
+        if sample.is_empty() {
+            refuse!("there are no sales at a price to learn from");
+        }
+        let priors = shop.priors();
+        let layout = Layout::new(&shop, &sample, &priors);
+        let (size, span, clock) = (layout.size, shop.cover.len(), shop.settings.clock);
+        let mut estimate = Estimate {
+            between: vec![
+                priors.iter().map(|x| x.between.powi(2)).collect();
+                layout.departures.len()
+            ],
+            calendar: CalendarPrior::new(layout.periods.clone(), span, clock, sample.len()),
+            mean: (0..size)
+                .map(|i| priors.get(i).map_or(0.0, |x| x.mean))
+                .collect(),
+            covariance: Vec::new(),
+            layout,
+            priors,
+        };
+        let uncounted = Counts::new(shop.depths.len(), span);
+        let mut summaries = uncounted.kinds(clock.weeks);
+
+        for round in 1..=ROUNDS.1 {
+            estimate.write(&mut shop);
+            let (mut gradient, mut information) = (vec![0.0; size], vec![0.0; size * size]);
+            let (mut courses, mut kinds, mut records) =
+                (Vec::<Course>::new(), uncounted.clone(), 0);
+            for batch in sample.chunks(BATCH) {
+                let each = |i: usize| {
+                    Evidence::of(
+                        &shop,
+                        &estimate.layout,
+                        batch[i],
+                        &summaries[shop.kind(&batch[i].pools)].hazards,
+                    )
+                };
+                for (evidence, product) in execution
+                    .map(batch.len(), 1_000 * span, each)?
+                    .into_iter()
+                    .zip(batch)
+                {
+                    let kind = shop.kind(&product.pools);
+                    evidence.add_to(summaries[kind].weight, &mut gradient, &mut information);
+                    kinds.add(kind, &evidence);
+                    if records < RECORDS[1] {
+                        records += evidence.steps.len();
+                        courses.push(evidence.steps);
+                    }
+                }
+            }
+            let mut gained = estimate.score(gradient, information);
+            // The first round's residuals are those of the priors, and say nothing of the dynamics.
+            if round > 1 {
+                let (better, gain) = fit.improved(&courses, execution)?;
+                (fit, gained) = (better, gained + gain);
+                fit.reversion = kinds.reversion(fit.reversion, clock.weeks);
+                shop.dynamics = fit.dynamics();
+            }
+            if round == ROUNDS.1 || (round >= ROUNDS.0 && gained < ROUNDS.2) {
+                break;
+            }
+            estimate.refine_priors();
+            summaries = kinds.kinds(clock.weeks);
+        }
+
+        estimate.write(&mut shop);
+        let (effects, covariance) = estimate.effects();
+        shop.calendar = estimate.calendar.calendar(&effects, &covariance, span);
+        let typical = shop.typical_profile();
+        let learnt = typical
+            .response
+            .regressors(typical.response.price * (1.0 - TYPICAL_DISCOUNT));
+        let terms = || (Term::Elasticity as usize..).zip(learnt);
+        let pairs = terms().flat_map(|(i, x)| terms().map(move |(j, y)| (i * size + j, x * y)));
+        let after: f64 = pairs
+            .map(|(cell, weight)| weight * estimate.covariance[cell])
+            .sum();
+        let before: f64 = terms()
+            .map(|(i, x)| (x * estimate.priors[i].deviation).powi(2))
+            .sum();
+        if before > 0.0 {
+            (shop.known, shop.elasticity_variance) =
+                (1.0 - after / before, after / learnt[0].powi(2));
+        }
+        Ok(shop)
+    }
+}

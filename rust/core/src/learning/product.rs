@@ -1,0 +1,285 @@
+//! What is kept of each product: its recent records, and a state from which to go on.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::filter::State;
+use crate::history::{History, Record, Series, median};
+use crate::{Execution, Result};
+
+/// The full price is the usual top price of so many of the last records.
+const FULL_PRICE_RECORDS: usize = 52;
+/// A price beyond the median by this factor is a slip, or was never meant to sell.
+const WILD_PRICE: f64 = 8.0;
+/// A price beyond the mean by this factor is not a usual one, however often it was seen.
+const MOST_RAISE: f64 = 1.5;
+/// Zeros before the first sale that have less chance than this, by how often later periods have none,
+/// came before the launch.
+const UNLIKELY: f64 = 1e-7;
+/// Sales that are not whole are measured in so many parts of their mean, which leaves them no
+/// Poisson noise to speak of. No mean count is above the second.
+const COUNTS: [f64; 2] = [1e4, 1e6];
+
+/// What is read from a product's records without any model.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Facts {
+    /// The first period on sale.
+    pub first: u32,
+    /// Whether that was its launch, and not merely the start of the history.
+    pub launched: bool,
+    /// What discounts are counted from.
+    pub full_price: f64,
+    pub opening_price: f64,
+    pub median_price: f64,
+    pub mean_price: f64,
+    pub lowest_price: f64,
+    pub highest_price: f64,
+    /// The highest but for the top tenth of the periods, which may be flukes.
+    pub usual_high: f64,
+    /// What counts as one sale.
+    pub unit: f64,
+    pub mean_sales: f64,
+    pub rows: f64,
+    /// The most stock that a period opened with; NaN if the history does not tell.
+    pub buy: f64,
+    /// Of each control, which is measured from it.
+    pub control_means: Vec<f64>,
+}
+
+/// The state after a product's first record, which stands for all that came before it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Checkpoint {
+    pub state: State,
+    /// What the shop then made of that record. A later shop's difference is put into the level.
+    pub offset: f64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Product {
+    pub series: Arc<Series>,
+    /// Its value in each pool column, as a position among the shop's values.
+    pub pools: Vec<Option<usize>>,
+    pub facts: Facts,
+    pub(super) checkpoint: Option<Checkpoint>,
+}
+
+/// The products of a catalogue, or of a part of one.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Assortment {
+    /// `None` for one that has no record with a price.
+    pub(crate) products: Vec<Option<Product>>,
+    /// The share of each period's trade that the history covers.
+    pub(crate) cover: Vec<f64>,
+}
+
+/// The highest of some `prices` but for their top tenth.
+fn usual_high(prices: &[f64]) -> f64 {
+    let (mut prices, place) = (prices.to_vec(), prices.len() - 1 - prices.len() / 10);
+    *prices.select_nth_unstable_by(place, f64::total_cmp).1
+}
+
+fn mean(values: impl Iterator<Item = f64>) -> f64 {
+    let known = values.filter(|value| !value.is_nan());
+    let (sum, count) = known.fold((0.0, 0.0), |(sum, count), x| (sum + x, count + 1.0));
+    if count > 0.0 { sum / count } else { 0.0 }
+}
+
+/// The period of the first sale, if the zeros before it are too many for a product on sale; or else 0.
+fn launch(records: &[Record]) -> u32 {
+    let zeros = records.iter().position(|x| x.sales > 0.0).unwrap_or(0);
+    let later = &records[zeros..];
+    let usual =
+        (later.iter().filter(|x| x.sales == 0.0).count() as f64 + 0.5) / (later.len() as f64 + 1.0);
+    if usual.powi(zeros as i32) < UNLIKELY {
+        later[0].period
+    } else {
+        0
+    }
+}
+
+impl Facts {
+    /// Of a product that is yet to be seen, and goes on sale in the period `first`.
+    pub fn unseen(full_price: f64, first: u32) -> Self {
+        Self {
+            first,
+            launched: true,
+            full_price,
+            opening_price: full_price,
+            median_price: full_price,
+            mean_price: full_price,
+            lowest_price: full_price,
+            highest_price: full_price,
+            usual_high: full_price,
+            unit: 1.0,
+            mean_sales: 0.0,
+            rows: 0.0,
+            buy: f64::NAN,
+            control_means: Vec::new(),
+        }
+    }
+
+    /// The share by which a `price` is below the full one.
+    pub fn discount(&self, price: f64) -> f64 {
+        (1.0 - price / self.full_price).max(0.0)
+    }
+
+    /// Whether a record says anything of demand.
+    pub fn admits(&self, record: &Record) -> bool {
+        let sane = self.median_price / WILD_PRICE..=self.median_price * WILD_PRICE;
+        record.period >= self.first
+            && sane.contains(&record.price)
+            && (record.sales > 0.0 || !record.sold_out)
+    }
+
+    fn of(series: &Series) -> Option<Self> {
+        let mut prices: Vec<f64> = series
+            .records
+            .iter()
+            .map(|x| x.price)
+            .filter(|&x| x > 0.0)
+            .collect();
+        let seen = Self::unseen(median(&mut prices), launch(&series.records));
+        let records: Vec<&Record> = series.records.iter().filter(|x| seen.admits(x)).collect();
+        let prices: Vec<f64> = records.iter().map(|record| record.price).collect();
+        let (first, mean_sales) = (
+            records.first()?.period,
+            mean(records.iter().map(|x| x.sales)),
+        );
+        let mean_price = seen.median_price + mean(prices.iter().map(|x| x - seen.median_price));
+
+        // A product that was soon marked down still has the price that it opened at.
+        let recent = &prices[prices.len().saturating_sub(FULL_PRICE_RECORDS)..];
+        let opening = recent[0].min(recent[1.min(recent.len() - 1)]);
+        let usual_top = usual_high(recent).max(opening);
+        let fractional = records.iter().filter(|x| x.sales.fract() != 0.0).count();
+        let whole = 2 * fractional <= records.iter().filter(|x| x.sales > 0.0).count();
+        let openings = series
+            .stocks
+            .iter()
+            .zip(&series.records)
+            .map(|(left, x)| left + x.sales);
+        let controls = series.controls.len() / series.records.len();
+        let control = |column| {
+            mean(
+                series
+                    .controls
+                    .iter()
+                    .copied()
+                    .skip(column)
+                    .step_by(controls),
+            )
+        };
+        Some(Self {
+            first,
+            launched: first > 0,
+            // A column of that name that is far from the prices paid means something else.
+            full_price: match series.full_price / usual_top {
+                0.8..=WILD_PRICE => series.full_price,
+                _ => usual_top,
+            },
+            opening_price: prices[0],
+            mean_price,
+            lowest_price: prices.iter().copied().fold(f64::MAX, f64::min),
+            highest_price: prices.iter().copied().fold(0.0, f64::max),
+            usual_high: usual_high(&prices).min(MOST_RAISE * mean_price),
+            unit: if whole {
+                (mean_sales / COUNTS[1]).max(1.0)
+            } else {
+                (mean_sales / COUNTS[0]).max(1e-200)
+            },
+            mean_sales,
+            rows: records.len() as f64,
+            buy: openings.fold(f64::NAN, f64::max),
+            control_means: (0..controls).map(control).collect(),
+            ..seen
+        })
+    }
+}
+
+impl Product {
+    pub fn new(series: Arc<Series>, pools: Vec<Option<usize>>) -> Option<Self> {
+        Some(Self {
+            facts: Facts::of(&series)?,
+            series,
+            pools,
+            checkpoint: None,
+        })
+    }
+
+    /// This product with another `series`, which goes on from the same checkpoint.
+    pub fn with_series(&self, series: Series, pools: Vec<Option<usize>>) -> Option<Self> {
+        let mut later = Self::new(Arc::new(series), pools)?;
+        if self.checkpoint.is_some() {
+            let (old, new) = (&self.facts, &later.facts);
+            let held = self.series.records.iter().filter(|x| old.admits(x)).count() as f64;
+            later.facts = Facts {
+                full_price: if later.series.full_price > 0.0 {
+                    new.full_price
+                } else {
+                    old.full_price.max(new.full_price)
+                },
+                lowest_price: old.lowest_price.min(new.lowest_price),
+                highest_price: old.highest_price.max(new.highest_price),
+                rows: old.rows - held + new.rows,
+                buy: old.buy.max(new.buy),
+                ..old.clone()
+            };
+            later.checkpoint.clone_from(&self.checkpoint);
+        }
+        Some(later)
+    }
+
+    /// For how many periods up to `next` the last price has been posted.
+    pub fn held_for(&self, next: u32) -> f64 {
+        let records = &self.series.records;
+        let changed = records.iter().rfind(|x| x.price != self.series.last_price);
+        let since = changed.map_or(self.facts.first, |record| record.period + 1);
+        f64::from(next.saturating_sub(since))
+    }
+}
+
+impl Assortment {
+    /// The products of a `history`. `pools` gives each one's values in the pool columns.
+    pub fn new(
+        history: &History,
+        pools: impl Fn(usize) -> Vec<Option<usize>> + Sync,
+        execution: &Execution,
+    ) -> Result<Self> {
+        let none = Self {
+            products: Vec::new(),
+            cover: Vec::new(),
+        };
+        none.extended(history, (0, false), pools, execution)
+    }
+
+    /// These products, and then any new ones, after a `later` history that has a series for each.
+    /// Its periods count on from ours, and replace them `from` one on. If it is of order `lines`,
+    /// a period without one is a zero.
+    pub fn extended(
+        &self,
+        later: &History,
+        (from, lines): (u32, bool),
+        pools: impl Fn(usize) -> Vec<Option<usize>> + Sync,
+        execution: &Execution,
+    ) -> Result<Self> {
+        let each = |index: usize| match (self.products.get(index), &later.series[index]) {
+            (Some(Some(old)), more) => old.with_series(
+                old.series.followed_by(more, from, &later.cover, lines),
+                pools(index),
+            ),
+            (_, series) => Product::new(series.clone(), pools(index)),
+        };
+        Ok(Self {
+            products: execution.map(later.series.len(), 50 * later.cover.len(), each)?,
+            cover: later.cover.clone(),
+        })
+    }
+
+    pub(crate) fn get(&self, product: f64) -> Option<&Product> {
+        self.products
+            .get(product as usize)
+            .filter(|_| product >= 0.0)?
+            .as_ref()
+    }
+}

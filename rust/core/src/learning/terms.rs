@@ -1,0 +1,396 @@
+//! What products share: each term's regressor, its prior, and its coefficients.
+//!
+//! A product's coefficient is the shop's, plus a departure for its value in each pool column.
+
+use std::f64::consts::TAU;
+
+use serde::{Deserialize, Serialize};
+
+use super::Shop;
+use super::filter::{MOST_EXPONENT, Step};
+use super::product::{Facts, Product};
+use super::response::{Response, Slope};
+
+/// The weeks over which a launch's early rise, and its early fade, each fall to 1/e.
+const LAUNCH_WEEKS: [f64; 2] = [2.0, 20.0];
+/// The weeks in which a steady fade is measured. Past twice that from the history's end it stops.
+const FADE_WEEKS: f64 = 26.0;
+/// The shares of the buy below which sales slow by a power of what is left, as sizes run out
+/// (Smith and Achabal, 1998). With two, the data choose where it begins. Below the last, no more.
+const BROKEN: [f64; 3] = [0.4, 0.15, 0.01];
+/// The weeks over which the rush to a new sale falls to 1/e.
+const RUSH_WEEKS: f64 = 4.0;
+/// A sine and a cosine of the year, and of half of it.
+pub(super) const HARMONICS: usize = 4;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Term {
+    /// The level of a new product.
+    Level,
+    /// What that gains with the logarithm of the full price.
+    Dearness,
+    /// With the discount that it opened at.
+    Opening,
+    /// And with having been launched in the history, and not before it.
+    Launched,
+    LaunchPeriod,
+    EarlyRise,
+    EarlyFade,
+    Fade,
+    /// With the next two, a [`Response`].
+    Elasticity,
+    Bend,
+    Markdown,
+    /// The powers below the first two shares of [`BROKEN`].
+    Thinning,
+    Broken,
+    /// The visitors that a sale brings, by the mean discount of the whole range.
+    Visitors,
+    /// Those that it brings while it is new.
+    Rush,
+    /// The first of the [`HARMONICS`] of the year, by which a pool departs from the shop's calendar.
+    Season,
+}
+
+/// What is believed of a term before any sales.
+#[derive(Clone, Copy)]
+pub(super) struct Prior {
+    pub mean: f64,
+    /// Of the shop's coefficient.
+    pub deviation: f64,
+    /// The usual deviation of a pool's departure; 0 if pools have none.
+    pub between: f64,
+    /// Whether it cannot be negative.
+    pub positive: bool,
+}
+
+const fn prior(mean: f64, deviation: f64, between: f64, positive: bool) -> Prior {
+    Prior {
+        mean,
+        deviation,
+        between,
+        positive,
+    }
+}
+
+/// In the order of [`Term`]. Without evidence, a product is steady and has an elasticity of −2.
+const PRIORS: [Prior; Term::Season as usize + HARMONICS] = [
+    prior(0.0, 3.0, 0.4, false),  // Level
+    prior(0.0, 0.4, 0.0, false),  // Dearness
+    prior(1.0, 1.5, 0.0, false),  // Opening
+    prior(0.0, 0.5, 0.0, false),  // Launched
+    prior(0.0, 0.3, 0.0, false),  // LaunchPeriod
+    prior(0.0, 0.3, 0.0, false),  // EarlyRise
+    prior(0.0, 0.5, 0.0, false),  // EarlyFade
+    prior(0.0, 0.5, 0.1, false),  // Fade
+    prior(2.0, 1.0, 0.35, false), // Elasticity
+    prior(0.0, 0.5, 0.0, true),   // Bend
+    prior(0.0, 0.15, 0.0, true),  // Markdown
+    prior(0.0, 0.2, 0.0, true),   // Thinning
+    prior(0.0, 0.4, 0.05, true),  // Broken
+    prior(0.0, 1.0, 0.0, true),   // Visitors
+    prior(0.0, 1.0, 0.0, true),   // Rush
+    SEASON,
+    SEASON,
+    SEASON,
+    SEASON,
+];
+const SEASON: Prior = prior(0.0, 1e-6, 0.06, false);
+/// For one standard deviation of a control.
+const CONTROL: Prior = prior(0.0, 0.5, 0.05, false);
+const EVENT: Prior = prior(0.0, 0.7, 0.0, false);
+
+/// One occurrence of a named event.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Event {
+    /// Its position among the distinct names.
+    pub name: usize,
+    /// Its first and last period.
+    pub periods: [i64; 2],
+    /// For each pool column, the only value that it applies to, if there is one.
+    pub pools: Vec<Option<usize>>,
+    /// Its factor on demand; NaN if that is to be learnt.
+    pub lift: f64,
+}
+
+/// The mean discount of the whole range.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Sale {
+    pub depth: f64,
+    /// As much of that as customers have grown used to.
+    familiar: f64,
+}
+
+impl Sale {
+    /// One that has long been on.
+    pub(super) fn steady(depth: f64) -> Self {
+        Self {
+            depth,
+            familiar: depth,
+        }
+    }
+
+    /// The sale so many `weeks` later, when it is of this `depth`.
+    pub(super) fn then(self, weeks: f64, depth: f64) -> Self {
+        let familiar = self.depth + (self.familiar - self.depth) * (-weeks / RUSH_WEEKS).exp();
+        Self {
+            depth,
+            familiar: familiar.min(depth),
+        }
+    }
+}
+
+/// What holds in a period, apart from the price.
+#[derive(Clone, Copy)]
+pub(crate) struct Conditions<'a> {
+    pub period: u32,
+    /// The share of the buy that is on hand as it opens.
+    pub left: f64,
+    pub sale: Sale,
+    /// NaN is as it usually was.
+    pub controls: &'a [f64],
+}
+
+/// A product, with the coefficients that apply to it.
+#[derive(Clone)]
+pub(crate) struct Profile<'a> {
+    pub shop: &'a Shop,
+    pub product: Option<&'a Product>,
+    pub facts: Facts,
+    pub pools: Vec<Option<usize>>,
+    pub response: Response,
+    coefficients: Vec<f64>,
+}
+
+impl Shop {
+    /// One for each term, then each control, then each name of an event.
+    pub(super) fn priors(&self) -> Vec<Prior> {
+        let events = self
+            .settings
+            .events
+            .iter()
+            .map(|x| x.name + 1)
+            .max()
+            .unwrap_or(0);
+        [
+            &PRIORS[..],
+            &vec![CONTROL; self.control_scales.len()],
+            &vec![EVENT; events],
+        ]
+        .concat()
+    }
+
+    pub(crate) fn profile<'a>(
+        &'a self,
+        product: Option<&'a Product>,
+        facts: Facts,
+        pools: Vec<Option<usize>>,
+        slope: Slope,
+    ) -> Profile<'a> {
+        let mut coefficients = self.coefficients.clone();
+        for (departures, value) in self.departures.iter().zip(&pools) {
+            let own = value.and_then(|value| departures.get(value));
+            coefficients
+                .iter_mut()
+                .zip(own.into_iter().flatten())
+                .for_each(|(sum, x)| *sum += x);
+        }
+        let learnt =
+            [Term::Elasticity, Term::Bend, Term::Markdown].map(|x| coefficients[x as usize]);
+        let sales = if facts.mean_sales > 0.0 {
+            facts.mean_sales
+        } else {
+            self.typical_sales
+        };
+        let response = Response::new(slope, &facts, learnt, sales);
+        Profile {
+            shop: self,
+            product,
+            facts,
+            pools,
+            response,
+            coefficients,
+        }
+    }
+
+    /// Of a product that has a history, with the slope that was given for all.
+    pub(super) fn profile_of<'a>(&'a self, product: &'a Product) -> Profile<'a> {
+        self.profile(
+            Some(product),
+            product.facts.clone(),
+            product.pools.clone(),
+            self.settings.slope,
+        )
+    }
+}
+
+impl Profile<'_> {
+    /// Hands `each` the terms that apply, with their regressors; all but the [`Response`]'s. Returns
+    /// the logarithm of the lifts that are known.
+    pub(super) fn regressors(&self, now: &Conditions, mut each: impl FnMut(usize, f64)) -> f64 {
+        let (shop, facts, clock) = (self.shop, &self.facts, self.shop.settings.clock);
+        let mut term = |term: Term, value: f64| each(term as usize, value);
+        let last = f64::from(shop.next().max(facts.first)) + 2.0 * FADE_WEEKS / clock.weeks;
+        let age = (f64::from(now.period).min(last) - f64::from(facts.first)).max(0.0) * clock.weeks;
+        term(Term::Level, 1.0);
+        term(Term::Dearness, (facts.full_price / shop.typical_price).ln());
+        term(
+            Term::Opening,
+            1.0 - self.response.opening / facts.full_price,
+        );
+        term(Term::Fade, -age / FADE_WEEKS);
+        if facts.launched {
+            term(Term::Launched, 1.0);
+            term(Term::LaunchPeriod, f64::from(age == 0.0));
+            term(Term::EarlyRise, -(-age / LAUNCH_WEEKS[0]).exp());
+            term(Term::EarlyFade, (-age / LAUNCH_WEEKS[1]).exp_m1());
+        }
+        for (name, value) in [Term::Thinning, Term::Broken]
+            .into_iter()
+            .zip(brokenness(now.left))
+        {
+            term(name, value);
+        }
+        term(Term::Visitors, now.sale.depth - shop.usual_sale);
+        term(Term::Rush, now.sale.depth - now.sale.familiar);
+        if !self.pools.is_empty() && f64::from(shop.next()) >= 0.9 * clock.year {
+            let (sine, cosine) = (TAU * f64::from(now.period) / clock.year).sin_cos();
+            let harmonics = [sine, cosine, sine * cosine, cosine * cosine - 0.5];
+            (Term::Season as usize..)
+                .zip(harmonics)
+                .for_each(|(term, x)| each(term, x));
+        }
+        let controls = now.controls.iter().zip(&shop.control_scales).enumerate();
+        for (index, (value, scale)) in controls.filter(|x| !x.1.0.is_nan()) {
+            let mean = facts
+                .control_means
+                .get(index)
+                .unwrap_or(&shop.control_means[index]);
+            each(
+                PRIORS.len() + index,
+                ((value - mean) / scale).clamp(-1e3, 1e3),
+            );
+        }
+        let applies = |event: &&Event| {
+            let mut pools = event.pools.iter().zip(&self.pools);
+            (event.periods[0]..=event.periods[1]).contains(&now.period.into())
+                && pools.all(|(only, own)| only.is_none() || only == own)
+        };
+        // An event that is listed day by day still counts once in a period.
+        let (mut known, mut last) = (0.0, None);
+        for event in shop.settings.events.iter().filter(applies) {
+            match event.lift {
+                _ if last.replace(event.name) == Some(event.name) => {}
+                lift if lift.is_nan() => {
+                    each(PRIORS.len() + shop.control_scales.len() + event.name, 1.0)
+                }
+                lift => known += lift.ln(),
+            }
+        }
+        known
+    }
+
+    /// The logarithm of mean sales at the response's own price, without the calendar or the state.
+    pub fn ln_demand(&self, now: &Conditions) -> f64 {
+        let mut sum = self.shop.typical_sales.ln();
+        let known = self.regressors(now, |term, x| sum += self.coefficients[term] * x);
+        sum + known
+    }
+
+    /// The part of that which is its pools' seasons and the events of a `period`.
+    pub(super) fn ln_season(&self, period: u32) -> f64 {
+        let (now, mut sum) = (
+            Conditions {
+                period,
+                left: 1.0,
+                sale: self.shop.sale(period),
+                controls: &[],
+            },
+            0.0,
+        );
+        let seasonal = |term: usize| f64::from(term >= Term::Season as usize);
+        let known = self.regressors(&now, |term, x| {
+            sum += seasonal(term) * self.coefficients[term] * x
+        });
+        sum + known
+    }
+
+    /// The share of demand that finds its size, with this share of the buy `left`.
+    pub fn availability(&self, left: f64) -> f64 {
+        let powers = &self.coefficients[Term::Thinning as usize..];
+        powers
+            .iter()
+            .zip(brokenness(left))
+            .map(|(power, x)| power.max(0.0) * x)
+            .sum::<f64>()
+            .exp()
+    }
+
+    /// Those of the product's record at this `index`.
+    pub(super) fn conditions<'p>(&self, product: &'p Product, index: usize) -> Conditions<'p> {
+        let (series, width) = (&product.series, self.shop.control_scales.len());
+        let record = &series.records[index];
+        Conditions {
+            period: record.period,
+            left: series
+                .stocks
+                .get(index)
+                .map_or(1.0, |left| (left + record.sales) / self.facts.buy),
+            sale: self.shop.sale(record.period),
+            controls: &series.controls[index * width..][..width],
+        }
+    }
+
+    /// A step with these `sales` at this `price`.
+    pub(super) fn step(&self, now: &Conditions, price: f64, sales: f64, sold_out: bool) -> Step {
+        let (shop, unit) = (self.shop, self.facts.unit);
+        let cover = shop
+            .cover
+            .get(now.period as usize)
+            .map_or(1.0, |x| x.max(1e-3));
+        let offset = self.ln_demand(now) + self.response.ln_factor(price).max(-MOST_EXPONENT);
+        // A launch is dated by its first sale, so that sale is no evidence.
+        let opening = self.facts.launched && now.period == self.facts.first && !sold_out;
+        Step {
+            period: now.period,
+            record: 0,
+            offset: offset + shop.calendar.effect(now.period) + (cover / unit).ln(),
+            x: self.response.regressors(price)[0],
+            count: (sales / unit - f64::from(opening)).clamp(0.0, 1e12),
+            sold_out,
+            typical: shop.typical_sales / unit,
+        }
+    }
+
+    /// One for each record that says anything of demand, `since` a period.
+    pub(super) fn steps(&self, since: u32) -> Vec<Step> {
+        let Some(product) = self.product else {
+            return Vec::new();
+        };
+        let records = product.series.records.iter().enumerate();
+        let step = |(record, x): (usize, &crate::history::Record)| Step {
+            record,
+            ..self.step(
+                &self.conditions(product, record),
+                x.price,
+                x.sales,
+                x.sold_out,
+            )
+        };
+        records
+            .filter(|(_, x)| x.period >= since && self.facts.admits(x))
+            .map(step)
+            .collect()
+    }
+}
+
+/// The regressors of [`Term::Thinning`] and [`Term::Broken`]. They are 0 if `left` is NaN.
+fn brokenness(left: f64) -> [f64; 2] {
+    [BROKEN[0], BROKEN[1]].map(|share| {
+        if left < share {
+            (left.max(BROKEN[2]) / share).ln()
+        } else {
+            0.0
+        }
+    })
+}
