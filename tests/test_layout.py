@@ -21,7 +21,7 @@ def test_each_module_of_the_core_uses_only_those_before_it():
     homes = {layer: layer for layer in layers}
     for layer, names in re.findall(r"pub use (\w+)::(?:\w+::)*([^;]*);", root):
         homes |= dict.fromkeys(re.findall(r"\w+", names), layer)
-    assert len(layers) == 6
+    assert len(layers) == 7
     for path in CORE.glob("*/**/*.rs"):
         code = re.sub("//.*", "", path.read_text("utf-8"))
         used = re.findall(r"\w+", " ".join(re.findall(r"crate::(\w+|\{[^}]*\})", code)))

@@ -1,5 +1,6 @@
 //! `demandshift_rs._core`: arrays in and out, errors and signals. The mathematics is in the core.
 
+mod advice;
 mod arrays;
 mod call;
 mod curves;
@@ -19,12 +20,13 @@ mod _core {
 
     #[pymodule_export]
     use crate::{
+        advice::{advise, measure_advice, replay},
         arrays::Column,
         curves::Curves,
         fit::fit,
-        goals::{meet_goals, trade_off},
+        goals::{burden, meet_goals, trade_off},
         history::{Export, History},
-        learning::{Model, Shop, advise},
+        learning::{Assortment, Shop},
         live::{Policy, World, pool, reprice},
         model::{Problem, Rules, Timing, declared_fields},
         planning::{
@@ -47,6 +49,9 @@ mod _core {
 
     #[pymodule_export]
     const RECENT: u32 = demandshift_core::learning::RECENT;
+
+    #[pymodule_export]
+    const COSTLY: f64 = demandshift_core::COSTLY;
 
     /// The names of the instruction sets that this CPU has, the fastest first.
     #[pyfunction]

@@ -21,6 +21,8 @@ pub mod history;
 
 pub mod learning;
 
+pub mod advice;
+
 pub use base::column::Column;
 pub use base::error::{Error, Fault, Faults, Result};
 pub use base::parallel::Execution;
@@ -45,4 +47,4 @@ pub use planning::evaluate::{Valuation, breaches, evaluate, rationed};
 pub use planning::plan::{AfterChange, after_change, free_bound, solve};
 pub use planning::regret::{Regrets, Unknown, minimax_regret};
 pub use planning::solver::Plan;
-pub use planning::targets::{Goals, Lever, Totals, trade_off};
+pub use planning::targets::{Burden, COSTLY, Goals, Lever, Totals, trade_off};

@@ -151,6 +151,15 @@ impl Ladder {
         }
     }
 
+    /// Becomes the rules of the periods after the first, which has led to `state`.
+    pub fn pass(&mut self, state: State) {
+        self.days.remove(0);
+        self.tilts.remove(0);
+        if !self.forgetful {
+            self.start = state;
+        }
+    }
+
     /// Whether the future does not depend on the price now.
     #[inline(always)]
     pub fn is_forgetful(&self) -> bool {

@@ -154,7 +154,7 @@ impl Problem {
         [unit.min(usual_price) + budget * full, budget].map(|x| TILT * x / scale)
     }
 
-    fn hurdle_and_scale(&self, product: usize) -> [f64; 2] {
+    pub(crate) fn hurdle_and_scale(&self, product: usize) -> [f64; 2] {
         match &self.steering.reduced {
             Some(columns) => columns.each_ref().map(|column| column.get(product)),
             None => [self.salvage.get(product), 1.0],

@@ -232,17 +232,6 @@ impl Noise {
         (expected, explained.clamp(0.0, 1.0))
     }
 
-    /// E[min(demand, `stock`)].
-    pub fn mean_up_to(self, stock: f64, mean: f64) -> f64 {
-        let (count, dispersion) = (stock.ceil(), self.factor());
-        if count > mean + 8.0 * (mean * dispersion).sqrt() + 30.0 * dispersion {
-            return mean;
-        }
-        let edge = dispersion * count * self.first_term(count, mean).0.exp();
-        let excess = self.at_least(count, mean) * (mean - stock) + edge;
-        (mean - excess.max(0.0)).clamp(0.0, stock)
-    }
-
     /// The least whole number that demand stays at or below with this `chance`.
     pub fn quantile(self, chance: f64, mean: f64) -> f64 {
         let reach = (mean * self.factor() / (1.0 - chance)).sqrt();
@@ -299,7 +288,6 @@ mod tests {
                 let tail: f64 = (count..5000).map(mass).sum();
                 let first: f64 = (count..5000).map(|n| f64::from(n) * mass(n)).sum();
                 let x = f64::from(count);
-                let sold: f64 = (0..5000).map(|n| f64::from(n).min(x) * mass(n)).sum();
                 if tail > 1e-200 {
                     assert!((noise.at_least(x, mean) / tail - 1.0).abs() < 1e-9);
                     let second: f64 = (count..5000).map(|n| f64::from(n).powi(2) * mass(n)).sum();
@@ -307,7 +295,6 @@ mod tests {
                     assert!((noise.beyond(x, mean).1 - (1.0 - left).max(0.0)).abs() < 1e-5);
                     assert!((noise.mean_beyond(x, mean) * tail / first - 1.0).abs() < 1e-9);
                 }
-                assert!((noise.mean_up_to(x, mean) / sold - 1.0).abs() < 1e-8);
             }
             let median = noise.quantile(0.5, mean) as u32;
             assert!((0..median).map(mass).sum::<f64>() < 0.5);

@@ -37,6 +37,21 @@ impl Problem {
         }
     }
 
+    /// The field of its own that excludes a `price`, its value, and which way it would have to be.
+    pub(crate) fn own_bound_broken(
+        &self,
+        product: usize,
+        price: f64,
+    ) -> Option<(&'static str, f64, &'static str)> {
+        match (self.own_floor(product), self.own_ceiling(product)) {
+            (("min_margin", floor), _) if price < floor => {
+                Some(("min_margin", given(&self.min_margin, product)?, "low"))
+            }
+            ((name, floor), _) if price < floor => Some((name, floor, "low")),
+            (_, (name, ceiling)) => (price > ceiling).then_some((name, ceiling, "high")),
+        }
+    }
+
     /// Checks each product's own bounds against each other.
     pub(super) fn check_bounds(&self, checker: &mut Checker) -> Result<()> {
         let floors = [&self.min_price, &self.cost, &self.min_margin];
@@ -59,7 +74,7 @@ impl Problem {
     }
 
     /// Sets the bounds that the solvers read: each product's own, within those of its group.
-    pub(super) fn settle_bounds(&mut self) {
+    pub(crate) fn settle_bounds(&mut self) {
         let ceiling = match (&self.max_price, &self.full_price) {
             (Some(_), Some(_)) => Some(Column::from_fn(self.products(), |x| self.own_ceiling(x).1)),
             (most, full) => most.clone().or(full.clone()),

@@ -181,6 +181,21 @@ impl Rules {
 
     /// Where the prices in `history` lead, from the season's start. NaN means no record.
     pub(crate) fn after(&self, problem: &Problem, product: usize, history: &[f64]) -> Course {
+        let start = (
+            given(&self.current_price, product),
+            given(&self.held_for, product),
+        );
+        self.starting(problem, product, start, history)
+    }
+
+    /// The same, where the season starts from this `current` price, which has been `held` so long.
+    pub(crate) fn starting(
+        &self,
+        problem: &Problem,
+        product: usize,
+        (mut current, held): (Option<f64>, Option<f64>),
+        history: &[f64],
+    ) -> Course {
         let periods = problem.periods + problem.history.as_ref().map_or(0, Column::width);
         let (allowed, markdown_only) = (
             allowed_rungs(problem, product),
@@ -194,9 +209,8 @@ impl Rules {
             .filter(|price| allowed.contains(price))
             .collect();
         let (mut changes, hold) = self.counters(product, periods);
-        let mut current = given(&self.current_price, product);
         let owed = |held: f64| (self.min_hold.get(product) - held).max(0.0) as usize;
-        let mut frozen = given(&self.held_for, product).map_or(0, owed);
+        let mut frozen = held.map_or(0, owed);
 
         let (mut days, steps) = (self.days(product, periods), self.steps(product));
         let change_cost = given(&self.change_cost, product).unwrap_or(0.0);

@@ -1,0 +1,99 @@
+//! Advice on a problem, from a model.
+
+use demandshift_core::advice::{self as core, Bound as PriceBound, Count, Paths};
+use demandshift_core::{Hold, Outputs};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::arrays::Input;
+use crate::call::{Threads, run};
+use crate::history::History;
+use crate::learning::{Assortment, Listed, Shop};
+use crate::model::{Problem, Rules};
+use crate::results::{Named, Space, labels, named, with_faults};
+
+/// Python's `Asking`.
+#[derive(FromPyObject)]
+pub struct Asking<'py> {
+    shop: Bound<'py, Shop>,
+    assortment: Bound<'py, Assortment>,
+    /// Those of a listing and of a count.
+    columns: Bound<'py, PyDict>,
+    native_rules: Option<Bound<'py, Rules>>,
+    ending: Option<f64>,
+    first: u32,
+    threads: Threads,
+}
+
+impl Asking<'_> {
+    fn adviser(&self) -> PyResult<core::Adviser<'_>> {
+        let column =
+            |name: &str| PyResult::Ok(self.columns.as_any().get_item(name)?.extract::<Input>()?.0);
+        Ok(core::Adviser {
+            shop: &self.shop.get().0,
+            assortment: &self.assortment.get().0,
+            listing: self.columns.extract::<Listed>()?.0,
+            count: Count {
+                last_price: column("last_price")?,
+                held_for: column("held_for")?,
+                markdown_only: column("markdown_only")?,
+                dispersion: column("dispersion")?,
+                incoming: column("incoming")?,
+                arrives: column("arrives")?,
+                own_curve: column("own_curve")?,
+                own_prior: column("own_prior")?,
+                own_traffic: column("own_traffic")?,
+            },
+            rules: self.native_rules.as_ref().map(|rules| &rules.get().0),
+            ending: self.ending,
+            first: self.first,
+        })
+    }
+}
+
+/// Only the accounts.
+#[pyfunction]
+pub fn measure_advice<'py>(py: Python<'py>, asking: Asking, problem: &Problem) -> Named<'py> {
+    let adviser = asking.adviser()?;
+    named(
+        py,
+        &run(py, asking.threads, |execution| {
+            adviser.measure(&problem.0, execution)
+        })?,
+    )
+}
+
+/// Of the `paths`, only the prices unless all are asked for.
+#[pyfunction]
+pub fn advise<'py>(py: Python<'py>, asking: Asking, problem: &Problem, paths: bool) -> Named<'py> {
+    let (adviser, problem) = (asking.adviser()?, &problem.0);
+    let wanted = |name: &str| paths || name == Paths::FIELDS[0].0;
+    let mut space = Space::new::<Paths>(py, problem.products(), &[problem.periods], wanted)?;
+    let outputs = space.outputs();
+    let (advice, accounts, faults) = run(py, asking.threads, |execution| {
+        adviser.advise(problem, outputs, execution)
+    })?;
+    let results = named(py, &advice)?;
+    results.set_item("hold", labels::<Hold>(py, results.get_item("hold")?)?)?;
+    results.set_item(
+        "bound",
+        labels::<PriceBound>(py, results.get_item("bound")?)?,
+    )?;
+    results.set_item("accounts", named(py, &accounts)?)?;
+    results.set_item("paths", space.named(py)?)?;
+    with_faults(results, &faults)
+}
+
+/// The revenue of each method of a backtest.
+#[pyfunction]
+pub fn replay(
+    py: Python,
+    asking: Asking,
+    problem: &Problem,
+    whole: &History,
+) -> PyResult<[f64; 5]> {
+    let adviser = asking.adviser()?;
+    run(py, asking.threads, |execution| {
+        adviser.backtest(&problem.0, &whole.0, execution)
+    })
+}

@@ -1,0 +1,358 @@
+//! Today's price for one lot, and every figure beside it, from one solved program.
+
+use super::Advice;
+use super::demand::Demand;
+use super::lot::{Lot, Member};
+use super::program::{Course, Program};
+use super::supply::{Supply, between};
+use crate::base::parallel::Stop;
+use crate::base::search::Search;
+use crate::base::simd::Level;
+use crate::model::ladder::State;
+use crate::model::noise::Noise;
+use crate::{Account, Hold, Label, Problem, Result};
+
+/// The grid has this many points over the root of the demand's deviation, and at least two a period
+/// up to the second number. They come in whole vectors.
+const POINTS: (f64, usize) = (24.0, 256);
+const VECTOR: usize = 16;
+/// A program with fewer periods times states of demand than this affords up to four times as many.
+const USUAL_SIZE: f64 = 70.0;
+/// With more cells than this it gets fewer, down to one vector.
+const MOST_CELLS: usize = 30_000_000;
+/// Golden-section steps between the rungs on either side of a free price.
+const REFINEMENTS: usize = 14;
+/// Values this near, relatively, are equal, so that rounding never chooses a price.
+const TIE: f64 = 1e-11;
+/// The chance below an 80% interval, and the standard normal's quantile at its top.
+const OUTSIDE: (f64, f64) = (0.1, 1.2816);
+/// A lot that has sold this share of its stock has run out.
+const RUN_OUT: f64 = 0.99;
+
+/// One member's results: its advice, its account, and its row of each of [`super::Paths`].
+pub(super) type Advised = (Advice, Account, [Vec<f64>; 5]);
+
+/// A solved program, with today's best price and the move that it makes.
+pub(super) struct Decision<'a> {
+    lot: &'a Lot<'a>,
+    program: Program<'a>,
+    pub today: (f64, State),
+}
+
+impl Lot<'_> {
+    /// Solves its season under the `problem`'s shadow prices, and hands the decision to `read`.
+    pub fn decide<T>(
+        &self,
+        problem: &Problem,
+        level: Level,
+        stop: &mut Stop,
+        read: impl FnOnce(&Decision, &mut Stop) -> Result<T>,
+    ) -> Result<T> {
+        let (demand, periods) = (Demand::new(self), self.periods());
+        let terms: Vec<[f64; 2]> = self
+            .members
+            .iter()
+            .map(|x| problem.hurdle_and_scale(x.product))
+            .collect();
+        let hurdle = terms
+            .iter()
+            .zip(&demand.shares)
+            .map(|(x, share)| x[0] * share)
+            .sum();
+        let lattice = || {
+            self.prices
+                .lattice(&demand, [self.reference, self.last], self.supply(), hurdle)
+        };
+        let ladder = self.prices.ladder.clone().unwrap_or_else(lattice);
+
+        let size = periods * demand.regimes() * demand.levels.len();
+        let points = |stretch: f64| {
+            let spare = (USUAL_SIZE / size as f64).sqrt().clamp(1.0, 4.0);
+            let wanted = POINTS.0 * spare * stretch.min(2.0) / demand.deviation().max(1e-4).sqrt();
+            let wanted = (wanted as usize)
+                .max((2 * periods).min(POINTS.1))
+                .max(3 * VECTOR);
+            wanted
+                .min(MOST_CELLS / (size * ladder.states()))
+                .max(1)
+                .next_multiple_of(VECTOR)
+        };
+        let season = [demand.offer(0, self.reference).demand, demand.dispersion];
+        let counts = demand.dispersion >= 1.0
+            && self
+                .members
+                .iter()
+                .all(|x| x.supply_by(usize::MAX).fract() == 0.0);
+        let supply = Supply::new(&self.members, &demand.shares, season, points, counts);
+        let program = Program::solve((&ladder, &supply, &demand), &terms, level, stop)?;
+
+        let (mut today, mut most) = ((f64::NAN, ladder.start), f64::NAN);
+        let mut offer = |price: f64, next: State, today: &mut (f64, State)| {
+            let value = program.value(price, next);
+            // Of equals, the price on the shelf stays, and otherwise the dearest is posted.
+            let margin = TIE * value.abs() * if price == self.last { -1.0 } else { 1.0 };
+            if most.is_nan() || value - margin > most || (value == most && price == self.last) {
+                (*today, most) = ((price, next), value);
+            }
+        };
+        ladder
+            .moves(0, ladder.start)
+            .for_each(|next| offer(ladder.price(0, next), next, &mut today));
+        if let (None, true, Some(rung)) = (&self.prices.ladder, ladder.is_forgetful(), today.1.rung)
+        {
+            let (rungs, (price, next)) = (&ladder.prices, today);
+            let mut search = Search::new(price, program.value(price, next));
+            let around = (
+                rungs[(rung + 1).min(rungs.len() - 1)],
+                rungs[rung.saturating_sub(1)],
+            );
+            search.refine(around, REFINEMENTS, |price| program.value(price, next));
+            offer(self.prices.postable(search.best), next, &mut today);
+            if self.last > 0.0 {
+                offer(self.prices.postable(self.last), next, &mut today);
+            }
+        }
+        read(
+            &Decision {
+                lot: self,
+                program,
+                today,
+            },
+            stop,
+        )
+    }
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+impl Decision<'_> {
+    /// Each member's account, and its units in each period.
+    fn accounts(&self, problem: &Problem, course: &Course) -> Vec<(Account, Vec<f64>)> {
+        let (supply, members) = (self.program.supply, &self.lot.members);
+        let costs = course.changes * self.program.ladder.change_cost / members.len() as f64;
+        let each = |(index, member): (usize, &Member)| {
+            let (mut units, mut sold, mut takings) = (Vec::new(), 0.0, 0.0);
+            for (t, flows) in course.flows.iter().enumerate() {
+                let [own, paid] = flows
+                    .each_ref()
+                    .map(|flow| dot(flow, &supply.phases[supply.phase(t)].members[index]));
+                // After a delivery only the lot's total is exact, so a member is held to its own stock.
+                let possible = own.clamp(0.0, (member.supply_by(t) - sold).max(0.0));
+                units.push(possible);
+                (sold, takings) = (
+                    sold + possible,
+                    takings
+                        + if possible > 0.0 {
+                            paid * possible / own
+                        } else {
+                            0.0
+                        },
+                );
+            }
+            (
+                problem.account(
+                    member.product,
+                    member.supply_by(usize::MAX),
+                    [sold, takings, costs],
+                ),
+                units,
+            )
+        };
+        members.iter().enumerate().map(each).collect()
+    }
+
+    /// An 80% interval for the revenue of the member at this `index`, whose `account` has its mean.
+    fn revenue_interval(
+        &self,
+        problem: &Problem,
+        course: &Course,
+        index: usize,
+        account: &Account,
+    ) -> [f64; 2] {
+        let (member, phase) = (
+            &self.lot.members[index],
+            &self.program.supply.phases[self.program.supply.phases.len() - 1],
+        );
+        let revenue = |sold: f64, takings: f64| {
+            problem
+                .account(member.product, account.stock, [sold, takings, 0.0])
+                .revenue
+        };
+        let (none, unit, paid) = (revenue(0.0, 0.0), revenue(1.0, 0.0), revenue(0.0, 1.0));
+        let ending = |&(point, chance, takings): &(usize, f64, f64)| {
+            let sold = phase.members[index][point];
+            (
+                sold * (unit - none + (paid - none) * takings / phase.sold[point].max(1e-300)),
+                chance,
+            )
+        };
+        let mut endings: Vec<(f64, f64)> = course
+            .endings
+            .iter()
+            .map(ending)
+            .filter(|x| x.1 > 1e-5)
+            .collect();
+        endings.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let total: f64 = endings.iter().map(|x| x.1).sum();
+        let quantile = |mut chance: f64| {
+            let reached = endings.iter().find(|ending| {
+                chance -= ending.1 / total;
+                chance <= 0.0
+            });
+            reached.map_or(account.revenue, |ending| none + ending.0)
+        };
+        // Which of a group's members a sale goes to is chance too, until a member runs out.
+        let (sold, above) = (account.sold, account.revenue - none);
+        let split = (1.0 - self.program.demand.shares[index])
+            * (1.0 - account.sell_through)
+            * (member.dispersion / sold + member.share_variance());
+        let widened = |chance: f64| {
+            (quantile(chance) - account.revenue)
+                .hypot(OUTSIDE.1 * above * split.max(0.0).sqrt().min(1e3))
+        };
+        [
+            (account.revenue - widened(OUTSIDE.0)).max(none.min(account.revenue)),
+            account.revenue + widened(1.0 - OUTSIDE.0),
+        ]
+    }
+
+    /// The share of the stock that the last price would sell, and the period from 1 in which it
+    /// would run out, if that is before the last.
+    fn at_last_price(&self) -> [f64; 2] {
+        let Program { supply, demand, .. } = self.program;
+        let (offer, stock, periods) = (
+            demand.offer(0, self.lot.last),
+            self.lot.supply(),
+            self.lot.periods(),
+        );
+        let (mut position, mut share) = (0.0, f64::NAN);
+        for t in (0..periods).filter(|_| self.lot.last > 0.0) {
+            position = supply.after(t, position, demand.moments(t, demand.centre(), &offer)[0]);
+            share = between(&supply.phases[supply.phase(t)].sold, position) / stock;
+            if share >= RUN_OUT && t + 1 < periods {
+                return [share, (t + 1) as f64];
+            }
+        }
+        [share, f64::NAN]
+    }
+
+    /// Only the accounts, which is all that the search for a shadow price needs.
+    pub fn measure(&self, problem: &Problem, stop: &mut Stop) -> Result<Vec<Account>> {
+        let course = self.program.follow(self.today, false, stop)?;
+        Ok(self
+            .accounts(problem, &course)
+            .into_iter()
+            .map(|found| found.0)
+            .collect())
+    }
+
+    /// The results of each member. Without `bands`, only the first period has an interval.
+    pub fn advise(&self, problem: &Problem, bands: bool, stop: &mut Stop) -> Result<Vec<Advised>> {
+        let (lot, ladder, (price, next)) = (self.lot, self.program.ladder, self.today);
+        let (course, prices) = (
+            self.program.follow(self.today, true, stop)?,
+            self.program.likeliest(self.today),
+        );
+        let kept = if ladder.start.rung.is_some() {
+            ladder.start.kept()
+        } else {
+            next
+        };
+        let may_keep = lot.last > 0.0 && !lot.restarts;
+        let gain = if may_keep {
+            self.program.value(price, next) - self.program.value(lot.last, kept)
+        } else {
+            f64::NAN
+        };
+        let ([share_sold, runs_out], accounts) =
+            (self.at_last_price(), self.accounts(problem, &course));
+        let takings: f64 = accounts.iter().map(|x| x.0.takings + 1e-300).sum();
+        let shift = lot.outlook().map(|outlook| outlook.shift());
+        let each =
+            |(index, (member, (account, sales))): (usize, (&Member, (Account, Vec<f64>)))| {
+                let mut sold = 0.0;
+                let left = sales.iter().enumerate().map(|(t, units)| {
+                    sold += units;
+                    (member.supply_by(t) - sold).max(0.0)
+                });
+                let left: Vec<f64> = left.collect();
+                let demand = self.program.demand;
+                let means = prices
+                    .iter()
+                    .enumerate()
+                    .take(if bands { prices.len() } else { 1 });
+                let means = means.map(|(t, &price)| {
+                    (
+                        price,
+                        demand.shares[index]
+                            * demand.profile[t]
+                            * demand.offer(0, price).demand
+                            * member.availability(left[t] + sales[t]),
+                    )
+                });
+                let intervals: Vec<[f64; 2]> = match &member.learnt {
+                    Some((outlook, _)) if !member.has_own_dispersion => {
+                        outlook.intervals(lot.first, means).collect()
+                    }
+                    _ => {
+                        let unit = member.dispersion.clamp(1e-12, 1.0);
+                        means
+                            .map(|(_, mean)| {
+                                Noise::new(member.dispersion)
+                                    .interval(mean / unit)
+                                    .map(|x| x * unit)
+                            })
+                            .collect()
+                    }
+                };
+                let ends = || intervals.iter().zip(sales.iter().zip(&left));
+                let low: Vec<f64> = ends()
+                    .map(|(ends, (sales, _))| ends[0].min(*sales))
+                    .collect();
+                let high: Vec<f64> = ends()
+                    .map(|(ends, (sales, left))| ends[1].min(left + sales).max(*sales))
+                    .collect();
+                let [revenue_low, revenue_high] =
+                    self.revenue_interval(problem, &course, index, &account);
+                let stated = member.learnt.as_ref().map(|x| x.0.statement(1));
+                let advice = Advice {
+                    price,
+                    expected_sales: sales[0],
+                    expected_sales_low: low[0],
+                    expected_sales_high: high[0],
+                    expected_revenue_low: revenue_low,
+                    expected_revenue_high: revenue_high,
+                    gain: gain * (account.takings + 1e-300) / takings,
+                    lot_price: lot.last,
+                    next_cut: prices
+                        .iter()
+                        .position(|&later| later < price)
+                        .map_or(f64::NAN, |t| (t + 1) as f64),
+                    share_sold,
+                    runs_out,
+                    elasticity: stated.map_or(f64::NAN, |x| x.elasticity),
+                    own_share: stated.map_or(f64::NAN, |x| x.own_share),
+                    change_probability: shift.map_or(f64::NAN, |x| x.chance),
+                    shift: shift.map_or(f64::NAN, |x| x.size),
+                    restarts: f64::from(lot.restarts),
+                    hold: lot
+                        .prices
+                        .ladder
+                        .as_ref()
+                        .map_or(Hold::Free, |x| x.hold_at_start())
+                        .code(),
+                    bound: lot.prices.bound(price).code(),
+                };
+                (advice, account, [prices.clone(), sales, low, high, left])
+            };
+        Ok(lot
+            .members
+            .iter()
+            .zip(accounts)
+            .enumerate()
+            .map(each)
+            .collect())
+    }
+}

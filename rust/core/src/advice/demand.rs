@@ -1,0 +1,163 @@
+//! A lot's demand over the season, as a Markov chain.
+//!
+//! Its state is a level and a regime. The level is what the seller has come to believe, over what it
+//! believes today: each period it moves to a neighbouring node or stays, keeping its mean. The
+//! regimes are the paper's, where the user has stated a prior: today's curve, then each scenario.
+//! A learnt prior needs none, since its jumps are among the level's moves.
+
+use super::lot::Lot;
+use crate::learning::outlook::Risk;
+
+/// The level's nodes on either side of today's.
+const SIDE_NODES: usize = 3;
+/// They are this many of the season's deviations apart.
+const SPACING: f64 = 0.75;
+/// And far enough apart that no period leaves its node with more than this chance.
+const MOST_MOVING: f64 = 0.75;
+
+pub(super) struct Demand<'a> {
+    lot: &'a Lot<'a>,
+    /// Each member's demand over the season at a price factor of 1, and its share of the lot's.
+    totals: Vec<f64>,
+    pub shares: Vec<f64>,
+    /// Each period's share of the season.
+    pub profile: Vec<f64>,
+    risks: Vec<Risk>,
+    /// What a period's variance has for each unit of its mean.
+    pub dispersion: f64,
+    /// The factor on demand at each node, rising.
+    pub levels: Vec<f64>,
+    /// For each period and scenario, the chance that it comes then, if none has.
+    pub hazards: Vec<Vec<f64>>,
+}
+
+/// What a price comes to in one regime.
+#[derive(Clone, Copy)]
+pub(super) struct Offer {
+    pub price: f64,
+    /// The season's demand.
+    pub demand: f64,
+    /// What doubt about the elasticity adds to a period's variance, over the square of its mean.
+    doubt: f64,
+}
+
+impl<'a> Demand<'a> {
+    pub fn new(lot: &'a Lot<'a>) -> Self {
+        let (members, periods) = (&lot.members, lot.periods());
+        let levels: Vec<Vec<f64>> = members.iter().map(|member| member.levels(lot)).collect();
+        let totals: Vec<f64> = levels.iter().map(|levels| levels.iter().sum()).collect();
+        let sales = members
+            .iter()
+            .zip(&totals)
+            .map(|(x, total)| total * x.factor(0, lot.reference));
+        let sales: Vec<f64> = sales.map(|sales| sales.max(1e-300)).collect();
+        let season: f64 = sales.iter().sum();
+        let shares: Vec<f64> = sales.iter().map(|sales| sales / season).collect();
+        let share = |t: usize| {
+            (0..members.len())
+                .map(|m| shares[m] * levels[m][t] / totals[m].max(1e-300))
+                .sum()
+        };
+        let profile: Vec<f64> = (0..periods).map(share).collect();
+
+        // Nothing is learnt from a period with nothing to sell.
+        let stocked = |t: usize| members.iter().any(|member| member.supply_by(t) > 0.0);
+        let means: Vec<f64> = (0..periods)
+            .map(|t| f64::from(stocked(t)) * season * profile[t])
+            .collect();
+        let mut risks = match lot.outlook() {
+            Some(outlook) => outlook.risks(lot.first, &means, lot.reference, !lot.has_own_prior),
+            None => vec![Risk::default(); periods],
+        };
+        if members.iter().all(|member| member.states_noise()) {
+            risks.iter_mut().for_each(|risk| risk.passing = 0.0);
+        }
+        let lasting = || risks.iter().map(|risk| risk.lasting);
+        let spacing = (SPACING * lasting().sum::<f64>().ln_1p().sqrt())
+            .max((1.0 + 0.5 * lasting().fold(0.0, f64::max) / MOST_MOVING).acosh());
+        let side = if spacing > 1e-6 { SIDE_NODES as i32 } else { 0 };
+        Self {
+            dispersion: members
+                .iter()
+                .zip(&shares)
+                .map(|(x, share)| share * x.dispersion)
+                .sum(),
+            levels: (-side..=side)
+                .map(|node| (f64::from(node) * spacing).exp())
+                .collect(),
+            hazards: lot.hazards(),
+            lot,
+            totals,
+            shares,
+            profile,
+            risks,
+        }
+    }
+
+    pub fn regimes(&self) -> usize {
+        1 + self.hazards.first().map_or(0, Vec::len)
+    }
+
+    /// The node of today's level.
+    pub fn centre(&self) -> usize {
+        self.levels.len() / 2
+    }
+
+    /// The nodes that the level can be at after so many `periods`.
+    pub fn reach(&self, periods: usize) -> std::ops::Range<usize> {
+        self.centre().saturating_sub(periods)..self.levels.len().min(self.centre() + periods + 1)
+    }
+
+    /// Where the level moves from a `node` in period `t`, with each chance. The outermost keep it.
+    pub fn moves(&self, t: usize, node: usize) -> [(usize, f64); 3] {
+        if node == 0 || node + 1 == self.levels.len() {
+            return [(node, 0.0), (node, 1.0), (node, 0.0)];
+        }
+        let ratio = self.levels[1] / self.levels[0];
+        let (up, down) = (ratio - 1.0, 1.0 - ratio.recip());
+        let [falls, rises] = [down, up].map(|size| self.risks[t].lasting / (size * (up + down)));
+        [
+            (node - 1, falls),
+            (node, 1.0 - falls - rises),
+            (node + 1, rises),
+        ]
+    }
+
+    pub fn offer(&self, regime: usize, price: f64) -> Offer {
+        let members = self.lot.members.iter().zip(&self.totals);
+        let doubt = self.lot.outlook().map_or(0.0, |outlook| {
+            let moved = outlook.regressor(price) - outlook.regressor(self.lot.reference);
+            outlook.elasticity_variance() * moved * moved
+        });
+        Offer {
+            price,
+            demand: members
+                .map(|(x, total)| total * x.factor(regime, price))
+                .sum(),
+            doubt,
+        }
+    }
+
+    /// The mean and the variance of the demand in period `t`, once the level has moved to a `node`.
+    pub fn moments(&self, t: usize, node: usize, offer: &Offer) -> [f64; 2] {
+        let (mean, risk) = (
+            self.profile[t] * self.levels[node] * offer.demand,
+            self.risks[t],
+        );
+        [
+            mean,
+            mean * (self.dispersion + mean * (risk.passing + offer.doubt) / (1.0 + risk.lasting)),
+        ]
+    }
+
+    /// About the standard deviation of the season's demand, over its mean.
+    pub fn deviation(&self) -> f64 {
+        let each = self.risks.iter().zip(&self.profile);
+        let risks: f64 = each
+            .map(|(risk, share)| risk.lasting + risk.passing * share * share)
+            .sum();
+        (risks + self.dispersion / self.offer(0, self.lot.reference).demand.max(1e-300))
+            .sqrt()
+            .min(1.0)
+    }
+}
