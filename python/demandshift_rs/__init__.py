@@ -22,7 +22,7 @@ from ._base.errors import Fault, InputWarning, InvalidInputError
 from ._base.labels import Direction, Status
 from ._learning import advise, backtest, fit_table, learn, trade_off
 from ._learning.fit import Fit, fit
-from ._learning.model import Model
+from ._learning.model import Model, load_model
 from ._live import reprice_table
 from ._live.policies import AppendixB, Bayesian, SeasonSoFar
 from ._live.reprice import Repricing, reprice
@@ -93,6 +93,7 @@ __all__ = [
     "fit",
     "fit_table",
     "learn",
+    "load_model",
     "minimax_regret",
     "plan_table",
     "price_ladder",

@@ -18,6 +18,7 @@ MAX_PERIODS: int
 MAX_CELLS: int
 MAX_POINTS: int
 MAX_SCALE: int
+COSTLY: float
 RECENT: int
 
 def available_levels() -> list[str]: ...
@@ -116,6 +117,13 @@ def free_bound(problem: Problem, *, exact: bool, threads: _Threads) -> _Columns:
 def meet_goals(
     measure: _Measure, *, budget: float | None, sell_through: float | None
 ) -> _Columns: ...
+def burden(
+    measure: _Measure,
+    *,
+    budget: float | None,
+    sell_through: float | None,
+    chosen: Mapping[str, Any],
+) -> dict[str, float]: ...
 def trade_off(
     measure: _Measure,
     *,
@@ -197,6 +205,8 @@ class Export:
         prices: _Floats,
         sales: _Floats,
         sold_out: NDArray[np.bool_],
+        stocks: _Floats,
+        full_prices: _Floats,
         controls: Sequence[_Floats],
     ) -> Export: ...
     def history(
@@ -206,6 +216,7 @@ class Export:
         cover: Sequence[float],
         lines: bool,
         net: bool,
+        known: int,
         threads: _Threads,
     ) -> History: ...
 
@@ -217,54 +228,65 @@ class History:
     def off_list(self) -> int: ...
     def records(self) -> _Columns: ...
 
+_Listing: TypeAlias = Mapping[str, Column]
+
+@final
+class Assortment:
+    def __new__(cls, stored: bytes) -> Assortment: ...
+    def stored(self) -> bytes: ...
+    @staticmethod
+    def of(history: History, pools: NDArray[np.int64], threads: _Threads) -> Assortment: ...
+    def extended(
+        self,
+        later: History,
+        pools: NDArray[np.int64],
+        *,
+        first: int,
+        lines: bool,
+        threads: _Threads,
+    ) -> Assortment: ...
+
 @final
 class Shop:
-    def __new__(cls, pickled: bytes) -> Shop: ...
+    def __new__(cls, stored: bytes) -> Shop: ...
+    def stored(self) -> bytes: ...
     @staticmethod
     def learn(
-        sample: object, *, values: Sequence[int], cycles: Sequence[float], threads: _Threads
+        assortment: Assortment,
+        *,
+        sample: Sequence[int],
+        clock: tuple[float, float],
+        values: Sequence[int],
+        slope: tuple[str, float, float],
+        events: Sequence[object],
+        controls: Sequence[float],
+        threads: _Threads,
     ) -> Shop: ...
     @property
-    def hazards(self) -> list[float]: ...
-    @property
-    def sizes(self) -> list[float]: ...
+    def jumps(self) -> list[tuple[float, float]]: ...
     @property
     def elasticity(self) -> float: ...
     @property
     def known(self) -> float: ...
     @property
     def cycle(self) -> int: ...
-    def assess(self, products: object, threads: _Threads) -> Model: ...
-    def trace(
-        self, products: object, *, chosen: NDArray[np.int64], periods: int, threads: _Threads
-    ) -> _Columns: ...
-    def backtest(
-        self, past: object, whole: History, *, priced: int, margin: float, threads: _Threads
-    ) -> _Columns: ...
-
-@final
-class Model:
-    def __new__(cls, pickled: bytes) -> Model: ...
+    def folded(
+        self, assortment: Assortment, whole: Sequence[int], threads: _Threads
+    ) -> Assortment: ...
     def state(
-        self, products: NDArray[np.int64], periods: _Floats, controls: Sequence[float]
+        self, assortment: Assortment, listed: _Listing, periods: Column, threads: _Threads
     ) -> _Columns: ...
-    def traffic(self, products: NDArray[np.int64], periods: int) -> _Floats: ...
+    def traffic(self, assortment: Assortment, listed: _Listing, periods: int) -> _Floats: ...
     def forecast(
-        self,
-        *,
-        products: NDArray[np.int64],
-        periods: NDArray[np.int64],
-        prices: _Floats,
-        controls: Sequence[_Floats],
-        threads: _Threads,
+        self, assortment: Assortment, listed: _Listing, future: Sequence[Column], threads: _Threads
+    ) -> _Columns: ...
+    def trace(
+        self, assortment: Assortment, listed: _Listing, since: int, threads: _Threads
+    ) -> _Columns: ...
+    def score(
+        self, assortment: Assortment, listed: _Listing, whole: History, threads: _Threads
     ) -> _Columns: ...
 
-def advise(
-    problem: Problem,
-    *,
-    rules: Rules | None,
-    doubts: Mapping[str, _Input],
-    ending: float | None,
-    paths: bool,
-    threads: _Threads,
-) -> _Columns: ...
+def advise(asking: object, problem: Problem, paths: bool) -> _Columns: ...
+def measure_advice(asking: object, problem: Problem) -> _Columns: ...
+def replay(asking: object, problem: Problem, whole: History) -> list[float]: ...

@@ -15,7 +15,8 @@ from .._history.options import Reading
 from .._history.rows import Rows, Survey
 from .._history.summing import Overview
 from .._learning.advice import Advising
-from .._learning.learning import Options, Shared
+from .._learning.learning import Sample
+from .._learning.options import Options
 from .._learning.stock import Stock, Terms
 from .._live.repricing import Repricer, is_plain, sales_columns
 from .._model.goals import Goals
@@ -96,9 +97,10 @@ def advise(engine: Engine, history: Any, stock: Any, keywords: dict[str, Any]) -
     keys = stock_columns(list(Table(counted).headers), options.reading.keys())[0]
     inputs = [Input("the history", sold, columns.keys), Input("the stock table", counted, keys)]
     survey = _surveyed(engine, history, inputs[0], columns, options.controls)
-    given = Stock(_sampled(engine, stock, inputs[1], survey), options).given()
-    shared = Shared.learn(
-        survey, options.read(_sampled(engine, history, inputs[0], survey)), options, given
-    )
+    sampled = Stock(_sampled(engine, stock, inputs[1], survey), options)
+    rows = options.read(_sampled(engine, history, inputs[0], survey))
+    shared = Sample.of(survey, rows, options, set(sampled.products.names)).learn().shared
+    shared.tell(sampled.needs_slope)
     parts = by_product(engine, [history, stock], inputs, options.columns, owner=1)
-    return parts.result(parts.met(Advising(options, terms, shared, goals=goals)), "advice")
+    job = Advising(options, terms, goals, shared=shared, cancelled=frozenset(survey.cancelled))
+    return parts.result(parts.met(job), "advice")

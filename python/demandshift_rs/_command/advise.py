@@ -3,21 +3,33 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import narwhals as nw
 import polars as pl
+from cyclopts import Parameter
 
+from .._base.drafts import drafted
 from .._base.errors import InvalidInputError, refusal
 from .._files.reading import open_source
 from .._history.rows import is_fee
+from .._learning import deliveries
 from .._learning.advice import Advising
-from .._learning.backtesting import run_backtest
-from .._learning.learning import Options
+from .._learning.backtesting import COLUMNS, run_backtest
+from .._learning.learning import Learnt
+from .._learning.options import Options
+from .._learning.outputs import is_of_demand
+from .._learning.saving import file_name, load, to_bytes
 from .._learning.stock import Terms
 from .._model.curves import Family
 from .._report.file import opened
 from .._report.verbs import AdviceReport, BacktestReport
+from .._tables.columns import Kind
 from .._tables.table import Table
 from .display import Statuses, print_table, progress, say
 from .goals import Drawn, Limits, write_trade_off
@@ -29,12 +41,20 @@ from .options import (
     OutputPath,
     Printed,
     Supplied,
+    field_options,
     run_job,
     stock_table,
     workspace,
 )
 
 _SHOWN = ["product", "last_price", "price", "expected_sales", "reason"]
+_Fields: Any = field_options("_Fields", COLUMNS)
+
+
+@Parameter(name="*", group="Rules, bounds and costs")
+@dataclass(frozen=True, kw_only=True)
+class _Rules(_Fields):  # type: ignore[misc]
+    pass
 
 
 def _read_history(path: str, options: Options, common: Common, scratch: Path) -> Table:
@@ -43,9 +63,19 @@ def _read_history(path: str, options: Options, common: Common, scratch: Path) ->
     ).whole()
 
 
-def _every_product(history: Table, options: Options) -> Table:
-    names = [name for name in options.read(history.again()).products.names if not is_fee(name)]
+def _every_product(sold: Sequence[Table], saved: Learnt | None, options: Options) -> Table:
+    names = [
+        name for x in sold for name in options.read(x.again()).products.names if not is_fee(name)
+    ]
+    names = list(dict.fromkeys([*(saved.names if saved else ()), *names]))
     return Table(pl.DataFrame({"product": pl.Series(names, dtype=pl.String)}))
+
+
+def _to_keep(model: Learnt) -> bytes:
+    """Without the options of this one season."""
+    options = model.shared.options
+    columns = {name: x for name, x in options.columns.items() if is_of_demand(name)}
+    return to_bytes(model.under(replace(options, columns=columns)).folded())
 
 
 def _discounts(text: str | None) -> list[float] | None:
@@ -56,11 +86,13 @@ def _discounts(text: str | None) -> list[float] | None:
 
 
 def advise(
-    history: InputPath,
+    history: OptionalPath = None,
     /,
     *,
     output: OutputPath = None,
     report: OptionalPath = None,
+    model: OptionalPath = None,
+    save_model: OptionalPath = None,
     trade_off: Drawn = (),
     until: str | None = None,
     discounts: str | None = None,
@@ -77,8 +109,11 @@ def advise(
 
     Args:
         history: Order lines, or totals by period: CSV, Parquet or xlsx, or - for standard input.
+            With --model, only the sales since then, if there are any.
         output: Where to write the advice. Without it, its main columns are printed.
         report: Where to write an HTML page that shows the advice to a buyer.
+        model: A saved model to go on from.
+        save_model: Where to save the model. It may be the file of --model.
         trade_off: Where to write revenue against budget and sell-through: a table, or a .png, .svg
             or .pdf. Repeat it for both.
         until: The season's last day, in place of --periods.
@@ -92,36 +127,42 @@ def advise(
         raise InvalidInputError(
             "--stock is missing; give a file of each product and its units on hand"
         )
-    columns = supplied.columns() | {"dispersion": dispersion}
-    options = (learning or Learning()).options(export or Export(), common, columns)
+    if history is None and model is None:
+        raise InvalidInputError("HISTORY is missing; give an export of sales, or a saved --model")
+    learning, columns = learning or Learning(), supplied.columns() | {"dispersion": dispersion}
     terms = Terms(until=until, discounts=_discounts(discounts), ending=ending)
     goals = (limits or Limits()).goals(trade_off, report)
-    inputs = [history, supplied.stock_file]
+    saved = None if model is None else replace(load(model), backend=nw.Implementation.POLARS)
+    sources = [history, supplied.stock_file, learning.events]
+    inputs, others = [*sources, model], [*sources, output, report, catalogue, *trade_off]
     with (
+        nullcontext() if save_model is None else drafted(file_name(save_model), others) as save,
         opened(report, AdviceReport, inputs) as page,
         workspace(inputs, [output, catalogue], trade_off) as (scratch, (file, learnt, *curves)),
     ):
+        before = saved.shared.options if saved else None
+        options = learning.options(export or Export(), common, columns, scratch, before)
         printed = Printed(_SHOWN)
+        statuses = Statuses((file or printed).write)
         job = Advising(
-            options, terms, with_catalogue=bool(learnt), with_detail=bool(page), goals=goals
+            options, terms, goals, saved, with_catalogue=bool(learnt), with_detail=bool(page)
         )
         with progress("Learning", None):
-            sold, statuses = (
-                _read_history(history, options, common, scratch),
-                Statuses((file or printed).write),
-            )
+            sold = [] if history is None else [_read_history(history, options, common, scratch)]
             if supplied.stock_file:
-                wanted = stock_table(options.reading.keys())
+                pools: dict[str, Kind] = dict.fromkeys(options.pool, "text")
+                wanted = stock_table(options.reading.keys(), deliveries.COLUMNS | pools)
                 count = open_source(supplied.stock_file, wanted, common, scratch).whole()
             else:
-                count = _every_product(sold, options)
+                count = _every_product(sold, saved, options)
             run_job(
                 job,
-                [(sold, count)],
+                [(*sold, count)],
                 page,
                 advice=statuses.write,
                 catalogue=learnt.write if learnt else None,
                 trade_off=partial(write_trade_off, curves),
+                model=save and (lambda found: save(_to_keep(found))),
             )
         if not statuses.counts.keys() & {"ok", "sold_out"}:
             raise InvalidInputError(f"no product got a price, so nothing was written: {statuses}")
@@ -142,6 +183,9 @@ def backtest(
     horizon: int | None = None,
     origins: int = 4,
     family: Family = "loglinear",
+    discounts: str | None = None,
+    ending: float | None = None,
+    rules: _Rules | None = None,
     export: Export | None = None,
     learning: Learning | None = None,
     common: Common | None = None,
@@ -155,17 +199,23 @@ def backtest(
         horizon: The periods after each origin: 13 by default, or a third of a short history.
         origins: The most origins; 4 by default.
         family: The form of the curves; loglinear by default.
+        discounts: As for advise.
+        ending: As for advise.
     """
-    common = common or Common()
-    options = (learning or Learning()).options(export or Export(), common, {"family": family})
+    common, learning = common or Common(), learning or Learning()
+    columns = {"family": family} | (asdict(rules) if rules else {})
+    terms, inputs = (
+        Terms(discounts=_discounts(discounts), ending=ending),
+        [history, learning.events],
+    )
     with (
-        opened(report, BacktestReport, [history]) as page,
-        workspace([history], [output]) as (scratch, (file,)),
+        opened(report, BacktestReport, inputs) as page,
+        workspace(inputs, [output]) as (scratch, (file,)),
     ):
+        options = learning.options(export or Export(), common, columns, scratch)
         with progress("Testing", None):
-            tested = run_backtest(
-                _read_history(history, options, common, scratch), options, horizon, origins
-            )
+            sold = _read_history(history, options, common, scratch)
+            tested = run_backtest(sold, options, terms, horizon, origins)
         if page:
             page.finish(tested)
         (file.write if file else print_table)(tested.table)

@@ -14,10 +14,11 @@ from .._files.grids import Wanted
 from .._files.reading import Source, open_source
 from .._history.headers import Columns
 from .._history.options import DateOrder, Every, Reading, RowKind
-from .._learning.learning import Options
+from .._learning import events
+from .._learning.options import Options
 from .._tables.columns import Kind, canonical
 from .._tables.headers import is_usual
-from .options import Common
+from .options import Common, OptionalPath
 
 PART_ROWS = 1_500_000
 """About the most rows of sales that `reprice` and `fit` hold at once, where they can choose."""
@@ -84,12 +85,53 @@ class Learning:
     """The elasticity, where you know it, as from a price experiment."""
     beta: float | None = None
     """Or else, the family's slope."""
+    events: OptionalPath = None
+    """A file of past and coming events, such as Easter, with the columns date and name."""
 
-    def options(self, export: Export, common: Common, columns: Mapping[str, Any]) -> Options:
+    def options(
+        self,
+        export: Export,
+        common: Common,
+        columns: Mapping[str, Any],
+        scratch: Path,
+        saved: Options | None = None,
+    ) -> Options:
+        """With a `saved` model's, which say how the history is read."""
         own = {"pool": self.pool, "controls": self.control, "at": pins(self.at, self.control)}
-        own |= {"threads": common.threads, "errors": common.errors}  # type: ignore[dict-item]
+        options = Options.of(export.options() | own)
+        if saved is not None:
+            was, now = (
+                vars(x.reading)
+                | {
+                    "product": x.reading.keys(),
+                    "pool": x.pool,
+                    "control": x.controls,
+                    "at": x.at if self.at else None,
+                }
+                for x in (saved, options)
+            )
+            for name in (x for x in now if now[x] and x != "start" and str(now[x]) != str(was[x])):
+                flag = f"--{name.replace('_', '-')}"
+                raise InvalidInputError(
+                    f"{flag} is not what the model was learnt with; leave it out, or learn again"
+                )
+        options, table = saved or options, None
+        if self.events is not None:
+            kinds: dict[str, Kind] = events.COLUMNS | dict.fromkeys(options.pool, "text")
+            wanted = Wanted(
+                kinds.get, lambda header: kinds if "name" in map(canonical, header) else None
+            )
+            table = open_source(self.events, wanted, common, scratch).whole()
         slopes = {"elasticity": self.elasticity, "beta": self.beta}
-        return Options.of({**columns, **export.options(), **own, **slopes})
+        return options.updated(
+            {
+                **columns,
+                **slopes,
+                "events": table,
+                "threads": common.threads,
+                "errors": common.errors,
+            }
+        )
 
 
 def open_export(

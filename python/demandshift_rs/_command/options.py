@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, make_dataclass
 from pathlib import Path
@@ -77,9 +77,13 @@ def _option(field: Field) -> tuple[str, Any, Any]:
     )
 
 
-_Fields: Any = make_dataclass(
-    "_Fields", [_option(x) for x in FIELDS if x.name != "stock"], frozen=True, kw_only=True
-)
+def field_options(title: str, names: Collection[str]) -> Any:
+    """A class with an option for each field of these `names`."""
+    options = [_option(field) for field in FIELDS if field.name in names]
+    return make_dataclass(title, options, frozen=True, kw_only=True)
+
+
+_Fields: Any = field_options("_Fields", {field.name for field in FIELDS} - {"stock"})
 
 
 @Parameter(name="*", group="Columns that the catalogue lacks, or leaves blank")
@@ -172,15 +176,19 @@ def _wanted(*needs: tuple[str, ...]) -> Wanted:
     return Wanted(_kind, kinds)
 
 
-def stock_table(keys: Sequence[str] = ()) -> Wanted:
-    """A count of stock, with any other columns of a catalogue. `keys` may name its product."""
+def stock_table(keys: Sequence[str] = (), others: Mapping[str, Kind] | None = None) -> Wanted:
+    """A stock count, with a catalogue's columns and `others`. `keys` may name its product."""
 
     def kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
         names = list(map(canonical, header))
         product, count = stock_columns(names, keys)
         if count is None or not set(product) <= set(names):
             return None
-        known = {name: kind for name in names if (kind := catalogue_kind(name))}
+        known = {
+            name: kind
+            for name in names
+            if (kind := catalogue_kind(name) or (others or {}).get(name))
+        }
         known.update(dict.fromkeys(product, "text"))
         return known | {count: "number"}
 

@@ -24,6 +24,7 @@ def learn(
     pool: Names = (),
     controls: Names = (),
     at: Mapping[str, float] | None = None,
+    events: Any = None,
     product: Names | None = None,
     date: str | None = None,
     period: str | None = None,
@@ -43,10 +44,11 @@ def learn(
 
     Args:
         history: A pandas, Polars or Arrow frame of order lines or of totals; see docs/history.md.
-        family: The form of the curves.
+        family: The form of the curves. The default bends as the sales at deep discounts show.
         pool: Columns, such as the brand, whose products answer alike to price and share seasons.
         controls: Numeric columns that also move sales, such as a promotion flag.
         at: The value of each control from now on. By default each product has its usual mix.
+        events: A frame of past and coming events, with `date` and `name`; see docs/learning.md.
         product: The column that names the product, or several. This one and the six that follow
             are found by their usual headers unless you name them.
         date: The column of dates or timestamps.
@@ -70,10 +72,13 @@ def learn(
     """
     arguments = dict(locals())
     from .._tables.table import Table
-    from .learning import Options, learn_table
+    from .learning import learn_table
+    from .options import Options
 
     del arguments["history"], arguments["columns"]
-    return Model._build(learn_table(Table(history, "the history"), Options.of(arguments | columns)))
+    learnt = learn_table(Table(history, "the history"), Options.of(arguments | columns))
+    learnt.shared.tell()
+    return Model._build(learnt.folded())
 
 
 def advise(
@@ -110,28 +115,17 @@ def advise(
     >>> ds.advise(history, stock, periods=8)["status"].to_list()
     ['ok', 'no_history']
     """
-    from .._report.file import opened
-    from .._report.verbs import AdviceReport
-    from .._tables.driver import run_whole
     from .._tables.table import Table
     from .advice import Advising
-    from .learning import Options
+    from .options import Options
     from .stock import Terms
 
     terms = Terms(until=until, discounts=discounts, ending=ending)
     tables = Table(history, "the history"), Table(stock, "the stock table")
-    with opened(report, AdviceReport) as page:
-        goals, chosen = (
-            Goals(budget, total_sell_through),
-            Options.of(options | {"periods": periods}),
-        )
-        job = Advising(chosen, terms, with_detail=bool(page), goals=goals.reported(page))
-        frames = run_whole(job, *tables)
-        if page:
-            for name, frame in frames.items():
-                page.take(name, frame)
-            page.finish()
-    return frames["advice"]
+    goals = Goals(budget, total_sell_through)
+    return Advising(Options.of(options | {"periods": periods}), terms, goals).run(
+        *tables, report=report
+    )
 
 
 def trade_off(
@@ -167,7 +161,7 @@ def trade_off(
     from .._tables.driver import Limited, pieces_of
     from .._tables.table import Table
     from .advice import Advising
-    from .learning import Options
+    from .options import Options
     from .stock import Terms
 
     check_errors(errors)
@@ -213,19 +207,21 @@ def backtest(
         horizon: The periods after each origin: 13 by default, or a third of a short history.
         origins: The most origins, a horizon apart, counted back from the end.
         report: As in `advise`.
-        **options: Those of `learn`.
+        **options: Those of `learn`; and of those of `advise`, the rules, price bounds and costs.
 
     >>> ds.backtest(history, horizon=4)["method"].to_list()
-    ['model', 'smoothing', 'mean', 'last_period']
+    ['model', 'smoothing', 'mean', 'last_period', 'cover']
     """
     from .._report.file import opened
     from .._report.verbs import BacktestReport
     from .._tables.table import Table
     from .backtesting import run_backtest
-    from .learning import Options
+    from .options import Options
+    from .stock import Terms
 
     with opened(report, BacktestReport) as page:
-        tested = run_backtest(Table(history, "the history"), Options.of(options), horizon, origins)
+        table, terms = Table(history, "the history"), Terms.take(options)
+        tested = run_backtest(table, Options.of(options), terms, horizon, origins)
         if page:
             page.finish(tested)
     return tested.table

@@ -2,198 +2,190 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._base.arguments import Errors, Floats, column
+from .._base.arguments import Errors, Floats
 from .._base.errors import Fault, warn
 from .._base.labels import Status, labelled
+from .._history.dates import spelt
 from .._model.accounts import FIGURES, FREE, UNMET, Shadow, figures, steered
-from .._model.goals import Goals, Totals, totals_of
-from .._model.problem import Problem
-from .._model.rules import Rules, native_rules, native_under
-from .._tables.catalogue import Batch
-from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue
-from .._tables.groups import over_group
+from .._model.goals import Goals
+from .._report.file import opened
+from .._report.verbs import AdviceReport
+from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue, run_whole
 from .._tables.table import Table
+from .asking import Asking
 from .detail import Detail
-from .learning import Learnt, Options, Shared, learn_table
-from .outputs import catalogue_of, is_of_demand
-from .reasons import STUCK, Hold, explain
+from .learning import Learnt, Shared, learn_table
+from .options import Options
+from .outputs import catalogue_of, is_of_demand, spaced
+from .reasons import COSTLY, STUCK, Bound, Hold, explain
 from .stock import Completed, Stock, Terms
 
 _NEXT = ["expected_sales", "expected_sales_low", "expected_sales_high"]
-_CERTAIN = {
-    "doubt": 0,
-    "growth": 0,
-    "next_level": 1,
-    "width": 1,
-    "elasticity_se": 0,
-    "mean_price": 1,
-}
-"""The doubts about a curve that the user gave."""
-
-
-@dataclass(frozen=True)
-class _Asking:
-    """All that the engine needs to advise on one batch."""
-
-    problem: Problem
-    rules: Rules | None
-    doubts: Mapping[str, Floats]
-    ending: float | None
-    threads: int | None
-
-    def __call__(
-        self, shadow: Shadow | None, own: float | None = None, paths: bool = False
-    ) -> dict[str, Any]:
-        return _core.advise(
-            native_under(self.problem._steered(shadow, own), self.rules),
-            rules=native_rules(self.rules),
-            doubts={name: column(name, values) for name, values in self.doubts.items()},
-            ending=self.ending,
-            paths=paths,
-            threads=self.threads,
-        )
-
-    def totals(self, shadow: Shadow) -> Totals:
-        return totals_of(self(shadow)["accounts"], stepwise=True)
-
-
-def _askings(stock: Completed, terms: Terms, options: Options) -> Callable[[Batch], _Asking]:
-    given = stock.catalogue["dispersion"]
-    doubts = {x: np.where(stock.learnt, stock.stated[x], value) for x, value in _CERTAIN.items()}
-    doubts |= {
-        "lumps": np.where(
-            stock.told_noise, given.values, np.nan_to_num(stock.stated["lumps"], nan=1)
-        ),
-        "steady_noise": np.where(stock.told_noise, 0, np.nan_to_num(stock.stated["steady_noise"])),
-        "last_price": stock.last_price,
-        "inelastic": stock.inelastic.astype(float),
-    }
-
-    def asking(batch: Batch) -> _Asking:
-        own = {name: values[batch.rows] for name, values in doubts.items()}
-        return _Asking(batch.problem, batch.rules, own, terms.ending, options.threads)
-
-    return asking
+_SHOWN = ["elasticity", "own_share", "change_probability"]
+_NEWER = ["gain", "expected_revenue_low", "expected_revenue_high"]
+_EXPLAINING = [
+    "share_sold",
+    "runs_out",
+    "lot_price",
+    "next_cut",
+    "shift",
+    "restarts",
+    "pushed",
+    "unaided",
+]
 
 
 def _priced(
-    asking: _Asking, shadow: Shadow | None, paths: bool
+    asking: Asking, shadow: Shadow | None, paths: bool
 ) -> tuple[dict[str, Any], Sequence[Fault]]:
-    found = asking(shadow, paths=paths)
+    found = _core.advise(asking, asking.native_problem(shadow), paths)
     accounts, faults = found.pop("accounts"), found.pop("faults")
-    free = asking(FREE, 0.0)["accounts"] if steered(accounts, shadow).any() else None
+    free = asking.accounts(FREE, 0.0) if steered(accounts, shadow).any() else accounts
+    later = np.array([spaced(x) or None for x in found["paths"]["prices"][:, 1:].tolist()], object)
+    later[np.isnan(found["price"])] = None
     found |= {
         "expected_revenue": accounts["revenue"],
+        "later_prices": later,
         "hold": labelled(Hold, **found["hold"]),
+        "bound": labelled(Bound, **found["bound"]),
         "pushed": accounts["own_shadow_price"] + (shadow or FREE)["sell_through"],
+        "unaided": np.where(accounts["own_shadow_price"] > 0, free["sell_through"], np.nan),
     }
     return found | figures(accounts, shadow, free), faults
 
 
-def _advice(stock: Completed, model: Learnt, terms: Terms, results: dict[str, Floats]) -> Any:
-    table, catalogue, options = stock.table, stock.catalogue, model.shared.options
-    if table.faults and options.errors == "raise":
-        return None
-
+def _advice(stock: Completed, model: Learnt, results: dict[str, Floats]) -> Any:
+    table, units, calendar = stock.table, stock.catalogue["stock"].values, model.shared.calendar
     status = np.full(table.size, Status.OK.value, object)
-    empty = catalogue["stock"].values == 0
-    status[stock.unknown] = np.where(stock.places < 0, Status.NO_HISTORY, Status.NO_SALES)[
-        stock.unknown
-    ]
-    status[empty] = Status.SOLD_OUT
+    status[stock.unknown] = np.where(
+        stock.listing["product"] < 0, Status.NO_HISTORY, Status.NO_SALES
+    )[stock.unknown]
+    coming = stock.listing["incoming"] * (
+        stock.listing["arrives"] < stock.catalogue["periods"].values[:, None]
+    )
+    status[(units == 0) & ~coming.any(axis=1)] = Status.SOLD_OUT
     status[list(table.faults)] = Status.INVALID
-    price = np.where(status == Status.SOLD_OUT, stock.last_price.round(2), results["price"])
-    shared = over_group(catalogue, np.fmax, np.where(status == Status.OK, price, np.nan))
-    price = np.where((status == Status.SOLD_OUT) & ~np.isnan(shared), shared, price)
-    step = 0.01 if terms.ending is None else 1
-    held = (status == Status.OK) & ((price < stock.low + step) | (price > stock.high - step))
-    reasons, messages = explain(stock, status, results | {"price": price}, held, model.shared.shop)
-
-    def learnt(name: str) -> Floats:
-        return np.where(stock.learnt, stock.stated[name], np.nan)
-
+    price = results["price"]
+    price = np.where(
+        (status == Status.SOLD_OUT) & np.isnan(price), stock.last_price.round(2), price
+    )
+    held = (status == Status.OK) & (results["bound"] == Bound.SEEN)
+    reasons, messages = explain(stock, status, results | {"price": price}, model.shared.shop)
     columns = {
         "status": status,
         "price": price,
         "last_price": stock.last_price,
-        "stock": catalogue["stock"].values.copy(),
-        **{name: results[name] for name in (*_NEXT, "expected_revenue", FIGURES[0])},
-        "elasticity": learnt("elasticity"),
-        "own_share": learnt("own_share"),
-        "change_probability": stock.stated["change_probability"],
+        "stock": units.copy(),
+        **{name: results[name] for name in (*_NEXT, "expected_revenue", FIGURES[0], *_SHOWN)},
         "held": held,
         "reason": reasons,
         "message": messages,
         **{name: results[name] for name in FIGURES[1:]},
+        "date": np.full(table.size, spelt(calendar.end + 1) if calendar.clock.dated else None),
+        "full_price": stock.full_price,
+        "discount": (1 - price / np.where(stock.full_price > 0, stock.full_price, np.nan)).round(4),
+        **{name: results[name] for name in ("later_prices", *_NEWER)},
     }
     return table.output(table.products if table.renamed else table.series("product"), columns)
 
 
 @dataclass(frozen=True)
 class Advising:
-    """The job behind `advise`, on a history and a stock count."""
+    """The job behind `advise`: on a history and a stock count, or with a model on a count."""
 
     options: Options
     terms: Terms
+    goals: Goals = field(default_factory=Goals)
+    model: Learnt | None = None
+    """One to go on from."""
     shared: Shared | None = None
-    """What the whole export shares, where the tables are one part of it."""
+    """With the orders that are `cancelled`, what the whole export shares, if this is one part."""
+    cancelled: frozenset[str] = frozenset()
     with_catalogue: bool = False
     with_detail: bool = False
-    goals: Goals = field(default_factory=Goals)
+
+    def __post_init__(self) -> None:
+        vars(self)["goals"] = replace(self.goals, weighed=True)
 
     @property
     def errors(self) -> Errors:
         return self.options.errors
 
-    def __call__(self, *tables: Table) -> Outcome:
-        (history, count), options = tables, self.options
-        stock = Stock(count, options)
-        if self.shared:
-            model = self.shared.assess(options.read(history), stock.given())
+    def _learnt(self, history: Table | None, stock: Stock) -> Learnt:
+        options, names = self.options, stock.products.names
+        if self.shared and history:
+            return self.shared.assess(options.read(history), self.cancelled, set(names))
+        if self.model:
+            model = self.model.under(options)
+            model = model.updated(history, names) if history else model
         else:
-            model, names = learn_table(history, options, stock.given()), stock.products.names
-            if names and set(model.names).isdisjoint(names):
-                warn(
-                    f"no product in {count.name} is in {history.name}: one has {names[0]!r} "
-                    f"and the other {next(iter(model.names), None)!r}"
-                )
+            assert history is not None
+            model = learn_table(history, options, set(names))
+        model.shared.tell(stock.needs_slope)
+        if names and set(model.names).isdisjoint(names):
+            warn(
+                f"no product in {stock.table.name} is in {history.name if history else 'the model'}"
+                f": one has {names[0]!r} and the other {next(iter(model.names), None)!r}"
+            )
+        return model
+
+    def __call__(self, *tables: Table) -> Outcome:
+        history, stock = tables[0] if len(tables) > 1 else None, Stock(tables[-1], self.options)
+        model, table = self._learnt(history, stock), stock.table
         needs_full = self.goals.budget is not None or (
             self.goals.points > 0 and not self.goals.given
         )
         completed = Completed(stock, model, self.terms, needs_full)
-        catalogue, asking = completed.catalogue, _askings(completed, self.terms, options)
-        kinds = completed.remembers.astype(np.intp)
-        goals, frames = pursue(
-            self.goals, catalogue, self.errors, lambda x: asking(x).totals, kinds
-        )
+        catalogue, asking = completed.catalogue, Asking.each(completed, model, self.terms)
+        goals, frames = pursue(self.goals, catalogue, self.errors, lambda x: asking(x).totals)
         if goals.preparing:
-            return outcome_of(stock.table, frames, {})
+            return outcome_of(table, frames, {})
         found = list(
             each_batch(
-                catalogue,
-                self.errors,
-                lambda x: _priced(asking(x), goals.shadow, self.with_detail),
-                kinds,
+                catalogue, self.errors, lambda x: _priced(asking(x), goals.shadow, self.with_detail)
             )
         )
+        if table.faults and self.errors == "raise":
+            return outcome_of(table, {}, {})
+
         paths = [(batch, columns.pop("paths")) for batch, columns in found]
-        numbers = ("price", *_NEXT, "demand_share", "pushed", "expected_revenue", *FIGURES)
-        results = by_row(stock.table, found, dict.fromkeys(numbers, np.nan) | {"hold": Hold.FREE})
-        results["budgeted"] = np.full(stock.table.size, (goals.shadow or FREE)["budget"])
-        frames["advice"] = _advice(completed, model, self.terms, results)
+        numbers = ("price", "expected_revenue", *_NEXT, *_SHOWN, *_NEWER, *_EXPLAINING, *FIGURES)
+        labels = {"hold": Hold.FREE, "bound": Bound.INSIDE, "later_prices": None}
+        results = by_row(table, found, dict.fromkeys(numbers, np.nan) | labels)
+        results["budgeted"] = np.full(table.size, (goals.shadow or FREE)["budget"])
+        cost = results["cost_of_targets"]
+        results["costly"] = (cost > _core.COSTLY * (results["expected_revenue"] + cost)) & (
+            results["unaided"] >= 0
+        )
+        frames |= {"advice": _advice(completed, model, results), "model": model}
         if self.with_detail:
-            frames["detail"] = Detail(history, completed, model, paths)
+            frames["detail"] = Detail(
+                None if self.model else history, completed, model, paths, results["shift"]
+            )
         if self.with_catalogue:
             frames["catalogue"] = catalogue_of(model, only=is_of_demand)
         doubts = {
             UNMET: results["sell_through_shortfall"] > 0,
+            COSTLY: results["costly"],
             STUCK: (results["hold"] == Hold.STEPS) & (catalogue["stock"].values > 0),
         }
-        return outcome_of(stock.table, frames, doubts)
+        return outcome_of(table, frames, doubts)
+
+    def run(self, *tables: Table, report: str | PathLike[str] | None) -> Any:
+        """The advice on tables that are whole, with any `report`."""
+        with opened(report, AdviceReport) as page:
+            job = replace(self, with_detail=bool(page), goals=self.goals.reported(page))
+            frames = run_whole(job, *tables)
+            if page:
+                for name, frame in frames.items():
+                    page.take(name, frame)
+                page.finish()
+        return frames["advice"]

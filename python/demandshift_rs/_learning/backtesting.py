@@ -2,21 +2,35 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import _core
-from .._base.arguments import whole
-from .._base.errors import note
+from .._base.arguments import Floats, whole
+from .._base.errors import note, quietly, refuse_listed
 from .._base.frames import frame_of
 from .._history.account import tell_left_out
 from .._history.calendar import Calendar
+from .._model.fields import RULES
 from .._report.accuracy import Tested
+from .._tables.catalogue import Batch
+from .._tables.driver import each_batch
 from .._tables.table import Table
-from .learning import Given, Options, learn_shop, prepare
-from .stock import MARGIN
+from .asking import Asking
+from .learning import Learnt, Sample, native
+from .options import SLOPES, Options
+from .stock import Completed, Stock, Terms
 
-METHODS = ("model", "smoothing", "mean", "last_period")
-_PRICED = 1_000
+METHODS = ("model", "smoothing", "mean", "last_period", "cover")
+COLUMNS = {
+    *SLOPES,
+    *("salvage", "min_price", "max_price", "full_price", "cost", "min_margin"),
+    *("selling_cost", "return_rate"),
+    *(rule.name for rule in RULES),
+} - {"current_price", "held_for"}
+"""Those that hold for any season. The others are of one, or of a stock that is made up here."""
+_PRICED = 300
 """Revenue is played out for at most so many products."""
 LEAST_PAST = 3
 ORIGINS = 4
@@ -27,33 +41,61 @@ def unit_of(calendar: Calendar) -> str:
     return calendar.clock.every if calendar.clock.dated else "period"
 
 
-def run_backtest(history: Table, options: Options, horizon: int | None, origins: int) -> Tested:
-    if unused := sorted(options.columns.keys() - {"beta", "elasticity"}):
+def _revenues(model: Learnt, terms: Terms, horizon: int, later: _core.History) -> Floats:
+    """Of each method. The stock table is completed as for `advise`, and has no stock of its own."""
+    names, options = np.array(model.names[:_PRICED], object), model.shared.options
+    table = Table(frame_of({"product": names}, model.backend))
+    table.has_row_numbers = False
+    options = replace(options, columns=options.columns | {"stock": 1, "periods": horizon})
+    with quietly():
+        stock = Completed(Stock(table, options), model, terms, needs_full=False)
+    # The history's last month may go on, but an origin's is over.
+    asking = Asking.each(stock, model, terms)
+    first = len(model.shared.calendar.cover)
+
+    def replay(batch: Batch) -> tuple[list[float], tuple[()]]:
+        asked = replace(asking(batch), first=first)
+        return _core.replay(asked, asked.native_problem(None), later), ()
+
+    found = [revenues for _, revenues in each_batch(stock.catalogue, options.errors, replay)]
+    if options.errors == "raise":
+        refuse_listed(table.listed_faults())
+    revenues: Floats = np.array(found, float).reshape(-1, len(METHODS)).sum(axis=0)
+    return revenues
+
+
+def run_backtest(
+    history: Table, options: Options, terms: Terms, horizon: int | None, origins: int
+) -> Tested:
+    if unused := sorted(options.columns.keys() - COLUMNS) + ["until"] * (terms.until is not None):
         raise history.error(
-            f"a backtest takes no {unused[0]}; of the columns, only beta and elasticity"
+            f"a backtest takes no {unused[0]}; only a slope, costs, price bounds and rules"
         )
     origins = whole("origins", origins, 1, 1000)
     horizon = None if horizon is None else whole("horizon", horizon, 1, _core.MAX_PERIODS)
     rows = options.read(history)
-    calendar, sample = prepare(rows.survey(), rows, options, Given.of(options))
+    sample = Sample.of(rows.survey(), rows, options, ())
     history.report_rows(options.errors)
-    span, threads = len(calendar.cover), options.threads
-    horizon = horizon or max(min(_QUARTER, span // 3), 1)
-    if span < horizon + LEAST_PAST:
+    calendar, threads = sample.calendar, options.threads
+    horizon = horizon or max(min(_QUARTER, len(calendar.cover) // 3), 1)
+    if (span := len(calendar.cover)) < horizon + LEAST_PAST:
         raise history.error(
             f"there are {span} periods; a horizon of {horizon} needs {horizon + LEAST_PAST}"
         )
     tell_left_out(rows, calendar.history(sample.export, threads))
     cuts = range(span - horizon, min(_QUARTER, span - horizon) - 1, -horizon)[:origins]
-    levels, trials = sample.levels(), []
+    trials = []
     for cut in cuts:
         # Summed afresh, since a later line could cancel an earlier one, or show what its price was.
-        past = sample.products(calendar.history(sample.export, threads, cut), levels)
-        later = calendar.history(sample.export, threads, cut + horizon)
-        shop = learn_shop(past, levels, calendar, options)
-        trials.append(shop.backtest(past, later, priced=_PRICED, margin=MARGIN, threads=threads))
+        with quietly():
+            model, later = (
+                sample.learn(cut),
+                calendar.history(sample.export, threads, cut + horizon),
+            )
+        scores = model.shared.shop.score(model.products, native(model.listing()), later, threads)
+        trials.append(scores | {"revenue": _revenues(model, terms, horizon, later)})
     note(
-        f"tested {len(sample.given.names):,} products on the {horizon} periods after each of "
+        f"tested {len(sample.names):,} products on the {horizon} periods after each of "
         f"periods {', '.join(map(str, reversed(cuts)))}"
     )
     sums = {name: np.sum([trial[name] for trial in trials], axis=0) for name in trials[0]}
@@ -68,4 +110,4 @@ def run_backtest(history: Table, options: Options, horizon: int | None, origins:
             "model_based_gain": sums["revenue"] / sums["revenue"][METHODS.index("mean")] - 1,
         }
     table = frame_of(columns, history.frame.implementation)
-    return Tested(table, len(sample.given.names), horizon, len(cuts), unit_of(calendar))
+    return Tested(table, len(sample.names), horizon, len(cuts), unit_of(calendar))

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.arguments import Floats
 from .._base.errors import InvalidInputError, quietly
+from .._base.labels import Status
 from .._history.calendar import Calendar
 from .._history.dates import spelt as spelt_day
 from .._report.accuracy import Tested
@@ -17,9 +18,9 @@ from .._report.words import Columns, counted, spelt
 from .._tables.catalogue import Batch
 from .._tables.cells import Indices, Mask
 from .._tables.table import Table
-from .backtesting import LEAST_PAST, ORIGINS, run_backtest, unit_of
-from .learning import SLOPES, Learnt
-from .reasons import FEW_PERIODS, lately_shifted
+from .backtesting import COLUMNS, LEAST_PAST, ORIGINS, run_backtest, unit_of
+from .learning import Learnt, native
+from .reasons import FEW_PERIODS
 from .stock import Completed
 
 PAST = 104
@@ -50,12 +51,14 @@ class Detail:
 
     def __init__(
         self,
-        history: Table,
+        history: Table | None,
         stock: Completed,
         model: Learnt,
         paths: Sequence[tuple[Batch, Mapping[str, Floats]]],
+        shifts: Floats,
     ) -> None:
-        self._paths = paths
+        """There is no `history` where the model was saved earlier."""
+        self._paths, self._shifts = paths, shifts
         self._history, self._stock, self._model = history, stock, model
         calendar = model.shared.calendar
         self._span = len(calendar.cover)
@@ -67,17 +70,15 @@ class Detail:
     def _past(self, rows: Indices) -> tuple[list[dict[str, Any]], Mask]:
         """The series of each of `rows`, and where the fit is poor."""
         shared, count = self._model.shared, self._span - self._first
+        listing = native(self._stock.listing, rows)
         trace = shared.shop.trace(
-            self._model.products,
-            chosen=self._stock.places[rows],
-            periods=count,
-            threads=shared.options.threads,
+            self._model.products, listing, self._first, shared.options.threads
         )
         cells = trace["product"].astype(np.intp), trace["period"].astype(np.intp) - self._first
         grids = {name: np.full((len(rows), count), np.nan) for name in trace}
         for name, grid in grids.items():
             grid[cells] = trace[name]
-        seen = np.where(grids["sold_out"] == 1, np.nan, grids["sales"])[:, -_JUDGED:]
+        seen = np.where(np.isnan(grids["fitted"]), np.nan, grids["sales"])[:, -_JUDGED:]
         missed = np.nansum(np.abs(grids["fitted"][:, -_JUDGED:] - seen), axis=1)
         sold = np.nansum(seen, axis=1)
         error = np.where(sold > 0, missed / sold, 0)
@@ -98,50 +99,17 @@ class Detail:
             found.append(series if recorded.any() else {})
         return found, error > max(1, 2 * usual)
 
-    def _forecast(self, batch: Batch, prices: Floats) -> list[Floats]:
-        """The mean and the ends of the band; NaN for a product whose curve was not learnt."""
-        stock, native, options = self._stock, self._model.native, self._model.shared.options
-        places = np.where(stock.learnt, stock.places, -1)[batch.rows]
-        periods = prices.shape[1]
-        found = native.forecast(
-            products=np.repeat(places, periods),
-            periods=np.tile(self._span + np.arange(periods, dtype=np.int64), len(places)),
-            prices=np.nan_to_num(prices, nan=1).ravel(),
-            controls=[np.full(prices.size, value) for value in options.at],
-            threads=options.threads,
-        )
-        # The problem's traffic has the days of trade, or what the user gave, besides the season.
-        traffic = 1 if batch.problem.traffic is None else batch.problem.traffic[..., :periods]
-        factor = traffic / native.traffic(places, periods)
-        return [found[f"forecast{x}"].reshape(prices.shape) * factor for x in ("", "_low", "_high")]
-
     def _ahead(self, advice: Columns, rows: Indices) -> Iterator[tuple[int, dict[str, str]]]:
-        stock, units = self._stock, advice.numbers("stock")
-        now = [advice.numbers(f"expected_sales{end}") for end in ("", "_low", "_high")]
-        wanted = np.isin(np.arange(advice.size), rows) & (units > 0) & (advice.numbers("price") > 0)
-        for whole, paths in self._paths:
-            if not (kept := wanted[whole.rows]).any():
-                continue
-            own = (batch := stock.catalogue.batch(whole.rows[kept])).rows
-            prices, planned = (paths[name][kept, :AHEAD] for name in ("prices", "sales"))
-            mean, low, high = self._forecast(batch, prices)
-            mean = np.where(stock.learnt[own, None], mean, planned)
-            for path, first in zip((mean, low, high), now, strict=True):
-                path[:, 0] = first[own]
-            left = (units[own, None] - mean.cumsum(axis=1)).clip(0)
-            opening = np.column_stack([units[own], left[:, :-1]])
-            mean, low, high = (np.minimum(path, opening).round(2) for path in (mean, low, high))
-            for place, row in enumerate(own.tolist()):
-                yield (
-                    row,
-                    {
-                        "plan": spelt(prices[place].round(2), 9),
-                        "forecast": spelt(mean[place], 5),
-                        "low": spelt(low[place], 5),
-                        "high": spelt(high[place], 5),
-                        "left": spelt(left[place].round(1), 6),
-                    },
-                )
+        wanted = np.isin(np.arange(advice.size), rows) & advice.equals("status", Status.OK.value)
+        for batch, paths in self._paths:
+            for place in np.flatnonzero(wanted[batch.rows]).tolist():
+                own = {name: path[place, :AHEAD] for name, path in paths.items()}
+                series = {name: spelt(own[name].round(2), 5) for name in ("low", "high")}
+                series |= {
+                    "plan": spelt(own["prices"].round(2), 9),
+                    "left": spelt(own["left"].round(1), 6),
+                }
+                yield int(batch.rows[place]), series | {"forecast": spelt(own["sales"].round(2), 5)}
 
     def of(
         self, advice: Columns, rows: Indices
@@ -151,7 +119,7 @@ class Detail:
             (past, misfit), ahead = self._past(rows), dict(self._ahead(advice, rows))
         learnt = stock.learnt[rows] & np.isin(rows, list(ahead))
         tags = {
-            "shifted": learnt & lately_shifted(stock.stated)[rows],
+            "shifted": learnt & (self._shifts[rows] > 0),
             "few": learnt & (stock.stated["rows"][rows] < FEW_PERIODS),
             "misfit": learnt & misfit,
         }
@@ -161,16 +129,23 @@ class Detail:
         return charts, tags, _labels(self._model.shared.calendar, self._first, AHEAD)
 
     def tested(self) -> Tested | str:
+        if self._history is None:
+            return (
+                "The prices come from a saved model. To test it, run backtest on the whole export."
+            )
         if self._span <= LEAST_PAST:
             return (
                 f"The history is too short: it has {counted(self._span, self.unit)}, and a test "
                 f"needs at least {LEAST_PAST + 1}. Treat these prices as a first guess."
             )
         options = self._model.shared.options
-        slopes = {name: value for name, value in options.columns.items() if name in SLOPES}
+        columns = {name: value for name, value in options.columns.items() if name in COLUMNS}
         try:
             with quietly():
-                history, options = self._history.again(), replace(options, columns=slopes)
-                return run_backtest(history, options, None, ORIGINS)
+                options, terms = (
+                    replace(options, columns=columns, errors="flag"),
+                    replace(self._stock.terms, until=None),
+                )
+                return run_backtest(self._history.again(), options, terms, None, ORIGINS)
         except InvalidInputError as error:
             return f"The history could not be tested: {error}."

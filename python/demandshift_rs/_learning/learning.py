@@ -1,253 +1,278 @@
-"""The two stages of learning: what products share, from a sample; then each product alone."""
+"""The two stages of learning: what products share, from a sample; then each product's records."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import _core
-from .._base.arguments import Errors, Floats, check_choice, check_errors, floats, thread_count
-from .._base.errors import InvalidInputError, note, refusal, warn
+from .._base.arguments import Floats
+from .._base.errors import InvalidInputError, note, warn
 from .._history.account import tell_columns, tell_left_out
 from .._history.calendar import Calendar
-from .._history.headers import Columns, choose
-from .._history.options import Reading, listed, option
-from .._history.rows import SAMPLE, Rows, Survey
-from .._model.curves import FAMILIES
-from .._tables.catalogue import option_cells
+from .._history.options import option
+from .._history.rows import SAMPLE, Rows, Survey, first_by_hash
 from .._tables.cells import Codes, Indices, coded
-from .._tables.columns import canonical
+from .._tables.columns import FAMILY_NAMES
 from .._tables.table import Table
+from .events import occurrences
+from .options import Options
+
+Pools: TypeAlias = dict[str, list[str | None]]
+"""For each pool column, each product's value."""
+Listing: TypeAlias = dict[str, Floats]
+"""The columns of the engine's `Listing`, and perhaps of its `Count`."""
 
 _SAMPLE_RECORDS = 520_000
 _LEAST_SAMPLE = 500
 MOSTLY_ASSUMED = 0.5
 
 
-@dataclass(frozen=True)
-class Options:
-    """Those of `learn`, checked."""
-
-    reading: Reading
-    family: str
-    pool: list[str]
-    controls: list[str]
-    at: list[float]
-    """For each control; NaN for as it usually was."""
-    threads: int | None
-    errors: Errors
-    columns: dict[str, Any]
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> Self:
-        given = {name: value for name, value in options.items() if value is not None}
-        family, errors = given.pop("family", "loglinear"), given.pop("errors", "raise")
-        check_choice("family", family, FAMILIES)
-        check_errors(errors)
-        pool, controls = (
-            list(map(canonical, listed(name, given.pop(name, ())))) for name in ("pool", "controls")
-        )
-        if not isinstance(at := given.pop("at", {}), Mapping):
-            raise refusal("at", at, "a mapping from names to values")
-        pins = dict.fromkeys(controls, np.nan)
-        for name, value in at.items():
-            pin = floats(f"at[{name!r}]", value, flags=True)
-            if canonical(name) not in pins or pin.ndim or not np.isfinite(pin):
-                raise refusal(f"at[{name!r}]", value, "a finite number, for one of the controls")
-            pins[canonical(name)] = float(pin)
-        threads, reading = thread_count(given.pop("threads", None)), Reading.take(given)
-        if reading.rows == "periods":
-            raise refusal("rows", reading.rows, "lines or totals, since a level needs the dates")
-        for name, value in given.items():
-            number = float(option_cells(name, value).values[0])
-            if (
-                name in ("beta", "elasticity")
-                and not 0 < (abs(number) if name != "beta" else number) < np.inf
-            ):
-                raise refusal(name, value, SLOPES[name])
-        return cls(reading, family, pool, controls, [*pins.values()], threads, errors, given)
-
-    def choose(self, headers: Collection[object]) -> Columns:
-        return choose(headers, self.reading, self.controls)
-
-    def read(self, table: Table) -> Rows:
-        with table.naming():
-            columns = self.choose(table.frame.columns)
-        for name in self.pool:
-            table.series(name)
-        return Rows(table, columns, self.controls)
+def native(columns: Mapping[str, Any], rows: Any = slice(None)) -> dict[str, _core.Column]:
+    return {name: _core.Column(np.array(x[rows], float), True) for name, x in columns.items()}
 
 
-SLOPES = {"beta": "a finite number above 0", "elasticity": "a finite number other than 0"}
+def pools_of(table: Table, products: Codes, columns: Sequence[str]) -> Pools:
+    """Of several values, a product takes the first in the alphabet."""
+    pools: Pools = {name: [None] * len(products.names) for name in columns}
+    for name in pools.keys() & table.headers.keys():
+        values = coded(table.flat(name))
+        values = values.among(sorted(values.names))
+        first = np.full(len(products.names), len(values.names), np.int32)
+        known = (products.codes >= 0) & (values.codes >= 0)
+        np.minimum.at(first, products.codes[known], values.codes[known])
+        pools[name] = Codes(first, values.names).each().tolist()
+    return pools
 
 
-@dataclass(frozen=True)
-class Given:
-    """What the user says of the curves: for each of `names`, and last for every other product."""
-
-    names: list[str]
-    families: list[str]
-    beta: Floats
-    elasticity: Floats
-
-    @classmethod
-    def of(cls, options: Options) -> Given:
-        beta, elasticity = (np.array([options.columns.get(x, np.nan)], float) for x in SLOPES)
-        return cls([], [options.family], beta, elasticity)
+def _levels(pools: Pools, options: Options) -> dict[str, list[str]]:
+    """The values in each of a sample's `pools`, commonest first; then those that events name."""
+    levels = {}
+    for name, values in pools.items():
+        counts = Counter(value for value in values if value is not None)
+        counts.update({event.only[name]: 0 for event in options.events if name in event.only})
+        levels[name] = sorted(counts, key=lambda value: (-counts[value], value))
+    return levels
 
 
-@dataclass(frozen=True)
-class Products:
-    """As the engine takes them."""
-
-    history: _core.History
-    groups: list[Indices]
-    families: list[str]
-    beta: Floats
-    elasticity: Floats
+def _places(pools: Pools, levels: Mapping[str, list[str]], count: int) -> Indices:
+    """For each of so many products, the position of each of its values, or −1."""
+    places = np.full((count, len(levels)), -1, np.int64)
+    for column, (name, values) in enumerate(levels.items()):
+        place: dict[str | None, int] = {value: index for index, value in enumerate(values)}
+        places[:, column] = [place.get(value, -1) for value in pools[name]]
+    return places
 
 
-def _pool_values(rows: Rows, products: Codes, column: str) -> list[str | None]:
-    """Each product's value. Of several it takes the first in the alphabet."""
-    values = coded(rows.table.flat(column))
-    values = values.among(sorted(values.names))
-    first = np.full(len(products.names), len(values.names), np.int32)
-    known = (products.codes >= 0) & (values.codes >= 0)
-    np.minimum.at(first, products.codes[known], values.codes[known])
-    names = [*values.names, None]
-    return [names[code] for code in first.tolist()]
+def _sample(names: list[str], calendar: Calendar) -> list[str]:
+    """Of `names` in the order of their hashes."""
+    return names[: min(max(_SAMPLE_RECORDS // len(calendar.cover), _LEAST_SAMPLE), SAMPLE)]
 
 
-@dataclass(frozen=True)
-class Selection:
-    """Some of an export's products, ready to be summed into periods."""
-
-    export: _core.Export
-    pools: list[list[str | None]]
-    given: Given
-
-    @classmethod
-    def of(
-        cls, rows: Rows, names: Sequence[str], calendar: Calendar, options: Options, given: Given
-    ) -> Selection:
-        places = calendar.places(rows)
-        products = rows.products.among(names)
-        at = Codes(np.arange(len(names)), list(names)).among(given.names).codes
-        families = [given.families[place] for place in at.tolist()]
-        return cls(
-            rows.export(products, places),
-            [_pool_values(rows, products, column) for column in options.pool],
-            Given(list(names), families, given.beta[at], given.elasticity[at]),
-        )
-
-    def levels(self) -> list[list[str]]:
-        return [sorted({value for value in pool if value is not None}) for pool in self.pools]
-
-    def products(self, history: _core.History, levels: list[list[str]]) -> Products:
-        groups = []
-        for pool, names in zip(self.pools, levels, strict=True):
-            place: dict[str | None, int] = {name: index for index, name in enumerate(names)}
-            groups.append(np.array([place.get(value, -1) for value in pool], np.int64))
-        given = self.given
-        return Products(history, groups, given.families, given.beta, given.elasticity)
-
-
-def prepare(
-    survey: Survey, rows: Rows, options: Options, given: Given
-) -> tuple[Calendar, Selection]:
-    """The calendar and the sample. `rows` must hold all the rows of the survey's sample."""
+def read_calendar(
+    survey: Survey, rows: Rows, options: Options, after: Calendar | None = None
+) -> Calendar:
+    """`rows` must hold all the rows of the survey's sample."""
     with rows.table.naming():
-        calendar = Calendar.of(survey, rows, options.reading)
+        calendar = Calendar.of(survey, rows, options.reading, after)
     calendar.places(rows)
     if options.errors == "raise":
         rows.table.report_rows("raise")
-    if not any(survey.units.values()) or not len(calendar.cover):
+    if not (any(survey.units.values()) or after) or not len(calendar.cover):
         left_out = "".join(f"; {n:,} rows are left out {why}" for why, n in rows.left_out.items())
         advice = f"; name another column with {option('product')}" * (not rows.products.names)
         advice += "; a sale must be a positive quantity" * bool((rows.sales < 0).any())
         raise rows.table.error(f"there are no sales to learn from{left_out}{advice}")
-    tell_columns(rows, survey.sample, calendar, options.reading)
-    rows.clean(survey.cancelled, set(given.names), net=False)
-    count = min(max(_SAMPLE_RECORDS // len(calendar.cover), _LEAST_SAMPLE), SAMPLE)
-    return calendar, Selection.of(rows, survey.sample[:count], calendar, options, given)
+    return calendar
 
 
-def learn_shop(
-    products: Products, levels: list[list[str]], calendar: Calendar, options: Options
-) -> _core.Shop:
-    cycles = [] if "traffic" in options.columns else calendar.clock.cycles
-    values = list(map(len, levels))
-    return _core.Shop.learn(products, values=values, cycles=cycles, threads=options.threads)
+def _present(rows: Rows, calendar: Calendar, options: Options) -> list[str]:
+    """The products that have a row which counts."""
+    calendar.places(rows)
+    rows.table.report_rows(options.errors)
+    counts = np.bincount(rows.products.codes[rows.kept], minlength=len(rows.products.names))
+    return [name for name, count in zip(rows.products.names, counts, strict=True) if count]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The products from which a shop is learnt, ready to be summed into periods."""
+
+    names: list[str]
+    pools: Pools
+    export: _core.Export
+    calendar: Calendar
+    options: Options
+    backend: Any
+
+    @classmethod
+    def of(cls, survey: Survey, rows: Rows, options: Options, stocked: Collection[str]) -> Sample:
+        """Something `stocked` is no fee, whatever its name."""
+        calendar = read_calendar(survey, rows, options)
+        tell_columns(rows, survey.sample, calendar, options.reading)
+        rows.clean(survey.cancelled, stocked, net=False)
+        products = rows.products.among(_sample(survey.sample, calendar))
+        pools, backend = (
+            pools_of(rows.table, products, options.pool),
+            rows.table.frame.implementation,
+        )
+        export = rows.export(products, calendar.places(rows))
+        return cls(products.names, pools, export, calendar, options, backend)
+
+    def learn(self, periods: int | None = None) -> Learnt:
+        """From the first so many `periods`, or all."""
+        options, count, levels = self.options, len(self.names), _levels(self.pools, self.options)
+        history = self.calendar.history(self.export, options.threads, periods)
+        products = _core.Assortment.of(history, _places(self.pools, levels, count), options.threads)
+        calendar = replace(self.calendar, cover=self.calendar.cover[:periods])
+        shared = Shared.learn(products, self.names, range(count), levels, calendar, options)
+        return Learnt(products, self.names, self.pools, shared, self.backend)
 
 
 @dataclass(frozen=True)
 class Shared:
     """All that is needed to learn of any product from its own rows. It is small, and pickles."""
 
-    options: Options
-    calendar: Calendar
-    cancelled: set[str]
-    levels: list[list[str]]
     shop: _core.Shop
+    sample: list[str]
+    levels: dict[str, list[str]]
+    calendar: Calendar
+    options: Options
 
     @classmethod
-    def learn(cls, survey: Survey, rows: Rows, options: Options, given: Given) -> Shared:
-        calendar, sample = prepare(survey, rows, options, given)
-        levels = sample.levels()
-        products = sample.products(calendar.history(sample.export, options.threads), levels)
-        shop = learn_shop(products, levels, calendar, options)
-        (fall, rise), (down, up) = shop.hazards, shop.sizes
+    def learn(
+        cls,
+        products: _core.Assortment,
+        names: Sequence[str],
+        sample: Sequence[int],
+        levels: dict[str, list[str]],
+        calendar: Calendar,
+        options: Options,
+    ) -> Shared:
+        shop = _core.Shop.learn(
+            products,
+            sample=sample,
+            clock=calendar.clock.lengths,
+            values=list(map(len, levels.values())),
+            slope=options.slope,
+            events=occurrences(options.events, calendar, levels),
+            controls=options.at,
+            threads=options.threads,
+        )
+        return cls(shop, [names[place] for place in sample], levels, calendar, options)
+
+    def tell(self, needs_slope: bool = True) -> None:
+        shop, ((fall, down), (rise, up)) = self.shop, self.shop.jumps
         note(
             f"in a past period, demand had a {fall:.1%} chance of falling by {1 - down:.0%} and a "
-            f"{rise:.1%} chance of rising by {up - 1:.0%}; "
-            + (f"it has a season of {shop.cycle} periods" if shop.cycle else "no season is used")
+            f"{rise:.1%} chance of rising by {up - 1:.0%}"
         )
-        unstated = np.isnan(given.beta) & np.isnan(given.elasticity)
-        if (unstated[:-1] if given.names else unstated).any():
-            if shop.known < MOSTLY_ASSUMED:
-                warn(
-                    "the history says little or nothing about how sales answer to price, so an "
-                    f"elasticity of {shop.elasticity:.1f} is assumed; give your own with "
-                    + option("elasticity")
-                )
-            else:
-                note(f"the typical elasticity is {shop.elasticity:.2f}")
-        return cls(options, calendar, survey.cancelled, levels, shop)
+        if not (needs_slope and np.isnan(self.options.slope[1:]).all()):
+            return
+        if shop.known < MOSTLY_ASSUMED:
+            warn(
+                "the history says little or nothing about how sales answer to price, so an "
+                f"elasticity of {shop.elasticity:.1f} is assumed; give your own with "
+                + option("elasticity")
+            )
+        else:
+            note(f"the typical elasticity is {shop.elasticity:.2f}")
 
-    def assess(self, rows: Rows, given: Given) -> Learnt:
+    def assess(self, rows: Rows, cancelled: Collection[str], stocked: Collection[str]) -> Learnt:
         """The model of the products in `rows`, which must be all of their rows."""
         options, calendar = self.options, self.calendar
-        rows.clean(self.cancelled, set(given.names), net=False)
-        calendar.places(rows)
-        present = np.bincount(rows.products.codes[rows.kept], minlength=len(rows.products.names))
-        names = [name for name, count in zip(rows.products.names, present, strict=True) if count]
+        rows.clean(cancelled, stocked, net=False)
+        products = rows.products.among(names := _present(rows, calendar, options))
         rows.table.warn_of_near_twins(names)
-        selection = Selection.of(rows, names, calendar, options, given)
-        rows.table.report_rows(options.errors)
-        history = calendar.history(selection.export, options.threads)
+        history = calendar.history(rows.export(products, calendar.places(rows)), options.threads)
         tell_left_out(rows, history)
-        products = selection.products(history, self.levels)
-        del selection
-        native = self.shop.assess(products, options.threads)
-        return Learnt(native, names, self, rows.table.frame.implementation, products)
+        pools = pools_of(rows.table, products, options.pool)
+        found = _core.Assortment.of(
+            history, _places(pools, self.levels, len(names)), options.threads
+        )
+        return Learnt(found, names, pools, self, rows.table.frame.implementation)
 
 
 @dataclass(frozen=True)
 class Learnt:
-    native: _core.Model
+    products: _core.Assortment
     names: list[str]
+    pools: Pools
     shared: Shared
     backend: Any
     """The kind of frame that the history was."""
-    products: Products | None = None
-    """Their series, for a report. A `Model` does not keep them."""
+
+    def listing(self, products: Codes | None = None, table: Table | None = None) -> Listing:
+        """For each of the names of `products`, which are a `table`'s rows; or for all of ours."""
+        options, names = self.shared.options, self.names if products is None else products.names
+        family, beta, elasticity = options.slope
+        same = {"family": FAMILY_NAMES.index(family), "beta": beta, "elasticity": elasticity}
+        same |= {"launch": 0, "full_price": np.nan, "opening_price": np.nan}
+        listing = {name: np.full(len(names), float(x)) for name, x in same.items()}
+        listing["product"] = Codes(np.arange(len(names)), names).among(self.names).codes * 1.0
+        listing["pools"] = np.zeros((len(names), 0))
+        if products is not None and table is not None and (listing["product"] < 0).any():
+            pools = pools_of(table, products, options.pool)
+            listing["pools"] = _places(pools, self.shared.levels, len(names)) * 1.0
+        return listing
+
+    def under(self, options: Options) -> Learnt:
+        return replace(self, shared=replace(self.shared, options=options))
+
+    def folded(self) -> Learnt:
+        """With a state in place of each product's older records. The sample keeps all of its own,
+        so that an update can learn from them again."""
+        shared, sample = self.shared, set(self.shared.sample)
+        whole = [place for place, name in enumerate(self.names) if name in sample]
+        folded = shared.shop.folded(self.products, whole, shared.options.threads)
+        return replace(self, products=folded)
+
+    def updated(self, more: Table, stocked: Collection[str] = ()) -> Learnt:
+        """After `more` history, with all that products share learnt again."""
+        options, before = self.shared.options, self.shared.calendar
+        kind = {"rows": "lines" if before.lines else "totals", "date_order": before.clock.order}
+        reading = replace(options.reading, start=None, **kind)  # type: ignore[arg-type]
+        survey = (rows := options.read(more)).survey()
+        later = read_calendar(survey, rows, replace(options, reading=reading), before)
+        with more.naming():
+            calendar, first = before.followed_by(later)
+        tell_columns(rows, survey.sample, replace(calendar, moments=before.moments), reading)
+        rows.clean(survey.cancelled, {*stocked, *self.names}, net=False)
+        names = list(dict.fromkeys([*self.names, *_present(rows, calendar, options)]))
+        products, known = rows.products.among(names), len(self.names)
+        export = rows.export(products, calendar.places(rows))
+        history = calendar.history(export, options.threads, known=known)
+        tell_left_out(rows, history)
+
+        pools = pools_of(more, products, options.pool)
+        for name, values in pools.items():
+            values[:known] = [
+                new or old for old, new in zip(self.pools[name], values, strict=False)
+            ]
+        sample = _sample(first_by_hash({*self.shared.sample, *names[known:]}), calendar)
+        places = [
+            x for x in Codes(np.arange(len(sample)), sample).among(names).codes.tolist() if x >= 0
+        ]
+        levels = _levels({name: [x[i] for i in places] for name, x in pools.items()}, options)
+        found = self.products.extended(
+            history,
+            _places(pools, levels, len(names)),
+            first=first,
+            lines=calendar.lines,
+            threads=options.threads,
+        )
+        calendar = replace(calendar, moments=before.moments[:1])
+        shared = Shared.learn(found, names, places, levels, calendar, options)
+        return Learnt(found, names, pools, shared, more.frame.implementation)
 
 
-def learn_table(history: Table, options: Options, given: Given | None = None) -> Learnt:
+def learn_table(history: Table, options: Options, stocked: Collection[str] = ()) -> Learnt:
     if "alpha" in options.columns and "beta" not in options.columns:
         raise InvalidInputError("alpha is given, so beta must be too")
-    rows, given = options.read(history), given or Given.of(options)
-    return Shared.learn(rows.survey(), rows, options, given).assess(rows, given)
+    survey = (rows := options.read(history)).survey()
+    shared = Sample.of(survey, rows, options, stocked).learn().shared
+    return shared.assess(rows, survey.cancelled, stocked)

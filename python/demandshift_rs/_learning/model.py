@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import cached_property
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
+from .._base.arguments import Errors
+from .._base.drafts import drafted
 from .._base.frozen import Frozen, call_text
+from .._history.options import Day
+from .._model.goals import Goals
 
 if TYPE_CHECKING:
     from .learning import Learnt
@@ -22,12 +27,12 @@ class Model(Frozen):
     _learnt: Learnt
 
     def __init__(self) -> None:
-        raise TypeError("a Model comes from learn(history)")
+        raise TypeError("a Model comes from learn(history) or load_model(path)")
 
     @classmethod
     def _build(cls, learnt: Learnt) -> Self:
         model = object.__new__(cls)
-        vars(model)["_learnt"] = replace(learnt, products=None)
+        vars(model)["_learnt"] = learnt
         return model
 
     @cached_property
@@ -49,7 +54,8 @@ class Model(Frozen):
         """`future`, with the mean sales `forecast` and an 80% interval, in its own row order.
 
         It needs the history's columns for the product, the date or period, the price and each
-        control. A forecast is for the whole period. A product with no history gets blanks.
+        control. A forecast is for the whole period. A product with no history is launched in its
+        first row, and starts from its pool columns and its `full_price`, or else its highest price.
 
         >>> import polars as pl
         >>> future = pl.DataFrame({"product": "mug", "period": 31, "price": [10.0, 8.0]})
@@ -60,6 +66,84 @@ class Model(Frozen):
 
         return forecast_of(self._learnt, future)
 
+    def advise(
+        self,
+        stock: Any,
+        *,
+        periods: int | None = None,
+        until: Day | None = None,
+        discounts: Sequence[float] | None = None,
+        ending: float | None = None,
+        budget: float | None = None,
+        total_sell_through: float | None = None,
+        report: str | PathLike[str] | None = None,
+        threads: int | None = None,
+        errors: Errors = "raise",
+        **columns: Any,
+    ) -> Any:
+        """What `advise` gives for this model's history, with the same arguments.
+
+        >>> import polars as pl
+        >>> stock = pl.DataFrame({"product": ["mug"], "stock": [1200]})
+        >>> ds.learn(history).advise(stock, periods=8, ladder=[10, 8, 6])["price"].to_list()
+        [8.0]
+        """
+        from .._tables.table import Table
+        from .advice import Advising
+        from .stock import Terms
+
+        given = columns | {"periods": periods, "threads": threads, "errors": errors}
+        terms = Terms(until=until, discounts=discounts, ending=ending)
+        options, goals = (
+            self._learnt.shared.options.updated(given),
+            Goals(budget, total_sell_through),
+        )
+        job = Advising(options, terms, goals, self._learnt)
+        return job.run(Table(stock, "the stock table"), report=report)
+
+    def update(
+        self,
+        more_history: Any,
+        *,
+        events: Any = None,
+        threads: int | None = None,
+        errors: Errors = "raise",
+    ) -> Self:
+        """A new model, which has seen `more_history` too. What products share is learnt again.
+
+        Args:
+            more_history: With the columns of the first. Its rows for the model's last period
+                replace that period; rows before it are left out.
+            events: As in `learn`. By default the model keeps its own.
+            threads: As in `solve`.
+            errors: As in `learn`.
+
+        >>> ds.learn(history.filter(history["period"] < 30)).update(history.filter(period=30))
+        Model(products=2, periods=30, ...)
+        """
+        from .._tables.table import Table
+
+        options = self._learnt.shared.options.updated(
+            {"events": events, "threads": threads, "errors": errors}
+        )
+        learnt = self._learnt.under(options).updated(Table(more_history, "the history"))
+        learnt.shared.tell()
+        return self._build(learnt.folded())
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Writes the model to a file that `load_model` opens, in this release and every later one.
+
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     ds.learn(history).save(path := pathlib.Path(folder, "shop.model"))
+        ...     path.exists()
+        True
+        """
+        from .saving import file_name, to_bytes
+
+        with drafted(file_name(path)) as write:
+            write(to_bytes(self._learnt))
+
     def __repr__(self) -> str:
         shop = self._learnt.shared.shop
         sizes = {
@@ -67,5 +151,20 @@ class Model(Frozen):
             "periods": len(self._learnt.shared.calendar.cover),
         }
         return call_text(
-            "Model", sizes | {"elasticity": shop.elasticity, "hazard": sum(shop.hazards)}
+            "Model",
+            sizes | {"elasticity": shop.elasticity, "hazard": sum(x[0] for x in shop.jumps)},
         )
+
+
+def load_model(path: str | PathLike[str]) -> Model:
+    """The model that `Model.save` or `--save-model` wrote. A damaged or a newer file is refused.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ds.learn(history).save(path := pathlib.Path(folder, "shop.model"))
+    ...     ds.load_model(path)
+    Model(products=2, periods=30, ...)
+    """
+    from .saving import load
+
+    return Model._build(load(path))

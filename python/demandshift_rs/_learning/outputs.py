@@ -10,92 +10,100 @@ import narwhals as nw
 import numpy as np
 
 from .. import _core
-from .._base.errors import among_products, refuse_listed, warn
+from .._base.arguments import Floats
+from .._base.errors import refuse_listed
 from .._base.frames import frame_of, series
-from .._history.dates import decide_order
 from .._history.headers import choose
 from .._history.rows import Rows
 from .._tables.catalogue import option_cells
+from .._tables.cells import read_series
 from .._tables.columns import CURVE, TIMING, canonical, scenario_of
 from .._tables.table import Table
-from .learning import Learnt
+from .learning import Learnt, Listing, native
 
 _SEASON = 8
 """A catalogue's curves have the mean level of so many periods, unless its season is given."""
 _STATED = [
-    "alpha",
-    "beta",
-    "elasticity",
-    "elasticity_se",
-    "own_share",
-    "dispersion",
-    "mean_price",
-    "lowest_price",
-    "highest_price",
-    "rows",
+    *("family", "alpha", "beta", "elasticity", "elasticity_se", "own_share", "dispersion"),
+    *("mean_price", "lowest_price", "highest_price", "rows"),
 ]
 
 
+def statements(model: Learnt, listing: Listing, periods: Floats) -> dict[str, Any]:
+    """The engine's `Statement` of each listed product."""
+    shared, seasons = model.shared, _core.Column(periods, True)
+    stated = shared.shop.state(model.products, native(listing), seasons, shared.options.threads)
+    names, codes = stated["family"]["names"], np.nan_to_num(stated["family"]["codes"], nan=1)
+    return stated | {"family": np.array(names, object)[codes.astype(np.intp)]}
+
+
 def prior_columns(shop: _core.Shop) -> dict[str, float]:
-    """The scenarios: a fall, then a rise."""
-    columns: dict[str, float] = {}
-    for k, (hazard, size) in enumerate(zip(shop.hazards, shop.sizes, strict=True), 1):
-        columns |= {f"probability_{k}": hazard / sum(shop.hazards), f"size_{k}": size}
+    """The hazard, and the scenarios: a fall, then a rise."""
+    columns = {"hazard": sum(hazard for hazard, _ in shop.jumps)}
+    for k, (hazard, size) in enumerate(shop.jumps, 1):
+        columns |= {f"probability_{k}": hazard / columns["hazard"], f"size_{k}": size}
     return columns
 
 
 def is_of_demand(name: str) -> bool:
     """Whether a column describes demand, and not one season's stock and rules."""
-    return name in (*CURVE, *TIMING, "traffic", "dispersion") or scenario_of(name) is not None
+    of_demand = (*CURVE, *TIMING, "elasticity", "traffic", "traffic_repeats", "dispersion")
+    return name in of_demand or scenario_of(name) is not None
 
 
-def _spaced(numbers: Any) -> str:
+def spaced(numbers: Any) -> str:
     return " ".join(map(repr, numbers))
+
+
+def plain_option(name: str, value: Any) -> float | str:
+    """An option's value as a cell would hold it."""
+    cells = option_cells(name, value)
+    level = cells.levels[0] if cells.levels else float(cells.values[0])
+    return spaced(level) if isinstance(level, tuple) else level
 
 
 def catalogue_of(model: Learnt, only: Callable[[str], bool] = lambda name: True) -> Any:
     """With `only` those of the columns that the user gave."""
-    shop, options = model.shared.shop, model.shared.options
-    given, every = options.columns, np.arange(len(model.names))
-    periods = np.full(len(every), float(given.get("periods", _SEASON)))
-    stated = model.native.state(every, periods, options.at)
-    sold = np.flatnonzero(~np.isnan(stated["alpha"]))
-    columns: dict[str, Any] = {
-        "product": np.array(model.names, object)[sold],
-        "family": np.array(stated["family"], object)[sold],
-        **{name: stated[name][sold] for name in _STATED},
-    }
+    shop, calendar, given = model.shared.shop, model.shared.calendar, model.shared.options.columns
+    listing = model.listing()
+    stated = statements(
+        model, listing, np.full(len(model.names), float(given.get("periods", _SEASON)))
+    )
+    sold = np.flatnonzero(stated["mean_sales"] > 0)
+    columns = {"product": np.array(model.names, object)[sold]}
+    columns |= {name: stated[name][sold] for name in _STATED}
     columns["rows"] = columns["rows"].astype(np.int64)
-    constants: dict[str, Any] = {}
-    if not given.keys() & TIMING.keys():
-        constants["hazard"] = sum(shop.hazards)
-    if all(scenario_of(name) is None for name in given):
-        constants |= prior_columns(shop)
-    calendar = model.shared.calendar
+    constants: dict[str, Any] = prior_columns(shop)
+    if given.keys() & TIMING.keys():
+        del constants["hazard"]
+    if any(scenario_of(name) is not None for name in given):
+        constants = {name: x for name, x in constants.items() if scenario_of(name) is None}
     weekly = calendar.clock.every == "day" and not all(calendar.weekdays)
-    if shop.cycle or weekly:
+    if (shop.cycle or weekly) and "traffic" not in given:
+        # A year of days is cut to whole weeks, so that it can repeat.
+        year = shop.cycle - shop.cycle % 7 * (calendar.clock.every == "day")
+        length = max(year, 7 * weekly, int(given.get("periods", 0)))
+        traffic = np.ones((len(sold), length)) * (calendar.ahead(length) if weekly else 1)
+        if shop.cycle:
+            traffic *= shop.traffic(model.products, native(listing, sold), length)
         # Products share their seasons, so few lists are distinct.
-        length = max(shop.cycle, 7 * weekly, int(given.get("periods", 0)))
-        traffic = model.native.traffic(sold, length) * (calendar.ahead(length) if weekly else 1)
         lists, which = np.unique(traffic, axis=0, return_inverse=True)
-        columns["traffic"] = np.array([_spaced(x) for x in lists.round(6).tolist()], object)[
+        columns["traffic"] = np.array(list(map(spaced, lists.round(6).tolist())), object)[
             which.ravel()
         ]
         constants["traffic_repeats"] = True
     for name, value in given.items():
         if only(name) and name != "elasticity" and (name != "beta" or "alpha" in given):
-            cells = option_cells(name, value)
-            level = cells.levels[0] if cells.levels else cells.values[0]
-            constants[name] = _spaced(level) if isinstance(level, tuple) else level
+            constants[name] = plain_option(name, value)
     columns |= {name: np.full(len(sold), value) for name, value in constants.items()}
     return frame_of(columns, model.backend)
 
 
 def forecast_of(model: Learnt, future: Any) -> Any:
-    table, options, clock = (
+    table, options, calendar = (
         Table(future, "the future"),
         model.shared.options,
-        model.shared.calendar.clock,
+        model.shared.calendar,
     )
 
     def present(names: Any) -> bool:
@@ -113,32 +121,43 @@ def forecast_of(model: Learnt, future: Any) -> Any:
             reading,
             options.controls,
             needs=("date",),
-            periods_first=not clock.dated,
+            periods_first=not calendar.clock.dated,
         )
     if columns.is_total:
         raise table.missing("price")
     rows = Rows(table, replace(columns, sales=None, sold_out=None, discount=None), options.controls)
-    if clock.dated and clock.order is None:
-        with table.naming():
-            clock = replace(clock, order=decide_order(rows.dates.names, str(columns.time), None))
+    with table.naming():
+        clock = calendar.clock.reading(rows.dates.names, str(columns.time))
     moments = np.append(clock.moments(rows.dates.names), np.nan)[rows.dates.codes]
     rows.kept[:] = table.valid
+    rows.refuse(rows.products.codes < 0, columns.keys[0], "a name")
     rows.refuse(np.isnan(moments), str(columns.time), clock.allowed)
     rows.refuse(~(rows.prices > 0), columns.money, "a number above 0")
     refuse_listed(table.listed_faults())
 
-    products = rows.products.among(model.names).codes.astype(np.int64)
-    if strangers := sorted(set(rows.products.names) - set(model.names)):
-        warn(f"there is no history, and so no forecast, {among_products(strangers)}")
-    results = model.native.forecast(
-        products=products,
-        periods=clock.periods(moments.astype(np.intp)).astype(np.int64),
-        prices=np.require(rows.prices, requirements=["C", "A"]),
-        controls=[np.require(values, requirements=["C", "A"]) for values in rows.controls],
-        threads=options.threads,
+    # A product with no history is launched in its first row, at its full price or else its highest.
+    products, periods = rows.products.codes, clock.periods(moments.astype(np.intp))
+    listing = model.listing(rows.products, table)
+    order = np.lexsort((-rows.prices, periods, products))
+    first = order[np.unique(products[order], return_index=True)[1]]
+    listing["launch"] = (periods[first] - len(calendar.cover)).clip(0) * 1.0
+    listing["opening_price"] = rows.prices[first]
+    np.fmax.at(listing["full_price"], products, rows.prices)
+    if "full_price" in table.headers:
+        np.fmax.at(
+            listing["full_price"],
+            products,
+            read_series(table.series("full_price"), "number").values,
+        )
+    controls = np.reshape(rows.controls, (len(rows.controls), table.size)).T
+    asked = native(
+        {"rows": products, "periods": periods, "prices": rows.prices, "controls": controls}
+    )
+    results = model.shared.shop.forecast(
+        model.products, native(listing), [*asked.values()], options.threads
     )
     if clock.dated and clock.every == "day":
-        trades = np.array(model.shared.calendar.weekdays)[moments.astype(np.intp) % 7]
+        trades = np.array(calendar.weekdays)[moments.astype(np.intp) % 7]
         results = {name: values * trades for name, values in results.items()}
     frame = nw.from_native(future, eager_only=True)
     added = (series(name, values, frame.implementation) for name, values in results.items())

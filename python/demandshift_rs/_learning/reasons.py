@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from enum import StrEnum
 from typing import Any
@@ -14,7 +13,6 @@ from .. import _core
 from .._base.arguments import Floats
 from .._base.labels import Status
 from .._model.accounts import UNMET
-from .._tables.cells import Mask
 from .._tables.groups import over_group
 from .learning import MOSTLY_ASSUMED
 from .stock import Completed
@@ -27,6 +25,17 @@ _UNPRICED = {
     Status.INVALID: "No price: its row is not valid.",
 }
 STUCK = "no rung is within min_step and max_step of the last price, so the price can never change"
+
+COSTLY = f"the sell_through target costs over {_core.COSTLY:.0%} of the revenue"
+
+
+class Bound(StrEnum):
+    """The bound that a price is at."""
+
+    SEEN = "seen"
+    LOWEST = "lowest"
+    HIGHEST = "highest"
+    INSIDE = "inside"
 
 
 class Hold(StrEnum):
@@ -49,15 +58,15 @@ _HELD = {
 }
 
 
-def _move(price: float, last: float, share: float, periods: float, inelastic: bool) -> str:
-    """`share` is the season's demand at the `last` price, over the stock."""
-    if not (last > 0 and math.isfinite(share)):
-        return "Priced on the curve given."
+def _move(
+    price: float, last: float, share: float, runs_out: float, periods: float, inelastic: bool
+) -> str:
+    """At the `last` price, this `share` of the stock would sell, or it `runs_out` in a period."""
     change = price / last - 1
     size = f"{abs(change):.0%}" if abs(change) >= 0.01 else "under 1%"
     verb = "Keep" if abs(price - last) < 0.005 else f"{'Raise' if change > 0 else 'Cut'} {size}"
-    if share > 1.05:
-        pace = f"the stock would run out in period {math.ceil(periods / share)} of {periods:.0f}"
+    if runs_out > 0:
+        pace = f"the stock would run out in period {runs_out:.0f} of {periods:.0f}"
     else:
         pace = f"{'about all' if share > 0.95 else f'{share:.0%}'} of the stock would sell"
     text = f"{verb}: at the last price {pace}"
@@ -67,66 +76,83 @@ def _move(price: float, last: float, share: float, periods: float, inelastic: bo
     return f"{text}."
 
 
-def lately_shifted(stated: Mapping[str, Floats]) -> Mask:
-    return (stated["change_probability"] > 0.5) & (np.abs(stated["shift"] - 1) > 0.1)
-
-
 def explain(
-    stock: Completed,
-    status: NDArray[Any],
-    results: Mapping[str, Floats],
-    held: Mask,
-    shop: _core.Shop,
+    stock: Completed, status: NDArray[Any], results: Mapping[str, Floats], shop: _core.Shop
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """The reasons, and the messages of what is wrong or doubtful."""
     stated, catalogue, priced = stock.stated, stock.catalogue, status == Status.OK
-    price, share = results["price"], results["demand_share"]
+    price, learnt = results["price"], priced & stock.learnt
+    last = np.where(np.isnan(stock.last_price), results["lot_price"], stock.last_price)
     reasons = np.array([_UNPRICED.get(label) for label in status.tolist()], object)
-    facts = price, stock.last_price, share, catalogue["periods"].values, stated["elasticity"] >= -1
-    reasons[priced] = list(map(_move, *(values[priced].tolist() for values in facts)))
+    reasons[priced], reasons[learnt] = "Priced on the curve given.", "This is its first price."
+    moves, periods = priced & (last > 0) & (results["share_sold"] >= 0), catalogue["periods"].values
+    facts = (
+        price,
+        last,
+        results["share_sold"],
+        results["runs_out"],
+        periods,
+        results["elasticity"] >= -1,
+    )
+    reasons[moves] = list(map(_move, *(values[moves].tolist() for values in facts)))
 
-    learnt = priced & stock.learnt
-    shifted = learnt & lately_shifted(stated)
-    for row in np.flatnonzero(shifted).tolist():
-        shift = stated["shift"][row] - 1
+    free, kept = results["hold"] == Hold.FREE, np.abs(price - last) < 0.005
+    waits = free & kept & (results["next_cut"] > 0)
+    for row in np.flatnonzero(priced & waits).tolist():
+        reasons[row] += f" A cut is likely in period {results['next_cut'][row]:.0f}."
+    for row in np.flatnonzero(priced & (results["shift"] > 0)).tolist():
+        shift = results["shift"][row] - 1
         size = f"{abs(shift):.0%}" if shift < 2 else f"{shift + 1:.0f}-fold"
         reasons[row] += f" Demand has lately {'risen' if shift > 0 else 'fallen'} {size}."
-    reasons[held] += " Held near the prices seen."
-    free, kept = results["hold"] == Hold.FREE, np.abs(price - stock.last_price) < 0.005
-    for hold, sentence in _HELD.items():
-        reasons[priced & (results["hold"] == hold)] += f" {sentence}"
-    costly = kept & (catalogue["change_cost"].values > 0)
-    reasons[priced & free & costly] += " A change would not earn its cost."
-    for word, limit in stock.given_bounds.items():
-        bound = priced & free & ~held & ~costly & (np.abs(price - limit) < 0.01)
-        reasons[bound] += f" This is the {word} price allowed."
-    limits = {
-        "Its group posts one price.": over_group(
-            catalogue, np.minimum, rows := np.arange(len(price))
-        )
+    held, costly = results["bound"] == Bound.SEEN, kept & (catalogue["change_cost"].values > 0)
+    rows = np.arange(len(price))
+    sentences = {
+        "Held near the prices seen.": held,
+        **{sentence: results["hold"] == hold for hold, sentence in _HELD.items()},
+        "A change would not earn its cost.": free & costly,
+        **{
+            f"This is the {bound} price allowed.": free
+            & ~costly
+            & ~waits
+            & (results["bound"] == bound)
+            for bound in (Bound.LOWEST, Bound.HIGHEST)
+        },
+        "Its group posts one price.": over_group(catalogue, np.minimum, rows)
         < over_group(catalogue, np.maximum, rows),
         "The price allows for the markdown budget.": free & (results["budgeted"] > 0),
         "The price allows for the sell-through target.": free & (results["pushed"] > 0),
     }
-    for sentence, where in limits.items():
+    for sentence, where in sentences.items():
         reasons[priced & where] += f" {sentence}"
+    for row in np.flatnonzero(priced & results["costly"]).tolist():
+        cost, unaided = results["cost_of_targets"][row], results["unaided"][row]
+        reasons[row] += f" That costs {cost:,.2f}; {unaided:.0%} would sell without it."
 
+    # A size is read with its style, so it is the style's records that count.
+    records, idle = (
+        over_group(catalogue, np.fmax, stated["rows"]),
+        over_group(catalogue, np.fmin, np.where(stated["rows"] > 0, stated["idle"], np.nan)),
+    )
     doubts = {
-        "the last price is outside the bounds, so the rules start afresh": priced & stock.restarts,
+        "the last price is outside the bounds, so the rules start afresh": results["restarts"] == 1,
         UNMET: results["sell_through_shortfall"] > 0,
+        COSTLY: results["costly"],
         STUCK: priced & (results["hold"] == Hold.STEPS),
-        "the price is held near the range seen; give min_price and max_price to go further": held,
+        "the price is held near the range seen; give min_price and max_price to go further": priced
+        & held,
         "the elasticity is assumed, since prices have hardly varied; give an elasticity": learnt
         & (shop.known < MOSTLY_ASSUMED)
-        & (stated["own_share"] < MOSTLY_ASSUMED),
+        & (results["own_share"] < MOSTLY_ASSUMED),
+        "it has no history, so it is priced as others of its kind began": learnt & (records == 0),
         f"there are under {FEW_PERIODS} periods of history": learnt
-        & (stated["rows"] < FEW_PERIODS),
+        & (records > 0)
+        & (records < FEW_PERIODS),
         f"nothing has sold for {_core.RECENT} periods or more; was it on sale?": learnt
-        & (stated["idle"] >= _core.RECENT),
-        "the price changes by over half, so check it": priced
-        & (np.abs(price - stock.last_price) > 0.5 * stock.last_price),
+        & (idle >= _core.RECENT),
+        "the price changes by over half, so check it": priced & (np.abs(price - last) > 0.5 * last),
         "it has sold out in every recent period, so its demand is a guess": learnt
         & (stated["sold_out"] == 1),
-        "there is no history; give a curve to price it": status == Status.NO_HISTORY,
+        "there is no history; give a full_price or a curve to price it": status
+        == Status.NO_HISTORY,
     }
     return reasons, stock.table.messages(doubts)

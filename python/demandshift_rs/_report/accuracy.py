@@ -14,6 +14,7 @@ _METHODS = {
     "smoothing": ("A moving average", "Pacing the stock"),
     "mean": ("The recent mean", "One fixed price"),
     "last_period": ("The last sales", "–"),
+    "cover": ("The last three periods", "Weeks of cover"),
 }
 _FEW_FORECASTS = 100
 

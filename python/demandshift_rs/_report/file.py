@@ -3,26 +3,16 @@
 from __future__ import annotations
 
 import os
-import secrets
-import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from typing import TypeAlias, TypeVar
 
-from .._base.errors import InvalidInputError, import_extra, refusal
+from .._base.drafts import drafted
+from .._base.errors import import_extra, refusal
 from .page import Report
 
 ReportPath: TypeAlias = str | os.PathLike[str]
 R = TypeVar("R", bound=Report)
-
-
-@contextmanager
-def _writing(path: ReportPath) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise type(error)(f"cannot write {path}: {error.strerror or error}") from None
 
 
 @contextmanager
@@ -31,8 +21,7 @@ def opened(
 ) -> Iterator[R | None]:
     """A report of this `kind`, or None without a `path`, which must be none of the `inputs`.
 
-    The block must call its `finish`, which writes a draft beside `path`. The draft takes that place
-    if the block succeeds.
+    The block must call its `finish`.
     """
     if path is None:
         yield None
@@ -41,27 +30,5 @@ def opened(
     if not isinstance(name, str) or "\0" in name or not name.lower().endswith((".html", ".htm")):
         raise refusal("report", name, "the path of a file that ends in .html")
     import_extra("jinja2", "report")
-    target = Path(name).resolve()
-    if any(other and Path(other).resolve() == target for other in inputs):
-        raise InvalidInputError(f"{name} is also an input; choose another path")
-    draft = target.with_name(f".demandshift-{secrets.token_hex(8)}.tmp")
-
-    def write(content: bytes) -> None:
-        with _writing(name), draft.open("wb") as stream:
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-
-    try:
-        with _writing(name):
-            if target.exists() and not target.is_file():
-                raise OSError("it is not a file")
-            draft.touch(exist_ok=False)
+    with drafted(name, inputs) as write:
         yield kind(write)
-        with _writing(name):
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-    finally:
-        with suppress(OSError):
-            draft.unlink()

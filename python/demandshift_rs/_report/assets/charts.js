@@ -165,7 +165,7 @@ function panelsOf(row, series) {
     },
     {
       title: "Price",
-      note: data.verb === "advise" && ahead > 1 ? "later prices will move with sales" : "",
+      note: data.verb === "advise" && ahead > 1 ? "the likeliest; later prices will move with sales" : "",
       chart: { labels, datasets: prices, marks: now, format: money, fromZero: false },
     },
   ];
@@ -176,7 +176,7 @@ function panelsOf(row, series) {
     const axis = ["Now", ...labels.slice(past)];
     panels.push({
       title: `Stock left after each ${data.unit}`,
-      note: "if sales go just as forecast",
+      note: data.verb === "advise" ? "expected" : "if sales go just as forecast",
       chart: { labels: axis, datasets, marks: [], format: units, fromZero: true },
     });
   }

@@ -1,0 +1,94 @@
+"""The stock table's `incoming`, `arrives` and `launches`."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from .. import _core
+from .._base.arguments import Floats
+from .._base.errors import warn
+from .._history.calendar import Calendar
+from .._tables.cells import Cells, coded, is_blank, split_list
+from .._tables.columns import Kind
+from .._tables.table import Table
+from .learning import Listing
+
+COLUMNS: dict[str, Kind] = {"incoming": "list", "arrives": "text", "launches": "text"}
+_PERIOD = re.compile(r"[0-9]{1,4}(\.0*)?")
+"""A longer number is a spreadsheet's date."""
+
+
+def _items(text: str, calendar: Calendar) -> list[str]:
+    """Spaces part a list only where the whole is no date, as "3 March 2026" is."""
+    if (
+        re.search(r"[|;]", text)
+        or np.isnan(calendar.clock.moments([text])[0])
+        or not calendar.clock.dated
+    ):
+        return [re.sub(r"""^[\s'"]+|[\s'"]+$""", "", item) for item in split_list(text)]
+    return [text]
+
+
+def _periods(table: Table, name: str, calendar: Calendar) -> Cells:
+    """A column of dates or periods from 1, as lists of periods from 0."""
+    column = table.series(name)
+    if column.dtype.is_nested():
+        cells = ["|".join(map(str, () if x is None else np.ravel(x))) for x in column.to_list()]
+        codes, texts = np.arange(table.size), cells
+    else:
+        codes, texts = (found := coded(column)).codes, found.names
+    lists = [[] if is_blank(text) else _items(text, calendar) for text in texts]
+    dates = sorted({item for items in lists for item in items if not _PERIOD.fullmatch(item)})
+    with table.naming():
+        days = (
+            calendar.clock.reading(dates, name).moments(dates)
+            if calendar.clock.dated
+            else np.full(len(dates), np.nan)
+        )
+    ahead = np.where(
+        np.isnan(days), np.nan, calendar.periods_ahead(np.nan_to_num(days).astype(np.intp))
+    )
+    of_date = dict(zip(dates, ahead.tolist(), strict=True))
+    levels = [tuple(of_date[x] if x in of_date else float(x) - 1 for x in items) for items in lists]
+    unread = np.array([*(np.isnan(level).any() for level in levels), False])[codes]
+    given = np.array([*map(bool, levels), False])[codes]
+    if given.any() and (unread == given).all() and not re.search("[0-9]", "".join(texts)):
+        warn(str(table.error(f'the column "{column.name}" holds no date, so it is not used')))
+        return Cells.blank(table.size)
+    allowed = "a date, or " * calendar.clock.dated + "a period from 1 for the next"
+    table.refuse(unread, name, Cells(codes.astype(float), given, list(texts)), allowed)
+    return Cells(np.where(given, codes, np.nan), given & ~unread, list(levels))
+
+
+def _padded(cells: Cells, width: int) -> Floats:
+    lists = [[*level, *[0] * (width - len(level))][:width] for level in (*cells.levels, ())]
+    return np.array(lists, float)[cells.codes]
+
+
+def deliveries(table: Table, calendar: Calendar) -> Listing:
+    """The engine's columns. Many an export has `incoming` alone, which says too little."""
+    none = np.zeros((table.size, 0))
+    found: Listing = {"incoming": none, "arrives": none, "launch": np.zeros(table.size)}
+    if "launches" in table.headers:
+        launches = _periods(table, "launches", calendar)
+        table.refuse(launches.lengths() > 1, "launches", launches, "one date or period")
+        found["launch"] = _padded(launches, 1)[:, 0].clip(0, _core.MAX_PERIODS)
+    if {"incoming", "arrives"} <= table.headers.keys():
+        incoming, arrives = table.read("incoming", "list"), _periods(table, "arrives", calendar)
+        units = _padded(incoming, width := max(map(len, incoming.levels), default=0))
+        sound = np.all((units >= 0) & (units < 1e15), axis=1)
+        table.refuse(~sound, "incoming", incoming, "units, 0 or more")
+        dated = incoming.given & arrives.given
+        unequal = dated & (incoming.lengths() != arrives.lengths())
+        table.refuse(unequal, "arrives", arrives, "one date or period for each number in incoming")
+        periods = _padded(arrives, width)
+        table.warn_of(
+            units.any(axis=1) & ~dated & table.valid, "incoming does not count without arrives"
+        )
+        table.warn_of(
+            np.any(units * (periods < 0), axis=1), "a delivery is overdue, and is taken to come now"
+        )
+        found |= {"incoming": units * dated[:, None], "arrives": periods.clip(0)}
+    return found
