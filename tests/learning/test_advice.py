@@ -120,9 +120,10 @@ def test_every_product_gets_a_row():
     with pytest.warns(ds.InputWarning, match="stock is inf"):
         advice = ds.advise(history, stock, periods=8, errors="flag")
     assert advice["product"].equals(stock["SKU"], check_names=False)
-    assert advice["status"].to_list() == ["ok", "no_history", "no_sales", "sold_out", "invalid"]
-    assert advice["price"].is_null().to_list() == [False, True, True, False, True]
+    assert advice["status"].to_list() == ["ok", "no_history", "ok", "sold_out", "invalid"]
+    assert advice["price"].is_null().to_list() == [False, True, False, False, True]
     assert "no row for this product" in advice["reason"][1]
+    assert "Nothing has sold for 8 periods" in advice["message"][2]
 
 
 @pytest.mark.parametrize(

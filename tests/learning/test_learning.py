@@ -35,7 +35,7 @@ def test_a_product_with_one_price_or_three_weeks_borrows_from_its_brand():
     history = history.with_columns(brand=pl.col("product").str.slice(1).cast(int) // 20)
     new = {"period": [28, 29, 30], "price": 20.0, "sales": [9, 12, 10]}
     added = (pl.DataFrame({"product": f"new{k}", **new, "brand": k}) for k in (0, 1))
-    history = pl.concat([history, *added], how="vertical_relaxed")
+    history = pl.concat([history, *added], how="vertical_relaxed").with_columns(full_price=23)
     learnt = ds.learn(history, pool="brand").catalogue.tail(2)
     assert learnt["elasticity"].to_list() == pytest.approx([-1.5, -3.5], abs=0.2)
     assert learnt["own_share"].max() < 0.01
@@ -79,7 +79,7 @@ def test_a_period_that_sold_out_is_a_lower_bound():
     for history, fine in ((capped, True), (capped.drop("sold_out"), False)):
         model = ds.learn(history)
         level = model.forecast(future(history, [41]))["forecast"].mean()
-        assert (abs(level - 50) < 2) == fine
+        assert (abs(level - 50) < 1.5) == fine
         assert (abs(model.catalogue["elasticity"].mean() + 2) < 0.15) == fine
 
 
@@ -178,13 +178,15 @@ def test_neither_the_order_of_rows_nor_threads_nor_a_pickle_changes_a_model():
         assert other.forecast(ahead).equals(first.forecast(ahead))
 
 
-def test_a_stranger_gets_no_forecast_and_a_bad_price_is_named():
+def test_a_stranger_is_forecast_as_its_kind_and_a_bad_price_is_named():
     model, ahead = (
         ds.learn(weekly(3)),
         pl.DataFrame({"product": ["p0", "x"], "period": 41, "price": 20}),
     )
-    with pytest.warns(ds.InputWarning, match="no forecast, for 1 of the products: 'x'"):
-        assert model.forecast(ahead)["forecast"].is_null().to_list() == [False, True]
+    known, new = model.forecast(ahead).to_dicts()
+    assert (
+        new["forecast_low"] < known["forecast_low"] < known["forecast_high"] < new["forecast_high"]
+    )
     with pytest.raises(ds.InvalidInputError, match="row 1, product 'p0': price is '0'"):
         model.forecast(ahead.with_columns(price=0))
 
@@ -193,7 +195,7 @@ def test_a_backtest_is_a_model_learnt_from_the_past_alone():
     history = weekly(30, 30, level=50 * np.exp(np.linspace(0, 0.5, 30)))
     past, later = (history.filter((pl.col("period") > 24) == x) for x in (False, True))
     ahead = ds.learn(past).forecast(later)
-    model, _, mean, last = ds.backtest(history, horizon=6, origins=1).to_dicts()
+    model, _, mean, last, cover = ds.backtest(history, horizon=6, origins=1).to_dicts()
     sold, errors = later["sales"].to_numpy(), (ahead["forecast"] - ahead["sales"]).to_numpy()
     assert model["forecasts"] == 180
     assert model["error"] == pytest.approx(np.abs(errors).sum() / sold.sum(), rel=1e-12)
@@ -203,10 +205,20 @@ def test_a_backtest_is_a_model_learnt_from_the_past_alone():
         == ahead["sales"].is_between(ahead["forecast_low"], ahead["forecast_high"]).mean()
     )
     before = past["sales"].to_numpy().reshape(30, 24)
-    for rival, level in ((mean, before[:, -13:].mean(axis=1)), (last, before[:, -1])):
+    for rival, weeks in ((mean, 13), (last, 1), (cover, 3)):
+        level = before[:, -weeks:].mean(axis=1)
         assert rival["error"] == pytest.approx(np.abs(level.repeat(6) - sold).sum() / sold.sum())
     assert model["error"] < mean["error"]
     assert model["model_based_gain"] > mean["model_based_gain"] == 0
+
+
+def test_every_seller_in_a_backtest_keeps_to_the_users_rules():
+    history = weekly(30, 30, level=50 * np.exp(np.linspace(0, -1, 30)))
+    rules = {"horizon": 6, "origins": 1, "ladder": [23, 20, 17, 14, 11], "markdown_only": True}
+    free = ds.backtest(history, **rules)["model_based_revenue"]
+    held = ds.backtest(history, **rules, max_changes=0)["model_based_revenue"].drop_nulls()
+    assert held.to_numpy() == pytest.approx(held[0], rel=1e-12)
+    assert free[0] > free[4] > held[0]
 
 
 def test_a_backtest_needs_a_past():

@@ -204,8 +204,8 @@ def test_advice_gives_a_group_one_price(options):
     stock = STOCK.rename({"style": "group"}).with_columns(stock=200 + 150 * pl.int_range(12) % 700)
     stock = pl.concat([stock, pl.DataFrame({"product": ["new"], "stock": [5], "group": [0]})])
     advice = ds.advise(HISTORY, stock, periods=8, **options)
-    assert advice["status"].to_list() == ["ok"] * 12 + ["no_history"]
-    assert one_price(advice[:12], stock)
+    assert advice["status"].to_list() == ["ok"] * 13
+    assert one_price(advice, stock)
     assert advice["price"].n_unique() > 2
     alone = ds.advise(HISTORY, stock.drop("group"), periods=8, **options)
     assert not one_price(alone[:12], stock)
