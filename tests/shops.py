@@ -76,3 +76,35 @@ def clearance(products):
             "cost": rng.uniform(2, 4, products),
         }
     )
+
+
+def seasonal(products=100, *, weeks=16, level=20.0, elasticity=2.5, fade=0.04, seed=0):
+    """Last season's goods through to their end, and this season's after so many `weeks`.
+
+    Each is at 100 until its season's week 12, and then cut a rung whenever its stock would last too
+    long, so that the weakest get the deepest cuts. Category "a" sells twice what "b" does.
+    """
+    rng, frames = np.random.default_rng(seed), []
+    for season, length in enumerate((26, weeks)):
+        kind, launch = np.arange(products) % 2, rng.choice([0, 0, 3, 6], products)
+        mean = level * (1.4 - 0.7 * kind) * rng.lognormal(0, 0.5, products)
+        left = np.ceil(mean * 22 * rng.lognormal(0, 0.3, products))
+        price, sales = np.full(products, 100.0), np.zeros(products)
+        for week in range(length):
+            slow = (week >= 12) & (season == 0) & (left > 1.2 * sales * (26 - week))
+            price = np.maximum(price - 10 * slow, 50)
+            mean *= np.exp(rng.normal(0, 0.05, products) - fade * (week > launch))
+            on_sale = (week >= launch) & (left > 0)
+            demand = mean * np.exp(elasticity * (1 - price / 100)) * rng.gamma(30, 1 / 30, products)
+            sales = np.minimum(rng.poisson(demand), left) * on_sale
+            left -= sales
+            rows = {"product": [f"s{season}-{i}" for i in range(products)], "price": price}
+            rows |= {
+                "period": 26 * season + week + 1,
+                "sales": sales.astype(int),
+                "stock": left.copy(),
+            }
+            frames.append(
+                pl.DataFrame(rows | {"category": np.array(["a", "b"])[kind]}).filter(on_sale)
+            )
+    return pl.concat(frames)
