@@ -100,3 +100,36 @@ impl Spread {
         masses.reverse();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_has_the_mean_and_the_variance_asked_for() {
+        let mut spread = Spread::default();
+        for [mean, variance] in [[0.3, 0.3], [4.0, 4.0], [4.0, 19.0], [25.5, 3.0]] {
+            spread.set([mean, variance], 500, 1e-13);
+            assert!((spread.mean(|_| 1.0, 500) - 1.0).abs() < 1e-12);
+            assert!((spread.mean(|x| x as f64, 500) - mean).abs() < 1e-6);
+            let found = spread.mean(|x| (x as f64 - mean).powi(2), 500);
+            assert!(
+                (found - variance).abs() <= if variance < mean { ROUNDING } else { 1e-5 },
+                "{found}"
+            );
+        }
+    }
+
+    #[test]
+    fn pushing_chances_is_the_transpose_of_expecting_values() {
+        let mut spread = Spread::default();
+        spread.set([7.3, 20.0], 20, 1e-3);
+        let values: Vec<f64> = (0..21).map(|i| f64::from(i).sin()).collect();
+        let masses: Vec<f64> = (0..21).map(|i| f64::from(i % 5)).collect();
+        let (mut expected, mut pushed) = (values.clone(), masses.clone());
+        spread.expect::<f64>(&mut expected);
+        spread.push::<f64>(&mut pushed);
+        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+        assert!((dot(&expected, &masses) - dot(&values, &pushed)).abs() < 1e-12);
+    }
+}

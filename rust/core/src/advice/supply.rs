@@ -186,3 +186,35 @@ impl Supply {
         (opening + demand / self.step).min((self.points - 1) as f64)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_size_sells_its_share_until_it_runs_out() {
+        let curve = Curve {
+            stock: 10.0,
+            share: 0.25,
+            needed: vec![0.0, 10.0],
+            width: 4.0,
+        };
+        assert_eq!(
+            [10.0, 20.0, 56.0, 99.0].map(|x| curve.sold(x)),
+            [2.5, 5.0, 10.0, 10.0]
+        );
+        // Demand that is even from 6 to 14 leaves one unit of ten on average.
+        assert_eq!(curve.sold(40.0), 9.0);
+        assert_eq!(curve.end(), 56.0);
+    }
+
+    #[test]
+    fn place_is_the_inverse_of_between() {
+        let values = [0.0, 1.0, 4.0, 4.0];
+        assert_eq!(
+            [0.5, 2.5, 4.0].map(|x| between(&values, place(&values, x))),
+            [0.5, 2.5, 4.0]
+        );
+        assert_eq!([4.0, 9.0].map(|x| place(&values, x)), [2.0, 3.0]);
+    }
+}

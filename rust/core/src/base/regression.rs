@@ -186,3 +186,16 @@ pub(crate) fn product(left: &[f64], right: &[f64], inner: usize) -> Vec<f64> {
     }
     product
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_matrix_times_its_inverse_is_the_identity() {
+        let cell = |i: usize| 0.7f64.powi((i / 9).abs_diff(i % 9) as i32);
+        let matrix: Vec<f64> = (0..81).map(cell).collect();
+        let found = product(&matrix, &inverse(&matrix), 9);
+        assert!((0..81).all(|i| (found[i] - f64::from(i % 10 == 0)).abs() < 1e-12));
+    }
+}

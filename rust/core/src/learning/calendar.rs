@@ -265,3 +265,38 @@ impl CalendarPrior {
         calendar
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The calendar after a year whose `effects` are known exactly.
+    fn learnt(effects: &[f64]) -> Calendar {
+        let clock = Clock {
+            year: 52.0,
+            weeks: 1.0,
+        };
+        let (mut prior, exact) = (
+            CalendarPrior::new((0..52).collect(), 52, clock, 100),
+            [0.0; 52 * 52],
+        );
+        (0..10).for_each(|_| prior.refine(effects, &exact));
+        prior.calendar(effects, &exact, 52)
+    }
+
+    #[test]
+    fn a_smooth_year_comes_round() {
+        let wave = |week: u32| 0.4 * (PI * f64::from(week) / 26.0).sin();
+        let calendar = learnt(&(0..52).map(wave).collect::<Vec<_>>());
+        assert!((52..200).all(|week| (calendar.effect(week) - wave(week)).abs() < 0.04));
+    }
+
+    #[test]
+    fn a_spike_in_the_last_week_moves_no_other() {
+        let mut effects = [0.0; 52];
+        effects[51] = 1.0;
+        let calendar = learnt(&effects);
+        assert!((52..103).all(|week| calendar.effect(week).abs() < 0.02));
+        assert!(calendar.effect(103) > 0.3);
+    }
+}

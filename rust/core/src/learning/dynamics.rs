@@ -1,160 +1,121 @@
-//! Fitting the [`Dynamics`] by the likelihood of each period given those before it.
-//!
-//! A vector's lanes each nudge one parameter, which gives every period's score in a few passes.
-//! The outer product of the scores stands for the curvature (Berndt, Hall, Hall and Hausman, 1974).
+//! How products' demand moves from one period to the next, and what is believed of that beforehand.
 
-use super::filter::{Dynamics, PRIORS, State, Step};
-use crate::base::regression::{add, inverse, product};
-use crate::base::simd::{Kernel, Real};
-use crate::{Execution, Result};
+use serde::{Deserialize, Serialize};
 
-/// What the logarithm of a parameter is nudged by.
-const NUDGE: f64 = 1e-4;
-/// The most that it moves in one step, and the multiples of a step that are tried.
-const LONGEST_STEP: f64 = 1.0;
-const MULTIPLES: [f64; 4] = [0.0, 0.4, 1.0, 2.0];
+use crate::base::simd::Real;
 
-/// One product's steps, each with its weight.
-pub(super) type Course = Vec<(Step, f64)>;
+/// The share of a product's own trend that is left a week later. The rest returns to its pool's.
+const TREND_KEPT: f64 = 0.97;
+/// The share by which the typical level may sink in a week, as it does under drift and jumps that last.
+pub(super) const MOST_SINKING: f64 = 0.01;
+/// The variance of a spike's size, over its square. At 1 it may be a lull too.
+pub(super) const SPIKE_VARIANCE: f64 = 1.0;
 
-/// The logarithms of the parameters, for periods of so many `weeks`.
-#[derive(Clone)]
-pub(super) struct Fit {
-    logs: Vec<f64>,
-    weeks: f64,
-    pub reversion: f64,
+/// What is believed of a parameter before any sales: it is log-normal, within a range.
+#[derive(Clone, Copy)]
+pub(super) struct Prior {
+    /// For weekly periods.
+    pub median: f64,
+    pub deviation: f64,
+    pub range: [f64; 2],
+    /// The power of the period's length by which the median grows.
+    pub power: i32,
 }
 
-/// The weighted log-likelihood of each step of a course, under each of some fits.
-struct Likelihoods<'a>(&'a Course, &'a [Fit]);
-
-impl Kernel for Likelihoods<'_> {
-    type Output = Vec<f64>;
-
-    fn run<V: Real>(self) -> Vec<f64> {
-        let Self(course, fits) = self;
-        let mut found = vec![0.0; course.len() * fits.len()];
-        for (batch, lanes) in fits.chunks(V::LANES).enumerate() {
-            let gather = |index: usize| {
-                let mut values = V::zero();
-                for (lane, value) in values.lanes_mut().iter_mut().enumerate() {
-                    *value = lanes[lane.min(lanes.len() - 1)].logs[index].exp();
-                }
-                values
-            };
-            compiled!(V, {
-                let dynamics = Dynamics::new(
-                    [fits[0].weeks, fits[0].reversion],
-                    (0..PRIORS.len()).map(gather),
-                );
-                let mut state = State::new(&dynamics, course.first().map_or(0, |x| x.0.period));
-                for ((step, weight), row) in course.iter().zip(found.chunks_mut(fits.len())) {
-                    let likelihood = state.update(&dynamics, step, true).likelihood * *weight;
-                    row[batch * V::LANES..][..lanes.len()]
-                        .copy_from_slice(&likelihood.lanes()[..lanes.len()]);
-                }
-            });
+macro_rules! dynamics {
+    ($($(#[$doc:meta])* $name:ident ~ ($median:expr, $deviation:expr, $range:expr, $power:expr),)*) => {
+        /// How products' demand moves in this shop. Variances are over the square of the mean.
+        #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+        pub(crate) struct Dynamics<V = f64> {
+            $($(#[$doc])* pub $name: V,)*
+            pub trend_kept: f64,
+            /// What each period that is seen adds to the logarithm of the level. See [`super::kinds::Counts::reversion`].
+            pub reversion: f64,
         }
-        found
+
+        pub(super) const PRIORS: &[Prior] =
+            &[$(Prior { median: $median, deviation: $deviation, range: $range, power: $power }),*];
+
+        impl<V> Dynamics<V> {
+            /// From a value for each of [`PRIORS`] in turn, for periods of so many `weeks`.
+            #[inline(always)]
+            pub(super) fn new([weeks, reversion]: [f64; 2], mut values: impl Iterator<Item = V>) -> Self {
+                Self {
+                    $($name: values.next().expect("there is one for each prior"),)*
+                    trend_kept: TREND_KEPT.powf(weeks),
+                    reversion,
+                }
+            }
+        }
+    };
+}
+
+dynamics! {
+    /// The variance of a new product's level about its pool's.
+    start ~ (1.0, 1.0, [0.02, 8.0], 0),
+    /// What a period adds to the variance of the level.
+    drift ~ (0.003, 1.5, [1e-6, 1.0], 1),
+    /// The variance of a product's trend about its pool's.
+    trend ~ (1e-4, 1.5, [1e-9, 1e-3], 2),
+    /// The variance of a disturbance that passes.
+    passing ~ (0.02, 1.5, [1e-5, 3.0], 0),
+    /// The share of it that is left a period later.
+    passing_kept ~ (0.6, 0.4, [0.2, 0.95], 0),
+    /// The variance of a product's elasticity about its pool's.
+    elasticity ~ (0.15, 1.2, [1e-3, 4.0], 0),
+    /// The noise that keeps its share of the mean.
+    noise ~ (0.03, 1.5, [1e-5, 5.0], 0),
+    /// What orders of several units add to the dispersion, over a typical product's sales.
+    lumps ~ (0.01, 2.5, [1e-7, 10.0], 0),
+    /// The periods that the shop's volatility is worth beside a product's own.
+    memory ~ (5.0, 1.0, [1.5, 40.0], 0),
+    /// The chance of a fall in a period.
+    fall ~ (0.006, 1.0, [1e-5, 0.15], 1),
+    /// Its mean factor on demand.
+    fall_size ~ (0.55, 0.25, [0.1, 0.75], 0),
+    /// The chance of a rise.
+    rise ~ (0.006, 1.0, [1e-5, 0.15], 1),
+    /// Its mean factor.
+    rise_size ~ (1.8, 0.25, [1.35, 6.0], 0),
+    /// The variance of either factor.
+    jump_variance ~ (0.1, 0.8, [0.005, 1.0], 0),
+    /// The chance of a spike.
+    spike ~ (0.01, 1.0, [1e-4, 0.2], 0),
+    /// Its mean factor.
+    spike_size ~ (2.0, 0.5, [1.0, 8.0], 0),
+    /// The factor on the level in every period, apart from jumps. It is fitted freely, or else jumps
+    /// would be fitted in place of any trend that the shared terms have missed. In use it offsets
+    /// their mean, so that the pool's trend is the whole of the mean trend.
+    steady ~ (1.0, 0.1, [0.5, 2.0], 0),
+}
+
+impl<V: Real> Dynamics<V> {
+    /// What jumps add to the variance of the level in a period that is not seen.
+    #[inline(always)]
+    pub(super) fn jumps(&self) -> V {
+        let (down, up) = (self.fall_size.ln(), self.rise_size.ln());
+        self.fall * down.fma(down, self.jump_variance) + self.rise * up.fma(up, self.jump_variance)
+    }
+
+    /// What spikes add to a period's noise.
+    #[inline(always)]
+    pub(super) fn spikes(&self) -> V {
+        let (size, mean) = (self.spike_size, self.spike * (self.spike_size - 1.0) + 1.0);
+        (self.spike * (size * size * (1.0 + SPIKE_VARIANCE) - 1.0) + 1.0) / (mean * mean) - 1.0
+    }
+
+    /// Moves means, or anything else in the state's terms, on by a period.
+    #[inline(always)]
+    pub(super) fn carry(&self, [level, trend, passing, elasticity]: [V; 4]) -> [V; 4] {
+        let passing = passing * self.passing_kept;
+        [level + trend, trend * self.trend_kept, passing, elasticity]
     }
 }
 
-impl Fit {
-    /// The priors' medians.
-    pub fn new(weeks: f64) -> Self {
-        let medians = PRIORS.iter().map(|x| (x.median * weeks.powi(x.power)).ln());
-        Self {
-            logs: vec![0.0; PRIORS.len()],
-            weeks,
-            reversion: 0.0,
-        }
-        .moved(&medians.collect::<Vec<_>>(), 1.0)
-    }
-
-    pub fn dynamics(&self) -> Dynamics {
-        let x = Dynamics::new(
-            [self.weeks, self.reversion],
-            self.logs.iter().map(|log| log.exp()),
-        );
-        let jumps = 1.0 + x.fall * (x.fall_size - 1.0) + x.rise * (x.rise_size - 1.0);
-        Dynamics {
-            steady: jumps.recip(),
-            ..x
-        }
-    }
-
-    fn moved(&self, step: &[f64], multiple: f64) -> Self {
-        let each = self.logs.iter().zip(step).zip(PRIORS);
-        let logs = each.map(|((log, step), x)| {
-            (log + multiple * step).clamp(x.range[0].ln(), x.range[1].ln())
-        });
-        Self {
-            logs: logs.collect(),
-            ..*self
-        }
-    }
-
-    /// How many of its prior's deviations each parameter is from its median.
-    fn departures(&self) -> impl Iterator<Item = f64> {
-        let each = self.logs.iter().zip(Self::new(self.weeks).logs).zip(PRIORS);
-        each.map(|((log, median), prior)| (log - median) / prior.deviation)
-    }
-
-    /// The fit after one step toward the most probable, and what that gained in nats.
-    pub fn improved(&self, courses: &[Course], execution: &Execution) -> Result<(Self, f64)> {
-        let (size, level) = (PRIORS.len(), execution.level);
-        let cost = 1_000 * courses.iter().map(Vec::len).sum::<usize>() / courses.len().max(1);
-        let mut trials = vec![self.clone(); size + 1];
-        (0..size).for_each(|index| trials[index].logs[index] += NUDGE);
-        let sums = execution.map(courses.len(), cost, |index| {
-            let mut sums = vec![0.0; size * (size + 1)];
-            for row in level
-                .dispatch(Likelihoods(&courses[index], &trials))
-                .chunks_mut(size + 1)
-            {
-                let (row, present) = row.split_at_mut(size);
-                row.iter_mut().for_each(|x| *x -= present[0]);
-                for (sums, factor) in sums.chunks_mut(size).zip(row.iter().chain([&NUDGE])) {
-                    add(sums, factor / NUDGE.powi(2), row);
-                }
-            }
-            sums
-        })?;
-        let mut curvature: Vec<f64> = (0..size * (size + 1))
-            .map(|i| sums.iter().map(|x| x[i]).sum())
-            .collect();
-        let mut gradient = curvature.split_off(size * size);
-        for (index, (departure, prior)) in self.departures().zip(PRIORS).enumerate() {
-            gradient[index] -= departure / prior.deviation;
-            curvature[index * (size + 1)] += prior.deviation.powi(-2);
-            // A parameter that presses on the end of its range stays there.
-            let end = prior.range[usize::from(gradient[index] > 0.0)];
-            if (self.logs[index] - end.ln()).abs() < NUDGE {
-                curvature[index * (size + 1)] *= 1e9;
-            }
-        }
-        let mut step = product(&inverse(&curvature), &gradient, size);
-        let longest = step.iter().fold(LONGEST_STEP, |most, x| x.abs().max(most));
-        step.iter_mut().for_each(|x| *x *= LONGEST_STEP / longest);
-
-        let trials = MULTIPLES.map(|multiple| self.moved(&step, multiple));
-        let found = execution.map(courses.len(), cost, |x| {
-            level.dispatch(Likelihoods(&courses[x], &trials))
-        })?;
-        let posterior = |trial: usize| {
-            let likelihood: f64 = found
-                .iter()
-                .flat_map(|x| x.iter().skip(trial).step_by(trials.len()))
-                .sum();
-            likelihood - 0.5 * trials[trial].departures().map(|x| x * x).sum::<f64>()
-        };
-        let best = (1..trials.len()).fold(0, |best, x| {
-            if posterior(x) > posterior(best) {
-                x
-            } else {
-                best
-            }
-        });
-        Ok((trials[best].clone(), posterior(best) - posterior(0)))
+impl Dynamics {
+    /// The transpose of [`Self::carry`]: weights on the next state, as weights on this one.
+    pub(super) fn carry_back(&self, [level, trend, passing, elasticity]: [f64; 4]) -> [f64; 4] {
+        let passing = passing * self.passing_kept;
+        [level, level + trend * self.trend_kept, passing, elasticity]
     }
 }

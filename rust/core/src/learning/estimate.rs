@@ -5,7 +5,7 @@
 //! likelihood; and the dynamics.
 
 use super::calendar::{CalendarPrior, revised};
-use super::dynamics::{Course, Fit};
+use super::dynamics_fit::{Course, Fit};
 use super::evidence::{Evidence, Layout};
 use super::kinds::Counts;
 use super::product::{Assortment, Product};

@@ -6,7 +6,7 @@
 //! 1991), which gives the likelihood's gradient and its Fisher information.
 
 use super::Shop;
-use super::dynamics::Course;
+use super::dynamics_fit::Course;
 use super::filter::{LEVEL, State, Step, signal};
 use super::past::{SETTLING, Seen};
 use super::product::Product;

@@ -16,6 +16,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::dynamics::{Dynamics, SPIKE_VARIANCE};
 use crate::base::simd::Real;
 use crate::model::noise::Noise;
 
@@ -24,12 +25,6 @@ const TREND: usize = 1;
 const PASSING: usize = 2;
 pub(super) const ELASTICITY: usize = 3;
 
-/// The share of a product's own trend that is left a week later. The rest returns to its pool's.
-const TREND_KEPT: f64 = 0.97;
-/// The share by which the typical level may sink in a week, as it does under drift and jumps that last.
-pub(super) const MOST_SINKING: f64 = 0.01;
-/// The variance of a spike's size, over its square. At 1 it may be a lull too.
-const SPIKE_VARIANCE: f64 = 1.0;
 /// Products' first levels are log-normal about their pool's, with a longer tail than any one period's
 /// noise. This share of their variance is put on Gauss-Hermite nodes, which are the first period's
 /// explanations.
@@ -51,84 +46,6 @@ const LONGEST_GAP: u32 = 200;
 /// Past this the level is simply unknown, and the mean is held within e to ± the next.
 const MOST_VARIANCE: f64 = 9.0;
 pub(super) const MOST_EXPONENT: f64 = 30.0;
-
-/// What is believed of a parameter before any sales: it is log-normal, within a range.
-#[derive(Clone, Copy)]
-pub(super) struct Prior {
-    /// For weekly periods.
-    pub median: f64,
-    pub deviation: f64,
-    pub range: [f64; 2],
-    /// The power of the period's length by which the median grows.
-    pub power: i32,
-}
-
-macro_rules! dynamics {
-    ($($(#[$doc:meta])* $name:ident ~ ($median:expr, $deviation:expr, $range:expr, $power:expr),)*) => {
-        /// How products' demand moves in this shop. Variances are over the square of the mean.
-        #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-        pub(crate) struct Dynamics<V = f64> {
-            $($(#[$doc])* pub $name: V,)*
-            pub trend_kept: f64,
-            /// What each period that is seen adds to the logarithm of the level. See [`super::kinds::Counts::reversion`].
-            pub reversion: f64,
-        }
-
-        pub(super) const PRIORS: &[Prior] =
-            &[$(Prior { median: $median, deviation: $deviation, range: $range, power: $power }),*];
-
-        impl<V> Dynamics<V> {
-            /// From a value for each of [`PRIORS`] in turn, for periods of so many `weeks`.
-            #[inline(always)]
-            pub(super) fn new([weeks, reversion]: [f64; 2], mut values: impl Iterator<Item = V>) -> Self {
-                Self {
-                    $($name: values.next().expect("there is one for each prior"),)*
-                    trend_kept: TREND_KEPT.powf(weeks),
-                    reversion,
-                }
-            }
-        }
-    };
-}
-
-dynamics! {
-    /// The variance of a new product's level about its pool's.
-    start ~ (1.0, 1.0, [0.02, 8.0], 0),
-    /// What a period adds to the variance of the level.
-    drift ~ (0.003, 1.5, [1e-6, 1.0], 1),
-    /// The variance of a product's trend about its pool's.
-    trend ~ (1e-4, 1.5, [1e-9, 1e-3], 2),
-    /// The variance of a disturbance that passes.
-    passing ~ (0.02, 1.5, [1e-5, 3.0], 0),
-    /// The share of it that is left a period later.
-    passing_kept ~ (0.6, 0.4, [0.2, 0.95], 0),
-    /// The variance of a product's elasticity about its pool's.
-    elasticity ~ (0.15, 1.2, [1e-3, 4.0], 0),
-    /// The noise that keeps its share of the mean.
-    noise ~ (0.03, 1.5, [1e-5, 5.0], 0),
-    /// What orders of several units add to the dispersion, over a typical product's sales.
-    lumps ~ (0.01, 2.5, [1e-7, 10.0], 0),
-    /// The periods that the shop's volatility is worth beside a product's own.
-    memory ~ (5.0, 1.0, [1.5, 40.0], 0),
-    /// The chance of a fall in a period.
-    fall ~ (0.006, 1.0, [1e-5, 0.15], 1),
-    /// Its mean factor on demand.
-    fall_size ~ (0.55, 0.25, [0.1, 0.75], 0),
-    /// The chance of a rise.
-    rise ~ (0.006, 1.0, [1e-5, 0.15], 1),
-    /// Its mean factor.
-    rise_size ~ (1.8, 0.25, [1.35, 6.0], 0),
-    /// The variance of either factor.
-    jump_variance ~ (0.1, 0.8, [0.005, 1.0], 0),
-    /// The chance of a spike.
-    spike ~ (0.01, 1.0, [1e-4, 0.2], 0),
-    /// Its mean factor.
-    spike_size ~ (2.0, 0.5, [1.0, 8.0], 0),
-    /// The factor on the level in every period, apart from jumps. It is fitted freely, or else jumps
-    /// would be fitted in place of any trend that the shared terms have missed. In use it offsets
-    /// their mean, so that the pool's trend is the whole of the mean trend.
-    steady ~ (1.0, 0.1, [0.5, 2.0], 0),
-}
 
 /// A period of one product, as the filter takes it.
 #[derive(Debug, Clone, Copy)]
@@ -173,37 +90,6 @@ pub(super) struct Update<V = f64> {
     pub gain: [V; 4],
     /// The chance that demand jumped.
     pub jump: V,
-}
-
-impl<V: Real> Dynamics<V> {
-    /// What jumps add to the variance of the level in a period that is not seen.
-    #[inline(always)]
-    pub(super) fn jumps(&self) -> V {
-        let (down, up) = (self.fall_size.ln(), self.rise_size.ln());
-        self.fall * down.fma(down, self.jump_variance) + self.rise * up.fma(up, self.jump_variance)
-    }
-
-    /// What spikes add to a period's noise.
-    #[inline(always)]
-    pub(super) fn spikes(&self) -> V {
-        let (size, mean) = (self.spike_size, self.spike * (self.spike_size - 1.0) + 1.0);
-        (self.spike * (size * size * (1.0 + SPIKE_VARIANCE) - 1.0) + 1.0) / (mean * mean) - 1.0
-    }
-
-    /// Moves means, or anything else in the state's terms, on by a period.
-    #[inline(always)]
-    pub(super) fn carry(&self, [level, trend, passing, elasticity]: [V; 4]) -> [V; 4] {
-        let passing = passing * self.passing_kept;
-        [level + trend, trend * self.trend_kept, passing, elasticity]
-    }
-}
-
-impl Dynamics {
-    /// The transpose of [`Self::carry`]: weights on the next state, as weights on this one.
-    pub(super) fn carry_back(&self, [level, trend, passing, elasticity]: [f64; 4]) -> [f64; 4] {
-        let passing = passing * self.passing_kept;
-        [level, level + trend * self.trend_kept, passing, elasticity]
-    }
 }
 
 /// The part of the log mean that `parts` of a state make, where the elasticity multiplies `x`.
@@ -494,4 +380,92 @@ fn at_least<V: Real>(count: f64, mean: V, variance: V) -> [V; 3] {
         }
     }
     found
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::learning::dynamics_fit::Fit;
+
+    fn step(period: u32, mean: f64, count: f64) -> Step {
+        Step {
+            period,
+            record: 0,
+            offset: mean.ln(),
+            x: 0.0,
+            count,
+            sold_out: false,
+            typical: 0.0,
+        }
+    }
+
+    fn settled(dynamics: &Dynamics, mean: f64) -> State {
+        let mut state = State::new(dynamics, 0);
+        for period in 0..30 {
+            state.update(dynamics, &step(period, mean, mean), true);
+        }
+        state
+    }
+
+    #[test]
+    fn the_chances_sum_to_one_and_the_level_keeps_its_mean() {
+        let dynamics = Fit::new(1.0).dynamics();
+        let mut before = settled(&dynamics, 8.0);
+        before.mean = [0.0; 4];
+        let ([mut total, mut sales, mut level], mut factorial) = ([0.0; 3], 0.0);
+        for count in (0..2000).map(f64::from) {
+            factorial += count.max(1.0).ln();
+            let mut state = before;
+            let update = state.update(&dynamics, &step(30, 8.0, count), true);
+            let chance = (update.likelihood - factorial).exp();
+            (total, sales) = (total + chance, sales + chance * count);
+            level += chance * state.mean[LEVEL].exp();
+        }
+        assert!((total - 1.0).abs() < 1e-9, "{total}");
+        assert!((sales / 8.0 - 1.0).abs() < 1e-3, "{sales}");
+        assert!((level - 1.0).abs() < 1e-3, "{level}");
+    }
+
+    #[test]
+    fn without_jumps_or_spikes_it_is_a_kalman_filter() {
+        let none = Dynamics {
+            fall: 0.0,
+            rise: 0.0,
+            spike: 0.0,
+            steady: 1.0,
+            ..Fit::new(1.0).dynamics()
+        };
+        let dynamics = Dynamics {
+            trend: 0.0,
+            passing: 0.0,
+            ..none
+        };
+        let mut state = settled(&dynamics, 1e9);
+        let prior = state.covariance[LEVEL][LEVEL] + dynamics.drift * state.volatility;
+        let gain = prior / (prior + dynamics.noise * state.volatility);
+        let level = state.mean[LEVEL];
+        state.update(&dynamics, &step(30, 1e9, 1.01e9 * level.exp()), true);
+        assert!(((state.mean[LEVEL] - level).exp_m1() / 0.01 / gain - 1.0).abs() < 1e-6);
+        assert!((state.covariance[LEVEL][LEVEL] / (prior * (1.0 - gain)) - 1.0).abs() < 1e-6);
+    }
+
+    #[test]
+    fn selling_out_never_lowers_the_level() {
+        let dynamics = Fit::new(1.0).dynamics();
+        let before = settled(&dynamics, 20.0);
+        let after = |count: f64| {
+            let mut state = before;
+            state.update(
+                &dynamics,
+                &Step {
+                    sold_out: true,
+                    ..step(30, 20.0, count)
+                },
+                true,
+            );
+            state.mean[LEVEL] - before.mean[LEVEL] - before.mean[TREND]
+        };
+        assert!(after(1.0).abs() < 1e-3);
+        assert!([1.0, 10.0, 20.0, 40.0].map(after).is_sorted());
+    }
 }

@@ -2,8 +2,8 @@
 //!
 //! A kind is a value of the first pool column. The last is for any other product.
 
+use super::dynamics::MOST_SINKING;
 use super::evidence::Evidence;
-use super::filter::MOST_SINKING;
 use super::ratio;
 use crate::base::regression::add;
 

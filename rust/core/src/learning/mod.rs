@@ -6,9 +6,9 @@
 //! | Module | Its part |
 //! | --- | --- |
 //! | `product` | What is kept of each product |
-//! | `response`, `terms`, `calendar` | What products share: the response to price, the life cycle, events, the year |
-//! | `filter`, `past` | A product's own state; when it was on sale, and when it shifted |
-//! | `evidence`, `kinds`, `dynamics`, `estimate` | Fitting what is shared |
+//! | `response`, `terms`, `calendar`, `sale` | What products share: the response to price, the life cycle, events, the year, visitors |
+//! | `dynamics`, `filter`, `past` | A product's own state; when it was on sale, and when it shifted |
+//! | `evidence`, `kinds`, `dynamics_fit`, `estimate` | Fitting what is shared |
 //! | `outlook`, `style` | Demand from now on, of a product and of sizes together |
 //! | `views` | Forecasts, a catalogue's curves, and the past for a chart |
 //!
@@ -16,6 +16,7 @@
 
 mod calendar;
 mod dynamics;
+mod dynamics_fit;
 mod estimate;
 mod evidence;
 mod filter;
@@ -25,6 +26,7 @@ pub(crate) mod outlook;
 mod past;
 mod product;
 pub(crate) mod response;
+mod sale;
 pub(crate) mod style;
 mod terms;
 mod views;
@@ -40,15 +42,14 @@ pub use views::{Forecast, Future, Statement, Trace};
 use serde::{Deserialize, Serialize};
 
 use self::calendar::Calendar;
-use self::filter::Dynamics;
+use self::dynamics::Dynamics;
 use self::past::Reader;
 use self::product::{Facts, Product};
-use self::terms::{HARMONICS, Profile, Sale, Term};
+use self::sale::SaleCalendar;
+use self::terms::{HARMONICS, Profile, Term};
 
 /// How deep a kind of product has been cut is the depth that this share of its cuts went beyond.
 const DEEPEST_SHARE: f64 = 0.1;
-/// A range of fewer products than this has no sale apart from their own prices.
-const RANGE: usize = 10;
 /// A calendar whose busiest period is within this factor of its quietest is flat.
 const FLAT: f64 = 1.25;
 
@@ -81,9 +82,7 @@ pub struct Shop {
     /// For each control: its mean, and its standard deviation within a product.
     control_means: Vec<f64>,
     control_scales: Vec<f64>,
-    /// The mean discount of the range in each period, and over all of them.
-    sales: Vec<Sale>,
-    usual_sale: f64,
+    sales: SaleCalendar,
     /// The lowest share of the full price, for each value of the first pool and then for any other.
     depths: Vec<f64>,
     /// One for each term; and for each pool column and value, the departures from those.
@@ -120,19 +119,7 @@ impl Shop {
             )
             .exp()
         };
-        let mut sales = vec![(0.0, 0.0); cover.len()];
-        for product in sample.iter().filter(|_| sample.len() >= RANGE) {
-            let records = &product.series.records;
-            let traded = &records[..records
-                .iter()
-                .rposition(|x| x.sales > 0.0)
-                .map_or(0, |x| x + 1)];
-            for record in traded.iter().filter(|x| product.facts.admits(x)) {
-                let sum = &mut sales[record.period as usize];
-                *sum = (sum.0 + product.facts.discount(record.price), sum.1 + 1.0);
-            }
-        }
-        let (usual_sale, controls) = (ratio(sales.iter().copied()), settings.controls.len());
+        let controls = settings.controls.len();
         let scale = |column: usize| {
             let squares = sample.iter().flat_map(|product| {
                 let mean = product.facts.control_means[column];
@@ -180,23 +167,13 @@ impl Shop {
                 .map(|i| ratio(facts().map(|x| (x.control_means[i], 1.0))))
                 .collect(),
             control_scales: (0..controls).map(scale).collect(),
-            // A period in which few products traded is taken to have been nearly as usual.
-            sales: sales
-                .iter()
-                .map(|x| (x.0 + usual_sale) / (x.1 + 1.0))
-                .scan(None, |sale: &mut Option<Sale>, depth| {
-                    Some(*sale.insert(
-                        sale.map_or(Sale::steady(depth), |x| x.then(settings.clock.weeks, depth)),
-                    ))
-                })
-                .collect(),
+            sales: SaleCalendar::of(sample, cover.len(), settings.clock),
             depths: depths.into_iter().map(deepest).collect(),
             coefficients: Vec::new(),
             departures: Vec::new(),
             calendar: Calendar::default(),
             elasticity_variance: 0.0,
             known: 1.0,
-            usual_sale,
             settings,
             cover,
             dynamics,
@@ -206,21 +183,6 @@ impl Shop {
     /// The period that follows the history.
     pub fn next(&self) -> u32 {
         self.cover.len() as u32
-    }
-
-    /// After the history, its depth stays as it last was.
-    fn sale(&self, period: u32) -> Sale {
-        let last = self.sales[self.sales.len() - 1];
-        let later = || {
-            last.then(
-                f64::from(period + 1 - self.next()) * self.settings.clock.weeks,
-                last.depth,
-            )
-        };
-        self.sales
-            .get(period as usize)
-            .copied()
-            .unwrap_or_else(later)
     }
 
     /// The place of a product's value in the first pool column; or the last, if the shop lacks it.

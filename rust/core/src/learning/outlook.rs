@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::filter::{ELASTICITY, LEVEL, MOST_EXPONENT, MOST_SINKING, State, signal};
+use super::dynamics::MOST_SINKING;
+use super::filter::{ELASTICITY, LEVEL, MOST_EXPONENT, State, signal};
 use super::past::{Seen, Shift};
 use super::product::{Assortment, Checkpoint, Facts, Product};
 use super::response::{Response, Slope};
@@ -210,13 +211,13 @@ impl<'a> Outlook<'a> {
         self.profile.response.steeper(self.state.mean[ELASTICITY])
     }
 
-    /// Those of a period after the history, with all sizes in stock and the range priced as it is.
+    /// Those of a period after the history, with all sizes in stock and the sale that is expected.
     pub fn conditions(&self, period: u32) -> Conditions<'a> {
         let shop = self.profile.shop;
         Conditions {
             period,
             left: 1.0,
-            sale: shop.sale(period),
+            sale: shop.sales.at(period),
             controls: &shop.settings.controls,
         }
     }

@@ -3,7 +3,8 @@
 //! An export of orders does not say when a product ran out or was withdrawn. A run of zeros that
 //! is too unlikely for a product on sale is taken as a gap, and passed over.
 
-use super::filter::{Dynamics, LEVEL, State, Step, Update};
+use super::dynamics::Dynamics;
+use super::filter::{LEVEL, State, Step, Update};
 
 /// The chance in a week that a product goes off sale for a while, and that it then comes back.
 const GAP: [f64; 2] = [0.005, 0.25];

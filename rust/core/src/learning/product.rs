@@ -283,3 +283,25 @@ impl Assortment {
             .as_ref()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn launch_of(sales: &[f64]) -> u32 {
+        let record = |(period, &sales)| Record {
+            period,
+            sold_out: false,
+            price: 1.0,
+            sales,
+        };
+        launch(&(0..).zip(sales).map(record).collect::<Vec<_>>())
+    }
+
+    #[test]
+    fn zeros_are_before_the_launch_only_if_the_product_seldom_has_one() {
+        assert_eq!(launch_of(&[[0.0; 8], [9.0; 8], [7.0; 8]].concat()), 8);
+        assert_eq!(launch_of(&[vec![0.0; 8], [1.0, 0.0].repeat(8)].concat()), 0);
+        assert_eq!(launch_of(&[0.0; 30]), 0);
+    }
+}

@@ -152,3 +152,33 @@ impl Response {
         ((self.ln_factor(low) - self.ln_factor(high)) * price / (high - low)).max(0.01)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn learnt(terms: [f64; 3]) -> Response {
+        let slope = Slope {
+            family: Family::LogLinear,
+            beta: f64::NAN,
+            elasticity: f64::NAN,
+        };
+        Response::new(slope, &Facts::unseen(80.0, 0), terms, 1.0)
+    }
+
+    #[test]
+    fn the_bend_runs_from_log_linear_to_a_constant_elasticity() {
+        assert!((learnt([2.5, 0.0, 0.0]).ln_factor(40.0) - 1.25).abs() < 1e-12);
+        assert!((learnt([2.5, 2.5, 0.0]).ln_factor(40.0) - 2.5 * 2f64.ln()).abs() < 1e-12);
+    }
+
+    #[test]
+    fn each_regressor_is_the_slope_in_its_term() {
+        for (term, price) in (0..3).flat_map(|term| [30.0, 75.0, 90.0].map(|price| (term, price))) {
+            let (mut terms, response) = ([2.0, 0.5, 0.1], learnt([2.0, 0.5, 0.1]));
+            terms[term] += 0.25;
+            let rise = learnt(terms).ln_factor(price) - response.ln_factor(price);
+            assert!((rise / 0.25 - response.regressors(price)[term]).abs() < 1e-12);
+        }
+    }
+}

@@ -10,6 +10,7 @@ use super::Shop;
 use super::filter::{MOST_EXPONENT, Step};
 use super::product::{Facts, Product};
 use super::response::{Response, Slope};
+use super::sale::Sale;
 
 /// The weeks over which a launch's early rise, and its early fade, each fall to 1/e.
 const LAUNCH_WEEKS: [f64; 2] = [2.0, 20.0];
@@ -18,8 +19,6 @@ const FADE_WEEKS: f64 = 26.0;
 /// The shares of the buy below which sales slow by a power of what is left, as sizes run out
 /// (Smith and Achabal, 1998). With two, the data choose where it begins. Below the last, no more.
 const BROKEN: [f64; 3] = [0.4, 0.15, 0.01];
-/// The weeks over which the rush to a new sale falls to 1/e.
-const RUSH_WEEKS: f64 = 4.0;
 /// A sine and a cosine of the year, and of half of it.
 pub(super) const HARMONICS: usize = 4;
 
@@ -111,33 +110,6 @@ pub struct Event {
     pub pools: Vec<Option<usize>>,
     /// Its factor on demand; NaN if that is to be learnt.
     pub lift: f64,
-}
-
-/// The mean discount of the whole range.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub(crate) struct Sale {
-    pub depth: f64,
-    /// As much of that as customers have grown used to.
-    familiar: f64,
-}
-
-impl Sale {
-    /// One that has long been on.
-    pub(super) fn steady(depth: f64) -> Self {
-        Self {
-            depth,
-            familiar: depth,
-        }
-    }
-
-    /// The sale so many `weeks` later, when it is of this `depth`.
-    pub(super) fn then(self, weeks: f64, depth: f64) -> Self {
-        let familiar = self.depth + (self.familiar - self.depth) * (-weeks / RUSH_WEEKS).exp();
-        Self {
-            depth,
-            familiar: familiar.min(depth),
-        }
-    }
 }
 
 /// What holds in a period, apart from the price.
@@ -251,7 +223,7 @@ impl Profile<'_> {
         {
             term(name, value);
         }
-        term(Term::Visitors, now.sale.depth - shop.usual_sale);
+        term(Term::Visitors, now.sale.depth - shop.sales.usual);
         term(Term::Rush, now.sale.depth - now.sale.familiar);
         if !self.pools.is_empty() && f64::from(shop.next()) >= 0.9 * clock.year {
             let (sine, cosine) = (TAU * f64::from(now.period) / clock.year).sin_cos();
@@ -303,7 +275,7 @@ impl Profile<'_> {
             Conditions {
                 period,
                 left: 1.0,
-                sale: self.shop.sale(period),
+                sale: self.shop.sales.at(period),
                 controls: &[],
             },
             0.0,
@@ -336,7 +308,7 @@ impl Profile<'_> {
                 .stocks
                 .get(index)
                 .map_or(1.0, |left| (left + record.sales) / self.facts.buy),
-            sale: self.shop.sale(record.period),
+            sale: self.shop.sales.at(record.period),
             controls: &series.controls[index * width..][..width],
         }
     }

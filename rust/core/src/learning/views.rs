@@ -6,7 +6,8 @@ use super::filter::{ELASTICITY, LEVEL};
 use super::outlook::{Listing, Outlook};
 use super::past::RECENT;
 use super::product::Assortment;
-use super::terms::{Conditions, Sale};
+use super::sale::Sale;
+use super::terms::Conditions;
 use super::{Shop, ratio};
 use crate::{Column, Execution, Family, Label, Result};
 
@@ -263,8 +264,11 @@ impl Shop {
                 ];
             }
         }
-        let (mut before, last) = ((next - 1, self.sale(next - 1)), self.sale(next - 1).depth);
-        let each = sums.range(next..).filter(|_| self.usual_sale > 0.0).map(
+        let (mut before, last) = (
+            (next - 1, self.sales.at(next - 1)),
+            self.sales.at(next - 1).depth,
+        );
+        let each = sums.range(next..).filter(|_| self.sales.usual > 0.0).map(
             |(&period, [change, count])| {
                 let weeks = f64::from(period - before.0) * self.settings.clock.weeks;
                 before = (
@@ -281,7 +285,7 @@ impl Shop {
             sales
                 .get(&period)
                 .copied()
-                .unwrap_or_else(|| self.sale(period))
+                .unwrap_or_else(|| self.sales.at(period))
         }
     }
 

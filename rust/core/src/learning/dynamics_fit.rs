@@ -1,0 +1,161 @@
+//! Fitting the [`Dynamics`] by the likelihood of each period given those before it.
+//!
+//! A vector's lanes each nudge one parameter, which gives every period's score in a few passes.
+//! The outer product of the scores stands for the curvature (Berndt, Hall, Hall and Hausman, 1974).
+
+use super::dynamics::{Dynamics, PRIORS};
+use super::filter::{State, Step};
+use crate::base::regression::{add, inverse, product};
+use crate::base::simd::{Kernel, Real};
+use crate::{Execution, Result};
+
+/// What the logarithm of a parameter is nudged by.
+const NUDGE: f64 = 1e-4;
+/// The most that it moves in one step, and the multiples of a step that are tried.
+const LONGEST_STEP: f64 = 1.0;
+const MULTIPLES: [f64; 4] = [0.0, 0.4, 1.0, 2.0];
+
+/// One product's steps, each with its weight.
+pub(super) type Course = Vec<(Step, f64)>;
+
+/// The logarithms of the parameters, for periods of so many `weeks`.
+#[derive(Clone)]
+pub(super) struct Fit {
+    logs: Vec<f64>,
+    weeks: f64,
+    pub reversion: f64,
+}
+
+/// The weighted log-likelihood of each step of a course, under each of some fits.
+struct Likelihoods<'a>(&'a Course, &'a [Fit]);
+
+impl Kernel for Likelihoods<'_> {
+    type Output = Vec<f64>;
+
+    fn run<V: Real>(self) -> Vec<f64> {
+        let Self(course, fits) = self;
+        let mut found = vec![0.0; course.len() * fits.len()];
+        for (batch, lanes) in fits.chunks(V::LANES).enumerate() {
+            let gather = |index: usize| {
+                let mut values = V::zero();
+                for (lane, value) in values.lanes_mut().iter_mut().enumerate() {
+                    *value = lanes[lane.min(lanes.len() - 1)].logs[index].exp();
+                }
+                values
+            };
+            compiled!(V, {
+                let dynamics = Dynamics::new(
+                    [fits[0].weeks, fits[0].reversion],
+                    (0..PRIORS.len()).map(gather),
+                );
+                let mut state = State::new(&dynamics, course.first().map_or(0, |x| x.0.period));
+                for ((step, weight), row) in course.iter().zip(found.chunks_mut(fits.len())) {
+                    let likelihood = state.update(&dynamics, step, true).likelihood * *weight;
+                    row[batch * V::LANES..][..lanes.len()]
+                        .copy_from_slice(&likelihood.lanes()[..lanes.len()]);
+                }
+            });
+        }
+        found
+    }
+}
+
+impl Fit {
+    /// The priors' medians.
+    pub fn new(weeks: f64) -> Self {
+        let medians = PRIORS.iter().map(|x| (x.median * weeks.powi(x.power)).ln());
+        Self {
+            logs: vec![0.0; PRIORS.len()],
+            weeks,
+            reversion: 0.0,
+        }
+        .moved(&medians.collect::<Vec<_>>(), 1.0)
+    }
+
+    pub fn dynamics(&self) -> Dynamics {
+        let x = Dynamics::new(
+            [self.weeks, self.reversion],
+            self.logs.iter().map(|log| log.exp()),
+        );
+        let jumps = 1.0 + x.fall * (x.fall_size - 1.0) + x.rise * (x.rise_size - 1.0);
+        Dynamics {
+            steady: jumps.recip(),
+            ..x
+        }
+    }
+
+    fn moved(&self, step: &[f64], multiple: f64) -> Self {
+        let each = self.logs.iter().zip(step).zip(PRIORS);
+        let logs = each.map(|((log, step), x)| {
+            (log + multiple * step).clamp(x.range[0].ln(), x.range[1].ln())
+        });
+        Self {
+            logs: logs.collect(),
+            ..*self
+        }
+    }
+
+    /// How many of its prior's deviations each parameter is from its median.
+    fn departures(&self) -> impl Iterator<Item = f64> {
+        let each = self.logs.iter().zip(Self::new(self.weeks).logs).zip(PRIORS);
+        each.map(|((log, median), prior)| (log - median) / prior.deviation)
+    }
+
+    /// The fit after one step toward the most probable, and what that gained in nats.
+    pub fn improved(&self, courses: &[Course], execution: &Execution) -> Result<(Self, f64)> {
+        let (size, level) = (PRIORS.len(), execution.level);
+        let cost = 1_000 * courses.iter().map(Vec::len).sum::<usize>() / courses.len().max(1);
+        let mut trials = vec![self.clone(); size + 1];
+        (0..size).for_each(|index| trials[index].logs[index] += NUDGE);
+        let sums = execution.map(courses.len(), cost, |index| {
+            let mut sums = vec![0.0; size * (size + 1)];
+            for row in level
+                .dispatch(Likelihoods(&courses[index], &trials))
+                .chunks_mut(size + 1)
+            {
+                let (row, present) = row.split_at_mut(size);
+                row.iter_mut().for_each(|x| *x -= present[0]);
+                for (sums, factor) in sums.chunks_mut(size).zip(row.iter().chain([&NUDGE])) {
+                    add(sums, factor / NUDGE.powi(2), row);
+                }
+            }
+            sums
+        })?;
+        let mut curvature: Vec<f64> = (0..size * (size + 1))
+            .map(|i| sums.iter().map(|x| x[i]).sum())
+            .collect();
+        let mut gradient = curvature.split_off(size * size);
+        for (index, (departure, prior)) in self.departures().zip(PRIORS).enumerate() {
+            gradient[index] -= departure / prior.deviation;
+            curvature[index * (size + 1)] += prior.deviation.powi(-2);
+            // A parameter that presses on the end of its range stays there.
+            let end = prior.range[usize::from(gradient[index] > 0.0)];
+            if (self.logs[index] - end.ln()).abs() < NUDGE {
+                curvature[index * (size + 1)] *= 1e9;
+            }
+        }
+        let mut step = product(&inverse(&curvature), &gradient, size);
+        let longest = step.iter().fold(LONGEST_STEP, |most, x| x.abs().max(most));
+        step.iter_mut().for_each(|x| *x *= LONGEST_STEP / longest);
+
+        let trials = MULTIPLES.map(|multiple| self.moved(&step, multiple));
+        let found = execution.map(courses.len(), cost, |x| {
+            level.dispatch(Likelihoods(&courses[x], &trials))
+        })?;
+        let posterior = |trial: usize| {
+            let likelihood: f64 = found
+                .iter()
+                .flat_map(|x| x.iter().skip(trial).step_by(trials.len()))
+                .sum();
+            likelihood - 0.5 * trials[trial].departures().map(|x| x * x).sum::<f64>()
+        };
+        let best = (1..trials.len()).fold(0, |best, x| {
+            if posterior(x) > posterior(best) {
+                x
+            } else {
+                best
+            }
+        });
+        Ok((trials[best].clone(), posterior(best) - posterior(0)))
+    }
+}
