@@ -91,6 +91,11 @@ def check(wheel: Path, folder: Path) -> None:
     assert "5 ok" in run("demandshift", "reprice", catalogue, "sales.csv")
     orders, stock = (ROOT / "examples" / name for name in ("orders.csv", "on-hand.csv"))
     assert "8 ok" in run("demandshift", "advise", orders, "--stock", stock, "--periods", 8)
+    orders, stock = (ROOT / "examples" / f"season-{name}.csv" for name in ("orders", "stock"))
+    season = "--stock", stock, "--periods", 10, "--discounts", "20,40", "--markdown-only"
+    run("demandshift", "advise", orders, *season, "--save-model", "shop.model")
+    assert "111 ok" in run("demandshift", "advise", "--model", "shop.model", *season)
+    orders = ROOT / "examples" / "orders.csv"
     run("demandshift", "backtest", orders)
     run("demandshift", "fit", orders, "--family", "linear")
     run("demandshift", "simulate", catalogue, "--runs", 5)

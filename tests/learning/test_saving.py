@@ -1,5 +1,6 @@
 """A model that is kept from one week to the next."""
 
+import datetime
 import json
 import zipfile
 from pathlib import Path
@@ -10,7 +11,7 @@ import pytest
 
 from bench import sizes
 
-from ..shops import seasonal
+from ..shops import order_lines, seasonal, weekly
 
 pytestmark = pytest.mark.filterwarnings("ignore::demandshift_rs.InputWarning")
 
@@ -68,6 +69,27 @@ def test_an_update_leaves_the_model_as_it_was_and_counts_no_period_twice(saved):
     more = HISTORY.filter(period=42).with_columns(period=43, sales=pl.col("sales") * 3)
     assert model.update(more).advise(STOCK, **RULES)["price"].sum() > before["price"].sum()
     assert model.advise(STOCK, **RULES).equals(before)
+
+
+def test_a_mistyped_year_in_an_update_is_left_out_and_a_gap_is_named():
+    lines, day = order_lines(weekly(8, 20, level=20)), pl.col("date")
+    old, new = (lines.filter((day > datetime.date(2024, 5, 12)) == x) for x in (False, True))
+    model, slip = ds.learn(old), new[:1].with_columns(day.dt.offset_by("1y"))
+    with pytest.warns(ds.InputWarning, match="1 outside the dates read"):
+        assert model.update(pl.concat([new, slip])).catalogue.equals(model.update(new).catalogue)
+    for end in (datetime.date(2024, 5, 5), datetime.date(2024, 5, 9)):
+        with pytest.warns(ds.InputWarning, match="begin on 2024-05-13, so some .* are not counted"):
+            ds.learn(old.filter(day <= end)).update(new)
+
+
+def test_a_model_takes_new_events_without_new_sales(saved):
+    events = pl.DataFrame({"period": [43], "name": "Fair", "lift": 2})
+    afresh = ds.advise(HISTORY, STOCK, pool="category", events=events, **RULES)
+    assert ds.load_model(saved).advise(STOCK, events=events, **RULES).equals(afresh)
+    with pytest.warns(ds.InputWarning, match="the category 'c', so its events apply to none"):
+        ds.load_model(saved).advise(
+            STOCK, events=events.with_columns(category=pl.lit("c")), **RULES
+        )
 
 
 def test_a_damaged_file_is_refused(saved, tmp_path):

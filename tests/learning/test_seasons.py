@@ -9,6 +9,7 @@ import pytest
 
 from bench import sizes
 
+from ..helpers import EXAMPLES
 from ..shops import MONDAY, order_lines, seasonal, weekly
 
 pytestmark = pytest.mark.filterwarnings("ignore::demandshift_rs.InputWarning")
@@ -159,3 +160,13 @@ def test_it_clears_a_shop_of_sizes_better_than_weeks_of_cover():
     assert weeks[0]["expected_revenue"].sum() == pytest.approx(takings, rel=0.1)
     assert weeks[0]["price"].null_count() == 0
     assert (np.ptp(weeks[0]["price"].to_numpy().reshape(-1, len(sizes.SIZES)), axis=1) == 0).all()
+
+
+def test_days_and_weeks_of_the_same_slow_sales_agree():
+    orders, stock = (pl.read_csv(EXAMPLES / f"season-{name}.csv") for name in ("orders", "stock"))
+    rules = {"pool": "Category", "discounts": sizes.DISCOUNTS, "markdown_only": True}
+    days, weeks = (
+        ds.advise(orders, stock, every=every, until="2026-08-23", **rules)["expected_revenue"].sum()
+        for every in ("day", "week")
+    )
+    assert days == pytest.approx(weeks, rel=0.1)

@@ -70,14 +70,56 @@ def test_half_a_delivery_does_not_count():
     ("more", "message"),
     [
         ({"incoming": -5, "arrives": 2}, "product 's1-0': incoming is .*units, 0 or more"),
-        ({"incoming": "5 6", "arrives": 2}, "product 's1-0': arrives is .*for each number"),
-        ({"incoming": 5, "arrives": "week 3"}, "product 's1-0': arrives is"),
+        ({"incoming": "5 6", "arrives": 2}, "product 's1-0': incoming is .*for each date"),
+        ({"incoming": 5, "arrives": ["week 3", "2"]}, "product 's1-0': arrives is"),
         ({"launches": "2 3"}, "product 's1-0': launches is .*one date or period"),
     ],
 )
 def test_a_bad_delivery_is_named(more, message):
     with pytest.raises(ds.InvalidInputError, match=message):
-        advise({"product": ["s1-0"], "stock": 100} | more)
+        advise({"product": ["s1-0", "s1-1"], "stock": 100} | more)
+
+
+@pytest.mark.parametrize(
+    "own",
+    [
+        {"launches": 2024},
+        {"launches": "SS25"},
+        {"incoming": "PO-123", "arrives": 2},
+        {"incoming": 100, "arrives": "3-5 days"},
+    ],
+)
+def test_a_shops_own_column_of_such_a_name_is_passed_over(own):
+    stock = pl.DataFrame({"product": ["p0"], "stock": 100})
+    with pytest.warns(ds.InputWarning, match="holds no (date|number), so it is not used"):
+        advice = dated_model().advise(
+            stock.with_columns(map(pl.Series, own, zip(own.values()))), periods=8
+        )
+    assert advice.equals(dated_model().advise(stock, periods=8))
+
+
+def test_a_launch_after_the_season_keeps_its_price():
+    advice = advise({"product": ["x"], "stock": 50, "full_price": 100, "launches": 12})
+    assert advice["status", "price", "expected_sales"].row(0) == ("ok", 100, 0)
+
+
+def test_a_category_that_the_history_lacks_is_named():
+    with pytest.warns(ds.InputWarning, match="no product in the history has the category 'A'"):
+        advise({"product": ["x"], "stock": 50, "full_price": 100, "category": "A"})
+
+
+def test_stock_that_cannot_sell_changes_no_figure():
+    columns = "expected_revenue", "expected_revenue_low", "expected_revenue_high"
+    curve = {"alpha": 40, "beta": 0.02, "hazard": 0, "dispersion": 2}
+    advice = advise({"product": ["x", "y"], "stock": [5000, 500_000]}, **curve)[columns]
+    assert advice.row(0) == pytest.approx(advice.row(1), rel=1e-9)
+    mean, low, high = advice.row(0)
+    assert (high - low) / 2.563 == pytest.approx((2 * 50 * mean) ** 0.5, rel=0.15)
+
+
+def test_no_cut_is_foretold_once_the_stock_has_gone():
+    advice = advise({"product": ["s1-0"], "stock": 3}, markdown_only=True)
+    assert set(advice["later_prices"][0].split()) == {"100.0"}
 
 
 def test_a_launch_is_priced_from_its_category_and_sells_nothing_before_it():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -110,12 +110,16 @@ class Learning:
                 }
                 for x in (saved, options)
             )
-            for name in (x for x in now if now[x] and x != "start" and str(now[x]) != str(was[x])):
+            # A model whose own dates were in no doubt may be told the order of another file's.
+            free = {"start", *["date_order"] * (saved.reading.date_order is None)}
+            for name in (x for x in now.keys() - free if now[x] and str(now[x]) != str(was[x])):
                 flag = f"--{name.replace('_', '-')}"
                 raise InvalidInputError(
                     f"{flag} is not what the model was learnt with; leave it out, or learn again"
                 )
-        options, table = saved or options, None
+            order = saved.reading.date_order or options.reading.date_order
+            options = replace(saved, reading=replace(saved.reading, date_order=order))
+        table = None
         if self.events is not None:
             kinds: dict[str, Kind] = events.COLUMNS | dict.fromkeys(options.pool, "text")
             wanted = Wanted(

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats
-from .._base.errors import InvalidInputError, refusal
+from .._base.errors import InvalidInputError, refusal, warn
 from .._tables.cells import Indices, Mask
 from .dates import day_of, decide_order, given_day, readings, spelt
 from .headers import Columns
@@ -23,6 +23,8 @@ _STUB = 4
 """Fewer days than this at the end of a month are not priced as a period."""
 WHOLE = 0.9
 """A period with at least this share of its trade in the export counts as whole."""
+_FEW_DATES = 10
+"""Among fewer, none can be called a slip."""
 _BUSY = 5
 """A shop that usually sells this many units in a day or a period was shut in one that sold none."""
 
@@ -69,7 +71,7 @@ class Clock:
         return f"a date{first.get(self.order or '', '')}, or one such as 2025-12-31"
 
     @property
-    def lengths(self) -> tuple[float, float]:
+    def lengths(self) -> tuple[int, float]:
         """The periods in a year, and the weeks in a period."""
         return round(365.2425 / _DAYS[self.every]), _DAYS[self.every] / 7
 
@@ -89,7 +91,7 @@ def _shut(units: Floats, rows: Mask, several: bool) -> Mask:
 
 def _in_the_main(days: Floats, traded: Floats) -> Mask:
     """Those of `days` within the `traded` ones, without one or two far out: a slip of the pen."""
-    if len(traded) >= 10:
+    if len(traded) >= _FEW_DATES:
         far = np.flatnonzero(np.diff(traded) > max(60, 10 * np.median(np.diff(traded)))) + 1
         traded = traded[
             max(far[far <= 2], default=0) : min(far[far >= len(traded) - 2], default=None)
@@ -199,7 +201,11 @@ class Calendar:
         known = found >= (-np.inf if start is None else start)
         if dated:
             traded = np.array([text in survey.traded for text in texts], bool)
-            known &= _in_the_main(found, np.unique(found[known & traded]))
+            days = np.unique(found[known & traded])
+            known &= _in_the_main(found, days)
+            if after is not None:
+                # A week's export has too few dates of its own to show that one is far out.
+                known &= _in_the_main(found, np.union1d(days, after.end - np.arange(_FEW_DATES)))
         moments, places = np.unique(found[known].astype(np.intp), return_inverse=True)
         if not len(moments):
             return cls(Clock(dated, every, order), moments, np.zeros(0), 0, False)
@@ -258,6 +264,14 @@ class Calendar:
         again = later.cover[last] > 0 and (self.cover[last] < WHOLE or later.cover[last] >= WHOLE)
         first = last + (not again)
         cover = np.append(self.cover[:first], later.cover[first:])
+        start = spelt(later.moments[0]) if self.clock.dated else f"period {later.moments[0]}"
+        if later.moments[0] > self.end:
+            missing = np.count_nonzero(later.cover[last + 1 :].cumsum() == 0)
+            if again or missing or (self.cover[last] < WHOLE and self.lines):
+                warn(
+                    f"the new sales begin on {start}, so some since the start of the model's last "
+                    "period are not counted; export from that period's first day"
+                )
         moments = later.moments[later.clock.periods(later.moments) >= first]
         return replace(
             later,

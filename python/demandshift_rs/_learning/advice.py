@@ -74,9 +74,9 @@ def _advice(stock: Completed, model: Learnt, results: dict[str, Floats]) -> Any:
     status[(units == 0) & ~coming.any(axis=1)] = Status.SOLD_OUT
     status[list(table.faults)] = Status.INVALID
     price = results["price"]
-    price = np.where(
-        (status == Status.SOLD_OUT) & np.isnan(price), stock.last_price.round(2), price
-    )
+    idle = np.isin(status, [Status.SOLD_OUT, Status.OK]) & np.isnan(price)
+    standing = np.where(np.isnan(stock.last_price), stock.full_price, stock.last_price)
+    price = np.where(idle, standing.round(2), price)
     held = (status == Status.OK) & (results["bound"] == Bound.SEEN)
     reasons, messages = explain(stock, status, results | {"price": price}, model.shared.shop)
     columns = {
@@ -124,8 +124,8 @@ class Advising:
         if self.shared and history:
             return self.shared.assess(options.read(history), self.cancelled, set(names))
         if self.model:
-            model = self.model.under(options)
-            model = model.updated(history, names) if history else model
+            saved = self.model
+            model = saved.updated(history, options, names) if history else saved.under(options)
         else:
             assert history is not None
             model = learn_table(history, options, set(names))

@@ -10,14 +10,14 @@ from .. import _core
 from .._base.arguments import Floats
 from .._base.errors import warn
 from .._history.calendar import Calendar
-from .._tables.cells import Cells, coded, is_blank, split_list
+from .._tables.cells import Cells, coded, is_blank, read_series, split_list
 from .._tables.columns import Kind
 from .._tables.table import Table
 from .learning import Listing
 
 COLUMNS: dict[str, Kind] = {"incoming": "list", "arrives": "text", "launches": "text"}
-_PERIOD = re.compile(r"[0-9]{1,4}(\.0*)?")
-"""A longer number is a spreadsheet's date."""
+_PERIOD = re.compile(r"[0-9]{1,3}(\.0*)?")
+"""A longer number is a year, or a spreadsheet's date."""
 
 
 def _items(text: str, calendar: Calendar) -> list[str]:
@@ -29,6 +29,13 @@ def _items(text: str, calendar: Calendar) -> list[str]:
     ):
         return [re.sub(r"""^[\s'"]+|[\s'"]+$""", "", item) for item in split_list(text)]
     return [text]
+
+
+def _unused(table: Table, name: str, wanted: str) -> Cells:
+    """A shop's own column may have one of these names."""
+    header = table.headers[name][0]
+    warn(str(table.error(f'the column "{header}" holds no {wanted}, so it is not used')))
+    return Cells.blank(table.size)
 
 
 def _periods(table: Table, name: str, calendar: Calendar) -> Cells:
@@ -54,9 +61,8 @@ def _periods(table: Table, name: str, calendar: Calendar) -> Cells:
     levels = [tuple(of_date[x] if x in of_date else float(x) - 1 for x in items) for items in lists]
     unread = np.array([*(np.isnan(level).any() for level in levels), False])[codes]
     given = np.array([*map(bool, levels), False])[codes]
-    if given.any() and (unread == given).all() and not re.search("[0-9]", "".join(texts)):
-        warn(str(table.error(f'the column "{column.name}" holds no date, so it is not used')))
-        return Cells.blank(table.size)
+    if given.any() and (unread == given).all():
+        return _unused(table, name, "date")
     allowed = "a date, or " * calendar.clock.dated + "a period from 1 for the next"
     table.refuse(unread, name, Cells(codes.astype(float), given, list(texts)), allowed)
     return Cells(np.where(given, codes, np.nan), given & ~unread, list(levels))
@@ -76,13 +82,18 @@ def deliveries(table: Table, calendar: Calendar) -> Listing:
         table.refuse(launches.lengths() > 1, "launches", launches, "one date or period")
         found["launch"] = _padded(launches, 1)[:, 0].clip(0, _core.MAX_PERIODS)
     if {"incoming", "arrives"} <= table.headers.keys():
+        cells = read_series(table.series("incoming"), "list")
+        if cells.unreadable and not cells.levels:
+            _unused(table, "incoming", "number")
+            return found
         incoming, arrives = table.read("incoming", "list"), _periods(table, "arrives", calendar)
         units = _padded(incoming, width := max(map(len, incoming.levels), default=0))
         sound = np.all((units >= 0) & (units < 1e15), axis=1)
         table.refuse(~sound, "incoming", incoming, "units, 0 or more")
         dated = incoming.given & arrives.given
         unequal = dated & (incoming.lengths() != arrives.lengths())
-        table.refuse(unequal, "arrives", arrives, "one date or period for each number in incoming")
+        each = "one number for each date in arrives, without spaces in a number"
+        table.refuse(unequal, "incoming", incoming, each)
         periods = _padded(arrives, width)
         table.warn_of(
             units.any(axis=1) & ~dated & table.valid, "incoming does not count without arrives"

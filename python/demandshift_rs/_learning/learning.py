@@ -29,6 +29,7 @@ Listing: TypeAlias = dict[str, Floats]
 
 _SAMPLE_RECORDS = 520_000
 _LEAST_SAMPLE = 500
+_NAMED = 5
 MOSTLY_ASSUMED = 0.5
 
 
@@ -68,6 +69,21 @@ def _places(pools: Pools, levels: Mapping[str, list[str]], count: int) -> Indice
     return places
 
 
+def _warn_of_strangers(
+    column: str, values: set[str | None], known: list[str | None], outcome: str
+) -> None:
+    for value in sorted(x for x in values.difference(known) if x is not None)[:_NAMED]:
+        warn(f"no product in the history has the {column} {value!r}, so {outcome}")
+
+
+def _positions(some: list[str], names: list[str]) -> list[int]:
+    return [x for x in Codes(np.arange(len(some)), some).among(names).codes.tolist() if x >= 0]
+
+
+def _among(pools: Pools, positions: list[int]) -> Pools:
+    return {name: [values[i] for i in positions] for name, values in pools.items()}
+
+
 def _sample(names: list[str], calendar: Calendar) -> list[str]:
     """Of `names` in the order of their hashes."""
     return names[: min(max(_SAMPLE_RECORDS // len(calendar.cover), _LEAST_SAMPLE), SAMPLE)]
@@ -84,7 +100,8 @@ def read_calendar(
         rows.table.report_rows("raise")
     if not (any(survey.units.values()) or after) or not len(calendar.cover):
         left_out = "".join(f"; {n:,} rows are left out {why}" for why, n in rows.left_out.items())
-        advice = f"; name another column with {option('product')}" * (not rows.products.names)
+        unnamed = rows.table.size > 0 and not rows.products.names
+        advice = f"; name another column with {option('product')}" * unnamed
         advice += "; a sale must be a positive quantity" * bool((rows.sales < 0).any())
         raise rows.table.error(f"there are no sales to learn from{left_out}{advice}")
     return calendar
@@ -127,7 +144,8 @@ class Sample:
         """From the first so many `periods`, or all."""
         options, count, levels = self.options, len(self.names), _levels(self.pools, self.options)
         history = self.calendar.history(self.export, options.threads, periods)
-        products = _core.Assortment.of(history, _places(self.pools, levels, count), options.threads)
+        year, places = self.calendar.clock.lengths[0], _places(self.pools, levels, count)
+        products = _core.Assortment.of(history, year, places, options.threads)
         calendar = replace(self.calendar, cover=self.calendar.cover[:periods])
         shared = Shared.learn(products, self.names, range(count), levels, calendar, options)
         return Learnt(products, self.names, self.pools, shared, self.backend)
@@ -192,7 +210,10 @@ class Shared:
         tell_left_out(rows, history)
         pools = pools_of(rows.table, products, options.pool)
         found = _core.Assortment.of(
-            history, _places(pools, self.levels, len(names)), options.threads
+            history,
+            calendar.clock.lengths[0],
+            _places(pools, self.levels, len(names)),
+            options.threads,
         )
         return Learnt(found, names, pools, self, rows.table.frame.implementation)
 
@@ -218,10 +239,28 @@ class Learnt:
         if products is not None and table is not None and (listing["product"] < 0).any():
             pools = pools_of(table, products, options.pool)
             listing["pools"] = _places(pools, self.shared.levels, len(names)) * 1.0
+            for name, values in pools.items():
+                new = {values[row] for row in np.flatnonzero(listing["product"] < 0).tolist()}
+                _warn_of_strangers(name, new, self.pools[name], "new products start as any would")
         return listing
 
     def under(self, options: Options) -> Learnt:
-        return replace(self, shared=replace(self.shared, options=options))
+        """What products share is learnt again if the events are new."""
+        clock = (calendar := self.shared.calendar).clock
+        clock = replace(clock, order=clock.order or options.reading.date_order)
+        shared = replace(self.shared, calendar=replace(calendar, clock=clock))
+        if options.events == shared.options.events:
+            return replace(self, shared=replace(shared, options=options))
+        sample = _positions(shared.sample, self.names)
+        levels = _levels(_among(self.pools, sample), options)
+        shared = Shared.learn(self.products, self.names, sample, levels, shared.calendar, options)
+        return replace(self, shared=shared).checked()
+
+    def checked(self) -> Learnt:
+        for name, values in self.pools.items():
+            named = {event.only.get(name) for event in self.shared.options.events}
+            _warn_of_strangers(name, named, values, "its events apply to none")
+        return self
 
     def folded(self) -> Learnt:
         """With a state in place of each product's older records. The sample keeps all of its own,
@@ -231,10 +270,11 @@ class Learnt:
         folded = shared.shop.folded(self.products, whole, shared.options.threads)
         return replace(self, products=folded)
 
-    def updated(self, more: Table, stocked: Collection[str] = ()) -> Learnt:
+    def updated(self, more: Table, options: Options, stocked: Collection[str] = ()) -> Learnt:
         """After `more` history, with all that products share learnt again."""
-        options, before = self.shared.options, self.shared.calendar
-        kind = {"rows": "lines" if before.lines else "totals", "date_order": before.clock.order}
+        before = self.shared.calendar
+        order = before.clock.order or options.reading.date_order
+        kind = {"rows": "lines" if before.lines else "totals", "date_order": order}
         reading = replace(options.reading, start=None, **kind)  # type: ignore[arg-type]
         survey = (rows := options.read(more)).survey()
         later = read_calendar(survey, rows, replace(options, reading=reading), before)
@@ -254,10 +294,8 @@ class Learnt:
                 new or old for old, new in zip(self.pools[name], values, strict=False)
             ]
         sample = _sample(first_by_hash({*self.shared.sample, *names[known:]}), calendar)
-        places = [
-            x for x in Codes(np.arange(len(sample)), sample).among(names).codes.tolist() if x >= 0
-        ]
-        levels = _levels({name: [x[i] for i in places] for name, x in pools.items()}, options)
+        places = _positions(sample, names)
+        levels = _levels(_among(pools, places), options)
         found = self.products.extended(
             history,
             _places(pools, levels, len(names)),
@@ -267,7 +305,7 @@ class Learnt:
         )
         calendar = replace(calendar, moments=before.moments[:1])
         shared = Shared.learn(found, names, places, levels, calendar, options)
-        return Learnt(found, names, pools, shared, more.frame.implementation)
+        return Learnt(found, names, pools, shared, more.frame.implementation).checked()
 
 
 def learn_table(history: Table, options: Options, stocked: Collection[str] = ()) -> Learnt:
@@ -275,4 +313,4 @@ def learn_table(history: Table, options: Options, stocked: Collection[str] = ())
         raise InvalidInputError("alpha is given, so beta must be too")
     survey = (rows := options.read(history)).survey()
     shared = Sample.of(survey, rows, options, stocked).learn().shared
-    return shared.assess(rows, survey.cancelled, stocked)
+    return shared.assess(rows, survey.cancelled, stocked).checked()

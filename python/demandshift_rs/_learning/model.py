@@ -126,7 +126,7 @@ class Model(Frozen):
         options = self._learnt.shared.options.updated(
             {"events": events, "threads": threads, "errors": errors}
         )
-        learnt = self._learnt.under(options).updated(Table(more_history, "the history"))
+        learnt = self._learnt.updated(Table(more_history, "the history"), options)
         learnt.shared.tell()
         return self._build(learnt.folded())
 

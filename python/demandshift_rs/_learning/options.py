@@ -59,6 +59,9 @@ class Options:
         family, errors = given.pop("family", self.family), given.pop("errors", self.errors)
         check_choice("family", family, FAMILIES)
         check_errors(errors)
+        reading = self.reading
+        if (order := given.pop("date_order", None)) is not None:
+            reading = replace(reading, date_order=order)
         threads, events = thread_count(given.pop("threads", self.threads)), self.events
         if (table := given.pop("events", None)) is not None:
             table = table if isinstance(table, Table) else Table(table, "the events")
@@ -70,7 +73,7 @@ class Options:
         slopes = SLOPES.keys() if given.keys() & SLOPES.keys() else ()
         columns = {name: x for name, x in self.columns.items() if name not in slopes} | given
         changes = {"threads": threads, "errors": errors, "events": events, "columns": columns}
-        return replace(self, family=family, **changes)
+        return replace(self, family=family, reading=reading, **changes)
 
     @property
     def slope(self) -> tuple[str, float, float]:

@@ -85,6 +85,7 @@ def explain(
     last = np.where(np.isnan(stock.last_price), results["lot_price"], stock.last_price)
     reasons = np.array([_UNPRICED.get(label) for label in status.tolist()], object)
     reasons[priced], reasons[learnt] = "Priced on the curve given.", "This is its first price."
+    late = stock.listing["launch"] >= catalogue["periods"].values
     moves, periods = priced & (last > 0) & (results["share_sold"] >= 0), catalogue["periods"].values
     facts = (
         price,
@@ -96,8 +97,10 @@ def explain(
     )
     reasons[moves] = list(map(_move, *(values[moves].tolist() for values in facts)))
 
+    reasons[priced & late] = "It is launched after the season ends, so it keeps its price."
+
     free, kept = results["hold"] == Hold.FREE, np.abs(price - last) < 0.005
-    waits = free & kept & (results["next_cut"] > 0)
+    waits = free & kept & (results["next_cut"] > 0) & ~(results["runs_out"] > 0)
     for row in np.flatnonzero(priced & waits).tolist():
         reasons[row] += f" A cut is likely in period {results['next_cut'][row]:.0f}."
     for row in np.flatnonzero(priced & (results["shift"] > 0)).tolist():

@@ -72,12 +72,13 @@ impl Assortment {
     fn of(
         py: Python,
         history: &History,
+        year: usize,
         pools: PyReadonlyArray2<i64>,
         threads: Threads,
     ) -> PyResult<Self> {
         let pools = pools_of(&pools);
         run(py, threads, |execution| {
-            core::Assortment::new(&history.0, pools, execution)
+            core::Assortment::new(&history.0, year, pools, execution)
         })
         .map(Self)
     }

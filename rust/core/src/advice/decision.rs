@@ -3,7 +3,7 @@
 use super::Advice;
 use super::demand::Demand;
 use super::lot::{Lot, Member};
-use super::program::{Course, Program};
+use super::program::{Course, Program, TIE};
 use super::supply::{Supply, between};
 use crate::base::parallel::Stop;
 use crate::base::search::Search;
@@ -22,8 +22,6 @@ const USUAL_SIZE: f64 = 70.0;
 const MOST_CELLS: usize = 30_000_000;
 /// Golden-section steps between the rungs on either side of a free price.
 const REFINEMENTS: usize = 14;
-/// Values this near, relatively, are equal, so that rounding never chooses a price.
-const TIE: f64 = 1e-11;
 /// The chance below an 80% interval, and the standard normal's quantile at its top.
 const OUTSIDE: (f64, f64) = (0.1, 1.2816);
 /// A lot that has sold this share of its stock has run out.
@@ -77,7 +75,18 @@ impl Lot<'_> {
                 .max(1)
                 .next_multiple_of(VECTOR)
         };
-        let season = [demand.offer(0, self.reference).demand, demand.dispersion];
+        let planned = (0..periods).filter_map(|t| ladder.planned(t));
+        let cheapest = ladder
+            .prices
+            .iter()
+            .copied()
+            .chain(planned)
+            .fold(self.reference, f64::min);
+        let season = [
+            demand.offer(0, self.reference).demand,
+            demand.most(cheapest),
+            demand.dispersion,
+        ];
         let counts = demand.dispersion >= 1.0
             && self
                 .members

@@ -14,6 +14,8 @@ const SIDE_NODES: usize = 3;
 const SPACING: f64 = 0.75;
 /// And far enough apart that no period leaves its node with more than this chance.
 const MOST_MOVING: f64 = 0.75;
+/// Demand is not followed beyond so many of its deviations.
+const FAR_OUT: f64 = 4.0;
 
 pub(super) struct Demand<'a> {
     lot: &'a Lot<'a>,
@@ -148,6 +150,14 @@ impl<'a> Demand<'a> {
             mean,
             mean * (self.dispersion + mean * (risk.passing + offer.doubt) / (1.0 + risk.lasting)),
         ]
+    }
+
+    /// More than the season's demand at a `price` has any real chance of being.
+    pub fn most(&self, price: f64) -> f64 {
+        let mean = (0..self.regimes())
+            .map(|k| self.offer(k, price).demand)
+            .fold(0.0, f64::max);
+        mean * (FAR_OUT * self.deviation()).exp() + FAR_OUT * FAR_OUT * self.dispersion
     }
 
     /// About the standard deviation of the season's demand, over its mean.

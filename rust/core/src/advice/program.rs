@@ -23,6 +23,8 @@ use crate::model::ladder::{Ladder, State};
 
 /// The chance in a period's tail that is lumped together: today, and later.
 const TAILS: [f64; 2] = [1e-10, 2e-3];
+/// Values this near, relatively, are equal, so that rounding never chooses a price.
+pub(super) const TIE: f64 = 1e-11;
 /// A state with less chance than this is not followed.
 const NEGLIGIBLE: f64 = 1e-14;
 
@@ -213,6 +215,8 @@ impl Kernel for Backward<'_, '_, '_> {
         let (mut values, mut choices) = (vec![0.0; size], std::mem::take(&mut program.choices));
         let (mut sold, mut margin, mut worth) = (vec![0.0; block], vec![0.0; points], Vec::new());
         let mut spread = Spread::default();
+        let most = program.margins[program.margins.len() - 1][0][points - 1];
+        let tie = TIE * most * ladder.prices.iter().copied().fold(0.0, f64::max);
         compiled!(V, {
             for t in (1..program.periods()).rev() {
                 // What each action is worth: the sales at each level, then the level's move.
@@ -258,7 +262,7 @@ impl Kernel for Backward<'_, '_, '_> {
                         let (action, cost) = (program.action(next), ladder.cost(state, next));
                         let cells = best.iter_mut().zip(chosen.iter_mut());
                         for ((best, chosen), worth) in cells.zip(&worth[action * block..]) {
-                            let better = worth - cost > *best;
+                            let better = worth - cost > *best + tie;
                             *chosen = if better { action as u32 } else { *chosen };
                             *best = if better { worth - cost } else { *best };
                         }

@@ -105,12 +105,12 @@ pub(super) fn between(values: &[f64], position: f64) -> f64 {
 }
 
 impl Supply {
-    /// For `members` with these `shares` of the season's `demand`, on about so many `points`. If
+    /// For `members` with these `shares` of the season's `demand`, which is at `most` so much, on about so many `points`. If
     /// their sales are `counts` and there are few enough, each unit has a point.
     pub fn new(
         members: &[Member],
         shares: &[f64],
-        [demand, dispersion]: [f64; 2],
+        [demand, most, dispersion]: [f64; 3],
         points: impl Fn(f64) -> usize,
         counts: bool,
     ) -> Self {
@@ -138,7 +138,8 @@ impl Supply {
             .iter()
             .map(Curve::end)
             .fold(1e-300, f64::max)
-            .min(REACH * usual);
+            .min(REACH * usual)
+            .min(most);
         let (step, points) = match points((end / usual).max(1.0)) {
             points if counts && end.ceil() < points as f64 => (1.0, end.ceil() as usize + 1),
             points => (end / (points - 1) as f64, points),

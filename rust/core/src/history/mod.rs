@@ -90,6 +90,8 @@ pub struct Series {
     pub stocks: Vec<f64>,
     /// Whether the export tells when the shelf was empty.
     pub told: bool,
+    /// Whether it is from order lines, so that a period without a sale has the price before it.
+    pub lines: bool,
     /// The last that the export gives, or NaN.
     pub full_price: f64,
     /// The price on the last day that had one.
@@ -293,7 +295,7 @@ impl Export {
                 );
             }
         }
-        series.told = !self.sold_out.is_empty();
+        (series.told, series.lines) = (!self.sold_out.is_empty(), periods.lines);
         series.judge_stocks();
         series.records.shrink_to_fit();
         series

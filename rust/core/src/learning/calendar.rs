@@ -22,6 +22,8 @@ const VARIANCE_DEVIATION: f64 = 1.5;
 /// With fewer products than this, what they share cannot be told from each one's own noise and
 /// drift, so only the parts that come round are used.
 const CROWD: usize = 5;
+/// The fewest periods that are [`Clock::recent`]. Otherwise they are half a year.
+const RECENT_PERIODS: usize = 26;
 /// Keeps the covariance matrix invertible.
 const LEAST_VARIANCE: f64 = 1e-7;
 
@@ -35,6 +37,11 @@ pub struct Clock {
 }
 
 impl Clock {
+    /// The last periods, whose records are kept beside a product's state. A style is read from them.
+    pub(super) fn recent(self) -> usize {
+        RECENT_PERIODS.max(self.cycle() / 2)
+    }
+
     /// The periods after which the calendar comes round.
     pub fn cycle(self) -> usize {
         (self.year.round() as usize).max(1)

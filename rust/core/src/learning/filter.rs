@@ -63,6 +63,13 @@ pub(super) struct Step {
     pub typical: f64,
 }
 
+impl Step {
+    /// Its mean count at a level of zero, with the elasticity of this `state`.
+    pub fn exposure(&self, state: &State) -> f64 {
+        (self.offset + self.x * state.mean[ELASTICITY]).exp()
+    }
+}
+
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct State<V = f64> {
     pub mean: [V; 4],

@@ -9,12 +9,15 @@ use super::product::{Assortment, Checkpoint, Facts, Product};
 use super::response::{Response, Slope};
 use super::terms::{Conditions, Profile};
 use super::{Shop, ratio};
+use crate::base::regression::add;
 use crate::model::noise::Noise;
 use crate::{Column, Execution, Family, Label, Result};
 
-/// The last periods, whose records are kept beside a product's state. A style is read from them.
-pub(super) const KEPT: u32 = 26;
-/// The variance of a level that comes back, about its anchor. It sets how fast: the filter's reversion over this.
+/// Some products have more spikes than others, which their filtered levels do not show. So from a
+/// chance of spikes of the first number to the second, the anchor's least share rises to the third.
+/// That is for a level that does not come back to its anchor anyway.
+const SPIKY: (f64, f64, f64) = (0.01, 0.08, 0.45);
+/// The variance of a level about its anchor. It comes back at the filter's reversion over this.
 const ANCHOR_VARIANCE: f64 = 2.0;
 
 /// Some products to be forecast or priced, a row each. NaN is a blank.
@@ -46,8 +49,8 @@ pub(crate) struct Outlook<'a> {
     pub share: [f64; 2],
     /// The logarithm of the mean factor that its controls have put on its sales.
     usual_effect: f64,
-    /// Its mean factor on what products share, over the last [`KEPT`] periods. Its level comes back to this.
-    anchor: f64,
+    /// Its recent counts, and what they would have been at a state of zero. Their ratio is its anchor.
+    recent: [f64; 2],
 }
 
 /// A period's variance, over the square of its mean, in two parts.
@@ -106,6 +109,7 @@ impl Shop {
     ) -> Result<Assortment> {
         let mut kept = vec![false; assortment.products.len()];
         whole.iter().for_each(|&product| kept[product] = true);
+        let kept_periods = self.settings.clock.recent() as u32;
         let fold = |index: usize| {
             let product = assortment.products[index].as_ref()?;
             let mut folded = product.clone();
@@ -117,7 +121,7 @@ impl Shop {
             // A run of zeros is judged whole, so none is cut in two.
             if let Some(last) = seen
                 .iter()
-                .rfind(|x| x.step.period + KEPT < self.next() && x.step.count > 0.0)
+                .rfind(|x| x.step.period + kept_periods < self.next() && x.step.count > 0.0)
             {
                 folded.series = Arc::new(
                     product
@@ -135,6 +139,7 @@ impl Shop {
         Ok(Assortment {
             products: execution.map(kept.len(), 20_000, fold)?,
             cover: assortment.cover.clone(),
+            year: assortment.year,
         })
     }
 }
@@ -159,20 +164,17 @@ impl<'a> Outlook<'a> {
     /// From what was `seen` since the `start`.
     pub(super) fn after(profile: Profile<'a>, start: State, seen: Vec<Seen>) -> Self {
         let state = seen.last().map_or(start, |x| x.state);
-        let recent = seen.iter().rev().take(KEPT as usize);
-        let anchor = ratio(recent.map(|x| {
-            (
-                x.step.count,
-                (x.step.offset + x.step.x * state.mean[ELASTICITY]).exp(),
-            )
-        }));
+        let (span, mut recent) = (profile.shop.settings.clock.recent(), [0.0; 2]);
+        for Seen { step, .. } in seen.iter().rev().take(span) {
+            add(&mut recent, 1.0, &[step.count, step.exposure(&state)]);
+        }
         let mut outlook = Self {
             profile,
             seen,
             state,
             share: [1.0, 0.0],
             usual_effect: 0.0,
-            anchor,
+            recent,
         };
         if let Some(series) = outlook
             .product()
@@ -183,7 +185,7 @@ impl<'a> Outlook<'a> {
                 .controls
                 .chunks(series.controls.len() / series.records.len())
                 .rev()
-                .take(KEPT as usize);
+                .take(span);
             outlook.usual_effect =
                 ratio(recent.map(|controls| (outlook.control_factor(0, controls), 1.0))).ln();
         }
@@ -222,6 +224,26 @@ impl<'a> Outlook<'a> {
         }
     }
 
+    /// The share of the level's moves that does not come back.
+    fn lasting_share(&self) -> f64 {
+        let shop = self.profile.shop;
+        (1.0 + shop.dynamics.reversion / (MOST_SINKING * shop.settings.clock.weeks)).recip()
+    }
+
+    /// Its factor on what products share, where the state is `state`. Ahead of its last sales, that is
+    /// partly its anchor.
+    fn own_level(&self, state: &State) -> f64 {
+        let (dynamics, filtered) = (&self.profile.shop.dynamics, signal(&state.mean, 0.0).exp());
+        let ahead = f64::from(state.period.saturating_sub(self.state.period));
+        if ahead == 0.0 || self.recent[1] == 0.0 {
+            return filtered;
+        }
+        let spiky = ((dynamics.spike - SPIKY.0) / (SPIKY.1 - SPIKY.0)).clamp(0.0, 1.0);
+        let kept = (1.0 - SPIKY.2 * spiky * self.lasting_share())
+            * (-dynamics.reversion * ahead / ANCHOR_VARIANCE).exp();
+        kept * filtered + (1.0 - kept) * self.recent[0] / self.recent[1]
+    }
+
     /// Mean sales at the response's own price, where the state is `state`. Without the `calendar`,
     /// the shop stays at its baseline.
     pub(super) fn level(&self, state: &State, now: &Conditions, calendar: bool) -> f64 {
@@ -236,11 +258,7 @@ impl<'a> Outlook<'a> {
         } else {
             0.0
         };
-        let ahead = f64::from(state.period.saturating_sub(self.state.period))
-            * f64::from(!self.seen.is_empty());
-        let kept = (-shop.dynamics.reversion * ahead / ANCHOR_VARIANCE).exp();
-        let own = (kept * signal(&state.mean, 0.0).exp() + (1.0 - kept) * self.anchor).ln();
-        let exponent = self.profile.ln_demand(now) + effect + usual + own;
+        let exponent = self.profile.ln_demand(now) + effect + usual + self.own_level(state).ln();
         let unit = self.profile.facts.unit;
         self.share[0]
             * unit
@@ -341,8 +359,7 @@ impl<'a> Outlook<'a> {
             shop.calendar.variance(0),
         );
         let noise = self.noise() + spread;
-        // As far as the level comes back, its moves do not last.
-        let kept = (1.0 + dynamics.reversion / (MOST_SINKING * shop.settings.clock.weeks)).recip();
+        let kept = self.lasting_share();
         let risk = |(t, (&mean, (weights, rest))): (usize, (&f64, ([f64; 4], f64)))| {
             if state.period < first + t as u32 {
                 // Doubt about the calendar is never resolved by one product, but it adds up as drift does.
@@ -394,6 +411,11 @@ impl<'a> Outlook<'a> {
             .profile
             .step(&self.conditions(period), price, sales, sold_out);
         step.offset += self.usual_effect;
+        add(
+            &mut self.recent,
+            1.0,
+            &[step.count, step.exposure(&self.state)],
+        );
         self.state.update(&self.profile.shop.dynamics, &step, true);
     }
 

@@ -8,7 +8,7 @@ use super::filter::State;
 use crate::history::{History, Record, Series, median};
 use crate::{Execution, Result};
 
-/// The full price is the usual top price of so many of the last records.
+/// The full price is the usual top price of the last year's records, and of at least so many.
 const FULL_PRICE_RECORDS: usize = 52;
 /// A price beyond the median by this factor is a slip, or was never meant to sell.
 const WILD_PRICE: f64 = 8.0;
@@ -17,6 +17,9 @@ const MOST_RAISE: f64 = 1.5;
 /// Zeros before the first sale that have less chance than this, by how often later periods have none,
 /// came before the launch.
 const UNLIKELY: f64 = 1e-7;
+/// Of the zeros between two prices, the share that had the new one. It is well under half, since a cut
+/// makes a zero less likely.
+const UNSEEN_SHARE: f64 = 0.25;
 /// Sales that are not whole are measured in so many parts of their mean, which leaves them no
 /// Poisson noise to speak of. No mean count is above the second.
 const COUNTS: [f64; 2] = [1e4, 1e6];
@@ -71,6 +74,8 @@ pub struct Assortment {
     pub(crate) products: Vec<Option<Product>>,
     /// The share of each period's trade that the history covers.
     pub(crate) cover: Vec<f64>,
+    /// The periods in a year.
+    pub(super) year: usize,
 }
 
 /// The highest of some `prices` but for their top tenth.
@@ -95,6 +100,21 @@ fn launch(records: &[Record]) -> u32 {
         later[0].period
     } else {
         0
+    }
+}
+
+/// Order lines show a new price only at its first sale, though it was posted some time before. Left
+/// so, every cut would seem to bring a sale at once. It is dated within the zeros before that sale.
+fn date_changes(records: &mut [Record]) {
+    for run in records.split_inclusive_mut(|record| record.sales > 0.0) {
+        if let [zeros @ .., sale] = run {
+            let later = (UNSEEN_SHARE * zeros.len() as f64) as usize;
+            zeros
+                .iter_mut()
+                .rev()
+                .take(later)
+                .for_each(|zero| zero.price = sale.price);
+        }
     }
 }
 
@@ -132,7 +152,7 @@ impl Facts {
             && (record.sales > 0.0 || !record.sold_out)
     }
 
-    fn of(series: &Series) -> Option<Self> {
+    fn of(series: &Series, year: usize) -> Option<Self> {
         let mut prices: Vec<f64> = series
             .records
             .iter()
@@ -149,7 +169,7 @@ impl Facts {
         let mean_price = seen.median_price + mean(prices.iter().map(|x| x - seen.median_price));
 
         // A product that was soon marked down still has the price that it opened at.
-        let recent = &prices[prices.len().saturating_sub(FULL_PRICE_RECORDS)..];
+        let recent = &prices[prices.len().saturating_sub(year.max(FULL_PRICE_RECORDS))..];
         let opening = recent[0].min(recent[1.min(recent.len() - 1)]);
         let usual_top = usual_high(recent).max(opening);
         let fractional = records.iter().filter(|x| x.sales.fract() != 0.0).count();
@@ -198,9 +218,12 @@ impl Facts {
 }
 
 impl Product {
-    pub fn new(series: Arc<Series>, pools: Vec<Option<usize>>) -> Option<Self> {
+    fn new(mut series: Arc<Series>, pools: Vec<Option<usize>>, year: usize) -> Option<Self> {
+        if series.lines {
+            date_changes(&mut Arc::make_mut(&mut series).records);
+        }
         Some(Self {
-            facts: Facts::of(&series)?,
+            facts: Facts::of(&series, year)?,
             series,
             pools,
             checkpoint: None,
@@ -208,8 +231,8 @@ impl Product {
     }
 
     /// This product with another `series`, which goes on from the same checkpoint.
-    pub fn with_series(&self, series: Series, pools: Vec<Option<usize>>) -> Option<Self> {
-        let mut later = Self::new(Arc::new(series), pools)?;
+    fn with_series(&self, series: Series, pools: Vec<Option<usize>>, year: usize) -> Option<Self> {
+        let mut later = Self::new(Arc::new(series), pools, year)?;
         if self.checkpoint.is_some() {
             let (old, new) = (&self.facts, &later.facts);
             let held = self.series.records.iter().filter(|x| old.admits(x)).count() as f64;
@@ -243,12 +266,14 @@ impl Assortment {
     /// The products of a `history`. `pools` gives each one's values in the pool columns.
     pub fn new(
         history: &History,
+        year: usize,
         pools: impl Fn(usize) -> Vec<Option<usize>> + Sync,
         execution: &Execution,
     ) -> Result<Self> {
         let none = Self {
             products: Vec::new(),
             cover: Vec::new(),
+            year,
         };
         none.extended(history, (0, false), pools, execution)
     }
@@ -267,12 +292,14 @@ impl Assortment {
             (Some(Some(old)), more) => old.with_series(
                 old.series.followed_by(more, from, &later.cover, lines),
                 pools(index),
+                self.year,
             ),
-            (_, series) => Product::new(series.clone(), pools(index)),
+            (_, series) => Product::new(series.clone(), pools(index), self.year),
         };
         Ok(Self {
             products: execution.map(later.series.len(), 50 * later.cover.len(), each)?,
             cover: later.cover.clone(),
+            year: self.year,
         })
     }
 
@@ -303,5 +330,21 @@ mod tests {
         assert_eq!(launch_of(&[[0.0; 8], [9.0; 8], [7.0; 8]].concat()), 8);
         assert_eq!(launch_of(&[vec![0.0; 8], [1.0, 0.0].repeat(8)].concat()), 0);
         assert_eq!(launch_of(&[0.0; 30]), 0);
+    }
+
+    #[test]
+    fn a_new_price_is_dated_within_the_zeros_before_its_first_sale() {
+        let record = |(period, sales)| Record {
+            period,
+            sold_out: false,
+            price: if period < 9 { 10.0 } else { 8.0 },
+            sales,
+        };
+        let mut records: Vec<Record> = (0..)
+            .zip([&[1.0][..], &[0.0; 8], &[1.0, 0.0]].concat())
+            .map(record)
+            .collect();
+        date_changes(&mut records);
+        assert_eq!(records.iter().position(|x| x.price == 8.0), Some(7));
     }
 }

@@ -7,8 +7,8 @@
 //! ```
 //!
 //! The last two terms apply below the full price only. With no bend this is the log-linear curve,
-//! and with a bend equal to the elasticity it is a constant elasticity. Neither term is ever
-//! negative, so demand never falls with the price. Another family, or a slope that the user gives,
+//! and with a bend equal to the elasticity it is a constant elasticity. With a negative bend, deep
+//! cuts add ever less. Demand never falls with the price. Another family, or a slope that the user gives,
 //! has its own shape and neither term.
 
 use serde::{Deserialize, Serialize};
@@ -99,6 +99,14 @@ impl Response {
     }
 
     fn terms_at(&self, price: f64) -> [f64; 3] {
+        // Under a negative bend, demand is level below the price at which it would turn.
+        let [elasticity, bend, _] = self.terms;
+        let bends = self.family == Family::LogLinear && bend < 0.0;
+        let price = if bends {
+            price.max(self.price * bend / (bend - elasticity))
+        } else {
+            price
+        };
         let discount = 1.0 - price / self.price;
         let ln = || (price / self.price).max(1e-9).ln();
         match self.family {
@@ -125,7 +133,9 @@ impl Response {
         let exact = match self.family {
             Family::LogLinear => {
                 let x = self.terms_at(price);
-                elasticity * (1.0 - share) + bend * x[1] + markdown * x[2]
+                elasticity * (if self.is_learnt { x[0] } else { 1.0 - share })
+                    + bend * x[1]
+                    + markdown * x[2]
             }
             Family::Elasticity => -elasticity * share.max(1e-9).ln(),
             Family::Linear => (1.0 + elasticity * (1.0 - share))

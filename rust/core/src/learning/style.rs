@@ -5,7 +5,7 @@
 //! toward an equal one. A member counts only in the periods in which it was on sale.
 
 use super::filter::{State, Step};
-use super::outlook::{KEPT, Outlook};
+use super::outlook::Outlook;
 use super::terms::Profile;
 
 /// The sales that an equal share is worth. At 3, shares differ by about 58% of their mean.
@@ -41,9 +41,10 @@ pub(crate) fn outlooks(mut members: Vec<Profile>) -> Vec<Outlook> {
         .filter_map(|x| x.product?.series.records.last())
         .map(|x| x.period)
         .max();
-    let since = (last.unwrap_or(0) + 1).saturating_sub(KEPT);
+    let span = shop.settings.clock.recent() as u32;
+    let since = (last.unwrap_or(0) + 1).saturating_sub(span);
 
-    let (mut periods, mut firsts) = (vec![Vec::<Part>::new(); KEPT as usize], Vec::new());
+    let (mut periods, mut firsts) = (vec![Vec::<Part>::new(); span as usize], Vec::new());
     for (member, profile) in members.iter_mut().enumerate() {
         // A slow size first sells late, and perhaps only once it is marked down.
         firsts.push(
@@ -115,7 +116,7 @@ pub(crate) fn outlooks(mut members: Vec<Profile>) -> Vec<Outlook> {
     for _ in 0..ROUNDS {
         let mut counts = vec![[EQUAL_SALES; 2]; members.len()];
         for parts in &periods {
-            let age = f64::from(since + KEPT - parts[0].step.period) * shop.settings.clock.weeks;
+            let age = f64::from(since + span - parts[0].step.period) * shop.settings.clock.weeks;
             let level = parts.iter().map(|x| x.sales).sum::<f64>()
                 / sums(parts, &shares, |_| 0.0)[0].max(1e-300);
             for part in parts {

@@ -83,8 +83,8 @@ const PRIORS: [Prior; Term::Season as usize + HARMONICS] = [
     prior(0.0, 0.5, 0.0, false),  // EarlyFade
     prior(0.0, 0.5, 0.1, false),  // Fade
     prior(2.0, 1.0, 0.35, false), // Elasticity
-    prior(0.0, 0.5, 0.0, true),   // Bend
-    prior(0.0, 0.15, 0.0, true),  // Markdown
+    prior(0.0, 0.5, 0.0, false),  // Bend
+    prior(0.0, 0.3, 0.0, true),   // Markdown
     prior(0.0, 0.2, 0.0, true),   // Thinning
     prior(0.0, 0.4, 0.05, true),  // Broken
     prior(0.0, 1.0, 0.0, true),   // Visitors
