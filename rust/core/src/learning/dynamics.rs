@@ -7,7 +7,7 @@ use crate::base::simd::Real;
 /// The share of a product's own trend that is left a week later. The rest returns to its pool's.
 const TREND_KEPT: f64 = 0.97;
 /// The share by which the typical level may sink in a week, as it does under drift and jumps that last.
-pub(super) const MOST_SINKING: f64 = 0.01;
+pub(super) const MOST_SINKING: f64 = 0.006;
 /// The variance of a spike's size, over its square. At 1 it may be a lull too.
 pub(super) const SPIKE_VARIANCE: f64 = 1.0;
 

@@ -17,26 +17,17 @@
 use serde::{Deserialize, Serialize};
 
 use super::dynamics::{Dynamics, SPIKE_VARIANCE};
+use super::explanation::{START_SHARE, Way, at_least};
 use crate::base::simd::Real;
-use crate::model::noise::Noise;
 
 pub(super) const LEVEL: usize = 0;
 const TREND: usize = 1;
 const PASSING: usize = 2;
 pub(super) const ELASTICITY: usize = 3;
 
-/// Products' first levels are log-normal about their pool's, with a longer tail than any one period's
-/// noise. This share of their variance is put on Gauss-Hermite nodes, which are the first period's
-/// explanations.
-const START_SHARE: f64 = 0.7;
-const START_NODES: [(f64, f64); 4] = [
-    (-2.3344, 0.0459),
-    (-0.742, 0.4541),
-    (0.742, 0.4541),
-    (2.3344, 0.0459),
-];
-/// Selling out is no reason to think that demand was over this many times the sales.
-const MOST_UNSEEN: f64 = 2.0;
+/// Merged at once, a faint sign of a jump would be all but forgotten, and several in a row would not
+/// add up. So this share of an unlikely jump's chance is held over, as in Shiryaev's recursion.
+const SUSPECTED: f64 = 0.5;
 /// A squared residual counts for at most so many variances toward a product's volatility.
 const MOST_SURPRISE: f64 = 16.0;
 /// Volatility rests on at most so many periods, so that it can still change.
@@ -77,6 +68,8 @@ pub(super) struct State<V = f64> {
     /// The factor on the shop's noise and drift that this product has shown.
     pub volatility: V,
     memory: V,
+    /// The chances of a fall and of a rise that are held over to the next period.
+    suspected: [V; 2],
     /// The period that it describes.
     pub period: u32,
     /// Whether it has seen any sales.
@@ -119,6 +112,7 @@ impl<V: Real> State<V> {
             covariance,
             volatility: V::splat(1.0),
             memory: dynamics.memory,
+            suspected: [V::zero(); 2],
             period,
             started: false,
         }
@@ -173,149 +167,164 @@ impl<V: Real> State<V> {
         self.volatility * (dynamics.noise + dynamics.lumps * typical / mean)
     }
 
+    /// The ways in which a period may have gone, where an ordinary one has this `noise`.
+    #[inline(always)]
+    fn explanations(&self, dynamics: &Dynamics<V>, noise: V, may_jump: bool) -> [Way<V>; 4] {
+        let [fall, rise] = [
+            dynamics.fall + self.suspected[0],
+            dynamics.rise + self.suspected[1],
+        ];
+        let calm = Way {
+            chance: (-(fall + rise + dynamics.spike) + 1.0).at_least(V::splat(1e-3)),
+            lasting: dynamics.steady,
+            once: (dynamics.spike * (dynamics.spike_size - 1.0) + 1.0).recip(),
+            jump: V::zero(),
+            noise,
+        };
+        let (allowed, jump) = (f64::from(may_jump), dynamics.jump_variance);
+        [
+            calm,
+            Way {
+                chance: fall * allowed,
+                lasting: calm.lasting * dynamics.fall_size,
+                jump,
+                ..calm
+            },
+            Way {
+                chance: rise * allowed,
+                lasting: calm.lasting * dynamics.rise_size,
+                jump,
+                ..calm
+            },
+            Way {
+                chance: dynamics.spike,
+                once: calm.once * dynamics.spike_size,
+                noise: noise + SPIKE_VARIANCE,
+                ..calm
+            },
+        ]
+    }
+
     /// Takes in a step. Unless it `may_jump`, the likelihood leaves out the ways in which it did.
     #[inline(always)]
     pub fn update(&mut self, dynamics: &Dynamics<V>, step: &Step, may_jump: bool) -> Update<V> {
         let (zero, one) = (V::zero(), V::splat(1.0));
         if step.period > self.period {
             self.predict(dynamics, step.period - 1);
-            self.advance(
-                dynamics,
-                if step.sold_out {
-                    dynamics.jumps()
-                } else {
-                    zero
-                },
-            );
-            self.mean[LEVEL] =
-                self.mean[LEVEL] + dynamics.reversion * f64::from(self.started && !step.sold_out);
+            self.advance(dynamics, dynamics.jumps() * f64::from(step.sold_out));
+            let reversion = dynamics.reversion * f64::from(self.started && !step.sold_out);
+            self.mean[LEVEL] = self.mean[LEVEL] + reversion;
         }
-        let spreads = !self.started && !step.sold_out;
-        if spreads {
-            self.covariance[LEVEL][LEVEL] =
-                self.covariance[LEVEL][LEVEL] - dynamics.start * START_SHARE;
-        }
+        let is_first = !self.started && !step.sold_out;
+        let on_nodes = dynamics.start * (START_SHARE * f64::from(is_first));
+        self.covariance[LEVEL][LEVEL] = self.covariance[LEVEL][LEVEL] - on_nodes;
+
+        // What was expected.
         let limit = V::splat(MOST_EXPONENT);
         let mean = (signal(&self.mean, step.x) + step.offset)
             .within(-limit, limit)
             .exp();
-        let shared = self.with_signal(step.x);
-        let variance = signal(&shared, step.x).at_least(V::splat(1e-9));
+        let variance = signal(&self.with_signal(step.x), step.x).at_least(V::splat(1e-9));
         let noise = self.noise(dynamics, step.typical, mean);
 
-        // Each explanation has a chance, a factor on the level and one on this period alone, and
-        // the variances of those.
-        let (mut count, mut known, mut likelihood) = (V::splat(step.count), one, zero);
-        let steady = dynamics.steady;
-        let usual = (dynamics.spike * (dynamics.spike_size - 1.0) + 1.0).recip();
-        let (jump, spread) = (f64::from(may_jump), dynamics.jump_variance);
-        let calm = one - dynamics.fall - dynamics.rise - dynamics.spike;
-        let wide = noise + SPIKE_VARIANCE;
-        let mut ways = [
-            [calm, steady, usual, zero, noise],
-            [
-                dynamics.fall * jump,
-                steady * dynamics.fall_size,
-                usual,
-                spread,
-                noise,
-            ],
-            [
-                dynamics.rise * jump,
-                steady * dynamics.rise_size,
-                usual,
-                spread,
-                noise,
-            ],
-            [
-                dynamics.spike,
-                steady,
-                usual * dynamics.spike_size,
-                zero,
-                wide,
-            ],
-        ];
-        if spreads {
-            let (deviation, mut mean) = ((dynamics.start * START_SHARE).sqrt(), zero);
-            for (way, (node, chance)) in ways.iter_mut().zip(START_NODES) {
-                *way = [V::splat(chance), (deviation * node).exp(), one, zero, noise];
-                mean = way[0].fma(way[1], mean);
-            }
-            for way in &mut ways {
-                way[1] = way[1] / mean;
-            }
-        }
+        // How it may be explained.
+        let (mut count, mut known, mut jump) = (V::splat(step.count), one, zero);
+        let likelihood;
+        let mut ways = match is_first {
+            true => Way::first_levels(on_nodes, noise),
+            false => self.explanations(dynamics, noise, may_jump),
+        };
         if step.sold_out {
-            ways[0] = [one, one, one, zero, noise + dynamics.spikes()];
-            [count, known, likelihood] = at_least(step.count, mean, variance + ways[0][4]);
+            let noise = noise + dynamics.spikes();
+            ways[0] = Way {
+                chance: one,
+                lasting: one,
+                once: one,
+                jump: zero,
+                noise,
+            };
+            [count, known, likelihood] = at_least(step.count, mean, variance + noise);
+        } else {
+            likelihood = Way::weigh(&mut ways, count, mean, variance);
         }
-        let ways = &ways[..if step.sold_out { 1 } else { 4 }];
+        if self.started && !step.sold_out {
+            jump = ways[1].chance + ways[2].chance;
+            for (way, suspected) in (1..).zip(&mut self.suspected) {
+                *suspected = ways[way].chance * (one - ways[way].chance) * SUSPECTED;
+                ways[way].chance = ways[way].chance - *suspected;
+                ways[0].chance = ways[0].chance + *suspected;
+            }
+        }
 
-        let mut chances = [one; 4];
-        if !step.sold_out {
-            let mut best = V::splat(f64::MIN);
-            for (fit, &[_, lasting, once, jump, noise]) in chances.iter_mut().zip(ways) {
-                let mean = mean * lasting * once;
-                *fit = Noise::new(mean.fma(variance + jump + noise, one)).fit(count, mean, true);
-                best = best.at_least(*fit);
+        let ways = &ways[..if step.sold_out { 1 } else { 4 }];
+        let mut update = self.revise(dynamics, step, ways, [count, known, mean, noise]);
+        if is_first {
+            // The nodes stand for variance that the covariances lack.
+            let share = update.information.fma(on_nodes, one).recip();
+            update.information = update.information * share;
+            for part in &mut update.gain {
+                *part = *part * share;
             }
-            let mut total = zero;
-            for (chance, way) in chances.iter_mut().zip(ways) {
-                *chance = way[0] * (*chance - best).exp();
-                total = total + *chance;
-            }
-            likelihood = best + total.ln();
-            for chance in &mut chances {
-                *chance = *chance / total;
-            }
+            update.gain[LEVEL] = on_nodes.fma(update.information, update.gain[LEVEL]);
         }
+        self.started = true;
+        Update {
+            likelihood,
+            jump,
+            ..update
+        }
+    }
+
+    /// Revises the state in each of the `ways`, and merges the results. The `count` gives the share
+    /// `known` of a period's information.
+    #[inline(always)]
+    fn revise(
+        &mut self,
+        dynamics: &Dynamics<V>,
+        step: &Step,
+        ways: &[Way<V>],
+        [count, known, mean, noise]: [V; 4],
+    ) -> Update<V> {
+        let (zero, one, least) = (V::zero(), V::splat(1.0), V::splat(1e-12));
+        let shared = self.with_signal(step.x);
+        let variance = signal(&shared, step.x).at_least(V::splat(1e-9));
+        let own = noise + (dynamics.drift + dynamics.passing) * self.volatility;
 
         // Each moves the state by a·shared + b·(the level alone), so only moments of a and b are kept.
         let [mut a, mut b, mut aa, mut ab, mut bb] = [zero; 5];
-        let [
-            mut score,
-            mut information,
-            mut by_level,
-            mut surprise,
-            mut worth,
-        ] = [zero; 5];
-        let [mut level_factor, mut signal_factor] = [zero; 2];
-        let own = noise + (dynamics.drift + dynamics.passing) * self.volatility;
-        for (&chance, &[_, lasting, once, jump, noise]) in chances.iter().zip(ways) {
-            let (mean, variance) = (mean * lasting * once, variance + jump);
-            let (residual, total) = (count / mean - 1.0, variance + noise + mean.recip());
-            let mut moved = (variance / total * residual + 1.0)
-                .at_least(V::splat(1e-12))
-                .ln();
-            if !self.started {
-                // A first level may be orders of magnitude from its pool's, so it moves in logarithms.
-                let blurred = variance + noise;
-                moved = (blurred / total * residual + 1.0)
-                    .at_least(V::splat(1e-12))
-                    .ln();
-                moved = variance / blurred * moved;
-            }
-            let learnt = known / (variance + noise + (mean * moved.exp()).recip());
+        let [mut score, mut information, mut by_level] = [zero; 3];
+        let [mut level_factor, mut signal_factor, mut surprise, mut worth] = [zero; 4];
+        for way in ways {
+            let (chance, jump) = (way.chance, way.jump);
+            let (mean, variance) = (mean * way.lasting * way.once, variance + jump);
+            let (residual, total) = (count / mean - 1.0, variance + way.noise + mean.recip());
+            // A first level may be orders of magnitude from its pool's, so it moves in logarithms.
+            let blurred = variance + way.noise * f64::from(!self.started);
+            let moved =
+                variance / blurred * (blurred / total * residual + 1.0).at_least(least).ln();
+            let learnt = known / (variance + way.noise + (mean * moved.exp()).recip());
             let along = moved / variance;
-            let level = along.fma(jump, lasting.ln());
+            let level = along.fma(jump, way.lasting.ln());
             (a, b) = (chance.fma(along, a), chance.fma(level, b));
             aa = chance.fma(along * along - learnt, aa);
             ab = chance.fma(along * level - learnt * jump, ab);
             bb = chance.fma(level * level + jump - learnt * jump * jump, bb);
+
             let weight = chance / total;
             (score, information) = (weight.fma(residual, score), weight.fma(known, information));
             by_level = weight.fma(jump, by_level);
-            level_factor = lasting.fma(
-                (weight * residual).fma(shared[LEVEL] + jump, chance),
-                level_factor,
-            );
-            signal_factor = lasting.fma((weight * residual).fma(variance, chance), signal_factor);
+            let pull = weight * residual;
+            level_factor = level_factor + way.lasting * pull.fma(shared[LEVEL] + jump, chance);
+            signal_factor = signal_factor + way.lasting * pull.fma(variance, chance);
+
             let squared = (residual * residual / total).at_most(V::splat(MOST_SURPRISE));
             let share = weight * own.at_most(total) / (total + 1.0);
             surprise = share.fma(squared - 1.0, surprise);
             worth = share.fma(own.at_most(total) / total, worth);
         }
+
         let (aa, ab, bb, before) = (aa - a * a, ab - a * b, bb - b * b, self.mean);
+        let mut gain = shared;
         for i in 0..4 {
             self.mean[i] = a.fma(shared[i], self.mean[i]);
             for j in 0..4 {
@@ -323,14 +332,16 @@ impl<V: Real> State<V> {
             }
             self.covariance[i][LEVEL] = ab.fma(shared[i], self.covariance[i][LEVEL]);
             self.covariance[LEVEL][i] = ab.fma(shared[i], self.covariance[LEVEL][i]);
+            gain[i] = shared[i] * information;
         }
         self.covariance[LEVEL][LEVEL] = self.covariance[LEVEL][LEVEL] + bb;
         self.mean[LEVEL] = self.mean[LEVEL] + b;
+        gain[LEVEL] = gain[LEVEL] + by_level;
         if self.started {
             // A mean of logarithms would lose a little of the level in every period, and the shop's
             // calendar would be bent to make up for that. So the means themselves are merged,
             // and the trend gets back what it loses on average.
-            let signal_factor = signal_factor.at_least(V::splat(1e-12));
+            let signal_factor = signal_factor.at_least(least);
             let level_factor = level_factor.at_least(signal_factor.at_most(one) * 0.5);
             self.mean[LEVEL] = before[LEVEL] + level_factor.ln();
             self.mean[TREND] = (shared[TREND] * variance).fma(information * 0.5, self.mean[TREND]);
@@ -341,52 +352,15 @@ impl<V: Real> State<V> {
             self.memory = (self.memory + worth).at_most(V::splat(LONGEST_MEMORY));
             self.volatility = self.volatility * (surprise / self.memory + 1.0);
         }
-        self.started = true;
-
-        if spreads {
-            let rest = dynamics.start * START_SHARE;
-            information = information / information.fma(rest, one);
-            by_level = rest * information;
-        }
-        let mut gain = shared;
-        for part in &mut gain {
-            *part = *part * information;
-        }
-        gain[LEVEL] = gain[LEVEL] + by_level;
-        let jump = if step.sold_out || spreads {
-            zero
-        } else {
-            chances[1] + chances[2]
-        };
         Update {
             mean,
-            likelihood,
+            likelihood: zero,
             score,
             information,
             gain,
-            jump,
+            jump: zero,
         }
     }
-}
-
-/// For a period that sold out at `count`: the demand that it stands for, the share of a whole
-/// period's information that it gives, and the logarithm of its chance.
-#[inline(always)]
-fn at_least<V: Real>(count: f64, mean: V, variance: V) -> [V; 3] {
-    let mut found = [V::zero(); 3];
-    for lane in 0..V::LANES {
-        let mean = mean.lanes()[lane];
-        let noise = Noise::around(mean, variance.lanes()[lane]);
-        let (demand, known) = noise.beyond(count, mean);
-        let demand = demand.min(mean.max(MOST_UNSEEN * count));
-        for (all, value) in found
-            .iter_mut()
-            .zip([demand, known, noise.ln_at_least(count, mean)])
-        {
-            all.lanes_mut()[lane] = value;
-        }
-    }
-    found
 }
 
 #[cfg(test)]
@@ -418,7 +392,7 @@ mod tests {
     fn the_chances_sum_to_one_and_the_level_keeps_its_mean() {
         let dynamics = Fit::new(1.0).dynamics();
         let mut before = settled(&dynamics, 8.0);
-        before.mean = [0.0; 4];
+        (before.mean, before.suspected) = ([0.0; 4], [0.0; 2]);
         let ([mut total, mut sales, mut level], mut factorial) = ([0.0; 3], 0.0);
         for count in (0..2000).map(f64::from) {
             factorial += count.max(1.0).ln();
@@ -426,7 +400,9 @@ mod tests {
             let update = state.update(&dynamics, &step(30, 8.0, count), true);
             let chance = (update.likelihood - factorial).exp();
             (total, sales) = (total + chance, sales + chance * count);
-            level += chance * state.mean[LEVEL].exp();
+            let [fall, rise] = state.suspected;
+            let held_over = fall * (dynamics.fall_size - 1.0) + rise * (dynamics.rise_size - 1.0);
+            level += chance * state.mean[LEVEL].exp() * (1.0 + held_over);
         }
         assert!((total - 1.0).abs() < 1e-9, "{total}");
         assert!((sales / 8.0 - 1.0).abs() < 1e-3, "{sales}");

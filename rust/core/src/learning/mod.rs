@@ -7,7 +7,7 @@
 //! | --- | --- |
 //! | `product` | What is kept of each product |
 //! | `response`, `terms`, `calendar`, `sale` | What products share: the response to price, the life cycle, events, the year, visitors |
-//! | `dynamics`, `filter`, `past` | A product's own state; when it was on sale, and when it shifted |
+//! | `dynamics`, `explanation`, `filter`, `past` | A product's own state; when it was on sale, and when it shifted |
 //! | `evidence`, `kinds`, `dynamics_fit`, `estimate` | Fitting what is shared |
 //! | `outlook`, `style` | Demand from now on, of a product and of sizes together |
 //! | `views` | Forecasts, a catalogue's curves, and the past for a chart |
@@ -19,6 +19,7 @@ mod dynamics;
 mod dynamics_fit;
 mod estimate;
 mod evidence;
+mod explanation;
 mod filter;
 pub(crate) mod fit;
 mod kinds;

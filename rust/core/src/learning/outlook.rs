@@ -18,7 +18,7 @@ use crate::{Column, Execution, Family, Label, Result};
 /// That is for a level that does not come back to its anchor anyway.
 const SPIKY: (f64, f64, f64) = (0.01, 0.08, 0.45);
 /// The variance of a level about its anchor. It comes back at the filter's reversion over this.
-const ANCHOR_VARIANCE: f64 = 2.0;
+const ANCHOR_VARIANCE: f64 = 1.5;
 
 /// Some products to be forecast or priced, a row each. NaN is a blank.
 pub struct Listing {
@@ -233,7 +233,8 @@ impl<'a> Outlook<'a> {
     /// Its factor on what products share, where the state is `state`. Ahead of its last sales, that is
     /// partly its anchor.
     fn own_level(&self, state: &State) -> f64 {
-        let (dynamics, filtered) = (&self.profile.shop.dynamics, signal(&state.mean, 0.0).exp());
+        let dynamics = &self.profile.shop.dynamics;
+        let filtered = signal(&state.mean, 0.0).exp();
         let ahead = f64::from(state.period.saturating_sub(self.state.period));
         if ahead == 0.0 || self.recent[1] == 0.0 {
             return filtered;
