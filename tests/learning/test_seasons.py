@@ -170,3 +170,9 @@ def test_days_and_weeks_of_the_same_slow_sales_agree():
         for every in ("day", "week")
     )
     assert days == pytest.approx(weeks, rel=0.1)
+
+
+def test_a_backtest_does_not_judge_products_that_had_ended():
+    model, *rivals = ds.backtest(HISTORIES["orders"], pool="category", horizon=10).to_dicts()
+    assert abs(model["bias"]) < 0.15
+    assert model["error"] < min(rival["error"] for rival in rivals)

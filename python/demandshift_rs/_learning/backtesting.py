@@ -82,16 +82,14 @@ def run_backtest(
         raise history.error(
             f"there are {span} periods; a horizon of {horizon} needs {horizon + LEAST_PAST}"
         )
-    tell_left_out(rows, calendar.history(sample.export, threads))
+    tell_left_out(rows, everything := calendar.history(sample.export, threads))
     cuts = range(span - horizon, min(_QUARTER, span - horizon) - 1, -horizon)[:origins]
     trials = []
     for cut in cuts:
         # Summed afresh, since a later line could cancel an earlier one, or show what its price was.
         with quietly():
-            model, later = (
-                sample.learn(cut),
-                calendar.history(sample.export, threads, cut + horizon),
-            )
+            model = sample.learn(cut)
+        later = calendar.history(sample.export, threads, cut + horizon).while_on_sale(everything)
         scores = model.shared.shop.score(model.products, native(model.listing()), later, threads)
         trials.append(scores | {"revenue": _revenues(model, terms, horizon, later)})
     note(

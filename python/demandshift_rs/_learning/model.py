@@ -60,7 +60,7 @@ class Model(Frozen):
         >>> import polars as pl
         >>> future = pl.DataFrame({"product": "mug", "period": 31, "price": [10.0, 8.0]})
         >>> ds.learn(history).forecast(future)["forecast"].round().to_list()
-        [100.0, 149.0]
+        [101.0, 150.0]
         """
         from .outputs import forecast_of
 

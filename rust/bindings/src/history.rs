@@ -74,6 +74,10 @@ pub struct History(pub core::History);
 
 #[pymethods]
 impl History {
+    fn while_on_sale(&self, whole: &Self) -> Self {
+        Self(self.0.while_on_sale(&whole.0))
+    }
+
     /// The returns that cancelled a sale.
     #[getter]
     fn cancelled(&self) -> usize {

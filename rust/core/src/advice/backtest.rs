@@ -4,14 +4,16 @@
 //! what another price would have sold. So each period's demand is what really happened, moved along
 //! the learnt curve, and the result is model-based. Every seller keeps to the user's rules.
 
+use std::sync::Arc;
+
 use super::Adviser;
 use super::lot::Lot;
 use crate::base::parallel::Stop;
 use crate::base::search::Search;
 use crate::base::simd::Level;
-use crate::history::{History, Record};
+use crate::history::{History, Record, Series};
 use crate::learning::response::Response;
-use crate::learning::{Assortment, Future, Listing, Shop};
+use crate::learning::{Assortment, Future, Listing, RECENT, Shop};
 use crate::live::play::{Demand, Moment, Sale, Seller, play};
 use crate::model::ladder::State;
 use crate::{Column, Execution, Problem, Result};
@@ -59,6 +61,31 @@ fn recent_mean(values: &[f64], count: usize) -> f64 {
 /// A record's sales, as if its period were whole.
 fn rate(record: &Record, cover: &[f64]) -> f64 {
     record.sales / cover[record.period as usize].max(1e-3)
+}
+
+impl History {
+    /// This start of a `whole` history, without the zeros of products that had ended. Order lines
+    /// have a zero for every period after a product ran out or was withdrawn.
+    pub fn while_on_sale(&self, whole: &Self) -> Self {
+        let each = |(series, whole): (&Arc<Series>, &Arc<Series>)| {
+            let idle = whole
+                .records
+                .iter()
+                .rev()
+                .take_while(|x| x.sales == 0.0)
+                .count();
+            match whole.lines && idle >= RECENT as usize {
+                true => {
+                    Arc::new(series.part(0..series.records.len().min(whole.records.len() - idle)))
+                }
+                false => series.clone(),
+            }
+        };
+        Self {
+            series: self.series.iter().zip(&whole.series).map(each).collect(),
+            ..self.clone()
+        }
+    }
 }
 
 impl Shop {
