@@ -1,6 +1,6 @@
 """How well it learns, for docs/evidence.md:  python -m bench.learning [SECTION ...]
 
-All but `unaided` need the public data sets in ../shared/data.
+The sections on real sales need the public data sets in ../shared/data.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ import polars as pl
 from . import holdout, replay
 from .measure import in_fresh_process
 from .report import figure, publish, table
+from .seasons import clearances, in_sizes, seasonal_forecasts
 from .unaided import unaided
 
 _ADVISE = """
@@ -110,9 +111,7 @@ def times() -> str:
     rows = []
     gifts = pl.read_parquet(replay.DATA / "gifts" / "order_lines.parquet")
     cases = [(f"The gift shop's {len(gifts):,} order lines", gifts, x) for x in ("parquet", "csv")]
-    cases += [
-        (f"{n:,} products by 52 weeks", _made_up(n), "parquet") for n in (25_000, 100_000, 400_000)
-    ]
+    cases += [(f"{n:,} products by 52 weeks", _made_up(n), "parquet") for n in (25_000, 100_000)]
     with tempfile.TemporaryDirectory() as folder:
         for name, frame, suffix in cases:
             history, stock, output = (
@@ -123,7 +122,7 @@ def times() -> str:
             frame.group_by(key).agg(stock=(pl.col(units).sum() // 6).clip(1)).write_csv(stock)
             arguments = ["advise", history, "--stock", stock, "--periods", "8", "-o", output]
             seconds, peak = min(
-                in_fresh_process(_ADVISE.format(arguments=arguments)) for _ in range(3)
+                in_fresh_process(_ADVISE.format(arguments=arguments)) for _ in range(2)
             )
             rows.append([f"{name}, {suffix}", figure(seconds), figure(peak / 1e6)])
     return table(["`demandshift advise`", "Seconds, with start-up", "Peak memory, MB"], rows)
@@ -131,7 +130,8 @@ def times() -> str:
 
 def main() -> None:
     warnings.simplefilter("ignore", ds.InputWarning)
-    sections = {section.__name__: section for section in (revenue, forecasts, unaided, times)}
+    every = clearances, in_sizes, seasonal_forecasts, revenue, forecasts, unaided, times
+    sections = {section.__name__: section for section in every}
     for name in sys.argv[1:] or sections:
         publish("evidence.md", name, sections[name]())
 

@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 import demandshift_rs as ds
 import numpy as np
 import polars as pl
-from scipy.stats import norm
+from scipy.stats import norm, poisson
 
 Array: TypeAlias = Any
 Rule: TypeAlias = Callable[["Season"], Array]
@@ -106,8 +106,6 @@ class Season:
 
     def trade(self, rung: Array) -> float:
         """The week's takings. Its luck does not depend on the policy."""
-        from scipy.stats import poisson
-
         t, self.rung = self.week, rung
         rng = np.random.default_rng([self.seed, 2, self.number, t])
         visitors = 1 + 0.4 * np.mean(1 - self.price / self.full_price)
@@ -185,18 +183,23 @@ def opened(shop: Shop) -> tuple[Season, Callable[[], pl.DataFrame]]:
     )
 
 
-def advised(shop: Shop, **options: Any) -> tuple[float, list[pl.DataFrame]]:
-    """The takings under `advise`, as the shop would call it each Monday; and each week's advice."""
-    (last, orders), tables = opened(shop), []
+def advised(shop: Shop, leftover: float | None = None) -> tuple[float, list[pl.DataFrame]]:
+    """The takings under `advise`, as the shop would call it each Monday; and each week's advice,
+    with the units that then `sold`. It may have a target, of a `leftover` of so many units."""
+    (last, orders), tables, counts = opened(shop), [], []
 
     def choose(season: Season) -> Array:
-        rules = {"discounts": DISCOUNTS, "ending": 0.99, "markdown_only": True}
+        options: dict[str, Any] = {"discounts": DISCOUNTS, "ending": 0.99, "markdown_only": True}
+        if leftover is not None:
+            options["total_sell_through"] = max(1 - leftover / season.left.sum(), 0)
         weeks = SEASON - season.week
-        advice = ds.advise(
-            orders(), season.stock(), periods=weeks, pool="Category", **rules, **options
+        tables.append(
+            ds.advise(orders(), season.stock(), periods=weeks, pool="Category", **options)
         )
-        tables.append(advice)
-        price = advice["price"].to_numpy()[:: len(SIZES)]
+        counts.append(season.left.ravel())
+        price = tables[-1]["price"].to_numpy()[:: len(SIZES)]
         return np.abs(season.ladder - price[:, None]).argmin(axis=1)
 
-    return last.clear(choose), tables
+    takings = last.clear(choose)
+    sold = -np.diff([*counts, last.left.ravel()], axis=0)
+    return takings, [table.with_columns(sold=x) for table, x in zip(tables, sold, strict=True)]
