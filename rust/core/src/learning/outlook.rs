@@ -164,8 +164,11 @@ impl<'a> Outlook<'a> {
     /// From what was `seen` since the `start`.
     pub(super) fn after(profile: Profile<'a>, start: State, seen: Vec<Seen>) -> Self {
         let state = seen.last().map_or(start, |x| x.state);
-        let (span, mut recent) = (profile.shop.settings.clock.recent(), [0.0; 2]);
-        for Seen { step, .. } in seen.iter().rev().take(span) {
+        let (shop, mut recent) = (profile.shop, [0.0; 2]);
+        let since = shop
+            .next()
+            .saturating_sub(shop.settings.clock.recent() as u32);
+        for Seen { step, .. } in seen.iter().filter(|x| x.step.period >= since) {
             add(&mut recent, 1.0, &[step.count, step.exposure(&state)]);
         }
         let mut outlook = Self {
@@ -185,7 +188,14 @@ impl<'a> Outlook<'a> {
                 .controls
                 .chunks(series.controls.len() / series.records.len())
                 .rev()
-                .take(span);
+                .take(
+                    series
+                        .records
+                        .iter()
+                        .filter(|x| x.period >= since)
+                        .count()
+                        .max(1),
+                );
             outlook.usual_effect =
                 ratio(recent.map(|controls| (outlook.control_factor(0, controls), 1.0))).ln();
         }

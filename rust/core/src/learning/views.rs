@@ -374,12 +374,20 @@ impl Shop {
                     seen.update.mean * product.facts.unit
                 };
             }
-            for end in (since + 1..=self.next()).rev().step_by(RECENT as usize) {
+            let (ends, mut last) = (
+                (since + 1..=self.next()).rev().step_by(RECENT as usize),
+                None,
+            );
+            for end in ends.collect::<Vec<_>>().into_iter().rev() {
                 let shift = self.reader(product).shift(&outlook.seen, end);
-                traces
-                    .iter_mut()
-                    .filter(|x| x.period == f64::from(shift.period) && !shift.size.is_nan())
-                    .for_each(|x| x.shift = shift.size);
+                // A jump at the end of one stretch still shows at the start of the next.
+                if !shift.size.is_nan() && last.is_none_or(|last| last + 1 < shift.period) {
+                    let dated = traces
+                        .iter_mut()
+                        .filter(|x| x.period == f64::from(shift.period));
+                    dated.for_each(|x| x.shift = shift.size);
+                    last = Some(shift.period);
+                }
             }
             traces.retain(|trace| trace.period >= f64::from(since));
             traces
