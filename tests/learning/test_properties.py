@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from ..helpers import is_sorted
 from ..shops import seasonal
 
 pytestmark = pytest.mark.filterwarnings("ignore::demandshift_rs.InputWarning")
@@ -100,7 +101,8 @@ def test_more_stock_never_raises_a_price(product, stock, periods, rules, last):
 def test_more_time_never_lowers_a_price(product, stock, periods, rules, last):
     seasons = periods + np.array([0, 1, 2, 6])
     advice = each_of(product, "periods", seasons, stock=stock, current_price=last, **rules)
-    assert advice["price"].is_sorted(), advice["price"]
+    # A free price whose optimum lies at half a cent may round either way.
+    assert is_sorted(advice["price"].to_numpy(), slack=0.011), advice["price"]
 
 
 @given(PRODUCTS, STOCKS, PERIODS, st.booleans(), LASTS)
