@@ -66,7 +66,7 @@ def advised(
     return advise
 
 
-def unaided(products: int = 400, runs: int = 5) -> str:
+def unaided(products: int = 100, runs: int = 2) -> str:
     problem, _ = workload(products)
     rows = []
     worlds = {"The workload": (problem, "bayesian", {})} | losing_worlds(problem)
