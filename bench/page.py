@@ -45,7 +45,7 @@ def measured(browser: Any, path: Path, weeks: int) -> list[str]:
             "plain": lambda: ds.advise(history, stock, periods=13),
             "report": lambda: ds.advise(history, stock, periods=13, report=path),
         },
-        rounds=2,
+        rounds=1,
     )
     usable = statistics.median(seconds_to_use(browser, path) for _ in range(5))
     size = f"{path.stat().st_size / 1e6:.1f} MB"
@@ -56,7 +56,7 @@ def main() -> None:
     program = next(filter(None, map(shutil.which, BROWSERS)))
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=program)
-        rows = [measured(browser, Path(folder, "report.html"), weeks) for weeks in (52, 104)]
+        rows = [measured(browser, Path(folder, "report.html"), 52)]
         cores = f"{len(os.sched_getaffinity(0))} {platform.machine()} cores"
         machine = f"{cores}, Chromium {browser.version}."
     header = ["History", "File", "Usable after", "`advise` alone", "With the report"]
