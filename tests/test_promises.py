@@ -27,7 +27,7 @@ def test_only_exports_look_public():
     assert {name for name in vars(ds) if not name.startswith("_")} - modules == set(ds.__all__)
 
 
-@pytest.mark.parametrize("version", [STORED / "1", STORED / "2"], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("version", sorted(STORED.glob("[0-9]*")), ids=lambda folder: folder.name)
 def test_stored_tables_still_open_and_mean_the_same(demandshift, version):
     def assert_same(name):
         stored = pl.read_csv(version / name)
@@ -40,7 +40,7 @@ def test_stored_tables_still_open_and_mean_the_same(demandshift, version):
     assert_same("advice.csv")
 
 
-@pytest.mark.parametrize("version", STORED.glob("model-*"), ids=lambda folder: folder.name)
+@pytest.mark.parametrize("version", sorted(STORED.glob("model-*")), ids=lambda folder: folder.name)
 def test_a_stored_model_still_opens_and_means_the_same(demandshift, version):
     model, stored = ds.load_model(version / "shop.model"), pl.read_csv(version / "forecast.csv")
     forecast = model.forecast(stored.select("product", "date", "price", "category", "flyer"))
