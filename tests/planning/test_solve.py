@@ -152,6 +152,22 @@ def test_the_summary_matches_exhaustive_baselines(case):
     )
 
 
+def test_the_best_fixed_price_is_on_the_higher_of_two_close_peaks(level):
+    """They are at 26.11 and 29.94, and the first is lower by 0.0003."""
+    problem = ds.Problem(
+        stock=8,
+        periods=4,
+        demand=ds.ConstantElasticity(86.9932, 1.3),
+        scenarios=[ds.ConstantElasticity(73.0213, 1.30078), ds.LogLinear(50.1586, 0.0945946)],
+        probabilities=[0.769925, 0.230075],
+        timing=ds.Timing.pmf([0.256532, 0.194774, 0.190024, 0.225653, 0.133017]),
+        salvage=1,
+    )
+    plan = ds.solve(problem)
+    fixed = plan.expected_revenue - plan.summary().gain_over_fixed_price
+    assert fixed == pytest.approx(140.01382, abs=5e-5)
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_product_does_not_depend_on_threads_or_neighbours(family, level):
     data = catalogue(family, 4_001)

@@ -1,9 +1,11 @@
 //! What simpler policies would earn, to show what a plan is worth.
 
+use std::array::from_fn;
+
 use crate::base::lanes::Lanes;
 use crate::base::parallel::{Stop, Task};
 use crate::base::search::Search;
-use crate::base::simd::{Real, TINY};
+use crate::base::simd::{Mask, Real, TINY};
 use crate::model::curves::Curve;
 use crate::model::jobs::Job;
 use crate::model::season::Season;
@@ -13,7 +15,7 @@ use crate::{Execution, Outputs, Problem, Result, Rules};
 
 /// Prices tried in the first round of the search for the best fixed price.
 const GRID: usize = 24;
-/// Golden-section steps around the best of them; each shrinks the interval to 62%.
+/// Golden-section steps around each peak among them; each shrinks the interval to 62%.
 const REFINEMENTS: usize = 36;
 
 /// Expected revenue above salvage from one price all season, whatever happens.
@@ -40,8 +42,8 @@ fn fixed_margin<V: Real, C: Curve<V>>(season: &Season<V, C>, price: V, rates: &m
     sold * (price - market.salvage)
 }
 
-/// The best single price and its expected revenue. Revenue can have a peak for each regime, so a
-/// grid that includes each regime's own best price finds the right one before it is refined.
+/// The best single price and its expected revenue. Revenue can have a peak for each regime, and a
+/// grid cannot rank two of nearly one height, so each peak of the grid is refined.
 pub(crate) fn best_fixed_price<V: Real, C: Curve<V>>(
     season: &Season<V, C>,
     stop: &mut Stop,
@@ -53,7 +55,7 @@ pub(crate) fn best_fixed_price<V: Real, C: Curve<V>>(
         // Above every regime's best price, all of them lose. Below every price that clears the
         // stock, or every price that is best with ample stock, all of them gain.
         let even = market.rate(season.even_rate(0, market.stock));
-        let mut candidates = Vec::with_capacity(GRID + market.scenarios.len() + 1);
+        let mut candidates = Vec::with_capacity(market.scenarios.len() + 1);
         let (mut clearing, mut ample, mut high) =
             (V::splat(f64::MAX), V::splat(f64::MAX), V::zero());
         for regime in market.regimes() {
@@ -64,20 +66,39 @@ pub(crate) fn best_fixed_price<V: Real, C: Curve<V>>(
         }
         let low = clearing.at_least(ample).at_least(V::splat(TINY));
         let spacing = (high.at_least(low).ln() - low.ln()) * (1.0 / GRID as f64);
-        for step in 0..GRID {
-            candidates.push(low * (spacing * step as f64).exp());
-        }
-        let mut search = Search::new(high, V::splat(f64::MIN));
+        let none = V::splat(f64::MIN);
+        let mut search = Search::new(high, none);
         for price in candidates {
             search.offer(price, margin_at(price));
             stop.after(season.size())?;
         }
-        let best = search.best;
-        let around = (
-            low.at_least(best * (-spacing).exp()),
-            high.at_most(best * spacing.exp()),
-        );
-        search.refine(around, REFINEMENTS, margin_at);
+        let grid: [V; GRID + 1] = from_fn(|step| low * (spacing * step as f64).exp());
+        let margins = grid.map(&mut margin_at);
+        stop.after(GRID * season.size())?;
+        let mut peaks: [V; GRID + 1] = from_fn(|step| {
+            let beside = margins[step.saturating_sub(1)].at_least(margins[GRID.min(step + 1)]);
+            V::select(margins[step].below(beside), none, margins[step])
+        });
+        for (price, margin) in grid.into_iter().zip(margins) {
+            search.offer(price, margin);
+        }
+        let mut next = Search::new(search.best, search.most);
+        while next.most.above(none).any() {
+            let (start, is_peak) = (next.best, next.most.above(none));
+            let around = (
+                low.at_least(start * (-spacing).exp()),
+                high.at_most(start * spacing.exp()),
+            );
+            next.refine(around, REFINEMENTS, &mut margin_at);
+            search.offer(next.best, V::select(is_peak, next.most, none));
+            stop.after(REFINEMENTS * season.size())?;
+            next = Search::new(high, none);
+            for (&price, peak) in grid.iter().zip(&mut peaks) {
+                let is_open = price.below(start) | price.above(start);
+                *peak = V::select(is_open, *peak, none);
+                next.offer(price, *peak);
+            }
+        }
         Ok((search.best, market.revenue(search.most)))
     })
 }
