@@ -10,6 +10,7 @@ import pytest
 from demandshift_rs import _core
 from demandshift_rs._command import run
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 os.environ["MPLBACKEND"] = "Agg"
 
@@ -21,6 +22,10 @@ _COMMON: dict[str, Any] = {
 settings.register_profile("quick", max_examples=100, derandomize=True, **_COMMON)
 settings.register_profile("thorough", max_examples=5000, derandomize=False, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+if settings().derandomize:
+    # Hypothesis also draws the literals of whichever local modules a worker has imported so far,
+    # which would make a seeded test's examples depend on the tests that ran before it.
+    providers.is_local_module_file = lambda path: False
 
 
 @pytest.fixture(params=_core.available_levels())
