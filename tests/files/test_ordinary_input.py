@@ -349,3 +349,11 @@ def test_names_that_differ_only_by_padding_keep_their_own_sales():
     catalogue = CATALOGUE.with_columns(product=pl.Series(["a", "a "]))
     sales = catalogue.select("product", "price", period=1, sales=pl.Series([30, 20]))
     assert ds.reprice_table(catalogue, sales)["stock"].to_list() == [270, 130]
+
+
+@pytest.mark.parametrize("output", [["-o", "in/part.parquet"], ["--report", "in/a/new.html"]])
+def test_an_output_inside_an_input_folder_is_refused(demandshift, output):
+    Path("in/a").mkdir(parents=True)
+    CATALOGUE.write_parquet("in/part.parquet")
+    assert "is inside in, an input" in demandshift("plan", "in", *output, status=1).err
+    assert_frame_equal(pl.read_parquet("in/part.parquet"), CATALOGUE)

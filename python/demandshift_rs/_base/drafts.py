@@ -20,13 +20,24 @@ def _writing(path: str) -> Iterator[None]:
         raise type(error)(f"cannot write {path}: {error.strerror or error}") from None
 
 
+def refuse_overwriting(target: str, others: Iterable[str | None], role: str = "an input") -> None:
+    """A file inside a folder that is read would replace one of its parts, or be read as one."""
+    path = Path(target).resolve()
+    for name in (name for name in others if name and name != "-"):
+        other = Path(name).resolve()
+        if other.is_dir() and other in path.parents:
+            raise InvalidInputError(f"{target} is inside {name}, {role}; choose another path")
+        both = path.exists() and other.exists()
+        if path.samefile(other) and path.is_file() if both else path == other:
+            raise InvalidInputError(f"{target} is also {role}; choose another path")
+
+
 @contextmanager
 def drafted(name: str, inputs: Iterable[str | None] = ()) -> Iterator[Callable[[bytes], None]]:
     """A function that writes a draft beside the file of this `name`, which must be none of the
     `inputs`. The draft takes its place if the block succeeds."""
+    refuse_overwriting(name, inputs)
     target = Path(name).resolve()
-    if any(other and Path(other).resolve() == target for other in inputs):
-        raise InvalidInputError(f"{name} is also an input; choose another path")
     draft = target.with_name(f".demandshift-{secrets.token_hex(8)}.tmp")
 
     def write(content: bytes) -> None:

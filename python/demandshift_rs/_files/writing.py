@@ -21,6 +21,7 @@ from typing import Any, Protocol
 import polars as pl
 from polars.io.plugins import register_io_source
 
+from .._base.drafts import refuse_overwriting
 from .._base.errors import InvalidInputError, warn
 from .workbook import WorkbookWriter
 
@@ -185,22 +186,15 @@ class Output:
             self.draft.unlink()
 
 
-def _same(first: str, second: str) -> bool:
-    a, b = Path(first), Path(second)
-    return (
-        a.samefile(b) and a.is_file() if a.exists() and b.exists() else a.resolve() == b.resolve()
-    )
-
-
 def check_paths(outputs: Iterable[str | None], inputs: Iterable[str]) -> None:
     """Refuses an output that is also an input, or another output."""
     sources, targets = list(inputs), [name for name in outputs if name is not None]
     if sources.count("-") > 1 or targets.count("-") > 1:
         raise InvalidInputError('only one input, and only one output, can be "-"')
     for position, target in enumerate(targets):
-        for role, others in (("an input", sources), ("another output", targets[:position])):
-            if target != "-" and any(other != "-" and _same(target, other) for other in others):
-                raise InvalidInputError(f"{target} is also {role}; choose another path")
+        if target != "-":
+            refuse_overwriting(target, sources)
+            refuse_overwriting(target, targets[:position], "another output")
 
 
 @contextmanager
