@@ -6,7 +6,8 @@ from contextlib import nullcontext
 import demandshift_rs as ds
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from bench.catalogues import catalogue, ladder_of, problem_of
 from bench.peers.mixed_integer import solve_markdowns
@@ -198,3 +199,11 @@ def test_a_float32_rung_on_a_bound_is_allowed(problem):
     bounded = problem.replace(stock=80, min_price=7.99)
     plan = ds.solve(bounded, rules=ds.Rules(ladder=np.float32([9.99, 7.99])))
     assert plan.prices[0] == np.float32(7.99)
+
+
+@given(st.integers(200, 10**6), st.integers(1, 49), st.sampled_from([0, 0.5, 0.95, 0.99]))
+@example(2499, 50, 0.99)
+def test_an_ending_never_shrinks_a_discount(cents, percent, ending):
+    _, rung = ds.price_ladder(cents / 100, [percent / 100], ending=ending)
+    assert 0 <= cents * (100 - percent) - round(10_000 * rung) < 10_000
+    assert rung % 1 == pytest.approx(ending)

@@ -166,8 +166,8 @@ def price_ladder(
     Args:
         full_price: It is kept as it is.
         discounts: Shares of it, such as 0.25 for a quarter off.
-        ending: Each discounted price moves to the nearest with this ending, such as 0.99, that is
-            not above the full price. Without one it is rounded to the cent.
+        ending: Each discounted price moves down to one with this ending, such as 0.99, so that it
+            is at least the discount named. Without one it is rounded to the cent.
 
     >>> ds.price_ladder(49.99, [0.2, 0.3, 0.5], ending=0.99)
     array([49.99, 39.99, 34.99, 24.99])
@@ -185,7 +185,7 @@ def price_ladder(
         cents = floats("ending", ending)
         if cents.ndim or not 0 <= cents < 1:
             raise refusal("ending", ending, "at least 0 and below 1, such as 0.99")
-        units = np.minimum(np.round(rungs - cents), np.floor(full - cents + 1e-9))
+        units = np.floor(rungs - cents + 1e-9)
         rungs = np.where(units + cents > 0, units + cents, rungs)
     return np.concatenate([full, np.maximum(rungs.round(2), 0.01)], axis=-1)
 
