@@ -208,7 +208,7 @@ def test_ctrl_c_stops_a_long_call_within_a_second(name):
 
 
 @pytest.mark.parametrize("output", ["out.csv", "out.parquet"])
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_command_leaves_the_old_output(tmp_path, output, how):
     mixed_table(400_000, 300).write_parquet(tmp_path / "in.parquet")
     (tmp_path / output).write_text("old")
@@ -216,7 +216,7 @@ def test_an_interrupted_command_leaves_the_old_output(tmp_path, output, how):
         [*COMMAND, "plan", "in.parquet", "-o", output],
         cwd=tmp_path,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: signal.signal(how, signal.SIG_DFL),
     ) as process:
         while process.poll() is None and not any(p.stat().st_size for p in tmp_path.glob(".*.tmp")):
             time.sleep(0.01)
@@ -263,15 +263,21 @@ def test_a_full_disk_leaves_the_old_output(tmp_path, output):
     assert result.stdout == f"status 1\n{output}\nold\n"
 
 
-@pytest.mark.parametrize("output", TABLES)
-def test_a_limit_on_file_sizes_leaves_the_old_output(tmp_path, output):
+@pytest.mark.parametrize(
+    ("output", "limit"), [*((x, 20_000) for x in TABLES), ("out.parquet", 100), ("out.parquet", -9)]
+)
+def test_a_limit_on_file_sizes_leaves_the_old_output(tmp_path, output, limit):
+    """A negative `limit` is short of the whole file by so much, and falls in its footer."""
     mixed_table(400, 13).write_parquet(tmp_path / "in.parquet")
+    if limit < 0:
+        command("plan", "in.parquet", "-o", output, cwd=tmp_path)
+        limit += (tmp_path / output).stat().st_size
     (tmp_path / output).write_text("old")
     result = command(
         *("plan", "in.parquet", "-o", output),
         cwd=tmp_path,
         env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
     )
     assert result.returncode == 1
     assert result.stderr == f"error: cannot write {output}: File too large\n"

@@ -57,7 +57,11 @@ def run(arguments: Sequence[str]) -> int:
     level = log.level
     log.addHandler(printer)
     log.setLevel(logging.INFO)
-    previous = signal.signal(signal.SIGTERM, _terminate)
+    # Windows has no SIGHUP, and nohup has asked for it to be ignored.
+    ends = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    previous = {
+        x: signal.signal(x, _terminate) for x in ends if signal.getsignal(x) != signal.SIG_IGN
+    }
     try:
         command, bound, _ = build_app().parse_args(
             list(arguments), exit_on_error=False, print_error=True
@@ -80,7 +84,8 @@ def run(arguments: Sequence[str]) -> int:
     else:
         return 0
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for end, handler in previous.items():
+            signal.signal(end, handler)
         log.removeHandler(printer)
         log.setLevel(level)
     return 1

@@ -80,8 +80,19 @@ class _ParquetWriter:
             # Prices hardly compress, so Polars' default, zstd, doubles the time to save a tenth.
             rows = register_io_source(self._pull, schema=schema)
             rows.sink_parquet(self.path, compression="snappy")
+        except pl.exceptions.PolarsError as error:
+            self.failure = self._write_error() or error
         except BaseException as error:
             self.failure = error
+
+    def _write_error(self) -> OSError | None:
+        """Polars calls a failed write of a page's header "Invalid thrift". One more tells why."""
+        try:
+            with self.path.open("ab") as draft:
+                draft.write(bytes(1 << 16))
+        except OSError as error:
+            return error
+        return None
 
     def _put(self, chunk: pl.DataFrame | None) -> None:
         while self.failure is None:
