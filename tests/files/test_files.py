@@ -2,6 +2,7 @@
 
 import csv
 import io
+import zipfile
 from pathlib import Path
 
 import openpyxl
@@ -204,3 +205,41 @@ def test_a_merged_cell_belongs_to_each_of_its_rows(plan):
     book["Sheet1"].merge_cells("I2:I3")
     book.save("in")
     assert plan(None).out == plan(saved([HEADER, ROWS[0], [*ROWS[1][:-1], "4.5"]])).out
+
+
+def rewritten(content, change):
+    """A workbook, with a `change` to the text of each of its parts."""
+    with (
+        zipfile.ZipFile(io.BytesIO(content)) as old,
+        zipfile.ZipFile(new := io.BytesIO(), "w") as z,
+    ):
+        for name in old.namelist():
+            z.writestr(name, change(old.read(name).decode()))
+    return new.getvalue()
+
+
+def test_strict_open_xml(plan):
+    def strict(xml):
+        xml = xml.replace(
+            "schemas.openxmlformats.org/spreadsheetml/2006", "purl.oclc.org/ooxml/spreadsheetml"
+        )
+        return xml.replace(
+            "schemas.openxmlformats.org/officeDocument/2006", "purl.oclc.org/ooxml/officeDocument"
+        )
+
+    assert plan(rewritten(workbook([HEADER, *ROWS]), strict)).out == plan(CLEAN).out
+
+
+@pytest.mark.parametrize(("column", "row"), [("B", 2_000_000_000), ("XFD", 1_000_000)])
+def test_a_stray_cell_far_from_the_table_is_refused(plan, column, row):
+    cell = f'<row r="{row}"><c r="{column}{row}"><v>1</v></c></row></sheetData>'
+    content = rewritten(workbook([HEADER, *ROWS]), lambda xml: xml.replace("</sheetData>", cell))
+    assert f"reaches row {row:,} and column " in plan(content, status=1).err
+
+
+def test_a_cell_is_read_as_it_is_shown(plan):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(with_cells(product=7))))
+    book["Sheet1"]["A2"].number_format = "000"
+    book.save("in")
+    assert plan(None).out == plan(CLEAN).out
+    assert "salvage is '#REF!'" in plan(workbook(with_cells(salvage="#REF!")), status=1).err

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import io
 import math
-import re
-import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import ExitStack, closing
-from itertools import islice
+import zlib
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import polars as pl
 
@@ -19,150 +16,127 @@ from .._base.errors import InvalidInputError, warn
 from .._tables.columns import canonical
 from .grids import HEADER_WITHIN, NUMERIC, KindOf, Wanted, find_header, tidied
 from .numbers import exact
+from .sheets import MOST_ROWS, Package
 
-_MOST_ROWS = 1_048_576
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet, CalamineWorkbook
+
 _MOST_CHARACTERS = 32_767
+_Grid: TypeAlias = list[list[Any]]
 
 
-def _text(cell: Any, numeric: bool) -> str:
-    """A cell as its owner sees it: a code that is shown as 007 keeps its zeros."""
-    value = cell.value
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        # The format spells a character that XML lacks as _xHHHH_.
-        text = "" if value is None else str(value)
-        return re.sub("_x(00[01][0-9A-F]|005F|FFF[EF])_", lambda code: chr(int(code[1], 16)), text)
-    if numeric:
-        return exact(value)
-    width = len(cell.number_format) if re.fullmatch("0+", cell.number_format or "") else 0
-    return str(int(value)).zfill(width) if value == int(value) else repr(value)
+def _text(value: Any, numeric: bool = False) -> str:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        return str(value)
+    return exact(value) if numeric else str(int(value)) if value == int(value) else repr(value)
 
 
-def _head(sheet: Any) -> list[list[str]]:
-    sheet.reset_dimensions()
-    return [
-        [_text(cell, False) for cell in row] for row in islice(sheet.iter_rows(), HEADER_WITHIN)
+def _head(sheet: CalamineSheet) -> list[list[str]]:
+    rows = sheet.to_python(skip_empty_area=False, nrows=HEADER_WITHIN)
+    return [list(map(_text, row)) for row in rows]
+
+
+def _choose(
+    book: CalamineWorkbook, package: Package, file: str, wanted: Wanted, named: Sequence[str]
+) -> CalamineSheet:
+    """The one sheet that suffices, among those `named` or else shown."""
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    listed = [x for x in book.sheets_metadata if x.typ == SheetTypeEnum.WorkSheet]
+    shown = [x.name for x in listed if x.visible == SheetVisibleEnum.Visible]
+    strays = {x.name: package.stray_cell(x.name) for x in listed}
+    sheets = {x: book.get_sheet_by_name(x) for x, stray in strays.items() if not stray}
+    heads = {title: _head(sheet) for title, sheet in sheets.items()}
+    fits = {x: find_header(heads[x], wanted.kind_of) for x in named or shown if x in heads}
+    best = [x for x, fit in fits.items() if fit[1] and wanted.suffices(heads[x][fit[2]])]
+    for title in (x for x in named or shown if strays.get(x)):
+        doubt = f"{file}: the sheet {title!r} reaches {strays[title]}, far beyond its table"
+        if not best:
+            raise InvalidInputError(f"{doubt}; delete the stray cells, or save it as CSV")
+        warn(f"{doubt}, so it was not looked at")
+    hidden = [
+        x
+        for x in heads
+        if x not in shown and not named and find_header(heads[x], wanted.kind_of)[0]
     ]
-
-
-def _merged(path: Path, sheet: Any) -> dict[tuple[int, int], int]:
-    """For the first (row, position) of each merged block, its last row.
-
-    openpyxl's quick reader does not tell of them.
-    """
-    from openpyxl.utils import range_boundaries
-
-    with zipfile.ZipFile(path) as archive:
-        ranges = re.findall(rb'mergeCell ref="([A-Z0-9:]+)"', archive.read(sheet._worksheet_path))
-    blocks: list[Any] = [range_boundaries(cells.decode()) for cells in ranges]
-    return {(top, left - 1): bottom for left, top, _, bottom in blocks}
-
-
-def _filled_down(
-    rows: Iterator[tuple[int, list[str]]], merged: dict[tuple[int, int], int]
-) -> Iterator[tuple[int, list[str]]]:
-    """A cell that is merged over several rows belongs to each."""
-    held: dict[int, tuple[str, int]] = {}
-    for number, row in rows:
-        for position, (text, last) in held.items():
-            if number <= last:
-                row += [""] * (position + 1 - len(row))
-                row[position] = text
-        for position, text in enumerate(row if merged else ()):
-            if last := merged.get((number, position), 0):
-                held[position] = text, last
-        yield number, row
-
-
-def _awaits_calculation(path: Path) -> bool:
-    """Libraries store 0 as a formula's value, and ask the spreadsheet to calculate on opening."""
-    with zipfile.ZipFile(path) as archive:
-        books = (archive.read(x) for x in archive.namelist() if x.endswith("workbook.xml"))
-        return any(re.search(rb'(fullCalcOnLoad|forceFullCalc)="(1|true)"', x) for x in books)
-
-
-def _rows(
-    sheets: list[Any], header: list[str], path: Path, file: str, kind_of: KindOf
-) -> Iterator[tuple[int, list[str]]]:
-    """`sheets` is one sheet twice: with its values, and with its formulas."""
-    kinds, awaits = [kind_of(canonical(name)) for name in header], _awaits_calculation(path)
-    mend = "open the workbook in a spreadsheet, recalculate it and save it"
-    results = set()
-    for number, (values, formulas) in enumerate(
-        zip(*(s.iter_rows() for s in sheets), strict=True), 1
-    ):
-        for name, kind, cell, formula in zip(header, kinds, values, formulas, strict=False):
-            if kind and formula.data_type == "f":
-                results.add(cell.value == 0)
-                if (cell.value is None and cell.data_type != "str") or (awaits and cell.value == 0):
-                    raise InvalidInputError(
-                        f"{file}, row {number}: {name} is a formula that has never been "
-                        f"calculated; {mend}"
-                    )
-        yield (
-            number,
-            [_text(c, kind in NUMERIC) for c, kind in zip(values, kinds, strict=False)],
+    if not best and not hidden:
+        best = [title for title, fit in fits.items() if fit[0] == max(fits.values())[0]]
+    if not best or (len(best) > 1 and fits[best[0]][0]):
+        titles = (repr(x) + " (hidden)" * (x not in shown) for x in heads)
+        raise InvalidInputError(
+            f"{file} has the sheets {', '.join(titles)}; choose one with "
+            "--sheet, and repeat it for each other table that is in a workbook"
         )
-    if results == {True}:
+    if not fits[best[0]][1]:
+        raise InvalidInputError(f"{file}: the sheet {best[0]!r} is empty")
+    return sheets[best[0]]
+
+
+def _as_shown(
+    sheet: CalamineSheet,
+    package: Package,
+    header: list[str],
+    first: int,
+    file: str,
+    kind_of: KindOf,
+) -> _Grid:
+    """The rows from the `first`, as the sheet's owner sees them."""
+    grid: _Grid = sheet.to_python(skip_empty_area=False)
+    kinds, zeros = [kind_of(canonical(name)) for name in header], set[bool]()
+    mend = "open the workbook in a spreadsheet, recalculate it and save it"
+    for cell in package.unusual_cells(sheet.name):
+        if cell.row < first or cell.column >= len(kinds) or not kinds[cell.column]:
+            continue
+        value = grid[cell.row][cell.column] if cell.row < len(grid) else ""
+        if cell.is_formula:
+            zeros.add(value == 0)
+            if not cell.has_value or (package.awaits_calculation and value == 0):
+                raise InvalidInputError(
+                    f"{file}, row {cell.row + 1}: {header[cell.column]} is a formula that has "
+                    f"never been calculated; {mend}"
+                )
+        if cell.error:
+            grid[cell.row][cell.column] = cell.error
+        elif type(value) in (int, float) and value % 1 == 0 and kinds[cell.column] not in NUMERIC:
+            grid[cell.row][cell.column] = _text(value).zfill(cell.digits)
+    if zeros == {True}:
         warn(f"{file}: every formula gives 0; if they have never been calculated, {mend}")
+    # A cell that is merged over several rows belongs to each.
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for row in grid[top + 1 : bottom + 1] if top >= first and left < len(header) else ():
+            row[left] = grid[top][left]
+    return grid[first:]
 
 
 def read_workbook(
     path: Path, file: str, wanted: Wanted, named: tuple[str, ...], scratch: Path
 ) -> tuple[list[str], pl.LazyFrame]:
-    """The header and the rows of the one sheet that suffices, among those `named` or else shown."""
-    import openpyxl
+    """The header, and the rows under it."""
+    from python_calamine import CalamineError, CalamineWorkbook
 
-    with ExitStack() as stack:
-        stack.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", module="openpyxl")
-        try:
-            books = [
-                stack.enter_context(
-                    closing(openpyxl.load_workbook(raw, read_only=True, data_only=values))
-                )
-                for values in (True, False)
-                for raw in [stack.enter_context(path.open("rb"))]
-            ]
-            heads = {each.title: _head(each) for each in books[0].worksheets}
-            shown = [each.title for each in books[0].worksheets if each.sheet_state == "visible"]
-            fits = {x: find_header(heads[x], wanted.kind_of) for x in named or shown if x in heads}
-            best = [x for x, fit in fits.items() if fit[1] and wanted.suffices(heads[x][fit[2]])]
-            hidden = [
-                x
-                for x in heads
-                if x not in shown and not named and find_header(heads[x], wanted.kind_of)[0]
-            ]
-            if not best and not hidden:
-                best = [title for title, fit in fits.items() if fit[0] == max(fits.values())[0]]
-            if not best or (len(best) > 1 and fits[best[0]][0]):
-                titles = (repr(x) + " (hidden)" * (x not in shown) for x in heads)
-                raise InvalidInputError(
-                    f"{file} has the sheets {', '.join(titles)}; choose one with "
-                    "--sheet, and repeat it for each other table that is in a workbook"
-                )
-            title = best[0]
-            _, filled, position = fits[title]
-            if not filled:
-                raise InvalidInputError(f"{file}: the sheet {title!r} is empty")
-            sheets = [book[title] for book in books]
-            sheets[1].reset_dimensions()
-            header = heads[title][position]
-            rows: Iterator[tuple[int, list[str]]] = islice(
-                _rows(sheets, header, path, file, wanted.under(header)), position + 1, None
-            )
-            rows = _filled_down(rows, _merged(path, sheets[0]))
-            return header, tidied(rows, len(header), file, scratch)
-        except InvalidInputError:
-            raise
-        except (
-            zipfile.BadZipFile,
-            LookupError,
-            ValueError,
-            TypeError,
-            SyntaxError,
-            EOFError,
-        ) as error:
-            raise InvalidInputError(f"{file} is not a readable xlsx workbook: {error}") from None
+    try:
+        with zipfile.ZipFile(path) as archive, path.open("rb") as raw:
+            package = Package(archive)
+            sheet = _choose(CalamineWorkbook.from_filelike(raw), package, file, wanted, named)
+            position = find_header(head := _head(sheet), wanted.kind_of)[2]
+            kind_of = wanted.under(header := head[position])
+            grid = _as_shown(sheet, package, header, position + 1, file, kind_of)
+    except InvalidInputError:
+        raise
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        LookupError,
+        ValueError,
+        SyntaxError,
+        EOFError,
+        RuntimeError,
+    ) as error:
+        raise InvalidInputError(f"{file} is not a readable xlsx workbook: {error}") from None
+    numeric = [kind_of(canonical(name)) in NUMERIC for name in header]
+    rows = (list(map(_text, row, numeric)) for row in grid)
+    return header, tidied(enumerate(rows, position + 2), len(header), file, scratch)
 
 
 class WorkbookWriter:
@@ -174,9 +148,9 @@ class WorkbookWriter:
 
     def write(self, chunk: pl.DataFrame) -> None:
         self.chunks.append(chunk)
-        if sum(map(len, self.chunks)) >= _MOST_ROWS:
+        if sum(map(len, self.chunks)) >= MOST_ROWS:
             raise InvalidInputError(
-                f"{self.file} would pass a sheet's {_MOST_ROWS:,} rows; write CSV or Parquet"
+                f"{self.file} would pass a sheet's {MOST_ROWS:,} rows; write CSV or Parquet"
             )
 
     def finish(self) -> None:
