@@ -17,6 +17,8 @@ import pytest
 from polars.testing import assert_frame_equal
 from scipy import optimize, stats
 
+from ..shops import small_history, stock_of
+
 ROW = {
     "product": "cap",
     "stock": 300,
@@ -357,3 +359,22 @@ def test_an_output_inside_an_input_folder_is_refused(demandshift, output):
     CATALOGUE.write_parquet("in/part.parquet")
     assert "is inside in, an input" in demandshift("plan", "in", *output, status=1).err
     assert_frame_equal(pl.read_parquet("in/part.parquet"), CATALOGUE)
+
+
+def test_a_no_break_space_does_not_make_another_product():
+    history = small_history().with_columns(product=pl.col("product") + " large")
+    pasted = pl.col("product").str.replace(" ", "\N{NO-BREAK SPACE}")
+    stock = stock_of(history, 500)
+    mixed = pl.concat([history[::2], history[1::2].with_columns(pasted)])
+    expected = ds.advise(history, stock, periods=8)["price"]
+    assert ds.advise(mixed, stock.with_columns(pasted), periods=8)["price"].equals(expected)
+
+
+def test_python_reads_a_percentage_as_the_command_does():
+    def prices(share):
+        options = {"total_sell_through": share, "min_margin": share, "cost": 20}
+        return ds.plan_table(CATALOGUE.with_columns(sell_through=pl.lit(share)), **options)
+
+    assert_frame_equal(prices("70%"), prices(0.7))
+    with pytest.raises(ds.InvalidInputError, match="salvage is '70%'"):
+        ds.plan_table(CATALOGUE, salvage="70%")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 import sys
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -131,3 +132,11 @@ def check_type(name: str, value: object, kind: type) -> None:
 
 BLANKS = ("", "na", "n/a", "#n/a", "<na>", "null", "nan", "none", "\\n", "-", "–", "—")
 """Text that stands for no value, in lower case."""
+
+
+def as_share(value: Any) -> Any:
+    """0.7 for the text "70%", and anything else as it is."""
+    if isinstance(value, str) and value.rstrip().endswith("%"):
+        with suppress(ValueError):
+            return float(f"{value.rstrip()[:-1].strip()}e-2")
+    return value

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 from cyclopts import Parameter, Token
 
+from .._base.arguments import as_share
 from .._base.errors import import_extra
 from .._files.writing import Output
 from .._model.goals import POINTS, Goals
@@ -24,9 +25,8 @@ Drawn: TypeAlias = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=Tru
 
 def share(_: Any, tokens: Sequence[Token]) -> float:
     """An option's 0.8, or its 80%."""
-    text = tokens[0].value.strip()
     try:
-        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        return float(as_share(tokens[0].value))
     except ValueError:
         raise ValueError("it must be a share, such as 0.8 or 80%") from None
 

@@ -17,7 +17,7 @@ import polars as pl
 
 from .._base.errors import InvalidInputError, warn
 from .._tables.cells import is_blank, split_list
-from .._tables.columns import CURVE, LISTS, TIMING, canonical, scenario_of
+from .._tables.columns import CURVE, LISTS, TIMING, canonical, may_be_share, scenario_of
 from .lists import list_readings
 
 Decimal: TypeAlias = Literal[".", ","]
@@ -102,7 +102,7 @@ def _plain_cell(text: str, price: str | None, name: str, kind: str, decimal: Dec
     """The cell as Python would write it. What is no number stays, for the table to name."""
     if not (items := _items(text, kind)):
         return None
-    if "%" in text and re.fullmatch(r"stock|salvage|ladder|(\w+_)?(prices?|cost)", canonical(name)):
+    if "%" in text and not may_be_share(name):
         return text
     if kind == "gapped":
         return "|".join(x if (number := _read(x, decimal)) is None else repr(number) for x in items)

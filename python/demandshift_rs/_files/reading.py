@@ -13,6 +13,7 @@ from typing import Protocol
 import polars as pl
 
 from .._base.errors import InvalidInputError
+from .._tables.cells import SPACES
 from .._tables.columns import canonical
 from .._tables.table import Table
 from .containers import plain_file, scan_folder
@@ -87,7 +88,8 @@ class Source:
 
     def _names(self, key: str) -> pl.Expr:
         """Its products, as they are matched with another table's."""
-        names = pl.col(self.header(key) or "").cast(pl.String).str.strip_chars()
+        names = pl.col(self.header(key) or "").cast(pl.String)
+        names = names.str.replace_many(SPACES).str.strip_chars()
         is_float = self.frame.collect_schema()[self.header(key) or ""].is_float()
         return names.str.strip_suffix(".0") if is_float else names
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _core
-from .._base.arguments import Floats, floats
+from .._base.arguments import Floats, as_share, floats
 from .._base.errors import InvalidInputError, note, refusal
 from .._history.options import Day, option
 from .._history.rows import product_codes
@@ -43,7 +43,8 @@ class Terms:
         return cls(**{name: options.pop(name, None) for name in ("until", "discounts", "ending")})
 
     def ladders(self, full_prices: Floats) -> Floats:
-        shares = floats("discounts", () if self.discounts is None else self.discounts)
+        given = () if self.discounts is None else self.discounts
+        shares = floats("discounts", [*map(as_share, given)] if type(given) is list else given)
         if (shares >= 1).any():
             if ((shares > 0) & (shares < 1)).any() or (shares >= 100).any():
                 raise refusal(

@@ -15,6 +15,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from .. import _core
+from .._base.arguments import as_share
 from .._base.errors import InvalidInputError, note, refusal, warn
 from .accounts import Accounts, Shadow
 from .trade_off import TradeOff, trade_off_of
@@ -99,6 +100,7 @@ class Goals:
     """What a report must say before all else."""
 
     def __post_init__(self) -> None:
+        vars(self)["total_sell_through"] = as_share(self.total_sell_through)
         for name, (most, allowed) in _NAMES.items():
             value = getattr(self, name)
             is_number = isinstance(value, Real) and not isinstance(value, bool)

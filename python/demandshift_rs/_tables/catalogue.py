@@ -61,7 +61,7 @@ def option_cells(name: str, value: Any) -> Cells:
         meant = instead.get(name) or columns.meant_in_catalogue(name)
         hint = f'; did you mean "{meant}"?' if meant and meant != name else ""
         raise InvalidInputError(f'"{name}" is not a column that an option can supply{hint}')
-    cells = read_values([value], kind)
+    cells = read_values([value], kind, name)
     if not cells.given[0]:
         raise refusal(name, value, ALLOWED[kind])
     if kind in LISTS and np.ndim(value) > (2 if name == "joint" else 1):
@@ -79,8 +79,12 @@ class Catalogue:
         unknown: Unknown | None = None,
     ) -> None:
         self.table, self.unknown = table, unknown
+        for name in columns.passed_over_in(options.get("format")):
+            table.headers.pop(name, None)
         supplied = {
-            name: option_cells(name, value) for name, value in options.items() if value is not None
+            name: option_cells(name, value)
+            for name, value in options.items()
+            if value is not None and name != "format"
         }
         self.names = {name for name in (*table.headers, *supplied) if catalogue_kind(name)}
         table.warn_of_misspellings(self.names | _OVERALL, columns.meant_in_catalogue)

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import frames
-from .._base.arguments import BLANKS, Floats
-from .columns import LISTS
+from .._base.arguments import BLANKS, Floats, as_share
+from .columns import LISTS, may_be_share
 
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
@@ -25,6 +25,9 @@ _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui"), 1.0),
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non"), 0.0),
 }
+SPACES = {"\u00a0": " ", "\u2007": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
+"""No-break spaces and unseen ones, which come with text that is pasted from a page."""
+_SPACES = str.maketrans(SPACES)
 
 
 @dataclass
@@ -122,8 +125,13 @@ def _name(value: Any) -> str:
     return "" if is_blank(value, "text") else str(value)
 
 
+def trimmed(name: str) -> str:
+    """Without spaces around it, and with a plain one for each that only looks like it."""
+    return (name if name.isascii() else name.translate(_SPACES)).strip()
+
+
 def coded(series: nw.Series[Any], strip: bool = True) -> Codes:
-    """The names in `series`, in the order in which they first come, without spaces around."""
+    """The names in `series`, in the order in which they first come. To `strip` is to trim them."""
     native = series.to_native()
     if series.implementation.is_pandas_like():
         codes, found = native.factorize()
@@ -136,7 +144,7 @@ def coded(series: nw.Series[Any], strip: bool = True) -> Codes:
         known = series.drop_nulls().unique(maintain_order=True)
         distinct = known.to_list()
         codes = positions(series, distinct)
-    raw = Codes(codes, [_name(x).strip() if strip else _name(x) for x in distinct])
+    raw = Codes(codes, [trimmed(_name(x)) if strip else _name(x) for x in distinct])
     return raw.among([name for name in dict.fromkeys(raw.names) if name])
 
 
@@ -179,8 +187,9 @@ def _list(value: Any, gaps: bool) -> tuple[float, ...]:
     )
 
 
-def read_values(values: Sequence[Any], kind: str) -> Cells:
+def read_values(values: Sequence[Any], kind: str, name: str) -> Cells:
     """Cell by cell: the slow way, for lists and for columns that are not plain numbers."""
+    takes_shares = may_be_share(name)
     cells = Cells(np.full(len(values), np.nan), np.zeros(len(values), bool))
     codes: dict[Any, int] = {}
     for row, value in enumerate(values):
@@ -190,7 +199,7 @@ def read_values(values: Sequence[Any], kind: str) -> Cells:
             if kind == "flag" or (kind == "control" and str(value).strip().lower() in _FLAGS):
                 cells.values[row] = _FLAGS[str(value).strip().lower()]
             elif kind in ("number", "control"):
-                cells.values[row] = _number(value)
+                cells.values[row] = _number(as_share(value) if takes_shares else value)
             elif level := _list(value, kind == "gapped") if kind in LISTS else str(value):
                 cells.values[row] = codes.setdefault(level, len(codes))
             else:
@@ -236,14 +245,16 @@ def read_series(series: nw.Series[Any], kind: str) -> Cells:
     if kind != "text" and dtype != nw.String:
         values = series.to_list()
         return read_values(
-            [x if known else None for x, known in zip(values, given, strict=True)], kind
+            [x if known else None for x, known in zip(values, given, strict=True)],
+            kind,
+            series.name,
         )
 
     # Text repeats, so each distinct cell is read once.
     series = text_of(series)
     distinct = series.drop_nulls().unique(maintain_order=True).to_list()
     cells, at = (
-        read_values([*distinct, None], kind),
+        read_values([*distinct, None], kind, series.name),
         np.where(given, positions(series, distinct), -1),
     )
     bad = np.flatnonzero(np.isin(at, list(cells.unreadable))).tolist()

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Literal, TypeAlias
 
+from .._base.arguments import whole
 from .._model import fields
 from .._model.curves import FAMILIES
 
@@ -69,6 +70,10 @@ NEWER = (
     *("frozen", "planned_prices", "min_step", "max_step", "change_cost"),
 )
 """Columns of numbers that format version 1 passed over, so that a stored table may have its own."""
+VERSION = 2
+"""Of the tables' format."""
+UNKNOWN_TO_VERSION_1 = (*NEWER, "group", "traffic_repeats")
+IF_VERSION_1 = "where such a column means something else, give format=1 (--format 1)"
 FITTED = (
     "status",
     "alpha_se",
@@ -97,8 +102,20 @@ def scenario_of(name: str) -> int | None:
     return int(suffix) if stem in SCENARIO and re.fullmatch("0|[1-9][0-9]{0,5}", suffix) else None
 
 
+def passed_over_in(version: object) -> tuple[str, ...]:
+    """The columns that mean nothing in a table of this format `version`; None is the latest."""
+    is_first = version is not None and whole("format", version, 1, VERSION) == 1
+    return UNKNOWN_TO_VERSION_1 if is_first else ()
+
+
 def catalogue_kind(name: str) -> Kind | None:
     return CATALOGUE.get(name) if scenario_of(name) is None else SCENARIO[name.rpartition("_")[0]]
+
+
+def may_be_share(name: object) -> bool:
+    """Whether a percentage has a meaning in the column of this `name`. In an amount it has none."""
+    amounts = r"stock|sales|salvage|ladder|(\w+_)?(prices?|cost)"
+    return not re.fullmatch(amounts, canonical(name))
 
 
 def nearest(name: str, known: Collection[str]) -> str | None:

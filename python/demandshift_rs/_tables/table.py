@@ -23,7 +23,7 @@ from .._base.errors import (
     warn,
 )
 from .._base.frames import series
-from .cells import Cells, Indices, Mask, coded, read_series, text_of
+from .cells import Cells, Indices, Mask, coded, read_series, text_of, trimmed
 from .columns import Kind, canonical, nearest
 from .headers import usual
 
@@ -84,6 +84,8 @@ class Table:
     """For a part of a larger table: the product names that the whole repeats."""
     has_row_numbers = True
     """False where its rows are not the user's, having been summed or shuffled."""
+    remark: str | None = None
+    """What may explain its faults."""
     renamed = False
     """Whether the products' names are no one column's."""
 
@@ -203,8 +205,8 @@ class Table:
         rows[own.codes] = np.arange(self.size)
         exact, loose = dict(zip(own.names, rows.tolist(), strict=False)), dict[str, int]()
         for name, row in exact.items():
-            loose[name.strip()] = -1 if name.strip() in loose else row
-        found = [exact.get(name, loose.get(name.strip(), -1)) for name in wanted.names]
+            loose[trimmed(name)] = -1 if trimmed(name) in loose else row
+        found = [exact.get(name, loose.get(trimmed(name), -1)) for name in wanted.names]
         return np.array([*found, -1], np.intp).take(wanted.codes)
 
     def add_faults(self, faults: Iterable[tuple[int, str, float | str | None, str]]) -> None:
