@@ -56,17 +56,26 @@ def test_a_stored_model_still_opens_and_means_the_same(demandshift, version):
     assert set(pl.read_csv("advice.csv")["status"]) == {"ok"}
 
 
-def test_a_version_1_catalogue_with_its_own_columns_is_upgraded_by_renaming_them(demandshift):
-    own = {"Group": "Coats", "Full price": 1, "Sell through": 95, "Frozen": 1, "Cost": -1}
+def test_a_version_1_catalogue_with_its_own_columns_opens_under_its_format(demandshift):
+    own = {"Group": "Coats", "Full price": 1, "Sell through": 95, "Frozen": 1, "Cost": "1,234"}
+    own |= {"Selling cost": 3, "Traffic repeats": "often"}
     stored = pl.read_csv(STORED / "1" / "catalogue.csv", infer_schema=False)
     stored = stored.with_columns(**{name: pl.lit(value) for name, value in own.items()})
     stored.write_csv("old.csv")
-    said = demandshift("plan", "old.csv", status=1).err
-    assert said.count("full_price, cost, sell_through, frozen, group; rename a column") == 1
-    stored.rename({name: f"own {name}" for name in own}).write_csv("new.csv")
-    demandshift("plan", "new.csv", "-o", "prices.csv")
-    expected = pl.read_csv(STORED / "1" / "prices.csv")
-    assert_frame_equal(pl.read_csv("prices.csv"), expected, rel_tol=1e-7)
+    assert "--format 1" in demandshift("plan", "old.csv", status=1).err
+    with pytest.raises(ds.InvalidInputError, match="format=1"):
+        ds.plan_table(stored)
+
+    prices, advice = (pl.read_csv(STORED / "1" / x) for x in ("prices.csv", "advice.csv"))
+    assert_frame_equal(ds.plan_table(stored, format=1), prices, rel_tol=1e-7)
+    stored.select("product", "stock", *own).write_csv("stock.csv")
+    stored.drop("stock").write_csv("curves.csv")
+    for files in (["old.csv"], ["curves.csv", "--stock", "stock.csv"]):
+        said = demandshift("plan", *files, "--format", 1, "-o", "prices.csv").err
+        assert "warning" not in said
+        assert_frame_equal(pl.read_csv("prices.csv"), prices, rel_tol=1e-7)
+    demandshift("reprice", "old.csv", STORED / "1" / "sales.csv", "--format=1", "-o", "advice.csv")
+    assert_frame_equal(pl.read_csv("advice.csv").select(advice.columns), advice, rel_tol=1e-7)
 
 
 def test_objects_that_the_release_pickled_still_load(problem):

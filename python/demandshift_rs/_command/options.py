@@ -20,7 +20,7 @@ from .._files.reading import Source, open_source
 from .._files.writing import Output, check_paths, outputs
 from .._model.fields import FIELDS, Field
 from .._report.verbs import AdviceReport, PlanReport
-from .._tables.columns import Kind, canonical, catalogue_kind, meant_in_catalogue
+from .._tables.columns import Kind, canonical, catalogue_kind, meant_in_catalogue, passed_over_in
 from .._tables.driver import Job, drive
 from .._tables.headers import stock_columns, usual
 from .._tables.table import Table
@@ -105,6 +105,8 @@ class Supplied(_Fields):  # type: ignore[misc]
     """The window's first period."""
     change_last: int | None = None
     """The window's last period."""
+    format: int | None = None
+    """The tables' format version. With 1, columns that were added since are passed over."""
 
     @property
     def stock_file(self) -> str | None:
@@ -126,10 +128,6 @@ class Supplied(_Fields):  # type: ignore[misc]
                     raise refusal("--scenario", text, "PROBABILITY,SIZE,SENSITIVITY")
                 columns[f"{name}_{k}"] = value
         return {name: value for name, value in columns.items() if value is not None}
-
-
-def _kind(name: str) -> Kind | None:
-    return "text" if name == "status" else catalogue_kind(name)
 
 
 def _joined(catalogue: Source, second: Source) -> Source:
@@ -166,14 +164,18 @@ def _joined(catalogue: Source, second: Source) -> Source:
     )
 
 
-def _wanted(*needs: tuple[str, ...]) -> Wanted:
+def _wanted(version: int | None, *needs: tuple[str, ...]) -> Wanted:
     """A catalogue's columns, which suffice with the product and one of each of the `needs`."""
+    unknown = passed_over_in(version)
+
+    def kind_of(name: str) -> Kind | None:
+        return None if name in unknown else "text" if name == "status" else catalogue_kind(name)
 
     def kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
-        found = {name: kind for name in map(canonical, header) if (kind := _kind(name))}
+        found = {name: kind for name in map(canonical, header) if (kind := kind_of(name))}
         return found if all(found.keys() & set(need) for need in (("product",), *needs)) else None
 
-    return Wanted(_kind, kinds)
+    return Wanted(kind_of, kinds)
 
 
 def stock_table(keys: Sequence[str] = (), others: Mapping[str, Kind] | None = None) -> Wanted:
@@ -205,7 +207,7 @@ def stock_table(keys: Sequence[str] = (), others: Mapping[str, Kind] | None = No
 
 def open_catalogue(path: str, supplied: Supplied, common: Common, scratch: Path) -> Source:
     needs = [("alpha", "elasticity", "grid_prices"), *([] if supplied.stock else [("stock",)])]
-    source = open_source(path, _wanted(*needs), common, scratch)
+    source = open_source(path, _wanted(supplied.format, *needs), common, scratch)
     if supplied.stock_file:
         return _joined(source, open_source(supplied.stock_file, stock_table(), common, scratch))
     return source

@@ -16,6 +16,7 @@ def reprice_table(
     total_sell_through: float | None = None,
     threads: int | None = None,
     errors: Errors = "raise",
+    format: int | None = None,
     **columns: Any,
 ) -> Any:
     """Each product's next price, from a catalogue and its sales so far.
@@ -30,6 +31,7 @@ def reprice_table(
         threads: As in `solve`.
         errors: With "flag", bad products get the status ``invalid`` and a message, and the rows of
             unknown products are passed over with a warning.
+        format: As in `plan_table`.
         **columns: As in `plan_table`; and the options of `learn` that say how to read an export,
             from `product` to `start`. With dates, period 1 is the first unless you give `start`.
 
@@ -47,6 +49,7 @@ def reprice_table(
     from .._tables.table import Table
     from .repricing import Repricer
 
+    columns["format"] = format
     reading = Reading.take(columns, as_columns=("price", "sales"))
     job = Repricer(reading, columns, threads, errors, goals=Goals(budget, total_sell_through))
     return run_whole(job, Table(catalogue, "the catalogue"), Table(sales, "the sales table"))[

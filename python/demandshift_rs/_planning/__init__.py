@@ -20,6 +20,7 @@ def plan_table(
     threads: int | None = None,
     errors: Errors = "raise",
     report: str | PathLike[str] | None = None,
+    format: int | None = None,
     **columns: Any,
 ) -> Any:
     """The prices table for a catalogue: a pandas, Polars or Arrow frame with one row a product.
@@ -34,6 +35,7 @@ def plan_table(
         errors: With "flag", bad products are left out of the prices with a warning, and have the
             status ``invalid`` and a message in the summary.
         report: Where to write an HTML report too; see docs/report.md. Needs the ``report`` extra.
+        format: The catalogue's format version. With 1, columns added since are passed over.
         **columns: A value for a column, where the catalogue lacks it or a cell is blank.
 
     >>> import polars as pl
@@ -48,6 +50,7 @@ def plan_table(
     from .._tables.table import Table
     from .planning import Planning
 
+    columns["format"] = format
     with opened(report, PlanReport) as page:
         goals = Goals(budget, total_sell_through).reported(page)
         job = Planning(columns, summary or bool(page), unknown, threads, errors, goals=goals)

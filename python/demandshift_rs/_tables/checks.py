@@ -14,7 +14,7 @@ from .._model.curves import FAMILIES
 from .._model.problem import Unknown
 from .catalogue import Catalogue
 from .cells import Mask
-from .columns import FAMILY_NAMES, NEWER, RULES, TIMING, WINDOW
+from .columns import FAMILY_NAMES, IF_VERSION_1, RULES, TIMING, UNKNOWN_TO_VERSION_1, WINDOW
 from .groups import check_groups, over_group
 from .table import Table
 
@@ -34,9 +34,11 @@ def read_catalogue(
     catalogue = Catalogue(table, options, unknown)
     if options.get("current_price") is not None and "ladder" not in catalogue.names:
         raise InvalidInputError("current_price works only on a ladder, and there is none")
-    if newer := [x for x in (*NEWER, "group") if x in catalogue.names and x in table.headers]:
-        said = f"read as terms of pricing: {', '.join(newer)}; rename a column that means otherwise"
+    newer = [x for x in UNKNOWN_TO_VERSION_1 if x in catalogue.names and x in table.headers]
+    if newer and options.get("format") is None:
+        said = f"read as terms of pricing: {', '.join(newer)}; {IF_VERSION_1}"
         note(str(table.error(said)))
+        table.remark = said
     check_rows(catalogue)
     return catalogue
 

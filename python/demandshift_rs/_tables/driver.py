@@ -84,8 +84,10 @@ def drive(
     """Gives `write` each result's name and each part of it, and returns the totals."""
     check_errors(job.errors)
     faults, doubts, totals = _Tally(), _Tally(), dict[str, float]()
+    remarks: dict[str | None, None] = {}
     for tables in parts:
         outcome = job(*tables)
+        remarks |= dict.fromkeys(table.remark for table in tables if table.faults)
         faults.add(outcome.faults)
         doubts.add(outcome.doubts)
         totals |= {name: totals.get(name, 0) + x for name, x in outcome.totals.items()}
@@ -95,6 +97,7 @@ def drive(
     if job.errors == "raise" and faults.counts:
         found = [fault for listed in faults.first.values() for fault in listed]
         error = InvalidInputError._listing(found, faults.counts.total())
+        error.args = ("\n".join(filter(None, [str(error), *remarks])),)
         vars(error)["_others_valid"] = totals.get("valid", 0) > 0
         raise error
     for what, count in faults.counts.items():
