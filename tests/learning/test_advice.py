@@ -92,7 +92,7 @@ def test_discounts_make_a_ladder_from_the_full_price(discounts):
     stock = stock_of(HISTORY, pl.Series(np.linspace(250, 800, 12)))
     assert set(advise(stock, discounts=discounts, ending=0.99)["price"]) == {
         23,
-        20.99,
+        19.99,
         17.99,
         15.99,
     }
