@@ -8,7 +8,7 @@ use super::supply::{Supply, between};
 use crate::base::parallel::Stop;
 use crate::base::search::Search;
 use crate::base::simd::Level;
-use crate::model::ladder::State;
+use crate::model::ladder::{Ladder, State};
 use crate::model::noise::Noise;
 use crate::{Account, Hold, Label, Problem, Result};
 
@@ -94,7 +94,45 @@ impl Lot<'_> {
                 .all(|x| x.supply_by(usize::MAX).fract() == 0.0);
         let supply = Supply::new(&self.members, &demand.shares, season, points, counts);
         let program = Program::solve((&ladder, &supply, &demand), &terms, level, stop)?;
+        let withheld = self.withheld(problem, &ladder, &demand);
+        let today = if withheld > 0.0 {
+            let patient = |&[hurdle, scale]: &[f64; 2]| [hurdle + withheld / scale, scale];
+            let terms: Vec<_> = terms.iter().map(patient).collect();
+            self.choose(&Program::solve(
+                (&ladder, &supply, &demand),
+                &terms,
+                level,
+                stop,
+            )?)
+        } else {
+            self.choose(&program)
+        };
+        read(
+            &Decision {
+                lot: self,
+                program,
+                today,
+            },
+            stop,
+        )
+    }
 
+    /// The part of the shadow price of the catalogue's target that today's price leaves to later ones.
+    ///
+    /// That shadow price rests on a forecast of the whole range, which next week's sales may overturn,
+    /// and a cut cannot be taken back. Waiting costs one of the periods left. So today a unit counts
+    /// for at most its price, over the later periods and over the deviation of its demand.
+    fn withheld(&self, problem: &Problem, ladder: &Ladder, demand: &Demand) -> f64 {
+        let doubt = (self.periods() - 1) as f64 * demand.deviation();
+        match ladder.markdown_only && doubt > 0.0 {
+            true => problem.steering.shadow.sell_through - self.reference / doubt,
+            false => 0.0,
+        }
+    }
+
+    /// The best price for the first period of a solved `program`, and the move that it makes.
+    fn choose(&self, program: &Program) -> (f64, State) {
+        let ladder = program.ladder;
         let (mut today, mut most) = ((f64::NAN, ladder.start), f64::NAN);
         let mut offer = |price: f64, next: State, today: &mut (f64, State)| {
             let value = program.value(price, next);
@@ -121,14 +159,7 @@ impl Lot<'_> {
                 offer(self.prices.postable(self.last), next, &mut today);
             }
         }
-        read(
-            &Decision {
-                lot: self,
-                program,
-                today,
-            },
-            stop,
-        )
+        today
     }
 }
 
