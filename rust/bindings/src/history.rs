@@ -90,6 +90,13 @@ impl History {
         self.0.series.iter().map(|series| series.off_list).sum()
     }
 
+    /// The rows that were left out as bulk orders.
+    #[getter]
+    fn bulk(&self) -> Vec<u32> {
+        let series = self.0.series.iter();
+        series.flat_map(|x| x.bulk.iter().copied()).collect()
+    }
+
     /// Every record, as columns. `controls` holds them record after record.
     fn records<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let series = || self.0.series.iter();

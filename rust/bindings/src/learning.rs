@@ -83,6 +83,10 @@ impl Assortment {
         .map(Self)
     }
 
+    fn prices_paid<'py>(&self, py: Python<'py>) -> [Bound<'py, PyArray1<f64>>; 2] {
+        [0, 1].map(|which| PyArray1::from_iter(py, self.0.prices_paid().map(|x| x[which])))
+    }
+
     #[pyo3(signature = (later, pools, *, first, lines, threads))]
     fn extended(
         &self,

@@ -11,6 +11,12 @@ use crate::{Execution, Result, limits};
 
 /// A product that sells this many units in a period is unlikely to sell none by chance.
 const BRISK: f64 = 5.0;
+/// A bulk order is this many times the line that is larger than nine in ten of its product's.
+const BULK_LINE: f64 = 10.0;
+/// It is also this many times what the product sells in a usual period without it.
+const BULK_PERIODS: f64 = 2.0;
+/// Among fewer lines, none can be called unusual.
+const FEW_LINES: usize = 10;
 
 /// The columns of an export, in any order of rows.
 pub struct Rows<'a> {
@@ -100,6 +106,9 @@ pub struct Series {
     pub cancelled: usize,
     /// The lines that were not at the price on the shelf.
     pub off_list: usize,
+    /// The rows that were left out as bulk orders. A saved model does not keep them.
+    #[serde(skip)]
+    pub bulk: Vec<u32>,
 }
 
 /// The series of a catalogue.
@@ -240,6 +249,7 @@ impl Export {
         let mut series = Series::default();
         if !periods.net {
             series.cancelled = cancel_returns(&mut lines, periods.lines);
+            series.bulk = remove_bulk_orders(&mut lines, periods);
         }
         let shelf = list_price::shelf_prices(&lines, periods);
         series.off_list = shelf.off_list;
@@ -370,6 +380,7 @@ impl Series {
                 .unwrap_or_default()
                 .to_vec(),
             records: self.records[records].to_vec(),
+            bulk: Vec::new(),
             ..*self
         }
     }
@@ -434,6 +445,28 @@ fn cancel_returns(lines: &mut Vec<Line>, matching: bool) -> usize {
     }
     lines.retain(|line| line.sales >= 0.0);
     cancelled
+}
+
+/// Removes the rare order lines that dwarf both the product's other lines and its periods, and
+/// returns their rows. One such buyer says nothing of what the next week's shoppers will take.
+fn remove_bulk_orders(lines: &mut Vec<Line>, periods: &Periods) -> Vec<u32> {
+    if !periods.lines || lines.iter().all(|line| line.sales < BULK_LINE) {
+        return Vec::new();
+    }
+    let period_of = |line: &Line| periods.of_date[line.date as usize];
+    let sold = || lines.iter().filter(|line| line.sales > 0.0);
+    let mut sizes: Vec<f64> = sold().map(|line| line.sales).collect();
+    let traded = lines.chunk_by(|a, b| period_of(a) == period_of(b)).count();
+    // With one row a period these are totals, and a spike in one is a promotion's.
+    if sizes.len() < FEW_LINES || traded == lines.len() {
+        return Vec::new();
+    }
+    let place = (sizes.len() - 1) * 9 / 10;
+    let large = BULK_LINE * *sizes.select_nth_unstable_by(place, f64::total_cmp).1;
+    let ordinary: f64 = sizes.iter().filter(|&&size| size < large).sum();
+    let least = large.max(BULK_PERIODS * ordinary / traded as f64);
+    let bulk = lines.extract_if(.., |line| line.sales >= least);
+    bulk.map(|line| line.row).collect()
 }
 
 /// The middle of `values`, or the upper of the two there. They are reordered.

@@ -263,6 +263,14 @@ impl Product {
 }
 
 impl Assortment {
+    /// Each product's last price and its highest, or NaN.
+    pub fn prices_paid(&self) -> impl Iterator<Item = [f64; 2]> {
+        let paid = |x: &Product| [x.series.last_price, x.facts.highest_price];
+        self.products
+            .iter()
+            .map(move |x| x.as_ref().map_or([f64::NAN; 2], paid))
+    }
+
     /// The products of a `history`. `pools` gives each one's values in the pool columns.
     pub fn new(
         history: &History,
