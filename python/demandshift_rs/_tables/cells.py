@@ -92,6 +92,9 @@ class Codes:
     def each(self) -> NDArray[np.object_]:
         return np.array([*self.names, None], object).take(self.codes)
 
+    def name_of(self, row: int) -> str:
+        return self.names[self.codes[row]] if self.codes[row] >= 0 else ""
+
     def where(self, test: Callable[[str], object]) -> Mask:
         """The rows whose name passes the `test`."""
         return np.array([*(bool(test(name)) for name in self.names), False]).take(self.codes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -23,7 +23,7 @@ from .._base.errors import (
     warn,
 )
 from .._base.frames import series
-from .cells import Cells, Indices, Mask, coded, read_series, text_of, trimmed
+from .cells import Cells, Codes, Indices, Mask, coded, read_series, text_of, trimmed
 from .columns import Kind, canonical, nearest
 from .headers import usual
 
@@ -84,6 +84,8 @@ class Table:
     """For a part of a larger table: the product names that the whole repeats."""
     has_row_numbers = True
     """False where its rows are not the user's, having been summed or shuffled."""
+    origins: Codes | None = None
+    """For several tables as one: the name of each row's."""
     remark: str | None = None
     """What may explain its faults."""
     renamed = False
@@ -111,7 +113,77 @@ class Table:
 
     def again(self) -> Table:
         """The same rows, with no fault found yet."""
-        return Table(self.frame.to_native(), self.name, self.rows)
+        return self.derived(self.frame)
+
+    def derived(self, frame: nw.DataFrame[Any], taken: Indices | None = None) -> Table:
+        """Another `frame`, whose rows stand for ours, or for those `taken`."""
+        table = Table(frame.to_native(), self.name, self.rows)
+        table.origins, table.has_row_numbers = self.origins, self.has_row_numbers
+        if taken is not None:
+            table.rows = self._numbers()[taken]
+            table.origins = self.origins and Codes(self.origins.codes[taken], self.origins.names)
+        return table
+
+    def taking(self, rows: Indices) -> Table:
+        return self.derived(nw.maybe_reset_index(self.frame[rows]), rows)
+
+    def having(self, columns: Mapping[str, nw.Series[Any] | NDArray[Any]]) -> Table:
+        """With these `columns`, each in the place of any that has its canonical name."""
+        frame, backend = nw.maybe_reset_index(self.frame), self.frame.implementation
+        for name, values in columns.items():
+            column = series(name, values, backend) if isinstance(values, np.ndarray) else values
+            header = self.headers.get(name, [name])[0]
+            frame = frame.with_columns(nw.maybe_reset_index(column).alias(header))
+        return self.derived(frame)
+
+    def _numbers(self) -> Indices:
+        return np.arange(1, self.size + 1) if self.rows is None else self.rows
+
+    @classmethod
+    def stacked(cls, tables: Sequence[Table]) -> Table:
+        """One after another, with a blank where one lacks a column. Differing types become text."""
+        if len(tables) == 1:
+            return tables[0]
+        if len({table.frame.implementation for table in tables}) > 1:
+            raise InvalidInputError("the histories must all be frames of one library")
+        headers = {name: x[0] for table in tables[::-1] for name, x in table.headers.items()}
+        parts: list[dict[str, nw.Series[Any]]] = [{} for _ in tables]
+        for name, header in headers.items():
+            own = {
+                i: x.series(name) for i, x in enumerate(tables) if len(x.headers.get(name, ())) == 1
+            }
+            own = {i: x for i, x in own.items() if x.null_count() < len(x)} or own
+            types = {column.dtype for column in own.values()}
+            for i, column in own.items():
+                if len(types) > 1:
+                    are_numbers = all(dtype.is_numeric() for dtype in types)
+                    column = column.cast(nw.Float64) if are_numbers else text_of(column)
+                parts[i][header] = column
+        backend = tables[0].frame.implementation
+        frames = [nw.from_dict(part, backend=backend) for part in parts if part]
+        sizes = [table.size * bool(part) for table, part in zip(tables, parts, strict=True)]
+        names = [str(table.name) for table in tables]
+        whole = cls(
+            nw.maybe_reset_index(nw.concat(frames, how="diagonal")).to_native(),
+            " and ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more",
+            np.concatenate([x._numbers()[:size] for x, size in zip(tables, sizes, strict=True)]),
+        )
+        whole.origins = Codes(np.repeat(np.arange(len(tables)), sizes), names)
+        return whole
+
+    def place(self, row: int) -> tuple[int | None, str | None]:
+        """The number by which a user knows a `row`, and the name of the table that it is in."""
+        number = row + 1 if self.rows is None else int(self.rows[row])
+        name = self.origins.names[self.origins.codes[row]] if self.origins else self.name
+        return number if self.has_row_numbers else None, name
+
+    def row_name(self, row: int) -> str:
+        number, name = self.place(row)
+        return "a row" if number is None else f"row {number}" + f" of {name}" * bool(self.origins)
+
+    def shown(self, name: str) -> str:
+        """The header that has this canonical `name`."""
+        return str(self.headers[name][0]) if name in self.headers else name
 
     def error(self, message: str) -> InvalidInputError:
         return InvalidInputError(f"{self.name}: {message}" if self.name else message)
@@ -216,10 +288,8 @@ class Table:
         for (row, field, value, allowed), product in zip(fresh, products, strict=True):
             if self.valid[row]:
                 self.valid[row] = False
-                number = row + 1 if self.rows is None else int(self.rows[row])
                 name = product if isinstance(product, str) and product.strip() else None
-                shown = number if self.has_row_numbers else None
-                self.faults[row] = Fault(name, field, value, allowed, shown, self.name)
+                self.faults[row] = Fault(name, field, value, allowed, *self.place(row))
 
     def refuse(self, where: Mask, field: str, cells: Cells | None, allowed: str) -> None:
         """Marks the rows `where` as having a bad value in `cells`."""
