@@ -10,11 +10,12 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from functools import lru_cache
 
 from .._base.errors import InvalidInputError, refusal
+from .months import is_weekday, month_of, words_of
 from .options import DateOrder, Day, option
+from .weeks import week_of
 
 TIME_OF_DAY = (
     r"(?:[T\s,_]+|\s+at\s+)[0-9]{1,2}[:h][0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?"
@@ -25,22 +26,6 @@ TIME_OF_DAY = (
 
 _EPOCH = datetime.date(1970, 1, 1)
 _EXCEL_EPOCH = (datetime.date(1899, 12, 30) - _EPOCH).days
-# English, German, French, Spanish, Italian, Portuguese and Dutch. Any clear abbreviation will do.
-_MONTHS = (
-    "january januar janvier enero gennaio janeiro januari janner",
-    "february februar fevrier febrero febbraio fevereiro februari",
-    "march marz mars marzo marco maart mrz mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dicembre dezembro",
-)
-_FILLER = re.compile(r"st|nd|rd|th|er|of|de|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 
 
 def _day(year: int, month: int, day: int) -> int | None:
@@ -53,12 +38,6 @@ def _day(year: int, month: int, day: int) -> int | None:
 
 def _year(digits: str) -> int:
     return int(digits) + (0 if len(digits) > 2 else 2000 if int(digits) < 70 else 1900)
-
-
-def _month(word: str) -> int | None:
-    months = enumerate(map(str.split, _MONTHS), 1)
-    found = [month for month, names in months if any(x.startswith(word) for x in names)]
-    return found[0] if len(found) == 1 and len(word) >= 3 else None
 
 
 def _of_number(number: float) -> int | None:
@@ -98,21 +77,19 @@ def readings(text: str) -> tuple[int | None, int | None]:
         text,
     )
     text = re.sub(r"^([0-9]{8})[0-9]{6}$", r"\1", text)
-    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text.lower()))
+    text = text.lower()
     day: int | None = None
-    words = [word for word in re.findall("[a-z]+", text) if not _FILLER.fullmatch(word)]
     numbers = re.findall("[0-9]+", text)
     if re.fullmatch(r"[0-9]+([.,][0-9]+)?", text) and not re.fullmatch(r"..?\.[0-9]{4}", text):
         day = _of_number(float(text.replace(",", ".")))
     elif compact := re.fullmatch(r"([0-9]{8})t[0-9]{4,6}z?", text):
         day = _of_number(int(compact[1]))
-    elif week := re.fullmatch(r"([0-9]{4})[- ]?w([0-9]{1,2})", text):
-        with suppress(ValueError):
-            day = _day(
-                *datetime.date.fromisocalendar(int(week[1]), int(week[2]), 1).timetuple()[:3]
-            )
-    elif words:
-        month = _month(words[0]) if len(words) == 1 else None
+    elif (week := week_of(text)) and week.is_marked:
+        day = week.monday()
+    elif (words := words_of(text)) and not (len(numbers) == 3 and all(map(is_weekday, words))):
+        # "mar" is a Tuesday as well as a month, so it is the month only if no other word can be.
+        named = [x for x in words if not is_weekday(x)] or words[-1:]
+        month = month_of(named[0]) if len(named) == 1 else None
         day = month and _with_month_name(month, numbers)
     else:
         match numbers:
