@@ -19,12 +19,12 @@ import numpy as np
 import pyarrow as pa
 
 from .._base.errors import InvalidInputError, quietly
-from .._history.rows import product_codes
 from .._model.accounts import Shadow
 from .._model.goals import Piece, Totals, added
 from .._tables.cells import coded
 from .._tables.columns import canonical
 from .._tables.driver import Job, L, Limited, pieces_of, run_whole, with_goals
+from .._tables.names import bare_code, product_codes
 from .._tables.table import Table
 
 Work: TypeAlias = Callable[[pa.Table], pa.Table]
@@ -93,7 +93,8 @@ class Input:
         self, rows: pa.Table, position: int, buckets: int, groups: Mapping[str, str]
     ) -> pa.Table:
         products = product_codes(Table(rows, self.name), self.keys)
-        hashes = [zlib.crc32(groups.get(x, x).encode(errors="replace")) for x in products.names]
+        names = (groups.get(x, x) for x in map(bare_code, products.names))
+        hashes = [zlib.crc32(name.encode(errors="replace")) for name in names]
         bucket = (np.array([*hashes, 0], np.int64) % buckets)[products.codes]
         order = np.argsort(bucket, kind="stable")
         used, starts = np.unique(bucket[order], return_index=True)
@@ -106,11 +107,11 @@ class Input:
         pairs = zip(
             product_codes(table, self.keys).each(), coded(table.flat("group")).each(), strict=True
         )
-        return {product: group for product, group in pairs if product and group}
+        return {bare_code(product): group for product, group in pairs if product and group}
 
     def only(self, rows: pa.Table, names: frozenset[str]) -> pa.Table:
         products = product_codes(Table(rows, self.name), self.keys)
-        return rows.filter(products.where(names.__contains__))
+        return rows.filter(products.where(lambda x: bare_code(x) in names))
 
 
 def _unpacked(parcels: pa.Table, inputs: Sequence[Input]) -> list[Table]:

@@ -12,16 +12,17 @@ import pyarrow as pa
 from .._base.errors import InvalidInputError
 from .._history.headers import Columns
 from .._history.options import Reading
-from .._history.rows import Rows, Survey
+from .._history.rows import Rows
 from .._history.summing import Overview
+from .._history.survey import Survey
 from .._learning.advice import Advising
 from .._learning.learning import Sample
 from .._learning.options import Options
-from .._learning.stock import Stock, Terms
+from .._learning.stock import Stock, Terms, stock_file
 from .._live.repricing import Repricer, is_plain, sales_columns
 from .._model.goals import Goals
 from .._planning.planning import Planning
-from .._tables.headers import stock_columns
+from .._tables.names import bare_code
 from .._tables.table import Table
 from .parts import Engine, Input, Parts, alone, by_product, gathered
 
@@ -51,7 +52,9 @@ def _surveyed(
 
 def _sampled(engine: Engine, frame: Any, source: Input, survey: Survey) -> Table:
     return source.table(
-        gathered(engine, frame, partial(source.only, names=frozenset(survey.sample)))
+        gathered(
+            engine, frame, partial(source.only, names=frozenset(map(bare_code, survey.sample)))
+        )
     )
 
 
@@ -94,13 +97,14 @@ def advise(engine: Engine, history: Any, stock: Any, keywords: dict[str, Any]) -
     terms, goals = Terms.take(keywords), Goals.take(keywords)
     options, sold, counted = Options.of(keywords), engine.empty(history), engine.empty(stock)
     columns = options.read(Table(sold, "the history")).columns
-    keys = stock_columns(list(Table(counted).headers), options.reading.keys())[0]
+    keys = stock_file(Table(counted, "the stock table"), options, terms).columns.keys
     inputs = [Input("the history", sold, columns.keys), Input("the stock table", counted, keys)]
     survey = _surveyed(engine, history, inputs[0], columns, options.controls)
-    sampled = Stock(_sampled(engine, stock, inputs[1], survey), options)
+    sampled = Stock(_sampled(engine, stock, inputs[1], survey), options, terms)
     rows = options.read(_sampled(engine, history, inputs[0], survey))
-    shared = Sample.of(survey, rows, options, set(sampled.products.names)).learn().shared
+    model = Sample.of(survey, rows, options, set(sampled.products.names)).learn()
+    shared, agreement = model.shared, sampled.meet(model)
     shared.tell(sampled.needs_slope)
     parts = by_product(engine, [history, stock], inputs, options.columns, owner=1)
-    job = Advising(options, terms, goals, shared=shared, cancelled=frozenset(survey.cancelled))
+    job = Advising(options, terms, goals, shared=shared, orders=survey.orders, agreement=agreement)
     return parts.result(parts.met(job), "advice")

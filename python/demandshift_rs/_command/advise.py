@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import narwhals as nw
@@ -16,9 +15,7 @@ from cyclopts import Parameter
 
 from .._base.drafts import drafted
 from .._base.errors import InvalidInputError, refusal
-from .._files.reading import open_source
-from .._history.rows import is_fee
-from .._learning import deliveries
+from .._history.statuses import is_fee
 from .._learning.advice import Advising
 from .._learning.backtesting import COLUMNS, run_backtest
 from .._learning.learning import Learnt
@@ -29,11 +26,10 @@ from .._learning.stock import Terms
 from .._model.curves import Family
 from .._report.file import opened
 from .._report.verbs import AdviceReport, BacktestReport
-from .._tables.columns import Kind
 from .._tables.table import Table
 from .display import Statuses, print_table, progress, say
 from .goals import Drawn, Limits, write_trade_off
-from .history import Export, Learning, open_export
+from .history import Export, Learning, read_history, read_stock
 from .options import (
     Common,
     InputPath,
@@ -42,8 +38,8 @@ from .options import (
     Printed,
     Supplied,
     field_options,
+    named_columns,
     run_job,
-    stock_table,
     workspace,
 )
 
@@ -55,12 +51,6 @@ _Fields: Any = field_options("_Fields", COLUMNS)
 @dataclass(frozen=True, kw_only=True)
 class _Rules(_Fields):  # type: ignore[misc]
     pass
-
-
-def _read_history(path: str, options: Options, common: Common, scratch: Path) -> Table:
-    return open_export(
-        path, options.choose, options.reading, common, scratch, options.controls, options.pool
-    ).whole()
 
 
 def _every_product(sold: Sequence[Table], saved: Learnt | None, options: Options) -> Table:
@@ -88,7 +78,7 @@ def _discounts(text: str | None) -> list[float] | None:
 def advise(
     history: OptionalPath = None,
     /,
-    *,
+    *more: InputPath,
     output: OutputPath = None,
     report: OptionalPath = None,
     model: OptionalPath = None,
@@ -110,6 +100,7 @@ def advise(
     Args:
         history: Order lines, or totals by period: CSV, Parquet or xlsx, or - for standard input.
             With --model, only the sales since then, if there are any.
+        more: Further exports. An order line that two of them have counts once.
         output: Where to write the advice. Without it, its main columns are printed.
         report: Where to write an HTML page that shows the advice to a buyer.
         model: A saved model to go on from.
@@ -130,10 +121,13 @@ def advise(
     if history is None and model is None:
         raise InvalidInputError("HISTORY is missing; give an export of sales, or a saved --model")
     learning, columns = learning or Learning(), supplied.columns() | {"dispersion": dispersion}
-    terms = Terms(until=until, discounts=_discounts(discounts), ending=ending)
+    named = named_columns(supplied.stock_column)
+    terms = Terms.take(
+        columns, until=until, discounts=_discounts(discounts), ending=ending, stock_columns=named
+    )
     goals = (limits or Limits()).goals(trade_off, report)
     saved = None if model is None else replace(load(model), backend=nw.Implementation.POLARS)
-    sources = [history, supplied.stock_file, learning.events]
+    sources = [history, *more, supplied.stock_file, learning.events]
     inputs, others = [*sources, model], [*sources, output, report, catalogue, *trade_off]
     with (
         nullcontext() if save_model is None else drafted(file_name(save_model), others) as save,
@@ -148,11 +142,13 @@ def advise(
             options, terms, goals, saved, with_catalogue=bool(learnt), with_detail=bool(page)
         )
         with progress("Learning", None):
-            sold = [] if history is None else [_read_history(history, options, common, scratch)]
+            sold = (
+                []
+                if history is None
+                else [read_history([history, *more], options, common, scratch)]
+            )
             if supplied.stock_file:
-                pools: dict[str, Kind] = dict.fromkeys(options.pool, "text")
-                wanted = stock_table(options.reading.keys(), deliveries.COLUMNS | pools)
-                count = open_source(supplied.stock_file, wanted, common, scratch).whole()
+                count = read_stock(supplied.stock_file, options, terms, common, scratch)
             else:
                 count = _every_product(sold, saved, options)
             run_job(
@@ -177,7 +173,7 @@ def advise(
 def backtest(
     history: InputPath,
     /,
-    *,
+    *more: InputPath,
     output: OutputPath = None,
     report: OptionalPath = None,
     horizon: int | None = None,
@@ -194,6 +190,7 @@ def backtest(
 
     Args:
         history: As for advise.
+        more: Further exports.
         output: Where to write the table. Without it, it is printed.
         report: Where to write an HTML page that explains the table.
         horizon: The periods after each origin: 13 by default, or a third of a short history.
@@ -206,7 +203,7 @@ def backtest(
     columns = {"family": family} | (asdict(rules) if rules else {})
     terms, inputs = (
         Terms(discounts=_discounts(discounts), ending=ending),
-        [history, learning.events],
+        [history, *more, learning.events],
     )
     with (
         opened(report, BacktestReport, inputs) as page,
@@ -214,7 +211,7 @@ def backtest(
     ):
         options = learning.options(export or Export(), common, columns, scratch)
         with progress("Testing", None):
-            sold = _read_history(history, options, common, scratch)
+            sold = read_history([history, *more], options, common, scratch)
             tested = run_backtest(sold, options, terms, horizon, origins)
         if page:
             page.finish(tested)

@@ -6,11 +6,13 @@ import re
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import polars as pl
+
+from .._report.words import Section, counted
 
 SHOWN_ROWS = 200
 _PATIENCE = 0.5
@@ -18,10 +20,6 @@ _PATIENCE = 0.5
 
 def say(message: str) -> None:
     print(message, file=sys.stderr)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _cell(value: Any, column: str) -> str:
@@ -40,25 +38,39 @@ def _cell(value: Any, column: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def print_table(frame: pl.DataFrame, total: int | None = None) -> None:
-    """The first rows of a table of `total` rows, without its empty columns."""
+def _print_columns(columns: Iterable[tuple[Sequence[str], bool]]) -> None:
+    """Each comes with whether it is of numbers."""
     from rich.cells import cell_len
 
-    shown = frame.head(SHOWN_ROWS)
-    lines: list[list[str]] = [[] for _ in range(len(shown) + 1)]
-    for column in shown:
-        if len(shown) and column.null_count() == len(shown):
-            continue
-        texts = [column.name, *(_cell(value, column.name) for value in column)]
+    padded = []
+    for texts, is_numeric in columns:
         width = max(map(cell_len, texts))
-        for line, text in zip(lines, texts, strict=True):
-            padding = " " * (width - cell_len(text))
-            line.append(padding + text if column.dtype.is_numeric() else text + padding)
-    text = "\n".join("  ".join(line).rstrip() for line in lines)
+        gaps = ((text, " " * (width - cell_len(text))) for text in texts)
+        padded.append([gap + text if is_numeric else text + gap for text, gap in gaps])
+    text = "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def print_table(frame: pl.DataFrame, total: int | None = None) -> None:
+    """The first rows of a table of `total` rows, without its empty columns."""
+    shown = frame.head(SHOWN_ROWS)
+    _print_columns(
+        ([column.name, *(_cell(value, column.name) for value in column)], column.dtype.is_numeric())
+        for column in shown
+        if not len(shown) or column.null_count() < len(shown)
+    )
     if (more := (len(frame) if total is None else total) - len(shown)) > 0:
         print(f"... and {counted(more, 'more row')}; write them all with -o")
+
+
+def print_sections(sections: Iterable[Section]) -> None:
+    for place, section in enumerate(x for x in sections if x.rows):
+        _print_columns([([*[""] * bool(place), _cell(section.title, "")], False)])
+        columns = list(zip(*filter(None, [section.headers, *section.rows]), strict=True))
+        words = len(columns) - section.figures
+        texts = (([_cell(x, "") for x in column], i >= words) for i, column in enumerate(columns))
+        _print_columns([([""] * len(columns[0]), False), *texts])
 
 
 @contextmanager

@@ -16,9 +16,12 @@ from .._history.headers import Columns
 from .._history.options import DateOrder, Every, Reading, RowKind
 from .._learning import events
 from .._learning.options import Options
+from .._learning.stock import Terms, other_columns
 from .._tables.columns import Kind, canonical
 from .._tables.headers import is_usual
-from .options import Common, OptionalPath
+from .._tables.platforms import is_platforms
+from .._tables.table import Table
+from .options import Common, OptionalPath, stock_table
 
 PART_ROWS = 1_500_000
 """About the most rows of sales that `reprice` and `fit` hold at once, where they can choose."""
@@ -50,6 +53,8 @@ class Export:
     row is a period of its own."""
     start: str | None = None
     """The first day to read, on which period 1 begins."""
+    tax: str | None = None
+    """The tax to add, such as 20%, where the export's prices lack it and shelf prices have it."""
 
     def options(self) -> dict[str, Any]:
         return asdict(self) | {"product": self.product or None}
@@ -158,5 +163,18 @@ def open_export(
         except InvalidInputError:
             return None
 
-    wanted = Wanted(lambda name: "text" if name in named or is_usual(name) else None, kinds)
-    return open_source(path, wanted, common, scratch)
+    def kind_of(name: str) -> Kind | None:
+        return "text" if name in named or is_usual(name) or is_platforms(name) else None
+
+    return open_source(path, Wanted(kind_of, kinds, keeps_currencies=True), common, scratch)
+
+
+def read_history(paths: Sequence[str], options: Options, common: Common, scratch: Path) -> Table:
+    """One table from all the `paths`."""
+    how = options.choose, options.reading, common, scratch, options.controls, options.pool
+    return options.joined([open_export(path, *how).whole() for path in paths])
+
+
+def read_stock(path: str, options: Options, terms: Terms, common: Common, scratch: Path) -> Table:
+    how = options.reading.keys(), terms.stock_columns, other_columns(options), terms.format
+    return open_source(path, stock_table(*how), common, scratch).whole()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, make_dataclass
+from dataclasses import asdict, dataclass, make_dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -20,9 +20,20 @@ from .._files.reading import Source, open_source
 from .._files.writing import Output, check_paths, outputs
 from .._model.fields import FIELDS, Field
 from .._report.verbs import AdviceReport, PlanReport
-from .._tables.columns import Kind, canonical, catalogue_kind, meant_in_catalogue, passed_over_in
+from .._tables.columns import (
+    IF_VERSION_1,
+    UNKNOWN_TO_VERSION_1,
+    Kind,
+    canonical,
+    catalogue_kind,
+    meant_in_catalogue,
+    passed_over_in,
+)
 from .._tables.driver import Job, drive
-from .._tables.headers import stock_columns, usual
+from .._tables.headers import usual
+from .._tables.platforms import is_platforms
+from .._tables.stock_columns import Named, choose_stock
+from .._tables.stock_file import StockFile
 from .._tables.table import Table
 from .display import SHOWN_ROWS, print_table
 from .goals import PICTURES, is_picture, share
@@ -37,6 +48,21 @@ _PATH = Parameter(allow_leading_hyphen=True, validator=_not_an_option)
 InputPath: TypeAlias = Annotated[str, _PATH]
 OptionalPath: TypeAlias = Annotated[str | None, _PATH]
 OutputPath: TypeAlias = Annotated[str | None, _PATH, Parameter(name=["--output", "-o"])]
+StockColumns: TypeAlias = Annotated[
+    tuple[str, ...],
+    Parameter(help="OURS=THEIRS, such as stock=Free: a header of the stock file. Repeat it."),
+]
+
+
+def named_columns(settings: Sequence[str]) -> Named:
+    """What --stock-column gives."""
+    named: dict[str, list[str]] = {}
+    for setting in settings:
+        ours, _, theirs = setting.partition("=")
+        if not theirs:
+            raise refusal("--stock-column", setting, "OURS=THEIRS, such as stock=Available")
+        named.setdefault(ours, []).append(theirs)
+    return named
 
 
 @Parameter(name="*", group="Reading and running")
@@ -91,6 +117,7 @@ _Fields: Any = field_options("_Fields", {field.name for field in FIELDS} - {"sto
 class Supplied(_Fields):  # type: ignore[misc]
     stock: str | None = None
     """A number, or a file with the columns product and stock, and perhaps more."""
+    stock_column: StockColumns = ()
     periods: int | None = None
     """The length of the season."""
     family: str | None = None
@@ -118,6 +145,7 @@ class Supplied(_Fields):  # type: ignore[misc]
 
     def columns(self) -> dict[str, Any]:
         columns = asdict(self)
+        del columns["stock_column"]
         if self.stock_file:
             del columns["stock"]
         for k, text in enumerate(columns.pop("scenario"), 1):
@@ -130,12 +158,16 @@ class Supplied(_Fields):  # type: ignore[misc]
         return {name: value for name, value in columns.items() if value is not None}
 
 
-def _joined(catalogue: Source, second: Source) -> Source:
+def _joined(catalogue: Source, second: Source, supplied: Supplied) -> Source:
     """The catalogue with the columns of the `second` file, matched by product."""
-    table = second.whole()
-    for role in ("product", "stock"):
-        for name in usual(role, table.headers)[:1]:
-            table.headers[role] = table.headers.pop(name)
+    whole, unknown = second.whole(), passed_over_in(supplied.format)
+    with whole.naming():
+        columns = choose_stock(
+            whole.frame.columns, (), named_columns(supplied.stock_column), (), unknown
+        )
+    # In a plan, a price in the stock file is a point on the curve, and not the one that is posted.
+    (file := StockFile(whole, replace(columns, prices={x: [] for x in columns.prices}))).tell()
+    table = file.tidy
     table.series("stock")
     shared = {name for name in table.headers if catalogue_kind(name)}
     table.warn_of_misspellings(shared, meant_in_catalogue)
@@ -178,25 +210,25 @@ def _wanted(version: int | None, *needs: tuple[str, ...]) -> Wanted:
     return Wanted(kind_of, kinds)
 
 
-def stock_table(keys: Sequence[str] = (), others: Mapping[str, Kind] | None = None) -> Wanted:
-    """A stock count, with a catalogue's columns and `others`. `keys` may name its product."""
+def stock_table(
+    keys: Sequence[str], named: Named | None, others: Mapping[str, Kind], version: int | None
+) -> Wanted:
+    """A stock count, read as `choose_stock` says, in this `version` of the format."""
+    unknown = passed_over_in(version)
+    own = {*keys, *(canonical(x) for names in (named or {}).values() for x in names)}
 
     def kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
         names = list(map(canonical, header))
-        product, count = stock_columns(names, keys)
-        if count is None or not set(product) <= set(names):
+        try:
+            columns = choose_stock(header, keys, named, others, unknown)
+        except InvalidInputError:
             return None
-        known = {
-            name: kind
-            for name in names
-            if (kind := catalogue_kind(name) or (others or {}).get(name))
-        }
-        known.update(dict.fromkeys(product, "text"))
-        return known | {count: "number"}
+        suffices = columns.counts and set(columns.keys) <= set(names)
+        return columns.kinds(names, others) if suffices else None
 
     def kind_of(name: str) -> Kind | None:
-        known = usual("product", [name]) or usual("stock", [name]) or name in keys
-        return catalogue_kind(name) or ("text" if known else None)
+        known = usual("product", [name]) or usual("stock", [name]) or is_platforms(name)
+        return catalogue_kind(name) or ("text" if known or name in own else None)
 
     def is_no_history(header: Sequence[str]) -> bool:
         names = list(map(canonical, header))
@@ -207,9 +239,15 @@ def stock_table(keys: Sequence[str] = (), others: Mapping[str, Kind] | None = No
 
 def open_catalogue(path: str, supplied: Supplied, common: Common, scratch: Path) -> Source:
     needs = [("alpha", "elasticity", "grid_prices"), *([] if supplied.stock else [("stock",)])]
-    source = open_source(path, _wanted(supplied.format, *needs), common, scratch)
+    try:
+        source = open_source(path, _wanted(supplied.format, *needs), common, scratch)
+    except InvalidInputError as error:
+        if any(f"_{x}_" in canonical(f"_{error}_") for x in UNKNOWN_TO_VERSION_1):
+            raise InvalidInputError(f"{error}; {IF_VERSION_1}") from None
+        raise
     if supplied.stock_file:
-        return _joined(source, open_source(supplied.stock_file, stock_table(), common, scratch))
+        wanted = stock_table((), named_columns(supplied.stock_column), {}, supplied.format)
+        return _joined(source, open_source(supplied.stock_file, wanted, common, scratch), supplied)
     return source
 
 

@@ -16,9 +16,10 @@ from .._model.problem import Unknown
 from .._planning.planning import Planning
 from .._report.file import opened
 from .._report.verbs import PlanReport
+from .._report.words import counted
 from .._tables.driver import pieces_of, with_goals
 from .._tables.table import Table
-from .display import counted, progress, say
+from .display import progress, say
 from .goals import Drawn, Limits, write_trade_off
 from .options import (
     Common,

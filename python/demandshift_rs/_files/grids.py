@@ -27,6 +27,8 @@ class Wanted:
     """The columns to read, given a header; None if it lacks some that are needed."""
     fits: Callable[[Sequence[str]], bool] = lambda header: True
     """A further test, where another table of a workbook could have those columns too."""
+    keeps_currencies: bool = False
+    """Whether a column of money with several currencies' signs gets a column of those."""
 
     def suffices(self, header: Sequence[str]) -> bool:
         return self.kinds(header) is not None and self.fits(header)

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, lru_cache, partial
 from typing import Literal, TypeAlias
 
 import polars as pl
@@ -23,19 +23,25 @@ from .lists import list_readings
 Decimal: TypeAlias = Literal[".", ","]
 
 _SAY_WHICH = 'say which with --decimal "." or --decimal ","'
-_CODES = """AED ARS AUD BDT BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP GHS HKD HUF IDR ILS INR
-    ISK JPY KES KRW KWD KZT LKR MAD MXN MYR NGN NOK NPR NZD PEN PHP PKR PLN QAR RMB RON RSD RUB SAR
-    SEK SGD THB TL TRY TWD UAH USD VND ZAR"""
-_WORDS = """Rp RM Rs Re R kr zł zl Kč Ft Fr SFr lei лв руб р грн din kn Dh Dhs KSh Tk S/ đ
+_WORDS = """RMB TL Rp RM Rs Re R kr zł zl Kč Ft Fr SFr lei лв руб р грн din kn Dh Dhs KSh Tk S/ đ
     円 元 圓 원 บาท ฿ ৳ ﷼ ￥ ￡ ريال ر.س د.إ euro euros dollar dollars yen yuan"""
-_CURRENCY = (
-    rf"(?:[A-Z]{{0,2}}\$|[¢£¤¥\u20a0-\u20bf]|(?i:{'|'.join((_CODES + ' ' + _WORDS).split())})\.?)"
-)
-_DRESSED = re.compile(
-    rf"([+-]?)\s*(?:{_CURRENCY}\s*([+-]?))?([0-9.,][0-9.,'’\s]*?)([eE][+-]?[0-9]+)?\s*(?:(%)|{_CURRENCY})?"
-)
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _EXACT = re.compile(r"-?[0-9]\.[0-9]{17}e[+-][0-9]+")
+
+
+@cache
+def _currency() -> str:
+    """A pattern for a currency's sign, name or code."""
+    from babel.numbers import list_currencies
+
+    names = "|".join([*sorted(list_currencies()), *_WORDS.split()])
+    return rf"(?:[A-Z]{{0,2}}\$|[¢£¤¥\u20a0-\u20bf]|(?i:{names})\.?)"
+
+
+@cache
+def _dressed() -> re.Pattern[str]:
+    sign, digits = _currency(), r"([0-9.,][0-9.,'’\s]*?)([eE][+-]?[0-9]+)?"
+    return re.compile(rf"([+-]?)\s*(?:{sign}\s*([+-]?))?{digits}\s*(?:(%)|{sign})?")
 
 
 def _digits(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -60,7 +66,7 @@ def _readings(text: str) -> dict[Decimal, float]:
     text = re.sub(r"(?<=[0-9])(?:[.,][-–]{1,2}|/-)(?![0-9])", "", text)
     if negative := re.fullmatch(r"\((.*)\)|(.*[^-])-", text):
         text = f"-{(negative[1] or negative[2] or '').strip()}"
-    dressed = _DRESSED.fullmatch(text) if len(text) < 400 else None
+    dressed = _dressed().fullmatch(text) if len(text) < 400 else None
     if not dressed or (dressed[1] and dressed[2]) or (dressed[4] and dressed[5]):
         return {}
     sign, exponent = dressed[1] or dressed[2] or "", "e-2" if dressed[5] else dressed[4] or ""
@@ -79,7 +85,7 @@ def _items(text: str, kind: str) -> list[str]:
     if kind not in LISTS or _EXACT.fullmatch(text):
         return [text]
     return [
-        item for item in split_list(text, kind == "gapped") if not re.fullmatch(_CURRENCY, item)
+        item for item in split_list(text, kind == "gapped") if not re.fullmatch(_currency(), item)
     ]
 
 
@@ -218,6 +224,22 @@ def _decimal_mark(frame: pl.LazyFrame, kinds: Mapping[str, str], row: str, file:
     return marks.pop() if len(marks) == 1 else "."
 
 
+def _currencies(frame: pl.LazyFrame, kinds: Mapping[str, str]) -> dict[str, pl.Expr]:
+    """The sign in each cell, for the columns that have several."""
+    signs = {
+        name: pl.col(name).str.extract(r"([^0-9\s.,'’()%+/−–-]+)").str.to_uppercase()
+        for name, kind in kinds.items()
+        if kind == "number"
+    }
+    found = frame.select(x.unique().drop_nulls().head(20).implode() for x in signs.values())
+    distinct = found.collect(engine="streaming").row(0, named=True) if signs else {}
+    return {
+        name: signs[name]
+        for name, texts in distinct.items()
+        if sum(bool(re.fullmatch(_currency(), text)) for text in texts) > 1
+    }
+
+
 def with_plain_numbers(
     frame: pl.LazyFrame,
     kinds: Mapping[str, str],
@@ -225,10 +247,12 @@ def with_plain_numbers(
     file: str,
     decimal: Decimal | None,
     trust_points: bool,
+    signs: Callable[[str], str] | None = None,
 ) -> pl.LazyFrame:
     """`frame`, with the text in its columns of numbers and lists rewritten plainly.
 
     With `trust_points`, a file of plain numbers has decimal points even if all are like 1.234.
+    A column that has several currencies leaves them in one that `signs` names after it.
     """
     if not kinds:
         return frame
@@ -238,6 +262,8 @@ def with_plain_numbers(
         _doubt_dotted_thousands(frame, kinds, row, file)
     if plain:
         return frame
+    if signs:
+        frame = frame.with_columns(**{signs(x): y for x, y in _currencies(frame, kinds).items()})
     own = next(
         (pl.col(x).cast(pl.String) for x in frame.collect_schema() if canonical(x) == "price"), None
     )

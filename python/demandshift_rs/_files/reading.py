@@ -13,6 +13,7 @@ from typing import Protocol
 import polars as pl
 
 from .._base.errors import InvalidInputError
+from .._history.headers import currency_column
 from .._tables.cells import SPACES
 from .._tables.columns import canonical
 from .._tables.table import Table
@@ -189,5 +190,8 @@ def open_source(argument: str, wanted: Wanted, dialect: Dialect, scratch: Path) 
             for name, dtype in frame.collect_schema().items()
             if dtype == pl.String and (kind := kind_of(canonical(name))) in NUMERIC
         }
-        frame = with_plain_numbers(frame, kinds, ROW, file, dialect.decimal, delimiter == ",")
+        signs = currency_column if wanted.keeps_currencies else None
+        frame = with_plain_numbers(
+            frame, kinds, ROW, file, dialect.decimal, delimiter == ",", signs
+        )
         return Source(file, frame, magic == b"PAR1")

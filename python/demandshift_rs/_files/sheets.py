@@ -59,7 +59,7 @@ class Package:
             for settings in book.iterfind("{*}calcPr")
             for key in ("fullCalcOnLoad", "forceFullCalc")
         )
-        """Libraries store 0 as a formula's value, and ask the spreadsheet to calculate on opening."""
+        """Libraries store 0 as a formula's value, and ask for a calculation on opening."""
 
     def _read(self, part: str) -> bytes:
         return self._archive.read(self._parts[part.lower()])

@@ -14,6 +14,8 @@ from pathlib import Path
 import polars as pl
 
 from .._base.errors import InvalidInputError, warn
+from .._tables.columns import canonical
+from .._tables.platforms import has_quotes
 from .grids import HEADER_WITHIN, ROW, KindOf, find_header, scan, tidied
 
 _BLOCK = 1 << 20
@@ -100,11 +102,26 @@ def _is_regular(path: Path, delimiter: str) -> bool:
     return True
 
 
-def _rows(path: Path, file: str, encoding: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    number = 0
+def _quotes_cells(path: Path, encoding: str, delimiter: str, header: list[str]) -> bool:
+    """A platform that never quotes may have been saved again by a spreadsheet, which does: then
+    each quote is in a cell that quotes enclose on its own line."""
+    if delimiter != "\t" or has_quotes(list(map(canonical, header))):
+        return True
+    enclosed = re.compile(r'[^"]*|"(?:[^"]|"")*"')
+    with path.open(encoding=encoding) as text:
+        cells = (cell for line in text if '"' in line for cell in line.rstrip("\n").split("\t"))
+        return all(map(enclosed.fullmatch, cells))
+
+
+def _rows(
+    path: Path, file: str, encoding: str, delimiter: str, quoted: bool
+) -> Iterator[tuple[int, list[str]]]:
+    number, quote = 0, '"' if quoted else None
     with path.open(encoding=encoding, newline="") as text:
         try:
-            for number, row in enumerate(csv.reader(text, delimiter=delimiter, strict=True), 1):
+            for number, row in enumerate(
+                csv.reader(text, delimiter=delimiter, quotechar=quote, strict=True), 1
+            ):
                 yield number, row
         except csv.Error as error:
             raise InvalidInputError(
@@ -129,7 +146,8 @@ def read_text(
     if not header:
         raise InvalidInputError(f"{file} is empty; it must have a header and a row for each entry")
 
-    if encoding == "utf-8-sig" and position == 0 and _is_regular(path, delimiter):
+    quoted = _quotes_cells(path, encoding, delimiter, header)
+    if quoted and encoding == "utf-8-sig" and position == 0 and _is_regular(path, delimiter):
         frame = scan(path, list(map(str, range(len(header)))), delimiter)
         try:
             # Only a reading of every column shows a row with too many cells.
@@ -137,5 +155,5 @@ def read_text(
             return header, frame.with_row_index(ROW, 2), delimiter
         except pl.exceptions.PolarsError:
             pass
-    rows = islice(_rows(path, file, encoding, delimiter), position + 1, None)
+    rows = islice(_rows(path, file, encoding, delimiter, quoted), position + 1, None)
     return header, tidied(rows, len(header), file, scratch), delimiter

@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import _core
 from .._base.errors import note, warn
-from .._tables.cells import coded
 from .calendar import Calendar
 from .options import Reading, option
 from .rows import Rows
@@ -22,36 +21,53 @@ def tell_columns(rows: Rows, sample: Collection[str], calendar: Calendar, readin
             f'"{columns.money}" grows with the units, as a total would; name it with '
             f"{option('revenue')} if it is one, or else with {option('price')}"
         )
-    if columns.currency and len(used := coded(table.flat(columns.currency)).names) > 1:
-        warn(str(table.error(f"prices in {', '.join(used[:5])} are taken to be in one currency")))
     taken = (
-        f"{role} from {' and '.join(repr(str(table.headers[name][0])) for name in names)}"
+        f"{role} from {' and '.join(repr(table.shown(name)) for name in names)}"
         for role, names in columns.roles().items()
     )
-    less = f", less {str(table.headers[columns.discount][0])!r}" if columns.discount else ""
-    note(str(table.error(f"took {', '.join(taken)}{less}")))
+    off = [repr(table.shown(x)) for x in (columns.discount, columns.order_discount) if x]
+    layout = f"{columns.layout.name}; " * rows.is_platforms
+    layout += "a column for each period; " * bool(columns.across)
+    less = f", less {' and '.join(off)}" * bool(off) + f", plus {columns.tax:.1%} tax" * bool(
+        columns.tax
+    )
+    note(str(table.error(f"{layout}took {', '.join(taken)}{less}")))
     note(str(table.error(f"read as {calendar}")))
     if columns.stock:
         note(str(table.error("took stock as the units left, where it falls as they sell")))
-    if columns.doubt:
-        warn(str(table.error(columns.doubt)))
+    for doubt in doubts_of(rows):
+        warn(str(table.error(doubt)))
+
+
+def doubts_of(rows: Rows) -> list[str]:
+    columns = rows.columns
+    return [*filter(None, [columns.doubt]), *rows.doubts, *rows.doubt_passed_over(columns.watched)]
+
+
+def drop_bulk(rows: Rows, history: _core.History) -> None:
+    """Counts the rows that the engine has left out."""
+    if len(bulk := history.bulk):
+        where = np.isin(np.arange(rows.table.size), bulk)
+        largest = bulk[rows.sales[bulk].argmax()]
+        example = f"{rows.sales[largest]:,.0f} units in {rows.table.row_name(largest)}"
+        rows.drop(where, f"of bulk orders, such as {example}")
 
 
 def tell_left_out(rows: Rows, history: _core.History, net: bool = False) -> None:
-    """One line on all that was not an ordinary sale."""
-    parts = [f"{count:,} {reason}" for reason, count in rows.left_out.items()]
-    said = []
+    """A warning of all that was not an ordinary sale; a note of what every such export has."""
+    drop_bulk(rows, history)
+    usual, unusual, noted = rows.counts(routine=True), rows.counts(routine=False), []
     if returns := np.count_nonzero(rows.kept & (rows.sales < 0)):
         matched = f" ({history.cancelled:,} with the sale that each undoes)" * bool(
             history.cancelled
         )
         if net:
-            said.append(f"returns put back in stock: {returns:,}")
+            noted.append(f"returns put back in stock: {returns:,}")
         else:
-            parts.append(f"{returns:,} of returns{matched}")
-    if parts:
-        said.insert(0, f"rows left out: {', '.join(parts)}")
+            (usual if rows.is_platforms else unusual).append(f"{returns:,} of returns{matched}")
     if history.off_list:
-        said.append(f"bulk or special prices counted at the shelf price: {history.off_list:,}")
-    if said:
-        warn(str(rows.table.error("; ".join(said))))
+        noted.append(f"bulk or special prices counted at the shelf price: {history.off_list:,}")
+    if noted := [f"passed over rows: {', '.join(usual)}"] * bool(usual) + noted:
+        note(str(rows.table.error("; ".join(noted))))
+    if unusual:
+        warn(str(rows.table.error(f"rows left out: {', '.join(unusual)}")))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,105 +10,38 @@ import numpy as np
 from .. import _core
 from .._base.arguments import Floats
 from .._base.errors import InvalidInputError, refusal, warn
-from .._tables.cells import Indices, Mask
-from .dates import day_of, decide_order, given_day, readings, spelt
-from .headers import Columns
-from .options import DateOrder, Day, Every, Reading, option
-from .rows import Rows, Survey
+from .._tables.cells import Indices
+from .clock import DAYS, Clock
+from .cover import BUSY, FEW_DATES, cover_of_days, main_span, shut
+from .dates import given_day, spelt
+from .options import Day, Every, Reading, option
+from .rows import Rows
+from .survey import Survey
 
 _MONDAY = 4
-_DAYS = {"day": 1, "week": 7, "month": 30.436875}
 _STUB = 4
 """Fewer days than this at the end of a month are not priced as a period."""
 WHOLE = 0.9
 """A period with at least this share of its trade in the export counts as whole."""
-_FEW_DATES = 10
-"""Among fewer, none can be called a slip."""
-_BUSY = 5
-"""A shop that usually sells this many units in a day or a period was shut in one that sold none."""
+_NAMED = 5
 
 
-def _number(text: str) -> int | None:
-    return int(float(text)) if re.fullmatch(r"-?[0-9]{1,9}(\.0*)?", text) else None
+def _are_retail_months(days: Indices) -> bool:
+    """Whether they are four or five weeks apart, as in a 4-5-4 calendar."""
+    gaps = np.diff(days)
+    return len(gaps) >= 3 and bool(np.isin(gaps, (28, 35, 42)).all() and np.ptp(gaps))
 
 
-def counts_periods(texts: Sequence[str], columns: Columns) -> bool:
-    """Whether a column with these distinct `texts` holds period numbers, and not dates."""
-    numbers = [number for text in texts if (number := _number(text)) is not None]
-    dated = sum(readings(text) != (None, None) for text in texts)
-    if columns.numbered and max(numbers, default=0) < 19010101:
-        return len(numbers) >= dated
-    return len(numbers) > dated
-
-
-@dataclass(frozen=True)
-class Clock:
-    """From a cell to a *moment*, which is a day or a period number, and from that to a period."""
-
-    dated: bool
-    every: Every
-    order: DateOrder | None
-    origin: int = 0
-    """The moment at which period 0 begins."""
-
-    def moments(self, texts: Sequence[str]) -> Floats:
-        """NaN for a text that is none."""
-        found = [day_of(text, self.order) if self.dated else _number(text) for text in texts]
-        return np.array(found, float)
-
-    def periods(self, moments: Indices) -> Indices:
-        if self.dated and self.every == "month":
-            months = np.append(moments, self.origin).astype("M8[D]").astype("M8[M]").astype(np.intp)
-            return months[:-1] - int(months[-1])
-        return (moments - self.origin) // (7 if self.dated and self.every == "week" else 1)
-
-    @property
-    def allowed(self) -> str:
-        if not self.dated:
-            return "a whole number"
-        first = {"dmy": " with the day first", "mdy": " with the month first"}
-        return f"a date{first.get(self.order or '', '')}, or one such as 2025-12-31"
-
-    @property
-    def lengths(self) -> tuple[int, float]:
-        """The periods in a year, and the weeks in a period."""
-        return round(365.2425 / _DAYS[self.every]), _DAYS[self.every] / 7
-
-    def reading(self, texts: Sequence[str], column: str) -> Clock:
-        """For another table's `texts`, which may show an order of day and month that ours lack."""
-        if not self.dated or self.order is not None:
-            return self
-        return replace(self, order=decide_order(texts, column, None))
-
-
-def _shut(units: Floats, rows: Mask, several: bool) -> Mask:
-    """Where nothing sold in a busy shop. A lone product's zero is only a zero."""
-    busy = len(units) > 0 and np.median(units) >= _BUSY
-    shut: Mask = (units == 0) & busy & (~rows | several)
-    return shut
-
-
-def _in_the_main(days: Floats, traded: Floats) -> Mask:
-    """Those of `days` within the `traded` ones, without one or two far out: a slip of the pen."""
-    if len(traded) >= _FEW_DATES:
-        far = np.flatnonzero(np.diff(traded) > max(60, 10 * np.median(np.diff(traded)))) + 1
-        traded = traded[
-            max(far[far <= 2], default=0) : min(far[far >= len(traded) - 2], default=None)
-        ]
-    within: Mask = (days >= traded.min(initial=np.inf)) & (days <= traded.max(initial=-np.inf))
-    return within
-
-
-def _spacing(days: Indices, survey: Survey, columns: Columns, every: Every) -> Every:
+def _spacing(days: Indices, is_timed: bool, name: str, every: Every) -> Every:
     """How long a stretch each date stands for."""
     gaps = np.diff(days)
-    if survey.timed or columns.order:
+    if is_timed:
         return "day"
-    if len(gaps) and gaps.min() >= 28 and np.median(gaps) <= 31:
+    if _are_retail_months(days) or (len(gaps) and gaps.min() >= 28 and np.median(gaps) <= 31):
         return "month"
     if len(gaps) >= 3 and gaps.min() >= 13 and gaps.max() <= 1.1 * gaps.min():
         raise InvalidInputError(
-            f"the dates in {columns.time} are {gaps[0]} days apart, not a day, week or month; "
+            f"the dates in {name} are {gaps[0]} days apart, not a day, week or month; "
             f"number the periods instead, and name that column with {option('period')}"
         )
     if len(gaps) and gaps.min() >= 6 and np.median(np.minimum(gaps % 7, -gaps % 7)) == 0:
@@ -117,37 +49,57 @@ def _spacing(days: Indices, survey: Survey, columns: Columns, every: Every) -> E
     return "day" if len(gaps) else every
 
 
-def _are_summed(days: Indices, every: Every) -> bool:
-    """Whether rows that leave out their zeros still stand for whole weeks or months."""
+def _are_summed(days: Indices) -> bool:
+    """Whether each date is that of a whole week or month, whatever else its rows suggest."""
     gaps = np.diff(days)
-    if len(gaps) < 3 or every == "day":
-        return False
-    return bool((gaps.min() == 7 and not (gaps % 7).any()) or 28 <= gaps.min() <= gaps.max() <= 31)
+    return len(gaps) >= 3 and bool(
+        (gaps.min() == 7 and not (gaps % 7).any()) or 28 <= gaps.min() <= gaps.max() <= 31
+    )
 
 
-def _cover_of_days(
-    clock: Clock, days: Indices, units: Floats, several: bool, weekdays: Sequence[bool]
-) -> Floats:
-    """Each period's share of trade, weighing each day by what its weekday usually sells; or in a
-    short export, by whether it is among the `weekdays` of trade."""
-    around = np.arange(days[0] - 31, days[-1] + 32)
-    sold, rows = np.zeros(len(around)), np.isin(around, days)
-    sold[rows] = units
-    inside = (around >= days[0]) & (around <= days[-1])
-    is_open = inside.astype(float)
-    is_open[inside] = ~_shut(sold[inside], rows[inside], several)
-    weights = np.maximum(weekdays, 1e-3)[around % 7]
-    if np.median(sold[inside]) >= _BUSY and inside.sum() >= 14:
-        weights = np.array([np.median(sold[inside & (around % 7 == d)]) for d in range(7)])
-        weights = np.maximum(weights, 1e-3)[around % 7]
-        # An export made at noon has only part of its last day.
-        usual = np.median(sold[np.isin(around, days[-1] - 7 * np.arange(1, 5)) & inside])
-        if usual >= 10 * _BUSY and units[-1] < 0.7 * usual:
-            is_open[around == days[-1]] = units[-1] / usual
-    periods = clock.periods(around)
-    ours = (periods >= 0) & (periods <= periods[inside][-1])
-    cover: Floats = np.bincount(periods[ours], (weights * is_open)[ours]).astype(float)
-    return cover / np.maximum(np.bincount(periods[ours], weights[ours]), 1e-9)
+def _moments(
+    survey: Survey, rows: Rows, clock: Clock, start: int | None, end: int | None
+) -> tuple[Indices, Floats]:
+    """Those from the `start` that are read, and the units of each. A model ends on `end`."""
+    texts, units = list(survey.units), np.array(list(survey.units.values()), float)
+    found = clock.moments(texts)
+    known = found >= (-np.inf if start is None else start)
+    if clock.dated:
+        traded = known & np.array([text in survey.traded for text in texts], bool)
+        days, places = np.unique(found[traded], return_inverse=True)
+        first, last = main_span(days, np.bincount(places, units[traded], len(days)) * 1.0)
+        if end is not None:
+            # A week's export has too few dates of its own to show that one is far out.
+            days = np.union1d(days, end - np.arange(FEW_DATES))
+            last = min(last, main_span(days, np.ones(len(days)))[1])
+        known &= (found >= first) & (found <= last)
+        if slips := {texts[i] for i in np.flatnonzero(traded & ~known)}:
+            shown = rows.described(rows.kept & rows.dates.where(slips.__contains__), _NAMED)
+            rows.doubts.append(
+                f"dates far from the rest are left out, as mistyped: {shown or min(slips)}"
+            )
+    moments, places = np.unique(found[known].astype(np.intp), return_inverse=True)
+    return moments, np.bincount(places, units[known], len(moments)).astype(float)
+
+
+def _cover_of_totals(clock: Clock, days: Indices, spacing: Every, name: str) -> tuple[Floats, int]:
+    """As `cover_of_days`, where each date stands for a week or a month."""
+    count, last = np.bincount(clock.periods(days)).astype(float), int(days[-1])
+    # Weeks fall into months four or five at a time.
+    cover = count * 7 / DAYS[clock.every] if spacing != clock.every else np.ones(len(count))
+    if clock.lag and len(days) > 3:
+        # A retail month is as long as the one that is a quarter away.
+        gaps = np.diff(days)
+        lengths = np.append(gaps, gaps[-3]) if clock.lag > 0 else np.append(gaps[2], gaps)
+        cover = np.bincount(clock.periods(days), lengths / DAYS["month"]).astype(float)
+    if clock.lag or (clock.dated and (clock.weeks or not _are_ends(name))):
+        month = np.datetime64(last + clock.lag, "D").astype("M8[M]") + np.timedelta64(1, "M")
+        last = last + 6 if spacing == "week" else int(month.astype("M8[D]").view(int)) - 1
+    return cover, last
+
+
+def _are_ends(name: str) -> bool:
+    return bool(re.search("end(ing)?$", name))
 
 
 @dataclass(frozen=True)
@@ -172,84 +124,65 @@ class Calendar:
     ) -> Calendar:
         """For the export of this `survey`. The `sample` has all the rows of its sample. If it comes
         `after` another, it counts its periods as that does."""
-        columns, texts = sample.columns, list(survey.units)
-        name, every = str(columns.time), reading.every or "week"
-        dated = not counts_periods(texts, columns)
-        order = reading.date_order or (decide_order(texts, name, None) if dated else None)
-        found = Clock(dated, every, order).moments(texts)
-        if (
-            not dated
-            and len(found)
-            and np.ptp(found // 100) > 0
-            and np.all((found > 190000) & (found < 220054) & (found % 100 <= 53))
-        ):
-            raise InvalidInputError(
-                f"{name} is {texts[0]}, with a year in it; write it as 2025-01 or 2025-W01"
-            )
-        start = None
+        columns, name = sample.columns, str(sample.columns.time)
+        clock = Clock.of(list(survey.units), columns, reading, after.clock if after else None)
+        dated, every, start = clock.dated, clock.every, after.clock.origin if after else None
         if reading.start is not None:
             if not dated:
                 raise InvalidInputError(f"{option('start')} needs dates, and {name} has none")
-            start = given_day("start", reading.start, order)
-        if after is not None:
-            if dated != after.clock.dated:
-                raise InvalidInputError(
-                    f"{name} must hold what the model's did: {after.clock.allowed}"
-                )
-            start = after.clock.origin
-        weekdays = cls.weekdays if after is None else after.weekdays
-        known = found >= (-np.inf if start is None else start)
-        if dated:
-            traded = np.array([text in survey.traded for text in texts], bool)
-            days = np.unique(found[known & traded])
-            known &= _in_the_main(found, days)
-            if after is not None:
-                # A week's export has too few dates of its own to show that one is far out.
-                known &= _in_the_main(found, np.union1d(days, after.end - np.arange(_FEW_DATES)))
-        moments, places = np.unique(found[known].astype(np.intp), return_inverse=True)
+            start = given_day("start", reading.start, clock.order)
+        if clock.long_years:
+            sample.doubts.append(
+                f"{clock.long_years[0]} has a week 53, which that ISO year lacks; the weeks are "
+                "counted on, as a retail calendar's are, so their dates are only nominal"
+            )
+        moments, units = _moments(survey, sample, clock, start, after.end if after else None)
         if not len(moments):
-            return cls(Clock(dated, every, order), moments, np.zeros(0), 0, False)
-        units = np.bincount(places, np.array(list(survey.units.values()))[known]).astype(float)
+            return cls(clock, moments, np.zeros(0), 0, False)
 
-        first, last = int(moments[0]), int(moments[-1])
-        spacing: Every = "day" if dated else every
+        # A week's total may be stamped with a time of day.
+        is_summed = _are_summed(moments)
+        is_timed = bool(columns.order) or (survey.timed and not is_summed)
+        spacing: Every = "week" if clock.weeks else "day" if dated else every
         if after is not None:
             spacing = after.spacing
-        elif dated and (reading.rows != "lines" or _are_summed(moments, every)):
-            spacing = _spacing(moments, survey, columns, every)
-        if _DAYS[spacing] > _DAYS[every]:
+        elif (
+            dated
+            and not clock.weeks
+            and (reading.rows != "lines" or (is_summed and every != "day"))
+        ):
+            spacing = _spacing(moments, is_timed, name, every)
+        if DAYS[spacing] > DAYS[every]:
             raise InvalidInputError(
                 f"the dates in {name} are a {spacing} apart, so they cannot be summed by the "
                 f"{every}; say {spacing} with {option('every')}"
             )
+        first, lag = int(moments[0]), after.clock.lag if after else 0
+        if spacing == "month" and dated and _are_retail_months(moments):
+            lag = -14 if _are_ends(name) else 14
         monday = first - (first - _MONDAY) % 7 if dated and every == "week" else first
-        clock = Clock(dated, every, order, monday if start is None else start)
+        clock = replace(clock, origin=monday if start is None else start, lag=lag)
         periods = clock.periods(moments)
         if periods[-1] >= _core.MAX_PERIODS:
             raise InvalidInputError(
                 f"{name} spans {periods[-1] + 1:,} periods; the limit is {_core.MAX_PERIODS:,}"
             )
 
-        several = len(survey.sample) > 1
+        several, weekdays = len(survey.sample) > 1, (after or cls).weekdays
         if dated and spacing == "day":
-            cover = _cover_of_days(clock, moments, units, several, weekdays)
+            cover, last = cover_of_days(clock, moments, units, several, weekdays)
+            if last - first >= 21 and np.median(units) >= BUSY:
+                counts = np.bincount(moments[units > 0] % 7, minlength=7)
+                weekdays = tuple((counts > counts.max() / 5).tolist())
         else:
-            # Weeks fall into months four or five at a time.
-            count = np.bincount(periods).astype(float)
-            cover = count * 7 / _DAYS[every] if spacing != every else np.ones(len(count))
-            if dated and not re.search("end(ing)?$", name):
-                next_month = np.datetime64(last, "D").astype("M8[M]") + np.timedelta64(1, "M")
-                last = (
-                    last + 6 if spacing == "week" else int(next_month.astype("M8[D]").view(int)) - 1
-                )
+            cover, last = _cover_of_totals(clock, moments, spacing, name)
         totals = np.bincount(periods, units, len(cover)).astype(float)
-        cover[_shut(totals, np.bincount(periods, minlength=len(cover)) > 0, several)] = 0
+        cover[shut(totals, np.bincount(periods, minlength=len(cover)) > 0, several)] = 0
         lines = reading.rows == "lines" or (
-            dated and reading.rows is None and _are_lines(survey, sample, spacing != every)
+            dated
+            and reading.rows is None
+            and (is_timed or spacing != every or _lack_zeros(survey, sample))
         )
-        if dated and spacing == "day" and last - first >= 21 and np.median(units) >= _BUSY:
-            counts = np.bincount(moments[units > 0] % 7, minlength=7)
-            weekdays = tuple((counts > counts.max() / 5).tolist())
         return cls(clock, moments, cover, last, lines, weekdays, spacing)
 
     def followed_by(self, later: Calendar) -> tuple[Calendar, int]:
@@ -312,7 +245,7 @@ class Calendar:
         is shut, or after the `last_day`."""
         if not self.clock.dated:
             return np.ones(periods)
-        length = int(_DAYS[self.clock.every])
+        length = int(DAYS[self.clock.every])
         edges = self.end + 1 + length * np.arange(periods + 1)
         if self.clock.every == "month":
             first = np.datetime64(self.end + _STUB, "D").astype("M8[M]")
@@ -327,22 +260,22 @@ class Calendar:
     @property
     def resumes(self) -> bool:
         """Whether the next period is the rest of the export's last month."""
-        moments = np.array([self.end + _STUB])
+        moments = np.array([self.end + _STUB - self.clock.lag])
         monthly = self.clock.dated and self.clock.every == "month"
         return monthly and bool(self.clock.periods(moments)[0] < len(self.cover))
 
     def periods_ahead(self, days: Indices) -> Indices:
         """The period of `ahead` that each of `days` is in, from 0."""
         if self.clock.every == "month":
-            return self.clock.periods(days) - (len(self.cover) - self.resumes)
-        return (days - self.end - 1) // int(_DAYS[self.clock.every])
+            return self.clock.periods(days - self.clock.lag) - (len(self.cover) - self.resumes)
+        return (days - self.end - 1) // int(DAYS[self.clock.every])
 
     def until(self, until: Day) -> Floats:
         """The same, for the periods up to that date."""
         if not self.clock.dated:
             raise InvalidInputError("until needs a history with dates; give periods instead")
         day = given_day("until", until, self.clock.order)
-        periods = int(max(day - self.end, 0) / _DAYS[self.clock.every]) + 2
+        periods = int(max(day - self.end, 0) / DAYS[self.clock.every]) + 2
         shares = np.trim_zeros(self.ahead(periods, day), "b")
         if day <= self.end or not len(shares):
             raise refusal(
@@ -350,14 +283,34 @@ class Calendar:
             )
         return shares
 
+    @property
+    def unit(self) -> str:
+        """What a period is called."""
+        return self.clock.every if self.clock.dated else "period"
+
+    def labels(self, first: int, ahead: int) -> list[str]:
+        """The number, month or first day of each period from the `first`, and so many `ahead`."""
+        clock, span = self.clock, len(self.cover)
+        past, later = np.arange(first, span), np.arange(ahead)
+        if not clock.dated:
+            return list(map(str, (clock.origin + np.append(past, span + later)).tolist()))
+        if clock.every == "month":
+            months = np.append(past, span - self.resumes + later).astype("m8[M]")
+            return list(
+                map(str, np.datetime64(clock.origin + clock.lag, "D").astype("M8[M]") + months)
+            )
+        days = 7 if clock.every == "week" else 1
+        starts = np.append(clock.origin + days * past, self.end + 1 + days * later)
+        return list(map(spelt, starts.tolist()))
+
     def __str__(self) -> str:
         kind, count = "order lines" if self.lines else "totals", len(self.cover)
-        unit = self.clock.every if self.clock.dated else "period"
-        text = f"{kind} over {count:,} {unit}{'s' * (count != 1)}"
+        text = f"{kind} over {count:,} {self.unit}{'s' * (count != 1)}"
         if self.clock.dated and count:
             text += f", {spelt(self.moments[0])} to {spelt(self.end)}"
-        if shut := np.count_nonzero(self.cover == 0):
-            text += f"; {shut:,} with no trade left out"
+        text += ", in a retail calendar such as 4-5-4" * bool(self.clock.lag)
+        if closed := np.count_nonzero(self.cover == 0):
+            text += f"; {closed:,} with no trade left out"
         if partial := np.count_nonzero((self.cover > 0) & (self.cover < WHOLE)):
             text += f"; {partial:,} counted in part"
         if not self.lines:
@@ -365,11 +318,9 @@ class Calendar:
         return text
 
 
-def _are_lines(survey: Survey, sample: Rows, finer: bool) -> bool:
+def _lack_zeros(survey: Survey, sample: Rows) -> bool:
     """Whether dated rows leave out the periods in which a product sold nothing."""
-    if sample.columns.order or survey.timed or finer:
-        return True
-    among = sample.kept & sample.products.where(set(survey.sample).__contains__)
+    among = sample.sound & sample.products.where(set(survey.sample).__contains__)
     sales = sample.sales[among]
     # Counts with many a 1 and never a 0 have had their zeros left out.
     truncated = not (sales == 0).any() and np.count_nonzero(sales == 1) > 0.02 * len(sales)

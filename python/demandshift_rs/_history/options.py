@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, Self, TypeAlias, get_args
 
-from .._base.arguments import check_choice
+from .._base.arguments import as_share, check_choice
 from .._base.errors import InvalidInputError, refusal
 from .._tables.columns import canonical
 
@@ -49,6 +49,7 @@ class Reading:
     date_order: DateOrder | None = None
     rows: RowKind | None = None
     start: Day | None = None
+    tax: float | str | None = None
 
     def __post_init__(self) -> None:
         for name, kind in (("every", Every), ("date_order", DateOrder), ("rows", RowKind)):
@@ -57,6 +58,14 @@ class Reading:
         for name in ("date", "period", "sales", "price", "revenue", "sold_out"):
             if not isinstance(getattr(self, name), str | None):
                 raise refusal(name, getattr(self, name), "the name of a column of the history")
+        if self.tax is not None:
+            try:
+                rate = float(as_share(self.tax))
+            except (TypeError, ValueError):
+                rate = -1
+            if not 0 <= rate < 100:
+                raise refusal("tax", self.tax, "a share or a percentage, such as 0.2 or 20%")
+            vars(self)["tax"] = rate / 100 if rate >= 1 else rate
         for first, second in (("date", "period"), ("price", "revenue")):
             if getattr(self, first) and getattr(self, second):
                 raise InvalidInputError(f"give {first} or {second}, not both")

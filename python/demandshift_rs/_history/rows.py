@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import hashlib
-import heapq
 import re
-from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,63 +13,20 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._base.arguments import Floats
-from .._tables.cells import Cells, Codes, Indices, Mask, coded, is_blank, read_series
+from .._tables.cells import Cells, Codes, Indices, Mask, coded, is_blank
 from .._tables.columns import Kind
+from .._tables.layouts import PLAIN
+from .._tables.names import product_codes, titles
+from .._tables.selection import TOTAL, Selection
 from .._tables.table import Table
 from .dates import TIME_OF_DAY
 from .headers import Columns
+from .packs import pack_sizes
+from .statuses import is_fee, is_vague, meaning_of
+from .survey import Orders, Survey, first_by_hash
+from .wide import lengthened
 
-SAMPLE = 10_000
-"""What products share is learnt from at most this many, chosen by a hash of their names."""
-
-_CANCELLED = re.compile(
-    r"cancel|void|fail|declin|trash|storn|annul|^(wc-)?(refunded|returned)", re.I
-)
-_FEE = re.compile(
-    r"(?:(?:standard|express|free|dotcom) )?(?:post(?:age)?|shipping|delivery|carriage|freight)"
-    r"(?: (?:charges?|costs?|(?:and|&) (?:handling|packing)))?|(?:.* |amazon)?fees?|.* charges?"
-    r"|discount|coupon|tips?|gratuity|tax|vat|rounding|adjustment|manual|custom amount"
-    r"|(?:sub|grand )?totals?",
-    re.I,
-)
-
-
-def is_fee(name: str) -> bool:
-    return bool(_FEE.fullmatch(name.replace("_", " ")))
-
-
-def name_hash(name: str) -> int:
-    return int.from_bytes(hashlib.blake2b(name.encode(errors="replace"), digest_size=7).digest())
-
-
-@dataclass
-class Survey:
-    """What must be known of a whole export before any product in it can be read.
-
-    The surveys of its parts add up to that of the whole.
-    """
-
-    units: Counter[str] = field(default_factory=Counter)
-    """For each date as it is spelt, the units sold, each row's rounded up."""
-    traded: set[str] = field(default_factory=set)
-    """The dates with a row that is no return."""
-    timed: bool = False
-    """Whether any date has a time of day other than midnight."""
-    cancelled: set[str] = field(default_factory=set)
-    """The orders with a cancelled line."""
-    sample: list[str] = field(default_factory=list)
-
-    def add(self, other: Survey) -> None:
-        self.units.update(other.units)
-        self.traded |= other.traded
-        self.timed |= other.timed
-        self.cancelled |= other.cancelled
-        self.sample = first_by_hash({*self.sample, *other.sample})
-
-
-def first_by_hash(names: Iterable[str]) -> list[str]:
-    first = heapq.nsmallest(SAMPLE + 100, names, key=name_hash)
-    return [name for name in first if not is_fee(name)][:SAMPLE]
+_SUBTOTAL = re.compile(rf"(?<!\w)(?:{TOTAL.pattern})(?!\w)", re.I)
 
 
 def _dates(series: nw.Series[Any]) -> tuple[Codes, bool]:
@@ -89,49 +42,37 @@ def _dates(series: nw.Series[Any]) -> tuple[Codes, bool]:
     return coded(series), False
 
 
-def product_codes(table: Table, keys: Sequence[str]) -> Codes:
-    """Each row's product. Spaces around a name do not count, and several keys are joined by "|"."""
-    first, *rest = (coded(table.flat(key)) for key in keys)
-    for part in rest:
-        first = first.joined(part)
-    if len(set(first.names)) < len(first.names):
-        raise table.error('two products would have the same name once their keys are joined by "|"')
-    return first
-
-
-class Rows:
-    """`kept` marks the rows that count, and `left_out` says how many did not, by the reason."""
+class Rows(Selection):
+    """`sound` marks those of the kept rows that nothing in the row itself speaks against."""
 
     def __init__(self, table: Table, columns: Columns, controls: Sequence[str] = ()) -> None:
-        self.table, self.columns = table, columns
+        if columns.across:
+            table, columns = lengthened(table, columns)
+        super().__init__(table)
+        self.columns, self.is_platforms = columns, columns.layout is not PLAIN
         self.products = product_codes(table, columns.keys)
         table.product_column = columns.keys[0]
-        self.left_out: Counter[str] = Counter()
-        self.kept = np.ones(table.size, bool)
+        self.copies = np.zeros(table.size, bool)
+        """The rows that repeat others."""
+        self._above: Indices | None = None
+        self._is_clean = False
+        self._read_dates()
+        self._promotions = np.flatnonzero([*map(self.under, columns.promotions)])
+        for rule in (*columns.promotions, *columns.rules):
+            self.drop(self.under(rule), rule.reason, routine=True)
+        if (
+            columns.names
+            and len(columns.keys) == 1
+            and (self.kept & (self.products.codes < 0)).any()
+        ):
+            self._name_by_titles()
         self.drop(self.products.codes < 0, "with no product")
-        self.dates, self.timed = _dates(table.flat(columns.time or ""))
-        if columns.order and (self.dates.codes < 0).any():
-            self._share_order_dates()
         self.drop(self.dates.codes < 0, f"with no {'period' if columns.numbered else 'date'}")
 
         self.sales = self._numbers(columns.sales) if columns.sales else np.ones(table.size)
         self.prices = self._numbers(columns.money)
         self.controls = [self._numbers(name, "control") for name in controls]
-        if columns.is_total:
-            with np.errstate(all="ignore"):
-                self.prices = np.where(self.sales == 0, np.nan, self.prices / self.sales)
-            self.refuse(np.isinf(self.prices), columns.money, "a finite number for each unit")
-        if columns.discount:
-            off = np.abs(np.nan_to_num(self._numbers(columns.discount)))
-            with np.errstate(all="ignore"):
-                if re.search("%|p(er)?ce?n?t", columns.discount):
-                    self.prices = self.prices * (1 - np.where(off >= 1, off / 100, off))
-                else:
-                    self.prices = self.prices - np.where(
-                        self.sales == 0, 0, off / np.abs(self.sales)
-                    )
-        if (returns := self.sales < 0).any():
-            self.prices = np.where(returns, np.abs(self.prices), self.prices)
+        self._read_prices()
         self.sold_out: Mask = np.zeros(0, bool)
         if columns.sold_out:
             marks = table.read(columns.sold_out, "flag", self.kept)
@@ -139,7 +80,111 @@ class Rows:
             table.refuse(odd & self.kept, columns.sold_out, marks, "true or false")
             self.sold_out = marks.values == 1
         self.kept &= table.valid
-        self.drop(np.isnan(self.sales), "with no quantity")
+        self.drop(
+            np.isnan(self.sales), "with no quantity", self.is_platforms or bool(columns.across)
+        )
+
+    def _of_order(self, cells: Codes) -> Codes:
+        """A column that may be blank on the lines under an order's first."""
+        if self._above is None:
+            return cells
+        return Codes(np.where(cells.codes < 0, cells.codes[self._above], cells.codes), cells.names)
+
+    def texts(self, name: str) -> Codes:
+        return self._of_order(coded(self.table.flat(name)))
+
+    @cached_property
+    def orders(self) -> Codes:
+        return self.texts(self.columns.order or "")
+
+    def _read_dates(self) -> None:
+        columns, name = self.columns, self.columns.time or ""
+        self.dates, self.timed = _dates(self.table.flat(name))
+        for test, reason in (
+            (lambda text: self.is_header(name, text), "that repeat the header"),
+            (_SUBTOTAL.search, "for totals"),
+        ):
+            if any(map(test, self.dates.names)):
+                self.drop(self.dates.where(test), reason, routine=True)
+        if columns.year:
+            joined = coded(self.table.flat(columns.year)).joined(self.dates)
+            # A period that has its own year needs no other.
+            texts = [re.sub(r"^[^|]*\|(?=.*[0-9]{4})", "", text) for text in joined.names]
+            self.dates = Codes(joined.codes, texts).among(list(dict.fromkeys(texts)))
+        if columns.order and (undated := self.dates.codes < 0).any():
+            self._fill_down(undated & (coded(self.table.flat(columns.order)).codes < 0))
+            # Other exports repeat the order on each line, and date only the first.
+            orders, dates = self.orders.codes, self.dates.codes
+            of_order = np.full(len(self.orders.names) + 1, -1, dates.dtype)
+            known = (dates >= 0) & (orders >= 0)
+            of_order[orders[known]] = dates[known]
+            self.dates = Codes(np.where(dates < 0, of_order[orders], dates), self.dates.names)
+
+    def _fill_down(self, under: Mask) -> None:
+        """Gives the lines `under` an order's first its number, date and status. One that mostly has
+        the product of the line above is a subtotal."""
+        products = self.products.codes
+        under = under & (products >= 0)
+        same = (products[1:] == products[:-1])[under[1:]]
+        if self.table.has_row_numbers and len(same) and same.mean() <= 0.5:
+            self._above = np.maximum.accumulate(np.where(under, 0, np.arange(len(under))))
+            self.dates = self._of_order(self.dates)
+
+    def _name_by_titles(self) -> None:
+        """A line without a code has the one code that its title has elsewhere. If there is none, a
+        platform's line goes by the title."""
+        own, codes = titles(self.table, self.columns.names), self.products.codes
+        lowest, highest = np.full((2, len(own.names) + 1), [[len(self.products.names)], [-1]])
+        np.minimum.at(lowest, own.codes[codes >= 0], codes[codes >= 0])
+        np.maximum.at(highest, own.codes, codes)
+        found = np.where(lowest == highest, highest, -1)
+        if self.is_platforms:
+            found = np.where(highest < 0, len(self.products.names) + np.arange(len(found)), found)
+        found[-1] = -1
+        names = [*self.products.names, *own.names]
+        filled = Codes(np.where(codes < 0, found[own.codes], codes), names)
+        used = np.unique(filled.codes[filled.codes >= 0]).tolist()
+        self.products = filled.among(list(dict.fromkeys(names[code] for code in used)))
+
+    def _read_prices(self) -> None:
+        """Makes `prices` those of one unit before discounts, and `sales` those of single units."""
+        columns, units = self.columns, self.sales
+        with np.errstate(all="ignore"):
+            if columns.is_total:
+                self.prices = np.where(units == 0, np.nan, self.prices / units)
+                self.refuse(np.isinf(self.prices), columns.money, "a finite number for each unit")
+            self._off = (
+                np.abs(np.nan_to_num(self._numbers(columns.discount)))
+                if columns.discount
+                else np.zeros(0)
+            )
+            if len(self._promotions):
+                self.prices = self.prices - self._promotion_per_unit()
+            packs = pack_sizes(self, columns, self.products, units)
+            if columns.discount and not columns.percent:
+                self._off = np.where(units == 0, 0, self._off / np.abs(units * packs))
+        if columns.undone:
+            units = units - np.nan_to_num(self._numbers(columns.undone))
+            self.drop((units <= 0) & (self.sales > 0), "cancelled", routine=True)
+        if (credits := self._statuses["credit"]).any():
+            units = np.where(credits, -np.abs(units), units)
+        if np.ndim(packs):
+            units, self.prices = units * packs, self.prices / packs
+        if (returns := units < 0).any():
+            self.prices = np.where(returns, np.abs(self.prices), self.prices)
+        self.sales = units
+
+    def _promotion_per_unit(self) -> Floats:
+        sale = (
+            self.orders.joined(self.products).codes + 1
+            if self.columns.order
+            else self.products.codes + 1
+        )
+        amounts = np.nan_to_num(self.optional(self.columns.money)[self._promotions]).clip(None, 0)
+        off = np.bincount(sale[self._promotions], -amounts, sale.max() + 1)
+        units = np.bincount(sale[self.kept], np.nan_to_num(self.sales[self.kept]).clip(0), len(off))
+        each: Floats = (off / np.maximum(units, 1))[sale]
+        return each
 
     def _numbers(self, name: str, kind: Kind = "number") -> Floats:
         self.table.series(name)
@@ -147,13 +192,6 @@ class Rows:
         beyond = (cells.values > 1e15) | (cells.values < -1e15)
         self.table.refuse(beyond & self.kept, name, cells, "a finite number, within 1e15")
         return cells.values
-
-    def _optional(self, name: str | None) -> Floats:
-        """A column that a shop may use for something else, so that a bad cell is only a blank."""
-        if name is None or len(self.table.headers[name]) > 1:
-            return np.zeros(0)
-        values = read_series(self.table.series(name), "number").values
-        return np.where(np.abs(values) < 1e15, values, np.nan)
 
     def refuse(self, where: Mask, name: str, allowed: str) -> None:
         """Marks the kept rows `where` as having a bad cell in the column `name`."""
@@ -163,62 +201,130 @@ class Rows:
             self.table.refuse(bad, name, cells, allowed)
             self.kept &= ~bad
 
-    def drop(self, where: Mask, reason: str) -> None:
-        if count := np.count_nonzero(where & self.kept):
-            self.left_out[reason] += int(count)
-            self.kept &= ~where
+    def take_prices(self, rows: Indices, others: Indices) -> None:
+        """Gives some `rows` the prices and the discounts of `others`."""
+        self.prices, self._off = self.prices.copy(), self._off.copy()
+        for values in (self.prices, self._off)[: 1 + bool(self.columns.discount)]:
+            values[rows] = values[others]
+
+    def convert(self, where: Mask, rate: float) -> None:
+        """Takes the money in the rows `where` to another currency."""
+        self.prices = np.where(where, (self.prices * rate).round(2), self.prices)
+        if self.columns.discount and not self.columns.percent:
+            self._off = np.where(where, self._off * rate, self._off)
+
+    def described(self, where: Mask, count: int) -> str:
+        """The first rows `where`, each by its number, product and date."""
+        shown = [
+            f"{self.table.row_name(row)} ({self.products.name_of(row)}, {self.dates.name_of(row)})"
+            for row in np.flatnonzero(where)[:count].tolist()
+        ]
+        return ", ".join(shown + ["..."] * bool(where.sum() > count))
 
     @cached_property
-    def _orders(self) -> Codes:
-        return coded(self.table.flat(self.columns.order or ""))
-
-    def _share_order_dates(self) -> None:
-        """Some exports date only the first line of each order."""
-        orders, dates = self._orders.codes, self.dates.codes
-        of_order = np.full(len(self._orders.names) + 1, -1, dates.dtype)
-        known = (dates >= 0) & (orders >= 0)
-        of_order[orders[known]] = dates[known]
-        self.dates = Codes(np.where(dates < 0, of_order[orders], dates), self.dates.names)
-
-    @cached_property
-    def _cancellations(self) -> tuple[Mask, Mask]:
-        """The rows that say that they are cancelled, and those that say so of their order."""
-        lines, orders = np.zeros((2, self.table.size), bool)
-        for name in self.columns.statuses:
-            marked = coded(self.table.flat(name)).where(_CANCELLED.search)
-            lines |= marked
-            orders |= marked & bool(re.search("financial|order", name))
-        if self.columns.cancelled:
-            orders |= coded(self.table.flat(self.columns.cancelled)).where(
-                lambda x: not (is_blank(x) or re.fullmatch("(?i)[0 :-]*|false|no", x))
+    def _statuses(self) -> dict[str, Mask]:
+        """The rows of each `Meaning` but a sale, and those that speak for their whole `order`."""
+        columns, size = self.columns, self.table.size
+        found = {x: np.zeros(size, bool) for x in ("cancelled", "unconfirmed", "credit", "order")}
+        for name in columns.statuses:
+            cells = self.texts(name)
+            meant = {text: meaning_of(text, name, columns.layout.unsold) for text in cells.names}
+            for meaning in (
+                x for x in ("cancelled", "unconfirmed", "credit") if x in meant.values()
+            ):
+                marked = cells.where({x for x in meant if meant[x] == meaning}.__contains__)
+                found[meaning] |= marked
+                if meaning != "credit" and re.search("financial|order", name):
+                    found["order"] |= marked
+            unknown = [
+                x for x, y in meant.items() if not (y or is_blank(x) or self.is_header(name, x))
+            ]
+            if unknown and len(meant) > 1 and not (is_vague(name) or self.is_platforms):
+                self.doubts.append(
+                    f'rows whose status in "{self.table.shown(name)}" is '
+                    f"{', '.join(map(repr, unknown[:5]))} are counted as sales"
+                )
+        if columns.cancelled:
+            marked = self.texts(columns.cancelled).where(
+                lambda x: not (is_blank(x) or re.fullmatch("(?i)[0 :.-]*|false|no?", x))
             )
-        return lines | orders, orders
+            found["cancelled"] |= marked
+            found["order"] |= marked & columns.cancelled.endswith("at")
+        return found
+
+    @property
+    def sound(self) -> Mask:
+        unsold = self._statuses["cancelled"] | self._statuses["unconfirmed"]
+        sound: Mask = self.kept & ~unsold & ((self.prices > 0) | (self.sales <= 0))
+        return sound
+
+    def _discounted(self, percent: bool) -> Floats:
+        """`prices`, less each line's own discount."""
+        if not self.columns.discount:
+            return self.prices
+        if not self.columns.percent:
+            return self.prices - self._off
+        return self.prices * (
+            1 - self._off / (100 if percent or self.columns.layout.percent else 1)
+        )
 
     def survey(self) -> Survey:
-        dates, count = self.dates.codes[self.kept], len(self.dates.names)
-        units = np.bincount(dates, np.ceil(self.sales[self.kept].clip(0, 1e6)), count)
-        present = np.bincount(dates, minlength=count) > 0
-        survey = Survey(timed=self.timed, sample=first_by_hash(self.products.names))
-        survey.units.update({self.dates.names[i]: int(units[i]) for i in np.flatnonzero(present)})
-        traded = np.bincount(dates, self.sales[self.kept] >= 0, count)
-        survey.traded = {self.dates.names[i] for i in np.flatnonzero(traded)}
-        if self.columns.order and (whole := self._cancellations[1]).any():
-            orders = np.unique(self._orders.codes[whole])
-            survey.cancelled = {self._orders.names[order] for order in orders[orders >= 0]}
+        columns, kept, names = self.columns, self.kept, self.dates.names
+        dates, sales = self.dates.codes[kept], self.sales[kept]
+        units = np.bincount(dates, np.ceil(sales.clip(0, 1e6)) * self.sound[kept], len(names))
+        present, traded = (np.bincount(dates, x, len(names)) for x in (None, sales >= 0))
+        listed = np.flatnonzero(np.bincount(self.products.codes[kept])).tolist()
+        survey = Survey(
+            timed=self.timed, sample=first_by_hash(self.products.names[x] for x in listed)
+        )
+        survey.units.update({names[i]: int(units[i]) for i in np.flatnonzero(present)})
+        survey.traded = {names[i] for i in np.flatnonzero(traded)}
+        if columns.order and (whole := self._statuses["order"] & ~self.copies).any():
+            orders = np.unique(self.orders.codes[whole])
+            survey.cancelled = {self.orders.names[order] for order in orders[orders >= 0]}
+        if columns.discount and columns.percent:
+            survey.percentages = set(
+                np.unique(self._off[kept & (self._off > 0) & (self._off != 1)] > 1).tolist()
+            )
+        if columns.order_discount:
+            own = (self.orders.codes >= 0) & ~self.copies
+            values = [self.prices * self.sales, self._discounted(True) * self.sales]
+            values += [
+                np.abs(self.optional(columns.order_discount)),
+                self.optional(columns.subtotal),
+            ]
+            sums = np.zeros((4, len(self.orders.names)))
+            for total, each, join in zip(
+                sums, values, (np.add, np.add, np.fmax, np.fmax), strict=True
+            ):
+                if len(each):
+                    join.at(total, self.orders.codes[own], np.nan_to_num(each[own]))
+            survey.sums = [(self.orders.names, sums)]
         return survey
 
-    def clean(self, cancelled: Collection[str], stocked: Collection[str], net: bool) -> None:
-        """Leaves out all but sales and returns. Something `stocked` is no fee, whatever its name.
-
-        With `net`, units that were given away stay, since they left the stock.
+    def clean(self, orders: Orders, stocked: Collection[str], net: bool) -> None:
+        """Takes off discounts, and leaves out all but sales and returns. Something `stocked` is no
+        fee, whatever its name. With `net`, gifts stay, since they left the stock.
         """
-        self.drop(self._cancellations[0], "cancelled")
-        if cancelled:
-            self.drop(self._orders.where(cancelled.__contains__), "cancelled")
-        self.drop(self.products.where(lambda x: x not in stocked and is_fee(x)), "for fees")
+        if self._is_clean:
+            return
+        self._is_clean, routine = True, self.is_platforms
+        self.prices = self._discounted(orders.percent)
+        if orders.discounts:
+            shares = [*(orders.discounts.get(name, 0) for name in self.orders.names), 0]
+            self.prices = self.prices * (1 - np.array(shares))[self.orders.codes]
+        if self.columns.tax:
+            self.prices = (self.prices * (1 + self.columns.tax)).round(2)
+        self.drop(self._statuses["cancelled"], "cancelled", routine)
+        self.drop(self._statuses["unconfirmed"], "unpaid, or only a draft or a quotation", routine)
+        if orders.cancelled:
+            self.drop(self.orders.where(orders.cancelled.__contains__), "cancelled", routine)
+        self.drop(
+            self.products.where(lambda x: x not in stocked and is_fee(x)), "for fees", routine
+        )
         self.drop((self.prices < 0) & (self.sales != 0), "at a negative price")
         if not net:
-            self.drop(~(self.prices > 0) & (self.sales != 0), "at no price")
+            self.drop(~(self.prices > 0) & (self.sales != 0), "at no price", routine)
 
     def pairs(self, among: Mask, products: Codes) -> NDArray[np.int64]:
         """One number for the product and the date of each row `among` these."""
@@ -251,7 +357,7 @@ class Rows:
             prices=np.require(self.prices, requirements=["C", "A"]),
             sales=np.require(self.sales, requirements=["C", "A"]),
             sold_out=self.sold_out,
-            stocks=self._optional(self.columns.stock),
-            full_prices=self._optional(self.columns.full_price),
+            stocks=self.optional(self.columns.stock),
+            full_prices=self.optional(self.columns.full_price) * (1 + self.columns.tax),
             controls=[np.require(values, requirements=["C", "A"]) for values in self.controls],
         )

@@ -15,10 +15,13 @@ from .._base.frames import frame_of
 from .._tables.cells import Codes, coded
 from .._tables.table import Table
 from .account import tell_columns, tell_left_out
-from .calendar import WHOLE, Calendar, counts_periods
+from .calendar import WHOLE, Calendar
+from .clock import counts_periods
 from .dates import readings
 from .options import Reading
-from .rows import Rows, Survey
+from .repairs import mended
+from .rows import Rows
+from .survey import Orders, Survey
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Overview:
     """What the parts of an export must agree on."""
 
     calendar: Calendar
-    cancelled: set[str]
+    orders: Orders
 
     @classmethod
     def of(cls, survey: Survey, sample: Rows, reading: Reading) -> Overview:
@@ -36,7 +39,7 @@ class Overview:
             # Where periods are numbered, the user has said what each sold.
             calendar = replace(calendar, cover=np.ones(len(calendar.cover)))
         tell_columns(sample, survey.sample, calendar, reading)
-        return cls(calendar, survey.cancelled)
+        return cls(calendar, survey.orders)
 
 
 def _records(
@@ -61,7 +64,7 @@ def season_so_far(
 ) -> Table:
     """The sales table. Returns go back into stock, and part of a period is a lower bound."""
     calendar = overview.calendar
-    rows.clean(overview.cancelled, products, net=True)
+    rows.clean(overview.orders, products, net=True)
     if calendar.lines:
         rows.drop(rows.products.where(lambda name: name not in products), "of other products")
     records = _records(rows, rows.products, calendar, True, errors, threads)
@@ -113,7 +116,9 @@ def are_periods(rows: Rows, categories: Sequence[str]) -> bool:
     if columns.order:
         return False
     # The number of a month, or of a week beside a year, comes round again.
-    if numbered and (columns.time in ("month", "day") or "year" in rows.table.headers):
+    if columns.year or (
+        numbered and (columns.time in ("month", "day") or "year" in rows.table.headers)
+    ):
         return True
     units = _with_categories(rows, [coded(rows.table.flat(name)) for name in categories])
     pairs, group, counts = np.unique(
@@ -140,8 +145,8 @@ def periods_to_fit(
     threads: int | None,
 ) -> Table:
     """The whole periods. A category that runs side by side, as stores do, keeps its own rows."""
-    overview = Overview.of(rows.survey(), rows, reading)
-    rows.clean(overview.cancelled, (), net=False)
+    overview = Overview.of(mended(rows).survey(), rows, reading)
+    rows.clean(overview.orders, (), net=False)
     levels = [coded(rows.table.flat(name)) for name in categories]
     for name, level in zip(categories, levels, strict=True):
         rows.drop(level.codes < 0, f"with no {name}")

@@ -36,6 +36,7 @@ def learn(
     date_order: DateOrder | None = None,
     rows: RowKind | None = None,
     start: Day | None = None,
+    tax: float | str | None = None,
     threads: int | None = None,
     errors: Errors = "raise",
     **columns: Any,
@@ -43,7 +44,8 @@ def learn(
     """Learn each product's demand, and how it shifts, from a catalogue's own sales.
 
     Args:
-        history: A pandas, Polars or Arrow frame of order lines or of totals; see docs/history.md.
+        history: A pandas, Polars or Arrow frame of order lines or of totals, or a list of such
+            frames; see docs/history.md.
         family: The form of the curves. The default bends as the sales at deep discounts show.
         pool: Columns, such as the brand, whose products answer alike to price and share seasons.
         controls: Numeric columns that also move sales, such as a promotion flag.
@@ -61,6 +63,7 @@ def learn(
         date_order: "dmy", "mdy" or "ymd", where the dates themselves leave it in doubt.
         rows: "lines" if a period with no row sold nothing, or "totals" if it has no record.
         start: The first day to read. Weeks then begin on its weekday, and not on Monday.
+        tax: The share to add to the history's prices, where only shelf prices include it.
         threads: As in `solve`.
         errors: With "flag", rows that cannot be read are left out with a warning.
         **columns: Catalogue columns that you know, such as `elasticity`, `beta` or `hazard`.
@@ -71,12 +74,12 @@ def learn(
     [-2.0, -2.0]
     """
     arguments = dict(locals())
-    from .._tables.table import Table
     from .learning import learn_table
     from .options import Options
 
     del arguments["history"], arguments["columns"]
-    learnt = learn_table(Table(history, "the history"), Options.of(arguments | columns))
+    options = Options.of(arguments | columns)
+    learnt = learn_table(options.table(history), options)
     learnt.shared.tell()
     return Model._build(learnt.folded())
 
@@ -89,6 +92,7 @@ def advise(
     until: Day | None = None,
     discounts: Sequence[float] | None = None,
     ending: float | None = None,
+    stock_columns: Mapping[str, Names] | None = None,
     budget: float | None = None,
     total_sell_through: float | None = None,
     report: str | PathLike[str] | None = None,
@@ -104,6 +108,7 @@ def advise(
         until: Or else, the last day.
         discounts: Makes each product's ladder from its full price: 0.1 or 10 is a tenth off.
         ending: What prices end in, such as 0.99. By default they are whole cents.
+        stock_columns: The headers that `stock` has in place of ours, as in {"stock": "Free"}.
         budget: The most that expected markdowns from `full_price` may add up to, over all products.
         total_sell_through: The least share of all their units that must be expected to sell.
         report: Where to write an HTML report too; see docs/report.md. Needs the ``report`` extra.
@@ -120,12 +125,12 @@ def advise(
     from .options import Options
     from .stock import Terms
 
-    terms = Terms(until=until, discounts=discounts, ending=ending)
-    tables = Table(history, "the history"), Table(stock, "the stock table")
-    goals = Goals(budget, total_sell_through)
-    return Advising(Options.of(options | {"periods": periods}), terms, goals).run(
-        *tables, report=report
+    terms = Terms.take(
+        options, until=until, discounts=discounts, ending=ending, stock_columns=stock_columns
     )
+    chosen = Options.of(options | {"periods": periods})
+    tables = chosen.table(history), Table(stock, "the stock table")
+    return Advising(chosen, terms, Goals(budget, total_sell_through)).run(*tables, report=report)
 
 
 def trade_off(
@@ -182,7 +187,7 @@ def trade_off(
             )
             job, tables = (
                 Advising(chosen, terms, goals=goals),
-                [Table(history, "the history"), *tables],
+                [chosen.table(history), *tables],
             )
         goals = goals.met(together(pieces_of(job, [tables])))
     assert goals.trade_off is not None
@@ -214,14 +219,13 @@ def backtest(
     """
     from .._report.file import opened
     from .._report.verbs import BacktestReport
-    from .._tables.table import Table
     from .backtesting import run_backtest
     from .options import Options
     from .stock import Terms
 
     with opened(report, BacktestReport) as page:
-        table, terms = Table(history, "the history"), Terms.take(options)
-        tested = run_backtest(table, Options.of(options), terms, horizon, origins)
+        terms, chosen = Terms.take(options), Options.of(options)
+        tested = run_backtest(chosen.table(history), chosen, terms, horizon, origins)
         if page:
             page.finish(tested)
     return tested.table

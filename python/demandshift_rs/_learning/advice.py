@@ -14,6 +14,7 @@ from .._base.arguments import Errors, Floats
 from .._base.errors import Fault, warn
 from .._base.labels import Status, labelled
 from .._history.dates import spelt
+from .._history.survey import Orders
 from .._model.accounts import FIGURES, FREE, UNMET, Shadow, figures, steered
 from .._model.goals import Goals
 from .._report.file import opened
@@ -22,9 +23,11 @@ from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue, ru
 from .._tables.table import Table
 from .asking import Asking
 from .detail import Detail
+from .inspection import of_advice
 from .learning import Learnt, Shared, learn_table
 from .options import Options
 from .outputs import catalogue_of, is_of_demand, spaced
+from .posted import Agreement
 from .reasons import COSTLY, STUCK, Bound, Hold, explain
 from .stock import Completed, Stock, Terms
 
@@ -107,8 +110,9 @@ class Advising:
     model: Learnt | None = None
     """One to go on from."""
     shared: Shared | None = None
-    """With the orders that are `cancelled`, what the whole export shares, if this is one part."""
-    cancelled: frozenset[str] = frozenset()
+    """With the next two, what the whole export shares, if this is one part."""
+    orders: Orders = field(default_factory=Orders)
+    agreement: Agreement | None = None
     with_catalogue: bool = False
     with_detail: bool = False
 
@@ -122,7 +126,7 @@ class Advising:
     def _learnt(self, history: Table | None, stock: Stock) -> Learnt:
         options, names = self.options, stock.products.names
         if self.shared and history:
-            return self.shared.assess(options.read(history), self.cancelled, set(names))
+            return self.shared.assess(options.read(history), self.orders, set(names))
         if self.model:
             saved = self.model
             model = saved.updated(history, options, names) if history else saved.under(options)
@@ -130,16 +134,18 @@ class Advising:
             assert history is not None
             model = learn_table(history, options, set(names))
         model.shared.tell(stock.needs_slope)
-        if names and set(model.names).isdisjoint(names):
-            warn(
-                f"no product in {stock.table.name} is in {history.name if history else 'the model'}"
-                f": one has {names[0]!r} and the other {next(iter(model.names), None)!r}"
-            )
         return model
 
     def __call__(self, *tables: Table) -> Outcome:
-        history, stock = tables[0] if len(tables) > 1 else None, Stock(tables[-1], self.options)
-        model, table = self._learnt(history, stock), stock.table
+        history = tables[0] if len(tables) > 1 else None
+        stock = Stock(tables[-1], self.options, self.terms)
+        model, table, names = self._learnt(history, stock), stock.table, stock.products.names
+        agreement = stock.meet(model, self.agreement)
+        if names and (stock.places < 0).all() and not self.shared:
+            warn(
+                f"no product in {table.name} is in {history.name if history else 'the model'}"
+                f": one has {names[0]!r} and the other {next(iter(model.names), None)!r}"
+            )
         needs_full = self.goals.budget is not None or (
             self.goals.points > 0 and not self.goals.given
         )
@@ -170,6 +176,7 @@ class Advising:
             frames["detail"] = Detail(
                 None if self.model else history, completed, model, paths, results["shift"]
             )
+            frames["reading"] = of_advice(history, model, stock.file, agreement)
         if self.with_catalogue:
             frames["catalogue"] = catalogue_of(model, only=is_of_demand)
         doubts = {

@@ -11,7 +11,6 @@ from .._base.arguments import Floats, whole
 from .._base.errors import note, quietly, refuse_listed
 from .._base.frames import frame_of
 from .._history.account import tell_left_out
-from .._history.calendar import Calendar
 from .._model.fields import RULES
 from .._report.accuracy import Tested
 from .._tables.catalogue import Batch
@@ -37,10 +36,6 @@ ORIGINS = 4
 _QUARTER = 13
 
 
-def unit_of(calendar: Calendar) -> str:
-    return calendar.clock.every if calendar.clock.dated else "period"
-
-
 def _revenues(model: Learnt, terms: Terms, horizon: int, later: _core.History) -> Floats:
     """Of each method. The stock table is completed as for `advise`, and has no stock of its own."""
     names, options = np.array(model.names[:_PRICED], object), model.shared.options
@@ -48,7 +43,8 @@ def _revenues(model: Learnt, terms: Terms, horizon: int, later: _core.History) -
     table.has_row_numbers = False
     options = replace(options, columns=options.columns | {"stock": 1, "periods": horizon})
     with quietly():
-        stock = Completed(Stock(table, options), model, terms, needs_full=False)
+        (counted := Stock(table, options, terms)).meet(model)
+        stock = Completed(counted, model, terms, needs_full=False)
     # The history's last month may go on, but an origin's is over.
     asking = Asking.each(stock, model, terms)
     first = len(model.shared.calendar.cover)
@@ -75,7 +71,7 @@ def run_backtest(
     horizon = None if horizon is None else whole("horizon", horizon, 1, _core.MAX_PERIODS)
     rows = options.read(history)
     sample = Sample.of(rows.survey(), rows, options, ())
-    history.report_rows(options.errors)
+    rows.table.report_rows(options.errors)
     calendar, threads = sample.calendar, options.threads
     horizon = horizon or max(min(_QUARTER, len(calendar.cover) // 3), 1)
     if (span := len(calendar.cover)) < horizon + LEAST_PAST:
@@ -108,4 +104,4 @@ def run_backtest(
             "model_based_gain": sums["revenue"] / sums["revenue"][METHODS.index("mean")] - 1,
         }
     table = frame_of(columns, history.frame.implementation)
-    return Tested(table, len(sample.names), horizon, len(cuts), unit_of(calendar))
+    return Tested(table, len(sample.names), horizon, len(cuts), calendar.unit)

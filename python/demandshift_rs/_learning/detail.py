@@ -11,14 +11,13 @@ import numpy as np
 from .._base.arguments import Floats
 from .._base.errors import InvalidInputError, quietly
 from .._base.labels import Status
-from .._history.calendar import Calendar
 from .._history.dates import spelt as spelt_day
 from .._report.accuracy import Tested
 from .._report.words import Columns, counted, spelt
 from .._tables.catalogue import Batch
 from .._tables.cells import Indices, Mask
 from .._tables.table import Table
-from .backtesting import COLUMNS, LEAST_PAST, ORIGINS, run_backtest, unit_of
+from .backtesting import COLUMNS, LEAST_PAST, ORIGINS, run_backtest
 from .learning import Learnt, native
 from .reasons import FEW_PERIODS
 from .stock import Completed
@@ -30,20 +29,6 @@ AHEAD = 366
 _JUDGED = 13
 """A fit is poor if its misses over so many periods are more than the units sold in them and, as a
 share of those, twice the median product's."""
-
-
-def _labels(calendar: Calendar, first: int, ahead: int) -> list[str]:
-    """For each period from the `first`, its number, month or first day."""
-    clock, span = calendar.clock, len(calendar.cover)
-    past, later = np.arange(first, span), np.arange(ahead)
-    if not clock.dated:
-        return list(map(str, (clock.origin + np.append(past, span + later)).tolist()))
-    if clock.every == "month":
-        months = np.append(past, span - calendar.resumes + later).astype("m8[M]")
-        return list(map(str, np.datetime64(clock.origin, "D").astype("M8[M]") + months))
-    days = 7 if clock.every == "week" else 1
-    starts = np.append(clock.origin + days * past, calendar.end + 1 + days * later)
-    return list(map(spelt_day, starts.tolist()))
 
 
 class Detail:
@@ -63,7 +48,7 @@ class Detail:
         calendar = model.shared.calendar
         self._span = len(calendar.cover)
         self._first = max(self._span - PAST, 0)
-        self.unit = unit_of(calendar)
+        self.unit = calendar.unit
         self.scope = f"{counted(self._span, self.unit)} of sales"
         self.scope += f" up to {spelt_day(calendar.end)}" * calendar.clock.dated
 
@@ -126,7 +111,7 @@ class Detail:
         now = self._span - self._first
         charts = [x | ahead.get(row, {}) for row, x in zip(rows.tolist(), past, strict=True)]
         charts = [series and series | {"now": now} for series in charts]
-        return charts, tags, _labels(self._model.shared.calendar, self._first, AHEAD)
+        return charts, tags, self._model.shared.calendar.labels(self._first, AHEAD)
 
     def tested(self) -> Tested | str:
         if self._history is None:

@@ -12,12 +12,13 @@ from .._base.arguments import Errors
 from .._base.errors import note, warn
 from .._history.headers import Columns, choose
 from .._history.options import Names, Reading, listed, option
-from .._history.rows import Rows, product_codes
+from .._history.rows import Rows
 from .._history.summing import are_periods, periods_to_fit
 from .._model.curves import Family
 from .._tables.cells import Cells, Codes, coded
 from .._tables.columns import canonical
 from .._tables.driver import Outcome
+from .._tables.names import product_codes
 from .._tables.table import Table
 from .fit import Fit, Observations, fit_rows
 
@@ -61,7 +62,7 @@ def _by_period(
             reading.rows in ("lines", "totals"),
         ]
     )
-    if columns.time is None:
+    if columns.time is None and not columns.across:
         if asked or (columns.order and columns.order != "invoice"):
             raise table.error(
                 f"to sum order lines into periods, name their dates with {option('date')}; "
@@ -75,7 +76,7 @@ def _by_period(
                 table.error(f"each row is taken as one period; to sum them, give {option('every')}")
             )
         )
-        return table, columns
+        return rows.table, rows.columns
     if not (asked or columns.order or rows.timed):
         warn(
             str(

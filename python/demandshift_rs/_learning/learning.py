@@ -15,9 +15,11 @@ from .._base.errors import InvalidInputError, note, warn
 from .._history.account import tell_columns, tell_left_out
 from .._history.calendar import Calendar
 from .._history.options import option
-from .._history.rows import SAMPLE, Rows, Survey, first_by_hash
+from .._history.rows import Rows
+from .._history.survey import SAMPLE, Orders, Survey, first_by_hash
 from .._tables.cells import Codes, Indices, coded
 from .._tables.columns import FAMILY_NAMES
+from .._tables.names import matched
 from .._tables.table import Table
 from .events import occurrences
 from .options import Options
@@ -99,7 +101,9 @@ def read_calendar(
     if options.errors == "raise":
         rows.table.report_rows("raise")
     if not (any(survey.units.values()) or after) or not len(calendar.cover):
-        left_out = "".join(f"; {n:,} rows are left out {why}" for why, n in rows.left_out.items())
+        left_out = "".join(
+            f"; {len(x):,} rows are left out {why}" for why, x in rows.left_out.items()
+        )
         unnamed = rows.table.size > 0 and not rows.products.names
         advice = f"; name another column with {option('product')}" * unnamed
         advice += "; a sale must be a positive quantity" * bool((rows.sales < 0).any())
@@ -131,7 +135,7 @@ class Sample:
         """Something `stocked` is no fee, whatever its name."""
         calendar = read_calendar(survey, rows, options)
         tell_columns(rows, survey.sample, calendar, options.reading)
-        rows.clean(survey.cancelled, stocked, net=False)
+        rows.clean(survey.orders, stocked, net=False)
         products = rows.products.among(_sample(survey.sample, calendar))
         pools, backend = (
             pools_of(rows.table, products, options.pool),
@@ -200,10 +204,10 @@ class Shared:
         else:
             note(f"the typical elasticity is {shop.elasticity:.2f}")
 
-    def assess(self, rows: Rows, cancelled: Collection[str], stocked: Collection[str]) -> Learnt:
+    def assess(self, rows: Rows, orders: Orders, stocked: Collection[str]) -> Learnt:
         """The model of the products in `rows`, which must be all of their rows."""
         options, calendar = self.options, self.calendar
-        rows.clean(cancelled, stocked, net=False)
+        rows.clean(orders, stocked, net=False)
         products = rows.products.among(names := _present(rows, calendar, options))
         rows.table.warn_of_near_twins(names)
         history = calendar.history(rows.export(products, calendar.places(rows)), options.threads)
@@ -227,14 +231,20 @@ class Learnt:
     backend: Any
     """The kind of frame that the history was."""
 
-    def listing(self, products: Codes | None = None, table: Table | None = None) -> Listing:
-        """For each of the names of `products`, which are a `table`'s rows; or for all of ours."""
+    def listing(
+        self,
+        products: Codes | None = None,
+        table: Table | None = None,
+        places: Indices | None = None,
+    ) -> Listing:
+        """For each of the names of `products`, which are a `table`'s rows; or for all of ours.
+        `places` has their positions among ours, where those are known."""
         options, names = self.shared.options, self.names if products is None else products.names
         family, beta, elasticity = options.slope
         same = {"family": FAMILY_NAMES.index(family), "beta": beta, "elasticity": elasticity}
         same |= {"launch": 0, "full_price": np.nan, "opening_price": np.nan}
         listing = {name: np.full(len(names), float(x)) for name, x in same.items()}
-        listing["product"] = Codes(np.arange(len(names)), names).among(self.names).codes * 1.0
+        listing["product"] = (matched(names, (), self.names) if places is None else places) * 1.0
         listing["pools"] = np.zeros((len(names), 0))
         if products is not None and table is not None and (listing["product"] < 0).any():
             pools = pools_of(table, products, options.pool)
@@ -281,14 +291,14 @@ class Learnt:
         with more.naming():
             calendar, first = before.followed_by(later)
         tell_columns(rows, survey.sample, replace(calendar, moments=before.moments), reading)
-        rows.clean(survey.cancelled, {*stocked, *self.names}, net=False)
+        rows.clean(survey.orders, {*stocked, *self.names}, net=False)
         names = list(dict.fromkeys([*self.names, *_present(rows, calendar, options)]))
         products, known = rows.products.among(names), len(self.names)
         export = rows.export(products, calendar.places(rows))
         history = calendar.history(export, options.threads, known=known)
         tell_left_out(rows, history)
 
-        pools = pools_of(more, products, options.pool)
+        pools = pools_of(rows.table, products, options.pool)
         for name, values in pools.items():
             values[:known] = [
                 new or old for old, new in zip(self.pools[name], values, strict=False)
@@ -313,4 +323,4 @@ def learn_table(history: Table, options: Options, stocked: Collection[str] = ())
         raise InvalidInputError("alpha is given, so beta must be too")
     survey = (rows := options.read(history)).survey()
     shared = Sample.of(survey, rows, options, stocked).learn().shared
-    return shared.assess(rows, survey.cancelled, stocked).checked()
+    return shared.assess(rows, survey.orders, stocked).checked()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 from .._base.arguments import Errors
 from .._base.drafts import drafted
 from .._base.frozen import Frozen, call_text
-from .._history.options import Day
+from .._history.options import Day, Names
 from .._model.goals import Goals
 
 if TYPE_CHECKING:
@@ -74,6 +74,7 @@ class Model(Frozen):
         until: Day | None = None,
         discounts: Sequence[float] | None = None,
         ending: float | None = None,
+        stock_columns: Mapping[str, Names] | None = None,
         budget: float | None = None,
         total_sell_through: float | None = None,
         report: str | PathLike[str] | None = None,
@@ -92,8 +93,10 @@ class Model(Frozen):
         from .advice import Advising
         from .stock import Terms
 
+        terms = Terms.take(
+            columns, until=until, discounts=discounts, ending=ending, stock_columns=stock_columns
+        )
         given = columns | {"periods": periods, "threads": threads, "errors": errors}
-        terms = Terms(until=until, discounts=discounts, ending=ending)
         options, goals = (
             self._learnt.shared.options.updated(given),
             Goals(budget, total_sell_through),
@@ -121,12 +124,10 @@ class Model(Frozen):
         >>> ds.learn(history.filter(history["period"] < 30)).update(history.filter(period=30))
         Model(products=2, periods=30, ...)
         """
-        from .._tables.table import Table
-
         options = self._learnt.shared.options.updated(
             {"events": events, "threads": threads, "errors": errors}
         )
-        learnt = self._learnt.updated(Table(more_history, "the history"), options)
+        learnt = self._learnt.updated(options.table(more_history), options)
         learnt.shared.tell()
         return self._build(learnt.folded())
 

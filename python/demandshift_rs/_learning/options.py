@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from .._base.arguments import Errors, check_choice, check_errors, floats, thread_count
-from .._base.errors import refusal
+from .._base.errors import InvalidInputError, refusal
 from .._history.headers import Columns, choose
 from .._history.options import Reading, listed
+from .._history.repairs import mended
 from .._history.rows import Rows
 from .._model.curves import FAMILIES
 from .._tables.catalogue import option_cells
@@ -85,11 +86,36 @@ class Options:
         columns = choose(headers, self.reading, self.controls)
         free = set(map(canonical, headers)) - {*columns.kinds(), *self.controls, *self.pool}
         stock, full_price = (name if name in free else None for name in ("stock", "full_price"))
-        return replace(columns, stock=stock, full_price=full_price)
+        watched = {x: what for x, what in columns.watched.items() if x not in self.pool}
+        return replace(columns, stock=stock, full_price=full_price, watched=watched)
+
+    def joined(self, tables: Sequence[Table]) -> Table:
+        """Several histories as one. Their columns must have the same roles."""
+        roles = []
+        for table in tables if len(tables) > 1 else ():
+            with table.naming():
+                columns = self.choose(table.frame.columns)
+            roles.append((columns.roles(), columns.layout.name))
+            if roles[-1] != roles[0]:
+                taken = (
+                    ", ".join(x for names in own.values() for x in names)
+                    for own, _ in (roles[0], roles[-1])
+                )
+                raise InvalidInputError(
+                    f"{tables[0].name} and {table.name} have different columns "
+                    f"({'; '.join(taken)}); export both in the same way"
+                )
+        return Table.stacked(tables)
+
+    def table(self, history: Any) -> Table:
+        """From a frame, or from a list of them."""
+        if not (isinstance(history, list | tuple) and history):
+            return Table(history, "the history")
+        return self.joined([Table(x, f"history {k}") for k, x in enumerate(history, 1)])
 
     def read(self, table: Table) -> Rows:
         with table.naming():
             columns = self.choose(table.frame.columns)
         for name in self.pool:
             table.series(name)
-        return Rows(table, columns, self.controls)
+        return mended(Rows(table, columns, self.controls))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import narwhals as nw
@@ -13,7 +12,7 @@ from .. import _core
 from .._base.arguments import Floats
 from .._base.errors import refuse_listed
 from .._base.frames import frame_of, series
-from .._history.headers import choose
+from .._history.headers import Columns, choose
 from .._history.rows import Rows
 from .._tables.catalogue import option_cells
 from .._tables.cells import read_series
@@ -125,7 +124,10 @@ def forecast_of(model: Learnt, future: Any) -> Any:
         )
     if columns.is_total:
         raise table.missing("price")
-    rows = Rows(table, replace(columns, sales=None, sold_out=None, discount=None), options.controls)
+    if columns.across:
+        raise table.missing("date")
+    kept = {x: getattr(columns, x) for x in ("keys", "time", "numbered", "money", "year", "order")}
+    rows = Rows(table, Columns(sales=None, is_total=False, **kept), options.controls)
     with table.naming():
         clock = calendar.clock.reading(rows.dates.names, str(columns.time))
     moments = np.append(clock.moments(rows.dates.names), np.nan)[rows.dates.codes]

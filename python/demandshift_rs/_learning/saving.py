@@ -20,7 +20,8 @@ import numpy as np
 
 from .. import _core
 from .._base.errors import InvalidInputError, refusal
-from .._history.calendar import Calendar, Clock
+from .._history.calendar import Calendar
+from .._history.clock import Clock
 from .._history.options import Reading
 from .events import Event
 from .learning import Learnt, Shared

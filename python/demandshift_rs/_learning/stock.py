@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats, as_share, floats
-from .._base.errors import InvalidInputError, note, refusal
+from .._base.errors import InvalidInputError, among_products, note, refusal, warn
 from .._history.options import Day, option
-from .._history.rows import product_codes
 from .._model.rules import price_ladder
 from .._tables.catalogue import Catalogue
-from .._tables.cells import Cells, Mask
+from .._tables.cells import Cells, Indices, Mask
 from .._tables.checks import check_rows
-from .._tables.columns import FAMILY_NAMES, TIMING, scenario_of
+from .._tables.columns import FAMILY_NAMES, TIMING, Kind, passed_over_in, scenario_of
 from .._tables.groups import over_group
-from .._tables.headers import stock_columns
+from .._tables.names import matched
+from .._tables.stock_columns import Named, choose_stock
+from .._tables.stock_file import UNCOUNTED, StockFile
 from .._tables.table import Table
-from .deliveries import deliveries
+from .deliveries import COLUMNS, deliveries
 from .learning import Learnt, Listing, native
 from .options import SLOPES, Options
 from .outputs import prior_columns, statements
+from .posted import Agreement
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,13 +36,16 @@ class Terms:
     until: Day | None = None
     discounts: Sequence[float] | None = None
     ending: float | None = None
+    stock_columns: Named | None = None
+    format: int | None = None
 
     def __post_init__(self) -> None:
         self.ladders(np.ones(1))
 
     @classmethod
-    def take(cls, options: dict[str, Any]) -> Self:
-        return cls(**{name: options.pop(name, None) for name in ("until", "discounts", "ending")})
+    def take(cls, options: dict[str, Any], **given: Any) -> Self:
+        """With those of the `options` that are its own, which it removes."""
+        return cls(**{x.name: options.pop(x.name, None) for x in fields(cls)} | given)
 
     def ladders(self, full_prices: Floats) -> Floats:
         given = () if self.discounts is None else self.discounts
@@ -54,18 +59,38 @@ class Terms:
         return price_ladder(full_prices, shares, ending=self.ending)
 
 
+def other_columns(options: Options) -> dict[str, Kind]:
+    """Those of a stock table that a catalogue lacks."""
+    return COLUMNS | dict.fromkeys(options.pool, "text")
+
+
+def stock_file(table: Table, options: Options, terms: Terms) -> StockFile:
+    others = other_columns(options)
+    with table.naming():
+        unknown = passed_over_in(terms.format)
+        columns = choose_stock(
+            table.frame.columns, options.reading.keys(), terms.stock_columns, others, unknown
+        )
+    return StockFile(table, columns, others)
+
+
+def places_in(names: Sequence[str], file: StockFile) -> Indices:
+    """Each row's product among the `names` of a history, or −1."""
+    products, titles = file.products, np.full(len(file.products.names) + 1, None)
+    if file.titles is not None:
+        titles[products.codes] = file.titles
+    found = matched(products.names, titles[:-1].tolist() * (file.titles is not None), names)
+    return np.append(found, -1).take(products.codes)
+
+
 class Stock:
-    def __init__(self, table: Table, options: Options) -> None:
-        self.table, self.options = table, options
-        keys, count = stock_columns(list(table.headers), options.reading.keys())
-        self.products = product_codes(table, keys)
-        for role, name in (("product", keys[0]), ("stock", count)):
-            if name and name != role:
-                note(str(table.error(f"took {role} from {str(table.headers[name][0])!r}")))
-                table.headers[role] = table.headers.pop(name)
-        if len(keys) > 1:
-            table.rename_products(self.products.each())
+    def __init__(self, table: Table, options: Options, terms: Terms) -> None:
+        self.file, self.options = stock_file(table, options, terms), options
+        self.file.tell()
+        self.table, self.products = table, _ = self.file.tidy, self.file.products
         self.catalogue = catalogue = Catalogue(table, options.columns)
+        self.regular: Floats = np.full(table.size, np.nan)
+        """The price that the shop calls the regular one."""
         catalogue.fill("family", Cells.of([options.family]))
         self.has_curve = catalogue.any_given(["alpha", "grid_prices"]) | (
             catalogue["price"].given
@@ -103,9 +128,33 @@ class Stock:
         """Whether any row's is to be learnt."""
         return bool((~self.has_curve & ~self.catalogue.any_given(SLOPES)).any())
 
+    def meet(self, model: Learnt, agreement: Agreement | None = None) -> Agreement:
+        """Finds each row's product in the `model`, and takes the prices that the file shows. A part
+        of a file is given the `agreement` of the whole."""
+        file, catalogue = self.file, self.catalogue
+        self.places = places_in(model.names, file)
+        uncounted = {file.named.name_of(x) for x in file.left_out.get(UNCOUNTED, ())}
+        if sold := sorted(uncounted.intersection(model.names).difference(self.products.names)):
+            warn(f"there are sales but no count of stock, and so no price, {among_products(sold)}")
+        if agreement is None:
+            (agreement := Agreement.of(file, self.places, model)).tell(file)
+        posted, self.regular = agreement.prices(file, model.shared.calendar)
+        # A full price is a ceiling, and a product that is not reduced may go above its regular one.
+        full = np.where(self.regular > posted, self.regular, np.nan)
+        for name, values in (
+            ("current_price", posted),
+            ("full_price", full),
+            ("cost", file.prices["cost"]),
+        ):
+            if (known := (values > 0) & ~self.table.read(name, "number").given).any():
+                catalogue.fill(name, Cells.of(values), known)
+        return agreement
+
     def listing(self, model: Learnt) -> Listing:
         catalogue, table = self.catalogue, self.table
-        listing = model.listing(self.products, table)
+        places = np.full(len(self.products.names) + 1, -1)
+        places[self.products.codes] = self.places
+        listing = model.listing(self.products, table, places[:-1])
         # The last entry is for a row without a name.
         blank = {name: np.full((1, *x.shape[1:]), -1.0) for name, x in listing.items()}
         listing = {
@@ -182,7 +231,7 @@ class Completed:
             catalogue.fill("traffic", Cells.of(trade))
         if "group" in catalogue.names:
             catalogue.clear("group", self.unknown)
-        self._add_full_prices(needs_full)
+        self._add_full_prices(needs_full, stock.regular)
         # The engine goes on from the last price, and keeps to markdowns off a ladder too.
         for name in catalogue.names & {"current_price", "held_for"}:
             catalogue.clear(name, np.ones(self.table.size, bool))
@@ -221,12 +270,13 @@ class Completed:
             trade if shares is None else np.where(dated[:, None], np.resize(shares, longest), trade)
         )
 
-    def _add_full_prices(self, needs_full: bool) -> None:
+    def _add_full_prices(self, needs_full: bool, regular: Floats) -> None:
         """And the ladders that the terms take from them."""
         catalogue, full = self.catalogue, self.catalogue["full_price"]
         fine = (full.values >= 0.01) & (full.values < 1e15)
         self.table.refuse(full.given & ~fine, "full_price", full, "a price from 0.01 to 1e15")
-        seen = self._highest(np.fmax(self.stated["full_price"], self.last_price))
+        usual = np.where(regular > 0, regular, self.stated["full_price"])
+        seen = self._highest(np.fmax(usual, self.last_price))
         seen = np.fmin(seen, self._lowest(catalogue["max_price"].values)).round(2)
         base = np.where(np.isnan(given := self._lowest(full.values)), seen, given)
         self.full_price: Floats = base

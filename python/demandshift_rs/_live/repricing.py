@@ -11,9 +11,10 @@ import numpy as np
 from .._base.arguments import Errors, thread_count
 from .._base.errors import Fault, refusal, warn
 from .._base.labels import Status
-from .._history.calendar import counts_periods
+from .._history.clock import counts_periods
 from .._history.headers import Columns, choose
 from .._history.options import Reading
+from .._history.repairs import mended
 from .._history.rows import Rows
 from .._history.summing import Overview, season_so_far
 from .._model.goals import Goals
@@ -38,7 +39,9 @@ def sales_columns(headers: Collection[object], reading: Reading) -> Columns:
 
 def is_plain(columns: Columns, reading: Reading) -> bool:
     """Whether a table with these columns is a sales table, which needs no calendar."""
-    return columns.time == "period" and reading.rows != "lines" and reading.start is None
+    return (
+        columns.time == "period" and reading.rows != "lines" and not (reading.start or reading.tax)
+    )
 
 
 def _sales_table(
@@ -66,7 +69,7 @@ def _sales_table(
             for role, (name,) in columns.roles().items():
                 sales.headers[role] = sales.headers.pop(name)
             return sales
-    rows = Rows(sales, columns)
+    rows = mended(Rows(sales, columns))
     overview = overview or Overview.of(rows.survey(), rows, reading)
     names = coded(catalogue.table.products).names
     if overview.calendar.clock.dated:
