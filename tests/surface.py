@@ -67,7 +67,7 @@ def python_names():
 
 def options():
     app = build_app()
-    for verb in ("advise", "backtest", "plan", "reprice", "fit", "simulate"):
+    for verb in (name for name in app if not name.startswith("-")):
         for argument in app[verb].assemble_argument_collection(
             default_parameter=app.default_parameter
         ):

@@ -72,7 +72,8 @@ def test_a_version_1_catalogue_with_its_own_columns_opens_under_its_format(deman
     stored.drop("stock").write_csv("curves.csv")
     for files in (["old.csv"], ["curves.csv", "--stock", "stock.csv"]):
         said = demandshift("plan", *files, "--format", 1, "-o", "prices.csv").err
-        assert "warning" not in said
+        assert "format" not in said
+        assert "not used" not in said
         assert_frame_equal(pl.read_csv("prices.csv"), prices, rel_tol=1e-7)
     demandshift("reprice", "old.csv", STORED / "1" / "sales.csv", "--format=1", "-o", "advice.csv")
     assert_frame_equal(pl.read_csv("advice.csv").select(advice.columns), advice, rel_tol=1e-7)

@@ -17,6 +17,7 @@ from .._base.errors import InputWarning, InvalidInputError
 from .advise import advise, backtest
 from .display import say
 from .fit import fit
+from .inspect import inspect
 from .plan import plan
 from .reprice import reprice
 from .simulate import simulate
@@ -33,7 +34,7 @@ def build_app() -> App:
         version=__version__,
         default_parameter=Parameter(negative=(), show_default=False),
     )
-    for verb in (advise, backtest, plan, reprice, fit, simulate):
+    for verb in (advise, inspect, backtest, plan, reprice, fit, simulate):
         app.command(verb)
     return app
 

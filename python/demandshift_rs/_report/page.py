@@ -13,7 +13,7 @@ from .._model.trade_off import TradeOff
 from .accuracy import Tested
 from .listing import CLEARS, Listing
 from .trade_off import curves
-from .words import Answer, share
+from .words import Answer, Section, share
 
 _ROW_BYTES = 9_000_000
 """The most that the products take, charts and all, so that the file is under 10 MB."""
@@ -65,6 +65,7 @@ class Report:
         self._trade_off: TradeOff | None = None
         self._verdicts: Sequence[str] = ()
         self._alerts: Sequence[str] = ()
+        self._reading: Sequence[Section] = ()
 
     def take(self, name: str, frame: Any) -> None:
         if name == "trade_off":
@@ -73,6 +74,8 @@ class Report:
             self._verdicts = frame
         elif name == "alerts":
             self._alerts = frame
+        elif name == "reading":
+            self._reading = frame
 
     def _publish(
         self,
@@ -103,6 +106,7 @@ class Report:
             unit=unit,
             alerts=self._alerts,
             answers=answers,
+            reading=self._reading,
             tested=tested and tested.section(),
             curves=drawn,
             products=products,

@@ -63,3 +63,14 @@ class Columns:
         column = self._frame[name] if rows is None else self._frame[name][rows]
         cells = zip(column.to_list(), column.is_null().to_list(), strict=True)
         return ["" if blank else str(value) for value, blank in cells]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A small table with a title, for the page or the terminal."""
+
+    title: str
+    headers: list[str]
+    rows: list[list[str]]
+    figures: int = 0
+    """So many of the last columns hold numbers."""

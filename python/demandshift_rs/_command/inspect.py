@@ -1,0 +1,47 @@
+"""`demandshift inspect`: how a shop's files are read, without pricing."""
+
+from __future__ import annotations
+
+from .._base.errors import quietly
+from .._learning.inspection import of_history, of_stock
+from .._learning.learning import learn_table
+from .._learning.posted import Agreement
+from .._learning.stock import Terms, places_in, stock_file
+from .display import print_sections, progress
+from .history import Export, Learning, read_history, read_stock
+from .options import Common, InputPath, OptionalPath, StockColumns, named_columns, workspace
+
+
+def inspect(
+    history: InputPath,
+    /,
+    *more: InputPath,
+    stock: OptionalPath = None,
+    stock_column: StockColumns = (),
+    export: Export | None = None,
+    common: Common | None = None,
+) -> None:
+    """Show how an export of sales and a stock file are read, to check against your shop's figures.
+
+    Args:
+        history: As for advise.
+        more: Further exports of sales.
+        stock: The stock file.
+    """
+    common, terms = common or Common(), Terms(stock_columns=named_columns(stock_column))
+    with workspace([history, *more, stock], []) as (scratch, _), progress("Reading", None):
+        options = (
+            Learning().options(export or Export(), common, {}, scratch).updated({"errors": "flag"})
+        )
+        sold, file = read_history([history, *more], options, common, scratch), None
+        if stock is not None:
+            file = stock_file(read_stock(stock, options, terms, common, scratch), options, terms)
+        sections, periods, names = of_history(sold, options, file.products.names if file else ())
+        if file is not None:
+            doubts = []
+            if any(file.columns.prices.values()):
+                with quietly():
+                    model = learn_table(sold.again(), options)
+                doubts = Agreement.of(file, places_in(model.names, file), model).doubts(file)
+            sections += of_stock(file, options, names, doubts)
+    print_sections([*sections, periods])
