@@ -1,5 +1,6 @@
 //! Advice on a problem, from a model.
 
+use demandshift_core::advice::holdout::{self, Style};
 use demandshift_core::advice::{self as core, Bound as PriceBound, Count, Paths};
 use demandshift_core::{Hold, Outputs};
 use pyo3::prelude::*;
@@ -37,6 +38,9 @@ impl Asking<'_> {
                 last_price: column("last_price")?,
                 held_for: column("held_for")?,
                 markdown_only: column("markdown_only")?,
+                min_step: column("min_step")?,
+                change_cost: column("change_cost")?,
+                decided: column("override")?,
                 dispersion: column("dispersion")?,
                 incoming: column("incoming")?,
                 arrives: column("arrives")?,
@@ -70,7 +74,7 @@ pub fn advise<'py>(py: Python<'py>, asking: Asking, problem: &Problem, paths: bo
     let wanted = |name: &str| paths || name == Paths::FIELDS[0].0;
     let mut space = Space::new::<Paths>(py, problem.products(), &[problem.periods], wanted)?;
     let outputs = space.outputs();
-    let (advice, accounts, faults) = run(py, asking.threads, |execution| {
+    let (advice, accounts, alternatives, faults) = run(py, asking.threads, |execution| {
         adviser.advise(problem, outputs, execution)
     })?;
     let results = named(py, &advice)?;
@@ -80,6 +84,7 @@ pub fn advise<'py>(py: Python<'py>, asking: Asking, problem: &Problem, paths: bo
         labels::<PriceBound>(py, results.get_item("bound")?)?,
     )?;
     results.set_item("accounts", named(py, &accounts)?)?;
+    results.set_item("alternatives", named(py, &alternatives)?)?;
     results.set_item("paths", space.named(py)?)?;
     with_faults(results, &faults)
 }
@@ -96,4 +101,21 @@ pub fn replay(
     run(py, asking.threads, |execution| {
         adviser.backtest(&problem.0, &whole.0, execution)
     })
+}
+
+fn styles(expected: Vec<f64>, held: Vec<bool>) -> Vec<Style> {
+    let pairs = expected.into_iter().zip(held);
+    pairs
+        .map(|(expected, held)| Style { expected, held })
+        .collect()
+}
+
+#[pyfunction]
+pub fn holdout_gain(outcomes: Vec<f64>, expected: Vec<f64>, held: Vec<bool>) -> [f64; 3] {
+    holdout::gain(&styles(expected, held), &outcomes)
+}
+
+#[pyfunction]
+pub fn detectable_gain(deviations: Vec<f64>, expected: Vec<f64>, held: Vec<bool>) -> f64 {
+    holdout::detectable(&styles(expected, held), &deviations)
 }

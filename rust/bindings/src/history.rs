@@ -46,12 +46,13 @@ impl Export {
         core::Export::new(&rows).map(Self).map_err(raise)
     }
 
-    #[pyo3(signature = (*, of_date, cover, lines, net, known, threads))]
+    #[pyo3(signature = (*, of_date, days, cover, lines, net, known, threads))]
     #[expect(clippy::too_many_arguments, reason = "they are keywords")]
     fn history(
         &self,
         py: Python,
         of_date: Vec<u32>,
+        days: Vec<i32>,
         cover: Vec<f64>,
         lines: bool,
         net: bool,
@@ -60,6 +61,7 @@ impl Export {
     ) -> PyResult<History> {
         let periods = core::Periods {
             of_date,
+            days,
             cover,
             lines,
             net,

@@ -83,8 +83,8 @@ impl Assortment {
         .map(Self)
     }
 
-    fn prices_paid<'py>(&self, py: Python<'py>) -> [Bound<'py, PyArray1<f64>>; 2] {
-        [0, 1].map(|which| PyArray1::from_iter(py, self.0.prices_paid().map(|x| x[which])))
+    fn prices_paid<'py>(&self, py: Python<'py>, end: i32) -> [Bound<'py, PyArray1<f64>>; 3] {
+        [0, 1, 2].map(|which| PyArray1::from_iter(py, self.0.prices_paid(end).map(|x| x[which])))
     }
 
     #[pyo3(signature = (later, pools, *, first, lines, threads))]

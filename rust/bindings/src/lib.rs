@@ -20,7 +20,7 @@ mod _core {
 
     #[pymodule_export]
     use crate::{
-        advice::{advise, measure_advice, replay},
+        advice::{advise, detectable_gain, holdout_gain, measure_advice, replay},
         arrays::Column,
         curves::Curves,
         fit::fit,

@@ -1,14 +1,14 @@
 //! Today's price for one lot, and every figure beside it, from one solved program.
 
-use super::Advice;
 use super::demand::Demand;
 use super::lot::{Lot, Member};
 use super::program::{Course, Program, TIE};
 use super::supply::{Supply, between};
+use super::{Advice, Alternative};
 use crate::base::parallel::Stop;
 use crate::base::search::Search;
 use crate::base::simd::Level;
-use crate::model::ladder::{Ladder, State};
+use crate::model::ladder::{Ladder, State, Steps};
 use crate::model::noise::Noise;
 use crate::{Account, Hold, Label, Problem, Result};
 
@@ -27,14 +27,26 @@ const OUTSIDE: (f64, f64) = (0.1, 1.2816);
 /// A lot that has sold this share of its stock has run out.
 const RUN_OUT: f64 = 0.99;
 
-/// One member's results: its advice, its account, and its row of each of [`super::Paths`].
-pub(super) type Advised = (Advice, Account, [Vec<f64>; 5]);
+/// Off a ladder, a buyer is offered the prices that are these factors on the advised one.
+const ALTERNATIVES: [f64; 7] = [1.2, 1.1, 1.05, 0.95, 0.9, 0.8, 0.7];
 
-/// A solved program, with today's best price and the move that it makes.
+/// One member's results.
+#[derive(Clone)]
+pub(super) struct Advised {
+    pub advice: Advice,
+    pub account: Account,
+    /// Its row of each of [`super::Paths`].
+    pub paths: [Vec<f64>; 5],
+    pub alternatives: Vec<Alternative>,
+}
+
+/// A solved program, with today's price and the move that it makes.
 pub(super) struct Decision<'a> {
     lot: &'a Lot<'a>,
     program: Program<'a>,
     pub today: (f64, State),
+    /// The same, unless the buyer has decided on another.
+    best: (f64, State),
 }
 
 impl Lot<'_> {
@@ -80,7 +92,7 @@ impl Lot<'_> {
             .prices
             .iter()
             .copied()
-            .chain(planned)
+            .chain(planned.chain(self.decided))
             .fold(self.reference, f64::min);
         let season = [
             demand.offer(0, self.reference).demand,
@@ -95,7 +107,7 @@ impl Lot<'_> {
         let supply = Supply::new(&self.members, &demand.shares, season, points, counts);
         let program = Program::solve((&ladder, &supply, &demand), &terms, level, stop)?;
         let withheld = self.withheld(problem, &ladder, &demand);
-        let today = if withheld > 0.0 {
+        let best = if withheld > 0.0 {
             let patient = |&[hurdle, scale]: &[f64; 2]| [hurdle + withheld / scale, scale];
             let terms: Vec<_> = terms.iter().map(patient).collect();
             self.choose(&Program::solve(
@@ -111,7 +123,10 @@ impl Lot<'_> {
             &Decision {
                 lot: self,
                 program,
-                today,
+                today: self
+                    .decided
+                    .map_or(best, |price| (price, ladder.after_posting(price))),
+                best,
             },
             stop,
         )
@@ -278,6 +293,50 @@ impl Decision<'_> {
         [share, f64::NAN]
     }
 
+    /// What it takes from the objective to post one price and make its move, rather than another.
+    fn cost(&self, (price, next): (f64, State), rather: (f64, State)) -> f64 {
+        self.program.value(rather.0, rather.1) - self.program.value(price, next)
+    }
+
+    /// The prices that the user's ladder allows today.
+    fn rungs(&self) -> Option<impl Iterator<Item = f64>> {
+        let ladder = self.lot.prices.ladder.as_ref()?;
+        Some(
+            ladder
+                .moves(0, ladder.start)
+                .map(|next| ladder.price(0, next)),
+        )
+    }
+
+    /// Whether the rules and the bounds allow a `price` today.
+    fn allows(&self, price: f64) -> bool {
+        let (prices, last) = (&self.lot.prices, self.lot.last);
+        if let Some(mut rungs) = self.rungs() {
+            return rungs.any(|rung| (rung - price).abs() < 0.005);
+        }
+        let is_small =
+            price != last && Steps(prices.min_step, f64::INFINITY).too_small(last, price);
+        let rises = prices.markdown_only && price > last;
+        (prices.allowed[0]..=prices.allowed[1]).contains(&price) && !is_small && !rises
+    }
+
+    /// The last price and those allowed, dearest first, each with what it costs beside today's.
+    fn alternatives(&self) -> Vec<[f64; 2]> {
+        let near = ALTERNATIVES.map(|factor| self.lot.prices.postable(factor * self.best.0));
+        let mut prices: Vec<f64> = self.rungs().map_or(near.to_vec(), Iterator::collect);
+        prices.retain(|&price| self.allows(price));
+        prices.extend(
+            [self.lot.last, self.today.0, self.best.0]
+                .iter()
+                .filter(|&&x| x > 0.0),
+        );
+        prices.sort_by(|a, b| b.total_cmp(a));
+        prices.dedup();
+        let posting = |price| (price, self.program.ladder.after_posting(price));
+        let each = |price| [price, self.cost(posting(price), posting(self.today.0))];
+        prices.into_iter().map(each).collect()
+    }
+
     /// Only the accounts, which is all that the search for a shadow price needs.
     pub fn measure(&self, problem: &Problem, stop: &mut Stop) -> Result<Vec<Account>> {
         let course = self.program.follow(self.today, false, stop)?;
@@ -302,13 +361,21 @@ impl Decision<'_> {
         };
         let may_keep = lot.last > 0.0 && !lot.restarts;
         let gain = if may_keep {
-            self.program.value(price, next) - self.program.value(lot.last, kept)
+            self.cost((lot.last, kept), self.today)
         } else {
             f64::NAN
         };
         let ([share_sold, runs_out], accounts) =
             (self.at_last_price(), self.accounts(problem, &course));
         let takings: f64 = accounts.iter().map(|x| x.0.takings + 1e-300).sum();
+        let override_cost = lot
+            .decided
+            .map_or(f64::NAN, |_| self.cost(self.today, self.best));
+        let alternatives = if bands {
+            self.alternatives()
+        } else {
+            Vec::new()
+        };
         let shift = lot.outlook().map(|outlook| outlook.shift());
         let each =
             |(index, (member, (account, sales))): (usize, (&Member, (Account, Vec<f64>)))| {
@@ -357,6 +424,7 @@ impl Decision<'_> {
                 let [revenue_low, revenue_high] =
                     self.revenue_interval(problem, &course, index, &account);
                 let stated = member.learnt.as_ref().map(|x| x.0.statement(1));
+                let share = (account.takings + 1e-300) / takings;
                 let advice = Advice {
                     price,
                     expected_sales: sales[0],
@@ -364,7 +432,9 @@ impl Decision<'_> {
                     expected_sales_high: high[0],
                     expected_revenue_low: revenue_low,
                     expected_revenue_high: revenue_high,
-                    gain: gain * (account.takings + 1e-300) / takings,
+                    gain: gain * share,
+                    override_cost: override_cost * share,
+                    overruled: f64::from(lot.decided.is_some_and(|x| !self.allows(x))),
                     lot_price: lot.last,
                     next_cut: prices
                         .iter()
@@ -385,7 +455,18 @@ impl Decision<'_> {
                         .code(),
                     bound: lot.prices.bound(price).code(),
                 };
-                (advice, account, [prices.clone(), sales, low, high, left])
+                let product = member.product as f64;
+                let other = |&[price, cost]: &[f64; 2]| Alternative {
+                    product,
+                    price,
+                    cost,
+                };
+                Advised {
+                    advice,
+                    account,
+                    paths: [prices.clone(), sales, low, high, left],
+                    alternatives: alternatives.iter().map(other).collect(),
+                }
             };
         Ok(lot
             .members

@@ -36,6 +36,8 @@ pub(super) struct Lot<'a> {
     pub has_own_prior: bool,
     /// Whether the rules cannot go on from the last price.
     pub restarts: bool,
+    /// The price that the buyer has decided on for the first period.
+    pub decided: Option<f64>,
 }
 
 impl Member<'_> {

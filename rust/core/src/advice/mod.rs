@@ -7,10 +7,12 @@
 //! | `program` | The dynamic program over those |
 //! | `decision` | Today's price and every figure beside it |
 //! | `backtest` | The same decision, played through a shop's own past |
+//! | [`holdout`] | What it has gained, by a trial |
 
 mod backtest;
 mod decision;
 mod demand;
+pub mod holdout;
 mod lot;
 mod prices;
 mod program;
@@ -20,6 +22,7 @@ mod supply;
 pub use backtest::{Score, Trial};
 pub use prices::Bound;
 
+use self::decision::Advised;
 use self::lot::{Lot, Member};
 use self::prices::Prices;
 use crate::base::column::given;
@@ -49,6 +52,10 @@ record! {
         expected_revenue_high,
         /// What the price adds to the objective, over keeping the last one for a period more.
         gain,
+        /// What the buyer's own price takes from the objective; NaN without one.
+        override_cost,
+        /// 1 if that price is one that the rules or the bounds would not allow.
+        overruled,
         /// The last price of its lot.
         lot_price,
         /// The first period, from 1, whose likeliest price is below today's; or NaN.
@@ -71,6 +78,18 @@ record! {
         hold,
         /// The code of a [`Bound`].
         bound,
+    }
+}
+
+record! {
+    /// Another price that a product's lot could post now.
+    pub struct Alternative {
+        /// The product's position.
+        product,
+        /// The price.
+        price,
+        /// What it would take from the whole lot's objective.
+        cost,
     }
 }
 
@@ -98,6 +117,12 @@ pub struct Count {
     pub held_for: Column,
     /// 1 where prices off a ladder may only fall.
     pub markdown_only: Column,
+    /// With the next, the rules of those names for prices off a ladder.
+    pub min_step: Column,
+    /// What each change costs.
+    pub change_cost: Column,
+    /// The price that the buyer has decided on for the first period.
+    pub decided: Column,
     /// The variance of sales over their mean.
     pub dispersion: Column,
     /// The units of each delivery.
@@ -313,9 +338,15 @@ impl<'a> Adviser<'a> {
         let markdown_only = products
             .iter()
             .any(|&x| self.count.markdown_only.get(x) > 0.0);
+        let known = |column: &'_ Column| -> Vec<f64> {
+            let values = products.iter().map(|&x| column.get(x));
+            values.filter(|&x| x > 0.0).collect()
+        };
         let mut prices = Prices {
             ladder,
             markdown_only,
+            min_step: known(&self.count.min_step).into_iter().fold(0.0, f64::max),
+            change_cost: known(&self.count.change_cost).iter().sum(),
             ending: self.ending,
             allowed: [floor, ceiling],
             range: [floor, ceiling],
@@ -347,6 +378,7 @@ impl<'a> Adviser<'a> {
             reference: usual.map_or_else(clearing, |usual| if last > 0.0 { last } else { usual }),
             has_own_prior: self.count.own_prior.get(lead) > 0.0,
             restarts: restarts.unwrap_or(false),
+            decided: known(&self.count.decided).first().copied(),
             first: self.first,
             start: 0,
             members,
@@ -404,13 +436,14 @@ impl<'a> Adviser<'a> {
         self.accounts(&self.steered(problem, execution)?, execution)
     }
 
-    /// Advice and an account for each valid product, and the faults of the others.
+    /// Advice and an account for each valid product, and the faults of the others. With all the
+    /// `paths` come the other prices that each could post.
     pub fn advise(
         &self,
         problem: &Problem,
         mut paths: Paths,
         execution: &Execution,
-    ) -> Result<(Vec<Advice>, Vec<Account>, Faults)> {
+    ) -> Result<(Vec<Advice>, Vec<Account>, Vec<Alternative>, Faults)> {
         let (problem, bands) = (&self.steered(problem, execution)?, !paths.low.is_empty());
         let idle = |account: Account| {
             let (sold, revenue) = (account.sold, account.revenue);
@@ -422,18 +455,24 @@ impl<'a> Adviser<'a> {
                 expected_revenue_high: revenue,
                 ..Advice::BLANK
             };
-            (advice, account, Default::default())
+            Advised {
+                advice,
+                account,
+                paths: Default::default(),
+                alternatives: Vec::new(),
+            }
         };
         let found = self.each(problem, execution, idle, |x, stop| {
             x.advise(problem, bands, stop)
         })?;
         for (index, output) in paths.arrays().into_iter().enumerate() {
             output.fill(f64::NAN);
-            for (row, (_, _, paths)) in output.chunks_mut(problem.periods).zip(&found) {
+            for (row, Advised { paths, .. }) in output.chunks_mut(problem.periods).zip(&found) {
                 row[..paths[index].len()].copy_from_slice(&paths[index]);
             }
         }
-        let (advice, accounts) = found.into_iter().map(|found| (found.0, found.1)).unzip();
-        Ok((advice, accounts, problem.faults().clone()))
+        let (advice, accounts) = found.iter().map(|x| (x.advice, x.account)).unzip();
+        let alternatives = found.into_iter().flat_map(|x| x.alternatives).collect();
+        Ok((advice, accounts, alternatives, problem.faults().clone()))
     }
 }

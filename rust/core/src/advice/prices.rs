@@ -1,7 +1,7 @@
 //! The prices that a lot may post. Free prices are a fine ladder too, so one program serves both.
 
 use super::demand::Demand;
-use crate::model::ladder::{Ladder, Limits, State};
+use crate::model::ladder::{Ladder, Limits, State, Steps};
 
 /// With a learnt slope, free prices go at most this share beyond those seen.
 const MARGIN: f64 = 0.1;
@@ -36,6 +36,9 @@ pub(super) struct Prices {
     pub ladder: Option<Ladder>,
     /// Without them: whether no price may be above the one before.
     pub markdown_only: bool,
+    /// The least that a change may be, as a share, and what each costs; or 0.
+    pub min_step: f64,
+    pub change_cost: f64,
     pub ending: Option<f64>,
     /// What the user allows.
     pub allowed: [f64; 2],
@@ -140,8 +143,14 @@ impl Prices {
             first_not(&|rung| (0..demand.regimes()).any(|k| too_cheap(rung, k, stock / breadth)))
                 + 1;
 
-        let goes_on = self.markdown_only && (self.range[0]..=self.range[1]).contains(&last);
-        let ceiling = if goes_on { last } else { f64::MAX };
+        let is_calm = self.min_step > 0.0 || self.change_cost > 0.0;
+        let in_range = (self.range[0]..=self.range[1]).contains(&last);
+        let goes_on = (self.markdown_only || is_calm) && in_range;
+        let ceiling = if goes_on && self.markdown_only {
+            last
+        } else {
+            f64::MAX
+        };
         let mut prices: Vec<f64> = (lowest..=highest)
             .map(|x| self.postable(price(x)).min(ceiling))
             .collect();
@@ -149,18 +158,16 @@ impl Prices {
         prices.sort_by(|a, b| b.total_cmp(a));
         prices.dedup();
         let start = State {
-            rung: goes_on.then_some(0),
+            rung: prices.iter().position(|&x| goes_on && x == last),
             changes: 0,
             frozen: 0,
         };
-        Ladder::new(
-            prices,
-            None,
-            start,
-            Limits {
-                markdown_only: self.markdown_only,
-                ..Limits::none(demand.profile.len())
-            },
-        )
+        let limits = Limits {
+            markdown_only: self.markdown_only,
+            steps: Steps(self.min_step, f64::INFINITY),
+            change_cost: self.change_cost,
+            ..Limits::none(demand.profile.len())
+        };
+        Ladder::new(prices, None, start, limits)
     }
 }

@@ -17,6 +17,8 @@ const BULK_LINE: f64 = 10.0;
 const BULK_PERIODS: f64 = 2.0;
 /// Among fewer lines, none can be called unusual.
 const FEW_LINES: usize = 10;
+/// An announced reduction counts from the lowest price of so many days before it.
+const RECENT_DAYS: i32 = 30;
 
 /// The columns of an export, in any order of rows.
 pub struct Rows<'a> {
@@ -44,6 +46,8 @@ pub struct Rows<'a> {
 pub struct Periods {
     /// The period of each date, from 0. Dates past the end of `cover` are not looked at.
     pub of_date: Vec<u32>,
+    /// The last day that each date stands for. It is empty if periods are only numbered.
+    pub days: Vec<i32>,
     /// The share of each period's trade that the export covers.
     pub cover: Vec<f64>,
     /// Whether rows are order lines, so that a period without one is a zero.
@@ -102,6 +106,8 @@ pub struct Series {
     pub full_price: f64,
     /// The price on the last day that had one.
     pub last_price: f64,
+    /// Each recent day, from the latest back, whose price is below that of all later ones.
+    pub lows: Vec<(i32, f64)>,
     /// The returns that cancelled a sale.
     pub cancelled: usize,
     /// The lines that were not at the price on the shelf.
@@ -254,6 +260,7 @@ impl Export {
         let shelf = list_price::shelf_prices(&lines, periods);
         series.off_list = shelf.off_list;
         series.last_price = shelf.last;
+        series.lows = recent_lows(&lines, &periods.days);
         let full_prices = lines
             .iter()
             .rev()
@@ -327,7 +334,31 @@ impl Export {
     }
 }
 
+/// See [`Series::lows`]. A day's price is the highest paid, so that one shopper's coupon is no cut.
+fn recent_lows(lines: &[Line], days: &[i32]) -> Vec<(i32, f64)> {
+    let mut lows: Vec<(i32, f64)> = Vec::new();
+    let Some(end) = days.last() else { return lows };
+    for same in lines.chunk_by(|a, b| a.date == b.date).rev() {
+        let day = days[same[0].date as usize];
+        if day <= end - RECENT_DAYS {
+            break;
+        }
+        let sold = same.iter().filter(|line| line.sales >= 0.0);
+        let price = sold.map(|line| line.price).fold(0.0, f64::max);
+        if price > 0.0 && lows.last().is_none_or(|low| price < low.1) {
+            lows.push((day, price));
+        }
+    }
+    lows
+}
+
 impl Series {
+    /// The lowest price in the 30 days up to the `end`, or NaN.
+    pub fn lowest_recent_price(&self, end: i32) -> f64 {
+        let recent = self.lows.iter().filter(|low| low.0 > end - RECENT_DAYS);
+        recent.map(|low| low.1).fold(f64::NAN, f64::min)
+    }
+
     /// Adds a record of no sale at this `price` for each of the `periods` that the export covers.
     fn add_zeros(&mut self, periods: std::ops::Range<u32>, price: f64, cover: &[f64]) {
         let width = self.controls.len() / self.records.len().max(1);
@@ -380,6 +411,7 @@ impl Series {
                 .unwrap_or_default()
                 .to_vec(),
             records: self.records[records].to_vec(),
+            lows: self.lows.clone(),
             bulk: Vec::new(),
             ..*self
         }
@@ -412,6 +444,9 @@ impl Series {
             newest(later.last_price, self.last_price),
             newest(later.full_price, self.full_price),
         );
+        let least = later.lows.last().map_or(f64::MAX, |low| low.1);
+        whole.lows.retain(|low| low.1 < least);
+        whole.lows.splice(..0, later.lows.iter().copied());
         whole.told |= later.told;
         whole.judge_stocks();
         whole

@@ -263,12 +263,15 @@ impl Product {
 }
 
 impl Assortment {
-    /// Each product's last price and its highest, or NaN.
-    pub fn prices_paid(&self) -> impl Iterator<Item = [f64; 2]> {
-        let paid = |x: &Product| [x.series.last_price, x.facts.highest_price];
+    /// Each product's last price, its highest, and its lowest in the 30 days to the `end`; or NaN.
+    pub fn prices_paid(&self, end: i32) -> impl Iterator<Item = [f64; 3]> {
+        let paid = move |x: &Product| {
+            let lowest = x.series.lowest_recent_price(end);
+            [x.series.last_price, x.facts.highest_price, lowest]
+        };
         self.products
             .iter()
-            .map(move |x| x.as_ref().map_or([f64::NAN; 2], paid))
+            .map(move |x| x.as_ref().map_or([f64::NAN; 3], paid))
     }
 
     /// The products of a `history`. `pools` gives each one's values in the pool columns.

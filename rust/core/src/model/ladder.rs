@@ -286,6 +286,28 @@ impl Ladder {
         }
     }
 
+    /// The state after posting any `price` first, allowed or not. The rules go on from the nearest
+    /// rung that is no dearer, or else from the cheapest.
+    pub fn after_posting(&self, price: f64) -> State {
+        let rung = self
+            .prices
+            .partition_point(|&x| x > price + 1e-9)
+            .min(self.prices.len() - 1);
+        match self.planned(0).is_some() || self.start.rung == Some(rung) {
+            true => self.start.kept(),
+            false => self.changed(
+                State {
+                    changes: self
+                        .start
+                        .changes
+                        .max(usize::from(self.limited && self.start.rung.is_some())),
+                    ..self.start
+                },
+                rung,
+            ),
+        }
+    }
+
     /// The states after each period, for each way to choose one price at the first chance and keep it.
     pub fn fixed_courses(&self) -> impl Iterator<Item = Vec<State>> {
         let first = (0..self.days.len())
