@@ -52,6 +52,12 @@ class Status(StrEnum):
     NO_SALES = "no_sales"
     NO_HISTORY = "no_history"
     """It has stock, but no row in the history, and so no price."""
+    HOLDOUT = "holdout"
+    """It is left to the shop's own method, as a control, and so has no price."""
+
+
+GROUPED = "Its group posts one price."
+"""Among the reasons for a price."""
 
 
 def labelled(kind: type[StrEnum], *, codes: PerProduct, names: Sequence[str]) -> PerProduct:

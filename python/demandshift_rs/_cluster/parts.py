@@ -82,6 +82,8 @@ class Input:
     name: str
     empty: pa.Table
     keys: list[str]
+    group: str = "group"
+    """The column whose products share a price."""
 
     def table(self, parts: Sequence[pa.Table]) -> Table:
         rows = [Table(part).frame.to_native() for part in parts if len(part)] or [self.empty]
@@ -105,7 +107,9 @@ class Input:
         """The group of each product that has one."""
         table = Table(rows, self.name)
         pairs = zip(
-            product_codes(table, self.keys).each(), coded(table.flat("group")).each(), strict=True
+            product_codes(table, self.keys).each(),
+            coded(table.flat(self.group)).each(),
+            strict=True,
         )
         return {bare_code(product): group for product, group in pairs if product and group}
 
@@ -188,7 +192,7 @@ def by_product(
     buckets, groups = 4 * max(map(engine.partitions, frames)), dict[str, str]()
     if columns.get("group") is not None:
         buckets = 1
-    elif "group" in Table(inputs[owner].empty).headers:
+    elif inputs[owner].group in Table(inputs[owner].empty).headers:
         for found in gathered(engine, frames[owner], inputs[owner].groups):
             groups |= found
     parcels = [

@@ -97,8 +97,14 @@ def advise(engine: Engine, history: Any, stock: Any, keywords: dict[str, Any]) -
     terms, goals = Terms.take(keywords), Goals.take(keywords)
     options, sold, counted = Options.of(keywords), engine.empty(history), engine.empty(stock)
     columns = options.read(Table(sold, "the history")).columns
-    keys = stock_file(Table(counted, "the stock table"), options, terms).columns.keys
-    inputs = [Input("the history", sold, columns.keys), Input("the stock table", counted, keys)]
+    file = stock_file(Table(counted, "the stock table"), options, terms)
+    keys, (group, *_) = file.columns.keys, [*terms.labels, "group"]
+    if terms.group_by:
+        file.table.series(group)
+    inputs = [
+        Input("the history", sold, columns.keys),
+        Input("the stock table", counted, keys, group),
+    ]
     survey = _surveyed(engine, history, inputs[0], columns, options.controls)
     sampled = Stock(_sampled(engine, stock, inputs[1], survey), options, terms)
     rows = options.read(_sampled(engine, history, inputs[0], survey))

@@ -67,7 +67,7 @@ def _moments(
     if clock.dated:
         traded = known & np.array([text in survey.traded for text in texts], bool)
         days, places = np.unique(found[traded], return_inverse=True)
-        first, last = main_span(days, np.bincount(places, units[traded], len(days)) * 1.0)
+        first, last = main_span(days, np.bincount(places, units[traded], len(days)).astype(float))
         if end is not None:
             # A week's export has too few dates of its own to show that one is far out.
             days = np.union1d(days, end - np.arange(FEW_DATES))
@@ -231,8 +231,10 @@ class Calendar:
         known: int = 0,
     ) -> _core.History:
         """Of the first so many `periods`, or all. The `known` products were on sale before."""
+        ends = np.minimum(self.moments + int(DAYS[self.spacing]) - 1, self.end)
         return export.history(
             of_date=self.clock.periods(self.moments).tolist(),
+            days=ends.tolist() * self.clock.dated,
             cover=self.cover[:periods].tolist(),
             lines=self.lines,
             net=net,

@@ -131,8 +131,8 @@ def _days(rows: Rows) -> Floats:
 
 
 def _rate(rows: Rows, both: Indices, is_ours: Mask, signs: Indices) -> float:
-    """The ratio that most agree on, between a product's prices in two currencies: those next to each
-    other in time, where `signs` tells the way; and its highest. A markdown may spoil either."""
+    """The ratio that most agree on, between a product's prices in two currencies: those next to
+    each other in time, where `signs` tells the way; and its highest. A cut may spoil either."""
     prices, highest = np.log(rows.prices[both]), np.full((2, len(rows.products.names)), np.nan)
     np.fmax.at(highest, (is_ours * 1, rows.products.codes[both]), prices)
     found = np.append((signs * np.diff(prices))[signs != 0], highest[1] - highest[0])

@@ -93,6 +93,8 @@ def advise(
     discounts: Sequence[float] | None = None,
     ending: float | None = None,
     stock_columns: Mapping[str, Names] | None = None,
+    group_by: str | None = None,
+    holdout: float | None = None,
     budget: float | None = None,
     total_sell_through: float | None = None,
     report: str | PathLike[str] | None = None,
@@ -109,6 +111,8 @@ def advise(
         discounts: Makes each product's ladder from its full price: 0.1 or 10 is a tenth off.
         ending: What prices end in, such as 0.99. By default they are whole cents.
         stock_columns: The headers that `stock` has in place of ours, as in {"stock": "Free"}.
+        group_by: The column, of `stock` or else of the history, whose products share a price.
+        holdout: The share of styles to leave to the shop's own method, for `review` to compare.
         budget: The most that expected markdowns from `full_price` may add up to, over all products.
         total_sell_through: The least share of all their units that must be expected to sell.
         report: Where to write an HTML report too; see docs/report.md. Needs the ``report`` extra.
@@ -126,7 +130,13 @@ def advise(
     from .stock import Terms
 
     terms = Terms.take(
-        options, until=until, discounts=discounts, ending=ending, stock_columns=stock_columns
+        options,
+        until=until,
+        discounts=discounts,
+        ending=ending,
+        stock_columns=stock_columns,
+        group_by=group_by,
+        holdout=holdout,
     )
     chosen = Options.of(options | {"periods": periods})
     tables = chosen.table(history), Table(stock, "the stock table")

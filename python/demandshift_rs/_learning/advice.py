@@ -8,33 +8,40 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._base.arguments import Errors, Floats
-from .._base.errors import Fault, warn
+from .._base.errors import Fault, note, warn
 from .._base.labels import Status, labelled
 from .._history.dates import spelt
 from .._history.survey import Orders
 from .._model.accounts import FIGURES, FREE, UNMET, Shadow, figures, steered
 from .._model.goals import Goals
+from .._report.advice import AdviceReport
 from .._report.file import opened
-from .._report.verbs import AdviceReport
+from .._tables.cells import Codes, Mask
+from .._tables.columns import ADVICE
 from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue, run_whole
+from .._tables.groups import over_group
 from .._tables.table import Table
 from .asking import Asking
 from .detail import Detail
+from .holdout import held_out, power
 from .inspection import of_advice
 from .learning import Learnt, Shared, learn_table
 from .options import Options
 from .outputs import catalogue_of, is_of_demand, spaced
 from .posted import Agreement
-from .reasons import COSTLY, STUCK, Bound, Hold, explain
+from .reasons import COSTLY, OVERRULED, STUCK, Bound, Hold, explain
 from .stock import Completed, Stock, Terms
 
 _NEXT = ["expected_sales", "expected_sales_low", "expected_sales_high"]
 _SHOWN = ["elasticity", "own_share", "change_probability"]
 _NEWER = ["gain", "expected_revenue_low", "expected_revenue_high"]
 _EXPLAINING = [
+    "override_cost",
+    "overruled",
     "share_sold",
     "runs_out",
     "lot_price",
@@ -65,7 +72,26 @@ def _priced(
     return found | figures(accounts, shadow, free), faults
 
 
-def _advice(stock: Completed, model: Learnt, results: dict[str, Floats]) -> Any:
+def _labels(stock: Stock, model: Learnt, groups: Codes) -> dict[str, NDArray[Any]]:
+    """The group and the pools. A pool whose name is taken has pool_ before it."""
+    labels = {"group": groups.each()} if "group" in stock.catalogue.names else {}
+    for name, known in model.pools.items():
+        own = stock.labels(name, known)
+        # A size that has never sold may have only its style's.
+        of_style = over_group(stock.catalogue, np.fmax, own.codes * 1.0).astype(np.intp)
+        own = Codes(np.where(own.codes < 0, of_style, own.codes), own.names)
+        labels[f"pool_{name}" if name in ADVICE else name] = own.each()
+    return labels
+
+
+def _advice(
+    stock: Completed,
+    model: Learnt,
+    results: dict[str, Floats],
+    held_out: Mask,
+    more: dict[str, Any],
+) -> Any:
+    """With `more` columns at the end."""
     table, units, calendar = stock.table, stock.catalogue["stock"].values, model.shared.calendar
     status = np.full(table.size, Status.OK.value, object)
     status[stock.unknown] = np.where(
@@ -80,6 +106,15 @@ def _advice(stock: Completed, model: Learnt, results: dict[str, Floats]) -> Any:
     idle = np.isin(status, [Status.SOLD_OUT, Status.OK]) & np.isnan(price)
     standing = np.where(np.isnan(stock.last_price), stock.full_price, stock.last_price)
     price = np.where(idle, standing.round(2), price)
+    price = np.where(idle & (stock.listing["override"] > 0), stock.listing["override"], price)
+    # A control keeps what was expected of it, by which the trial allows for its size.
+    held_out = held_out & np.isin(status, [Status.SOLD_OUT, Status.OK])
+    status[held_out], price[held_out], results["later_prices"][held_out] = (
+        Status.HOLDOUT,
+        np.nan,
+        None,
+    )
+    results["gain"][held_out] = results["override_cost"][held_out] = np.nan
     held = (status == Status.OK) & (results["bound"] == Bound.SEEN)
     reasons, messages = explain(stock, status, results | {"price": price}, model.shared.shop)
     columns = {
@@ -95,8 +130,13 @@ def _advice(stock: Completed, model: Learnt, results: dict[str, Floats]) -> Any:
         "date": np.full(table.size, spelt(calendar.end + 1) if calendar.clock.dated else None),
         "full_price": stock.full_price,
         "discount": (1 - price / np.where(stock.full_price > 0, stock.full_price, np.nan)).round(4),
-        **{name: results[name] for name in ("later_prices", *_NEWER)},
+        **{name: results[name] for name in ("later_prices", *_NEWER, "override_cost")},
     }
+    if not calendar.clock.dated:
+        columns["period"] = np.full(table.size, calendar.end + 1)
+    if stock.terms.holdout:
+        columns["salvage"] = np.nan_to_num(stock.catalogue["salvage"].values)
+    columns |= more
     return table.output(table.products if table.renamed else table.series("product"), columns)
 
 
@@ -146,6 +186,9 @@ class Advising:
                 f"no product in {table.name} is in {history.name if history else 'the model'}"
                 f": one has {names[0]!r} and the other {next(iter(model.names), None)!r}"
             )
+        for name in self.terms.labels:
+            stock.group_by(name, model, history)
+        groups, styles = stock.styles()
         needs_full = self.goals.budget is not None or (
             self.goals.points > 0 and not self.goals.given
         )
@@ -162,7 +205,7 @@ class Advising:
         if table.faults and self.errors == "raise":
             return outcome_of(table, {}, {})
 
-        paths = [(batch, columns.pop("paths")) for batch, columns in found]
+        paths = [(batch, x.pop("paths"), x.pop("alternatives")) for batch, x in found]
         numbers = ("price", "expected_revenue", *_NEXT, *_SHOWN, *_NEWER, *_EXPLAINING, *FIGURES)
         labels = {"hold": Hold.FREE, "bound": Bound.INSIDE, "later_prices": None}
         results = by_row(table, found, dict.fromkeys(numbers, np.nan) | labels)
@@ -171,7 +214,18 @@ class Advising:
         results["costly"] = (cost > _core.COSTLY * (results["expected_revenue"] + cost)) & (
             results["unaided"] >= 0
         )
-        frames |= {"advice": _advice(completed, model, results), "model": model}
+        held = held_out(styles, self.terms.holdout)
+        if self.terms.holdout and not self.shared:
+            note(said := power(styles, held, results))
+            frames["verdicts"] = [*frames.get("verdicts", ()), f"{said}."]
+        lowest = np.fmin(model.prices_paid(stock.places)[2], completed.last_price)
+        more = {
+            "lowest_recent_price": np.where(
+                model.shared.calendar.clock.dated, lowest.round(2), np.nan
+            )
+        }
+        more |= _labels(stock, model, groups)
+        frames |= {"advice": _advice(completed, model, results, held, more), "model": model}
         if self.with_detail:
             frames["detail"] = Detail(
                 None if self.model else history, completed, model, paths, results["shift"]
@@ -182,6 +236,7 @@ class Advising:
         doubts = {
             UNMET: results["sell_through_shortfall"] > 0,
             COSTLY: results["costly"],
+            OVERRULED: results["overruled"] == 1,
             STUCK: (results["hold"] == Hold.STEPS) & (catalogue["stock"].values > 0),
         }
         return outcome_of(table, frames, doubts)

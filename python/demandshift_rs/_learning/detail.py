@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,8 @@ from .._base.errors import InvalidInputError, quietly
 from .._base.labels import Status
 from .._history.dates import spelt as spelt_day
 from .._report.accuracy import Tested
-from .._report.words import Columns, counted, spelt
+from .._report.styles import Styles
+from .._report.words import counted, spelt
 from .._tables.catalogue import Batch
 from .._tables.cells import Indices, Mask
 from .._tables.table import Table
@@ -29,20 +30,40 @@ AHEAD = 366
 _JUDGED = 13
 """A fit is poor if its misses over so many periods are more than the units sold in them and, as a
 share of those, twice the median product's."""
+_PAST = {"sales": np.add, "fitted": np.add, "level": np.add, "price": np.fmin, "shift": np.fmax}
+"""How a style's series come from its sizes'."""
+_AHEAD = {
+    "prices": ("plan", np.fmin, 2, 9),
+    "sales": ("forecast", np.add, 2, 5),
+    "low": ("low", np.add, 2, 5),
+    "high": ("high", np.add, 2, 5),
+    "left": ("left", np.add, 1, 6),
+}
+"""Likewise, each with its name on the page, its decimals and its most digits."""
+
+
+def _joined(cells: Any, values: Floats, shape: tuple[int, int], join: np.ufunc) -> Floats:
+    """A grid with the `values` at their `cells`, and NaN where there is none."""
+    grid, known = np.full(shape, np.nan), np.zeros(shape, bool)
+    if join is np.add:
+        np.logical_or.at(known, cells, ~np.isnan(values))
+        grid[known], values = 0, np.nan_to_num(values)
+    join.at(grid, cells, values)
+    return grid
 
 
 class Detail:
-    """See `_report.verbs.Detail`."""
+    """See `_report.advice.Detail`."""
 
     def __init__(
         self,
         history: Table | None,
         stock: Completed,
         model: Learnt,
-        paths: Sequence[tuple[Batch, Mapping[str, Floats]]],
+        paths: Sequence[tuple[Batch, Mapping[str, Floats], Mapping[str, Floats]]],
         shifts: Floats,
     ) -> None:
-        """There is no `history` where the model was saved earlier."""
+        """Each batch has its paths and its alternatives. A saved model has no `history`."""
         self._paths, self._shifts = paths, shifts
         self._history, self._stock, self._model = history, stock, model
         calendar = model.shared.calendar
@@ -52,17 +73,21 @@ class Detail:
         self.scope = f"{counted(self._span, self.unit)} of sales"
         self.scope += f" up to {spelt_day(calendar.end)}" * calendar.clock.dated
 
-    def _past(self, rows: Indices) -> tuple[list[dict[str, Any]], Mask]:
-        """The series of each of `rows`, and where the fit is poor."""
+    def _past(
+        self, rows: Indices, owners: Indices, styles: int
+    ) -> tuple[list[dict[str, Any]], Mask]:
+        """The series of so many `styles`, from the `rows` of their sizes; and where the fit is
+        poor."""
         shared, count = self._model.shared, self._span - self._first
         listing = native(self._stock.listing, rows)
         trace = shared.shop.trace(
             self._model.products, listing, self._first, shared.options.threads
         )
-        cells = trace["product"].astype(np.intp), trace["period"].astype(np.intp) - self._first
-        grids = {name: np.full((len(rows), count), np.nan) for name in trace}
-        for name, grid in grids.items():
-            grid[cells] = trace[name]
+        cells = (
+            owners[trace["product"].astype(np.intp)],
+            trace["period"].astype(np.intp) - self._first,
+        )
+        grids = {name: _joined(cells, trace[name], (styles, count), x) for name, x in _PAST.items()}
         seen = np.where(np.isnan(grids["fitted"]), np.nan, grids["sales"])[:, -_JUDGED:]
         missed = np.nansum(np.abs(grids["fitted"][:, -_JUDGED:] - seen), axis=1)
         sold = np.nansum(seen, axis=1)
@@ -84,32 +109,53 @@ class Detail:
             found.append(series if recorded.any() else {})
         return found, error > max(1, 2 * usual)
 
-    def _ahead(self, advice: Columns, rows: Indices) -> Iterator[tuple[int, dict[str, str]]]:
-        wanted = np.isin(np.arange(advice.size), rows) & advice.equals("status", Status.OK.value)
-        for batch, paths in self._paths:
-            for place in np.flatnonzero(wanted[batch.rows]).tolist():
-                own = {name: path[place, :AHEAD] for name, path in paths.items()}
-                series = {name: spelt(own[name].round(2), 5) for name in ("low", "high")}
-                series |= {
-                    "plan": spelt(own["prices"].round(2), 9),
-                    "left": spelt(own["left"].round(1), 6),
-                }
-                yield int(batch.rows[place]), series | {"forecast": spelt(own["sales"].round(2), 5)}
+    def _ahead(self, owners: Indices, styles: int) -> list[dict[str, str]]:
+        """`owners` has the place of each row that is priced and listed, and otherwise −1."""
+        found: list[dict[str, str]] = [{} for _ in range(styles)]
+        for batch, paths, _ in self._paths:
+            own = np.flatnonzero(owners[batch.rows] >= 0)
+            places, within, sizes = np.unique(
+                owners[batch.rows[own]], return_inverse=True, return_counts=True
+            )
+            for name, (key, join, decimals, digits) in _AHEAD.items():
+                path = paths[name][own, :AHEAD]
+                joined = _joined(within, path, (len(places), path.shape[1]), join).round(decimals)
+                # The sizes' bands do not add up to the style's.
+                is_shown = (sizes == 1) | (name not in ("low", "high"))
+                for place, series in zip(places[is_shown].tolist(), joined[is_shown], strict=True):
+                    found[place][key] = spelt(series, digits)
+        return found
+
+    def alternatives(self) -> dict[int, list[list[float]]]:
+        found: dict[int, list[list[float]]] = {}
+        for batch, _, others in self._paths:
+            offers = np.column_stack([others["price"], np.nan_to_num(others["cost"]).round(2)])
+            for row, offer in zip(
+                batch.rows[others["product"].astype(np.intp)].tolist(), offers.tolist(), strict=True
+            ):
+                found.setdefault(row, []).append(offer)
+        return found
 
     def of(
-        self, advice: Columns, rows: Indices
+        self, styles: Styles, listed: Indices
     ) -> tuple[list[dict[str, Any]], dict[str, Mask], list[str]]:
-        stock = self._stock
+        stock, rows, leads = self._stock, styles.members(listed), styles.leads[listed]
+        owners, priced = (
+            np.full(styles.sizes.size, -1),
+            styles.sizes.equals("status", Status.OK.value),
+        )
+        owners[rows] = np.repeat(np.arange(len(listed)), styles.counts[listed])
         with np.errstate(all="ignore"):
-            (past, misfit), ahead = self._past(rows), dict(self._ahead(advice, rows))
-        learnt = stock.learnt[rows] & np.isin(rows, list(ahead))
+            past, misfit = self._past(rows, owners[rows], len(listed))
+            ahead = self._ahead(np.where(priced, owners, -1), len(listed))
+        learnt = (stock.learnt & priced)[leads]
         tags = {
-            "shifted": learnt & (self._shifts[rows] > 0),
-            "few": learnt & (stock.stated["rows"][rows] < FEW_PERIODS),
+            "shifted": learnt & (self._shifts[leads] > 0),
+            "few": learnt & ~styles.any(stock.stated["rows"] >= FEW_PERIODS)[listed],
             "misfit": learnt & misfit,
         }
         now = self._span - self._first
-        charts = [x | ahead.get(row, {}) for row, x in zip(rows.tolist(), past, strict=True)]
+        charts = [x | y for x, y in zip(past, ahead, strict=True)]
         charts = [series and series | {"now": now} for series in charts]
         return charts, tags, self._model.shared.calendar.labels(self._first, AHEAD)
 

@@ -20,9 +20,9 @@ from .._tables.table import Table
 from .learning import Learnt, read_calendar
 from .options import Options
 from .posted import Agreement
-from .stock import other_columns, places_in
+from .stock import places_in
 
-_NAMED = 10
+_NAMED = 5
 _PERIODS = 400
 """The most periods listed, from the end."""
 
@@ -114,12 +114,12 @@ def of_history(
 
 
 def of_stock(
-    file: StockFile, options: Options, sold: Sequence[str], doubts: Sequence[str]
+    file: StockFile, sold: Sequence[str], doubts: Sequence[str], pools: Sequence[str]
 ) -> list[Section]:
     """With the products that it has and that were not `sold`, and the reverse."""
-    columns, others = file.columns, other_columns(options)
+    columns, others = file.columns, file.others
     ours = [x for x in file.tidy.headers if catalogue_kind(x) or x in others]
-    uses = {name: name for name in ours} | columns.uses()
+    uses = {name: "a pool" if name in pools else name for name in ours} | columns.uses()
     sections = _of_file(
         file,
         columns.layout.name,
@@ -136,9 +136,9 @@ def of_stock(
         ],
     }
     rows = [
-        [where, _some(names), counted(len(names), "product")] for where, names in lacking.items()
+        [where, counted(len(names), "product"), _some(names)] for where, names in lacking.items()
     ]
-    return [*sections, Section("Products", [], rows, 1)]
+    return [*sections, Section("Products", [], rows)]
 
 
 def of_advice(
@@ -146,7 +146,7 @@ def of_advice(
 ) -> list[Section]:
     """For the report. With a saved model, the `history` is only the latest."""
     options, calendar = model.shared.options, model.shared.calendar
-    stock = of_stock(file, options, model.names, agreement.doubts(file))
+    stock = of_stock(file, model.names, agreement.doubts(file), options.pool)
     if history is None:
         return stock
     reading = replace(options.reading, date_order=calendar.clock.order)

@@ -254,6 +254,11 @@ class Learnt:
                 _warn_of_strangers(name, new, self.pools[name], "new products start as any would")
         return listing
 
+    def prices_paid(self, places: Indices) -> list[Floats]:
+        """The last, the highest and the lowest of 30 days, for the products at these `places`."""
+        found = self.products.prices_paid(self.shared.calendar.end)
+        return [np.append(prices, np.nan)[places] for prices in found]
+
     def under(self, options: Options) -> Learnt:
         """What products share is learnt again if the events are new."""
         clock = (calendar := self.shared.calendar).clock

@@ -75,6 +75,8 @@ class Model(Frozen):
         discounts: Sequence[float] | None = None,
         ending: float | None = None,
         stock_columns: Mapping[str, Names] | None = None,
+        group_by: str | None = None,
+        holdout: float | None = None,
         budget: float | None = None,
         total_sell_through: float | None = None,
         report: str | PathLike[str] | None = None,
@@ -94,7 +96,13 @@ class Model(Frozen):
         from .stock import Terms
 
         terms = Terms.take(
-            columns, until=until, discounts=discounts, ending=ending, stock_columns=stock_columns
+            columns,
+            until=until,
+            discounts=discounts,
+            ending=ending,
+            stock_columns=stock_columns,
+            group_by=group_by,
+            holdout=holdout,
         )
         given = columns | {"periods": periods, "threads": threads, "errors": errors}
         options, goals = (

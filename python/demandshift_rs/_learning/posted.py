@@ -70,7 +70,7 @@ class Agreement:
             return cls()
         sample = set(model.shared.sample)
         judged = np.array([*(name in sample for name in model.names), False])[places]
-        last, highest = (np.append(x, np.nan)[places] for x in model.products.prices_paid())
+        last, highest, _ = model.prices_paid(places)
         posted, regular = _shown(file, calendar, "posted")
         listed = np.fmax(posted, regular)
         judged &= (listed > 0) & (last > 0)

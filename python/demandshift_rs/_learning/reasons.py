@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._base.arguments import Floats
-from .._base.labels import Status
+from .._base.labels import GROUPED, Status
 from .._model.accounts import UNMET
 from .._tables.groups import over_group
 from .learning import MOSTLY_ASSUMED
@@ -22,10 +22,11 @@ _UNPRICED = {
     Status.NO_HISTORY: "No price: the history has no row for this product.",
     Status.NO_SALES: "No price: the history shows no sale of this product.",
     Status.SOLD_OUT: "No stock is left to price.",
+    Status.HOLDOUT: "Held out: price it as you would have without this advice.",
     Status.INVALID: "No price: its row is not valid.",
 }
 STUCK = "no rung is within min_step and max_step of the last price, so the price can never change"
-
+OVERRULED = "the override is a price that the rules or the bounds would not allow"
 COSTLY = f"the sell_through target costs over {_core.COSTLY:.0%} of the revenue"
 
 
@@ -107,12 +108,25 @@ def explain(
         shift = results["shift"][row] - 1
         size = f"{abs(shift):.0%}" if shift < 2 else f"{shift + 1:.0f}-fold"
         reasons[row] += f" Demand has lately {'risen' if shift > 0 else 'fallen'} {size}."
-    held, costly = results["bound"] == Bound.SEEN, kept & (catalogue["change_cost"].values > 0)
+    decided = priced & (stock.listing["override"] > 0)
+    for row in np.flatnonzero(decided).tolist():
+        cost = results["override_cost"][row]
+        reasons[row] = (
+            "This is your override. It is expected to "
+            f"{'cost' if cost > -0.005 else 'add'} {abs(cost):,.2f}."
+        )
+    priced, learnt = priced & ~decided, learnt & ~decided
+    held, costly = results["bound"] == Bound.SEEN, kept & (stock.listing["change_cost"] > 0)
     rows = np.arange(len(price))
     sentences = {
         "Held near the prices seen.": held,
         **{sentence: results["hold"] == hold for hold, sentence in _HELD.items()},
         "A change would not earn its cost.": free & costly,
+        "A smaller change than min_step is not made.": free
+        & kept
+        & ~costly
+        & ~catalogue["ladder"].given
+        & (stock.listing["min_step"] > 0),
         **{
             f"This is the {bound} price allowed.": free
             & ~costly
@@ -120,8 +134,7 @@ def explain(
             & (results["bound"] == bound)
             for bound in (Bound.LOWEST, Bound.HIGHEST)
         },
-        "Its group posts one price.": over_group(catalogue, np.minimum, rows)
-        < over_group(catalogue, np.maximum, rows),
+        GROUPED: over_group(catalogue, np.minimum, rows) < over_group(catalogue, np.maximum, rows),
         "The price allows for the markdown budget.": free & (results["budgeted"] > 0),
         "The price allows for the sell-through target.": free & (results["pushed"] > 0),
     }
@@ -138,6 +151,7 @@ def explain(
     )
     doubts = {
         "the last price is outside the bounds, so the rules start afresh": results["restarts"] == 1,
+        OVERRULED: decided & (results["overruled"] == 1),
         UNMET: results["sell_through_shortfall"] > 0,
         COSTLY: results["costly"],
         STUCK: priced & (results["hold"] == Hold.STEPS),

@@ -14,18 +14,19 @@ from .._base.errors import InvalidInputError, among_products, note, refusal, war
 from .._history.options import Day, option
 from .._model.rules import price_ladder
 from .._tables.catalogue import Catalogue
-from .._tables.cells import Cells, Indices, Mask
+from .._tables.cells import Cells, Codes, Indices, Mask, coded, is_blank
 from .._tables.checks import check_rows
-from .._tables.columns import FAMILY_NAMES, TIMING, Kind, passed_over_in, scenario_of
+from .._tables.columns import FAMILY_NAMES, TIMING, Kind, canonical, passed_over_in, scenario_of
 from .._tables.groups import over_group
-from .._tables.names import matched
+from .._tables.names import matched, product_codes
 from .._tables.stock_columns import Named, choose_stock
 from .._tables.stock_file import UNCOUNTED, StockFile
 from .._tables.table import Table
 from .deliveries import COLUMNS, deliveries
-from .learning import Learnt, Listing, native
+from .learning import Learnt, Listing, native, pools_of
 from .options import SLOPES, Options
 from .outputs import prior_columns, statements
+from .overrides import overrides
 from .posted import Agreement
 
 
@@ -38,14 +39,28 @@ class Terms:
     ending: float | None = None
     stock_columns: Named | None = None
     format: int | None = None
+    group_by: str | None = None
+    holdout: float | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.group_by, str | None):
+            raise refusal("group_by", self.group_by, "the name of a column")
+        if self.holdout is not None:
+            share = floats("holdout", as_share(self.holdout))
+            if share.ndim or not 0 <= share < 1:
+                raise refusal("holdout", self.holdout, "a share from 0 to below 1, such as 0.3")
+            vars(self)["holdout"] = float(share)
         self.ladders(np.ones(1))
 
     @classmethod
     def take(cls, options: dict[str, Any], **given: Any) -> Self:
         """With those of the `options` that are its own, which it removes."""
         return cls(**{x.name: options.pop(x.name, None) for x in fields(cls)} | given)
+
+    @property
+    def labels(self) -> list[str]:
+        """The columns of text that it names."""
+        return [canonical(self.group_by)] if self.group_by else []
 
     def ladders(self, full_prices: Floats) -> Floats:
         given = () if self.discounts is None else self.discounts
@@ -59,13 +74,14 @@ class Terms:
         return price_ladder(full_prices, shares, ending=self.ending)
 
 
-def other_columns(options: Options) -> dict[str, Kind]:
+def other_columns(options: Options, terms: Terms) -> dict[str, Kind]:
     """Those of a stock table that a catalogue lacks."""
-    return COLUMNS | dict.fromkeys(options.pool, "text")
+    labels: dict[str, Kind] = dict.fromkeys([*options.pool, *terms.labels], "text")
+    return labels | COLUMNS | {"override": "number"}
 
 
 def stock_file(table: Table, options: Options, terms: Terms) -> StockFile:
-    others = other_columns(options)
+    others = other_columns(options, terms)
     with table.naming():
         unknown = passed_over_in(terms.format)
         columns = choose_stock(
@@ -150,6 +166,38 @@ class Stock:
                 catalogue.fill(name, Cells.of(values), known)
         return agreement
 
+    def labels(self, name: str, known: Sequence[str | None]) -> Codes:
+        """Each row's value in the column `name`; where that is blank, its product's `known` one."""
+        texts = np.array([*known, None], object)[self.places if len(known) else self.places * 0]
+        if name in self.table.headers:
+            own = coded(self.table.flat(name))
+            texts = np.where(own.codes >= 0, own.each(), texts)
+        names = [x for x in dict.fromkeys(texts.tolist()) if not is_blank(x, "text")]
+        return Codes(np.arange(len(texts)), texts.tolist()).among(names)
+
+    def group_by(self, name: str, model: Learnt, history: Table | None) -> None:
+        """Takes the groups from the stock table's column of this `name`, or else the history's."""
+        known = model.pools.get(name, [])
+        if name not in self.table.headers and not known:
+            if history is None or name not in history.headers:
+                raise self.table.missing(name, f", which {option('group_by')} names")
+            sold = product_codes(history, self.options.choose(history.frame.columns).keys)
+            known = pools_of(history, sold.among(model.names), [name])[name]
+        groups = self.labels(name, known)
+        cells = Cells(
+            np.where(groups.codes < 0, np.nan, groups.codes), groups.codes >= 0, groups.names
+        )
+        self.catalogue.fill("group", cells, np.ones(self.table.size, bool))
+
+    def styles(self) -> tuple[Codes, Codes]:
+        """Each row's group; and that, or its product where it has none."""
+        cells, products = self.catalogue["group"], self.products
+        groups = Codes(cells.codes, list(cells.levels))
+        alone = np.where(products.codes < 0, -1, len(groups.names) + products.codes)
+        return groups, Codes(
+            np.where(cells.given, groups.codes, alone), [*groups.names, *products.names]
+        )
+
     def listing(self, model: Learnt) -> Listing:
         catalogue, table = self.catalogue, self.table
         places = np.full(len(self.products.names) + 1, -1)
@@ -204,6 +252,8 @@ class Completed:
             current,
             "a finite number above 0",
         )
+        listing["override"] = overrides(catalogue, np.fmax(self.last_price, stated["full_price"]))
+        listing |= {name: self._off_the_ladder(name) for name in ("min_step", "change_cost")}
         scenarios = catalogue.any_given([x for x in catalogue.names if scenario_of(x) is not None])
         seen_noise = np.where(stock.has_curve & (stated["rows"] > 0), stated["dispersion"], np.nan)
         listing |= {
@@ -242,6 +292,20 @@ class Completed:
         )
         check_rows(catalogue, stated["last_price"])
         self.table.valid &= ~self.unknown
+
+    def _off_the_ladder(self, name: str) -> Floats:
+        """A rule that the engine keeps for free prices too. The catalogue is left with the
+        ladders'."""
+        catalogue, cells = self.catalogue, self.catalogue[name]
+        self.table.refuse(
+            cells.given & ~((cells.values >= 0) & (cells.values < np.inf)),
+            name,
+            cells,
+            "a finite number, 0 or more",
+        )
+        if name in catalogue.names and self.terms.discounts is None:
+            catalogue.clear(name, ~catalogue["ladder"].given)
+        return np.where(self.table.valid, cells.values, np.nan)
 
     def _highest(self, values: Floats) -> Floats:
         return over_group(self.catalogue, np.fmax, values)

@@ -49,7 +49,12 @@ PROBLEM = (
 )
 RULES = (
     Field("ladder", "The prices allowed.", axis="rungs", optional=False),
-    Field("markdown_only", "On a ladder: never raise a price.", bool, optional=False),
+    Field(
+        "markdown_only",
+        "Never raise a price. Only advise takes it without a ladder.",
+        bool,
+        optional=False,
+    ),
     Field("max_changes", "On a ladder: the most changes of price.", int),
     Field("min_hold", "On a ladder: the periods that a new price stays.", int, optional=False),
     Field("current_price", "On a ladder: the price before period 1."),
@@ -59,10 +64,12 @@ RULES = (
         "planned_prices", "On a ladder: a price or a - for each period.", axis="periods", gaps=True
     ),
     Field(
-        "min_step", "On a ladder: the least change, as a share of the price before it.", share=True
+        "min_step",
+        "The least change, as a share of the last price. Only advise takes it without a ladder.",
+        share=True,
     ),
-    Field("max_step", "On a ladder: the largest change, likewise.", share=True),
-    Field("change_cost", "On a ladder: paid at each change of price."),
+    Field("max_step", "On a ladder: the largest change, as a share of the last price.", share=True),
+    Field("change_cost", "Paid at each change of price. Only advise takes it without a ladder."),
 )
 FIELDS = PROBLEM + RULES
 AXES = {field.name: 1 for field in FIELDS if field.axis}

@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 
 from .._base.arguments import whole
 from .._model import fields
+from .._model.accounts import FIGURES
 from .._model.curves import FAMILIES
 
 FAMILY_NAMES = [*FAMILIES, "tabulated"]
@@ -65,14 +66,31 @@ SALES: dict[str, Kind] = {
     **dict.fromkeys(("period", "price", "sales"), "number"),
     "sold_out": "flag",
 }
+ADVICE: dict[str, Kind] = {
+    **dict.fromkeys(("product", "status", "held", "reason", "message", "date", "period"), "text"),
+    **dict.fromkeys(("group", "later_prices", "decision"), "text"),
+    **dict.fromkeys(
+        (
+            *("price", "last_price", "full_price", "lowest_recent_price", "advised_price"),
+            *("stock", "salvage", "discount", "gain", "override_cost"),
+            *("expected_sales", "expected_sales_low", "expected_sales_high"),
+            *("expected_revenue", "expected_revenue_low", "expected_revenue_high"),
+            *("elasticity", "own_share", "change_probability", *FIGURES),
+        ),
+        "number",
+    ),
+}
+"""Those of the advice, and of the decisions that its report saves. Any other is a pool."""
 NEWER = (
     *("full_price", "cost", "min_margin", "selling_cost", "return_rate", "sell_through"),
     *("frozen", "planned_prices", "min_step", "max_step", "change_cost"),
 )
 """Columns of numbers that format version 1 passed over, so that a stored table may have its own."""
-VERSION = 2
+VERSION = 3
 """Of the tables' format."""
 UNKNOWN_TO_VERSION_1 = (*NEWER, "group", "traffic_repeats")
+UNKNOWN_TO_VERSION_2 = ("incoming", "arrives", "launches", "override")
+"""Columns of the stock table."""
 IF_VERSION_1 = "where such a column means something else, give format=1 (--format 1)"
 FITTED = (
     "status",
@@ -104,8 +122,8 @@ def scenario_of(name: str) -> int | None:
 
 def passed_over_in(version: object) -> tuple[str, ...]:
     """The columns that mean nothing in a table of this format `version`; None is the latest."""
-    is_first = version is not None and whole("format", version, 1, VERSION) == 1
-    return UNKNOWN_TO_VERSION_1 if is_first else ()
+    version = VERSION if version is None else whole("format", version, 1, VERSION)
+    return UNKNOWN_TO_VERSION_1 * (version < 2) + UNKNOWN_TO_VERSION_2 * (version < 3)
 
 
 def catalogue_kind(name: str) -> Kind | None:

@@ -77,6 +77,23 @@ class Layout:
         return found
 
 
+@dataclass(frozen=True, kw_only=True)
+class PriceFile:
+    """The file that a platform takes to change prices. It is made from an export of this
+    `layout`."""
+
+    layout: Layout
+    keys: str
+    """The columns that are copied, since the platform finds a product by them."""
+    needs: Mapping[str, str]
+    """Those that the export must have, by their usual headers."""
+    headers: tuple[str, ...] = ()
+    """Its own, where they are not the export's."""
+    delimiter: str = ","
+    takes_commas: bool = False
+    """Whether its decimal mark is the shop's own, and not always the point."""
+
+
 PLAIN = Layout(name="no platform's own; read by its headers")
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .cells import Codes, Indices, coded
+from .cells import Codes, Indices, Mask, coded
 from .table import Table
 
 _ONLY_VARIANT = ("default title", "regular")
@@ -50,6 +50,18 @@ def titles(table: Table, columns: Sequence[str]) -> Codes:
         whole = Codes(codes, [found.names[i] + ends[j] if i >= 0 else "" for i, j in texts])
         found = whole.among([x for x in dict.fromkeys(whole.names) if x])
     return found
+
+
+def or_titles(found: Codes, table: Table, columns: Sequence[str], where: Mask) -> Codes:
+    """The products in a platform's export. In the rows `where`, one without a code has its
+    title."""
+    # An apostrophe keeps a spreadsheet from taking a code for a number or a formula.
+    names, codes = [re.sub("^'(?=[0-9=+@-])", "", name) for name in found.names], found.codes
+    if columns and (lacking := (codes < 0) & where).any():
+        own = titles(table, columns)
+        codes = np.where(lacking & (own.codes >= 0), len(names) + own.codes, codes)
+        names += own.names
+    return Codes(codes, names).among(list(dict.fromkeys(names)))
 
 
 def sole(pairs: Iterable[tuple[str, int]]) -> dict[str, int]:

@@ -10,7 +10,7 @@ import re
 from collections.abc import Collection
 
 from .headers import header_key
-from .layouts import Layout, Rule, recognised
+from .layouts import Layout, PriceFile, Rule, recognised
 
 _ODOO_LINE, _ODOO_ORDER = "(orderlines?)?", "(orderreference|orderid)?"
 
@@ -144,6 +144,13 @@ HISTORIES = (
     ),
 )
 
+_WOO_REGULAR = (
+    "regularprice regulärerpreis tarifrégulier precionormal prezzodilistino reguliereprijs"
+)
+_WOO_TYPE, _WOO_PUBLISHED = (
+    "type? tipo",
+    "published veröffentlicht publié pub+licato publicado gepubliceerd",
+)
 _OPTIONS = "title option[123]value"
 STOCK_FILES = (
     Layout(
@@ -177,19 +184,29 @@ STOCK_FILES = (
         inherited="title",
         understood="committed unavailable",
     ),
+    # Its headers are in the shop's language: here English, German, French, Spanish, Italian, Dutch.
     Layout(
         name="WooCommerce products",
-        marks=("regularprice", "type", "instock published parent taxstatus"),
+        marks=(_WOO_REGULAR, _WOO_TYPE, f"instock vorrätig parent taxstatus id {_WOO_PUBLISHED}"),
         columns={
-            "name": "name",
-            "stock": "stock",
-            "sale": "saleprice",
-            "sale_from": "datesalepricestarts",
-            "sale_until": "datesalepriceends",
+            "product": "sku artikelnummer ugs cod id",
+            "name": "name nom nombre nome naam",
+            "stock": "stock lager bestand inventario magazzino voorraad",
+            "location": "",
+            "regular": _WOO_REGULAR,
+            "sale": "saleprice angebotspreis tarifpromo preciorebajado prezzoinofferta actieprijs",
+            "sale_from": (
+                "datesalepricestarts datum.*beginnt datededébut.* díaenqueempieza.* "
+                "datadiinizio.* startdatum.*"
+            ),
+            "sale_until": (
+                "datesalepriceends datum.*endet datedefin.* díaenquetermina.* "
+                "data.*(fine|termine).* einddatum.*"
+            ),
         },
         left_out=(
-            Rule("for parents", {"type": "(variable|grouped|external).*"}),
-            Rule("for drafts", {"published": "'?-1"}),
+            Rule("for parents", {_WOO_TYPE: "(variable|grouped|external).*"}),
+            Rule("for drafts", {_WOO_PUBLISHED: "'?-1"}),
         ),
     ),
     Layout(
@@ -218,7 +235,13 @@ STOCK_FILES = (
     Layout(
         name="Amazon listings",
         marks=("asin1?", "(seller)?sku", "price", "quantity"),
-        columns={"product": "(seller)?sku", "stock": "quantity", "posted": "price"},
+        columns={
+            "product": "(seller)?sku",
+            "stock": "quantity",
+            "posted": "price yourprice",
+            "floor": "minimum(sellerallowed)?price",
+            "ceiling": "maximum(sellerallowed)?price",
+        },
         quoted=False,
         taxed_alike=True,
     ),
@@ -271,6 +294,42 @@ STOCK_FILES = (
         ),
     ),
 )
+
+_BY_NAME = {layout.name: layout for layout in STOCK_FILES}
+PRICE_FILES = {
+    "shopify": PriceFile(
+        layout=_BY_NAME["Shopify products"],
+        keys="(url)?handle title option[123](name|value) (variant)?sku",
+        needs={
+            "Handle": "(url)?handle",
+            "Title": "title",
+            "Option1 Name": "option1name",
+            "Option1 Value": "option1value",
+        },
+    ),
+    "woocommerce": PriceFile(
+        layout=_BY_NAME["WooCommerce products"],
+        keys="id sku artikelnummer ugs cod",
+        needs={
+            "Regular price": _WOO_REGULAR,
+            "Sale price": _BY_NAME["WooCommerce products"].columns["sale"],
+        },
+        takes_commas=True,
+    ),
+    "square": PriceFile(
+        layout=_BY_NAME["Square item library"],
+        keys="referencehandle token itemname variationname sku option(name|value)[0-9]",
+        needs={"Token": "token", "Item Name": "itemname", "Variation Name": "variationname"},
+    ),
+    "amazon": PriceFile(
+        layout=_BY_NAME["Amazon listings"],
+        keys="(seller)?sku",
+        needs={"sku": "(seller)?sku"},
+        headers=("sku", "price"),
+        delimiter="\t",
+        takes_commas=True,
+    ),
+}
 
 _ALL = (*HISTORIES, *STOCK_FILES)
 _HEADER = re.compile(

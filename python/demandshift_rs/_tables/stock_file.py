@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._base.errors import note, warn
 from .cells import Codes, Indices, Mask, coded, read_series
 from .columns import catalogue_kind
 from .layouts import PLAIN
-from .names import product_codes, titles
+from .names import or_titles, product_codes, titles
 from .selection import TOTAL, Selection
 from .stock_columns import OPTION, PRICES, SALE_DATES, StockColumns
 from .table import Table
@@ -33,15 +33,16 @@ def _first_given(owners: Indices, given: Mask, count: int) -> Indices:
     return first
 
 
-def _inherited(table: Table, columns: StockColumns) -> Table:
-    if not (columns.owners and columns.inherited):
+def inherited(table: Table, owners: Sequence[str], names: Sequence[str]) -> Table:
+    """With the cells of the columns `names` on all the rows of each of the `owners`."""
+    if not (owners and names):
         return table
-    owners, filled = coded(table.flat(columns.owners[0])), {}
-    for name in columns.inherited:
+    owner, filled = coded(table.flat(owners[0])), {}
+    for name in names:
         given = coded(table.flat(name)).codes >= 0
-        first = np.append(_first_given(owners.codes, given, len(owners.names)), 0)[owners.codes]
+        first = np.append(_first_given(owner.codes, given, len(owner.names)), 0)[owner.codes]
         filled[name] = table.flat(name)[
-            np.where(given | (owners.codes < 0), np.arange(table.size), first)
+            np.where(given | (owner.codes < 0), np.arange(table.size), first)
         ]
     return table.having(filled)
 
@@ -51,12 +52,15 @@ class StockFile(Selection):
 
     def __init__(self, table: Table, columns: StockColumns, others: Collection[str] = ()) -> None:
         """Like a catalogue's columns, the `others` must agree among a product's rows."""
-        super().__init__(_inherited(table, columns))
-        self.columns, table = columns, self.table
+        super().__init__(inherited(table, columns.owners, columns.inherited))
+        self.columns, self.others, table = columns, others, self.table
         if not columns.counts and columns.layout is not PLAIN:
             raise table.missing("stock", f"; name the one that holds it with {OPTION}")
         units, unreadable = self._units()
-        self.named = named = self._named(np.isnan(units))
+        named = product_codes(table, columns.keys)
+        if columns.layout is not PLAIN:
+            named = or_titles(named, table, columns.names, ~np.isnan(units))
+        self.named = named
         self.drop(
             named.where(lambda x: self.is_header(columns.keys[0], x)) & np.isnan(units),
             "that repeat the header",
@@ -114,21 +118,6 @@ class StockFile(Selection):
                     unreadable[row] = text
             units = np.where(np.isnan(units), values, units + np.nan_to_num(values))
         return units, unreadable
-
-    def _named(self, uncounted: Mask) -> Codes:
-        """Each row's product. A platform's row without a code goes by its title."""
-        table, columns = self.table, self.columns
-        found = product_codes(table, columns.keys)
-        if columns.layout is PLAIN:
-            return found
-        # An apostrophe keeps a spreadsheet from taking a code for a number.
-        names = [re.sub("^'(?=[0-9=+@-])", "", name) for name in found.names]
-        codes = found.codes
-        if columns.names and (lacking := (codes < 0) & ~uncounted).any():
-            own = titles(table, columns.names)
-            codes = np.where(lacking & (own.codes >= 0), len(names) + own.codes, codes)
-            names += own.names
-        return Codes(codes, names).among(list(dict.fromkeys(names)))
 
     def _cells(self, name: str) -> Codes:
         column = self.table.series(name)
@@ -209,6 +198,7 @@ class StockFile(Selection):
             *(x for names in columns.prices.values() for x in names),
         ]:
             table.headers.pop(name, None)
+        table.headers |= {x: headers[x] for x in self.others if x in ours and x in headers}
         table.headers |= {role: headers[name] for name, role in ours.items() if name in headers}
         if len(columns.keys) > 1:
             table.rename_products(self.products.each())

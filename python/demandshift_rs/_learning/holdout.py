@@ -1,0 +1,42 @@
+"""The styles that are left to the shop's own method, so that the gain can be measured."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .. import _core
+from .._base.arguments import Floats
+from .._history.survey import name_hash
+from .._tables.cells import Codes, Mask
+from .._tables.names import bare_code
+
+_HASHES = 1 << 56
+_INTERVAL = 2 * 1.2816
+"""The standard deviations in an 80% interval."""
+
+
+def held_out(styles: Codes, share: float | None) -> Mask:
+    """Each style's lot is drawn by its name alone, so it is the same every week."""
+    if not share:
+        return np.zeros(len(styles.codes), bool)
+    return styles.where(lambda name: name_hash(f"holdout {bare_code(name)}") < share * _HASHES)
+
+
+def power(styles: Codes, held: Mask, results: Mapping[str, Floats]) -> str:
+    """What gain the trial could show, in words."""
+    known = (styles.codes >= 0) & (results["expected_revenue"] > 0)
+    spread = (results["expected_revenue_high"] - results["expected_revenue_low"]) / _INTERVAL
+    _, places = np.unique(styles.codes[known], return_inverse=True)
+    expected, deviations, is_held = (
+        np.bincount(places, x[known]) for x in (results["expected_revenue"], spread, held)
+    )
+    least = _core.detectable_gain(deviations.tolist(), expected.tolist(), (is_held > 0).tolist())
+    said = f"{np.count_nonzero(is_held):,} of {len(expected):,} styles in stock are held out"
+    if np.isnan(least):
+        return f"{said}, which leaves too few on one side to show any gain"
+    return (
+        f"{said}; by the season's end, that could show a gain of about {least:.0%} or more, and a "
+        "smaller one would probably be lost in the noise"
+    )
