@@ -20,6 +20,7 @@ def browser():
 def visit(browser):
     """Opens a report, which must then make no request and say nothing on the console."""
     context = browser.new_context(viewport={"width": 1366, "height": 768}, offline=True)
+    context.set_default_timeout(15_000)
     trouble, opened = [], set()
 
     def call(path):

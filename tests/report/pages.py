@@ -1,4 +1,4 @@
-"""Shops to report on, and reading a report without a browser."""
+"""Shops to report on, and reading a report."""
 
 import html
 import json
@@ -56,3 +56,18 @@ def text_of(path):
 
 def series(row, name):
     return np.array([float(x or "nan") for x in row["charts"][name].split(",")])
+
+
+def listed(page):
+    """The list's columns, by their headings."""
+    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    headers, *rows = page.locator("#list > thead > tr, .product").evaluate_all(cells)
+    return {header: [row[place] for row in rows] for place, header in enumerate(headers)}
+
+
+def tab_to(page, selector, key="Tab"):
+    for _ in range(60):
+        page.keyboard.press(key)
+        if page.evaluate("selector => document.activeElement.matches(selector)", selector):
+            return
+    raise AssertionError(f"the keyboard does not reach {selector}")

@@ -18,6 +18,10 @@ CHART_BYTES = 7_000_000
 """The most that their charts' numbers take."""
 CLEARS = 0.8
 """Stock will not clear if less than this share of it is expected to sell."""
+_HALF_CENT = 0.005
+_FLAGGED = (5, 0.1)
+"""So many need a look at the most, or that share of those listed. More would single out none."""
+_DOUBTS = {"few", "held", "misfit"}
 
 Row: TypeAlias = dict[str, Any]
 """A product, as `assets/products.js` reads it."""
@@ -44,6 +48,16 @@ def _low(through: Floats, shortfall: Floats) -> Mask:
     return (through < CLEARS) & np.isnan(shortfall)
 
 
+def moves(before: Floats, after: Floats) -> dict[str, Mask]:
+    change = after - before
+    return {"cut": change <= -_HALF_CENT, "rise": change >= _HALF_CENT}
+
+
+def ratio(before: Floats, after: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return after / before - 1
+
+
 def rows_of(
     table: Columns, rows: Indices, numbers: Mapping[str, Floats], tags: Mapping[str, Mask]
 ) -> list[Row]:
@@ -58,8 +72,6 @@ def rows_of(
     listed = []
     for index, (name, message) in enumerate(texts):
         own = [tag for tag, where in tags.items() if where[index]]
-        if message or {"unpriced", "few", "held", "misfit"} & set(own):
-            own.append("look")
         row = {key: x[index] for key, x in lists.items() if math.isfinite(x[index])}
         listed.append(row | {"name": name, "message": message, "tags": own})
     return listed
@@ -69,7 +81,7 @@ class Listing:
     def __init__(self) -> None:
         self.rows: list[Row] = []
         """Most at stake first, and otherwise in the order that they came."""
-        self.count = 0
+        self.count, self.noun = 0, "product"
         self._sums: dict[str, float] = {}
         self._known: dict[str, int] = {}
 
@@ -119,13 +131,24 @@ class Listing:
     def tagged(self, tag: str) -> int:
         return sum(tag in row["tags"] for row in self.rows)
 
-    def to_look_at(self) -> list[str]:
-        count = self.tagged("look")
-        among = f" of the {len(self.rows):,} listed" * (self.count > len(self.rows))
-        line = f"{count:,}{among} need{'s' * (count == 1)} a look before posting"
-        if (held := self.tagged("held")) > 1:
-            line += f"; for {held:,}, the price is held near those tried before"
-        return [f"{line}."] * (count > 0)
+    def flag(self, is_decided: bool) -> list[str]:
+        """Tags those that need a person: first those without a price, then those in doubt with the
+        most at stake. Where a price `is_decided` now, a doubt matters only if it changes."""
+
+        def is_doubtful(row: Row) -> bool:
+            changes = not is_decided or {"cut", "rise"}.intersection(row["tags"])
+            return bool(changes and (row["message"] or _DOUBTS.intersection(row["tags"])))
+
+        found = [row for row in self.rows if "unpriced" in row["tags"] or is_doubtful(row)]
+        most = max(_FLAGGED[0], int(_FLAGGED[1] * len(self.rows)))
+        # Many without a price have one cause, and must not crowd out the rest.
+        unpriced = [row for row in found if "unpriced" in row["tags"]][: (most + 1) // 2]
+        flagged = [*unpriced, *(row for row in found if "unpriced" not in row["tags"])][:most]
+        for row in flagged:
+            row["tags"].append("look")
+        line = f"{len(flagged):,} need{'s' * (len(flagged) == 1)} a look before posting"
+        line += f", of {len(found):,} with some doubt" * (len(found) > len(flagged))
+        return [f"{line}."] * bool(flagged)
 
     def earnings(self, verdicts: Sequence[str]) -> Answer:
         """With the `verdicts` on a budget and a total target."""
@@ -140,17 +163,17 @@ class Listing:
             if unsold := self.number("unsold"):
                 kind = " without a target" * bool(self._known.get("sell_through_shortfall"))
                 lines[-1] += (
-                    f" {counted(unsold, 'product')}{kind} will clear under {share(CLEARS)}."
+                    f" {counted(unsold, self.noun)}{kind} will clear under {share(CLEARS)}."
                 )
         if short := self.number("short"):
-            lines.append(f"{counted(short, 'product')} cannot reach the sell-through target.")
+            lines.append(f"{counted(short, self.noun)} cannot reach the sell-through target.")
         for name, words in (
             ("expected_margin", "After the cost of all stock, sold or not, the margin should be"),
             ("expected_markdown", "Markdowns should cost"),
         ):
             if known := self._known.get(name):
                 some = known < self._known["expected_revenue"]
-                scope = f", on the {counted(known, 'product')} for which it is known" * some
+                scope = f", on the {counted(known, self.noun)} for which it is known" * some
                 lines.append(f"{words} {money(self.total(name))}{scope}.")
         gain, compared = self.total("gain_over_fixed_price"), None
         if not math.isnan(gain):

@@ -27,12 +27,15 @@ _TAGS = {
     "held": "Price held",
     "misfit": "Poor fit",
     "unpriced": "No price",
+    "holdout": "Held out",
 }
 _JSON: dict[str, Any] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
 
 
 def _asset(name: str) -> str:
-    return files(__package__).joinpath(f"assets/{name}").read_text("utf-8")
+    text = files(__package__).joinpath(f"assets/{name}").read_text("utf-8")
+    # A browser's tools would ask for a map that the page does not have.
+    return text.partition("//# sourceMappingURL")[0]
 
 
 def _allowed(source: str) -> str:
@@ -54,6 +57,9 @@ def _products(listing: Listing, names: Mapping[str, str]) -> dict[str, Any]:
         "charted": next((place for place, dropped in enumerate(cut) if dropped), len(listing.rows)),
         "filters": [(tag, name, n) for tag, name in tags.items() if (n := listing.tagged(tag))],
         "tags": tags,
+        "noun": listing.noun,
+        "categories": sorted({row["category"] for row in listing.rows if "category" in row}),
+        "decidable": any("options" in row for row in listing.rows),
     }
 
 
@@ -84,10 +90,12 @@ class Report:
         title: str,
         scope: str,
         answers: Sequence[Answer],
+        sections: Sequence[Section] = (),
         tested: Tested | None = None,
         tags: Mapping[str, str] | None = None,
         unit: str = "period",
         labels: Sequence[str] = (),
+        deciding: Mapping[str, str] | None = None,
     ) -> None:
         import jinja2
 
@@ -97,7 +105,12 @@ class Report:
         engine.policies["json.dumps_kwargs"] = _JSON
         products = _products(self.listing, tags or {}) if self.listing.count else None
         drawn = [] if self._trade_off is None else curves(self._trade_off.to_frame())
-        sources = "chartjs/chart.min.js", "charts.js", "products.js"
+        sources = (
+            "chartjs/chart.min.js",
+            "charts.js",
+            *["decisions.js"] * bool(deciding),
+            "products.js",
+        )
         style, scripts = _asset("page.css"), list(map(_asset, sources if products else ()))
         page = engine.from_string(_asset("page.html")).render(
             verb=verb,
@@ -106,6 +119,7 @@ class Report:
             unit=unit,
             alerts=self._alerts,
             answers=answers,
+            sections=sections,
             reading=self._reading,
             tested=tested and tested.section(),
             curves=drawn,
@@ -117,6 +131,8 @@ class Report:
                 "labels": labels,
                 "tags": products and products["tags"],
                 "curves": drawn,
+                "noun": self.listing.noun,
+                "deciding": deciding,
                 "rows": self.listing.rows,
             },
             style=style,

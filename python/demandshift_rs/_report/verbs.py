@@ -1,131 +1,18 @@
-"""The report of each verb. `take` gets each part of a job's results, as `drive` hands it on."""
+"""The reports of `plan` and `backtest`. `take` gets each part of a job's results, as `drive` hands
+it on."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from .._base.arguments import Floats
 from .._base.labels import Status
-from .._tables.cells import Indices, Mask
 from .accuracy import Tested, untested
-from .listing import CHART_BYTES, Row, rows_of
+from .listing import CHART_BYTES, Row, moves, ratio, rows_of
 from .page import Report
 from .words import Answer, Columns, counted, money, spelt
-
-_HALF_CENT = 0.005
-
-
-class Detail(Protocol):
-    """What lies behind a table of advice, worked out only for the rows that are listed."""
-
-    unit: str
-    """What a period is called."""
-    scope: str
-    """The history, in words."""
-
-    def of(
-        self, advice: Columns, rows: Indices
-    ) -> tuple[list[dict[str, Any]], dict[str, Mask], list[str]]:
-        """The charts' series and the tags of those `rows`, and a label for each period drawn."""
-
-    def tested(self) -> Tested | str:
-        """The backtest, or why there is none."""
-
-
-def _moves(before: Floats, after: Floats) -> dict[str, Mask]:
-    change = after - before
-    return {"cut": change <= -_HALF_CENT, "rise": change >= _HALF_CENT}
-
-
-def _ratio(before: Floats, after: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        return after / before - 1
-
-
-class AdviceReport(Report):
-    """Of one part, since `advise` holds its tables whole."""
-
-    _advice: Columns
-    _detail: Detail
-
-    def take(self, name: str, frame: Any) -> None:
-        super().take(name, frame)
-        if name == "advice":
-            self._advice = Columns(frame)
-        elif name == "detail":
-            self._detail = frame
-
-    def _list(self) -> list[str]:
-        table, listing = self._advice, self.listing
-        price, last, stock = map(table.numbers, ("price", "last_price", "stock"))
-        priced, empty = (table.equals("status", x.value) for x in (Status.OK, Status.SOLD_OUT))
-        tags = {tag: where & priced for tag, where in _moves(last, price).items()}
-        tags |= {"unpriced": ~priced & ~empty, "held": table.numbers("held") == 1}
-        new = priced & np.isnan(last)
-        kept = priced & ~new & ~tags["cut"] & ~tags["rise"]
-        listing.count_in(table, stock, kept=kept, new=new, empty=empty, **tags)
-
-        numbers = {"before": last, "after": price, "change": _ratio(last, price), "stock": stock}
-        with np.errstate(all="ignore"):
-            numbers["stake"] = stock.clip(0) * np.where(last > 0, last, price).clip(0)
-        for key, end in (("sales", ""), ("low", "_low"), ("high", "_high")):
-            numbers[key] = table.numbers(f"expected_sales{end}")
-        rows = listing.contenders(numbers["stake"])
-        charts, found, labels = self._detail.of(table, rows)
-        listed = rows_of(
-            table,
-            rows,
-            {key: values[rows] for key, values in numbers.items()},
-            {tag: where[rows] for tag, where in tags.items()} | found,
-        )
-        for row, reason, series in zip(listed, table.texts("reason", rows), charts, strict=True):
-            row |= {"reason": reason} | ({"charts": series} if series else {})
-        listing.add(listed)
-        return labels
-
-    def _changes(self) -> Answer:
-        number, unit = self.listing.number, self._detail.unit
-        others = {
-            "kept": "left at the same price",
-            "new": "priced for the first time",
-            "empty": "out of stock",
-            "unpriced": "without a price",
-        }
-        lines = [
-            f"{counted(n, 'product')} {'is' if n == 1 else 'are'} {words}."
-            for kind, words in others.items()
-            if (n := number(kind))
-        ]
-        if shifted := self.listing.tagged("shifted"):
-            among = " of those listed" * (self.listing.count > len(self.listing.rows))
-            lines.append(f"Demand has just shifted for {shifted:,}{among}.")
-        return Answer(
-            f"What changes {'today' if unit == 'day' else f'this {unit}'}?",
-            f"{counted(number('cut'), 'price cut')}, {counted(number('rise'), 'rise')}",
-            lines + self.listing.to_look_at(),
-        )
-
-    def finish(self) -> None:
-        labels, tested = self._list(), self._detail.tested()
-        self._publish(
-            verb="advise",
-            title="Prices to post",
-            scope=f"{counted(self.listing.count, 'product')}, from {self._detail.scope}.",
-            answers=[
-                self._changes(),
-                self.listing.earnings(self._verdicts),
-                untested(tested)
-                if isinstance(tested, str)
-                else replace(tested.forecasts(), model_based=tested.gain()),
-            ],
-            tested=None if isinstance(tested, str) else tested,
-            unit=self._detail.unit,
-            labels=labels,
-        )
 
 
 def _course(row: Row, periods: int) -> str:
@@ -164,10 +51,10 @@ class PlanReport(Report):
         first[~invalid] = starts = np.flatnonzero(paths.numbers("period") == 1)
         last[~invalid] = np.append(starts, paths.size)[1:] - 1
         before, after, stock = price[first], price[last], left[first]
-        tags = _moves(before, after) | {"unpriced": invalid}
+        tags = moves(before, after) | {"unpriced": invalid}
         listing.count_in(table, stock, **tags)
 
-        numbers = {"before": before, "after": after, "change": _ratio(before, after)}
+        numbers = {"before": before, "after": after, "change": ratio(before, after)}
         with np.errstate(all="ignore"):
             numbers |= {"stock": stock, "stake": stock * before, "sales": sales[first]}
         rows = listing.contenders(numbers["stake"])
@@ -201,7 +88,7 @@ class PlanReport(Report):
             *[f"While demand stays as it is, the price will {', and '.join(moves)}."]
             * (priced > 0),
             *[f"{counted(number('unpriced'), 'product')} got no price."] * (priced < listing.count),
-            *listing.to_look_at(),
+            *listing.flag(is_decided=False),
         ]
         self._publish(
             verb="plan",

@@ -2,9 +2,10 @@
 // The list of products: search, filter, sort, and the detail that a product opens to.
 
 const PAGE = 50;
-const DOUBTS = ["few", "held", "misfit", "unpriced"];
+const NOTES = ["holdout", "shifted", "unsold", "few", "held", "misfit", "unpriced"];
 const advised = data.verb === "advise";
 const byId = (id) => document.getElementById(id);
+const deciding = Boolean(byId("deciding"));
 const [head, body] = [byId("list").tHead, byId("list").tBodies[0]];
 const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 
@@ -16,7 +17,7 @@ function change(share, row) {
 }
 
 const columns = [
-  { key: "name", title: "Product" },
+  { key: "name", title: capital(data.noun) },
   { key: "stake", title: "At stake", format: whole },
   { key: "stock", title: "Stock", format: units },
   { key: "before", title: advised ? "Last price" : "Opening price", format: money, bold: !advised },
@@ -29,23 +30,21 @@ const columns = [
   { key: "clear", title: "Should clear", format: percent },
 ].filter(({ key }) => key === "stake" || data.rows.some((row) => key in row));
 
-const view = { column: columns[1], descending: true, limit: PAGE };
+const view = { column: columns[1], descending: true, limit: PAGE, found: [], undo: [] };
 /** For each product that has been shown, its table row and, while it is open, its detail. */
 const built = new Map();
 
 function notes(row) {
-  const doubts = row.tags.filter((tag) => DOUBTS.includes(tag));
-  const plain = row.tags.filter((tag) => tag === "shifted" || tag === "unsold");
-  if (!doubts.length && row.tags.includes("look")) doubts.push("look");
   const tag = (kind) => (name) => element("span", { class: kind }, data.tags[name]);
-  return [...plain.map(tag("tag")), ...doubts.map(tag("tag doubt"))];
+  const among = (names) => row.tags.filter((name) => names.includes(name));
+  return [...among(["look"]).map(tag("tag doubt")), ...among(NOTES).map(tag("tag"))];
 }
 
 function facts(row) {
   const said = [];
-  if (advised && row.stock > 0 && "sales" in row) {
-    const range = `80% band: ${whole(row.low)} to ${whole(row.high)}`;
-    said.push(`At ${money(row.after)} it should sell about ${units(row.sales)} in the first ${data.unit} (${range}).`);
+  if (advised && row.stock > 0 && "sales" in row && "after" in row) {
+    const range = "low" in row ? ` (80% band: ${whole(row.low)} to ${whole(row.high)})` : "";
+    said.push(`At ${money(row.after)} it should sell about ${units(row.sales)} in the first ${data.unit}${range}.`);
   }
   if (row.stock > 0 && "clear" in row) {
     said.push(`Averaged over slow and busy seasons, ${percent(row.clear)} of the stock sells.`);
@@ -82,8 +81,24 @@ function numbers(series) {
   return details;
 }
 
+function sizes(row) {
+  const cells = [
+    ["Stock", (size) => units(size.stock)],
+    ["Last price", (size) => money(size.before)],
+    ["New price", (size) => money(size.after)],
+    [`Should sell this ${data.unit}`, (size) => units(size.sales)],
+    ["80% band", (size) => (size.stock > 0 && size.low !== null ? `${whole(size.low)} to ${whole(size.high)}` : "–")],
+  ];
+  const top = ["Size", ...cells.map(([title]) => title)].map((title) => element("th", { scope: "col" }, title));
+  const lines = sizesOf(row).map((size) => {
+    const values = cells.map(([, text]) => element("td", {}, text(size)));
+    return element("tr", {}, element("th", { scope: "row" }, size.name), ...values);
+  });
+  return element("table", { class: "sizes" }, element("thead", {}, element("tr", {}, ...top)), element("tbody", {}, ...lines));
+}
+
 function expand(row, shown) {
-  const cell = element("td", { colspan: columns.length + 1 });
+  const cell = element("td", { colspan: shown.line.cells.length });
   const say = (kind, text) => text && cell.append(element("p", { class: kind }, text));
   say("reason", row.reason);
   say("facts", facts(row));
@@ -92,6 +107,7 @@ function expand(row, shown) {
     say("notice", "Its recent forecasts missed by more units than it sold, so trust this one less.");
   }
   if ("dropped" in row) say("quiet", "Its charts are left out, to keep this file small.");
+  if (row.sizes && (row.sizes.length > 1 || row.sizes[0][0] !== row.name)) cell.append(sizes(row));
   shown.detail = element("tr", { class: "detail" }, cell);
   shown.line.after(shown.detail);
   if (!row.charts) return;
@@ -119,10 +135,13 @@ function build(row) {
     return element("td", bold ? { class: "price" } : {}, format(row[key], row));
   });
   const line = element("tr", { class: "product" }, element("th", { scope: "row" }, button), ...cells);
+  const shown = { line, select: row.options && chooser(row, decided) };
+  if (deciding) line.append(element("td", { class: "text" }, shown.select ?? ""));
   line.append(element("td", { class: "text" }, ...notes(row)));
-  const shown = { line };
+  shown.select?.refresh();
   line.addEventListener("click", ({ target }) => {
     // To select a price and copy it is not to ask for the charts.
+    if (target.closest("select")) return;
     if (target !== button && !getSelection().isCollapsed) return;
     if (shown.detail) collapse(shown);
     else expand(row, shown);
@@ -145,19 +164,31 @@ function compare(a, b) {
 function show() {
   const words = folded(byId("search").value).split(/\s+/).filter(Boolean);
   const tag = byId("filters").querySelector(":checked").value;
-  const named = (row) => words.every((word) => (row.folded ??= folded(row.name)).includes(word));
-  const found = data.rows.filter((row) => (!tag || row.tags.includes(tag)) && named(row)).sort(compare);
+  const category = byId("category")?.value;
+  const text = (row) => (row.folded ??= folded([row.name, ...(row.sizes ?? []).map(([name]) => name)].join(" ")));
+  const matches = (row) => words.every((word) => text(row).includes(word)) && (!category || row.category === category);
+  const found = data.rows.filter((row) => (!tag || row.tags.includes(tag)) && matches(row)).sort(compare);
   const rows = found.slice(0, view.limit).map((row) => built.get(row) ?? build(row));
   body.replaceChildren(...rows.flatMap(({ line, detail }) => (detail ? [line, detail] : [line])));
 
   for (const { header } of columns) header.removeAttribute("aria-sort");
   view.column.header.setAttribute("aria-sort", view.descending ? "descending" : "ascending");
-  const chosen = [data.tags[tag], words.length && `“${byId("search").value.trim()}”`].filter(Boolean);
+  const chosen = [category, data.tags[tag], words.length && `“${byId("search").value.trim()}”`].filter(Boolean);
   const which = chosen.length ? ` (${chosen.join(", ")})` : "";
   byId("shown").textContent = found.length
     ? `Showing ${whole(rows.length)} of ${whole(found.length)}${which}.`
-    : `No product matches${which}.`;
+    : `No ${data.noun} matches${which}.`;
+  view.found = found.filter((row) => row.options);
+  if (deciding) byId("matching").textContent = `For ${which ? "these" : "all"} ${whole(view.found.length)}:`;
   byId("more").hidden = byId("all").hidden = rows.length === found.length;
+}
+
+/** After a change, which the pairs in `undo` would take back. */
+function decided(undo = []) {
+  view.undo = undo;
+  built.forEach(({ select }) => select?.refresh());
+  byId("decided").textContent = summary();
+  byId("undo").disabled = !undo.length;
 }
 
 function showFirst() {
@@ -182,8 +213,19 @@ for (const column of columns) {
     showFirst();
   });
 }
-const last = element("th", { scope: "col", class: "text" }, "Notes");
-head.append(element("tr", {}, ...columns.map(({ header }) => header), last));
+const plain = [...(deciding ? ["Decision"] : []), "Notes"].map((title) => element("th", { scope: "col", class: "text" }, title));
+head.append(element("tr", {}, ...columns.map(({ header }) => header), ...plain));
+byId("category")?.addEventListener("change", showFirst);
+if (deciding) {
+  for (const button of byId("bulk").querySelectorAll("[value]")) {
+    button.addEventListener("click", () => decided(decide(view.found.map((row) => [row, chosenBy(button.value, row)]))));
+  }
+  byId("undo").addEventListener("click", () => decided(decide(view.undo)));
+  byId("save").addEventListener("click", save);
+  // The same report may be open in another tab.
+  addEventListener("storage", () => (restore(), decided()));
+  decided();
+}
 byId("search").addEventListener("input", showFirst);
 byId("filters").addEventListener("change", showFirst);
 byId("more").addEventListener("click", () => showMore(PAGE));

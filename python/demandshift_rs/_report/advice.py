@@ -1,0 +1,186 @@
+"""The report of `advise`: the page on which a buyer decides."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._base.labels import Status
+from .._tables.cells import Indices, Mask
+from .accuracy import Tested, untested
+from .listing import moves, ratio, rows_of
+from .page import Report
+from .styles import Styles
+from .words import Answer, Section, counted, money, share
+
+_SIZES = 30_000
+"""The most that the listed styles have between them."""
+_CATEGORIES = 100
+"""The most that are totalled, from those with the most stock."""
+
+
+class Detail(Protocol):
+    """What lies behind a table of advice, worked out only for the styles that are listed."""
+
+    unit: str
+    """What a period is called."""
+    scope: str
+    """The history, in words."""
+
+    def of(
+        self, styles: Styles, listed: Indices
+    ) -> tuple[list[dict[str, Any]], dict[str, Mask], list[str]]:
+        """The charts' series and the tags of those `listed`, and a label for each period drawn."""
+
+    def alternatives(self) -> dict[int, list[list[float]]]:
+        """By the row of a size: each price that its style could post, with what that would cost."""
+
+    def tested(self) -> Tested | str:
+        """The backtest, or why there is none."""
+
+
+def _by_category(styles: Styles, tags: dict[str, Mask]) -> Section:
+    names, places = np.unique(
+        [x or "(none)" for x in styles.texts(styles.pool or "")], return_inverse=True
+    )
+    stock, through = styles.numbers("stock"), styles.numbers("expected_sell_through")
+    columns = np.ones(styles.size), tags["cut"], stock, styles.numbers("expected_revenue")
+    sums = [
+        np.bincount(places, np.nan_to_num(x))
+        for x in (*columns, stock * through, stock + 0 * through)
+    ]
+    totals = np.column_stack([sums, np.sum(sums, axis=1)]).T
+    order = [*np.argsort(-totals[:-1, 2], kind="stable")[:_CATEGORIES].tolist(), -1]
+    rows = [
+        [
+            name,
+            *(f"{x:,.0f}" for x in own[:3]),
+            money(own[3]),
+            share(own[4] / own[5] if own[5] else np.nan),
+        ]
+        for name, own in zip(
+            np.append(names, "All")[order].tolist(), totals[order].tolist(), strict=True
+        )
+    ]
+    noun = "Styles" if styles.is_grouped else "Products"
+    headers = [
+        str(styles.pool).capitalize(),
+        noun,
+        "Price cuts",
+        "Stock",
+        "Expected revenue",
+        "Should clear",
+    ]
+    return Section("By category", headers, rows, len(headers) - 1)
+
+
+class AdviceReport(Report):
+    """Of one part, since `advise` holds its tables whole."""
+
+    _styles: Styles
+    _detail: Detail
+
+    def take(self, name: str, frame: Any) -> None:
+        super().take(name, frame)
+        if name == "advice":
+            self._styles = Styles(frame)
+        elif name == "detail":
+            self._detail = frame
+
+    def _list(self) -> tuple[list[str], list[Section]]:
+        styles, listing = self._styles, self.listing
+        listing.noun = "style" if styles.is_grouped else "product"
+        price, last, stock = map(styles.numbers, ("price", "last_price", "stock"))
+        priced, empty, holdout = (
+            styles.equals("status", x.value) for x in (Status.OK, Status.SOLD_OUT, Status.HOLDOUT)
+        )
+        tags = {tag: where & priced for tag, where in moves(last, price).items()}
+        tags |= {
+            "unpriced": styles.any(styles.lack_prices()),
+            "held": styles.numbers("held") == 1,
+            "holdout": holdout,
+        }
+        new = priced & np.isnan(last)
+        kept = priced & ~new & ~tags["cut"] & ~tags["rise"]
+        listing.count_in(styles, stock, kept=kept, new=new, empty=empty, **tags)
+
+        numbers = {"before": last, "after": price, "change": ratio(last, price), "stock": stock}
+        with np.errstate(all="ignore"):
+            numbers["stake"] = stock.clip(0) * np.where(last > 0, last, price).clip(0)
+        for key, end in (("sales", ""), ("low", "_low"), ("high", "_high")):
+            numbers[key] = styles.numbers(f"expected_sales{end}")
+        rows = listing.contenders(numbers["stake"])
+        rows = rows[np.cumsum(styles.counts[rows]) - styles.counts[rows] < _SIZES]
+        charts, found, labels = self._detail.of(styles, rows)
+        listed = rows_of(
+            styles,
+            rows,
+            {key: values[rows] for key, values in numbers.items()},
+            {tag: where[rows] for tag, where in tags.items()} | found,
+        )
+        alternatives = self._detail.alternatives()
+        own: dict[str, list[Any]] = {
+            "reason": styles.texts("reason", rows),
+            "charts": charts,
+            "sizes": styles.sizes_of(rows),
+            "options": [
+                alternatives.get(x) if y else None
+                for x, y in zip(styles.leads[rows].tolist(), priced[rows], strict=True)
+            ],
+            "category": styles.texts(styles.pool, rows) if styles.pool else [None] * len(rows),
+        }
+        for place, row in enumerate(listed):
+            row |= {key: values[place] for key, values in own.items() if values[place]}
+        listing.add(listed)
+        return labels, [_by_category(styles, tags)] if styles.pool and styles.size else []
+
+    def _changes(self) -> Answer:
+        number, noun, unit = self.listing.number, self.listing.noun, self._detail.unit
+        others = {
+            "kept": "left at the same price",
+            "new": "priced for the first time",
+            "holdout": "held out, for you to price as before",
+            "empty": "out of stock",
+            "unpriced": "without a price" + " for some size" * self._styles.is_grouped,
+        }
+        lines = [
+            f"{counted(n, noun)} {'is' if n == 1 else 'are'} {words}."
+            for kind, words in others.items()
+            if (n := number(kind))
+        ]
+        if shifted := self.listing.tagged("shifted"):
+            among = " of those listed" * (self.listing.count > len(self.listing.rows))
+            lines.append(f"Demand has just shifted for {shifted:,}{among}.")
+        return Answer(
+            f"What changes {'today' if unit == 'day' else f'this {unit}'}?",
+            f"{counted(number('cut'), 'price cut')}, {counted(number('rise'), 'rise')}",
+            lines + self.listing.flag(is_decided=True),
+        )
+
+    def finish(self) -> None:
+        (labels, sections), tested, styles = self._list(), self._detail.tested(), self._styles
+        date = "".join(styles.texts("date", np.arange(min(styles.size, 1))))
+        offered = json.dumps([date, [(x["name"], x.get("options")) for x in self.listing.rows]])
+        sizes = f" in {counted(styles.sizes.size, 'size')}" * styles.is_grouped
+        self._publish(
+            verb="advise",
+            title="Prices to post",
+            scope=f"{counted(styles.size, self.listing.noun)}{sizes}, from {self._detail.scope}.",
+            answers=[
+                self._changes(),
+                self.listing.earnings(self._verdicts),
+                untested(tested)
+                if isinstance(tested, str)
+                else replace(tested.forecasts(), model_based=tested.gain()),
+            ],
+            sections=sections,
+            tested=None if isinstance(tested, str) else tested,
+            unit=self._detail.unit,
+            labels=labels,
+            # A browser keeps the decisions under this key, so that other advice starts afresh.
+            deciding={"date": date, "key": hashlib.sha256(offered.encode()).hexdigest()[:16]},
+        )
