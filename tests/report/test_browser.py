@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from .pages import MARKUP, catalogue, shop
+from .pages import MARKUP, catalogue, listed, shop, tab_to
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -18,13 +18,6 @@ def advised(tmp_path_factory):
     advice = ds.advise(history, stock, periods=8, report=path)
     stake = pl.col("stock") * pl.col("last_price").fill_null(0)
     return path, advice.sort(stake, descending=True, maintain_order=True)
-
-
-def listed(page):
-    """The list's columns, by their headings."""
-    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
-    headers, *rows = page.locator("#list > thead > tr, .product").evaluate_all(cells)
-    return {header: [row[place] for row in rows] for place, header in enumerate(headers)}
 
 
 def drawn(canvas):
@@ -80,13 +73,17 @@ def test_search_filters_and_sorting(visit, advised):
         "Price rise": where(change > 0.005),
         "Demand shifted": where(pl.col("reason").str.contains("Demand has lately")),
         "Will not clear": where(pl.col("expected_sell_through") < 0.8),
-        "Needs a look": where(pl.col("message").is_not_null()),
         "Price held": where(pl.col("held")),
         "Little data": {"p2"},
         "No price": {"unseen"},
     }.items():
         page.get_by_label(f"{label} {len(names)}", exact=True).check()
         assert set(listed(page)["Product"]) == names, label
+
+    # Of the many with a doubt, only a tenth are flagged: those without a price, then the largest.
+    doubted = advice.filter(pl.col("message").is_not_null(), change.abs() > 0.005)["product"]
+    page.get_by_label("Needs a look 6", exact=True).check()
+    assert listed(page)["Product"] == [*doubted[:5], "unseen"]
 
     page.get_by_label("All 61").check()
     for order, sign in (("descending", -1), ("ascending", 1)):
@@ -103,9 +100,7 @@ def test_a_product_opens_by_keyboard_and_prints(visit, advised):
     page, row = visit(path), advice.row(by_predicate=pl.col("product") == "p0", named=True)
     page.keyboard.press("Tab")
     page.keyboard.type("p0")
-    # Past the filters and the headings.
-    for _ in range(1 + len(listed(page))):
-        page.keyboard.press("Tab")
+    tab_to(page, ".product button")
     page.keyboard.press("Enter")
     assert page.inner_text(".reason") == row["reason"]
     sales, prices, stock = map(drawn, page.locator(".detail canvas").all())
@@ -120,14 +115,14 @@ def test_a_product_opens_by_keyboard_and_prints(visit, advised):
         row["stock"] - np.cumsum([0, *sales["Forecast"][40:]]), abs=0.1
     )
 
-    page.keyboard.press("Tab")
+    tab_to(page, ".detail summary")
     page.keyboard.press("Enter")
     assert "▼" in page.locator(".detail details tbody tr").nth(35).inner_text()
     page.emulate_media(media="print")
     assert not page.is_visible("#search")
     assert page.locator(".detail canvas").first.is_visible()
     page.emulate_media(media="screen")
-    page.keyboard.press("Shift+Tab")
+    tab_to(page, ".product button", "Shift+Tab")
     page.keyboard.press("Space")
     assert page.locator(".detail").count() == 0
 
