@@ -20,6 +20,7 @@ from . import holdout, replay
 from .measure import in_fresh_process
 from .report import figure, publish, table
 from .seasons import clearances, in_sizes, seasonal_forecasts
+from .trials import trials
 from .unaided import unaided
 
 _ADVISE = """
@@ -130,7 +131,7 @@ def times() -> str:
 
 def main() -> None:
     warnings.simplefilter("ignore", ds.InputWarning)
-    every = clearances, in_sizes, seasonal_forecasts, revenue, forecasts, unaided, times
+    every = clearances, in_sizes, trials, seasonal_forecasts, revenue, forecasts, unaided, times
     sections = {section.__name__: section for section in every}
     for name in sys.argv[1:] or sections:
         publish("evidence.md", name, sections[name]())

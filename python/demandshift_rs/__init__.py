@@ -37,6 +37,7 @@ from ._planning.plan import Plan
 from ._planning.regret import RegretPlan, minimax_regret
 from ._planning.results import AfterChange, Summary
 from ._planning.solve import evaluate, solve, vector_level
+from ._routine import export, review
 
 __version__: str = _core.VERSION
 
@@ -90,6 +91,7 @@ __all__ = [
     "advise",
     "backtest",
     "evaluate",
+    "export",
     "fit",
     "fit_table",
     "learn",
@@ -99,6 +101,7 @@ __all__ = [
     "price_ladder",
     "reprice",
     "reprice_table",
+    "review",
     "simulate",
     "solve",
     "trade_off",

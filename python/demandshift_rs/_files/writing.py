@@ -28,6 +28,12 @@ from .workbook import WorkbookWriter
 _FORMATS = {".csv": ",", ".tsv": "\t", ".parquet": "parquet", ".pq": "parquet", ".xlsx": "xlsx"}
 
 
+def like_a_formula(chunk: pl.DataFrame) -> str | None:
+    """The first text that a spreadsheet would run."""
+    texts = (x.cast(pl.String) for i, x in enumerate(chunk) if i == 0 or x.dtype == pl.String)
+    return next((y[0] for x in texts if len(y := x.filter(x.str.contains(r"^\s*[=+@-]")))), None)
+
+
 class _Writer(Protocol):
     def write(self, chunk: pl.DataFrame) -> None: ...
     def finish(self) -> None: ...
@@ -40,11 +46,10 @@ class _TextWriter:
         self.started = self.warned = False
 
     def write(self, chunk: pl.DataFrame) -> None:
-        names = chunk.to_series().cast(pl.String)
-        if not self.warned and len(risky := names.filter(names.str.contains(r"^\s*[=+@-]"))):
+        if not self.warned and (risky := like_a_formula(chunk)):
             self.warned = True
             warn(
-                f"{self.file} keeps names exactly, and a spreadsheet would take {risky[0]!r} "
+                f"{self.file} keeps names exactly, and a spreadsheet would take {risky!r} "
                 "for a formula; to open it in one, write .xlsx instead"
             )
         chunk.write_csv(self.stream, include_header=not self.started, separator=self.delimiter)

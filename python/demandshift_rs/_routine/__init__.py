@@ -1,0 +1,86 @@
+"""After the advice: the file to upload, and a review of what happened."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import Any, Literal, TypeAlias
+
+from .._base.arguments import Errors
+from .._history.options import Names
+
+Platform: TypeAlias = Literal["shopify", "woocommerce", "square", "amazon"]
+Reference: TypeAlias = Literal["full", "lowest"]
+
+
+def export(
+    advice: Any,
+    products: Any,
+    *,
+    to: Platform,
+    reference: Reference = "full",
+    undo: bool = False,
+    errors: Errors = "raise",
+) -> Any:
+    """The rows that a platform takes to post the advised prices; see docs/routine.md.
+
+    Args:
+        advice: A frame from `advise`, or the decisions that its report saves. Of a list of them,
+            the last to have a product gives its price.
+        products: The shop's own export of its products. Read it as text, so that codes keep their
+            zeros. The result is a frame of its kind.
+        to: "shopify", "woocommerce", "square" or "amazon".
+        reference: The price to strike through: the "full" one, or the "lowest" of the last 30 days.
+        undo: Give the rows that put the old prices back, in place of those that post the new.
+        errors: With "flag", a product that would be refused is left out with a warning.
+
+    >>> import polars as pl
+    >>> advice = pl.DataFrame({"product": ["mug"], "last_price": [10], "price": [8]})
+    >>> products = pl.DataFrame({"seller-sku": ["mug", "lamp"], "price": ["10.00", "50.00"]})
+    >>> ds.export(advice, products, to="amazon").rows()
+    [('mug', '8.00')]
+    """
+    from .._tables.table import Table
+    from .saved import saved_advice
+    from .upload import Upload
+
+    upload = Upload(saved_advice(advice), Table(products, "the products"), to, reference, errors)
+    return upload.old if undo else upload.new
+
+
+def review(
+    advice: Any,
+    history: Any,
+    *,
+    pool: Names | None = None,
+    report: str | PathLike[str] | None = None,
+    **reading: Any,
+) -> Any:
+    """Saved advice against the sales since: a row for each pool, and last the whole shop.
+
+    Args:
+        advice: A frame from `advise`, or a list of them for several periods.
+        history: The sales since the first, as for `learn`. Earlier ones are passed over.
+        pool: The columns of the advice to total by. By default, the pools that it was given.
+        report: Where to write an HTML page too.
+        **reading: The options of `learn` that say how to read a history, from `product` to `tax`.
+
+    >>> import polars as pl
+    >>> stock = pl.DataFrame({"product": ["mug"], "stock": [5000]})
+    >>> advice = ds.advise(history.filter(history["period"] < 30), stock, periods=8, ladder=[12])
+    >>> ds.review(advice, history)["pool", "sales", "posted"].row(-1)
+    ('all', 67.0, 1.0)
+    """
+    from .._learning.options import Options
+    from .._report.file import opened
+    from .._report.review import ReviewReport
+    from .comparison import compare
+    from .saved import saved_advice
+
+    with opened(report, ReviewReport) as page:
+        options = Options.of(reading)
+        for name in options.columns:
+            raise TypeError(f"review() got an unexpected keyword argument {name!r}")
+        reviewed = compare(saved_advice(advice), options.table(history), options, pool)
+        if page:
+            page.finish(reviewed)
+    return reviewed.table

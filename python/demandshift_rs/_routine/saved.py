@@ -1,0 +1,36 @@
+"""Advice that was saved, and is read again."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._base.arguments import Floats
+from .._base.labels import Status
+from .._tables.cells import Mask, coded
+from .._tables.table import Table
+
+
+def saved_advice(advice: Any) -> Table:
+    """From a frame, or from a list of them."""
+    if not (isinstance(advice, list | tuple) and advice):
+        return Table(advice, "the advice")
+    return Table.stacked([Table(x, f"advice {k}") for k, x in enumerate(advice, 1)])
+
+
+def numbers(advice: Table, name: str) -> Floats:
+    """NaN for a column that it lacks."""
+    cells = advice.read(name, "number")
+    advice.refuse(np.isinf(cells.values), name, cells, "a finite number")
+    return cells.values
+
+
+def has_status(advice: Table, *statuses: Status) -> Mask:
+    """A row without a status is `OK`."""
+    if "status" not in advice.headers:
+        return np.full(advice.size, Status.OK in statuses)
+    own = coded(advice.flat("status"))
+    return np.where(
+        own.codes < 0, Status.OK in statuses, own.where(lambda x: x.lower() in statuses)
+    )
