@@ -81,14 +81,17 @@ def table_columns():
     prices, summary = ds.plan_table(catalogue, summary=True)
     steady = ds.Problem(stock=1, periods=1, demand=ds.Linear(1, 1), timing=ds.Timing.never())
     history = small_history()
+    stock = stock_of(history, 9).with_columns(group=pl.col("product"))
+    trial = ds.advise(history.filter(pl.col("period") < 30), stock, periods=2, holdout=0.99)
     tables = {
+        "review": ds.review(trial, history).columns,
         "catalogue": [*columns.CATALOGUE, *(f"{name}_k" for name in columns.SCENARIO)],
         "sales": columns.SALES,
         "prices": prices.columns,
         "summary": summary.columns,
         "advice": ds.reprice_table(catalogue, sales).columns,
         "simulation": ds.simulate(steady, "fixed", runs=2).to_frame("polars").columns,
-        "advised": ds.advise(history, stock_of(history, 9), periods=2).columns,
+        "advised": trial.columns,
         "learnt": ds.learn(history).catalogue.columns,
         "forecast": ds.learn(history).forecast(history).columns,
         "backtest": ds.backtest(history, horizon=2, origins=1).columns,

@@ -1,6 +1,7 @@
 """Programs and files made for a release keep working."""
 
 import pickle
+import shutil
 from pathlib import Path
 
 import demandshift_rs as ds
@@ -54,6 +55,20 @@ def test_a_stored_model_still_opens_and_means_the_same(demandshift, version):
     )
     demandshift("advise", *files, "--periods", 8, "-o", "advice.csv")
     assert set(pl.read_csv("advice.csv")["status"]) == {"ok"}
+
+
+@pytest.mark.parametrize(
+    "version", sorted(STORED.glob("routine-*")), ids=lambda folder: folder.name
+)
+def test_stored_settings_and_advice_still_open_and_mean_the_same(demandshift, version):
+    shutil.copytree(version, ".", dirs_exist_ok=True)
+    demandshift("advise", "before.csv", "-o", "again.csv")
+    assert set(pl.read_csv("advice.csv").columns) <= set(pl.read_csv("again.csv").columns)
+    demandshift("export", "advice.csv", "-o", "upload.csv")
+    demandshift("review", "advice.csv", "since.csv", "-o", "review.csv")
+    for name in ("upload.csv", "review.csv"):
+        stored = pl.read_csv(version / name)
+        assert_frame_equal(pl.read_csv(name)[stored.columns], stored, rel_tol=1e-7)
 
 
 def test_a_version_1_catalogue_with_its_own_columns_opens_under_its_format(demandshift):

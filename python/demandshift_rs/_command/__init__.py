@@ -8,6 +8,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
@@ -20,6 +21,8 @@ from .fit import fit
 from .inspect import inspect
 from .plan import plan
 from .reprice import reprice
+from .routine import export, review
+from .settings import apply_settings
 from .simulate import simulate
 
 
@@ -34,8 +37,9 @@ def build_app() -> App:
         version=__version__,
         default_parameter=Parameter(negative=(), show_default=False),
     )
-    for verb in (advise, inspect, backtest, plan, reprice, fit, simulate):
+    for verb in (advise, export, review, inspect, backtest, plan, reprice, fit, simulate):
         app.command(verb)
+    app.config = partial(apply_settings, app)
     return app
 
 

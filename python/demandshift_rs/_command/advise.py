@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import narwhals as nw
 import polars as pl
@@ -24,11 +24,12 @@ from .._learning.outputs import is_of_demand
 from .._learning.saving import file_name, load, to_bytes
 from .._learning.stock import Terms
 from .._model.curves import Family
+from .._report.advice import AdviceReport
 from .._report.file import opened
-from .._report.verbs import AdviceReport, BacktestReport
+from .._report.verbs import BacktestReport
 from .._tables.table import Table
 from .display import Statuses, print_table, progress, say
-from .goals import Drawn, Limits, write_trade_off
+from .goals import Drawn, Limits, share, write_trade_off
 from .history import Export, Learning, read_history, read_stock
 from .options import (
     Common,
@@ -87,6 +88,8 @@ def advise(
     until: str | None = None,
     discounts: str | None = None,
     ending: float | None = None,
+    group_by: str | None = None,
+    holdout: Annotated[float | None, Parameter(converter=share)] = None,
     catalogue: OptionalPath = None,
     dispersion: float | None = None,
     limits: Limits | None = None,
@@ -110,6 +113,8 @@ def advise(
         until: The season's last day, in place of --periods.
         discounts: Percentages off the full price that make each product's ladder, as in 10,20,30.
         ending: What prices end in, such as 0.99.
+        group_by: The column, such as Style or Handle, whose products share a price.
+        holdout: The share of styles to leave to your own method, for review to compare.
         catalogue: Where to write what was learnt, as a catalogue for plan, reprice and simulate.
         dispersion: The variance of sales over their mean, where you know it.
     """
@@ -123,7 +128,13 @@ def advise(
     learning, columns = learning or Learning(), supplied.columns() | {"dispersion": dispersion}
     named = named_columns(supplied.stock_column)
     terms = Terms.take(
-        columns, until=until, discounts=_discounts(discounts), ending=ending, stock_columns=named
+        columns,
+        until=until,
+        discounts=_discounts(discounts),
+        ending=ending,
+        stock_columns=named,
+        group_by=group_by,
+        holdout=holdout,
     )
     goals = (limits or Limits()).goals(trade_off, report)
     saved = None if model is None else replace(load(model), backend=nw.Implementation.POLARS)
@@ -145,7 +156,7 @@ def advise(
             sold = (
                 []
                 if history is None
-                else [read_history([history, *more], options, common, scratch)]
+                else [read_history([history, *more], options, common, scratch, terms.labels)]
             )
             if supplied.stock_file:
                 count = read_stock(supplied.stock_file, options, terms, common, scratch)
@@ -160,7 +171,7 @@ def advise(
                 trade_off=partial(write_trade_off, curves),
                 model=save and (lambda found: save(_to_keep(found))),
             )
-        if not statuses.counts.keys() & {"ok", "sold_out"}:
+        if not statuses.counts.keys() & {"ok", "sold_out", "holdout"}:
             raise InvalidInputError(f"no product got a price, so nothing was written: {statuses}")
         if page:
             with progress("Reporting", None):

@@ -24,7 +24,10 @@ def say(message: str) -> None:
 
 def _cell(value: Any, column: str) -> str:
     if isinstance(value, float):
-        if re.search("probability|share|through$|rate$|error|bias|coverage|based_gain", column):
+        if re.search(
+            "probability|share|through$|rate$|error|bias|coverage|based_gain|posted|^gain(_low|_high)?$",
+            column,
+        ):
             return f"{value:.3f}"
         small = 0 < abs(value) < 1 and column not in (
             "sales",

@@ -169,12 +169,19 @@ def open_export(
     return open_source(path, Wanted(kind_of, kinds, keeps_currencies=True), common, scratch)
 
 
-def read_history(paths: Sequence[str], options: Options, common: Common, scratch: Path) -> Table:
-    """One table from all the `paths`."""
-    how = options.choose, options.reading, common, scratch, options.controls, options.pool
+def read_history(
+    paths: Sequence[str],
+    options: Options,
+    common: Common,
+    scratch: Path,
+    labels: Sequence[str] = (),
+) -> Table:
+    """One table from all the `paths`, with any further columns of `labels`."""
+    labels = [*options.pool, *labels]
+    how = options.choose, options.reading, common, scratch, options.controls, labels
     return options.joined([open_export(path, *how).whole() for path in paths])
 
 
 def read_stock(path: str, options: Options, terms: Terms, common: Common, scratch: Path) -> Table:
-    how = options.reading.keys(), terms.stock_columns, other_columns(options), terms.format
+    how = options.reading.keys(), terms.stock_columns, other_columns(options, terms), terms.format
     return open_source(path, stock_table(*how), common, scratch).whole()

@@ -18,6 +18,7 @@ def inspect(
     *more: InputPath,
     stock: OptionalPath = None,
     stock_column: StockColumns = (),
+    pool: tuple[str, ...] = (),
     export: Export | None = None,
     common: Common | None = None,
 ) -> None:
@@ -27,11 +28,14 @@ def inspect(
         history: As for advise.
         more: Further exports of sales.
         stock: The stock file.
+        pool: As for advise.
     """
     common, terms = common or Common(), Terms(stock_columns=named_columns(stock_column))
     with workspace([history, *more, stock], []) as (scratch, _), progress("Reading", None):
         options = (
-            Learning().options(export or Export(), common, {}, scratch).updated({"errors": "flag"})
+            Learning(pool=pool)
+            .options(export or Export(), common, {}, scratch)
+            .updated({"errors": "flag"})
         )
         sold, file = read_history([history, *more], options, common, scratch), None
         if stock is not None:
@@ -43,5 +47,5 @@ def inspect(
                 with quietly():
                     model = learn_table(sold.again(), options)
                 doubts = Agreement.of(file, places_in(model.names, file), model).doubts(file)
-            sections += of_stock(file, options, names, doubts)
+            sections += of_stock(file, names, doubts, options.pool)
     print_sections([*sections, periods])

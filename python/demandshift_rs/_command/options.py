@@ -19,7 +19,7 @@ from .._files.numbers import Decimal
 from .._files.reading import Source, open_source
 from .._files.writing import Output, check_paths, outputs
 from .._model.fields import FIELDS, Field
-from .._report.verbs import AdviceReport, PlanReport
+from .._report.page import Report
 from .._tables.columns import (
     IF_VERSION_1,
     UNKNOWN_TO_VERSION_1,
@@ -78,6 +78,8 @@ class Common:
     """Name what is invalid and go on without it, rather than stop."""
     threads: int | None = None
     """The most threads to solve on."""
+    config: str | None = None
+    """A file of settings. By default, demandshift.toml in the working folder, if there is one."""
 
     @property
     def errors(self) -> Errors:
@@ -133,7 +135,7 @@ class Supplied(_Fields):  # type: ignore[misc]
     change_last: int | None = None
     """The window's last period."""
     format: int | None = None
-    """The tables' format version. With 1, columns that were added since are passed over."""
+    """The tables' format version. Columns that were added since then are passed over."""
 
     @property
     def stock_file(self) -> str | None:
@@ -253,17 +255,21 @@ def open_catalogue(path: str, supplied: Supplied, common: Common, scratch: Path)
 
 @contextmanager
 def workspace(
-    inputs: list[str | None], targets: list[str | None], drawn: Sequence[str | None] = ()
+    inputs: Sequence[str | None],
+    targets: list[str | None],
+    drawn: Sequence[str | None] = (),
+    formats: Sequence[str] = (),
 ) -> Iterator[tuple[Path, list[Output | None]]]:
     """A folder for temporary files, and the outputs, which are published on success.
 
-    The `targets` are tables. Those that are `drawn` follow them, and may be pictures.
+    The `targets` are tables. Those that are `drawn` follow them, and may be pictures. Any may
+    have one of the further suffixes in `formats`.
     """
     for target in filter(is_picture, filter(None, targets)):
         raise InvalidInputError(
             f"{target} is for a table, so it must end in .csv, .parquet or .xlsx"
         )
-    targets, formats = [*targets, *drawn], PICTURES if any(drawn) else ()
+    targets, formats = [*targets, *drawn], [*formats, *(PICTURES if any(drawn) else ())]
     check_paths(targets, filter(None, inputs))
     with (
         tempfile.TemporaryDirectory(prefix="demandshift-", ignore_cleanup_errors=True) as scratch,
@@ -304,7 +310,7 @@ def explaining() -> Iterator[None]:
 def run_job(
     job: Job,
     parts: Iterable[Sequence[Table]],
-    report: AdviceReport | PlanReport | None = None,
+    report: Report | None = None,
     /,
     **writers: Callable[[Any], None] | None,
 ) -> dict[str, float]:
