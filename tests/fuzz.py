@@ -17,6 +17,7 @@ import polars as pl
 from demandshift_rs import testing
 from demandshift_rs._files.numbers import _plain_cell
 from demandshift_rs._history.dates import readings
+from demandshift_rs._history.weeks import period_number, week_of
 from demandshift_rs._tables.cells import read_values
 
 from .shared import FAMILIES
@@ -338,8 +339,11 @@ def parsers(d):
             ("planned_prices", "gapped"),
         ):
             plain = _plain_cell(text, d.pick([None, "180", text]), name, kind, d.pick(".,"))
-            read_values([plain, text], kind)
+            read_values([plain, text], kind, name)
         assert all(day is None or -30_000 < day < 90_000 for day in readings(text))
+        week = week_of(d.pick(["", "2025", "W7", "KW 53"]) + text[:5])
+        assert week is None or -14 < week.monday() < 90_000
+        assert period_number(text) is None or any(x.isdigit() for x in text)
 
     # What is spelt by a known rule must come back.
     numbers = (

@@ -162,6 +162,12 @@ def test_it_clears_a_shop_of_sizes_better_than_weeks_of_cover():
     assert (np.ptp(weeks[0]["price"].to_numpy().reshape(-1, len(sizes.SIZES)), axis=1) == 0).all()
 
 
+def test_a_target_that_weeks_of_cover_meets_costs_nothing_against_it():
+    season = sizes.opened(shop := sizes.SHOPS["small"])[0]
+    by_cover = season.clear(sizes.cover)
+    assert sizes.advised(shop, leftover=season.left.sum())[0] > 0.99 * by_cover
+
+
 def test_days_and_weeks_of_the_same_slow_sales_agree():
     orders, stock = (pl.read_csv(EXAMPLES / f"season-{name}.csv") for name in ("orders", "stock"))
     rules = {"pool": "Category", "discounts": sizes.DISCOUNTS, "markdown_only": True}
