@@ -8,6 +8,7 @@ import re
 import shlex
 import shutil
 from functools import cached_property
+from pathlib import Path
 
 import demandshift_rs as ds
 import numpy as np
@@ -58,9 +59,12 @@ def test_every_public_name_has_an_example():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, demandshift):
-    """In a `console` block, the lines under a command must be among those that it prints."""
+    """In a `console` block, the lines under a command must be among those that it prints. A `toml`
+    block is the page's settings."""
     shutil.copytree(EXAMPLES, "examples")
     text = page.read_text("utf-8")
+    for settings in re.findall(r"```toml\n(.*?)```", text, re.DOTALL)[:1]:
+        Path("demandshift.toml").write_text(settings, "utf-8")
     for block in re.findall(r"```console\n(.*?)```", text, re.DOTALL):
         for entry in re.split(r"^\$ demandshift ", block.replace("\\\n", ""), flags=re.MULTILINE)[
             1:
