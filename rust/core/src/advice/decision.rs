@@ -1,11 +1,14 @@
 //! Today's price for one lot, and every figure beside it, from one solved program.
 
 use super::demand::Demand;
+use super::forward::Course;
 use super::lot::{Lot, Member};
-use super::program::{Course, Program, TIE};
+use super::program::{Program, TIE};
+use super::spread::VECTOR;
 use super::supply::{Supply, between};
 use super::{Advice, Alternative};
 use crate::base::parallel::Stop;
+use crate::base::regression::dot;
 use crate::base::search::Search;
 use crate::base::simd::Level;
 use crate::model::ladder::{Ladder, State, Steps};
@@ -15,7 +18,6 @@ use crate::{Account, Hold, Label, Problem, Result};
 /// The grid has this many points over the root of the demand's deviation, and at least two a period
 /// up to the second number. They come in whole vectors.
 const POINTS: (f64, usize) = (24.0, 256);
-const VECTOR: usize = 16;
 /// A program with fewer periods times states of demand than this affords up to four times as many.
 const USUAL_SIZE: f64 = 70.0;
 /// With more cells than this it gets fewer, down to one vector.
@@ -178,15 +180,11 @@ impl Lot<'_> {
     }
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
 impl Decision<'_> {
     /// Each member's account, and its units in each period.
     fn accounts(&self, problem: &Problem, course: &Course) -> Vec<(Account, Vec<f64>)> {
         let (supply, members) = (self.program.supply, &self.lot.members);
-        let costs = course.changes * self.program.ladder.change_cost / members.len() as f64;
+        let costs = course.costs / members.len() as f64;
         let each = |(index, member): (usize, &Member)| {
             let (mut units, mut sold, mut takings) = (Vec::new(), 0.0, 0.0);
             for (t, flows) in course.flows.iter().enumerate() {
@@ -243,12 +241,7 @@ impl Decision<'_> {
                 chance,
             )
         };
-        let mut endings: Vec<(f64, f64)> = course
-            .endings
-            .iter()
-            .map(ending)
-            .filter(|x| x.1 > 1e-5)
-            .collect();
+        let mut endings: Vec<(f64, f64)> = course.endings.iter().map(ending).collect();
         endings.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let total: f64 = endings.iter().map(|x| x.1).sum();
         let quantile = |mut chance: f64| {

@@ -4,14 +4,16 @@
 //! | --- | --- |
 //! | `lot`, `prices` | What shares one price, and the prices that it may post |
 //! | `supply`, `demand`, `spread` | Its stock and its demand, on a grid |
-//! | `program` | The dynamic program over those |
+//! | `program`, `backward`, `forward` | The dynamic program over those, and its two passes |
 //! | `decision` | Today's price and every figure beside it |
 //! | `backtest` | The same decision, played through a shop's own past |
 //! | [`holdout`] | What it has gained, by a trial |
 
 mod backtest;
+mod backward;
 mod decision;
 mod demand;
+mod forward;
 pub mod holdout;
 mod lot;
 mod prices;

@@ -6,6 +6,7 @@
 //! so theirs bend. A delivery starts a new curve, on which the lot keeps what it has sold.
 
 use super::lot::Member;
+use super::spread::VECTOR;
 
 /// A range that breaks is followed through so many equal parts of its stock.
 const SLICES: usize = 24;
@@ -29,8 +30,10 @@ pub(super) struct Phase {
 pub(super) struct Supply {
     /// The demand between two points.
     pub step: f64,
-    /// At the last of them nothing more sells.
+    /// They come in whole vectors.
     pub points: usize,
+    /// The point from which nothing more sells.
+    pub last: usize,
     pub phases: Vec<Phase>,
 }
 
@@ -144,10 +147,14 @@ impl Supply {
             points if counts && end.ceil() < points as f64 => (1.0, end.ceil() as usize + 1),
             points => (end / (points - 1) as f64, points),
         };
+        let (last, points) = (points - 1, points.next_multiple_of(VECTOR));
         let mut phases: Vec<Phase> = Vec::new();
         for (start, curves) in starts.into_iter().zip(curves) {
-            let on_grid =
-                |curve: &Curve| (0..points).map(|i| curve.sold(i as f64 * step)).collect();
+            let on_grid = |curve: &Curve| {
+                (0..points)
+                    .map(|i| curve.sold(i.min(last) as f64 * step))
+                    .collect()
+            };
             let members: Vec<Vec<f64>> = curves.iter().map(on_grid).collect();
             let sold: Vec<f64> = (0..points)
                 .map(|i| members.iter().map(|x| x[i]).sum())
@@ -164,6 +171,7 @@ impl Supply {
         Self {
             step,
             points,
+            last,
             phases,
         }
     }
@@ -184,7 +192,7 @@ impl Supply {
         let opening = self
             .entries(t)
             .map_or(position, |entries| between(entries, position));
-        (opening + demand / self.step).min((self.points - 1) as f64)
+        (opening + demand / self.step).min(self.last as f64)
     }
 }
 

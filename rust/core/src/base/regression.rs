@@ -21,9 +21,13 @@ impl Term {
     }
 }
 
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
 /// Σ aᵢbᵢcᵢ, in four running sums so that it compiles to vector instructions.
 #[inline]
-pub(crate) fn dot(a: &[f64], b: &[f64], c: &[f64]) -> f64 {
+pub(crate) fn weighted_dot(a: &[f64], b: &[f64], c: &[f64]) -> f64 {
     let ((a, a_rest), (b, b_rest), (c, c_rest)) =
         (a.as_chunks::<4>(), b.as_chunks::<4>(), c.as_chunks::<4>());
     let mut sums = [0.0; 4];
@@ -61,7 +65,7 @@ impl Normal {
         for (index, a) in terms.iter().enumerate() {
             for b in &terms[..=index] {
                 if a.levels.is_empty() && b.levels.is_empty() {
-                    matrix[a.first * size + b.first] = dot(&a.values, &b.values, weights);
+                    matrix[a.first * size + b.first] = weighted_dot(&a.values, &b.values, weights);
                 } else {
                     for (row, weight) in weights.iter().enumerate() {
                         matrix[a.column(row) * size + b.column(row)] +=
@@ -79,7 +83,7 @@ impl Normal {
         for j in 0..size {
             let whole = matrix[j * size + j];
             for i in j..size {
-                let known = dot(
+                let known = weighted_dot(
                     &matrix[i * size..][..j],
                     &matrix[j * size..][..j],
                     &self.pivots,

@@ -103,6 +103,19 @@ pub(crate) trait Real:
         self.recip()
     }
 
+    /// From the first of some `values`.
+    #[inline(always)]
+    fn load(values: &[f64]) -> Self {
+        let mut loaded = Self::zero();
+        loaded.lanes_mut().copy_from_slice(&values[..Self::LANES]);
+        loaded
+    }
+
+    #[inline(always)]
+    fn store(self, values: &mut [f64]) {
+        values[..Self::LANES].copy_from_slice(self.lanes());
+    }
+
     #[inline(always)]
     fn recip(self) -> Self {
         Self::splat(1.0) / self
@@ -143,5 +156,40 @@ pub(crate) trait Real:
     #[inline(always)]
     fn per(self, divisor: Self) -> Self {
         (self / divisor).only(divisor.positive())
+    }
+}
+
+/// Numbers that start on a cache line, since a vector that straddles two is slow to load.
+#[derive(Default)]
+pub(crate) struct Aligned {
+    cells: Vec<f64>,
+    range: std::ops::Range<usize>,
+}
+
+impl Aligned {
+    pub fn zeros(count: usize) -> Self {
+        const LINE: usize = 8;
+        let cells = vec![0.0; count + LINE];
+        let start = cells.as_ptr().align_offset(8 * LINE).min(LINE);
+        Self {
+            cells,
+            range: start..start + count,
+        }
+    }
+}
+
+impl std::ops::Deref for Aligned {
+    type Target = [f64];
+
+    #[inline(always)]
+    fn deref(&self) -> &[f64] {
+        &self.cells[self.range.clone()]
+    }
+}
+
+impl std::ops::DerefMut for Aligned {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut self.cells[self.range.clone()]
     }
 }

@@ -9,7 +9,7 @@
 //! demand. Its score is then the demand expected beyond the sales, less the mean.
 
 use crate::base::parallel::Stop;
-use crate::base::regression::{Normal, Term, dot};
+use crate::base::regression::{Normal, Term, weighted_dot};
 use crate::model::noise::Noise;
 
 const MAX_STEPS: usize = 100;
@@ -166,7 +166,7 @@ impl Model {
         self.step.resize(size, 0.0);
         for term in terms {
             match term.levels.is_empty() {
-                true => self.step[term.first] = dot(&term.values, &residuals, ones),
+                true => self.step[term.first] = weighted_dot(&term.values, &residuals, ones),
                 false => {
                     (0..ones.len()).for_each(|row| self.step[term.column(row)] += residuals[row])
                 }

@@ -10,6 +10,7 @@ use super::{Solution, Unknown, game, stocks, worth};
 use crate::Result;
 use crate::base::lanes::Lanes;
 use crate::base::parallel::Stop;
+use crate::base::regression::dot;
 use crate::base::simd::Real;
 use crate::model::curves::Curve;
 use crate::model::season::Season;
@@ -17,10 +18,6 @@ use crate::planning::solver::{Path, Schedule, gap};
 
 /// The least regret is found to this share of the largest oracle revenue.
 const PRECISION: f64 = 1e-10;
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
 
 /// What `path` earns in each scenario.
 fn earned<C: Curve<f64>>(season: &Season<f64, C>, path: &Path<f64>) -> Vec<f64> {
