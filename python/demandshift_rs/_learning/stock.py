@@ -234,6 +234,10 @@ class Completed:
         trade = self._trade(stock.options)
         self.listing = listing = stock.listing(model)
         periods = np.nan_to_num(catalogue["periods"].values).clip(1, _core.MAX_PERIODS)
+        scenarios = catalogue.any_given([x for x in catalogue.names if scenario_of(x) is not None])
+        own_prior = scenarios | catalogue.any_given(TIMING)
+        # The engine has its own curves. Ours matter only beside a curve or a prior of the user's.
+        periods *= over_group(catalogue, np.maximum, own_prior | stock.has_curve)
         stated = statements(model, listing, periods)
         # A size that has neither a history nor a price has its style's.
         borrowed = self._highest(stated["full_price"])
@@ -254,7 +258,6 @@ class Completed:
         )
         listing["override"] = overrides(catalogue, np.fmax(self.last_price, stated["full_price"]))
         listing |= {name: self._off_the_ladder(name) for name in ("min_step", "change_cost")}
-        scenarios = catalogue.any_given([x for x in catalogue.names if scenario_of(x) is not None])
         seen_noise = np.where(stock.has_curve & (stated["rows"] > 0), stated["dispersion"], np.nan)
         listing |= {
             "last_price": self.last_price,
@@ -262,7 +265,7 @@ class Completed:
             "markdown_only": (catalogue["markdown_only"].values == 1) * 1.0,
             "dispersion": np.where(dispersion.given, dispersion.values, seen_noise),
             "own_curve": stock.has_curve.astype(float),
-            "own_prior": (scenarios | catalogue.any_given(TIMING)).astype(float),
+            "own_prior": own_prior.astype(float),
             "own_traffic": catalogue["traffic"].given.astype(float),
         }
 

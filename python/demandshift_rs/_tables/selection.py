@@ -79,7 +79,13 @@ class Selection:
 
     def is_header(self, name: str, text: str) -> bool:
         """Whether a cell of the column `name` is its header again, as in files that were joined."""
-        return len(text) <= 3 * len(name) + 9 and header_key(canonical(text)) == header_key(name)
+        key = header_key(name)
+        # Most cells fail the quick test, which matters among a million names.
+        return (
+            key[-1:] in text.lower()
+            and key[:1] in text.lower()
+            and header_key(canonical(text)) == key
+        )
 
     def doubt_passed_over(self, watched: Mapping[str, str]) -> list[str]:
         """A doubt for each of the `watched` columns that says something of what it looks like."""

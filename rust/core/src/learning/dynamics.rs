@@ -28,6 +28,8 @@ macro_rules! dynamics {
         #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
         pub(crate) struct Dynamics<V = f64> {
             $($(#[$doc])* pub $name: V,)*
+            /// The logarithm of the factor on the level in an ordinary period, a fall and a rise.
+            pub ln_lasting: [V; 3],
             pub trend_kept: f64,
             /// What each period that is seen adds to the logarithm of the level. See [`super::kinds::Counts::reversion`].
             pub reversion: f64,
@@ -36,15 +38,17 @@ macro_rules! dynamics {
         pub(super) const PRIORS: &[Prior] =
             &[$(Prior { median: $median, deviation: $deviation, range: $range, power: $power }),*];
 
-        impl<V> Dynamics<V> {
+        impl<V: Real> Dynamics<V> {
             /// From a value for each of [`PRIORS`] in turn, for periods of so many `weeks`.
             #[inline(always)]
             pub(super) fn new([weeks, reversion]: [f64; 2], mut values: impl Iterator<Item = V>) -> Self {
-                Self {
+                let given = Self {
                     $($name: values.next().expect("there is one for each prior"),)*
                     trend_kept: TREND_KEPT.powf(weeks),
                     reversion,
-                }
+                    ln_lasting: [V::zero(); 3],
+                };
+                given.with_steady(given.steady)
             }
         }
     };
@@ -106,10 +110,34 @@ impl<V: Real> Dynamics<V> {
 
     /// Moves means, or anything else in the state's terms, on by a period.
     #[inline(always)]
-    pub(super) fn carry(&self, [level, trend, passing, elasticity]: [V; 4]) -> [V; 4] {
-        let passing = passing * self.passing_kept;
-        [level + trend, trend * self.trend_kept, passing, elasticity]
+    pub(super) fn carry(&self, parts: [V; 4]) -> [V; 4] {
+        carried(parts, self.trend_kept, self.passing_kept)
     }
+
+    /// This with a `steady` factor, and the logarithms that follow from it.
+    #[inline(always)]
+    pub(super) fn with_steady(self, steady: V) -> Self {
+        let (fall, rise) = (steady * self.fall_size, steady * self.rise_size);
+        Self {
+            steady,
+            ln_lasting: [steady.ln(), fall.ln(), rise.ln()],
+            ..self
+        }
+    }
+}
+
+#[inline(always)]
+pub(super) fn carried<V: Real>(
+    [level, trend, passing, elasticity]: [V; 4],
+    trend_kept: f64,
+    passing_kept: V,
+) -> [V; 4] {
+    [
+        level + trend,
+        trend * trend_kept,
+        passing * passing_kept,
+        elasticity,
+    ]
 }
 
 impl Dynamics {

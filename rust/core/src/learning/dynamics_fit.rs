@@ -78,10 +78,7 @@ impl Fit {
             self.logs.iter().map(|log| log.exp()),
         );
         let jumps = 1.0 + x.fall * (x.fall_size - 1.0) + x.rise * (x.rise_size - 1.0);
-        Dynamics {
-            steady: jumps.recip(),
-            ..x
-        }
+        x.with_steady(jumps.recip())
     }
 
     fn moved(&self, step: &[f64], multiple: f64) -> Self {

@@ -246,7 +246,7 @@ impl Shop {
 
         for round in 1..=ROUNDS.1 {
             estimate.write(&mut shop);
-            let (mut gradient, mut information) = (vec![0.0; size], vec![0.0; size * size]);
+            let (mut gradient, mut half) = (vec![0.0; size], vec![0.0; size * size]);
             let (mut courses, mut kinds, mut records) =
                 (Vec::<Course>::new(), uncounted.clone(), 0);
             for batch in sample.chunks(BATCH) {
@@ -256,6 +256,7 @@ impl Shop {
                         &estimate.layout,
                         batch[i],
                         &summaries[shop.kind(&batch[i].pools)].hazards,
+                        execution.level,
                     )
                 };
                 for (evidence, product) in execution
@@ -264,7 +265,7 @@ impl Shop {
                     .zip(batch)
                 {
                     let kind = shop.kind(&product.pools);
-                    evidence.add_to(summaries[kind].weight, &mut gradient, &mut information);
+                    evidence.add_to(summaries[kind].weight, &mut gradient, &mut half);
                     kinds.add(kind, &evidence);
                     if records < RECORDS[1] {
                         records += evidence.steps.len();
@@ -272,7 +273,8 @@ impl Shop {
                     }
                 }
             }
-            let mut gained = estimate.score(gradient, information);
+            let information = (0..size * size).map(|i| half[i] + half[i % size * size + i / size]);
+            let mut gained = estimate.score(gradient, information.collect());
             // The first round's residuals are those of the priors, and say nothing of the dynamics.
             if round > 1 {
                 let (better, gain) = fit.improved(&courses, execution)?;

@@ -6,12 +6,14 @@
 //! 1991), which gives the likelihood's gradient and its Fisher information.
 
 use super::Shop;
+use super::dynamics::{Dynamics, carried};
 use super::dynamics_fit::Course;
 use super::filter::{LEVEL, State, Step, signal};
 use super::past::{SETTLING, Seen};
 use super::product::Product;
 use super::terms::Term;
 use crate::base::regression::add;
+use crate::base::simd::{Aligned, Kernel, Level, MAX_LANES, Real};
 
 /// Zeros after the last sale count no more once they are this many nats unlikely for a product on sale.
 const SURELY_ENDED: f64 = 10.0;
@@ -53,10 +55,10 @@ pub(super) struct Evidence {
     pub residuals: Vec<(f64, f64)>,
     /// What the logarithm of its level gained, and in how many steps.
     pub growth: [f64; 2],
-    /// For each of its own regressors, the unknowns that it stands for.
-    places: Vec<Vec<usize>>,
+    /// Each of its own regressors in turn, with each unknown that it stands for.
+    places: Vec<(usize, usize)>,
     gradient: Vec<f64>,
-    /// The lower triangle, row after row.
+    /// Row after row. Only the lower triangle is sure to be filled.
     information: Vec<f64>,
 }
 
@@ -76,7 +78,13 @@ fn on_sale(zeros: &[Seen], hazards: &[f64], whole: bool) -> Vec<f64> {
 
 impl Evidence {
     /// Of a `product` that is withdrawn with these `hazards`, one for each period.
-    pub fn of(shop: &Shop, layout: &Layout, product: &Product, hazards: &[f64]) -> Self {
+    pub fn of(
+        shop: &Shop,
+        layout: &Layout,
+        product: &Product,
+        hazards: &[f64],
+        level: Level,
+    ) -> Self {
         let (profile, reader) = (shop.profile_of(product), shop.reader(product));
         let steps = profile.steps(layout.periods[0]);
         let start = State::new(&shop.dynamics, steps.first().map_or(0, |step| step.period));
@@ -106,53 +114,40 @@ impl Evidence {
         }
 
         let terms = shop.coefficients.len();
-        let size = terms + seen.len();
-        let mut carried = [(); 4].map(|()| vec![0.0; size]);
-        let (mut slopes, mut gradient) = (vec![0.0; size], vec![0.0; size]);
-        let (mut information, mut period) = (vec![0.0; size * (size + 1) / 2], start.period);
-        for (index, (Seen { step, update, .. }, weight)) in seen.iter().zip(&counted).enumerate() {
-            // How this step's log mean moves with each regressor, directly and through the state.
-            let slopes = &mut slopes[..terms + index + 1];
-            for (column, slope) in slopes.iter_mut().enumerate() {
-                let mut parts = [0, 1, 2, 3].map(|part| carried[part][column]);
-                (period..step.period).for_each(|_| parts = shop.dynamics.carry(parts));
-                (0..4).for_each(|part| carried[part][column] = parts[part]);
-                *slope = signal(&parts, step.x);
-            }
-            period = step.period;
-            slopes[terms + index] += 1.0;
+        let width = (terms + seen.len()).next_multiple_of(MAX_LANES / 2);
+        let mut regressors = Aligned::zeros(seen.len() * width);
+        for (index, (row, Seen { step, .. })) in regressors.chunks_mut(width).zip(&seen).enumerate()
+        {
+            row[terms + index] = 1.0;
             profile.regressors(&profile.conditions(product, step.record), |term, x| {
-                slopes[term] += x
+                row[term] += x
             });
             let response = profile
                 .response
                 .regressors(product.series.records[step.record].price);
-            add(&mut slopes[Term::Elasticity as usize..], 1.0, &response);
-
-            let mut rest = &mut information[..];
-            for (row, &slope) in slopes.iter().enumerate() {
-                let (cells, later) = rest.split_at_mut(row + 1);
-                let factor = weight * update.information * slope;
-                add(cells, factor, slopes);
-                gradient[row] += weight * update.score * slope;
-                rest = later;
-            }
-            for (part, gain) in carried.iter_mut().zip(update.gain) {
-                add(part, -gain, slopes);
-            }
+            add(&mut row[Term::Elasticity as usize..], 1.0, &response);
         }
-        let of_period = |x: &Seen| {
-            let place = layout.periods.binary_search(&x.step.period);
-            place
-                .map(|place| layout.first_period() + place)
-                .into_iter()
-                .collect()
+        let (gradient, information) = level.dispatch(Scoring {
+            dynamics: &shop.dynamics,
+            seen: &seen,
+            weights: &counted,
+            regressors,
+            terms,
+            width,
+        });
+        let of_period = |(column, x): (usize, &Seen)| {
+            let place = layout.periods.binary_search(&x.step.period).ok()?;
+            Some((column, layout.first_period() + place))
         };
-        let of_term = |term| layout.places(&product.pools, term).collect();
+        let of_term = |term| {
+            layout
+                .places(&product.pools, term)
+                .map(move |place| (term, place))
+        };
         Self {
             places: (0..terms)
-                .map(of_term)
-                .chain(seen.iter().map(of_period))
+                .flat_map(of_term)
+                .chain((terms..).zip(&seen).filter_map(of_period))
                 .collect(),
             residuals: seen
                 .iter()
@@ -181,23 +176,90 @@ impl Evidence {
         }
     }
 
-    /// Adds this to the sums over the sample, with a `weight`.
-    pub fn add_to(&self, weight: f64, gradient: &mut [f64], information: &mut [f64]) {
-        let (size, mut cells) = (gradient.len(), self.information.iter());
-        for (row, places) in self.places.iter().enumerate() {
-            places
-                .iter()
-                .for_each(|&i| gradient[i] += weight * self.gradient[row]);
-            for ((column, others), &cell) in self.places[..=row].iter().enumerate().zip(&mut cells)
-            {
-                for (&i, &j) in places
-                    .iter()
-                    .flat_map(|i| others.iter().map(move |j| (i, j)))
-                {
-                    information[i * size + j] += weight * cell;
-                    information[j * size + i] += if column < row { weight * cell } else { 0.0 };
+    /// Adds this to the sums over the sample, with a `weight`. The information is `half` plus its
+    /// transpose.
+    pub fn add_to(&self, weight: f64, gradient: &mut [f64], half: &mut [f64]) {
+        let (size, width) = (gradient.len(), self.gradient.len());
+        for (index, &(row, i)) in self.places.iter().enumerate() {
+            let (cells, sums) = (&self.information[row * width..], &mut half[i * size..]);
+            gradient[i] += weight * self.gradient[row];
+            for &(column, j) in &self.places[..index] {
+                sums[j] += weight * cells[column];
+            }
+            sums[i] += 0.5 * weight * cells[row];
+        }
+    }
+}
+
+/// The gradient and the information in one product's own regressors, on vectors of them.
+struct Scoring<'a> {
+    dynamics: &'a Dynamics,
+    seen: &'a [Seen],
+    weights: &'a [f64],
+    /// A row of this `width` for each step: the `terms`, then one for each step's own period.
+    regressors: Aligned,
+    terms: usize,
+    width: usize,
+}
+
+impl Kernel for Scoring<'_> {
+    type Output = (Vec<f64>, Vec<f64>);
+
+    fn run<V: Real>(self) -> Self::Output {
+        /// The rows of the information that are summed at once.
+        const ROWS: usize = 4;
+        let Self {
+            dynamics,
+            seen,
+            weights,
+            regressors: mut slopes,
+            terms,
+            width,
+        } = self;
+        let (mut gradient, mut information) = (vec![0.0; width], vec![0.0; width * width]);
+        let (slopes, used) = (&mut *slopes, terms + seen.len());
+        compiled!(V, {
+            // How each step's log mean moves with a regressor, directly and through the state.
+            for column in (0..used).step_by(V::LANES) {
+                let first = column.saturating_sub(terms);
+                let (mut parts, mut sum) = ([V::zero(); 4], V::zero());
+                for (index, Seen { step, update, .. }) in seen.iter().enumerate().skip(first) {
+                    for _ in seen[index.max(1) - 1].step.period..step.period {
+                        parts =
+                            carried(parts, dynamics.trend_kept, V::splat(dynamics.passing_kept));
+                    }
+                    let cells = &mut slopes[index * width + column..];
+                    let slope = V::load(cells) + signal(&parts, step.x);
+                    slope.store(cells);
+                    sum = slope.fma(V::splat(weights[index] * update.score), sum);
+                    for part in 0..4 {
+                        parts[part] = slope.fma(V::splat(-update.gain[part]), parts[part]);
+                    }
+                }
+                sum.store(&mut gradient[column..]);
+            }
+            for row in (0..used).step_by(ROWS) {
+                for column in (0..row + ROWS).step_by(V::LANES) {
+                    let mut sums = [V::zero(); ROWS];
+                    for index in row.saturating_sub(terms)..seen.len() {
+                        let (slopes, weight) = (
+                            &slopes[index * width..],
+                            weights[index] * seen[index].update.information,
+                        );
+                        let (weighted, own) = (
+                            V::load(&slopes[column..]) * weight,
+                            &slopes[row..row + ROWS],
+                        );
+                        for i in 0..ROWS {
+                            sums[i] = weighted.fma(V::splat(own[i]), sums[i]);
+                        }
+                    }
+                    for i in 0..ROWS {
+                        sums[i].store(&mut information[(row + i) * width + column..]);
+                    }
                 }
             }
-        }
+        });
+        (gradient, information)
     }
 }

@@ -23,6 +23,7 @@ pub(super) struct Way<V> {
     /// Its mean factor on the level, and that on this period alone.
     pub lasting: V,
     pub once: V,
+    pub ln_lasting: V,
     /// The variances of those.
     pub jump: V,
     pub noise: V,
@@ -36,6 +37,7 @@ impl<V: Real> Way<V> {
         let mut ways = [Self {
             chance: one,
             lasting: one,
+            ln_lasting: zero,
             once: one,
             jump: zero,
             noise,
@@ -46,6 +48,7 @@ impl<V: Real> Way<V> {
         }
         for way in &mut ways {
             way.lasting = way.lasting / mean;
+            way.ln_lasting = way.lasting.ln();
         }
         ways
     }

@@ -177,6 +177,7 @@ impl<V: Real> State<V> {
         let calm = Way {
             chance: (-(fall + rise + dynamics.spike) + 1.0).at_least(V::splat(1e-3)),
             lasting: dynamics.steady,
+            ln_lasting: dynamics.ln_lasting[0],
             once: (dynamics.spike * (dynamics.spike_size - 1.0) + 1.0).recip(),
             jump: V::zero(),
             noise,
@@ -187,12 +188,14 @@ impl<V: Real> State<V> {
             Way {
                 chance: fall * allowed,
                 lasting: calm.lasting * dynamics.fall_size,
+                ln_lasting: dynamics.ln_lasting[1],
                 jump,
                 ..calm
             },
             Way {
                 chance: rise * allowed,
                 lasting: calm.lasting * dynamics.rise_size,
+                ln_lasting: dynamics.ln_lasting[2],
                 jump,
                 ..calm
             },
@@ -211,7 +214,14 @@ impl<V: Real> State<V> {
         let (zero, one) = (V::zero(), V::splat(1.0));
         if step.period > self.period {
             self.predict(dynamics, step.period - 1);
-            self.advance(dynamics, dynamics.jumps() * f64::from(step.sold_out));
+            self.advance(
+                dynamics,
+                if step.sold_out {
+                    dynamics.jumps()
+                } else {
+                    zero
+                },
+            );
             let reversion = dynamics.reversion * f64::from(self.started && !step.sold_out);
             self.mean[LEVEL] = self.mean[LEVEL] + reversion;
         }
@@ -239,6 +249,7 @@ impl<V: Real> State<V> {
             ways[0] = Way {
                 chance: one,
                 lasting: one,
+                ln_lasting: zero,
                 once: one,
                 jump: zero,
                 noise,
@@ -300,11 +311,15 @@ impl<V: Real> State<V> {
             let (residual, total) = (count / mean - 1.0, variance + way.noise + mean.recip());
             // A first level may be orders of magnitude from its pool's, so it moves in logarithms.
             let blurred = variance + way.noise * f64::from(!self.started);
-            let moved =
-                variance / blurred * (blurred / total * residual + 1.0).at_least(least).ln();
-            let learnt = known / (variance + way.noise + (mean * moved.exp()).recip());
+            let mut factor = (blurred / total * residual + 1.0).at_least(least);
+            let mut moved = factor.ln();
+            if !self.started {
+                moved = moved * variance / blurred;
+                factor = moved.exp();
+            }
+            let learnt = known / (variance + way.noise + (mean * factor).recip());
             let along = moved / variance;
-            let level = along.fma(jump, way.lasting.ln());
+            let level = along.fma(jump, way.ln_lasting);
             (a, b) = (chance.fma(along, a), chance.fma(level, b));
             aa = chance.fma(along * along - learnt, aa);
             ab = chance.fma(along * level - learnt * jump, ab);
@@ -415,8 +430,7 @@ mod tests {
             fall: 0.0,
             rise: 0.0,
             spike: 0.0,
-            steady: 1.0,
-            ..Fit::new(1.0).dynamics()
+            ..Fit::new(1.0).dynamics().with_steady(1.0)
         };
         let dynamics = Dynamics {
             trend: 0.0,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::dynamics::MOST_SINKING;
 use super::filter::{ELASTICITY, LEVEL, MOST_EXPONENT, State, signal};
-use super::past::{Seen, Shift};
+use super::past::{RECENT, Seen, Shift};
 use super::product::{Assortment, Checkpoint, Facts, Product};
 use super::response::{Response, Slope};
 use super::terms::{Conditions, Profile};
@@ -101,6 +101,7 @@ impl Shop {
     }
 
     /// `assortment`, with a state in place of the older records of all but the `whole` products.
+    /// One that has a state already gets a later one only every few periods.
     pub fn folded(
         &self,
         assortment: &Assortment,
@@ -113,7 +114,8 @@ impl Shop {
         let fold = |index: usize| {
             let product = assortment.products[index].as_ref()?;
             let mut folded = product.clone();
-            let seen = if kept[index] {
+            let is_short = product.series.records.len() as u32 <= kept_periods + RECENT;
+            let seen = if kept[index] || (is_short && product.checkpoint.is_some()) {
                 Vec::new()
             } else {
                 Outlook::new(self.profile_of(product)).seen
@@ -147,11 +149,11 @@ impl Shop {
 impl<'a> Outlook<'a> {
     /// From the product's own records.
     pub fn new(profile: Profile<'a>) -> Self {
+        let Some(product) = profile.product else {
+            return Self::prior(profile);
+        };
         let (shop, steps) = (profile.shop, profile.steps(0));
         let (mut start, mut steps) = (State::new(&shop.dynamics, profile.facts.first), &steps[..]);
-        let Some(product) = profile.product else {
-            return Self::after(profile, start, Vec::new());
-        };
         if let (Some(checkpoint), [first, later @ ..]) = (&product.checkpoint, steps) {
             (start, steps) = (checkpoint.state, later);
             start.mean[LEVEL] +=
@@ -159,6 +161,15 @@ impl<'a> Outlook<'a> {
         }
         let seen = shop.reader(product).read(&start, steps);
         Self::after(profile, start, seen)
+    }
+
+    /// Before any of its sales are seen.
+    pub(super) fn prior(profile: Profile<'a>) -> Self {
+        let start = State::new(
+            &profile.shop.dynamics,
+            profile.facts.first.max(profile.shop.next()),
+        );
+        Self::after(profile, start, Vec::new())
     }
 
     /// From what was `seen` since the `start`.

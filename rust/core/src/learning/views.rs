@@ -7,7 +7,7 @@ use super::outlook::{Listing, Outlook};
 use super::past::RECENT;
 use super::product::Assortment;
 use super::sale::Sale;
-use super::terms::Conditions;
+use super::terms::{Conditions, Profile};
 use super::{Shop, ratio};
 use crate::{Column, Execution, Family, Label, Result};
 
@@ -184,14 +184,9 @@ impl Shop {
         &self,
         (assortment, listing): (&Assortment, &Listing),
         execution: &Execution,
-        view: impl Fn(usize, Outlook) -> T + Sync,
+        view: impl Fn(usize, Profile) -> T + Sync,
     ) -> Result<Vec<Option<T>>> {
-        let each = |row| {
-            Some(view(
-                row,
-                Outlook::new(self.listed(assortment, listing, row)?),
-            ))
-        };
+        let each = |row| Some(view(row, self.listed(assortment, listing, row)?));
         execution.map(
             listing.product.rows().unwrap_or(1),
             500 * (20 + self.cover.len()),
@@ -199,15 +194,19 @@ impl Shop {
         )
     }
 
-    /// A statement for each listed product, over its `periods`.
+    /// A statement for each listed product, over its `periods`. Where those are 0, the level and the
+    /// slope are only its pools', which saves reading its sales.
     pub fn state(
         &self,
         listed: (&Assortment, &Listing),
         periods: &Column,
         execution: &Execution,
     ) -> Result<Vec<Statement>> {
-        let found = self.each(listed, execution, |row, x| {
-            x.statement(periods.get(row) as usize)
+        let found = self.each(listed, execution, |row, profile| {
+            match periods.get(row) as usize {
+                0 => Outlook::prior(profile).statement(1),
+                periods => Outlook::new(profile).statement(periods),
+            }
         })?;
         Ok(found
             .into_iter()
@@ -303,7 +302,8 @@ impl Shop {
             .enumerate()
             .for_each(|(row, &product)| rows[product].push(row));
         let sale = self.sales_ahead(listed, future);
-        let found = self.each(listed, execution, |product, outlook| {
+        let found = self.each(listed, execution, |product, profile| {
+            let outlook = Outlook::new(profile);
             let forecast = |&row: &usize| {
                 let (period, controls) = (future.periods[row], future.controls.row(row));
                 outlook.forecast(
@@ -334,7 +334,8 @@ impl Shop {
         since: u32,
         execution: &Execution,
     ) -> Result<Vec<Trace>> {
-        let found = self.each(listed, execution, |row, outlook| {
+        let found = self.each(listed, execution, |row, profile| {
+            let outlook = Outlook::new(profile);
             let Some(product) = outlook.product() else {
                 return Vec::new();
             };
