@@ -73,6 +73,21 @@ impl Level {
         }
     }
 
+    /// Runs `body`, which is to be `#[inline(always)]`, compiled for this level's vectors. Plain
+    /// arithmetic gives the same result at every level.
+    pub(crate) fn compile<R>(self, body: impl FnOnce() -> R) -> R {
+        struct Plain<F>(F);
+
+        impl<R, F: FnOnce() -> R> Kernel for Plain<F> {
+            type Output = R;
+
+            fn run<V: Real>(self) -> R {
+                V::compile(self.0)
+            }
+        }
+        self.dispatch(Plain(body))
+    }
+
     pub(crate) fn dispatch<K: Kernel>(self, kernel: K) -> K::Output {
         match self.0 {
             #[cfg(all(target_arch = "x86_64", not(feature = "quick")))]

@@ -5,6 +5,8 @@
 //! is left to track, and dynamic programming over the ladder's states gives the bound exactly.
 //! Subgradient steps lower it, and each one's best prices are a policy to start a search from.
 
+use std::mem::discriminant;
+
 use super::shelf::{Block, Shelf};
 use super::tree::{Tree, beats};
 use crate::Result;
@@ -20,6 +22,7 @@ const STEP_SIZES: (f64, f64) = (0.3, 0.004);
 pub(super) type Multipliers = Vec<Vec<Block>>;
 
 /// Writes what each offer earns above the `multipliers` in period `t`.
+#[inline(always)]
 fn surpluses(
     shelf: &Shelf,
     regime: usize,
@@ -44,51 +47,84 @@ fn surpluses(
     }
 }
 
+/// A move of the ladder: its rung, the state that it leads to, and its cost.
+type Move = (usize, usize, f64);
+
 /// Backward induction along the trunk or one branch.
-struct Induction<'a> {
+pub(super) struct Induction<'a> {
     shelf: &'a Shelf,
-    /// Every state that can follow a move, and then the start.
-    states: Vec<State>,
+    /// For each kind of day in the season: the moves from every state that can follow a move, and
+    /// then from the start.
+    moves: Vec<Vec<Vec<Move>>>,
+    kinds: Vec<usize>,
     later: Vec<f64>,
     now: Vec<f64>,
 }
 
-impl Induction<'_> {
+impl<'a> Induction<'a> {
+    pub fn new(shelf: &'a Shelf) -> Self {
+        let (ladder, mut firsts) = (&shelf.ladder, Vec::new());
+        let kind = |t: usize| {
+            let same =
+                |&first: &usize| discriminant(&ladder.days[first]) == discriminant(&ladder.days[t]);
+            firsts.iter().position(same).unwrap_or_else(|| {
+                firsts.push(t);
+                firsts.len() - 1
+            })
+        };
+        let kinds = (0..shelf.periods).map(kind).collect();
+        let from = |t: usize, state: State| {
+            let each = |next: State| {
+                (
+                    next.rung.unwrap_or(0),
+                    ladder.index(next),
+                    ladder.cost(state, next),
+                )
+            };
+            ladder.moves(t, state).map(each).collect()
+        };
+        let states = || ladder.all_states().chain([ladder.start]);
+        Self {
+            moves: firsts
+                .iter()
+                .map(|&t| states().map(|x| from(t, x)).collect())
+                .collect(),
+            later: vec![0.0; ladder.states() + 1],
+            now: vec![0.0; ladder.states() + 1],
+            kinds,
+            shelf,
+        }
+    }
+
     /// Steps back through period `t`, and writes each state's best rung.
+    #[inline(always)]
     fn step(&mut self, t: usize, rewards: &[f64], weight: f64, choices: &mut [usize]) {
-        let ladder = &self.shelf.ladder;
-        let count = self.states.len();
-        for index in if t == 0 {
-            count - 1..count
-        } else {
-            0..count - 1
-        } {
-            let (state, mut most) = (self.states[index], f64::NEG_INFINITY);
-            for next in ladder.moves(t, state) {
-                let value = rewards[self.shelf.offer_of(t, next)] + self.later[ladder.index(next)]
-                    - weight * ladder.cost(state, next);
-                if value > most {
-                    (most, choices[index]) = (value, next.rung.unwrap_or(0));
-                }
+        let (moves, start) = (&self.moves[self.kinds[t]], self.now.len() - 1);
+        let planned = self.shelf.planned[t];
+        for index in if t == 0 { start..start + 1 } else { 0..start } {
+            let (mut most, mut chosen) = (f64::NEG_INFINITY, 0);
+            for &(rung, next, cost) in &moves[index] {
+                let value = rewards[planned.unwrap_or(rung)] + self.later[next] - weight * cost;
+                chosen = std::hint::select_unpredictable(value > most, rung, chosen);
+                most = value.at_least(most);
             }
-            self.now[index] = most;
+            (self.now[index], choices[index]) = (most, chosen);
         }
         std::mem::swap(&mut self.now, &mut self.later);
     }
 }
 
 /// The bound at these `multipliers`. The wishes of `tree` become the prices that attain it.
-pub(super) fn bound(tree: &mut Tree, multipliers: &Multipliers, stop: &mut Stop) -> Result<f64> {
+#[inline(always)]
+pub(super) fn bound(
+    tree: &mut Tree,
+    induction: &mut Induction,
+    multipliers: &Multipliers,
+    stop: &mut Stop,
+) -> Result<f64> {
     let (shelf, trunk) = (tree.shelf, tree.trunk());
     let (ladder, periods, offers) = (&shelf.ladder, shelf.periods, shelf.offers);
-    let states: Vec<State> = ladder.all_states().chain([ladder.start]).collect();
-    let count = states.len();
-    let mut induction = Induction {
-        shelf,
-        states,
-        later: vec![0.0; count],
-        now: vec![0.0; count],
-    };
+    let count = ladder.states() + 1;
     let mut choices = vec![0; tree.leaves.len() * periods * count];
     // For the trunk, by period: the reward of each offer, the value of the branches that leave from
     // each state, and the chance of still being on it.
@@ -169,6 +205,14 @@ pub(super) fn bound(tree: &mut Tree, multipliers: &Multipliers, stop: &mut Stop)
 
 /// The least bound found, and its multipliers. `tree` takes the best policy met on the way.
 pub(super) fn descend(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multipliers)> {
+    tree.shelf.level.compile(
+        #[inline(always)]
+        || subgradient_steps(tree, stop),
+    )
+}
+
+#[inline(always)]
+fn subgradient_steps(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multipliers)> {
     let (shelf, mut trial) = (tree.shelf, tree.clone());
     let middle = shelf.ladder.prices.len() / 2;
     let scales = || {
@@ -189,11 +233,12 @@ pub(super) fn descend(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multipli
         .unzip();
     let mut multipliers = vec![super::shelf::blocks(sizes.iter().copied()); tree.leaves.len()];
     let (mut least, mut most) = ((f64::INFINITY, multipliers.clone()), tree.value());
-    let mut demand = shelf.stock.clone();
+    let (mut demand, mut induction) = (shelf.stock.clone(), Induction::new(shelf));
     for step in 0..STEPS {
-        let value = bound(&mut trial, &multipliers, stop)?;
+        let value = bound(&mut trial, &mut induction, &multipliers, stop)?;
         if value < least.0 {
-            least = (value, multipliers.clone());
+            least.0 = value;
+            least.1.clone_from(&multipliers);
         }
         if step % 3 == 2
             && let value = trial.value()
@@ -204,17 +249,27 @@ pub(super) fn descend(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multipli
         }
         for (leaf, multipliers) in multipliers.iter_mut().enumerate() {
             demand.fill([0.0; 4]);
-            for (t, state) in trial.course(leaf).into_iter().enumerate() {
-                let terms = shelf.terms(trial.regime(leaf, t), t, shelf.offer_of(t, state));
+            let (mut state, mut t) = (shelf.ladder.start, 0);
+            while t < shelf.periods {
+                state = trial.next(leaf, t, state);
+                let (regime, offer, first) = (trial.regime(leaf, t), shelf.offer_of(t, state), t);
+                // Where the members share their traffic, a run of periods at one price counts as one.
+                let mut run = shelf.seasons[0].calendar.traffic.at(t);
+                t += 1;
+                while shelf.alike && t < shelf.periods && trial.regime(leaf, t) == regime {
+                    let next = trial.next(leaf, t, state);
+                    if shelf.offer_of(t, next) != offer {
+                        break;
+                    }
+                    (state, run, t) = (next, run + shelf.seasons[0].calendar.traffic.at(t), t + 1);
+                }
+                let terms = shelf.terms(regime, first, offer);
                 for ((sum, m), [traffic, rates, margins]) in
                     demand.iter_mut().zip(&*multipliers).zip(terms)
                 {
+                    let traffic = if shelf.alike { [run; 4] } else { *traffic };
                     for i in 0..4 {
-                        sum[i] += if margins[i] > m[i] {
-                            traffic[i] * rates[i]
-                        } else {
-                            0.0
-                        };
+                        sum[i] += (traffic[i] * rates[i]).only(margins[i] > m[i]);
                     }
                 }
             }

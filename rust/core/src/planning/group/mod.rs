@@ -205,6 +205,7 @@ pub(crate) fn solve(
                     cover.cover(problem.allowed_prices(shelf.members[0]));
                     dual::bound(
                         &mut Tree::new(&cover, shelf.leaves(false)),
+                        &mut dual::Induction::new(&cover),
                         &multipliers,
                         stop,
                     )?

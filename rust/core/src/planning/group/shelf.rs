@@ -2,7 +2,7 @@
 
 use crate::base::column::given;
 use crate::base::lanes::Lanes;
-use crate::base::simd::{Real, TINY};
+use crate::base::simd::{Level, Real, TINY};
 use crate::model::curves::Curve;
 use crate::model::ladder::{Ladder, Limits, State};
 use crate::model::season::{Odds, Product};
@@ -27,6 +27,7 @@ pub(crate) struct Shelf {
     pub(super) coarse: Option<Box<Self>>,
     pub periods: usize,
     pub scenarios: usize,
+    pub(super) level: Level,
     /// As the prior has them, whatever the traffic.
     pub odds: Odds<f64>,
     /// Whether the members have the same traffic.
@@ -34,7 +35,7 @@ pub(crate) struct Shelf {
     pub(super) stock: Vec<Block>,
     /// The rungs, then the planned prices; and each period's position among those.
     pub(super) offers: usize,
-    planned: Vec<Option<usize>>,
+    pub(super) planned: Vec<Option<usize>>,
     /// Sales per unit of traffic, by regime and then by offer; the objective's gain on each, by offer.
     rates: Vec<Block>,
     margins: Vec<Block>,
@@ -146,6 +147,7 @@ impl Shelf {
             stock: blocks(seasons.iter().map(|season| season.market.stock)),
             scenarios: problem.scenarios.len(),
             coarse: None,
+            level: Level::best(),
             offers: 0,
             rates: Vec::new(),
             margins: Vec::new(),

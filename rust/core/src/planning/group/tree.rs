@@ -116,16 +116,21 @@ impl<'a> Tree<'a> {
     fn walk(&self, leaf: usize, from: &Standing, end: usize, stock: &mut [Block]) -> (f64, State) {
         let (mut state, mut earned) = (from.state, 0.0);
         stock.copy_from_slice(&from.stock);
-        for t in from.t..end {
-            let next = self.next(leaf, t, state);
-            earned += if self.blur > 0.0 {
-                self.shelf
-                    .sell_blurred(self.regime(leaf, t), t, next, stock, self.blur)
-            } else {
-                self.shelf.sell(self.regime(leaf, t), t, next, stock)
-            } - self.shelf.ladder.cost(state, next);
-            state = next;
-        }
+        self.shelf.level.compile(
+            #[inline(always)]
+            || {
+                for t in from.t..end {
+                    let next = self.next(leaf, t, state);
+                    earned += if self.blur > 0.0 {
+                        self.shelf
+                            .sell_blurred(self.regime(leaf, t), t, next, stock, self.blur)
+                    } else {
+                        self.shelf.sell(self.regime(leaf, t), t, next, stock)
+                    } - self.shelf.ladder.cost(state, next);
+                    state = next;
+                }
+            },
+        );
         (earned, state)
     }
 

@@ -7,7 +7,6 @@
 use super::grid::{Line, larger};
 use super::offers::{Offers, View};
 use crate::base::parallel::Stop;
-use crate::base::simd::{Kernel, Real};
 use crate::model::curves::Curve;
 use crate::model::ladder::{Ladder, State};
 use crate::model::season::Season;
@@ -62,21 +61,13 @@ pub(crate) struct Bounds {
     firsts: Vec<usize>,
 }
 
-/// One step of the induction, compiled for the CPU's vectors. No level changes its result.
+/// One step of the induction.
 struct Step<'a> {
     bounds: &'a Bounds,
     view: View,
     t: usize,
     /// Space for the result, for two functions, and for one a rung.
     scratch: &'a mut [Lines; 4],
-}
-
-impl Kernel for Step<'_> {
-    type Output = ();
-
-    fn run<V: Real>(self) {
-        compiled!(V, self.fill())
-    }
 }
 
 impl Step<'_> {
@@ -179,6 +170,23 @@ impl Bounds {
     /// Bounds for `views` before the change, and for each scenario if [`View::Wary`] is among them.
     pub fn new<C: Curve<f64>>(
         season: &Season<f64, C>,
+        ladder: Ladder,
+        views: &[View],
+        stop: &mut Stop,
+    ) -> Result<Self> {
+        Self::within(Vec::new(), season, ladder, views, stop)
+    }
+
+    /// Its memory, for the next product. Fresh pages can take longer than the induction itself.
+    pub fn into_memory(mut self) -> Vec<f64> {
+        self.lines.values.clear();
+        self.lines.values
+    }
+
+    /// [`Self::new`], in the `memory` of another.
+    pub fn within<C: Curve<f64>>(
+        memory: Vec<f64>,
+        season: &Season<f64, C>,
         mut ladder: Ladder,
         views: &[View],
         stop: &mut Stop,
@@ -203,7 +211,11 @@ impl Bounds {
         let mut bounds = Self {
             reach,
             density: (nodes - 2) as f64 / reach,
-            lines: Lines::zeros(0, nodes),
+            lines: Lines {
+                nodes,
+                values: memory,
+                phases: Vec::new(),
+            },
             firsts: vec![0; count + 2],
             offers,
             ladder,
@@ -219,12 +231,16 @@ impl Bounds {
             bounds.lines.values.resize((first + states) * nodes, 0.0);
             for t in (1..periods).rev() {
                 stop.after(nodes * bounds.ladder.prices.len())?;
-                level.dispatch(Step {
+                let step = Step {
                     bounds: &bounds,
                     view,
                     t,
                     scratch: &mut scratch,
-                });
+                };
+                level.compile(
+                    #[inline(always)]
+                    || step.fill(),
+                );
                 bounds.lines.values.extend_from_slice(&scratch[0].values);
                 bounds.lines.phases.extend_from_slice(&scratch[0].phases);
             }

@@ -12,6 +12,8 @@ mod search;
 pub(crate) use bounds::Bounds;
 pub(crate) use offers::{Offers, View};
 
+use std::sync::{Mutex, PoisonError};
+
 use self::search::{Decision, Search};
 use crate::base::lanes::Lanes;
 use crate::base::parallel::Rows;
@@ -33,6 +35,8 @@ fn each_product<const N: usize>(
     work: impl Fn(usize, &Product, &Bounds, &mut Search, &mut [Rows; N]) -> Result<()> + Sync,
 ) -> Result<()> {
     let cost = problem.sweep_cost() * rules.ladder.width() * 20;
+    let spare = Mutex::new(Vec::new());
+    let spare = || spare.lock().unwrap_or_else(PoisonError::into_inner);
     execution.run_valid(problem, cost, outputs, |mut task, stop| {
         let mut slot = None;
         for product in problem.valid(task.products) {
@@ -41,7 +45,8 @@ fn each_product<const N: usize>(
             if views.contains(&View::Steady) {
                 ladder.tilts.fill([0.0; 2]); // The simpler policies are only valued.
             }
-            let bounds = Bounds::new(season, ladder, views, stop)?;
+            let memory = spare().pop().unwrap_or_default();
+            let bounds = Bounds::within(memory, season, ladder, views, stop)?;
             work(
                 product,
                 season,
@@ -49,6 +54,7 @@ fn each_product<const N: usize>(
                 &mut Search::new(&bounds, stop),
                 &mut task.outputs,
             )?;
+            spare().push(bounds.into_memory());
         }
         Ok(())
     })
