@@ -11,6 +11,7 @@ from .._base.arguments import Floats, whole
 from .._base.errors import note, quietly, refuse_listed
 from .._base.frames import frame_of
 from .._history.account import tell_left_out
+from .._history.survey import SAMPLE
 from .._model.fields import RULES
 from .._report.accuracy import Tested
 from .._tables.catalogue import Batch
@@ -36,9 +37,9 @@ ORIGINS = 4
 _QUARTER = 13
 
 
-def _revenues(model: Learnt, terms: Terms, horizon: int, later: _core.History) -> Floats:
+def _revenues(model: Learnt, terms: Terms, horizon: int, later: _core.History, most: int) -> Floats:
     """Of each method. The stock table is completed as for `advise`, and has no stock of its own."""
-    names, options = np.array(model.names[:_PRICED], object), model.shared.options
+    names, options = np.array(model.names[: min(_PRICED, most // 4)], object), model.shared.options
     table = Table(frame_of({"product": names}, model.backend))
     table.has_row_numbers = False
     options = replace(options, columns=options.columns | {"stock": 1, "periods": horizon})
@@ -61,8 +62,14 @@ def _revenues(model: Learnt, terms: Terms, horizon: int, later: _core.History) -
 
 
 def run_backtest(
-    history: Table, options: Options, terms: Terms, horizon: int | None, origins: int
+    history: Table,
+    options: Options,
+    terms: Terms,
+    horizon: int | None,
+    origins: int,
+    most: int = SAMPLE,
 ) -> Tested:
+    """On the first of the sample, and at `most` so many. A quarter as many are priced."""
     if unused := sorted(options.columns.keys() - COLUMNS) + ["until"] * (terms.until is not None):
         raise history.error(
             f"a backtest takes no {unused[0]}; only a slope, costs, price bounds and rules"
@@ -70,7 +77,9 @@ def run_backtest(
     origins = whole("origins", origins, 1, 1000)
     horizon = None if horizon is None else whole("horizon", horizon, 1, _core.MAX_PERIODS)
     rows = options.read(history)
-    sample = Sample.of(rows.survey(), rows, options, ())
+    survey = rows.survey()
+    del survey.sample[most:]
+    sample = Sample.of(survey, rows, options, ())
     rows.table.report_rows(options.errors)
     calendar, threads = sample.calendar, options.threads
     horizon = horizon or max(min(_QUARTER, len(calendar.cover) // 3), 1)
@@ -87,7 +96,7 @@ def run_backtest(
             model = sample.learn(cut)
         later = calendar.history(sample.export, threads, cut + horizon).while_on_sale(everything)
         scores = model.shared.shop.score(model.products, native(model.listing()), later, threads)
-        trials.append(scores | {"revenue": _revenues(model, terms, horizon, later)})
+        trials.append(scores | {"revenue": _revenues(model, terms, horizon, later, most)})
     note(
         f"tested {len(sample.names):,} products on the {horizon} periods after each of "
         f"periods {', '.join(map(str, reversed(cuts)))}"

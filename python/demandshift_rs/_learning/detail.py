@@ -40,6 +40,8 @@ _AHEAD = {
     "left": ("left", np.add, 1, 6),
 }
 """Likewise, each with its name on the page, its decimals and its most digits."""
+_TESTED = 400, 0.05
+"""The backtest has so many products, or this share if that is more, to keep a report quick."""
 
 
 def _joined(cells: Any, values: Floats, shape: tuple[int, int], join: np.ufunc) -> Floats:
@@ -177,6 +179,7 @@ class Detail:
                     replace(options, columns=columns, errors="flag"),
                     replace(self._stock.terms, until=None),
                 )
-                return run_backtest(self._history.again(), options, terms, None, ORIGINS)
+                most = max(_TESTED[0], int(_TESTED[1] * len(self._model.names)))
+                return run_backtest(self._history.again(), options, terms, None, ORIGINS, most)
         except InvalidInputError as error:
             return f"The history could not be tested: {error}."

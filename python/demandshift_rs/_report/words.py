@@ -37,7 +37,7 @@ def counted(count: float, noun: str) -> str:
 
 def spelt(values: Floats, digits: int = 7) -> str:
     """A series, as text that the page splits only when it draws it. A blank is no number."""
-    text = ",".join([f"{value:.{digits}g}" for value in values.tolist()])
+    text = (f"%.{digits}g," * len(values) % tuple(values.tolist()))[:-1]
     return text.replace("-inf", "").replace("inf", "").replace("nan", "")
 
 
