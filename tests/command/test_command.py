@@ -16,7 +16,7 @@ from bench.catalogues import mixed_table
 
 from ..helpers import EXAMPLES, command
 from ..shared import SHARED, needs_shared
-from ..shops import weekly
+from ..shops import stock_of, weekly
 
 CATALOGUE = EXAMPLES / "catalogue.csv"
 
@@ -210,3 +210,15 @@ def test_reading_in_parts_changes_nothing(demandshift, monkeypatch):
     for verb in ("fit", "reprice"):
         monkeypatch.setattr(sys.modules[f"demandshift_rs._command.{verb}"], "PART_ROWS", 70)
     assert run() == whole
+
+
+@pytest.mark.parametrize("limit", [(), ("--total-sell-through", 0.8)])
+def test_a_history_read_in_parts_gives_the_same_advice(demandshift, monkeypatch, limit):
+    (history := weekly(60, 20)).sort("period").write_parquet("sales.parquet")
+    stock = stock_of(history, 900)[5:].with_columns(group=pl.int_range(55) % 20)
+    stock.write_csv("stock.csv")
+    season = "sales.parquet", "--stock", "stock.csv", "--periods", 6, "--discounts", "10,20,30"
+    demandshift("advise", *season, *limit, "-o", "whole.csv")
+    monkeypatch.setattr("demandshift_rs._command.parts.WHOLE_ROWS", 300)
+    assert "is read in 8 parts" in demandshift("advise", *season, *limit, "-o", "parts.csv").err
+    assert_frame_equal(*(pl.read_csv(x).sort("product") for x in ("whole.csv", "parts.csv")))

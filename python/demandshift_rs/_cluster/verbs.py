@@ -16,9 +16,8 @@ from .._history.rows import Rows
 from .._history.summing import Overview
 from .._history.survey import Survey
 from .._learning.advice import Advising
-from .._learning.learning import Sample
 from .._learning.options import Options
-from .._learning.stock import Stock, Terms, stock_file
+from .._learning.stock import Terms, stock_file
 from .._live.repricing import Repricer, is_plain, sales_columns
 from .._model.goals import Goals
 from .._planning.planning import Planning
@@ -106,11 +105,9 @@ def advise(engine: Engine, history: Any, stock: Any, keywords: dict[str, Any]) -
         Input("the stock table", counted, keys, group),
     ]
     survey = _surveyed(engine, history, inputs[0], columns, options.controls)
-    sampled = Stock(_sampled(engine, stock, inputs[1], survey), options, terms)
-    rows = options.read(_sampled(engine, history, inputs[0], survey))
-    model = Sample.of(survey, rows, options, set(sampled.products.names)).learn()
-    shared, agreement = model.shared, sampled.meet(model)
-    shared.tell(sampled.needs_slope)
+    samples = (
+        _sampled(engine, x, y, survey) for x, y in zip((history, stock), inputs, strict=True)
+    )
+    job = Advising(options, terms, goals).for_parts(survey, *samples)
     parts = by_product(engine, [history, stock], inputs, options.columns, owner=1)
-    job = Advising(options, terms, goals, shared=shared, orders=survey.orders, agreement=agreement)
     return parts.result(parts.met(job), "advice")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -30,7 +30,7 @@ from .._report.verbs import BacktestReport
 from .._tables.table import Table
 from .display import Statuses, print_table, progress, say
 from .goals import Drawn, Limits, share, write_trade_off
-from .history import Export, Learning, read_history, read_stock
+from .history import Export, Learning, open_history, read_history, read_stock
 from .options import (
     Common,
     InputPath,
@@ -43,6 +43,7 @@ from .options import (
     run_job,
     workspace,
 )
+from .parts import Parts
 
 _SHOWN = ["product", "last_price", "price", "expected_sales", "reason"]
 _Fields: Any = field_options("_Fields", COLUMNS)
@@ -152,19 +153,26 @@ def advise(
         job = Advising(
             options, terms, goals, saved, with_catalogue=bool(learnt), with_detail=bool(page)
         )
-        with progress("Learning", None):
-            sold = (
-                []
-                if history is None
-                else [read_history([history, *more], options, common, scratch, terms.labels)]
-            )
+        paths = [] if history is None else [history, *more]
+        with progress("Reading", None):
+            exports = [open_history(x, options, common, scratch, terms.labels) for x in paths]
+            count, parts = None, None
             if supplied.stock_file:
                 count = read_stock(supplied.stock_file, options, terms, common, scratch)
+            # The other results need all the products at once.
+            if count and len(exports) == 1 and not (saved or save or page or learnt or curves):
+                parts = Parts.of(job, exports[0], count, scratch)
+        # A part is surveyed and then priced, which takes about three times as long.
+        with progress("Advising", 4 * len(parts.sales) if parts else None) as advance:
+            tables: Iterable[Sequence[Table]]
+            if parts:
+                job, tables = parts.prepared(job, advance), parts.tables(lambda _: advance(3))
             else:
-                count = _every_product(sold, saved, options)
+                sold = [options.joined([x.whole() for x in exports])] if exports else []
+                tables = [(*sold, count or _every_product(sold, saved, options))]
             run_job(
                 job,
-                [(*sold, count)],
+                tables,
                 page,
                 advice=statuses.write,
                 catalogue=learnt.write if learnt else None,

@@ -169,17 +169,16 @@ def open_export(
     return open_source(path, Wanted(kind_of, kinds, keeps_currencies=True), common, scratch)
 
 
-def read_history(
-    paths: Sequence[str],
-    options: Options,
-    common: Common,
-    scratch: Path,
-    labels: Sequence[str] = (),
-) -> Table:
-    """One table from all the `paths`, with any further columns of `labels`."""
-    labels = [*options.pool, *labels]
-    how = options.choose, options.reading, common, scratch, options.controls, labels
-    return options.joined([open_export(path, *how).whole() for path in paths])
+def open_history(
+    path: str, options: Options, common: Common, scratch: Path, labels: Sequence[str] = ()
+) -> Source:
+    """With any further columns of `labels`."""
+    how = options.choose, options.reading, common, scratch, options.controls
+    return open_export(path, *how, [*options.pool, *labels])
+
+
+def read_history(paths: Sequence[str], options: Options, common: Common, scratch: Path) -> Table:
+    return options.joined([open_history(x, options, common, scratch).whole() for x in paths])
 
 
 def read_stock(path: str, options: Options, terms: Terms, common: Common, scratch: Path) -> Table:

@@ -24,6 +24,7 @@ from .text import read_text
 from .workbook import read_workbook
 
 _WINDOW = 1 << 19
+_PART = "#part"
 
 
 class Dialect(Protocol):
@@ -111,6 +112,19 @@ class Source:
         if unless_in is not None:
             wanted |= ~self._names(key).is_in(unless_in.implode()).fill_null(False)
         return self.table(self.collect(self.frame.filter(wanted)))
+
+    def split(self, key: str, part_of: pl.DataFrame, count: int, folder: Path) -> list[Source]:
+        """Its rows in so many parts, kept in a `folder`. `part_of` has each product's."""
+        files: list[list[Path]] = [[] for _ in range(count)]
+        names, places = part_of
+        place = self._names(key).replace_strict(names, places, default=0).alias(_PART)
+        for chunk in self.chunks(_WINDOW):
+            parts = chunk.with_columns(place).partition_by(_PART, include_key=False, as_dict=True)
+            for (part,), rows in parts.items():
+                files[part].append(folder / f"{part}-{len(files[part])}.parquet")
+                rows.write_parquet(files[part][-1], compression="lz4")
+        frames = (pl.scan_parquet(x, glob=False) if x else self.frame.clear() for x in files)
+        return [Source(self.name, frame) for frame in frames]
 
     def census(self) -> tuple[int, set[str]]:
         """The number of rows, and the product names that are in more than one."""

@@ -15,7 +15,7 @@ from .._base.arguments import Errors, Floats
 from .._base.errors import Fault, note, warn
 from .._base.labels import Status, labelled
 from .._history.dates import spelt
-from .._history.survey import Orders
+from .._history.survey import Orders, Survey
 from .._model.accounts import FIGURES, FREE, UNMET, Shadow, figures, steered
 from .._model.goals import Goals
 from .._report.advice import AdviceReport
@@ -29,7 +29,7 @@ from .asking import Asking
 from .detail import Detail
 from .holdout import held_out, power
 from .inspection import of_advice
-from .learning import Learnt, Shared, learn_table
+from .learning import Learnt, Sample, Shared, learn_table
 from .options import Options
 from .outputs import catalogue_of, is_of_demand, spaced
 from .posted import Agreement
@@ -162,6 +162,14 @@ class Advising:
     @property
     def errors(self) -> Errors:
         return self.options.errors
+
+    def for_parts(self, survey: Survey, history: Table, stock: Table) -> Advising:
+        """The job for each part of an export, from its `survey` and the rows of its sample."""
+        sampled, rows = Stock(stock, self.options, self.terms), self.options.read(history)
+        model = Sample.of(survey, rows, self.options, set(sampled.products.names)).learn()
+        agreement = sampled.meet(model)
+        model.shared.tell(sampled.needs_slope)
+        return replace(self, shared=model.shared, orders=survey.orders, agreement=agreement)
 
     def _learnt(self, history: Table | None, stock: Stock) -> Learnt:
         options, names = self.options, stock.products.names
