@@ -6,30 +6,18 @@ The sections on real sales need the public data sets in ../shared/data.
 from __future__ import annotations
 
 import sys
-import tempfile
 import warnings
-from pathlib import Path
 from typing import Any
 
 import demandshift_rs as ds
 import numpy as np
 import pandas as pd
-import polars as pl
 
 from . import holdout, replay
-from .measure import in_fresh_process
-from .report import figure, publish, table
+from .report import publish, table
 from .seasons import clearances, in_sizes, seasonal_forecasts
 from .trials import trials
 from .unaided import unaided
-
-_ADVISE = """
-import time
-start = time.perf_counter()
-from demandshift_rs._command import run
-assert run({arguments!r}) == 0
-print(time.perf_counter() - start, peak())
-"""
 
 
 def revenue() -> str:
@@ -91,47 +79,9 @@ def forecasts() -> str:
     return table(["Error, with a history of", *(f"{weeks} weeks" for weeks in spans)], rows)
 
 
-def _made_up(products: int) -> pl.DataFrame:
-    rng, shape = np.random.default_rng(0), (products, 52)
-    factor = rng.choice([1, 1, 1, 0.9, 0.75], shape)
-    level = 10 ** rng.uniform(0, 2.5, (products, 1)) * np.exp(
-        rng.normal(0, 0.05, shape).cumsum(axis=1)
-    )
-    sales = rng.poisson(level * np.exp(2.5 * (1 - factor)) * rng.gamma(10, 0.1, shape))
-    product, period = np.indices(shape).reshape(2, -1)
-    columns = {
-        "product": product,
-        "period": period,
-        "price": 20 * factor.ravel(),
-        "sales": sales.ravel(),
-    }
-    return pl.DataFrame(columns).with_columns(product="SKU-" + pl.col("product").cast(pl.String))
-
-
-def times() -> str:
-    rows = []
-    gifts = pl.read_parquet(replay.DATA / "gifts" / "order_lines.parquet")
-    cases = [(f"The gift shop's {len(gifts):,} order lines", gifts, x) for x in ("parquet", "csv")]
-    cases += [(f"{n:,} products by 52 weeks", _made_up(n), "parquet") for n in (25_000, 100_000)]
-    with tempfile.TemporaryDirectory() as folder:
-        for name, frame, suffix in cases:
-            history, stock, output = (
-                str(Path(folder, x)) for x in (f"in.{suffix}", "stock.csv", "out.csv")
-            )
-            getattr(frame, f"write_{suffix}")(history)
-            key, units = ("StockCode", "Quantity") if frame is gifts else ("product", "sales")
-            frame.group_by(key).agg(stock=(pl.col(units).sum() // 6).clip(1)).write_csv(stock)
-            arguments = ["advise", history, "--stock", stock, "--periods", "8", "-o", output]
-            seconds, peak = min(
-                in_fresh_process(_ADVISE.format(arguments=arguments)) for _ in range(2)
-            )
-            rows.append([f"{name}, {suffix}", figure(seconds), figure(peak / 1e6)])
-    return table(["`demandshift advise`", "Seconds, with start-up", "Peak memory, MB"], rows)
-
-
 def main() -> None:
     warnings.simplefilter("ignore", ds.InputWarning)
-    every = clearances, in_sizes, trials, seasonal_forecasts, revenue, forecasts, unaided, times
+    every = clearances, in_sizes, trials, seasonal_forecasts, revenue, forecasts, unaided
     sections = {section.__name__: section for section in every}
     for name in sys.argv[1:] or sections:
         publish("evidence.md", name, sections[name]())

@@ -18,14 +18,18 @@ def peak():
 """
 
 
-def race(calls: Mapping[Key, Callable[[], Any]], rounds: int) -> dict[Key, float]:
+def race(
+    calls: Mapping[Key, Callable[[], Any]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[Key, float]:
     """Each call's least time in seconds. They take turns, so a busy spell hurts them alike."""
     least = dict.fromkeys(calls, float("inf"))
     for _ in range(rounds):
         for name, call in calls.items():
-            start = time.perf_counter()
+            start = clock()
             result = call()
-            least[name] = min(least[name], time.perf_counter() - start)
+            least[name] = min(least[name], clock() - start)
             del result
     return least
 

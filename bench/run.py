@@ -15,6 +15,7 @@ from pathlib import Path
 
 import demandshift_rs as ds
 
+from .advising import advice, advice_from_files
 from .bounds import bounds
 from .features import fitting, regret, repricing
 from .files import files
@@ -24,7 +25,18 @@ from .limits import budgets, groups
 from .report import publish
 from .solving import catalogues, small_calls
 
-PEERS = ("numpy", "numba", "piqp", "casadi", "scipy", "cvxpy", "clarabel", "polars", "statsmodels")
+PEERS = (
+    "numpy",
+    "numba",
+    "piqp",
+    "casadi",
+    "scipy",
+    "cvxpy",
+    "clarabel",
+    "polars",
+    "statsmodels",
+    "statsforecast",
+)
 
 
 def machine() -> str:
@@ -40,6 +52,8 @@ def machine() -> str:
 def main() -> None:
     every = (
         machine,
+        advice,
+        advice_from_files,
         catalogues,
         bounds,
         small_calls,
