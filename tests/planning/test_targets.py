@@ -76,7 +76,7 @@ def test_agrees_with_a_conic_solver(family, limits):
     most = ds.solve(problem.replace(max_price=problem.min_price, salvage=0, selling_cost=0))
     reach = most.expected_sell_through - free.expected_sell_through
     if "own" in limits:
-        target = free.expected_sell_through + reach * [0.4, 0, 0.3, 0.1]
+        target = free.expected_sell_through + reach * [0.45, 0, 0.35, 0.1]
         problem = problem.replace(sell_through=target.clip(0, 1) * [1, 0, 1, 1])
     if "total" in limits:
         goals["total_sell_through"] = sold(free) + 0.5 * (sold(most) - sold(free))
@@ -94,7 +94,7 @@ def test_agrees_with_a_conic_solver(family, limits):
         assert np.all(plan.expected_sell_through >= problem.sell_through - 2e-9)
     if limits:
         forgone = free.expected_margin.sum() - best
-        assert forgone > 2e-5 * best
+        assert forgone > 1e-4 * best
         assert plan.cost_of_targets.sum() == pytest.approx(forgone, abs=1e-6 * best)
 
 
@@ -300,9 +300,14 @@ def test_reprice_holds_the_whole_season_to_the_limits(on_ladder):
         spent = ds.reprice(problem, *past, rules=rules, budget=1)
     np.testing.assert_allclose(spent.price, problem.full_price, rtol=1e-6)
 
-    target = problem.replace(sell_through=0.75)
-    slow = ds.reprice(target, past[0], past[1] / 2, rules=rules)
-    assert np.all(slow.expected_sell_through >= 0.75 - 2e-9)
+    slow = ds.reprice(problem.replace(sell_through=0.8), past[0], past[1] / 2, rules=rules)
+    # On the ladder, one product sells less than that even at the lowest rung throughout.
+    most = 1
+    if on_ladder:
+        lowest = rules.replace(planned_prices=rules.ladder[:, -1:] * [np.nan, np.nan, 1, 1, 1, 1])
+        most = ds.reprice(problem, past[0], past[1] / 2, rules=lowest).expected_sell_through
+        assert np.count_nonzero(most < 0.8) == 1
+    assert np.all(slow.expected_sell_through >= np.minimum(most, 0.8) - 2e-9)
     assert np.any(slow.price < ds.reprice(problem, past[0], past[1] / 2, rules=rules).price)
 
 
@@ -327,7 +332,9 @@ def test_at_scale_a_simulation_spends_what_the_plan_says():
     )
     for name in ("revenue", "markdown", "margin", "sell_through"):
         assert getattr(played, name) == pytest.approx(getattr(plan, f"expected_{name}"), rel=0.02)
+    # The bound is on the true mean, and that of 4,000 runs may pass it by chance.
     assert np.all(plan.expected_revenue <= played.bound)
+    assert np.all(played.revenue_low < played.bound)
 
 
 def test_like_periods_change_rung_one_at_a_time():
