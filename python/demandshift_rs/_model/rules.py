@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ from .._base.arguments import (
 )
 from .._base.errors import InvalidInputError, refusal, refuse_listed
 from .._base.frozen import Described
+from . import keywords
 from .fields import AXES, RULES, checked
 from .problem import Problem
 
@@ -116,16 +117,16 @@ class Rules(Described):
         if isinstance(markdown_only, bool):
             given["markdown_only"] = markdown_only
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some arguments changed.
+    def replace(self, **changes: Unpack[keywords.RulesChanges]) -> Self:
+        """A copy with `changes` to some arguments.
 
         >>> ds.Rules(ladder=[10, 8]).replace(min_hold=2)
         Rules(ladder=[10, 8], markdown_only=False, min_hold=2)
         """
-        return type(self)(**(self._arguments() | changes))
+        return type(self)(**{**self._arguments(), **changes})
 
     def broken_by(self, problem: Problem, prices: ArrayLike) -> tuple[Breach, ...]:
-        """What `prices`, (T,) or (N, T), break of these rules, or the problem's bounds or groups.
+        """What `prices`, (T,) or (N, T), break of these rules, or a `problem`'s bounds or groups.
 
         >>> rules = ds.Rules(ladder=[10, 9, 8], markdown_only=True)
         >>> [(x.period, x.rule) for x in rules.broken_by(problem, [9] * 8 + [10, 7.5])]
@@ -179,15 +180,11 @@ def price_ladder(
         raise refusal("discounts", discounts, "a list of shares, each at least 0 and below 1")
     if full.size * shares.size > _core.MAX_CELLS:
         raise InvalidInputError(f"the ladders would hold more than {_core.MAX_CELLS} prices")
-    full = full[..., None]
-    rungs = full * (1 - shares[shares > 0])
-    if ending is not None:
-        cents = floats("ending", ending)
-        if cents.ndim or not 0 <= cents < 1:
-            raise refusal("ending", ending, "at least 0 and below 1, such as 0.99")
-        units = np.floor(rungs - cents + 1e-9)
-        rungs = np.where(units + cents > 0, units + cents, rungs)
-    return np.concatenate([full, np.maximum(rungs.round(2), 0.01)], axis=-1)
+    if ending is not None and ((cents := floats("ending", ending)).ndim or not 0 <= cents < 1):
+        raise refusal("ending", ending, "at least 0 and below 1, such as 0.99")
+    cuts, ending = shares[shares > 0], None if ending is None else float(cents)
+    rungs = _core.ladders(full.ravel().tolist(), cuts.tolist(), ending)
+    return rungs.reshape(*full.shape, 1 + len(cuts))
 
 
 def native_rules(rules: Rules | None) -> _core.Rules | None:

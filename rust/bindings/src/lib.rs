@@ -28,7 +28,7 @@ mod _core {
         history::{Export, History},
         learning::{Assortment, Shop},
         live::{Policy, World, pool, reprice},
-        model::{Problem, Rules, Timing, declared_fields},
+        model::{Problem, Rules, Timing, declared_fields, ladders},
         planning::{
             after_change, baselines, breaches, evaluate, free_bound, minimax_regret, rationed,
             solve,

@@ -160,3 +160,21 @@ impl Problem {
         with_faults(arrays.into_py_dict(py)?, &after.faults)
     }
 }
+
+/// For each of the `full` prices, itself and then a rung for each of the `discounts`.
+#[pyfunction]
+pub fn ladders<'py>(
+    py: Python<'py>,
+    full: Vec<f64>,
+    discounts: Vec<f64>,
+    ending: Option<f64>,
+) -> Bound<'py, numpy::PyArray1<f64>> {
+    let discounts = &discounts;
+    let ladder = |full: f64| {
+        let rungs = discounts
+            .iter()
+            .map(move |&x| demandshift_core::rung(full, x, ending));
+        std::iter::once(full).chain(rungs)
+    };
+    numpy::PyArray1::from_iter(py, full.into_iter().flat_map(ladder))
+}

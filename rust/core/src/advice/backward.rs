@@ -1,15 +1,22 @@
 //! The backward pass: the value of every state, and its best action.
 
 use super::program::{Program, TIE};
-use super::spread::{Spreads, vectors};
+use super::spread::{OnGrid, Spreads, vectors};
 use super::supply::between;
 use crate::Result;
 use crate::base::parallel::Stop;
 use crate::base::regression::add;
 use crate::base::simd::{Aligned, Kernel, Real};
 
-/// It gives a [`Program`]'s values and choices.
-pub(super) struct Backward<'a, 'b, 'c>(pub &'a Program<'b>, pub &'a mut Stop<'c>);
+impl Program<'_> {
+    /// With all periods but the first solved.
+    pub fn solved(mut self, stop: &mut Stop) -> Result<Self> {
+        (self.values, self.choices) = self.level.dispatch(OnGrid(Backward(&self, stop)))?;
+        Ok(self)
+    }
+}
+
+struct Backward<'a, 'b, 'c>(&'a Program<'b>, &'a mut Stop<'c>);
 
 impl Kernel for Backward<'_, '_, '_> {
     type Output = Result<(Aligned, Vec<f32>)>;

@@ -107,17 +107,15 @@ impl Lot<'_> {
                 .iter()
                 .all(|x| x.supply_by(usize::MAX).fract() == 0.0);
         let supply = Supply::new(&self.members, &demand.shares, season, points, counts);
-        let program = Program::solve((&ladder, &supply, &demand), &terms, level, stop)?;
+        let mut solve = |terms: &[[f64; 2]]| {
+            Program::new((&ladder, &supply, &demand), terms, level)?.solved(stop)
+        };
+        let program = solve(&terms)?;
         let withheld = self.withheld(problem, &ladder, &demand);
         let best = if withheld > 0.0 {
             let patient = |&[hurdle, scale]: &[f64; 2]| [hurdle + withheld / scale, scale];
             let terms: Vec<_> = terms.iter().map(patient).collect();
-            self.choose(&Program::solve(
-                (&ladder, &supply, &demand),
-                &terms,
-                level,
-                stop,
-            )?)
+            self.choose(&solve(&terms)?)
         } else {
             self.choose(&program)
         };
@@ -140,9 +138,9 @@ impl Lot<'_> {
     /// and a cut cannot be taken back. Waiting costs one of the periods left. So today a unit counts
     /// for at most its price, over the later periods and over the deviation of its demand.
     fn withheld(&self, problem: &Problem, ladder: &Ladder, demand: &Demand) -> f64 {
-        let doubt = (self.periods() - 1) as f64 * demand.deviation();
-        match ladder.markdown_only && doubt > 0.0 {
-            true => problem.steering.shadow.sell_through - self.reference / doubt,
+        let patience = (self.periods() - 1) as f64 * demand.deviation();
+        match ladder.markdown_only && patience > 0.0 {
+            true => problem.steering.shadow.sell_through - self.reference / patience,
             false => 0.0,
         }
     }

@@ -39,8 +39,8 @@ pub(super) struct Offer {
     pub price: f64,
     /// The season's demand.
     pub demand: f64,
-    /// What doubt about the elasticity adds to a period's variance, over the square of its mean.
-    doubt: f64,
+    /// What the uncertain elasticity adds to a period's variance, over the square of its mean.
+    elasticity_risk: f64,
 }
 
 impl<'a> Demand<'a> {
@@ -127,7 +127,7 @@ impl<'a> Demand<'a> {
 
     pub fn offer(&self, regime: usize, price: f64) -> Offer {
         let members = self.lot.members.iter().zip(&self.totals);
-        let doubt = self.lot.outlook().map_or(0.0, |outlook| {
+        let elasticity_risk = self.lot.outlook().map_or(0.0, |outlook| {
             let moved = outlook.regressor(price) - outlook.regressor(self.lot.reference);
             outlook.elasticity_variance() * moved * moved
         });
@@ -136,7 +136,7 @@ impl<'a> Demand<'a> {
             demand: members
                 .map(|(x, total)| total * x.factor(regime, price))
                 .sum(),
-            doubt,
+            elasticity_risk,
         }
     }
 
@@ -148,7 +148,8 @@ impl<'a> Demand<'a> {
         );
         [
             mean,
-            mean * (self.dispersion + mean * (risk.passing + offer.doubt) / (1.0 + risk.lasting)),
+            mean * (self.dispersion
+                + mean * (risk.passing + offer.elasticity_risk) / (1.0 + risk.lasting)),
         ]
     }
 

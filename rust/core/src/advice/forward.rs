@@ -1,7 +1,7 @@
 //! The forward pass: the chance of every state under the best actions.
 
 use super::program::Program;
-use super::spread::{Spreads, vectors};
+use super::spread::{OnGrid, Spreads, vectors};
 use crate::Result;
 use crate::base::parallel::Stop;
 use crate::base::regression::add;
@@ -25,13 +25,15 @@ pub(super) struct Course {
     pub endings: Vec<(usize, f64, f64)>,
 }
 
-/// From today's price and move, with or without the endings.
-pub(super) struct Forward<'a, 'b, 'c>(
-    pub &'a Program<'b>,
-    pub (f64, State),
-    pub bool,
-    pub &'a mut Stop<'c>,
-);
+impl Program<'_> {
+    /// What it comes to, after `today`'s price and move. The `endings` take twice as long.
+    pub fn follow(&self, today: (f64, State), endings: bool, stop: &mut Stop) -> Result<Course> {
+        self.level
+            .dispatch(OnGrid(Forward(self, today, endings, stop)))
+    }
+}
+
+struct Forward<'a, 'b, 'c>(&'a Program<'b>, (f64, State), bool, &'a mut Stop<'c>);
 
 impl Kernel for Forward<'_, '_, '_> {
     type Output = Result<Course>;

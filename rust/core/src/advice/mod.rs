@@ -2,7 +2,7 @@
 //!
 //! | Module | Its part |
 //! | --- | --- |
-//! | `lot`, `prices` | What shares one price, and the prices that it may post |
+//! | `lot`, `prices`, `lattice` | What shares one price, and the prices that it may post |
 //! | `supply`, `demand`, `spread` | Its stock and its demand, on a grid |
 //! | `program`, `backward`, `forward` | The dynamic program over those, and its two passes |
 //! | `decision` | Today's price and every figure beside it |
@@ -15,6 +15,7 @@ mod decision;
 mod demand;
 mod forward;
 pub mod holdout;
+mod lattice;
 mod lot;
 mod prices;
 mod program;
@@ -157,30 +158,15 @@ pub struct Adviser<'a> {
     pub first: u32,
 }
 
+/// Advice and an account for each product, and the alternatives of all.
+pub type Outcomes = (Vec<Advice>, Vec<Account>, Vec<Alternative>);
+
 /// The valid products of a `problem`, in sets that share a price.
 fn lots(problem: &Problem) -> Vec<Vec<usize>> {
-    let mut lots = problem.teams();
+    let mut lots = problem.groups();
     let apart = problem.apart_from(&lots);
     lots.extend(apart.valid(0..problem.count()).map(|product| vec![product]));
     lots
-}
-
-/// Whether any period leaves any state of a `ladder` less than a free choice of its rungs.
-fn binds(ladder: &Ladder) -> bool {
-    let rungs = ladder.prices.len() - usize::from(ladder.keep_only.is_some());
-    let limits = |t: usize, state| {
-        ladder
-            .moves(t, state)
-            .filter(|x| x.rung != ladder.keep_only)
-            .count()
-            < rungs
-    };
-    let mut open = (0..ladder.days.len()).filter(|&t| ladder.planned(t).is_none());
-    let costly = ladder.markdown_only || ladder.change_cost > 0.0;
-    costly
-        || open.any(|t| {
-            limits(t, ladder.start) || (t > 0 && ladder.all_states().any(|state| limits(t, state)))
-        })
 }
 
 impl<'a> Adviser<'a> {
@@ -322,7 +308,7 @@ impl<'a> Adviser<'a> {
             ladder
         };
         match from(current) {
-            ladder if binds(&ladder) => (ladder, last > 0.0 && current.is_none()),
+            ladder if ladder.binds() => (ladder, last > 0.0 && current.is_none()),
             _ => (from(None), false),
         }
     }
@@ -445,7 +431,7 @@ impl<'a> Adviser<'a> {
         problem: &Problem,
         mut paths: Paths,
         execution: &Execution,
-    ) -> Result<(Vec<Advice>, Vec<Account>, Vec<Alternative>, Faults)> {
+    ) -> Result<(Outcomes, Faults)> {
         let (problem, bands) = (&self.steered(problem, execution)?, !paths.low.is_empty());
         let idle = |account: Account| {
             let (sold, revenue) = (account.sold, account.revenue);
@@ -475,6 +461,6 @@ impl<'a> Adviser<'a> {
         }
         let (advice, accounts) = found.iter().map(|x| (x.advice, x.account)).unzip();
         let alternatives = found.into_iter().flat_map(|x| x.alternatives).collect();
-        Ok((advice, accounts, alternatives, problem.faults().clone()))
+        Ok(((advice, accounts, alternatives), problem.faults().clone()))
     }
 }

@@ -1,20 +1,10 @@
-//! The prices that a lot may post. Free prices are a fine ladder too, so one program serves both.
+//! The prices that a lot may post.
 
-use super::demand::Demand;
-use crate::model::ladder::{Ladder, Limits, State, Steps};
+use crate::model::endings::Endings;
+use crate::model::ladder::Ladder;
 
 /// With a learnt slope, free prices go at most this share beyond those seen.
 const MARGIN: f64 = 0.1;
-/// Rungs are apart by this share of the root of the demand's deviation, within these limits. The
-/// revenue lost between two rungs falls with the square of that, and noise hides it.
-const FINENESS: f64 = 1.0 / 12.0;
-const STEPS: (f64, f64) = (0.001, 0.05);
-/// Beyond this elasticity they are closer in proportion, by at most the second factor.
-const STEEP: (f64, f64) = (4.0, 8.0);
-/// They run from a price that would sell this many times the stock, to one that would sell that
-/// share of it; and no further from the reference than the second factor.
-const BREADTH: f64 = 3.0;
-const FURTHEST: f64 = 1e3;
 
 labels! {
     /// The bound that a price is at.
@@ -60,20 +50,16 @@ impl Prices {
 
     /// The price in whole cents, or with the ending, that is nearest to `price` and in the range.
     pub fn postable(&self, price: f64) -> f64 {
-        let (low, high) = (self.range[0].max(0.01), self.range[1]);
-        let on_grid = |offset: f64, step: f64| {
-            let steps = |price: f64| (price * 100.0 - offset) / step;
-            let (first, last) = ((steps(low) - 1e-6).ceil(), (steps(high) + 1e-6).floor());
-            (first <= last)
-                .then(|| (steps(price).round().clamp(first, last) * step + offset) / 100.0)
-        };
-        let ended = self
+        let range = [self.range[0].max(0.01), self.range[1]];
+        let endings = self
             .ending
-            .and_then(|ending| on_grid((ending * 100.0).round(), 100.0));
-        let posted = ended
-            .or_else(|| on_grid(0.0, 1.0))
-            .filter(|posted| posted.is_finite());
-        posted.unwrap_or(price.clamp(self.range[0], high))
+            .map(Endings::of)
+            .into_iter()
+            .chain([Endings::CENTS]);
+        let posted = endings.filter_map(|x| x.nearest(price, range)).next();
+        posted
+            .filter(|x| x.is_finite())
+            .unwrap_or(price.clamp(self.range[0], range[1]))
     }
 
     pub fn bound(&self, price: f64) -> Bound {
@@ -96,78 +82,5 @@ impl Prices {
             .find(|&bound| bound != Bound::Seen)
             .or(sides().next())
             .unwrap_or(Bound::Inside)
-    }
-
-    /// Rungs for free prices: all that could be best for this `stock`, whose sales must clear a
-    /// `hurdle`. They are spaced from the `reference`, so a bound that is not reached moves none.
-    pub fn lattice(
-        &self,
-        demand: &Demand,
-        [reference, last]: [f64; 2],
-        stock: f64,
-        hurdle: f64,
-    ) -> Ladder {
-        let deviation = demand.deviation();
-        let (step, breadth) = (
-            (FINENESS * deviation.sqrt()).clamp(STEPS.0, STEPS.1),
-            BREADTH * deviation.exp(),
-        );
-        let [own, dearer] =
-            [0.0, STEPS.0].map(|x| demand.offer(0, reference * x.exp()).demand + 1e-300);
-        let step = step / ((own / dearer).ln() / (STEPS.0 * STEEP.0)).clamp(1.0, STEEP.1);
-        let price = |rung: i32| reference * (step * f64::from(rung)).exp();
-        // A price is too cheap if a dearer one would earn more from any stock, or would also sell out.
-        let too_cheap = |rung: i32, regime: usize, enough: f64| {
-            let [own, dearer] = [rung, rung + 1].map(|x| demand.offer(regime, price(x)));
-            dearer.demand > enough
-                || (dearer.price - hurdle) * dearer.demand > (own.price - hurdle) * own.demand
-                || own.price < hurdle
-        };
-        let furthest = (FURTHEST.ln() / step) as i32;
-        let first_not = |too_cheap: &dyn Fn(i32) -> bool| {
-            let (mut low, mut high) = (-furthest, furthest);
-            while low < high {
-                let middle = (low + high).div_euclid(2);
-                (low, high) = if too_cheap(middle) {
-                    (middle + 1, high)
-                } else {
-                    (low, middle)
-                };
-            }
-            low
-        };
-        let lowest =
-            first_not(&|rung| (0..demand.regimes()).all(|k| too_cheap(rung, k, stock * breadth)))
-                - 1;
-        let highest =
-            first_not(&|rung| (0..demand.regimes()).any(|k| too_cheap(rung, k, stock / breadth)))
-                + 1;
-
-        let is_calm = self.min_step > 0.0 || self.change_cost > 0.0;
-        let in_range = (self.range[0]..=self.range[1]).contains(&last);
-        let goes_on = (self.markdown_only || is_calm) && in_range;
-        let ceiling = if goes_on && self.markdown_only {
-            last
-        } else {
-            f64::MAX
-        };
-        let mut prices: Vec<f64> = (lowest..=highest)
-            .map(|x| self.postable(price(x)).min(ceiling))
-            .collect();
-        prices.extend(goes_on.then_some(last));
-        prices.sort_by(|a, b| b.total_cmp(a));
-        prices.dedup();
-        let start = State {
-            rung: prices.iter().position(|&x| goes_on && x == last),
-            changes: 0,
-            frozen: 0,
-        };
-        let limits = Limits {
-            markdown_only: self.markdown_only,
-            steps: Steps(self.min_step, f64::INFINITY),
-            change_cost: self.change_cost,
-            ..Limits::none(demand.profile.len())
-        };
-        Ladder::new(prices, None, start, limits)
     }
 }

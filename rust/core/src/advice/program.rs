@@ -14,15 +14,12 @@
 
 use std::ops::Range;
 
-use super::backward::Backward;
 use super::demand::{Demand, Offer};
-use super::forward::{Course, Forward};
-use super::spread::{Spreads, VECTOR};
+use super::spread::Spreads;
 use super::supply::Supply;
 use crate::Result;
-use crate::base::parallel::Stop;
 use crate::base::regression::add;
-use crate::base::simd::{Aligned, Kernel, Level, Real};
+use crate::base::simd::{Aligned, Level, Real};
 use crate::model::ladder::{Ladder, State};
 
 /// The chance in a period's tail that is lumped together: today, and later.
@@ -42,32 +39,16 @@ pub(super) struct Program<'a> {
     /// float, so that a vector can choose it.
     pub choices: Vec<f32>,
     /// V at the end of the first period.
-    values: Aligned,
-    level: Level,
-}
-
-/// A pass over the grid, on the widest vectors that its rows are sure to fill.
-struct OnGrid<K>(K);
-
-impl<K: Kernel> Kernel for OnGrid<K> {
-    type Output = K::Output;
-
-    fn run<V: Real>(self) -> K::Output {
-        if const { V::Wide::LANES <= VECTOR } {
-            self.0.run::<V::Wide>()
-        } else {
-            self.0.run::<V>()
-        }
-    }
+    pub values: Aligned,
+    pub level: Level,
 }
 
 impl<'a> Program<'a> {
-    /// Solves all periods but the first. Each member has a hurdle, and a scale on its margin.
-    pub fn solve(
+    /// Before it is solved. Each member has a hurdle, and a scale on its margin.
+    pub fn new(
         (ladder, supply, demand): (&'a Ladder, &'a Supply, &'a Demand<'a>),
         terms: &[[f64; 2]],
         level: Level,
-        stop: &mut Stop,
     ) -> Result<Self> {
         let margin = |sold: &Vec<Vec<f64>>| {
             let mut margin = [(); 2].map(|()| vec![0.0; supply.points]);
@@ -81,7 +62,7 @@ impl<'a> Program<'a> {
             .prices
             .iter()
             .flat_map(|&x| (0..demand.regimes()).map(move |k| demand.offer(k, x)));
-        let mut program = Self {
+        let program = Self {
             margins: supply
                 .phases
                 .iter()
@@ -100,7 +81,6 @@ impl<'a> Program<'a> {
             program.periods(),
             ladder.states() * program.block(),
         )?;
-        (program.values, program.choices) = level.dispatch(OnGrid(Backward(&program, stop)))?;
         Ok(program)
     }
 
@@ -230,11 +210,5 @@ impl<'a> Program<'a> {
             );
         }
         prices
-    }
-
-    /// What it comes to, after `today`'s price and move. The `endings` take twice as long.
-    pub fn follow(&self, today: (f64, State), endings: bool, stop: &mut Stop) -> Result<Course> {
-        self.level
-            .dispatch(OnGrid(Forward(self, today, endings, stop)))
     }
 }

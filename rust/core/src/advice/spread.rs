@@ -3,7 +3,7 @@
 //! Each is the same shift at every point, so a sum runs on vectors of neighbouring points. The
 //! distributions themselves are worked out one a lane.
 
-use crate::base::simd::{Aligned, Mask, Real};
+use crate::base::simd::{Aligned, Kernel, Mask, Real};
 
 /// A grid's points come in whole vectors of this many, or of a divisor of it.
 pub(super) const VECTOR: usize = 16;
@@ -198,6 +198,21 @@ impl<V: Real> Spreads<V> {
     #[inline(always)]
     pub fn before(&self, point: usize) -> V {
         V::load(&self.padded[PADDING + point..])
+    }
+}
+
+/// A pass over the grid, on the widest vectors that its rows are sure to fill.
+pub(super) struct OnGrid<K>(pub K);
+
+impl<K: Kernel> Kernel for OnGrid<K> {
+    type Output = K::Output;
+
+    fn run<V: Real>(self) -> K::Output {
+        if const { V::Wide::LANES <= VECTOR } {
+            self.0.run::<V::Wide>()
+        } else {
+            self.0.run::<V>()
+        }
     }
 }
 

@@ -70,7 +70,7 @@ dynamics! {
     /// The noise that keeps its share of the mean.
     noise ~ (0.03, 1.5, [1e-5, 5.0], 0),
     /// What orders of several units add to the dispersion, over a typical product's sales.
-    lumps ~ (0.01, 2.5, [1e-7, 10.0], 0),
+    order_dispersion ~ (0.01, 2.5, [1e-7, 10.0], 0),
     /// The periods that the shop's volatility is worth beside a product's own.
     memory ~ (5.0, 1.0, [1.5, 40.0], 0),
     /// The chance of a fall in a period.

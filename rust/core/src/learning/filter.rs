@@ -164,7 +164,7 @@ impl<V: Real> State<V> {
     /// The variance of an ordinary period's noise beyond Poisson's, about a `mean` count.
     #[inline(always)]
     pub fn noise(&self, dynamics: &Dynamics<V>, typical: f64, mean: V) -> V {
-        self.volatility * (dynamics.noise + dynamics.lumps * typical / mean)
+        self.volatility * (dynamics.noise + dynamics.order_dispersion * typical / mean)
     }
 
     /// The ways in which a period may have gone, where an ordinary one has this `noise`.

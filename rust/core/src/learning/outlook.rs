@@ -307,7 +307,8 @@ impl<'a> Outlook<'a> {
     /// What the variance of sales has for each unit of their mean, however large that is.
     pub fn dispersion(&self) -> f64 {
         let shop = self.profile.shop;
-        self.profile.facts.unit + self.state.volatility * shop.dynamics.lumps * shop.typical_sales
+        self.profile.facts.unit
+            + self.state.volatility * shop.dynamics.order_dispersion * shop.typical_sales
     }
 
     /// The noise that keeps its share of the mean, spikes included.
@@ -384,7 +385,7 @@ impl<'a> Outlook<'a> {
         let kept = self.lasting_share();
         let risk = |(t, (&mean, (weights, rest))): (usize, (&f64, ([f64; 4], f64)))| {
             if state.period < first + t as u32 {
-                // Doubt about the calendar is never resolved by one product, but it adds up as drift does.
+                // One product's sales do not reveal the calendar, but its variance adds up as drift does.
                 let more = (shop.calendar.variance(t) - spread).max(0.0);
                 spread += more;
                 state.advance(dynamics, jumps + more);

@@ -76,8 +76,8 @@ impl Reader<'_> {
         for run in steps.chunk_by(|a, b| a.count == 0.0 && b.count == 0.0) {
             let (before, started) = (seen.len(), start.started || !seen.is_empty());
             let gap = (leaves * returns).ln() + (run.len() - 1) as f64 * (-returns).ln_1p();
-            let doubted = run[0].count == 0.0 && started && !self.told;
-            if self.take(start, &mut seen, run, |x| !doubted || x >= gap) < gap && doubted {
+            let may_be_gap = run[0].count == 0.0 && started && !self.told;
+            if self.take(start, &mut seen, run, |x| !may_be_gap || x >= gap) < gap && may_be_gap {
                 seen.truncate(before);
             }
         }

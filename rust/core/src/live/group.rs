@@ -8,13 +8,14 @@ use crate::base::lanes::Lanes;
 use crate::base::parallel::Stop;
 use crate::model::rules::outside;
 use crate::model::season::{Odds, Product};
-use crate::planning::group::{Leaf, Shelf, Tree};
+use crate::planning::group::{Group, Leaf, Tree};
 use crate::{Column, Execution, Problem, Result, Rules};
 
 const TEAM_COST: usize = 1_000_000;
 
-fn seasons(problem: &Problem, team: &[usize]) -> Vec<Product> {
-    team.iter()
+fn seasons(problem: &Problem, members: &[usize]) -> Vec<Product> {
+    members
+        .iter()
         .map(|&product| Product::of(problem, product))
         .collect()
 }
@@ -23,24 +24,24 @@ fn seasons(problem: &Problem, team: &[usize]) -> Vec<Product> {
 pub(super) fn pool_beliefs(
     problem: &Problem,
     record: &Record,
-    teams: &[Vec<usize>],
+    groups: &[Vec<usize>],
     advice: &mut Repricing,
     execution: &Execution,
 ) -> Result<()> {
     let scenarios = problem.scenarios.len();
     let beliefs = execution.map_with(
-        teams.len(),
+        groups.len(),
         TEAM_COST / 20,
         Odds::new,
         |prior, index, stop| {
-            let (team, seasons) = (&teams[index], seasons(problem, &teams[index]));
-            prior.load_unadjusted(problem, &Lanes::only(team[0]));
+            let (members, seasons) = (&groups[index], seasons(problem, &groups[index]));
+            prior.load_unadjusted(problem, &Lanes::only(members[0]));
             let mut stock: Vec<f64> = seasons.iter().map(|season| season.market.stock).collect();
-            let mut belief = Belief::new(scenarios, record.noise.of(&Lanes::only(team[0])));
+            let mut belief = Belief::new(scenarios, record.noise.of(&Lanes::only(members[0])));
             for t in 0..record.prices.width() {
-                stop.after(team.len() * scenarios)?;
+                stop.after(members.len() * scenarios)?;
                 belief.enter(prior, &seasons[0].mix, t);
-                for ((&product, season), stock) in team.iter().zip(&seasons).zip(&mut stock) {
+                for ((&product, season), stock) in members.iter().zip(&seasons).zip(&mut stock) {
                     let lanes = Lanes::only(product);
                     belief.noise = record.noise.of(&lanes);
                     belief.observe(&season.market, &record.trade(season, &lanes, t, stock).0);
@@ -49,8 +50,8 @@ pub(super) fn pool_beliefs(
             Ok(belief.chances()[..scenarios].to_vec())
         },
     )?;
-    for (team, chances) in teams.iter().zip(beliefs) {
-        for &product in team {
+    for (members, chances) in groups.iter().zip(beliefs) {
+        for &product in members {
             advice.scenario_probabilities[product * scenarios..][..scenarios]
                 .copy_from_slice(&chances);
             advice.change_probability[product] = chances.iter().sum::<f64>().min(1.0);
@@ -64,17 +65,17 @@ pub(super) fn pool_beliefs(
 pub(super) fn posted(
     problem: &Problem,
     record: &Record,
-    teams: &[Vec<usize>],
+    groups: &[Vec<usize>],
     stock: &[f64],
 ) -> Column {
     let elapsed = record.prices.width();
     let rows = (0..problem.count()).flat_map(|product| record.prices.row(product));
     let mut prices: Vec<f64> = rows.copied().collect();
-    for (team, t) in teams
+    for (members, t) in groups
         .iter()
-        .flat_map(|team| (0..elapsed).map(move |t| (team, t)))
+        .flat_map(|members| (0..elapsed).map(move |t| (members, t)))
     {
-        let offers = team.iter().map(|&product| {
+        let offers = members.iter().map(|&product| {
             let price = record.prices.row(product)[t];
             let allowed = outside(problem, product, price).is_none();
             let sold = record.sales.row(product)[t] > 0.0;
@@ -84,7 +85,8 @@ pub(super) fn posted(
             .filter(|offer| offer.1 > 0.0)
             .min_by(|a, b| b.0.cmp(&a.0).then(a.1.total_cmp(&b.1)))
             .map_or(f64::NAN, |offer| offer.1);
-        team.iter()
+        members
+            .iter()
             .for_each(|&product| prices[product * elapsed + t] = lowest);
     }
     Column::new(prices, problem.products(), elapsed)
@@ -95,31 +97,32 @@ pub(super) fn posted(
 pub(super) fn reprice(
     rest: &Problem,
     rules: Option<&Rules>,
-    teams: &[Vec<usize>],
+    groups: &[Vec<usize>],
     advice: &mut Repricing,
     execution: &Execution,
 ) -> Result<()> {
     let prices = execution.map_with(
-        teams.len(),
+        groups.len(),
         TEAM_COST,
         || (),
         |(), index, stop| {
-            let shelf = Shelf::new(rest, rules, &teams[index]);
-            let member = shelf.members[0];
+            let group = Group::new(rest, rules, &groups[index]);
+            let member = group.members[0];
             let charged = rest.history.iter().flat_map(|prices| prices.row(member));
             let last = charged.copied().rfind(|&price| price > 0.0);
-            let closed = shelf.seasons.iter().all(|x| x.calendar.left[0] == 0.0);
+            let closed = group.seasons.iter().all(|x| x.calendar.left[0] == 0.0);
             if let Some(last) = last.filter(|_| closed && rules.is_none()) {
                 let allowed = rest.allowed_prices(member);
                 return Ok(last.clamp(*allowed.start(), *allowed.end()));
             }
-            let tree = Tree::solved(&shelf, shelf.leaves(true), stop)?;
+            let tree = Tree::solved(&group, group.leaves(true), stop)?;
             Ok(tree.prices(tree.trunk())[0])
         },
     )?;
-    for (team, price) in teams.iter().zip(prices) {
-        if team.iter().any(|&product| advice.stock[product] > 0.0) {
-            team.iter()
+    for (members, price) in groups.iter().zip(prices) {
+        if members.iter().any(|&product| advice.stock[product] > 0.0) {
+            members
+                .iter()
                 .for_each(|&product| advice.price[product] = price);
         }
     }
@@ -128,8 +131,8 @@ pub(super) fn reprice(
 
 /// The changes that a seller looks ahead to in period `t`, given the chance of each regime in it:
 /// those that have come, and all later ones as if they came at their mean time.
-fn outlook(shelf: &Shelf, t: usize, chances: &[f64], wary: bool) -> Vec<Leaf> {
-    let (scenarios, mut unchanged) = (shelf.scenarios, chances[shelf.scenarios]);
+fn outlook(group: &Group, t: usize, chances: &[f64], wary: bool) -> Vec<Leaf> {
+    let (scenarios, mut unchanged) = (group.scenarios, chances[group.scenarios]);
     let come = |scenario| Leaf {
         chance: chances[scenario],
         scenario,
@@ -137,18 +140,18 @@ fn outlook(shelf: &Shelf, t: usize, chances: &[f64], wary: bool) -> Vec<Leaf> {
         known: t + 1,
     };
     let mut later = vec![(0.0, 0.0); scenarios];
-    for period in (t + 1..shelf.periods).filter(|_| wary) {
-        for (sums, weight) in later.iter_mut().zip(shelf.seasons[0].mix.at(period)) {
-            let chance = unchanged * shelf.odds.hazard.at(period) * weight;
+    for period in (t + 1..group.periods).filter(|_| wary) {
+        for (sums, weight) in later.iter_mut().zip(group.seasons[0].mix.at(period)) {
+            let chance = unchanged * group.odds.hazard.at(period) * weight;
             *sums = (sums.0 + chance, sums.1 + chance * period as f64);
         }
-        unchanged *= shelf.odds.survival(period);
+        unchanged *= group.odds.survival(period);
     }
     let to_come = later
         .into_iter()
         .enumerate()
         .map(|(scenario, (chance, moment))| {
-            let since = ((moment / chance).round() as usize).clamp(t + 1, shelf.periods);
+            let since = ((moment / chance).round() as usize).clamp(t + 1, group.periods);
             Leaf {
                 chance,
                 scenario,
@@ -162,7 +165,7 @@ fn outlook(shelf: &Shelf, t: usize, chances: &[f64], wary: bool) -> Vec<Leaf> {
 /// One group's seasons under a policy. Solving each period afresh would take too long, so the seller
 /// improves its last policy for a simpler [`outlook`].
 pub(super) struct Trial<'a> {
-    shelf: &'a Shelf,
+    group: &'a Group,
     truth: Vec<Product>,
     world: &'a World,
     policy: &'a Policy,
@@ -171,24 +174,24 @@ pub(super) struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     pub fn new(
-        shelf: &'a Shelf,
+        group: &'a Group,
         world: &'a World,
         policy: &'a Policy,
         stop: &mut Stop,
     ) -> Result<Self> {
-        let mut unchanged = vec![0.0; shelf.scenarios + 1];
-        unchanged[shelf.scenarios] = 1.0;
+        let mut unchanged = vec![0.0; group.scenarios + 1];
+        unchanged[group.scenarios] = 1.0;
         let opening = match policy {
-            Policy::Fixed => Tree::fixed(shelf, shelf.leaves(false)),
+            Policy::Fixed => Tree::fixed(group, group.leaves(false)),
             _ => Tree::solved(
-                shelf,
-                outlook(shelf, 0, &unchanged, !matches!(policy, Policy::Resolve)),
+                group,
+                outlook(group, 0, &unchanged, !matches!(policy, Policy::Resolve)),
                 stop,
             )?,
         };
         Ok(Self {
-            truth: seasons(&world.truth, &shelf.members),
-            shelf,
+            truth: seasons(&world.truth, &group.members),
+            group,
             world,
             policy,
             opening,
@@ -197,40 +200,40 @@ impl<'a> Trial<'a> {
 
     /// How the season of this `run` went for each member, and its prices.
     pub fn play(&self, run: usize, stop: &mut Stop) -> Result<(Vec<Outcome>, Vec<f64>)> {
-        let (shelf, mut tree) = (self.shelf, self.opening.clone());
-        let members = shelf.members.iter().zip(&self.truth);
+        let (group, mut tree) = (self.group, self.opening.clone());
+        let members = group.members.iter().zip(&self.truth);
         let fates: Vec<_> = members
             .map(|(&product, truth)| self.world.fate(truth, product, run))
             .collect();
         let noise = |member: usize| match self.policy {
-            Policy::Bayesian(noise) => Some(noise.of(&Lanes::only(shelf.members[member]))),
+            Policy::Bayesian(noise) => Some(noise.of(&Lanes::only(group.members[member]))),
             _ => None,
         };
-        let mut belief = noise(0).map(|noise| Belief::new(shelf.scenarios, noise));
-        let mut outcomes: Vec<_> = shelf
+        let mut belief = noise(0).map(|noise| Belief::new(group.scenarios, noise));
+        let mut outcomes: Vec<_> = group
             .seasons
             .iter()
             .map(|x| Outcome::opening(x.market.stock))
             .collect();
-        let (mut state, mut prices) = (shelf.ladder.start, Vec::new());
-        for t in 0..shelf.periods {
+        let (mut state, mut prices) = (group.ladder.start, Vec::new());
+        for t in 0..group.periods {
             let stock: Vec<f64> = outcomes.iter().map(|outcome| outcome.left).collect();
             if stock.iter().all(|&left| left == 0.0) {
                 break;
             }
-            let mut chances = vec![0.0; shelf.scenarios + 1];
+            let mut chances = vec![0.0; group.scenarios + 1];
             let told = fates[0]
                 .scenario(t)
                 .filter(|_| matches!(self.policy, Policy::Informed));
-            chances[told.unwrap_or(shelf.scenarios)] = 1.0;
+            chances[told.unwrap_or(group.scenarios)] = 1.0;
             if let Some(belief) = &mut belief {
-                belief.enter(&shelf.odds, &shelf.seasons[0].mix, t);
+                belief.enter(&group.odds, &group.seasons[0].mix, t);
                 chances.copy_from_slice(belief.chances());
             }
             tree.resume(t, state, &stock);
             if !matches!(self.policy, Policy::Fixed) {
                 tree.expect(outlook(
-                    shelf,
+                    group,
                     t,
                     &chances,
                     !matches!(self.policy, Policy::Resolve),
@@ -238,11 +241,11 @@ impl<'a> Trial<'a> {
                 tree.climb(true, stop)?;
             }
             state = tree.course(tree.trunk())[0];
-            let price = shelf.ladder.price(t, state);
+            let price = group.ladder.price(t, state);
             prices.push(price);
             for (member, outcome) in outcomes.iter_mut().enumerate().filter(|x| x.1.left > 0.0) {
                 let (season, sales) = (
-                    &shelf.seasons[member],
+                    &group.seasons[member],
                     fates[member]
                         .demand(t, price, t as u64, 1)?
                         .min(outcome.left),

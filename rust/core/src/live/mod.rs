@@ -28,5 +28,7 @@ use crate::planning::ladder::View;
 /// The regimes of a [`belief::Belief`] as views on a ladder, with their chances.
 fn views(chances: &[f64]) -> impl Iterator<Item = (View, f64)> + Clone {
     let changed = (0..chances.len() - 1).map(View::Changed);
-    changed.chain([View::Wary]).zip(chances.iter().copied())
+    changed
+        .chain([View::Anticipating])
+        .zip(chances.iter().copied())
 }

@@ -84,12 +84,12 @@ impl<C: Curve<f64>> Seller for Resolver<'_, C> {
         let (t, steps) = (now.period, self.scale.isqrt());
         let (view, chances) = match &mut self.knowledge {
             Knowledge::Steady => (View::Steady, None),
-            Knowledge::Told => (now.scenario.map_or(View::Wary, View::Changed), None),
+            Knowledge::Told => (now.scenario.map_or(View::Anticipating, View::Changed), None),
             Knowledge::Filtered(belief) => {
                 if now.step.is_multiple_of(self.scale) {
                     belief.enter(&self.season.odds, &self.season.mix, t);
                 }
-                (View::Wary, Some(belief.chances()))
+                (View::Anticipating, Some(belief.chances()))
             }
         };
         if let Some((bounds, state)) = &mut self.ladder {
@@ -102,7 +102,7 @@ impl<C: Curve<f64>> Seller for Resolver<'_, C> {
         let price = match view {
             View::Steady => constant_price(self.season, None, now, self.scale),
             View::Changed(k) => constant_price(self.season, Some(k), now, self.scale),
-            View::Wary => {
+            View::Anticipating => {
                 self.rest
                     .resume(self.season, t, now.stock / self.scale as f64);
                 if !now.step.is_multiple_of(self.scale) {

@@ -110,7 +110,7 @@ impl Reprice<'_> {
             stock,
         );
         let ladder = rules.after(self.problem, product, history).ladder;
-        let bounds = Bounds::new(rest, ladder, &[View::Wary], stop)?;
+        let bounds = Bounds::new(rest, ladder, &[View::Anticipating], stop)?;
         Ok(bounds.ladder.price(
             0,
             bounds.best_move(views(chances), 0, bounds.ladder.start, stock),
@@ -254,17 +254,17 @@ pub fn reprice(
             advice.arrays(),
         )
     };
-    let teams = problem.teams();
-    if teams.is_empty() && !wanted.accounts && !problem.has_open_targets() {
+    let groups = problem.groups();
+    if groups.is_empty() && !wanted.accounts && !problem.has_open_targets() {
         run(problem, true, &mut advice)?;
         return Ok((Vec::new(), flag_overflows(problem, &mut advice, "price")?));
     }
 
     run(problem, false, &mut advice)?;
-    group::pool_beliefs(problem, record, &teams, &mut advice, execution)?;
+    group::pool_beliefs(problem, record, &groups, &mut advice, execution)?;
     let (rows, history) = (
         problem.products(),
-        group::posted(problem, record, &teams, advice.stock),
+        group::posted(problem, record, &groups, advice.stock),
     );
     let mut ahead = Vec::new();
     let mut steered = problem.clone();
@@ -285,8 +285,8 @@ pub fn reprice(
             ahead = expect(rest, rules, execution)?;
         }
         if wanted.prices {
-            run(&steered.apart_from(&teams), true, &mut advice)?;
-            group::reprice(rest, rules, &teams, &mut advice, execution)?;
+            run(&steered.apart_from(&groups), true, &mut advice)?;
+            group::reprice(rest, rules, &groups, &mut advice, execution)?;
         }
     }
     let faults = flag_overflows(problem, &mut advice, "price")?;

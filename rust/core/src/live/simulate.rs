@@ -15,7 +15,7 @@ use crate::model::curves::Curve;
 use crate::model::jobs::{ScalarJob, blank, run_scalar};
 use crate::model::season::Season;
 use crate::planning::baselines::best_fixed_price;
-use crate::planning::group::Shelf;
+use crate::planning::group::Group;
 use crate::planning::ladder::{Bounds, Offers, View, best_fixed_course};
 use crate::planning::plan::on_target;
 use crate::planning::solver::{Path, Schedule};
@@ -134,10 +134,10 @@ impl Simulate<'_> {
                 )?));
             }
             Policy::Resolve => (Knowledge::Steady, View::Steady),
-            Policy::Informed => (Knowledge::Told, View::Wary),
+            Policy::Informed => (Knowledge::Told, View::Anticipating),
             Policy::Bayesian(noise) => (
                 Knowledge::Filtered(Belief::new(0, noise.of(lanes))),
-                View::Wary,
+                View::Anticipating,
             ),
         };
         let bounds = ladder
@@ -160,26 +160,26 @@ impl Simulate<'_> {
 }
 
 impl Simulate<'_> {
-    /// Writes the runs of the members of `teams`.
+    /// Writes the runs of the members of `groups`.
     fn play_groups(
         &self,
-        teams: &[Vec<usize>],
+        groups: &[Vec<usize>],
         runs: &mut Runs,
         execution: &Execution,
     ) -> Result<()> {
         let (count, looks) = (self.world.runs, matches!(self.policy, Policy::Bayesian(_)));
         let parts = count.div_ceil(RUNS_AT_ONCE);
-        for teams in teams.chunks(8) {
+        for groups in groups.chunks(8) {
             let work =
                 |(): &mut (), index: usize, stop: &mut Stop| {
-                    let shelf = Shelf::new(self.believed, self.rules, &teams[index / parts]);
+                    let group = Group::new(self.believed, self.rules, &groups[index / parts]);
                     let (trial, mut found) = (
-                        Trial::new(&shelf, self.world, self.policy, stop)?,
+                        Trial::new(&group, self.world, self.policy, stop)?,
                         Vec::new(),
                     );
                     for run in (index % parts * RUNS_AT_ONCE..count).take(RUNS_AT_ONCE) {
                         let (outcomes, prices) = trial.play(run, stop)?;
-                        found.extend(shelf.members.iter().zip(&outcomes).map(
+                        found.extend(group.members.iter().zip(&outcomes).map(
                             |(&product, outcome)| {
                                 let (stock, season) =
                                     (self.problem.stock.get(product), (outcome, &prices[..]));
@@ -197,7 +197,7 @@ impl Simulate<'_> {
                     }
                     Ok(found)
                 };
-            let found = execution.map_with(teams.len() * parts, RUN_COST * 10_000, || (), work)?;
+            let found = execution.map_with(groups.len() * parts, RUN_COST * 10_000, || (), work)?;
             for (season, figures) in found.into_iter().flatten() {
                 runs.arrays()
                     .into_iter()
@@ -267,8 +267,8 @@ pub fn simulate(
     if rules.is_some() && world.scale > 1 {
         refuse!("rules hold for whole periods, so scale must be 1 with them");
     }
-    let teams = problem.teams();
-    if !teams.is_empty() && (world.scale > 1 || matches!(policy, Policy::AppendixB(..))) {
+    let groups = problem.groups();
+    if !groups.is_empty() && (world.scale > 1 || matches!(policy, Policy::AppendixB(..))) {
         refuse!("a group cannot be simulated with Appendix B, or with a scale above 1");
     }
     match policy {
@@ -299,7 +299,7 @@ pub fn simulate(
         .only_family()
         .filter(|&family| world.truth.only_family() == Some(family));
     let job = Simulate {
-        problem: &problem.apart_from(&teams),
+        problem: &problem.apart_from(&groups),
         believed,
         world,
         policy,
@@ -311,5 +311,5 @@ pub fn simulate(
     execution.run(seasons, cost, outputs, |task, stop| {
         run_scalar(&job, family, task, stop)
     })?;
-    job.play_groups(&teams, runs, execution)
+    job.play_groups(&groups, runs, execution)
 }

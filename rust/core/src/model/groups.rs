@@ -38,7 +38,7 @@ impl Groups {
 
 impl Problem {
     /// The valid members of each group that has two or more of them.
-    pub(crate) fn teams(&self) -> Vec<Vec<usize>> {
+    pub(crate) fn groups(&self) -> Vec<Vec<usize>> {
         let valid = |members: &Vec<usize>| -> Vec<usize> {
             members
                 .iter()
@@ -47,16 +47,19 @@ impl Problem {
                 .collect()
         };
         let groups = self.groups.iter().flat_map(|groups| &groups.members);
-        groups.map(valid).filter(|team| team.len() > 1).collect()
+        groups
+            .map(valid)
+            .filter(|members| members.len() > 1)
+            .collect()
     }
 
-    /// This problem with the members of `teams` skipped.
-    pub(crate) fn apart_from(&self, teams: &[Vec<usize>]) -> std::borrow::Cow<'_, Self> {
-        if teams.is_empty() {
+    /// This problem with the members of `groups` skipped.
+    pub(crate) fn apart_from(&self, groups: &[Vec<usize>]) -> std::borrow::Cow<'_, Self> {
+        if groups.is_empty() {
             return std::borrow::Cow::Borrowed(self);
         }
         let mut skipped = vec![false; self.count()];
-        teams
+        groups
             .iter()
             .flatten()
             .for_each(|&product| skipped[product] = true);
@@ -116,9 +119,9 @@ impl Problem {
             return bound;
         }
         let mut values: Vec<f64> = (0..self.count()).filter_map(|x| given(&bound, x)).collect();
-        for team in self.teams() {
-            let common = team.iter().map(|&x| values[x]).reduce(tightest)?;
-            team.iter().for_each(|&product| values[product] = common);
+        for members in self.groups() {
+            let common = members.iter().map(|&x| values[x]).reduce(tightest)?;
+            members.iter().for_each(|&product| values[product] = common);
         }
         Some(Column::new(values, self.products(), 1))
     }

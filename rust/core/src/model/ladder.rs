@@ -134,12 +134,13 @@ impl Ladder {
                 top..if markdown_only { top } else { low.max(top) },
             ]
         };
-        let binds = markdown_only || limited || hold > 1 || keep_only.is_some() || start.frozen > 0;
+        let looks_back =
+            markdown_only || limited || hold > 1 || keep_only.is_some() || start.frozen > 0;
         let paced = steps != Steps(0.0, f64::INFINITY) || days.contains(&Day::Frozen);
         Self {
             targets: prices.iter().enumerate().map(reach).collect(),
             tilts: vec![[0.0; 2]; days.len()],
-            forgetful: !(binds || paced || change_cost > 0.0),
+            forgetful: !(looks_back || paced || change_cost > 0.0),
             prices,
             keep_only,
             markdown_only,
@@ -164,6 +165,23 @@ impl Ladder {
     #[inline(always)]
     pub fn is_forgetful(&self) -> bool {
         self.forgetful
+    }
+
+    /// Whether any period leaves any state of the rules less than a free choice of the rungs.
+    pub fn binds(&self) -> bool {
+        let rungs = self.prices.len() - usize::from(self.keep_only.is_some());
+        let limits = |t: usize, state| {
+            self.moves(t, state)
+                .filter(|x| x.rung != self.keep_only)
+                .count()
+                < rungs
+        };
+        let mut open = (0..self.days.len()).filter(|&t| self.planned(t).is_none());
+        let costly = self.markdown_only || self.change_cost > 0.0;
+        costly
+            || open.any(|t| {
+                limits(t, self.start) || (t > 0 && self.all_states().any(|state| limits(t, state)))
+            })
     }
 
     /// The state with no price before, if it can outlast the first period or stands for all.
@@ -271,16 +289,16 @@ impl Ladder {
         priced.chain(self.unpriced())
     }
 
-    /// The move in period `t` toward the rung `wish` that comes nearest to it.
+    /// The move in period `t` toward the rung `aim` that comes nearest to it.
     #[inline(always)]
-    pub fn toward(&self, t: usize, state: State, wish: usize) -> State {
-        if state.rung == Some(wish) || !self.may_change(t, state) {
+    pub fn toward(&self, t: usize, state: State, aim: usize) -> State {
+        if state.rung == Some(aim) || !self.may_change(t, state) {
             return state.kept();
         }
         let reach = state
             .rung
-            .map_or(0..self.prices.len(), |rung| self.targets(rung, wish < rung));
-        match wish.min(reach.end.saturating_sub(1)).max(reach.start) {
+            .map_or(0..self.prices.len(), |rung| self.targets(rung, aim < rung));
+        match aim.min(reach.end.saturating_sub(1)).max(reach.start) {
             rung if reach.is_empty() || Some(rung) == self.keep_only => state.kept(),
             rung => self.changed(state, rung),
         }

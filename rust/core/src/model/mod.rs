@@ -2,6 +2,7 @@
 
 pub(crate) mod curves;
 pub(crate) mod direction;
+pub(crate) mod endings;
 pub(crate) mod fields;
 pub(crate) mod groups;
 pub(crate) mod jobs;

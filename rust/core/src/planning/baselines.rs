@@ -10,6 +10,7 @@ use crate::model::curves::Curve;
 use crate::model::jobs::Job;
 use crate::model::season::Season;
 use crate::planning::evaluate::Ledger;
+use crate::planning::outputs::{BaselineRows, Baselines};
 use crate::planning::{group, ladder};
 use crate::{Execution, Outputs, Problem, Result, Rules};
 
@@ -140,16 +141,6 @@ impl Job<2> for Compare<'_> {
     }
 }
 
-outputs! {
-    /// The expected revenue of two simpler policies.
-    pub struct Baselines[2] in BaselineRows {
-        /// The best single price.
-        fixed: One,
-        /// Reacting to the change without anticipating it.
-        reacting: One,
-    }
-}
-
 /// Those revenues, for each valid product, in the terms of the problem's objective.
 pub fn baselines(
     problem: &Problem,
@@ -158,9 +149,9 @@ pub fn baselines(
     execution: &Execution,
 ) -> Result<()> {
     problem.require_prior()?;
-    let teams = problem.teams();
-    group::baselines(problem, rules, &teams, &mut revenues, execution)?;
-    let alone = &problem.apart_from(&teams);
+    let groups = problem.groups();
+    group::baselines(problem, rules, &groups, &mut revenues, execution)?;
+    let alone = &problem.apart_from(&groups);
     match rules {
         Some(rules) => ladder::baselines(alone, rules, &mut revenues, execution),
         None => execution.run_job(&Compare(alone), revenues.arrays()),

@@ -254,7 +254,7 @@ pub fn rationed(
     execution: &Execution,
 ) -> Result<()> {
     marks.fill(0.0);
-    let problem = &problem.apart_from(&problem.teams());
+    let problem = &problem.apart_from(&problem.groups());
     execution.run_valid(problem, problem.sweep_cost(), [marks], |mut task, _| {
         let mut slot = None;
         for product in problem.valid(task.products) {

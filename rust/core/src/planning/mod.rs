@@ -4,6 +4,7 @@ pub(crate) mod baselines;
 pub(crate) mod evaluate;
 pub(crate) mod group;
 pub(crate) mod ladder;
+pub(crate) mod outputs;
 pub(crate) mod plan;
 pub(crate) mod regret;
 pub(crate) mod solver;

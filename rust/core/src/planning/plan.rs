@@ -1,5 +1,6 @@
 //! The way in to planning: each product goes to its solver, and comes back in the shop's terms.
 
+use super::outputs::AfterChange;
 use super::solver::{Solution, flag_overflows, solve_free};
 use super::targets::meet_targets;
 use super::{group, ladder};
@@ -30,9 +31,9 @@ fn solve_steered(
         &mut sold,
         &mut costs,
     ]);
-    let teams = problem.teams();
-    group::solve(problem, rules, &teams, &mut solution, execution)?;
-    let alone = &problem.apart_from(&teams);
+    let groups = problem.groups();
+    group::solve(problem, rules, &groups, &mut solution, execution)?;
+    let alone = &problem.apart_from(&groups);
     match rules {
         Some(rules) => ladder::solve(alone, rules, &mut solution, execution)?,
         None => solve_free(alone, &mut solution, execution)?,
@@ -77,10 +78,10 @@ fn present_gaps(problem: &Problem, accounts: &[Account], gaps: &mut [f64]) {
         *gap = *gap * x.objective.abs() + x.own_shadow_price * (x.sold - target).positive_part();
     }
     let mut revenues: Vec<f64> = accounts.iter().map(|account| account.revenue).collect();
-    for team in problem.teams() {
+    for members in problem.groups() {
         for values in [&mut *gaps, &mut revenues] {
-            let total = team.iter().map(|&product| values[product]).sum();
-            team.iter().for_each(|&product| values[product] = total);
+            let total = members.iter().map(|&product| values[product]).sum();
+            members.iter().for_each(|&product| values[product] = total);
         }
     }
     for (gap, revenue) in gaps
@@ -155,18 +156,6 @@ pub fn free_bound(
     Ok((Column::new(most, problem.products(), 1), faults))
 }
 
-outputs! {
-    /// The rest of a season, from the period of the change.
-    pub struct AfterChange[3] in AfterChangeRows {
-        /// The price of each remaining period.
-        prices: Row,
-        /// The units sold at them.
-        sales: Row,
-        /// What they earn, salvage included.
-        revenue: One,
-    }
-}
-
 /// The course with which the best plan meets a change in `period` (from 1) to `scenario`, when it
 /// has this `stock` left.
 pub fn after_change(
@@ -178,10 +167,10 @@ pub fn after_change(
     execution: &Execution,
 ) -> Result<()> {
     problem.check_outcome(period, problem.periods, Some(scenario))?;
-    let (teams, outcome) = (problem.teams(), (period - 1, scenario));
+    let (groups, outcome) = (problem.groups(), (period - 1, scenario));
     match rules {
         Some(rules) => ladder::after_change(
-            &problem.apart_from(&teams),
+            &problem.apart_from(&groups),
             rules,
             outcome,
             &mut course,
@@ -193,7 +182,7 @@ pub fn after_change(
             course.sales.copy_from_slice(free.sales.values());
         }
     }
-    group::after_change(problem, rules, &teams, outcome, &mut course, execution)?;
+    group::after_change(problem, rules, &groups, outcome, &mut course, execution)?;
     let length = problem.periods + 1 - period;
     let paths = course
         .prices

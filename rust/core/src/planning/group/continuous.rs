@@ -10,7 +10,7 @@
 //!   rounded off.
 
 use super::Tree;
-use super::shelf::{PARTS, Shelf};
+use super::members::{Group, PARTS};
 use super::tree::beats;
 use crate::Result;
 use crate::base::lanes::Lanes;
@@ -28,7 +28,7 @@ const BLURS: [f64; 3] = [0.1, 0.03, 0.01];
 /// Members that all have less than this share of the stock round the ridge off among themselves.
 const SMALL: f64 = 0.125;
 
-impl Shelf {
+impl Group {
     /// The rung at the median of the members' `prices`, weighed by their `stock`.
     fn median_rung(&self, prices: impl Iterator<Item = f64>, stock: &[f64]) -> usize {
         let mut votes: Vec<_> = prices.zip(stock).collect();
@@ -45,78 +45,78 @@ impl Shelf {
 }
 
 impl Tree<'_> {
-    /// Wishes for the median of the prices that the members would choose alone.
+    /// Aims for the median of the prices that the members would choose alone.
     fn follow_members(&mut self, stop: &mut Stop) -> Result<()> {
-        let (shelf, trunk) = (self.shelf, self.trunk());
-        let mut paths = vec![Path::<f64>::new(shelf.periods); shelf.members.len()];
-        for ((path, season), &product) in paths.iter_mut().zip(&shelf.seasons).zip(&shelf.members) {
+        let (group, trunk) = (self.group, self.trunk());
+        let mut paths = vec![Path::<f64>::new(group.periods); group.members.len()];
+        for ((path, season), &product) in paths.iter_mut().zip(&group.seasons).zip(&group.members) {
             path.solve(&Lanes::only(product), season, stop)?;
             path.spread_unreachable(season);
         }
-        for t in 0..shelf.periods {
-            let markets = shelf.seasons.iter().map(|season| &season.market);
+        for t in 0..group.periods {
+            let markets = group.seasons.iter().map(|season| &season.market);
             let prices = markets
                 .zip(&paths)
                 .map(|(x, path)| x.today.price(&x.rate(path.rates[t])));
-            self.wishes[trunk][t] = shelf.median_rung(prices, shelf.stock.as_flattened());
+            self.aims[trunk][t] = group.median_rung(prices, group.stock.as_flattened());
         }
         for index in 0..trunk {
             let leaf = self.leaves[index];
             let standing = self.until(index, leaf.known).1;
             let stock = standing.stock.as_flattened();
-            let prices = shelf.seasons.iter().zip(stock).map(|(season, &stock)| {
+            let prices = group.seasons.iter().zip(stock).map(|(season, &stock)| {
                 let rate = season.market.rate(season.even_rate(leaf.known, stock));
                 season.market.scenarios[leaf.scenario].price(&rate)
             });
-            self.wishes[index].fill(shelf.median_rung(prices, stock));
+            self.aims[index].fill(group.median_rung(prices, stock));
         }
         Ok(())
     }
 
-    /// Wishes for the best of some courses that post one price and then a lower one.
+    /// Aims for the best of some courses that post one price and then a lower one.
     fn skim(&mut self, stop: &mut Stop) -> Result<()> {
-        let (periods, rungs) = (self.shelf.periods, self.shelf.ladder.prices.len());
-        let (stride, mut best) = (rungs.div_ceil(LEVELS), (f64::MIN, self.wishes.clone()));
+        let (periods, rungs) = (self.group.periods, self.group.ladder.prices.len());
+        let (stride, mut best) = (rungs.div_ceil(LEVELS), (f64::MIN, self.aims.clone()));
         let turns = (1..periods).filter(|t| t.is_power_of_two() || t + 1 == periods);
         for (turn, high) in turns.flat_map(|t| (0..rungs).step_by(stride).map(move |x| (t, x))) {
-            stop.after(LEVELS * periods * self.leaves.len() * self.shelf.stock.len())?;
+            stop.after(LEVELS * periods * self.leaves.len() * self.group.stock.len())?;
             for low in (high + stride..rungs).step_by(stride) {
-                for wishes in &mut self.wishes {
-                    wishes[..turn].fill(high);
-                    wishes[turn..].fill(low);
+                for aims in &mut self.aims {
+                    aims[..turn].fill(high);
+                    aims[turn..].fill(low);
                 }
                 let value = self.value();
                 if value > best.0 {
-                    best = (value, self.wishes.clone());
+                    best = (value, self.aims.clone());
                 }
             }
         }
-        self.wishes = best.1;
+        self.aims = best.1;
         Ok(())
     }
 
-    /// Takes the wishes of `other`, if they earn more.
+    /// Takes the aims of `other`, if they earn more.
     fn adopt(&mut self, other: &Self) {
         if beats(other.value(), self.value()) {
-            self.wishes.clone_from(&other.wishes);
+            self.aims.clone_from(&other.aims);
         }
     }
 
     /// Finds the best policy that it can, given the `rough` one of the coarse grid.
     pub(super) fn refine(&mut self, rough: &Tree, stop: &mut Stop) -> Result<()> {
         let mut trial = self.clone();
-        let finer = |wishes: &Vec<usize>| wishes.iter().map(|wish| wish * PARTS).collect();
-        trial.wishes = rough.wishes.iter().map(finer).collect();
+        let finer = |aims: &Vec<usize>| aims.iter().map(|aim| aim * PARTS).collect();
+        trial.aims = rough.aims.iter().map(finer).collect();
         self.adopt(&trial);
         trial.follow_members(stop)?;
         self.adopt(&trial);
-        let stock = self.shelf.stock.as_flattened();
+        let stock = self.group.stock.as_flattened();
         let much = SMALL * stock.iter().sum::<f64>();
         if stock.iter().any(|&own| own > much) {
             trial.skim(stop)?;
             trial.climb(true, stop)?;
             self.adopt(&trial);
-            trial.wishes.clone_from(&self.wishes);
+            trial.aims.clone_from(&self.aims);
             (trial.blur, trial.steps) = (BLURS[0], &LEAPS);
             trial.climb(false, stop)?;
             trial.steps = self.steps;

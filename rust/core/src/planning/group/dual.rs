@@ -7,7 +7,7 @@
 
 use std::mem::discriminant;
 
-use super::shelf::{Block, Shelf};
+use super::members::{Block, Group};
 use super::tree::{Tree, beats};
 use crate::Result;
 use crate::base::parallel::Stop;
@@ -24,7 +24,7 @@ pub(super) type Multipliers = Vec<Vec<Block>>;
 /// Writes what each offer earns above the `multipliers` in period `t`.
 #[inline(always)]
 fn surpluses(
-    shelf: &Shelf,
+    group: &Group,
     regime: usize,
     t: Option<usize>,
     multipliers: &[Block],
@@ -35,7 +35,7 @@ fn surpluses(
         for (m, [traffic, rates, margins]) in
             multipliers
                 .iter()
-                .zip(shelf.terms(regime, t.unwrap_or(0), offer))
+                .zip(group.terms(regime, t.unwrap_or(0), offer))
         {
             let traffic = if t.is_some() { traffic } else { &[1.0; 4] };
             for i in 0..4 {
@@ -52,7 +52,7 @@ type Move = (usize, usize, f64);
 
 /// Backward induction along the trunk or one branch.
 pub(super) struct Induction<'a> {
-    shelf: &'a Shelf,
+    group: &'a Group,
     /// For each kind of day in the season: the moves from every state that can follow a move, and
     /// then from the start.
     moves: Vec<Vec<Vec<Move>>>,
@@ -62,8 +62,8 @@ pub(super) struct Induction<'a> {
 }
 
 impl<'a> Induction<'a> {
-    pub fn new(shelf: &'a Shelf) -> Self {
-        let (ladder, mut firsts) = (&shelf.ladder, Vec::new());
+    pub fn new(group: &'a Group) -> Self {
+        let (ladder, mut firsts) = (&group.ladder, Vec::new());
         let kind = |t: usize| {
             let same =
                 |&first: &usize| discriminant(&ladder.days[first]) == discriminant(&ladder.days[t]);
@@ -72,7 +72,7 @@ impl<'a> Induction<'a> {
                 firsts.len() - 1
             })
         };
-        let kinds = (0..shelf.periods).map(kind).collect();
+        let kinds = (0..group.periods).map(kind).collect();
         let from = |t: usize, state: State| {
             let each = |next: State| {
                 (
@@ -92,7 +92,7 @@ impl<'a> Induction<'a> {
             later: vec![0.0; ladder.states() + 1],
             now: vec![0.0; ladder.states() + 1],
             kinds,
-            shelf,
+            group,
         }
     }
 
@@ -100,7 +100,7 @@ impl<'a> Induction<'a> {
     #[inline(always)]
     fn step(&mut self, t: usize, rewards: &[f64], weight: f64, choices: &mut [usize]) {
         let (moves, start) = (&self.moves[self.kinds[t]], self.now.len() - 1);
-        let planned = self.shelf.planned[t];
+        let planned = self.group.planned[t];
         for index in if t == 0 { start..start + 1 } else { 0..start } {
             let (mut most, mut chosen) = (f64::NEG_INFINITY, 0);
             for &(rung, next, cost) in &moves[index] {
@@ -114,7 +114,7 @@ impl<'a> Induction<'a> {
     }
 }
 
-/// The bound at these `multipliers`. The wishes of `tree` become the prices that attain it.
+/// The bound at these `multipliers`. The aims of `tree` become the prices that attain it.
 #[inline(always)]
 pub(super) fn bound(
     tree: &mut Tree,
@@ -122,8 +122,8 @@ pub(super) fn bound(
     multipliers: &Multipliers,
     stop: &mut Stop,
 ) -> Result<f64> {
-    let (shelf, trunk) = (tree.shelf, tree.trunk());
-    let (ladder, periods, offers) = (&shelf.ladder, shelf.periods, shelf.offers);
+    let (group, trunk) = (tree.group, tree.trunk());
+    let (ladder, periods, offers) = (&group.ladder, group.periods, group.offers);
     let count = ladder.states() + 1;
     let mut choices = vec![0; tree.leaves.len() * periods * count];
     // For the trunk, by period: the reward of each offer, the value of the branches that leave from
@@ -133,18 +133,18 @@ pub(super) fn bound(
     let (mut rates, mut rewards) = (vec![0.0; offers], vec![0.0; offers]);
     for (index, (leaf, m)) in tree.leaves.iter().zip(multipliers).enumerate() {
         stop.after(periods * offers * count)?;
-        let stock = shelf.stock.as_flattened().iter();
+        let stock = group.stock.as_flattened().iter();
         total += leaf.chance * stock.zip(m.as_flattened()).map(|(x, m)| x * m).sum::<f64>();
         induction.later.fill(0.0);
         for t in (0..periods).rev() {
             let regime = tree.regime(index, t);
-            if !shelf.alike {
-                surpluses(shelf, regime, Some(t), m, &mut rewards);
+            if !group.alike {
+                surpluses(group, regime, Some(t), m, &mut rewards);
             } else {
                 if t + 1 == periods || t + 1 == leaf.since {
-                    surpluses(shelf, regime, None, m, &mut rates);
+                    surpluses(group, regime, None, m, &mut rates);
                 }
-                let traffic = shelf.seasons[0].calendar.traffic.at(t);
+                let traffic = group.seasons[0].calendar.traffic.at(t);
                 rewards
                     .iter_mut()
                     .zip(&rates)
@@ -195,7 +195,7 @@ pub(super) fn bound(
                 } else {
                     ladder.index(state)
                 };
-                tree.wishes[leaf][t] = choices[(leaf * periods + t) * count + index];
+                tree.aims[leaf][t] = choices[(leaf * periods + t) * count + index];
             }
             state = tree.next(leaf, t, state);
         }
@@ -205,7 +205,7 @@ pub(super) fn bound(
 
 /// The least bound found, and its multipliers. `tree` takes the best policy met on the way.
 pub(super) fn descend(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multipliers)> {
-    tree.shelf.level.compile(
+    tree.group.level.compile(
         #[inline(always)]
         || subgradient_steps(tree, stop),
     )
@@ -213,15 +213,15 @@ pub(super) fn descend(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multipli
 
 #[inline(always)]
 fn subgradient_steps(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multipliers)> {
-    let (shelf, mut trial) = (tree.shelf, tree.clone());
-    let middle = shelf.ladder.prices.len() / 2;
+    let (group, mut trial) = (tree.group, tree.clone());
+    let middle = group.ladder.prices.len() / 2;
     let scales = || {
-        shelf
+        group
             .seasons
             .iter()
-            .map(|season| season.market.scale * shelf.ladder.prices[middle])
+            .map(|season| season.market.scale * group.ladder.prices[middle])
     };
-    let margins: Vec<Block> = shelf.terms(0, 0, middle).map(|terms| *terms[2]).collect();
+    let margins: Vec<Block> = group.terms(0, 0, middle).map(|terms| *terms[2]).collect();
     let margins = margins.as_flattened().iter().zip(scales());
     // A step too small for the margin could not get far, and one too large for the price not settle.
     let (mut sizes, decays): (Vec<f64>, Vec<f64>) = margins
@@ -231,9 +231,9 @@ fn subgradient_steps(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multiplie
             (first, last.per(first).powf(1.0 / STEPS as f64))
         })
         .unzip();
-    let mut multipliers = vec![super::shelf::blocks(sizes.iter().copied()); tree.leaves.len()];
+    let mut multipliers = vec![super::members::blocks(sizes.iter().copied()); tree.leaves.len()];
     let (mut least, mut most) = ((f64::INFINITY, multipliers.clone()), tree.value());
-    let (mut demand, mut induction) = (shelf.stock.clone(), Induction::new(shelf));
+    let (mut demand, mut induction) = (group.stock.clone(), Induction::new(group));
     for step in 0..STEPS {
         let value = bound(&mut trial, &mut induction, &multipliers, stop)?;
         if value < least.0 {
@@ -245,29 +245,29 @@ fn subgradient_steps(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multiplie
             && beats(value, most)
         {
             most = value;
-            tree.wishes.clone_from(&trial.wishes);
+            tree.aims.clone_from(&trial.aims);
         }
         for (leaf, multipliers) in multipliers.iter_mut().enumerate() {
             demand.fill([0.0; 4]);
-            let (mut state, mut t) = (shelf.ladder.start, 0);
-            while t < shelf.periods {
+            let (mut state, mut t) = (group.ladder.start, 0);
+            while t < group.periods {
                 state = trial.next(leaf, t, state);
-                let (regime, offer, first) = (trial.regime(leaf, t), shelf.offer_of(t, state), t);
+                let (regime, offer, first) = (trial.regime(leaf, t), group.offer_of(t, state), t);
                 // Where the members share their traffic, a run of periods at one price counts as one.
-                let mut run = shelf.seasons[0].calendar.traffic.at(t);
+                let mut run = group.seasons[0].calendar.traffic.at(t);
                 t += 1;
-                while shelf.alike && t < shelf.periods && trial.regime(leaf, t) == regime {
+                while group.alike && t < group.periods && trial.regime(leaf, t) == regime {
                     let next = trial.next(leaf, t, state);
-                    if shelf.offer_of(t, next) != offer {
+                    if group.offer_of(t, next) != offer {
                         break;
                     }
-                    (state, run, t) = (next, run + shelf.seasons[0].calendar.traffic.at(t), t + 1);
+                    (state, run, t) = (next, run + group.seasons[0].calendar.traffic.at(t), t + 1);
                 }
-                let terms = shelf.terms(regime, first, offer);
+                let terms = group.terms(regime, first, offer);
                 for ((sum, m), [traffic, rates, margins]) in
                     demand.iter_mut().zip(&*multipliers).zip(terms)
                 {
-                    let traffic = if shelf.alike { [run; 4] } else { *traffic };
+                    let traffic = if group.alike { [run; 4] } else { *traffic };
                     for i in 0..4 {
                         sum[i] += (traffic[i] * rates[i]).only(margins[i] > m[i]);
                     }
@@ -276,7 +276,7 @@ fn subgradient_steps(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multiplie
             let each = demand
                 .as_flattened()
                 .iter()
-                .zip(shelf.stock.as_flattened())
+                .zip(group.stock.as_flattened())
                 .zip(&sizes);
             for (m, ((demand, stock), size)) in multipliers.as_flattened_mut().iter_mut().zip(each)
             {

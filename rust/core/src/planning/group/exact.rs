@@ -17,14 +17,14 @@ fn lasts(ladder: &Ladder, t: usize, state: State, budget: &mut usize) -> bool {
 
 /// The most that a branch in this `regime` earns `from` there, and its rungs from the last period back.
 fn best_branch(tree: &Tree, regime: usize, from: &Standing) -> (f64, Vec<usize>) {
-    let (shelf, t) = (tree.shelf, from.t);
-    if t == shelf.periods {
+    let (group, t) = (tree.group, from.t);
+    if t == group.periods {
         return (0.0, Vec::new());
     }
-    let each = shelf.ladder.moves(t, from.state).map(|state| {
+    let each = group.ladder.moves(t, from.state).map(|state| {
         let mut stock = from.stock.clone();
         let earned =
-            shelf.sell(regime, t, state, &mut stock) - shelf.ladder.cost(from.state, state);
+            group.sell(regime, t, state, &mut stock) - group.ladder.cost(from.state, state);
         let (later, mut rungs) = best_branch(
             tree,
             regime,
@@ -49,40 +49,40 @@ fn try_trunks(
     mut earned: f64,
     best: &mut (f64, Vec<Vec<usize>>),
 ) {
-    let (shelf, trunk) = (tree.shelf, tree.trunk());
+    let (group, trunk) = (tree.group, tree.trunk());
     for leaf in 0..=trunk {
         if tree.leaves[leaf].known == t {
             let (before, standing) = tree.until(leaf, t);
             let (after, rungs) = best_branch(tree, tree.leaves[leaf].scenario, &standing);
-            tree.wishes[leaf]
+            tree.aims[leaf]
                 .iter_mut()
                 .rev()
                 .zip(rungs)
-                .for_each(|(wish, rung)| *wish = rung);
+                .for_each(|(aim, rung)| *aim = rung);
             earned += tree.leaves[leaf].chance * (before + after);
         }
     }
-    if t == shelf.periods {
+    if t == group.periods {
         if best.1.is_empty() || beats(earned, best.0) {
-            *best = (earned, tree.wishes.clone());
+            *best = (earned, tree.aims.clone());
         }
         return;
     }
-    for next in shelf.ladder.moves(t, state) {
-        tree.wishes[trunk][t] = next.rung.unwrap_or(0);
+    for next in group.ladder.moves(t, state) {
+        tree.aims[trunk][t] = next.rung.unwrap_or(0);
         try_trunks(tree, t + 1, next, earned, best);
     }
 }
 
-/// Gives `tree` the best wishes and returns true, unless that would take too long.
+/// Gives `tree` the best aims and returns true, unless that would take too long.
 pub(super) fn solve(tree: &mut Tree) -> bool {
-    let shelf = tree.shelf;
-    let mut budget = MOST_WORK / (tree.leaves.len() * (shelf.stock.len() + 4));
-    if !lasts(&shelf.ladder, 0, shelf.ladder.start, &mut budget) {
+    let group = tree.group;
+    let mut budget = MOST_WORK / (tree.leaves.len() * (group.stock.len() + 4));
+    if !lasts(&group.ladder, 0, group.ladder.start, &mut budget) {
         return false;
     }
     let mut best = (0.0, Vec::new());
-    try_trunks(tree, 0, shelf.ladder.start, 0.0, &mut best);
-    tree.wishes = best.1;
+    try_trunks(tree, 0, group.ladder.start, 0.0, &mut best);
+    tree.aims = best.1;
     true
 }

@@ -1,6 +1,6 @@
 //! Products that post one price, each with its own stock and curves.
 //!
-//! A [`Shelf`] holds the members, and a [`Tree`] a policy for them. A small group is solved by
+//! A [`Group`] holds the members, and a [`Tree`] a policy for them. A small group is solved by
 //! [`exact`]. For another, [`dual`] gives a bound and a policy, which the tree then improves.
 //! Revenue is always what the policy really earns. Without a ladder, a fine grid stands in for one
 //! ([`continuous`]), and the bound covers the prices between its rungs.
@@ -8,17 +8,16 @@
 mod continuous;
 mod dual;
 mod exact;
+mod members;
 mod shares;
-mod shelf;
 mod tree;
 
-pub(crate) use shelf::Shelf;
+pub(crate) use members::Group;
 pub(crate) use tree::{Leaf, Tree};
 
+use self::members::PARTS;
 use self::shares::Share;
-use self::shelf::PARTS;
-use super::baselines::Baselines;
-use super::plan::AfterChange;
+use super::outputs::{AfterChange, Baselines};
 use super::solver::{Solution, sales_scale};
 use crate::base::error::refuse;
 use crate::base::parallel::Stop;
@@ -28,7 +27,7 @@ use crate::{Execution, Problem, Result, Rules};
 /// The most decisions in a tree, and the most that the dual may keep for all their states.
 const MOST_DECISIONS: (usize, usize) = (100_000, 20_000_000);
 
-impl Shelf {
+impl Group {
     /// Each change that may come. If the seller is `blind`, it has yet to learn of one in the first period.
     pub fn leaves(&self, blind: bool) -> Vec<Leaf> {
         let (mut leaves, mut unchanged) = (Vec::new(), 1.0);
@@ -53,13 +52,13 @@ impl Shelf {
 
 impl<'a> Tree<'a> {
     /// The best single price for these changes.
-    pub fn fixed(shelf: &'a Shelf, leaves: Vec<Leaf>) -> Self {
-        let mut tree = Self::new(shelf, leaves.clone());
-        let near = shelf
+    pub fn fixed(group: &'a Group, leaves: Vec<Leaf>) -> Self {
+        let mut tree = Self::new(group, leaves.clone());
+        let near = group
             .coarse
             .as_ref()
-            .map(|coarse| Tree::fixed(coarse, leaves).wishes[0][0] * PARTS);
-        let courses = shelf.ladder.fixed_courses().enumerate();
+            .map(|coarse| Tree::fixed(coarse, leaves).aims[0][0] * PARTS);
+        let courses = group.ladder.fixed_courses().enumerate();
         let courses =
             courses.filter(|(rung, _)| near.is_none_or(|near| near.abs_diff(*rung) < PARTS));
         let rated = courses.map(|(_, course)| {
@@ -79,22 +78,22 @@ impl<'a> Tree<'a> {
 
     /// The best policy found for them; and unless it is sure to be the best, what bounds it.
     fn best(
-        shelf: &'a Shelf,
+        group: &'a Group,
         leaves: Vec<Leaf>,
         stop: &mut Stop,
     ) -> Result<(Self, Option<(f64, dual::Multipliers)>)> {
-        let decisions = shelf.periods.pow(2) * shelf.scenarios;
-        if decisions > MOST_DECISIONS.0 || decisions * shelf.ladder.states() > MOST_DECISIONS.1 {
+        let decisions = group.periods.pow(2) * group.scenarios;
+        if decisions > MOST_DECISIONS.0 || decisions * group.ladder.states() > MOST_DECISIONS.1 {
             refuse!(
                 "periods is {}; in a group, periods x periods x scenarios must be at most {}, and \
                  that x rungs x (max_changes + 1) x min_hold at most {}",
-                shelf.periods,
+                group.periods,
                 MOST_DECISIONS.0,
                 MOST_DECISIONS.1
             );
         }
-        let mut tree = Self::fixed(shelf, leaves.clone());
-        let bound = if let Some(coarse) = &shelf.coarse {
+        let mut tree = Self::fixed(group, leaves.clone());
+        let bound = if let Some(coarse) = &group.coarse {
             let (mut rough, bound) = Tree::best(coarse, leaves, stop)?;
             tree.refine(&rough, stop)?;
             // Even the best on a grid bounds nothing between its prices.
@@ -113,50 +112,50 @@ impl<'a> Tree<'a> {
     /// Where a period has no traffic or no stock, any price earns the same. It takes the price
     /// before it, or at the start the first that matters.
     fn steady(&mut self) {
-        let (shelf, mut trial) = (self.shelf, self.clone());
+        let (group, mut trial) = (self.group, self.clone());
         for leaf in (0..=self.trunk()).rev() {
             let rows = self.trace(leaf).0;
             let busy = |t: &usize| {
-                let mut members = rows.iter().zip(&shelf.seasons);
+                let mut members = rows.iter().zip(&group.seasons);
                 members.any(|(row, x)| row[*t][0] > 0.0 && x.calendar.traffic.at(*t) > 0.0)
             };
-            let first = (0..shelf.periods).find(busy).map(|t| self.wishes[leaf][t]);
-            let mut state = shelf.ladder.start;
-            for t in 0..shelf.periods {
-                if let Some(wish) = state.rung.or(first).filter(|_| !busy(&t)) {
-                    trial.wishes[leaf][t] = wish;
+            let first = (0..group.periods).find(busy).map(|t| self.aims[leaf][t]);
+            let mut state = group.ladder.start;
+            for t in 0..group.periods {
+                if let Some(aim) = state.rung.or(first).filter(|_| !busy(&t)) {
+                    trial.aims[leaf][t] = aim;
                 }
                 state = trial.next(leaf, t, state);
             }
         }
         if !tree::beats(self.value(), trial.value()) {
-            self.wishes = trial.wishes;
+            self.aims = trial.aims;
         }
     }
 
     /// That policy alone.
-    pub fn solved(shelf: &'a Shelf, leaves: Vec<Leaf>, stop: &mut Stop) -> Result<Self> {
-        Ok(Self::best(shelf, leaves, stop)?.0)
+    pub fn solved(group: &'a Group, leaves: Vec<Leaf>, stop: &mut Stop) -> Result<Self> {
+        Ok(Self::best(group, leaves, stop)?.0)
     }
 }
 
-/// Runs `work` on each of `teams`. For each member it gives a row of each of the `outputs`.
-fn each_team<const N: usize>(
+/// Runs `work` on each of `groups`. For each member it gives a row of each of the `outputs`.
+fn each_group<const N: usize>(
     problem: &Problem,
     rules: Option<&Rules>,
-    teams: &[Vec<usize>],
+    groups: &[Vec<usize>],
     mut outputs: [&mut [f64]; N],
     execution: &Execution,
-    work: impl Fn(&Shelf, &mut Stop) -> Result<Vec<[Vec<f64>; N]>> + Sync,
+    work: impl Fn(&Group, &mut Stop) -> Result<Vec<[Vec<f64>; N]>> + Sync,
 ) -> Result<()> {
-    for teams in teams.chunks(256) {
+    for groups in groups.chunks(256) {
         let results = execution.map_with(
-            teams.len(),
+            groups.len(),
             1_000_000,
             || (),
             |(), index, stop| {
-                let shelf = Shelf::new(problem, rules, &teams[index]);
-                Ok((work(&shelf, stop)?, shelf.members))
+                let group = Group::new(problem, rules, &groups[index]);
+                Ok((work(&group, stop)?, group.members))
             },
         )?;
         for (rows, product) in results
@@ -182,29 +181,29 @@ fn sales_of(row: &[[f64; 3]]) -> Vec<f64> {
     sales().map(|sales| sales * scale).collect()
 }
 
-/// Writes the best plan of each of `teams`. Each member has the whole group's gap.
+/// Writes the best plan of each of `groups`. Each member has the whole group's gap.
 pub(crate) fn solve(
     problem: &Problem,
     rules: Option<&Rules>,
-    teams: &[Vec<usize>],
+    groups: &[Vec<usize>],
     solution: &mut Solution,
     execution: &Execution,
 ) -> Result<()> {
     let bounds = !solution.gap.is_empty();
-    each_team(
+    each_group(
         problem,
         rules,
-        teams,
+        groups,
         crate::Outputs::arrays(solution),
         execution,
-        |shelf, stop| {
-            let (tree, dual) = Tree::best(shelf, shelf.leaves(false), stop)?;
+        |group, stop| {
+            let (tree, dual) = Tree::best(group, group.leaves(false), stop)?;
             let bound = match dual {
-                Some((_, multipliers)) if shelf.coarse.is_some() && bounds => {
-                    let mut cover = Shelf::new(problem, None, &shelf.members);
-                    cover.cover(problem.allowed_prices(shelf.members[0]));
+                Some((_, multipliers)) if group.coarse.is_some() && bounds => {
+                    let mut cover = Group::new(problem, None, &group.members);
+                    cover.cover(problem.allowed_prices(group.members[0]));
                     dual::bound(
-                        &mut Tree::new(&cover, shelf.leaves(false)),
+                        &mut Tree::new(&cover, group.leaves(false)),
                         &mut dual::Induction::new(&cover),
                         &multipliers,
                         stop,
@@ -253,19 +252,19 @@ pub(crate) fn solve(
 pub(crate) fn after_change(
     problem: &Problem,
     rules: Option<&Rules>,
-    teams: &[Vec<usize>],
+    groups: &[Vec<usize>],
     (since, scenario): (usize, usize),
     course: &mut AfterChange,
     execution: &Execution,
 ) -> Result<()> {
-    each_team(
+    each_group(
         problem,
         rules,
-        teams,
+        groups,
         [course.prices, course.sales],
         execution,
-        |shelf, stop| {
-            let mut tree = Tree::solved(shelf, shelf.leaves(false), stop)?;
+        |group, stop| {
+            let mut tree = Tree::solved(group, group.leaves(false), stop)?;
             let found = tree
                 .leaves
                 .iter()
@@ -281,8 +280,7 @@ pub(crate) fn after_change(
                         known: since,
                     },
                 );
-                tree.wishes
-                    .insert(0, tree.wishes[tree.wishes.len() - 1].clone());
+                tree.aims.insert(0, tree.aims[tree.aims.len() - 1].clone());
                 tree.climb_branch(0, stop)?;
             }
             let (prices, (rows, _)) = (
@@ -297,24 +295,24 @@ pub(crate) fn after_change(
     )
 }
 
-/// [`crate::baselines`] for the members of `teams`.
+/// [`crate::baselines`] for the members of `groups`.
 pub(crate) fn baselines(
     problem: &Problem,
     rules: Option<&Rules>,
-    teams: &[Vec<usize>],
+    groups: &[Vec<usize>],
     revenues: &mut Baselines,
     execution: &Execution,
 ) -> Result<()> {
-    each_team(
+    each_group(
         problem,
         rules,
-        teams,
+        groups,
         [revenues.fixed, revenues.reacting],
         execution,
-        |shelf, stop| {
-            let mut tree = Tree::fixed(shelf, shelf.leaves(false));
+        |group, stop| {
+            let mut tree = Tree::fixed(group, group.leaves(false));
             let fixed = tree.shares(rules);
-            tree.follow(&Tree::solved(shelf, Vec::new(), stop)?.course(0));
+            tree.follow(&Tree::solved(group, Vec::new(), stop)?.course(0));
             for leaf in 0..tree.trunk() {
                 tree.climb_branch(leaf, stop)?;
             }

@@ -11,23 +11,23 @@ impl Tree<'_> {
     pub fn prices(&self, leaf: usize) -> Vec<f64> {
         let course = self.course(leaf).into_iter().zip(self.root.t..);
         course
-            .map(|(state, t)| self.shelf.ladder.price(t, state))
+            .map(|(state, t)| self.group.ladder.price(t, state))
             .collect()
     }
 
     /// Along `leaf`, for each member and period: the stock, the demand and the margin. And the
     /// number of changes of price.
     pub(super) fn trace(&self, leaf: usize) -> (Vec<Vec<[f64; 3]>>, f64) {
-        let (shelf, mut state, mut changes) = (self.shelf, self.root.state, 0.0);
-        let mut stock: Vec<f64> = shelf
+        let (group, mut state, mut changes) = (self.group, self.root.state, 0.0);
+        let mut stock: Vec<f64> = group
             .seasons
             .iter()
             .map(|season| season.market.stock)
             .collect();
-        let mut rows = vec![Vec::with_capacity(shelf.periods); stock.len()];
+        let mut rows = vec![Vec::with_capacity(group.periods); stock.len()];
         for (t, next) in self.course(leaf).into_iter().enumerate() {
             changes += f64::from(state.rung.is_some() && state.rung != next.rung);
-            let terms = shelf.terms(self.regime(leaf, t), t, shelf.offer_of(t, next));
+            let terms = group.terms(self.regime(leaf, t), t, group.offer_of(t, next));
             let terms = terms.flat_map(|[traffic, rates, margins]| {
                 (0..4).map(move |i| (traffic[i] * rates[i], margins[i]))
             });
@@ -42,20 +42,20 @@ impl Tree<'_> {
 
     /// What each member may expect.
     pub(super) fn shares(&self, rules: Option<&Rules>) -> Vec<Share> {
-        let (shelf, periods) = (self.shelf, self.shelf.periods);
+        let (group, periods) = (self.group, self.group.periods);
         let share = |season: &Product| Share {
             objective: season.market.revenue(0.0),
             unit_worths: vec![0.0; periods],
             ..Share::default()
         };
-        let mut shares: Vec<_> = shelf.seasons.iter().map(share).collect();
+        let mut shares: Vec<_> = group.seasons.iter().map(share).collect();
         let mut unchanged = vec![0.0; periods];
         for (index, leaf) in self.leaves.iter().enumerate() {
             let (rows, changes) = self.trace(index);
             unchanged[..leaf.since]
                 .iter_mut()
                 .for_each(|sum| *sum += leaf.chance);
-            for ((share, row), &product) in shares.iter_mut().zip(rows).zip(&shelf.members) {
+            for ((share, row), &product) in shares.iter_mut().zip(rows).zip(&group.members) {
                 let costs = changes
                     * rules
                         .and_then(|x| given(&x.change_cost, product))
@@ -71,7 +71,7 @@ impl Tree<'_> {
                 }
             }
         }
-        for (share, season) in shares.iter_mut().zip(&shelf.seasons) {
+        for (share, season) in shares.iter_mut().zip(&group.seasons) {
             for (worth, &chance) in share.unit_worths.iter_mut().zip(&unchanged) {
                 *worth = season
                     .market

@@ -1,9 +1,9 @@
 //! A group's policy: a rung to aim for in each period of each way that the season may go.
 //!
-//! Whatever the wishes are, [`crate::model::ladder::Ladder::toward`] turns them into prices that the
+//! Whatever the aims are, [`crate::model::ladder::Ladder::toward`] turns them into prices that the
 //! rules allow. So a search can change them freely, and keep whatever earns more.
 
-use super::shelf::{Block, Shelf};
+use super::members::{Block, Group};
 use crate::Result;
 use crate::base::parallel::Stop;
 use crate::model::ladder::State;
@@ -33,15 +33,15 @@ pub(super) struct Standing {
 
 #[derive(Clone)]
 pub(crate) struct Tree<'a> {
-    pub shelf: &'a Shelf,
+    pub group: &'a Group,
     pub(super) root: Standing,
     /// The last is the trunk, on which demand never changes.
     pub leaves: Vec<Leaf>,
-    pub(super) wishes: Vec<Vec<usize>>,
+    pub(super) aims: Vec<Vec<usize>>,
     scratch: Vec<Block>,
-    /// That of [`Shelf::sell_blurred`]. It is 0 except within a search.
+    /// That of [`Group::sell_blurred`]. It is 0 except within a search.
     pub(super) blur: f64,
-    /// The rungs by which a search moves a wish.
+    /// The rungs by which a search moves an aim.
     pub(super) steps: &'static [isize],
 }
 
@@ -49,9 +49,9 @@ pub(super) fn beats(value: f64, other: f64) -> bool {
     value > other + TIE * value.abs()
 }
 
-fn with_trunk(shelf: &Shelf, mut leaves: Vec<Leaf>) -> Vec<Leaf> {
+fn with_trunk(group: &Group, mut leaves: Vec<Leaf>) -> Vec<Leaf> {
     let chance = (1.0 - leaves.iter().map(|leaf| leaf.chance).sum::<f64>()).max(0.0);
-    let (scenario, never) = (shelf.scenarios, shelf.periods);
+    let (scenario, never) = (group.scenarios, group.periods);
     leaves.push(Leaf {
         chance,
         scenario,
@@ -62,25 +62,25 @@ fn with_trunk(shelf: &Shelf, mut leaves: Vec<Leaf>) -> Vec<Leaf> {
 }
 
 impl<'a> Tree<'a> {
-    /// With these changes, and the chance that is left for none. Every wish is to keep the price.
-    pub fn new(shelf: &'a Shelf, leaves: Vec<Leaf>) -> Self {
-        let (leaves, state) = (with_trunk(shelf, leaves), shelf.ladder.start);
-        let wish = state.rung.unwrap_or(shelf.ladder.prices.len() / 2);
+    /// With these changes, and the chance that is left for none. Every aim is to keep the price.
+    pub fn new(group: &'a Group, leaves: Vec<Leaf>) -> Self {
+        let (leaves, state) = (with_trunk(group, leaves), group.ladder.start);
+        let aim = state.rung.unwrap_or(group.ladder.prices.len() / 2);
         Self {
             root: Standing {
                 t: 0,
                 state,
-                stock: shelf.stock.clone(),
+                stock: group.stock.clone(),
             },
-            wishes: vec![vec![wish; shelf.periods]; leaves.len()],
-            scratch: shelf.stock.clone(),
+            aims: vec![vec![aim; group.periods]; leaves.len()],
+            scratch: group.stock.clone(),
             blur: 0.0,
-            steps: if shelf.ladder.prices.len() > 25 {
+            steps: if group.ladder.prices.len() > 25 {
                 &[1, -1, 4, -4, 16, -16]
             } else {
                 &[1, -1]
             },
-            shelf,
+            group,
             leaves,
         }
     }
@@ -95,7 +95,7 @@ impl<'a> Tree<'a> {
             scenario, since, ..
         } = self.leaves[leaf];
         if t < since {
-            self.shelf.scenarios
+            self.group.scenarios
         } else {
             scenario
         }
@@ -109,24 +109,24 @@ impl<'a> Tree<'a> {
         } else {
             leaf
         };
-        self.shelf.ladder.toward(t, state, self.wishes[owner][t])
+        self.group.ladder.toward(t, state, self.aims[owner][t])
     }
 
     /// Follows `leaf` from `from` until period `end`. Returns what it earns, and the state then.
     fn walk(&self, leaf: usize, from: &Standing, end: usize, stock: &mut [Block]) -> (f64, State) {
         let (mut state, mut earned) = (from.state, 0.0);
         stock.copy_from_slice(&from.stock);
-        self.shelf.level.compile(
+        self.group.level.compile(
             #[inline(always)]
             || {
                 for t in from.t..end {
                     let next = self.next(leaf, t, state);
                     earned += if self.blur > 0.0 {
-                        self.shelf
+                        self.group
                             .sell_blurred(self.regime(leaf, t), t, next, stock, self.blur)
                     } else {
-                        self.shelf.sell(self.regime(leaf, t), t, next, stock)
-                    } - self.shelf.ladder.cost(state, next);
+                        self.group.sell(self.regime(leaf, t), t, next, stock)
+                    } - self.group.ladder.cost(state, next);
                     state = next;
                 }
             },
@@ -145,7 +145,7 @@ impl<'a> Tree<'a> {
     fn worth(&mut self, parts: &[(usize, f64, Standing)]) -> f64 {
         let mut stock = std::mem::take(&mut self.scratch);
         let each = |(leaf, weight, from): &(usize, f64, Standing)| {
-            weight * self.walk(*leaf, from, self.shelf.periods, &mut stock).0
+            weight * self.walk(*leaf, from, self.group.periods, &mut stock).0
         };
         let sum = parts.iter().map(each).sum();
         self.scratch = stock;
@@ -158,22 +158,22 @@ impl<'a> Tree<'a> {
         let each = |(index, leaf): (usize, &Leaf)| {
             leaf.chance
                 * self
-                    .walk(index, &self.root, self.shelf.periods, &mut stock)
+                    .walk(index, &self.root, self.group.periods, &mut stock)
                     .0
         };
         self.leaves.iter().enumerate().map(each).sum()
     }
 
-    /// Replaces the wishes of `leaf` by the rungs that they lead to.
+    /// Replaces the aims of `leaf` by the rungs that they lead to.
     fn realise(&mut self, leaf: usize) {
         let mut state = self.root.state;
-        for t in self.root.t..self.shelf.periods {
+        for t in self.root.t..self.group.periods {
             state = self.next(leaf, t, state);
-            self.wishes[leaf][t] = state.rung.unwrap_or(self.wishes[leaf][t]);
+            self.aims[leaf][t] = state.rung.unwrap_or(self.aims[leaf][t]);
         }
     }
 
-    /// Tries small changes to the wishes of `owner` that start in period `t`, and keeps those under
+    /// Tries small changes to the aims of `owner` that start in period `t`, and keeps those under
     /// which `parts` earn more. Returns whether there was any.
     fn nudge(
         &mut self,
@@ -182,9 +182,9 @@ impl<'a> Tree<'a> {
         parts: &[(usize, f64, Standing)],
         most: &mut f64,
     ) -> bool {
-        let (periods, last) = (self.shelf.periods, self.shelf.ladder.prices.len() - 1);
+        let (periods, last) = (self.group.periods, self.group.ladder.prices.len() - 1);
         let steps = self.steps;
-        let (mut before, mut gained) = (self.wishes[owner].clone(), false);
+        let (mut before, mut gained) = (self.aims[owner].clone(), false);
         let run = (t..periods)
             .find(|&later| before[later] != before[t])
             .unwrap_or(periods);
@@ -203,10 +203,10 @@ impl<'a> Tree<'a> {
             .chain(shifts)
             .collect();
         for (end, step) in edits {
-            for wish in &mut self.wishes[owner][t..end] {
-                *wish = wish.saturating_add_signed(step).min(last);
+            for aim in &mut self.aims[owner][t..end] {
+                *aim = aim.saturating_add_signed(step).min(last);
             }
-            let value = if self.wishes[owner] == before {
+            let value = if self.aims[owner] == before {
                 *most
             } else {
                 self.worth(parts)
@@ -214,9 +214,9 @@ impl<'a> Tree<'a> {
             if beats(value, *most) {
                 self.realise(owner);
                 (*most, gained) = (value, true);
-                before.clone_from(&self.wishes[owner]);
+                before.clone_from(&self.aims[owner]);
             } else {
-                self.wishes[owner].clone_from(&before);
+                self.aims[owner].clone_from(&before);
             }
         }
         gained
@@ -224,8 +224,8 @@ impl<'a> Tree<'a> {
 
     /// The periods from `first` at which to try changes: all, or if `hasty` those beside a change.
     fn places(&self, owner: usize, first: usize, hasty: bool) -> Vec<usize> {
-        let (wishes, periods) = (&self.wishes[owner], self.shelf.periods);
-        let turns = |t: usize| t == first || t == periods || wishes[t] != wishes[t - 1];
+        let (aims, periods) = (&self.aims[owner], self.group.periods);
+        let turns = |t: usize| t == first || t == periods || aims[t] != aims[t - 1];
         (first..periods)
             .filter(|&t| !hasty || turns(t) || turns(t + 1))
             .collect()
@@ -246,7 +246,7 @@ impl<'a> Tree<'a> {
     /// Improves that until nothing helps.
     pub fn climb_branch(&mut self, leaf: usize, stop: &mut Stop) -> Result<()> {
         for _ in 0..4 * MOST_PASSES {
-            stop.after(self.shelf.periods.pow(2) * self.scratch.len())?;
+            stop.after(self.group.periods.pow(2) * self.scratch.len())?;
             if !self.improve_branch(leaf, false) {
                 break;
             }
@@ -256,11 +256,11 @@ impl<'a> Tree<'a> {
 
     /// Improves the branches and the trunk in turn, until nothing helps.
     pub fn climb(&mut self, hasty: bool, stop: &mut Stop) -> Result<()> {
-        let (trunk, work) = (self.trunk(), self.shelf.periods * self.scratch.len());
+        let (trunk, work) = (self.trunk(), self.group.periods * self.scratch.len());
         for _ in 0..if hasty { 2 } else { MOST_PASSES } {
             let mut gained = false;
             for leaf in 0..trunk {
-                stop.after(work * self.shelf.periods)?;
+                stop.after(work * self.group.periods)?;
                 gained |= self.leaves[leaf].chance > 0.0 && self.improve_branch(leaf, hasty);
             }
             self.realise(trunk);
@@ -290,7 +290,7 @@ impl<'a> Tree<'a> {
             *state = self.next(leaf, t, *state);
             Some(*state)
         };
-        (self.root.t..self.shelf.periods)
+        (self.root.t..self.group.periods)
             .scan(self.root.state, next)
             .collect()
     }
@@ -301,18 +301,17 @@ impl<'a> Tree<'a> {
         self.root.stock.as_flattened_mut()[..stock.len()].copy_from_slice(stock);
     }
 
-    /// Takes as many other changes, and keeps the wishes.
+    /// Takes as many other changes, and keeps the aims.
     pub fn expect(&mut self, leaves: Vec<Leaf>) {
-        self.leaves = with_trunk(self.shelf, leaves);
+        self.leaves = with_trunk(self.group, leaves);
     }
 
-    /// Wishes for this `course` whatever happens.
+    /// Aims for this `course` whatever happens.
     pub fn follow(&mut self, course: &[State]) {
-        for wishes in &mut self.wishes {
-            wishes
-                .iter_mut()
+        for aims in &mut self.aims {
+            aims.iter_mut()
                 .zip(course)
-                .for_each(|(wish, state)| *wish = state.rung.unwrap_or(0));
+                .for_each(|(aim, state)| *aim = state.rung.unwrap_or(0));
         }
     }
 }

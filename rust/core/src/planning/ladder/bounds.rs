@@ -152,7 +152,7 @@ impl Step<'_> {
             }
         }
 
-        if view == View::Wary {
+        if view == View::Anticipating {
             let (unchanged, changes) = bounds.offers.chances(t);
             for index in 0..lines.phases.len() {
                 let (phase, line, mut weight) = (lines.phases[index], lines.slot(index), unchanged);
@@ -167,7 +167,7 @@ impl Step<'_> {
 }
 
 impl Bounds {
-    /// Bounds for `views` before the change, and for each scenario if [`View::Wary`] is among them.
+    /// Bounds for `views` before the change, and for each scenario if [`View::Anticipating`] is among them.
     pub fn new<C: Curve<f64>>(
         season: &Season<f64, C>,
         ladder: Ladder,
@@ -195,7 +195,7 @@ impl Bounds {
         ladder.change_cost /= season.market.scale;
         let (periods, count, states) = (offers.periods(), offers.scenarios(), ladder.states());
         let changed = (0..count)
-            .filter(|_| views.contains(&View::Wary))
+            .filter(|_| views.contains(&View::Anticipating))
             .map(View::Changed);
         let views: Vec<View> = changed.chain(views.iter().copied()).collect();
         // One function that is moved every period needs a finer grid than many that seldom are.

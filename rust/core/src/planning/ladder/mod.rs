@@ -20,8 +20,7 @@ use crate::base::parallel::Rows;
 use crate::base::simd::Real;
 use crate::model::ladder::{Ladder, State};
 use crate::model::season::Product;
-use crate::planning::baselines::{BaselineRows, Baselines};
-use crate::planning::plan::{AfterChange, AfterChangeRows};
+use crate::planning::outputs::{AfterChange, AfterChangeRows, BaselineRows, Baselines};
 use crate::planning::solver::{Solution, SolutionRows, sales_scale};
 use crate::{Execution, Outputs, Problem, Result, Rules};
 
@@ -93,14 +92,14 @@ pub(crate) fn solve(
     each_product(
         problem,
         rules,
-        &[View::Wary],
+        &[View::Anticipating],
         outputs,
         execution,
         |product, season, bounds, search, outputs| {
             let rows = SolutionRows::of(outputs);
             let (market, start) = (&season.market, bounds.ladder.start);
-            let worth = search.worth(View::Wary, 0, start, market.stock)?;
-            let path = search.path(View::Wary, 0, start, market.stock)?;
+            let worth = search.worth(View::Anticipating, 0, start, market.stock)?;
+            let path = search.path(View::Anticipating, 0, start, market.stock)?;
             let total = market.revenue(worth.value - worth.bonus);
             write_path(product, &bounds.ladder, &path, rows.prices, rows.sales);
             rows.stock
@@ -132,14 +131,14 @@ pub(crate) fn after_change(
     each_product(
         problem,
         rules,
-        &[View::Wary],
+        &[View::Anticipating],
         outputs,
         execution,
         |product, season, bounds, search, outputs| {
             let AfterChangeRows { prices, sales, .. } = AfterChangeRows::of(outputs);
             let (market, start) = (&season.market, bounds.ladder.start);
-            search.worth(View::Wary, 0, start, market.stock)?;
-            let before = search.path(View::Wary, 0, start, market.stock)?;
+            search.worth(View::Anticipating, 0, start, market.stock)?;
+            let before = search.path(View::Anticipating, 0, start, market.stock)?;
             let (state, stock) = before[..t].last().map_or((start, market.stock), |step| {
                 (step.next, step.stock - step.sales)
             });
@@ -187,7 +186,7 @@ pub(crate) fn baselines(
     revenues: &mut Baselines,
     execution: &Execution,
 ) -> Result<()> {
-    let (views, outputs) = ([View::Wary, View::Steady], revenues.arrays());
+    let (views, outputs) = ([View::Anticipating, View::Steady], revenues.arrays());
     each_product(
         problem,
         rules,

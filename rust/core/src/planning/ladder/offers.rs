@@ -10,7 +10,7 @@ pub(crate) enum View {
     /// It has changed to this scenario.
     Changed(usize),
     /// It has not changed, and may.
-    Wary,
+    Anticipating,
     /// It has not changed, and will not.
     Steady,
 }
@@ -86,7 +86,7 @@ impl Offers {
     pub fn slot(&self, view: View) -> usize {
         match view {
             View::Changed(k) => k,
-            View::Wary => self.scenarios,
+            View::Anticipating => self.scenarios,
             View::Steady => self.scenarios + 1,
         }
     }

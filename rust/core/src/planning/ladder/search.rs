@@ -105,7 +105,7 @@ impl<'a, 'b> Search<'a, 'b> {
         if t == self.bounds.offers.periods() {
             return Ok(worth);
         }
-        if view != View::Wary {
+        if view != View::Anticipating {
             return Ok(self.decide(floor, view, t, state, stock)?.worth);
         }
         let (unchanged, changes) = self.bounds.offers.chances(t);

@@ -1,7 +1,7 @@
 //! The limits on a whole catalogue. Only its totals are needed, so it may lie in many places.
 
 use super::MOST_PER_UNIT;
-use super::dial::{Dial, TOLERANCE};
+use super::search::{ShadowSearch, TOLERANCE};
 use crate::Shadow;
 use crate::base::simd::Real;
 
@@ -55,15 +55,18 @@ pub struct Goals {
     pub sell_through: Option<f64>,
 }
 
-/// Turns `dial` until it stops, and gives what `trial` found at its answer.
-fn turn<T, E>(dial: &mut Dial, mut trial: impl FnMut(f64) -> Result<(f64, T), E>) -> Result<T, E> {
+/// Runs `search` until it stops, and gives what `trial` found at its answer.
+fn settle<T, E>(
+    search: &mut ShadowSearch,
+    mut trial: impl FnMut(f64) -> Result<(f64, T), E>,
+) -> Result<T, E> {
     let mut found = Vec::new();
     loop {
-        let price = dial.price();
+        let price = search.price();
         let (slack, result) = trial(price)?;
         found.push((price, result));
-        if dial.tell(slack) {
-            let answer = found.iter().position(|trial| trial.0 == dial.price());
+        if search.tell(slack) {
+            let answer = found.iter().position(|trial| trial.0 == search.price());
             return Ok(found.swap_remove(answer.unwrap_or(found.len() - 1)).1);
         }
     }
@@ -93,8 +96,8 @@ impl Goals {
             2.0 * TOLERANCE * size
         };
         let aim = self.budget.map(|most| (most - under).max(0.0));
-        turn(
-            &mut Dial::new(1.0, MOST_PER_MARKDOWN, stepwise, guess.budget),
+        settle(
+            &mut ShadowSearch::new(1.0, MOST_PER_MARKDOWN, stepwise, guess.budget),
             |budget| {
                 let shadow = Shadow { budget, ..guess };
                 let totals = measure(shadow)?;
@@ -114,8 +117,8 @@ impl Goals {
         mut trial: impl FnMut(f64) -> Result<Point, E>,
     ) -> Result<Point, E> {
         let target = self.sell_through.unwrap_or(0.0) * like.stock;
-        turn(
-            &mut Dial::new(like.unit_price(), MOST_PER_UNIT, like.stepwise > 0.0, guess),
+        settle(
+            &mut ShadowSearch::new(like.unit_price(), MOST_PER_UNIT, like.stepwise > 0.0, guess),
             |price| {
                 let point = trial(price)?;
                 Ok(((point.1.sold - target).per(like.stock), point))
@@ -210,8 +213,8 @@ impl Goals {
         if share(&like) > COSTLY
             || like.sold < (self.sell_through.unwrap_or(0.0) - 10.0 * TOLERANCE) * like.stock
         {
-            turn(
-                &mut Dial::new(like.unit_price(), MOST_PER_UNIT, true, 0.0),
+            settle(
+                &mut ShadowSearch::new(like.unit_price(), MOST_PER_UNIT, true, 0.0),
                 |price| {
                     let totals = if price > 0.0 { at(price)? } else { free };
                     if share(&totals) <= NEARLY_FREE {

@@ -5,11 +5,11 @@
 //! what is lost.
 
 mod catalogue;
-mod dial;
+mod search;
 
 pub use catalogue::{Burden, COSTLY, Goals, Lever, Totals, trade_off};
 
-use self::dial::Dial;
+use self::search::ShadowSearch;
 use crate::base::simd::Real;
 use crate::{Account, Column, Problem, Result};
 
@@ -30,8 +30,8 @@ pub(crate) fn meet_targets(
         let own = Column::new(own.to_vec(), problem.products(), 1);
         problem.steered(problem.steering.shadow, Some(own))
     };
-    let slack = |team: &[usize], accounts: &[Account]| {
-        let stocked = team.iter().filter(|&&x| accounts[x].stock != 0.0);
+    let slack = |members: &[usize], accounts: &[Account]| {
+        let stocked = members.iter().filter(|&&x| accounts[x].stock != 0.0);
         let each = stocked.map(|&x| accounts[x].sold / accounts[x].stock - targets.get(x));
         let missed: f64 = each.clone().filter(|&slack| slack < 0.0).sum();
         if missed < 0.0 {
@@ -42,30 +42,31 @@ pub(crate) fn meet_targets(
     };
     let mut own = vec![0.0; problem.count()];
     let mut accounts = measure(&steered(&own)?)?;
-    let teams = problem.teams();
-    let apart = problem.apart_from(&teams);
+    let groups = problem.groups();
+    let apart = problem.apart_from(&groups);
     let alone = apart
         .valid(0..problem.count())
         .filter(|&x| slack(&[x], &accounts) < 0.0);
-    let open = |team: Vec<usize>| {
+    let open = |members: Vec<usize>| {
         let sum =
-            |field: fn(&Account) -> f64| team.iter().map(|&x| field(&accounts[x])).sum::<f64>();
+            |field: fn(&Account) -> f64| members.iter().map(|&x| field(&accounts[x])).sum::<f64>();
         let price = sum(|x| x.takings)
             .per(sum(|x| x.sold))
             .max(sum(|x| x.revenue) / sum(|x| x.stock));
         let unit = if price > 0.0 { price } else { 1.0 };
         (
-            Dial::new(unit, MOST_PER_UNIT, stepwise || team.len() > 1, 0.0),
-            team,
+            ShadowSearch::new(unit, MOST_PER_UNIT, stepwise || members.len() > 1, 0.0),
+            members,
         )
     };
-    let mut searches: Vec<_> = alone.map(|x| vec![x]).chain(teams).map(open).collect();
+    let mut searches: Vec<_> = alone.map(|x| vec![x]).chain(groups).map(open).collect();
     loop {
         let mut wanted = vec![false; own.len()];
-        searches.retain_mut(|(dial, team)| {
-            let goes_on = !dial.tell(slack(team, &accounts));
-            team.iter()
-                .for_each(|&x| (own[x], wanted[x]) = (dial.price(), goes_on));
+        searches.retain_mut(|(search, members)| {
+            let goes_on = !search.tell(slack(members, &accounts));
+            members
+                .iter()
+                .for_each(|&x| (own[x], wanted[x]) = (search.price(), goes_on));
             goes_on
         });
         if searches.is_empty() {

@@ -8,7 +8,7 @@ const MOST_TRIALS: usize = 100;
 
 /// A shadow price m is kept as x = ln(1 + m / unit), in which the slack is nearly straight.
 #[derive(Clone)]
-pub(super) struct Dial {
+pub(super) struct ShadowSearch {
     unit: f64,
     top: f64,
     stepwise: bool,
@@ -36,7 +36,7 @@ fn crossing(points: &[(f64, f64)]) -> f64 {
     }
 }
 
-impl Dial {
+impl ShadowSearch {
     /// For a price from 0 to `most` units, starting from a `guess`.
     pub fn new(unit: f64, most: f64, stepwise: bool, guess: f64) -> Self {
         let top = most.ln_1p();
@@ -131,10 +131,10 @@ impl Dial {
 mod tests {
     use super::*;
 
-    fn search(stepwise: bool, guess: f64, slack: impl Fn(f64) -> f64) -> Dial {
-        let mut dial = Dial::new(1.0, 1e4, stepwise, guess);
-        while !dial.tell(slack(dial.price())) {}
-        dial
+    fn search(stepwise: bool, guess: f64, slack: impl Fn(f64) -> f64) -> ShadowSearch {
+        let mut search = ShadowSearch::new(1.0, 1e4, stepwise, guess);
+        while !search.tell(slack(search.price())) {}
+        search
     }
 
     #[test]

@@ -17,7 +17,7 @@ const GRID: (f64, i32) = (0.02, 12);
 /// The parts into which each step of that grid is cut, for the last of the search and the bound.
 pub(super) const PARTS: usize = 24;
 
-pub(crate) struct Shelf {
+pub(crate) struct Group {
     /// In an order that does not depend on that of the products.
     pub members: Vec<usize>,
     pub seasons: Vec<Product>,
@@ -85,19 +85,22 @@ fn grid(seasons: &[Product], allowed: std::ops::RangeInclusive<f64>, parts: usiz
         .collect()
 }
 
-impl Shelf {
-    pub fn new(problem: &Problem, rules: Option<&Rules>, team: &[usize]) -> Self {
+impl Group {
+    pub fn new(problem: &Problem, rules: Option<&Rules>, members: &[usize]) -> Self {
         let coarse = rules
             .is_none()
-            .then(|| Box::new(Self::load(problem, None, team, 1)));
+            .then(|| Box::new(Self::load(problem, None, members, 1)));
         Self {
             coarse,
-            ..Self::load(problem, rules, team, PARTS)
+            ..Self::load(problem, rules, members, PARTS)
         }
     }
 
-    fn load(problem: &Problem, rules: Option<&Rules>, team: &[usize], parts: usize) -> Self {
-        let mut loaded: Vec<_> = team.iter().map(|&x| (x, Product::of(problem, x))).collect();
+    fn load(problem: &Problem, rules: Option<&Rules>, members: &[usize], parts: usize) -> Self {
+        let mut loaded: Vec<_> = members
+            .iter()
+            .map(|&x| (x, Product::of(problem, x)))
+            .collect();
         let key = |x: &Product| {
             [
                 x.market.stock,
@@ -139,7 +142,7 @@ impl Shelf {
                 .iter()
                 .map(move |season| season.calendar.traffic.at(t))
         };
-        let mut shelf = Self {
+        let mut group = Self {
             planned: planned.collect(),
             odds,
             alike: (0..periods).all(|t| traffic(t).all(|x| x == seasons[0].calendar.traffic.at(t))),
@@ -156,13 +159,13 @@ impl Shelf {
             ladder,
             periods,
         };
-        shelf.offer(
+        group.offer(
             &prices
                 .iter()
                 .map(|&price| [price, price, 1.0])
                 .collect::<Vec<_>>(),
         );
-        shelf
+        group
     }
 
     /// Each offer sells a share of what one price would, at the margin of another over that share.
