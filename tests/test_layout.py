@@ -1,16 +1,21 @@
 """The layers hold, and what is declared once agrees wherever it shows."""
 
+import ast
 import inspect
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
+from pathlib import Path
 
 import demandshift_rs as ds
 import pytest
 from demandshift_rs import _core
 from demandshift_rs._model import fields
 
+from .helpers import python
 from .shared import ROOT
+from .shops import small_history, stock_of
 
 CORE = ROOT / "rust" / "core" / "src"
 
@@ -27,6 +32,36 @@ def test_each_module_of_the_core_uses_only_those_before_it():
         used = re.findall(r"\w+", " ".join(re.findall(r"crate::(\w+|\{[^}]*\})", code)))
         own = layers.index(path.relative_to(CORE).parts[0])
         assert [name for name in used if layers.index(homes[name]) > own] == [], path
+
+
+# A vector is made of an instruction set's registers, which names the vector that suits it; and a
+# column of curves loads a season's regimes, which are made of curves.
+ALLOWED_CIRCLES = {("isa", "vector"), ("curves", "season")}
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(x.parent for x in CORE.rglob("mod.rs")), ids=lambda x: x.name
+)
+def test_no_modules_of_a_folder_use_each_other_in_a_circle(folder):
+    modules = {path.stem: path for path in folder.iterdir() if path.stem != "mod"}
+    home, uses = "::".join(["crate", *folder.relative_to(CORE).parts]), {}
+    for name, module in modules.items():
+        named = []
+        for path in [module] if module.is_file() else module.rglob("*.rs"):
+            code = re.sub("//.*", "", path.read_text("utf-8").partition("#[cfg(test)]")[0])
+            up = "super::" * (len(path.relative_to(folder).parts) - (path.stem == "mod"))
+            named += re.findall(rf"(?:{home}::|(?<!::){up})(\w+|\{{[^}}]*\}})", code)
+        others = set(re.findall(r"\w+", " ".join(named))) & modules.keys() - {name}
+        uses[name] = {x for x in others if (name, x) not in ALLOWED_CIRCLES}
+    assert set(TopologicalSorter(uses).static_order()) == modules.keys()
+
+
+def test_importing_loads_only_the_papers_solver():
+    loaded = python("import sys, demandshift_rs; print(*sys.modules)").split()
+    packages = {x.split(".")[1] for x in loaded if x.startswith("demandshift_rs.")}
+    folders = {x.name for x in Path(ds.__file__).parent.iterdir() if x.is_dir()}
+    assert packages & folders == {"_base", "_model", "_planning"}
+    assert not {"narwhals", "babel", "polars", "pandas"}.intersection(loaded)
 
 
 def test_the_stub_describes_the_engine(tmp_path):
@@ -49,3 +84,33 @@ def test_a_field_has_the_engines_default(owner, declared):
             None if default is inspect.Parameter.empty else default
         )
         assert f"{field.name}:" in owner.__doc__
+
+
+def test_the_engines_results_have_the_names_that_the_stub_gives(monkeypatch, problem):
+    stub = ast.parse(Path(ds.__file__).with_name("_core.pyi").read_text("utf-8")).body
+    classes, seen = {x.name: x for x in stub if isinstance(x, ast.ClassDef)}, set()
+
+    def keys(name):
+        own = classes[name]
+        inherited = (key for base in own.bases if base.id in classes for key in keys(base.id))
+        return {*inherited, *(x.target.id for x in own.body)}
+
+    def checked(function, result):
+        def call(*arguments, **keywords):
+            found = function(*arguments, **keywords)
+            assert found.keys() | {"accounts"} == keys(result) | {"accounts"}
+            seen.add(result)
+            return found
+
+        return call
+
+    functions = [x for x in stub if isinstance(x, ast.FunctionDef)]
+    named = {x.name: x.returns.id for x in functions if getattr(x.returns, "id", "") in classes}
+    for name, result in named.items():
+        monkeypatch.setattr(_core, name, checked(getattr(_core, name), result))
+    plan, history = ds.solve(problem, total_sell_through=0.5), small_history()
+    plan.summary(), plan.after_change(2, 0), ds.evaluate(problem, plan.prices)
+    ds.minimax_regret(problem, unknown="timing"), ds.reprice(problem, [9], [1])
+    ds.simulate(problem, "fixed", runs=2), ds.fit([4, 5, 6], [30, 20, 10], family="linear")
+    ds.advise(history, stock_of(history, 9), periods=2)
+    assert seen == set(named.values())

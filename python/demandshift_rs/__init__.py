@@ -14,19 +14,14 @@ Those that learn use `history`, a Polars frame of 30 periods in which a mug and 
 100 and 40 units at prices of about 10 and 50, with an elasticity of -2.
 """
 
+import importlib as _importlib
 import sys as _sys
+import typing as _typing
 
 from . import _core
 from ._base import frozen as _frozen
 from ._base.errors import Fault, InputWarning, InvalidInputError
 from ._base.labels import Direction, Status
-from ._learning import advise, backtest, fit_table, learn, trade_off
-from ._learning.fit import Fit, fit
-from ._learning.model import Model, load_model
-from ._live import reprice_table
-from ._live.policies import AppendixB, Bayesian, SeasonSoFar
-from ._live.reprice import Repricing, reprice
-from ._live.simulate import Simulation, simulate
 from ._model.curves import ConstantElasticity, Curve, Linear, Logit, LogLinear, Tabulated
 from ._model.problem import Problem
 from ._model.rules import Breach, Rules, price_ladder
@@ -37,7 +32,40 @@ from ._planning.plan import Plan
 from ._planning.regret import RegretPlan, minimax_regret
 from ._planning.results import AfterChange, Summary
 from ._planning.solve import evaluate, solve, vector_level
-from ._routine import export, review
+
+# What the paper's solver does not need is imported when it is first used.
+if _typing.TYPE_CHECKING:
+    from ._learning import advise, backtest, fit_table, learn, trade_off
+    from ._learning.fit import Fit, fit
+    from ._learning.model import Model, load_model
+    from ._live import reprice_table
+    from ._live.policies import AppendixB, Bayesian, SeasonSoFar
+    from ._live.reprice import Repricing, reprice
+    from ._live.simulate import Simulation, simulate
+    from ._routine import export, review
+else:
+    _LATER = {
+        "_learning": ("advise", "backtest", "fit_table", "learn", "trade_off"),
+        "_learning.fit": ("Fit", "fit"),
+        "_learning.model": ("Model", "load_model"),
+        "_live": ("reprice_table",),
+        "_live.policies": ("AppendixB", "Bayesian", "SeasonSoFar"),
+        "_live.reprice": ("Repricing", "reprice"),
+        "_live.simulate": ("Simulation", "simulate"),
+        "_routine": ("export", "review"),
+    }
+
+    def __getattr__(name: str) -> object:
+        for module in (module for module, names in _LATER.items() if name in names):
+            found = globals()[name] = getattr(
+                _importlib.import_module(f".{module}", __name__), name
+            )
+            return found
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __version__: str = _core.VERSION
 

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias, final
+from typing import Any, NotRequired, TypeAlias, TypedDict, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,10 +8,124 @@ from ._base.errors import Fault
 
 _Floats: TypeAlias = NDArray[np.float64]
 _Input: TypeAlias = float | Column
-_Columns: TypeAlias = dict[str, Any]
-"""Results by the engine's names for them, with any `faults`."""
+_Table: TypeAlias = dict[str, _Floats]
+"""A column for each field of one of the engine's records."""
+_PerProduct: TypeAlias = Any
+"""A float for one product, an array for several, and None if it was not wanted."""
 _Measure: TypeAlias = Callable[[Mapping[str, float]], Mapping[str, float]]
 _Threads: TypeAlias = int | None
+
+@type_check_only
+class _Faulty(TypedDict):
+    faults: tuple[Fault, ...]
+
+@type_check_only
+class _Labels(TypedDict):
+    names: list[str]
+    codes: _PerProduct
+
+@type_check_only
+class _Field(TypedDict):
+    allowed: str
+    default: float | None
+
+@type_check_only
+class _Paths(_Faulty):
+    prices: _PerProduct
+    sales: _PerProduct
+    stock: _PerProduct
+    shadow_prices: _PerProduct
+    expected_revenue: _PerProduct
+    gap: _PerProduct
+
+@type_check_only
+class _Plan(_Paths):
+    accounts: NotRequired[_Table]
+
+@type_check_only
+class _Regrets(_Paths):
+    regret: _PerProduct
+    regrets: _PerProduct
+    oracle_revenues: _PerProduct
+    worst_case: _PerProduct
+
+@type_check_only
+class _Postchange(_Faulty):
+    revenue: _PerProduct
+    shadow_price: _PerProduct
+    prices: _PerProduct
+    sales: _PerProduct
+
+@type_check_only
+class _AfterChange(TypedDict):
+    prices: _PerProduct
+    sales: _PerProduct
+    revenue: _PerProduct
+
+@type_check_only
+class _Baselines(TypedDict):
+    fixed: _PerProduct
+    reacting: _PerProduct
+
+@type_check_only
+class _Valuation(TypedDict):
+    revenue: _PerProduct
+    net: _PerProduct
+    shortfall: _PerProduct
+
+@type_check_only
+class _Breach(TypedDict):
+    product: int | None
+    period: int
+    price: float
+    rule: str
+
+@type_check_only
+class _Bound(_Faulty):
+    most: _PerProduct
+
+@type_check_only
+class _Chosen(TypedDict):
+    shadow: dict[str, float]
+    totals: dict[str, float]
+
+@type_check_only
+class _Repricing(_Faulty):
+    status: _Labels
+    accounts: _Table
+    price: _PerProduct
+    stock: _PerProduct
+    change_probability: _PerProduct
+    scenario_probabilities: _PerProduct
+    misfits: _PerProduct
+    returns: _PerProduct
+    unpriced: _PerProduct
+    oversold: _PerProduct
+    strayed: _PerProduct
+
+@type_check_only
+class _Simulated(_Faulty):
+    figures: _Table
+    revenues: _Floats
+
+@type_check_only
+class _Estimates(TypedDict):
+    status: _Labels
+    figures: _Table
+
+@type_check_only
+class _Statements(TypedDict):
+    family: _Labels
+    figures: _Table
+
+@type_check_only
+class _Advice(_Faulty):
+    hold: _Labels
+    bound: _Labels
+    figures: _Table
+    accounts: _Table
+    alternatives: _Table
+    paths: _Table
 
 VERSION: str
 MAX_PERIODS: int
@@ -23,7 +137,8 @@ RECENT: int
 
 def available_levels() -> list[str]: ...
 def current_level() -> str: ...
-def declared_fields() -> dict[str, dict[str, Any]]: ...
+def declared_fields() -> dict[str, _Field]: ...
+def ladders(full: Sequence[float], discounts: Sequence[float], ending: float | None) -> _Floats: ...
 
 @final
 class Column:
@@ -82,15 +197,15 @@ class Problem:
     def under(self, rules: Rules) -> Problem: ...
     def steered(self, shadow: Mapping[str, float], own: _Input | None) -> Problem: ...
     def rho(self, threads: _Threads) -> Any: ...
-    def direction(self, threads: _Threads) -> _Columns: ...
-    def postchange(self, period: int, stock: _Input, scenario: int | None) -> _Columns: ...
+    def direction(self, threads: _Threads) -> _Labels: ...
+    def postchange(self, period: int, stock: _Input, scenario: int | None) -> _Postchange: ...
 
 def solve(
     problem: Problem, rules: Rules | None, wanted: Sequence[str], threads: _Threads
-) -> _Columns: ...
+) -> _Plan: ...
 def minimax_regret(
     problem: Problem, unknown: str, wanted: Sequence[str], threads: _Threads
-) -> _Columns: ...
+) -> _Regrets: ...
 def after_change(
     problem: Problem,
     rules: Rules | None,
@@ -99,8 +214,8 @@ def after_change(
     scenario: int,
     stock: _Input,
     threads: _Threads,
-) -> _Columns: ...
-def baselines(problem: Problem, rules: Rules | None, threads: _Threads) -> _Columns: ...
+) -> _AfterChange: ...
+def baselines(problem: Problem, rules: Rules | None, threads: _Threads) -> _Baselines: ...
 def evaluate(
     problem: Problem,
     rules: Rules | None,
@@ -109,20 +224,20 @@ def evaluate(
     sales: _Input | None,
     strict: bool,
     threads: _Threads,
-) -> _Columns: ...
+) -> _Valuation: ...
 def breaches(
     problem: Problem, rules: Rules | None, *, prices: _Input, runs: int
-) -> list[dict[str, Any]]: ...
-def free_bound(problem: Problem, *, exact: bool, threads: _Threads) -> _Columns: ...
+) -> list[_Breach]: ...
+def free_bound(problem: Problem, *, exact: bool, threads: _Threads) -> _Bound: ...
 def meet_goals(
     measure: _Measure, *, budget: float | None, sell_through: float | None
-) -> _Columns: ...
+) -> _Chosen: ...
 def burden(
     measure: _Measure,
     *,
     budget: float | None,
     sell_through: float | None,
-    chosen: Mapping[str, Any],
+    chosen: _Chosen,
 ) -> dict[str, float]: ...
 def trade_off(
     measure: _Measure,
@@ -130,9 +245,9 @@ def trade_off(
     budget: float | None,
     sell_through: float | None,
     lever: str,
-    chosen: _Columns,
+    chosen: _Chosen,
     points: int,
-) -> _Columns: ...
+) -> _Table: ...
 def rationed(problem: Problem, *, prices: _Input, sales: _Input, threads: _Threads) -> Any: ...
 def reprice(
     problem: Problem,
@@ -142,7 +257,7 @@ def reprice(
     wanted: Sequence[str],
     strict: bool,
     threads: _Threads,
-) -> _Columns: ...
+) -> _Repricing: ...
 
 @final
 class Policy:
@@ -172,7 +287,7 @@ class World:
     def problem(self) -> Problem: ...
     def simulate(
         self, policy: Policy, rules: Rules | None, *, bound: _Input, threads: _Threads
-    ) -> _Columns: ...
+    ) -> _Simulated: ...
     def sell(self, period: int, *, prices: _Input, stock: _Input, threads: _Threads) -> _Floats: ...
     def settle(
         self,
@@ -182,9 +297,9 @@ class World:
         sales: _Input,
         bound: _Input,
         threads: _Threads,
-    ) -> _Columns: ...
+    ) -> _Simulated: ...
 
-def pool(columns: dict[str, _Floats]) -> _Columns: ...
+def pool(columns: dict[str, _Floats]) -> _Table: ...
 def fit(
     rows: object,
     *,
@@ -192,7 +307,7 @@ def fit(
     family: str,
     shrink: bool,
     threads: _Threads,
-) -> _Columns: ...
+) -> _Estimates: ...
 
 @final
 class Export:
@@ -229,7 +344,7 @@ class History:
     def off_list(self) -> int: ...
     @property
     def bulk(self) -> list[int]: ...
-    def records(self) -> _Columns: ...
+    def records(self) -> dict[str, NDArray[Any]]: ...
     def while_on_sale(self, whole: History) -> History: ...
 
 _Listing: TypeAlias = Mapping[str, Column]
@@ -282,24 +397,24 @@ class Shop:
     ) -> Assortment: ...
     def state(
         self, assortment: Assortment, listed: _Listing, periods: Column, threads: _Threads
-    ) -> _Columns: ...
+    ) -> _Statements: ...
     def traffic(self, assortment: Assortment, listed: _Listing, periods: int) -> _Floats: ...
     def forecast(
         self, assortment: Assortment, listed: _Listing, future: Sequence[Column], threads: _Threads
-    ) -> _Columns: ...
+    ) -> _Table: ...
     def trace(
         self, assortment: Assortment, listed: _Listing, since: int, threads: _Threads
-    ) -> _Columns: ...
+    ) -> _Table: ...
     def score(
         self, assortment: Assortment, listed: _Listing, whole: History, threads: _Threads
-    ) -> _Columns: ...
+    ) -> _Table: ...
 
-def advise(asking: object, problem: Problem, paths: bool) -> _Columns: ...
+def advise(asking: object, problem: Problem, paths: bool) -> _Advice: ...
 def holdout_gain(
     outcomes: Sequence[float], expected: Sequence[float], held: Sequence[bool]
 ) -> list[float]: ...
 def detectable_gain(
     deviations: Sequence[float], expected: Sequence[float], held: Sequence[bool]
 ) -> float: ...
-def measure_advice(asking: object, problem: Problem) -> _Columns: ...
+def measure_advice(asking: object, problem: Problem) -> _Table: ...
 def replay(asking: object, problem: Problem, whole: History) -> list[float]: ...

@@ -9,8 +9,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import nullcontext as _nullcontext
 from typing import Any
+from typing import Unpack as _Unpack
 
 from ._base.errors import import_extra
+from ._model import keywords as _keywords
 
 _dd = import_extra("dask.dataframe", "dask")
 _pa = import_extra("pyarrow", "dask")
@@ -80,8 +82,10 @@ def _marked(rows: Any, repeats: Any) -> Any:
     return rows.assign(**{_parts.REPEATED: rows[product].astype("string").isin(repeats[product])})
 
 
-def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
-    """`demandshift_rs.plan_table` on each partition, with the same options.
+def plan_table(catalogue: Any, *, summary: bool = False, **options: _Unpack[_keywords.Plan]) -> Any:
+    """`demandshift_rs.plan_table` on each partition of a `catalogue`.
+
+    It takes the same `summary` and other `options`.
 
     >>> import dask.dataframe as dd
     >>> from demandshift_rs.dask import plan_table
@@ -104,11 +108,13 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
         repeats = repeats.compute()  # Dask cannot persist a frame that depends on a delayed value.
     meta = catalogue._meta.assign(**{_parts.REPEATED: False})
     rows = catalogue.map_partitions(_marked, repeats, meta=meta)
-    return _cluster.plan(_Dask(), rows, summary, options)
+    return _cluster.plan(_Dask(), rows, summary, dict(options))
 
 
-def reprice_table(catalogue: Any, sales: Any, **options: Any) -> Any:
+def reprice_table(catalogue: Any, sales: Any, **options: _Unpack[_keywords.ClusterReprice]) -> Any:
     """`demandshift_rs.reprice_table`, after a shuffle that brings each product's rows together.
+
+    It takes the same `catalogue`, `sales` and `options`.
 
     >>> import dask.dataframe as dd
     >>> from demandshift_rs.dask import reprice_table
@@ -118,11 +124,11 @@ def reprice_table(catalogue: Any, sales: Any, **options: Any) -> Any:
     >>> len(reprice_table(catalogue, sales, periods=4, hazard=0.2, size_1=0.5, **curve))
     2
     """
-    return _cluster.reprice(_Dask(), _with_index(catalogue), _with_index(sales), options)
+    return _cluster.reprice(_Dask(), _with_index(catalogue), _with_index(sales), dict(options))
 
 
-def advise(history: Any, stock: Any, **options: Any) -> Any:
-    """`demandshift_rs.advise`, with the same options and the same prices.
+def advise(history: Any, stock: Any, **options: _Unpack[_keywords.ClusterAdvise]) -> Any:
+    """`demandshift_rs.advise`, with the same `history`, `stock` and `options`, and the same prices.
 
     What products share is learnt at once, in two passes over the history. The rest is lazy.
 
@@ -133,4 +139,4 @@ def advise(history: Any, stock: Any, **options: Any) -> Any:
     >>> advise(sold, stock, periods=8).compute().shape[0]
     1
     """
-    return _cluster.advise(_Dask(), _with_index(history), _with_index(stock), options)
+    return _cluster.advise(_Dask(), _with_index(history), _with_index(stock), dict(options))

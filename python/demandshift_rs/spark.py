@@ -10,8 +10,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial, reduce
 from typing import Any
+from typing import Unpack as _Unpack
 
 from ._base.errors import import_extra
+from ._model import keywords as _keywords
 
 _functions = import_extra("pyspark.sql.functions", "spark")
 _types = import_extra("pyspark.sql.pandas.types", "spark")
@@ -66,8 +68,10 @@ class _Spark:
             frame.unpersist()
 
 
-def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
-    """`demandshift_rs.plan_table` on each batch of rows, with the same options.
+def plan_table(catalogue: Any, *, summary: bool = False, **options: _Unpack[_keywords.Plan]) -> Any:
+    """`demandshift_rs.plan_table` on each batch of rows of a `catalogue`.
+
+    It takes the same `summary` and other `options`.
 
     >>> from demandshift_rs.spark import plan_table
     >>> catalogue = spark.createDataFrame([("a", 10), ("b", 20)], ["product", "stock"])
@@ -82,11 +86,13 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: Any) -> Any:
     repeats = _functions.broadcast(repeats.where(repeats[_parts.REPEATED]))
     rows = rows.join(repeats, _KEY, "left").drop(_KEY)
     rows = rows.withColumn(_parts.REPEATED, rows[_parts.REPEATED].isNotNull())
-    return _cluster.plan(_Spark(), rows.toDF(*names, _parts.REPEATED), summary, options)
+    return _cluster.plan(_Spark(), rows.toDF(*names, _parts.REPEATED), summary, dict(options))
 
 
-def reprice_table(catalogue: Any, sales: Any, **options: Any) -> Any:
+def reprice_table(catalogue: Any, sales: Any, **options: _Unpack[_keywords.ClusterReprice]) -> Any:
     """`demandshift_rs.reprice_table`, after a shuffle that brings each product's rows together.
+
+    It takes the same `catalogue`, `sales` and `options`.
 
     >>> from demandshift_rs.spark import reprice_table
     >>> catalogue = spark.createDataFrame([("a", 10), ("b", 20)], ["product", "stock"])
@@ -95,11 +101,11 @@ def reprice_table(catalogue: Any, sales: Any, **options: Any) -> Any:
     >>> reprice_table(catalogue, sales, periods=4, hazard=0.2, size_1=0.5, **curve).count()
     2
     """
-    return _cluster.reprice(_Spark(), catalogue, sales, options)
+    return _cluster.reprice(_Spark(), catalogue, sales, dict(options))
 
 
-def advise(history: Any, stock: Any, **options: Any) -> Any:
-    """`demandshift_rs.advise`, with the same options and the same prices.
+def advise(history: Any, stock: Any, **options: _Unpack[_keywords.ClusterAdvise]) -> Any:
+    """`demandshift_rs.advise`, with the same `history`, `stock` and `options`, and the same prices.
 
     What products share is learnt at once, in two passes over the history. The rest is lazy.
 
@@ -109,4 +115,4 @@ def advise(history: Any, stock: Any, **options: Any) -> Any:
     >>> advise(sold, stock, periods=8).count()
     1
     """
-    return _cluster.advise(_Spark(), history, stock, options)
+    return _cluster.advise(_Spark(), history, stock, dict(options))

@@ -41,7 +41,7 @@ class Tabular(Result):
         return {name: np.atleast_1d(value) for name, value in self._fields().items()}
 
     def to_frame(self, backend: Backend | None = None) -> Any:
-        """One row a product, by position, as a "polars", "pandas" or "pyarrow" frame.
+        """One row a product, by position, in the `backend` "polars", "pandas" or "pyarrow".
 
         >>> plan.summary().to_frame("polars").columns[:3]
         ['product', 'status', 'rho']

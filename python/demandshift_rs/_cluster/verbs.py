@@ -18,9 +18,9 @@ from .._history.survey import Survey
 from .._learning.advice import Advising
 from .._learning.options import Options
 from .._learning.stock import Terms, stock_file
-from .._live.repricing import Repricer, is_plain, sales_columns
+from .._live.reprice_job import Repricer, is_plain, sales_columns
 from .._model.goals import Goals
-from .._planning.planning import Planning
+from .._planning.plan_job import Planning
 from .._tables.names import bare_code
 from .._tables.table import Table
 from .parts import Engine, Input, Parts, alone, by_product, gathered

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from .._base.errors import InvalidInputError
 from .._files.reading import Source
-from .._learning.fitting import Fitting, Roles
+from .._learning.fit_job import Fitting, Roles
 from .._model.curves import Family
 from .._tables.table import Table
 from .display import Statuses, progress, say

@@ -13,10 +13,11 @@ from .._base.errors import InvalidInputError, refusal
 from .._files.grids import Wanted
 from .._files.reading import Source, open_source
 from .._history.headers import Columns
-from .._history.options import DateOrder, Every, Reading, RowKind
+from .._history.options import Reading
 from .._learning import events
 from .._learning.options import Options
 from .._learning.stock import Terms, other_columns
+from .._model.keywords import DateOrder, Every, RowKind
 from .._tables.columns import Kind, canonical
 from .._tables.headers import is_usual
 from .._tables.platforms import is_platforms

@@ -13,7 +13,7 @@ from .._base.errors import quietly
 from .._files.reading import Source
 from .._model.goals import together
 from .._model.problem import Unknown
-from .._planning.planning import Planning
+from .._planning.plan_job import Planning
 from .._report.file import opened
 from .._report.verbs import PlanReport
 from .._report.words import counted

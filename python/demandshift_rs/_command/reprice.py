@@ -9,7 +9,7 @@ import polars as pl
 
 from .._base.errors import warn
 from .._files.reading import Source
-from .._live.repricing import Repricer, is_plain, sales_columns
+from .._live.reprice_job import Repricer, is_plain, sales_columns
 from .._tables.table import Table
 from .display import Statuses, progress, say
 from .goals import Limits

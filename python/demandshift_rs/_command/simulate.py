@@ -8,7 +8,7 @@ from .._base.arguments import whole
 from .._base.errors import import_extra, refusal
 from .._live.policies import PolicyName
 from .._live.simulate import Simulation
-from .._live.simulating import Simulating
+from .._live.simulate_job import Simulating
 from .._model.noise import Noise
 from .display import print_table, progress
 from .goals import PICTURES, Limits, is_picture, save

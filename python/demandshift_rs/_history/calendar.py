@@ -10,11 +10,12 @@ import numpy as np
 from .. import _core
 from .._base.arguments import Floats
 from .._base.errors import InvalidInputError, refusal, warn
+from .._model.keywords import Day, Every
 from .._tables.cells import Indices
 from .clock import DAYS, Clock
 from .cover import BUSY, FEW_DATES, cover_of_days, main_span, shut
 from .dates import given_day, spelt
-from .options import Day, Every, Reading, option
+from .options import Reading, option
 from .rows import Rows
 from .survey import Survey
 

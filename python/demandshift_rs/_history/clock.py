@@ -9,10 +9,11 @@ import numpy as np
 
 from .._base.arguments import Floats
 from .._base.errors import InvalidInputError
+from .._model.keywords import DateOrder, Every
 from .._tables.cells import Indices
 from .dates import day_of, decide_order, readings
 from .headers import Columns
-from .options import DateOrder, Every, Reading
+from .options import Reading
 from .weeks import LAST_WEEK, are_weeks, extra_weeks, period_number, week_of
 
 DAYS = {"day": 1, "week": 7, "month": 30.436875}

@@ -13,8 +13,9 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from .._base.errors import InvalidInputError, refusal
+from .._model.keywords import DateOrder, Day
 from .months import is_weekday, month_of, words_of
-from .options import DateOrder, Day, option
+from .options import option
 from .weeks import week_of
 
 TIME_OF_DAY = (

@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Literal, Self, TypeAlias, get_args
+from typing import Any, Self, get_args
 
 from .._base.arguments import as_share, check_choice
 from .._base.errors import InvalidInputError, refusal
+from .._model.keywords import DateOrder, Day, Every, Names, RowKind
 from .._tables.columns import canonical
-
-Every: TypeAlias = Literal["day", "week", "month"]
-DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
-RowKind: TypeAlias = Literal["lines", "totals", "periods"]
-Names: TypeAlias = str | Sequence[str]
-Day: TypeAlias = str | datetime.date
 
 
 def option(name: str) -> str:

@@ -14,10 +14,10 @@ from .._base.errors import warn
 from .._base.frames import frame_of
 from .._tables.cells import Codes, coded
 from .._tables.table import Table
-from .account import tell_columns, tell_left_out
 from .calendar import WHOLE, Calendar
 from .clock import counts_periods
 from .dates import readings
+from .notes import tell_columns, tell_left_out
 from .options import Reading
 from .repairs import mended
 from .rows import Rows

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack, cast
 
 from .._base.arguments import Errors, check_errors, thread_count, whole
-from .._history.options import DateOrder, Day, Every, Names, RowKind
+from .._model import keywords
 from .._model.curves import Family
 from .._model.goals import POINTS, Goals, together
+from .._model.keywords import AnyFrame, DateOrder, Day, Every, Frame, Frames, Names, RowKind, Share
 from .._model.problem import Problem
 from .._model.rules import Rules
 from .._model.trade_off import TradeOff
@@ -18,13 +19,13 @@ from .model import Model
 
 
 def learn(
-    history: Any,
+    history: Frame | Sequence[Frame],
     *,
     family: Family = "loglinear",
     pool: Names = (),
     controls: Names = (),
     at: Mapping[str, float] | None = None,
-    events: Any = None,
+    events: AnyFrame | None = None,
     product: Names | None = None,
     date: str | None = None,
     period: str | None = None,
@@ -39,8 +40,8 @@ def learn(
     tax: float | str | None = None,
     threads: int | None = None,
     errors: Errors = "raise",
-    **columns: Any,
-) -> Model:
+    **columns: Unpack[keywords.Learn],
+) -> Model[Frame]:
     """Learn each product's demand, and how it shifts, from a catalogue's own sales.
 
     Args:
@@ -78,28 +79,28 @@ def learn(
     from .options import Options
 
     del arguments["history"], arguments["columns"]
-    options = Options.of(arguments | columns)
+    options = Options.of({**arguments, **columns})
     learnt = learn_table(options.table(history), options)
     learnt.shared.tell()
     return Model._build(learnt.folded())
 
 
 def advise(
-    history: Any,
-    stock: Any,
+    history: Frames,
+    stock: Frame,
     *,
     periods: int | None = None,
     until: Day | None = None,
-    discounts: Sequence[float] | None = None,
+    discounts: Sequence[Share] | None = None,
     ending: float | None = None,
     stock_columns: Mapping[str, Names] | None = None,
     group_by: str | None = None,
-    holdout: float | None = None,
+    holdout: Share | None = None,
     budget: float | None = None,
-    total_sell_through: float | None = None,
+    total_sell_through: Share | None = None,
     report: str | PathLike[str] | None = None,
-    **options: Any,
-) -> Any:
+    **options: Unpack[keywords.Advise],
+) -> Frame:
     """The price to post now for each product of `stock`, with what to expect and why.
 
     Args:
@@ -129,8 +130,9 @@ def advise(
     from .options import Options
     from .stock import Terms
 
+    given = {**options, "periods": periods}
     terms = Terms.take(
-        options,
+        given,
         until=until,
         discounts=discounts,
         ending=ending,
@@ -138,22 +140,23 @@ def advise(
         group_by=group_by,
         holdout=holdout,
     )
-    chosen = Options.of(options | {"periods": periods})
+    chosen = Options.of(given)
     tables = chosen.table(history), Table(stock, "the stock table")
-    return Advising(chosen, terms, Goals(budget, total_sell_through)).run(*tables, report=report)
+    job = Advising(chosen, terms, Goals(budget, total_sell_through))
+    return cast(Frame, job.run(*tables, report=report))
 
 
 def trade_off(
-    products: Any,
+    products: Problem | AnyFrame,
     *,
-    history: Any = None,
+    history: Frames | None = None,
     rules: Rules | None = None,
     budget: float | None = None,
-    total_sell_through: float | None = None,
+    total_sell_through: Share | None = None,
     points: int = POINTS,
     threads: int | None = None,
     errors: Errors = "raise",
-    **options: Any,
+    **options: Unpack[keywords.TradeOffs],
 ) -> TradeOff:
     """Total revenue against the markdown budget, and against sell-through, to choose from.
 
@@ -172,7 +175,7 @@ def trade_off(
     >>> curves.expected_sell_through[curves.chosen].round(2)
     array([0.8])
     """
-    from .._planning.planning import Planning
+    from .._planning.plan_job import Planning
     from .._tables.driver import Limited, pieces_of
     from .._tables.table import Table
     from .advice import Advising
@@ -188,12 +191,13 @@ def trade_off(
     elif rules is not None:
         raise TypeError("trade_off() of a table takes no 'rules'; give them as its columns")
     else:
-        job: Limited = Planning(options, False, None, threads, errors, goals=goals)
+        given = dict(options)
+        job: Limited = Planning(given, False, None, threads, errors, goals=goals)
         tables = [Table(products, None if history is None else "the stock table")]
         if history is not None:
             terms, chosen = (
-                Terms.take(options),
-                Options.of(options | {"threads": threads, "errors": errors}),
+                Terms.take(given),
+                Options.of(given | {"threads": threads, "errors": errors}),
             )
             job, tables = (
                 Advising(chosen, terms, goals=goals),
@@ -205,13 +209,13 @@ def trade_off(
 
 
 def backtest(
-    history: Any,
+    history: Frame | Sequence[Frame],
     *,
     horizon: int | None = None,
     origins: int = 4,
     report: str | PathLike[str] | None = None,
-    **options: Any,
-) -> Any:
+    **options: Unpack[keywords.Backtest],
+) -> Frame:
     """How the model would have done on this history, beside simple rivals: a row for each method.
 
     At each origin it learns afresh from what came before, and forecasts what came next at the
@@ -234,15 +238,15 @@ def backtest(
     from .stock import Terms
 
     with opened(report, BacktestReport) as page:
-        terms, chosen = Terms.take(options), Options.of(options)
+        terms, chosen = Terms.take(given := dict(options)), Options.of(given)
         tested = run_backtest(chosen.table(history), chosen, terms, horizon, origins)
         if page:
             page.finish(tested)
-    return tested.table
+    return cast(Frame, tested.table)
 
 
 def fit_table(
-    history: Any,
+    history: Frame,
     *,
     family: Family,
     product: str | Sequence[str] = "product",
@@ -254,8 +258,8 @@ def fit_table(
     shrink: bool = False,
     threads: int | None = None,
     errors: Errors = "raise",
-    **export: Any,
-) -> Any:
+    **export: Unpack[keywords.Dates],
+) -> Frame:
     """A catalogue of curves, from a history with any number of rows a product. See `fit`.
 
     Args:
@@ -281,11 +285,12 @@ def fit_table(
     from .._history.options import Reading
     from .._tables.driver import run_whole
     from .._tables.table import Table
-    from .fitting import Fitting, Roles
+    from .fit_job import Fitting, Roles
 
     named = {"product": product, "price": price, "sales": sales}
-    export |= {role: name for role, name in named.items() if name != role}
-    roles = Roles.of(Reading.take(export), controls, categories)
-    for name in export:
+    given = dict(export) | {role: name for role, name in named.items() if name != role}
+    roles = Roles.of(Reading.take(given), controls, categories)
+    for name in given:
         raise TypeError(f"fit_table() got an unexpected keyword argument {name!r}")
-    return run_whole(Fitting(roles, family, at, shrink, threads, errors), Table(history))["curves"]
+    job = Fitting(roles, family, at, shrink, threads, errors)
+    return cast(Frame, run_whole(job, Table(history))["curves"])

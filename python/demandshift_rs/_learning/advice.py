@@ -57,11 +57,14 @@ def _priced(
     asking: Asking, shadow: Shadow | None, paths: bool
 ) -> tuple[dict[str, Any], Sequence[Fault]]:
     found = _core.advise(asking, asking.native_problem(shadow), paths)
-    accounts, faults = found.pop("accounts"), found.pop("faults")
+    accounts, paths_ahead = found["accounts"], found["paths"]
     free = asking.accounts(FREE, 0.0) if steered(accounts, shadow).any() else accounts
-    later = np.array([spaced(x) or None for x in found["paths"]["prices"][:, 1:].tolist()], object)
-    later[np.isnan(found["price"])] = None
-    found |= {
+    later = np.array([spaced(x) or None for x in paths_ahead["prices"][:, 1:].tolist()], object)
+    later[np.isnan(found["figures"]["price"])] = None
+    results = {
+        **found["figures"],
+        "paths": paths_ahead,
+        "alternatives": found["alternatives"],
         "expected_revenue": accounts["revenue"],
         "later_prices": later,
         "hold": labelled(Hold, **found["hold"]),
@@ -69,7 +72,7 @@ def _priced(
         "pushed": accounts["own_shadow_price"] + (shadow or FREE)["sell_through"],
         "unaided": np.where(accounts["own_shadow_price"] > 0, free["sell_through"], np.nan),
     }
-    return found | figures(accounts, shadow, free), faults
+    return results | figures(accounts, shadow, free), found["faults"]
 
 
 def _labels(stock: Stock, model: Learnt, groups: Codes) -> dict[str, NDArray[Any]]:

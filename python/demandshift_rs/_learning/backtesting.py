@@ -10,7 +10,7 @@ from .. import _core
 from .._base.arguments import Floats, whole
 from .._base.errors import note, quietly, refuse_listed
 from .._base.frames import frame_of
-from .._history.account import tell_left_out
+from .._history.notes import tell_left_out
 from .._history.survey import SAMPLE
 from .._model.fields import RULES
 from .._report.accuracy import Tested

@@ -116,11 +116,11 @@ def fit_rows(
         terms.append({"name": str(name), "values": codes, "categorical": True, "at": level})
     for name in pins.keys() - controls.keys() - categories.keys():
         raise refusal("a name in at", name, "one of the controls or categories")
-    fields = _core.fit(
+    found = _core.fit(
         rows, controls=terms, family=family, shrink=bool(shrink), threads=thread_count(threads)
     )
-    status, counts = labelled(Status, **fields.pop("status")), fields["rows"].astype(np.int64)
-    return {"status": status, "family": family, **fields, "rows": counts}
+    status, fields = labelled(Status, **found["status"]), found["figures"]
+    return {"status": status, "family": family, **fields, "rows": fields["rows"].astype(np.int64)}
 
 
 def _mapping(name: str, value: Mapping[str, Any] | None) -> Mapping[str, Any]:

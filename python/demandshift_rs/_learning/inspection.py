@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.errors import InvalidInputError, quietly
-from .._history.account import doubts_of, drop_bulk
 from .._history.calendar import Calendar
+from .._history.notes import doubts_of, drop_bulk
 from .._history.rows import Rows
 from .._report.words import Section, counted, money, share
 from .._tables.cells import coded

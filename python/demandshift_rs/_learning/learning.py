@@ -12,8 +12,8 @@ import numpy as np
 from .. import _core
 from .._base.arguments import Floats
 from .._base.errors import InvalidInputError, note, warn
-from .._history.account import tell_columns, tell_left_out
 from .._history.calendar import Calendar
+from .._history.notes import tell_columns, tell_left_out
 from .._history.options import option
 from .._history.rows import Rows
 from .._history.survey import SAMPLE, Orders, Survey, first_by_hash

@@ -5,19 +5,26 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Generic, Self, Unpack, cast
 
 from .._base.arguments import Errors
 from .._base.drafts import drafted
 from .._base.frozen import Frozen, call_text
-from .._history.options import Day, Names
+from .._model import keywords
 from .._model.goals import Goals
+from .._model.keywords import AnyFrame, Day, Frame, Frames, Names, Share
 
 if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
     from .learning import Learnt
 
+    _History = TypeVar("_History", bound=AnyFrame, default=Any)
+else:
+    _History = Frame
 
-class Model(Frozen):
+
+class Model(Frozen, Generic[_History]):
     """Each product's demand as of the end of a history, and how the catalogue's demand shifts.
 
     >>> ds.learn(history)
@@ -36,7 +43,7 @@ class Model(Frozen):
         return model
 
     @cached_property
-    def catalogue(self) -> Any:
+    def catalogue(self) -> _History:
         """Today's curves and the learnt prior, as a catalogue without stock or periods.
 
         It has a row for each product that ever sold, in a frame of the history's kind. Its period 1
@@ -48,9 +55,9 @@ class Model(Frozen):
         """
         from .outputs import catalogue_of
 
-        return catalogue_of(self._learnt)
+        return cast(_History, catalogue_of(self._learnt))
 
-    def forecast(self, future: Any) -> Any:
+    def forecast(self, future: Frame) -> Frame:
         """`future`, with the mean sales `forecast` and an 80% interval, in its own row order.
 
         It needs the history's columns for the product, the date or period, the price and each
@@ -64,27 +71,43 @@ class Model(Frozen):
         """
         from .outputs import forecast_of
 
-        return forecast_of(self._learnt, future)
+        return cast(Frame, forecast_of(self._learnt, future))
 
     def advise(
         self,
-        stock: Any,
+        stock: Frame,
         *,
         periods: int | None = None,
         until: Day | None = None,
-        discounts: Sequence[float] | None = None,
+        discounts: Sequence[Share] | None = None,
         ending: float | None = None,
         stock_columns: Mapping[str, Names] | None = None,
         group_by: str | None = None,
-        holdout: float | None = None,
+        holdout: Share | None = None,
         budget: float | None = None,
-        total_sell_through: float | None = None,
+        total_sell_through: Share | None = None,
         report: str | PathLike[str] | None = None,
         threads: int | None = None,
         errors: Errors = "raise",
-        **columns: Any,
-    ) -> Any:
+        **columns: Unpack[keywords.ModelAdvise],
+    ) -> Frame:
         """What `advise` gives for this model's history, with the same arguments.
+
+        Args:
+            stock: The stock table. The result is a frame of its kind.
+            periods: The periods left to sell it in, where `stock` does not say.
+            until: Or else, the last day.
+            discounts: Those off the full price that make each product's ladder.
+            ending: What prices end in, such as 0.99.
+            stock_columns: The headers that `stock` has in place of ours.
+            group_by: The column whose products share a price.
+            holdout: The share of styles to leave to the shop's own method.
+            budget: The most that expected markdowns may add up to.
+            total_sell_through: The least share of all units that must be expected to sell.
+            report: Where to write an HTML report too.
+            threads: As in `solve`.
+            errors: As in `advise`.
+            **columns: A value for any catalogue column that `stock` leaves blank; or new `events`.
 
         >>> import polars as pl
         >>> stock = pl.DataFrame({"product": ["mug"], "stock": [1200]})
@@ -95,8 +118,9 @@ class Model(Frozen):
         from .advice import Advising
         from .stock import Terms
 
+        given = {**columns, "periods": periods, "threads": threads, "errors": errors}
         terms = Terms.take(
-            columns,
+            given,
             until=until,
             discounts=discounts,
             ending=ending,
@@ -104,19 +128,18 @@ class Model(Frozen):
             group_by=group_by,
             holdout=holdout,
         )
-        given = columns | {"periods": periods, "threads": threads, "errors": errors}
         options, goals = (
             self._learnt.shared.options.updated(given),
             Goals(budget, total_sell_through),
         )
         job = Advising(options, terms, goals, self._learnt)
-        return job.run(Table(stock, "the stock table"), report=report)
+        return cast(Frame, job.run(Table(stock, "the stock table"), report=report))
 
     def update(
         self,
-        more_history: Any,
+        more_history: Frames,
         *,
-        events: Any = None,
+        events: AnyFrame | None = None,
         threads: int | None = None,
         errors: Errors = "raise",
     ) -> Self:
@@ -140,7 +163,7 @@ class Model(Frozen):
         return self._build(learnt.folded())
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Writes the model to a file that `load_model` opens, in this release and every later one.
+        """Writes the model at `path`, for `load_model` in this release and every later one.
 
         >>> import pathlib, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -166,7 +189,9 @@ class Model(Frozen):
 
 
 def load_model(path: str | PathLike[str]) -> Model:
-    """The model that `Model.save` or `--save-model` wrote. A damaged or a newer file is refused.
+    """The model that `Model.save` or `--save-model` wrote at `path`.
+
+    A damaged or a newer file is refused.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

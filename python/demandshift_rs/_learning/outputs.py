@@ -33,7 +33,7 @@ def statements(model: Learnt, listing: Listing, periods: Floats) -> dict[str, An
     shared, seasons = model.shared, _core.Column(periods, True)
     stated = shared.shop.state(model.products, native(listing), seasons, shared.options.threads)
     names, codes = stated["family"]["names"], np.nan_to_num(stated["family"]["codes"], nan=1)
-    return stated | {"family": np.array(names, object)[codes.astype(np.intp)]}
+    return {**stated["figures"], "family": np.array(names, object)[codes.astype(np.intp)]}
 
 
 def prior_columns(shop: _core.Shop) -> dict[str, float]:

@@ -11,7 +11,8 @@ import numpy as np
 from .. import _core
 from .._base.arguments import Floats, as_share, floats
 from .._base.errors import InvalidInputError, among_products, note, refusal, warn
-from .._history.options import Day, option
+from .._history.options import option
+from .._model.keywords import Day
 from .._model.rules import price_ladder
 from .._tables.catalogue import Catalogue
 from .._tables.cells import Cells, Codes, Indices, Mask, coded, is_blank

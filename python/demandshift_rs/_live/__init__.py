@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Unpack, cast
 
 from .._base.arguments import Errors
+from .._model import keywords
 from .._model.goals import Goals
+from .._model.keywords import AnyFrame, Frame, Share
+from .._model.keywords import Frames as Frames
 
 
 def reprice_table(
-    catalogue: Any,
-    sales: Any,
+    catalogue: Frame,
+    sales: AnyFrame,
     *,
     budget: float | None = None,
-    total_sell_through: float | None = None,
+    total_sell_through: Share | None = None,
     threads: int | None = None,
     errors: Errors = "raise",
     format: int | None = None,
-    **columns: Any,
-) -> Any:
+    **columns: Unpack[keywords.Reprice],
+) -> Frame:
     """Each product's next price, from a catalogue and its sales so far.
 
     Args:
@@ -47,11 +50,10 @@ def reprice_table(
     from .._history.options import Reading
     from .._tables.driver import run_whole
     from .._tables.table import Table
-    from .repricing import Repricer
+    from .reprice_job import Repricer
 
-    columns["format"] = format
-    reading = Reading.take(columns, as_columns=("price", "sales"))
-    job = Repricer(reading, columns, threads, errors, goals=Goals(budget, total_sell_through))
-    return run_whole(job, Table(catalogue, "the catalogue"), Table(sales, "the sales table"))[
-        "advice"
-    ]
+    given = {**columns, "format": format}
+    reading = Reading.take(given, as_columns=("price", "sales"))
+    job = Repricer(reading, given, threads, errors, goals=Goals(budget, total_sell_through))
+    tables = Table(catalogue, "the catalogue"), Table(sales, "the sales table")
+    return cast(Frame, run_whole(job, *tables)["advice"])

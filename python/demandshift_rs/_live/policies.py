@@ -25,6 +25,7 @@ class AppendixB:
 
     Lengths are in steps, of which a period has `scale`. For a season of N steps the defaults grow
     as the paper asks: `test_every` as √N and `test_length` as ln N.
+    `separation`, `threshold` and `dispersion` are described below.
 
     >>> ds.AppendixB(test_every=20, test_length=4).threshold is None
     True

@@ -148,7 +148,7 @@ class Season:
     dispersion: ArrayLike | None
     threads: int | None
 
-    def _run(self, shadow: Shadow | None, wanted: list[str], strict: bool) -> dict[str, Any]:
+    def _run(self, shadow: Shadow | None, wanted: list[str], strict: bool) -> _core._Repricing:
         record = {
             "prices": column("prices", floats("prices", self.prices), "periods so far"),
             "sales": column("sales", self.sales, "periods so far"),
@@ -171,9 +171,10 @@ class Season:
         self, shadow: Shadow | None, counted: bool, errors: Errors
     ) -> tuple[Repricing, dict[str, PerProduct]]:
         """The advice, perhaps with its `SEASON`, and how often each of the `NOTES` applies."""
-        results = self._run(shadow, ["prices", *["accounts"] * counted], errors == "raise")
+        repriced = self._run(shadow, ["prices", *["accounts"] * counted], errors == "raise")
         if errors == "raise":
-            refuse_listed(results["faults"])
+            refuse_listed(repriced["faults"])
+        results: dict[str, Any] = dict(repriced)
         accounts = results.pop("accounts")
         noted = {name: results.pop(name, 0) for name in NOTES}
         if counted:

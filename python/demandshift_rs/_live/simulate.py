@@ -83,7 +83,7 @@ class Simulation(Tabular):
         return columns | {"policy": np.full(len(columns["revenue"]), self.policy)}
 
     def plot(self, *others: Simulation) -> Figure:
-        """Draw each policy's share of the bound, and its spread over the runs.
+        """Draw its share of the bound and its spread over the runs, beside those of any `others`.
 
         A catalogue's valid products are added up. Needs the ``plot`` extra.
 
@@ -249,13 +249,13 @@ def simulate(
     if own and callable(policy):
         name = getattr(policy, "__name__", type(policy).__name__)
         paths = _play(policy, world, problem, rules, runs, threads)
-        figures = world.settle(native_rules(rules), **paths, bound=bound, threads=threads)
+        played = world.settle(native_rules(rules), **paths, bound=bound, threads=threads)
     else:
         name, built_in = native_policy(policy, variation)
-        figures = world.simulate(built_in, native_rules(rules), bound=bound, threads=threads)
+        played = world.simulate(built_in, native_rules(rules), bound=bound, threads=threads)
     # A product keeps the last of these, which is the nearest to the cause.
-    found = {fault.product: fault for fault in (*figures["faults"], *unbounded, *faults)}
-    figures["faults"] = tuple(found.values())
+    found = {fault.product: fault for fault in (*played["faults"], *unbounded, *faults)}
+    faults = tuple(found.values())
     if errors == "raise":
-        refuse_listed(figures["faults"])
-    return _build(name, figures)
+        refuse_listed(faults)
+    return _build(name, {**played["figures"], "revenues": played["revenues"], "faults": faults})

@@ -36,7 +36,7 @@ class Curve(Described):
         return curve
 
     def shifted(self, size: ArrayLike = 1, sensitivity: ArrayLike = 1) -> Self:
-        """The curve p ↦ size · d(sensitivity · p): more customers, or thriftier ones.
+        """The curve p ↦ `size` · d(`sensitivity` · p): more customers, or thriftier ones.
 
         >>> ds.Linear(10, 1).shifted(size=2, sensitivity=1.5)
         Linear(alpha=20, beta=3)
@@ -135,7 +135,7 @@ class Parametric(Curve):
 
 
 class Linear(Parametric):
-    """Sales are (α − βp)⁺, with α, β > 0.
+    """Sales are (α − βp)⁺, with `alpha` and `beta` above 0.
 
     >>> ds.Linear(alpha=10, beta=2).sales([3, 6])
     array([4., 0.])
@@ -145,7 +145,7 @@ class Linear(Parametric):
 
 
 class LogLinear(Parametric):
-    """Sales are α·exp(−βp), with α, β > 0.
+    """Sales are α·exp(−βp), with `alpha` and `beta` above 0.
 
     >>> round(ds.LogLinear(alpha=100, beta=0.5).sales(2), 2)
     36.79
@@ -155,7 +155,7 @@ class LogLinear(Parametric):
 
 
 class ConstantElasticity(Parametric):
-    """Sales are α·p^(−β), with α > 0 and β > 1.
+    """Sales are α·p^(−β), with `alpha` above 0 and `beta` above 1.
 
     >>> round(ds.ConstantElasticity(alpha=100, beta=2).sales(5), 2)
     4.0
@@ -165,7 +165,9 @@ class ConstantElasticity(Parametric):
 
 
 class Logit(Parametric):
-    """Sales are α / (1 + exp(β(p − midpoint))), with α, β > 0. `through` puts the midpoint at 0.
+    """Sales are α / (1 + exp(β(p − midpoint))), with `alpha` and `beta` above 0.
+
+    `through` puts the `midpoint` at 0.
 
     >>> ds.Logit(alpha=100, beta=0.5, midpoint=20).sales(20)
     50.0

@@ -82,7 +82,8 @@ def _in_words(burden: Mapping[str, float]) -> str | None:
 @dataclass(frozen=True)
 class Goals:
     budget: float | None = None
-    total_sell_through: float | None = None
+    total_sell_through: Any = None
+    """A share, once any percentage has been read."""
     points: int = 0
     """Of the trade-off, if one is wanted."""
     both_curves: bool = True

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from numbers import Real
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,7 @@ from .._base.arguments import (
 from .._base.errors import InvalidInputError, refusal, refuse_listed
 from .._base.frozen import Described, call_text
 from .._base.labels import Direction, labelled
+from . import keywords
 from .curves import Curve
 from .fields import AXES, PROBLEM, checked
 from .timing import Timing
@@ -197,13 +198,13 @@ class Problem(Described):
             "joint": table,
         } | numbers
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some arguments changed.
+    def replace(self, **changes: Unpack[keywords.ProblemChanges]) -> Self:
+        """A copy with `changes` to some arguments.
 
         >>> problem.replace(stock=25).stock
         25.0
         """
-        return type(self)(**(self._arguments() | changes))
+        return type(self)(**{**self._arguments(), **changes})
 
     @property
     def products(self) -> int | None:
@@ -255,7 +256,7 @@ class Problem(Described):
     def postchange_shadow_price(
         self, period: int, stock: ArrayLike, scenario: int | None = None
     ) -> PerProduct:
-        """The derivative of `postchange_value` in the stock.
+        """The derivative of `postchange_value` in the `stock`, for that `period` and `scenario`.
 
         >>> problem.postchange_shadow_price(period=7, stock=4, scenario=1)
         16.0
@@ -264,7 +265,7 @@ class Problem(Described):
 
     def _valid_postchange(
         self, period: int, stock: ArrayLike, scenario: int | None
-    ) -> dict[str, Any]:
+    ) -> _core._Postchange:
         period = whole("period", period, 1, self.periods + 1)
         scenario = None if scenario is None else self._scenario(scenario)
         results = self._native.postchange(period, column("stock", stock), scenario)

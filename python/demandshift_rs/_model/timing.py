@@ -87,7 +87,7 @@ class Timing(Frozen):
 
     @classmethod
     def pmf(cls, p: ArrayLike) -> Self:
-        """A probability for each of the T periods, and a last one for "never".
+        """`p` has a probability for each of the T periods, and a last one for "never".
 
         >>> ds.Timing.pmf([0.2, 0.3, 0.5])
         Timing.pmf(p=[0.2, 0.3, 0.5])

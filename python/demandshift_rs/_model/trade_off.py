@@ -38,7 +38,7 @@ class TradeOff(Result):
     """True for the plan under the limits given."""
 
     def to_frame(self, backend: Backend | None = None) -> Any:
-        """One row a point, as a "polars", "pandas" or "pyarrow" frame.
+        """One row a point, as a frame of the `backend` "polars", "pandas" or "pyarrow".
 
         >>> ds.trade_off(problem).to_frame("polars").columns[:3]
         ['lever', 'shadow_price', 'expected_markdown']

@@ -3,26 +3,52 @@
 from __future__ import annotations
 
 from os import PathLike
-from typing import Any
+from typing import Literal, TypeAlias, Unpack, overload
 
 from .._base.arguments import Errors
+from .._model import keywords
 from .._model.goals import Goals
+from .._model.keywords import AnyFrame as AnyFrame
+from .._model.keywords import Frame, Share
+from .._model.keywords import Frames as Frames
 from .._model.problem import Unknown
 
+_Path: TypeAlias = str | PathLike[str] | None
 
+
+@overload
 def plan_table(
-    catalogue: Any,
+    catalogue: Frame,
+    *,
+    summary: Literal[False] = False,
+    report: _Path = None,
+    **options: Unpack[keywords.Plan],
+) -> Frame: ...
+@overload
+def plan_table(
+    catalogue: Frame,
+    *,
+    summary: Literal[True],
+    report: _Path = None,
+    **options: Unpack[keywords.Plan],
+) -> tuple[Frame, Frame]: ...
+@overload
+def plan_table(
+    catalogue: Frame, *, summary: bool, report: _Path = None, **options: Unpack[keywords.Plan]
+) -> Frame | tuple[Frame, Frame]: ...
+def plan_table(
+    catalogue: Frame,
     *,
     summary: bool = False,
     unknown: Unknown | None = None,
     budget: float | None = None,
-    total_sell_through: float | None = None,
+    total_sell_through: Share | None = None,
     threads: int | None = None,
     errors: Errors = "raise",
-    report: str | PathLike[str] | None = None,
+    report: _Path = None,
     format: int | None = None,
-    **columns: Any,
-) -> Any:
+    **columns: Unpack[keywords.Catalogue],
+) -> Frame | tuple[Frame, Frame]:
     """The prices table for a catalogue: a pandas, Polars or Arrow frame with one row a product.
 
     Args:
@@ -48,12 +74,12 @@ def plan_table(
     from .._report.verbs import PlanReport
     from .._tables.driver import run_whole
     from .._tables.table import Table
-    from .planning import Planning
+    from .plan_job import Planning
 
-    columns["format"] = format
+    given = {**columns, "format": format}
     with opened(report, PlanReport) as page:
         goals = Goals(budget, total_sell_through).reported(page)
-        job = Planning(columns, summary or bool(page), unknown, threads, errors, goals=goals)
+        job = Planning(given, summary or bool(page), unknown, threads, errors, goals=goals)
         frames = run_whole(job, Table(catalogue))
         if page:
             for name, frame in frames.items():

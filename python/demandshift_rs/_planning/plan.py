@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -84,17 +85,18 @@ class Plan(Frozen):
     def _build(
         cls,
         problem: Problem,
-        results: dict[str, Any],
+        results: Mapping[str, Any],
         threads: int | None,
         rules: Rules | None = None,
         shadow: Shadow | None = None,
     ) -> Self:
         plan = object.__new__(cls)
-        if "accounts" in results:
-            results["_counted"] = results.pop("accounts")
+        state = plan.__dict__
+        state.update(results, problem=problem, rules=rules, _threads=threads)
+        if "accounts" in state:
+            state["_counted"] = state.pop("accounts")
         if shadow is not None:
-            results["_shadow"] = shadow
-        plan.__dict__.update(results, problem=problem, rules=rules, _threads=threads)
+            state["_shadow"] = shadow
         return plan
 
     @property
@@ -137,7 +139,7 @@ class Plan(Frozen):
         """One of `ARRAYS`. The solver is deterministic, so solving again gives the same plan."""
         state = vars(self)
         if state[name] is None:
-            state[name] = _core.solve(self._native, None, [name], self._threads)[name]
+            state[name] = dict(_core.solve(self._native, None, [name], self._threads))[name]
         return state[name]
 
     @property

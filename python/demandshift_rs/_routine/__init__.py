@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from os import PathLike
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias, Unpack, cast
 
 from .._base.arguments import Errors
-from .._history.options import Names
+from .._model import keywords
+from .._model.keywords import AnyFrame as AnyFrame
+from .._model.keywords import Frame, Frames, Names
+from .._model.keywords import Share as Share
 
 Platform: TypeAlias = Literal["shopify", "woocommerce", "square", "amazon"]
 Reference: TypeAlias = Literal["full", "lowest"]
 
 
 def export(
-    advice: Any,
-    products: Any,
+    advice: Frames,
+    products: Frame,
     *,
     to: Platform,
     reference: Reference = "full",
     undo: bool = False,
     errors: Errors = "raise",
-) -> Any:
+) -> Frame:
     """The rows that a platform takes to post the advised prices; see docs/routine.md.
 
     Args:
@@ -44,17 +48,17 @@ def export(
     from .upload import Upload
 
     upload = Upload(saved_advice(advice), Table(products, "the products"), to, reference, errors)
-    return upload.old if undo else upload.new
+    return cast(Frame, upload.old if undo else upload.new)
 
 
 def review(
-    advice: Any,
-    history: Any,
+    advice: Frame | Sequence[Frame],
+    history: Frames,
     *,
     pool: Names | None = None,
     report: str | PathLike[str] | None = None,
-    **reading: Any,
-) -> Any:
+    **reading: Unpack[keywords.Review],
+) -> Frame:
     """Saved advice against the sales since: a row for each pool, and last the whole shop.
 
     Args:
@@ -83,4 +87,4 @@ def review(
         reviewed = compare(saved_advice(advice), options.table(history), options, pool)
         if page:
             page.finish(reviewed)
-    return reviewed.table
+    return cast(Frame, reviewed.table)

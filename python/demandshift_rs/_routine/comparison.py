@@ -12,13 +12,14 @@ from .._base.arguments import Floats
 from .._base.errors import among_products, note, warn
 from .._base.frames import frame_of
 from .._base.labels import Status
-from .._history.account import tell_columns
 from .._history.calendar import Calendar
 from .._history.clock import DAYS
 from .._history.dates import spelt
-from .._history.options import Names, listed
+from .._history.notes import tell_columns
+from .._history.options import listed
 from .._learning.learning import read_calendar
 from .._learning.options import Options
+from .._model.keywords import Names
 from .._report.review import WHOLE_SHOP, Reviewed
 from .._tables.cells import Codes, Indices, Mask, coded
 from .._tables.columns import ADVICE, canonical

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .catalogue import Catalogue
 from .cells import Cells
 
-_IDLE = {
+IDLE = {
     **dict.fromkeys(("salvage", "min_price", "selling_cost", "return_rate", "sell_through"), 0.0),
     **dict.fromkeys(("markdown_only", "change_cost", "traffic_repeats", "midpoint"), 0.0),
     **dict.fromkeys(("min_hold", "dispersion"), 1.0),
@@ -38,7 +38,7 @@ def over_group(catalogue: Catalogue, reduce: np.ufunc, values: NDArray[Any]) -> 
 def check_groups(catalogue: Catalogue) -> None:
     if not catalogue["group"].given.any():
         return
-    for name, idle in _IDLE.items():
+    for name, idle in IDLE.items():
         given = catalogue[name].given
         if (lacking := over_group(catalogue, np.maximum, given) & ~given).any():
             catalogue.fill(name, Cells.of(idle), lacking)

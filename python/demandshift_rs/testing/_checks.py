@@ -85,7 +85,7 @@ def assert_feasible(
 
 
 def assert_monotone(problem: Problem, prices: ArrayLike, *, tolerance: float = 1e-7) -> None:
-    """Fail unless the prices move only as `problem.price_direction` predicts.
+    """Fail unless the `prices` move only as the `price_direction` of the `problem` predicts.
 
     Periods without traffic are passed over, as are products whose direction is unknown.
     `tolerance` is the share of a price by which a later one may go the wrong way.
@@ -118,7 +118,7 @@ def assert_monotone(problem: Problem, prices: ArrayLike, *, tolerance: float = 1
 def revenue_loss(
     problem: Problem, prices: ArrayLike, *, sales: ArrayLike | None = None
 ) -> PerProduct:
-    """The share of the best expected revenue that `prices` lose, with `sales` as in `evaluate`.
+    """The share of a `problem`'s best revenue that `prices` lose. `sales` are as in `evaluate`.
 
     >>> round(ds.testing.revenue_loss(problem, [9] * 10), 3)
     0.031

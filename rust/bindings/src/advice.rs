@@ -11,7 +11,7 @@ use crate::call::{Threads, run};
 use crate::history::History;
 use crate::learning::{Assortment, Listed, Shop};
 use crate::model::{Problem, Rules};
-use crate::results::{Named, Space, labels, named, with_faults};
+use crate::results::{Named, Space, figures, label_column, named, with_faults};
 
 /// Python's `Asking`.
 #[derive(FromPyObject)]
@@ -74,15 +74,12 @@ pub fn advise<'py>(py: Python<'py>, asking: Asking, problem: &Problem, paths: bo
     let wanted = |name: &str| paths || name == Paths::FIELDS[0].0;
     let mut space = Space::new::<Paths>(py, problem.products(), &[problem.periods], wanted)?;
     let outputs = space.outputs();
-    let (advice, accounts, alternatives, faults) = run(py, asking.threads, |execution| {
+    let ((advice, accounts, alternatives), faults) = run(py, asking.threads, |execution| {
         adviser.advise(problem, outputs, execution)
     })?;
-    let results = named(py, &advice)?;
-    results.set_item("hold", labels::<Hold>(py, results.get_item("hold")?)?)?;
-    results.set_item(
-        "bound",
-        labels::<PriceBound>(py, results.get_item("bound")?)?,
-    )?;
+    let results = figures(py, &advice)?;
+    label_column::<Hold>(&results, "hold")?;
+    label_column::<PriceBound>(&results, "bound")?;
     results.set_item("accounts", named(py, &accounts)?)?;
     results.set_item("alternatives", named(py, &alternatives)?)?;
     results.set_item("paths", space.named(py)?)?;

@@ -5,7 +5,7 @@ use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::call::{Threads, label, run};
-use crate::results::{Named, labels, named};
+use crate::results::{Named, figures, labels};
 
 type Floats<'py> = PyReadonlyArray1<'py, f64>;
 
@@ -66,7 +66,7 @@ pub fn fit<'py>(
         core::fit(&history, family, shrink, execution)
     })?;
     let (codes, estimates): (Vec<_>, Vec<_>) = fits.iter().map(|fit| (fit.0.code(), fit.1)).unzip();
-    let results = named(py, &estimates)?;
+    let results = figures(py, &estimates)?;
     results.set_item(
         "status",
         labels::<FitStatus>(py, PyArray1::from_vec(py, codes))?,

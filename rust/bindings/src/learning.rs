@@ -9,7 +9,7 @@ use pyo3::types::PyType;
 use crate::arrays::Input;
 use crate::call::{Threads, label, raise, run};
 use crate::history::History;
-use crate::results::{Named, labels, named};
+use crate::results::{Named, figures, label_column, named};
 
 type Pickle<'py> = (Bound<'py, PyType>, (Vec<u8>,));
 
@@ -218,8 +218,8 @@ impl Shop {
             self.0
                 .state((&assortment.0, &listed.0), &periods.0, execution)
         })?;
-        let columns = named(py, &found)?;
-        columns.set_item("family", labels::<Family>(py, columns.get_item("family")?)?)?;
+        let columns = figures(py, &found)?;
+        label_column::<Family>(&columns, "family")?;
         Ok(columns)
     }
 

@@ -149,7 +149,7 @@ impl World {
             fill(&mut runs, execution)?;
             core::summarise(&self.problem, &self.world, &bound.0, &mut runs)
         })?;
-        let results = named(py, &figures)?;
+        let results = crate::results::figures(py, &figures)?;
         results.set_item("revenues", space.named(py)?.get_item("revenues")?)?;
         with_faults(results, &faults)
     }

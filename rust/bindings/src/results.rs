@@ -17,6 +17,21 @@ pub fn named<'py, T: core::Named>(py: Python<'py>, records: &[T]) -> PyResult<Bo
     Ok(columns)
 }
 
+/// `records` as the `figures` of a result that has more beside them.
+pub fn figures<'py, T: core::Named>(py: Python<'py>, records: &[T]) -> Named<'py> {
+    [("figures", named(py, records)?)].into_py_dict(py)
+}
+
+/// Takes the column of codes with this `name` out of the figures of `results`, and sets it beside
+/// them as labels.
+pub fn label_column<L: Label>(results: &Bound<PyDict>, name: &str) -> PyResult<()> {
+    let codes = results
+        .as_any()
+        .get_item("figures")?
+        .call_method1("pop", (name,))?;
+    results.set_item(name, labels::<L>(results.py(), codes)?)
+}
+
 /// Space for a result. NumPy allocates the large ones, since it asks the kernel for huge pages
 /// and raises `MemoryError` rather than aborting.
 pub enum Output<'py> {

@@ -11,10 +11,11 @@ import numpy as np
 from .._base.arguments import Errors
 from .._base.errors import note, warn
 from .._history.headers import Columns, choose
-from .._history.options import Names, Reading, listed, option
+from .._history.options import Reading, listed, option
 from .._history.rows import Rows
 from .._history.summing import are_periods, periods_to_fit
 from .._model.curves import Family
+from .._model.keywords import Names
 from .._tables.cells import Cells, Codes, coded
 from .._tables.columns import canonical
 from .._tables.driver import Outcome

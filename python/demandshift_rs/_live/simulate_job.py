@@ -13,7 +13,7 @@ from .._base.arguments import Errors
 from .._base.errors import Fault, InvalidInputError, refuse_listed
 from .._model.accounts import Shadow
 from .._model.goals import Goals
-from .._planning.planning import piece_of
+from .._planning.plan_job import piece_of
 from .._tables.catalogue import Batch, Catalogue
 from .._tables.cells import Indices
 from .._tables.checks import read_catalogue

@@ -18,7 +18,7 @@ from .._history.repairs import mended
 from .._history.rows import Rows
 from .._history.summing import Overview, season_so_far
 from .._model.goals import Goals
-from .._planning.planning import EXTRAPOLATED, extrapolates
+from .._planning.plan_job import EXTRAPOLATED, extrapolates
 from .._tables.catalogue import Batch, Catalogue
 from .._tables.cells import Cells, Indices, coded
 from .._tables.checks import read_catalogue
