@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import time
+from functools import partial
 
 import demandshift_rs as ds
 import numpy as np
 
 from .catalogues import FAMILIES, styles
-from .measure import in_fresh_process
+from .measure import in_fresh_process, race
 from .report import figure, ratio, table
 
 
@@ -47,15 +47,20 @@ def groups() -> str:
     rows = []
     for count, on_ladder in ((1_000, True), (100, False)):
         problem, rules = styles(count, 50)
-        start = time.perf_counter()
-        gaps = ds.solve(problem, rules=rules if on_ladder else None).gap
+        rules = rules if on_ladder else None
+        gaps = ds.solve(problem, rules=rules).gap
+        calls = (partial(ds.solve, x, rules=rules) for x in (problem, problem.replace(group=None)))
+        together, alone = race(dict(enumerate(calls)), 1).values()
         name = f"{count:,} groups, " + ("8 rungs, markdowns only" if on_ladder else "no ladder")
         rows.append(
             [
                 name,
-                figure(time.perf_counter() - start),
+                figure(together),
+                ratio(together / alone),
                 f"{np.median(gaps):.2%}",
                 f"{gaps.max():.2%}",
             ]
         )
-    return table(["50 members each", "Seconds", "Median gap", "Worst gap"], rows)
+    return table(
+        ["50 members each", "Seconds", "Over the members alone", "Median gap", "Worst gap"], rows
+    )

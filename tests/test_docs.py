@@ -7,6 +7,7 @@ import pkgutil
 import re
 import shlex
 import shutil
+from enum import Enum
 from functools import cached_property
 from pathlib import Path
 
@@ -55,6 +56,27 @@ def test_every_public_name_has_an_example():
                 held, property | cached_property | classmethod
             ):
                 assert ">>>" in held.__doc__, f"{name}.{member}"
+
+
+def test_every_parameter_is_in_its_docstring():
+    def lacking(name, function, text):
+        parameters = inspect.signature(function).parameters.keys() - {"self"}
+        return [f"{name}({x})" for x in sorted(parameters) if not re.search(rf"\b{x}(:|`)", text)]
+
+    found = []
+    for name, value in surface.exports():
+        if not isinstance(value, type):
+            found += lacking(name, value, value.__doc__)
+            continue
+        # What the library alone builds has its fields described one by one.
+        if inspect.isfunction(value.__init__) and not issubclass(
+            value, Enum | Exception | ds.Fault | ds.Breach
+        ):
+            found += lacking(name, value.__init__, value.__doc__)
+        for member in surface.members(value):
+            if inspect.isfunction(held := getattr(value, member, None)) or inspect.ismethod(held):
+                found += lacking(f"{name}.{member}", held, held.__doc__)
+    assert not found, " ".join(found)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
