@@ -431,3 +431,13 @@ def test_an_overspent_budget_has_no_shadow_price(problem):
 def test_a_policy_of_ones_own_takes_no_budget(problem):
     with pytest.raises(ds.InvalidInputError, match="cannot be held to a budget"):
         ds.simulate(problem.replace(full_price=9), lambda _: 5, budget=3)
+
+
+def test_a_budget_started_on_a_sample_gives_the_same_plan(monkeypatch):
+    problem, _ = clearance("loglinear", 600)
+    budget = ds.solve(problem).expected_markdown.sum() / 2
+    unaided = ds.solve(problem, budget=budget)
+    monkeypatch.setattr("demandshift_rs._planning.solve._SAMPLED", (100, 7))
+    aided = ds.solve(problem, budget=budget)
+    assert budget * (1 - 1e-8) < aided.expected_markdown.sum() <= budget
+    np.testing.assert_allclose(aided.prices, unaided.prices, rtol=1e-7)

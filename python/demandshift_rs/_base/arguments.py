@@ -93,10 +93,12 @@ class Argument(Generic[T]):
         return value
 
 
-def only(product: int, arguments: Mapping[str, Any], axes: Mapping[str, int]) -> dict[str, Any]:
-    """One product's share of `arguments`, whose rows have so many `axes`, or else none."""
+def only(
+    product: int | slice, arguments: Mapping[str, Any], axes: Mapping[str, int]
+) -> dict[str, Any]:
+    """Some products' share of `arguments`, whose rows have so many `axes`, or else none."""
     return {
-        name: value[product % len(value)]
+        name: value[product if len(value) > 1 else 0]
         if isinstance(value, np.ndarray) and value.ndim > axes.get(name, 0)
         else value
         for name, value in arguments.items()

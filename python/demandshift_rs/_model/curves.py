@@ -87,7 +87,7 @@ class Curve(Described):
     def _arguments(self) -> dict[str, Any]:
         return {field: getattr(self, field) for field in self._fields}
 
-    def _only(self, product: int) -> Self:
+    def _only(self, product: int | slice) -> Self:
         return type(self)(**only(product, self._arguments(), self._axes))
 
 

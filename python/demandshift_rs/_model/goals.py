@@ -125,10 +125,13 @@ class Goals:
         """With the curves of the limits given, if there is a `report` to show them."""
         return replace(self, points=POINTS, both_curves=False) if report and self.given else self
 
-    def met(self, measure: Piece, *, spent: bool = False) -> Self:
-        """With their shadow prices. A budget out of reach is refused, unless `spent` in part."""
+    def met(self, measure: Piece, *, spent: bool = False, sample: Piece | None = None) -> Self:
+        """With their shadow prices. A budget out of reach is refused, unless `spent` in part.
+
+        A `sample` of the products brings the search near its answer.
+        """
         limits = {"budget": self.budget, "sell_through": self.total_sell_through}
-        chosen = _core.meet_goals(measure, **limits)
+        chosen = _core.meet_goals(measure, sample, **limits)
         shadow, totals, target = chosen["shadow"], chosen["totals"], self.total_sell_through
         share = totals["sold"] / totals["stock"] if totals["stock"] > 0 else math.nan
         missed = target is not None and share < target - 1e-8

@@ -286,8 +286,8 @@ class Problem(Described):
     def _arguments(self) -> dict[str, Any]:
         return {name: stored(value) for name, value in self._given.items()}
 
-    def _only(self, product: int) -> Problem:
-        """One product of a catalogue."""
+    def _only(self, product: int | slice) -> Problem:
+        """One product of a catalogue, or some."""
         arguments = only(product, self._arguments(), {"probabilities": 1, "joint": 2} | AXES)
         arguments["demand"] = self.demand._only(product)
         arguments["scenarios"] = [curve._only(product) for curve in self.scenarios]

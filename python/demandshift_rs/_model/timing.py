@@ -97,7 +97,7 @@ class Timing(Frozen):
     def _arguments(self) -> dict[str, Any]:
         return {name: stored(value) for name, value in self._columns.items()}
 
-    def _only(self, product: int) -> Timing:
+    def _only(self, product: int | slice) -> Timing:
         timing: Timing = getattr(Timing, self._method)(**only(product, self._arguments(), {"p": 1}))
         return timing
 

@@ -26,6 +26,8 @@ from .._model.rules import Rules, breaches, native_rules, native_under
 from .plan import ARRAYS, Plan, is_stepwise
 
 _RAISE = "raise"
+_SAMPLED = 20_000, 61
+"""From so many products on, the search for a budget starts on one in so many."""
 
 
 def solve(
@@ -89,7 +91,11 @@ def met(
 ) -> Goals:
     """`goals`, with the shadow prices at which the plans of `problem` meet them."""
     check_goals(goals, problem, rules, errors)
-    return goals.met(partial(planned, problem, rules, threads))
+    sample = None
+    # Where prices move in steps, the answer would depend on where the search starts.
+    if (problem.products or 1) >= _SAMPLED[0] and not is_stepwise(problem, rules):
+        sample = partial(planned, problem._only(slice(None, None, _SAMPLED[1])), None, threads)
+    return goals.met(partial(planned, problem, rules, threads), sample=sample)
 
 
 def solve_for(

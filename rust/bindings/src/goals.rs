@@ -27,9 +27,10 @@ fn measuring(measure: &Bound<PyAny>) -> impl Fn(Shadow) -> PyResult<Totals> {
 
 /// The `shadow` prices that meet the goals, and the `totals` that `measure` gave for them.
 #[pyfunction]
-#[pyo3(signature = (measure, *, budget, sell_through))]
+#[pyo3(signature = (measure, sample, *, budget, sell_through))]
 pub fn meet_goals<'py>(
     measure: &Bound<'py, PyAny>,
+    sample: Option<&Bound<'py, PyAny>>,
     budget: Option<f64>,
     sell_through: Option<f64>,
 ) -> Named<'py> {
@@ -38,7 +39,7 @@ pub fn meet_goals<'py>(
         budget,
         sell_through,
     }
-    .search(measuring(measure))?;
+    .search(measuring(measure), sample.map(measuring))?;
     [
         ("shadow", mapping(py, &shadow)?),
         ("totals", mapping(py, &totals)?),

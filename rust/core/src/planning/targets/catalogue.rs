@@ -127,12 +127,21 @@ impl Goals {
     }
 
     /// The least shadow prices at which the totals that `measure` gives meet the goals, or come
-    /// nearest; and those totals. Where the two conflict, the budget is kept.
+    /// nearest; and those totals. Where the two conflict, the budget is kept. The search for
+    /// a budget starts from its answer on any `sample` of the products.
     pub fn search<E>(
         &self,
         mut measure: impl FnMut(Shadow) -> Result<Totals, E>,
+        sample: Option<impl FnMut(Shadow) -> Result<Totals, E>>,
     ) -> Result<Point, E> {
         let (free, mut last) = (measure(Shadow::NONE)?, Shadow::NONE);
+        if let (Some(mut sample), Some(budget)) =
+            (sample, self.budget.filter(|&x| x < free.markdown))
+        {
+            let like = sample(Shadow::NONE)?;
+            let budget = Some(budget * like.markdown / free.markdown);
+            last = Self { budget, ..*self }.keep_budget(&like, last, sample)?.0;
+        }
         let mut measure = |shadow: Shadow| match shadow.budget + shadow.sell_through > 0.0 {
             true => measure(shadow),
             false => Ok(free),

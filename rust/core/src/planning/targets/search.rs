@@ -4,6 +4,8 @@
 pub(super) const TOLERANCE: f64 = 1e-9;
 /// Where the slack moves in steps: enough of it to stop at, and how narrow a step is.
 const STEPS: (f64, f64) = (2e-4, 3e-4);
+/// The least and the most by which the second trial differs from a guess, as a share.
+const FIRST_STEP: (f64, f64) = (1e-3, 0.25);
 const MOST_TRIALS: usize = 100;
 
 /// A shadow price m is kept as x = ln(1 + m / unit), in which the slack is nearly straight.
@@ -115,12 +117,20 @@ impl ShadowSearch {
         let aim = aims.into_iter().find(|&x| from < x && x < to.min(self.top));
         let aim = aim.filter(|_| !stalled && enough > 0.0);
         self.aimed = aim.is_some();
+        // A guess that nearly meets the limit is probably near the answer.
+        let near = !self.stepwise && slack.abs() > TOLERANCE;
+        let first_step = 1.0
+            + if near {
+                (2.0 * slack.abs()).clamp(FIRST_STEP.0, FIRST_STEP.1)
+            } else {
+                FIRST_STEP.1
+            };
         self.x = match (aim, low) {
             (Some(x), _) => x,
-            (None, None) if points.len() == 1 => 0.8 * high,
+            (None, None) if points.len() == 1 => high / first_step,
             (None, None) => 0.0,
             (None, Some(low)) if high.is_finite() => 0.5 * (low + high),
-            (None, Some(low)) if low > 0.0 && points.len() == 1 => (1.25 * low).min(self.top),
+            (None, Some(low)) if low > 0.0 && points.len() == 1 => (first_step * low).min(self.top),
             (None, Some(_)) => to.min(self.top),
         };
         false
