@@ -43,7 +43,7 @@ EXPORTS = {
     ),
     "WooCommerce": named(
         Order_Number="id",
-        Order_Status=pl.lit("Completed"),
+        Order_Status=pl.lit("CompletedStock"),
         Order_Date=NOON.dt.strftime("%F %R"),
         SKU="product",
         Item_Name=pl.lit("A thing"),

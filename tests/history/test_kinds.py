@@ -83,7 +83,7 @@ KINDS = {
     "a state that is cancelled": marked("State", "done", "cancel"),
     "quotations": marked("Status", "Sales Order", "Quotation Sent"),
     "unpaid orders": spelt(
-        marked("status", "Completed", "Pending payment"),
+        marked("status", "CompletedStock", "Pending payment"),
         Order_Number="order",
         Order_Status="status",
         Order_Date="date",

@@ -32,6 +32,8 @@ def test_styles_come_from_either_table():
         assert ds.advise(history, stock, group_by="Style", **RULES).equals(grouped)
     with pytest.raises(ds.InvalidInputError, match=r"(?i)style.*group_by"):
         ds.advise(HISTORY, STOCK, group_by="Style", **RULES)
+    with pytest.raises(ds.InvalidInputError, match="a backtest takes no group_by"):
+        ds.backtest(HISTORY, group_by="category")
 
 
 def test_an_override_is_posted_and_costs_what_the_advice_gains(model):

@@ -17,7 +17,7 @@ from .._history.summing import Overview
 from .._history.survey import Survey
 from .._learning.advice import Advising
 from .._learning.options import Options
-from .._learning.stock import Terms, stock_file
+from .._learning.stock import AdviceOptions, stock_file
 from .._live.reprice_job import Repricer, is_plain, sales_columns
 from .._model.goals import Goals
 from .._planning.plan_job import Planning
@@ -93,7 +93,7 @@ def reprice(engine: Engine, catalogue: Any, sales: Any, options: dict[str, Any])
 
 def advise(engine: Engine, history: Any, stock: Any, keywords: dict[str, Any]) -> Any:
     _refuse_report(keywords)
-    terms, goals = Terms.take(keywords), Goals.take(keywords)
+    terms, goals = AdviceOptions.take(keywords), Goals.take(keywords)
     options, sold, counted = Options.of(keywords), engine.empty(history), engine.empty(stock)
     columns = options.read(Table(sold, "the history")).columns
     file = stock_file(Table(counted, "the stock table"), options, terms)

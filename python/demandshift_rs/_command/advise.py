@@ -17,12 +17,12 @@ from .._base.drafts import drafted
 from .._base.errors import InvalidInputError, refusal
 from .._history.statuses import is_fee
 from .._learning.advice import Advising
-from .._learning.backtesting import COLUMNS, run_backtest
+from .._learning.backtesting import COLUMNS, ORIGINS, run_backtest
 from .._learning.learning import Learnt
 from .._learning.options import Options
 from .._learning.outputs import is_of_demand
 from .._learning.saving import file_name, load, to_bytes
-from .._learning.stock import Terms
+from .._learning.stock import AdviceOptions
 from .._model.curves import Family
 from .._report.advice import AdviceReport
 from .._report.file import opened
@@ -67,7 +67,7 @@ def _to_keep(model: Learnt) -> bytes:
     """Without the options of this one season."""
     options = model.shared.options
     columns = {name: x for name, x in options.columns.items() if is_of_demand(name)}
-    return to_bytes(model.under(replace(options, columns=columns)).folded())
+    return to_bytes(model.under(replace(options, columns=columns)).compacted())
 
 
 def _discounts(text: str | None) -> list[float] | None:
@@ -128,7 +128,7 @@ def advise(
         raise InvalidInputError("HISTORY is missing; give an export of sales, or a saved --model")
     learning, columns = learning or Learning(), supplied.columns() | {"dispersion": dispersion}
     named = named_columns(supplied.stock_column)
-    terms = Terms.take(
+    terms = AdviceOptions.take(
         columns,
         until=until,
         discounts=_discounts(discounts),
@@ -196,7 +196,7 @@ def backtest(
     output: OutputPath = None,
     report: OptionalPath = None,
     horizon: int | None = None,
-    origins: int = 4,
+    origins: int = ORIGINS,
     family: Family = "loglinear",
     discounts: str | None = None,
     ending: float | None = None,
@@ -221,7 +221,7 @@ def backtest(
     common, learning = common or Common(), learning or Learning()
     columns = {"family": family} | (asdict(rules) if rules else {})
     terms, inputs = (
-        Terms(discounts=_discounts(discounts), ending=ending),
+        AdviceOptions(discounts=_discounts(discounts), ending=ending),
         [history, *more, learning.events],
     )
     with (

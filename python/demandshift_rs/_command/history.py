@@ -16,7 +16,7 @@ from .._history.headers import Columns
 from .._history.options import Reading
 from .._learning import events
 from .._learning.options import Options
-from .._learning.stock import Terms, other_columns
+from .._learning.stock import AdviceOptions, other_columns
 from .._model.keywords import DateOrder, Every, RowKind
 from .._tables.columns import Kind, canonical
 from .._tables.headers import is_usual
@@ -182,6 +182,8 @@ def read_history(paths: Sequence[str], options: Options, common: Common, scratch
     return options.joined([open_history(x, options, common, scratch).whole() for x in paths])
 
 
-def read_stock(path: str, options: Options, terms: Terms, common: Common, scratch: Path) -> Table:
+def read_stock(
+    path: str, options: Options, terms: AdviceOptions, common: Common, scratch: Path
+) -> Table:
     how = options.reading.keys(), terms.stock_columns, other_columns(options, terms), terms.format
     return open_source(path, stock_table(*how), common, scratch).whole()

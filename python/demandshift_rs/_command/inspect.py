@@ -6,7 +6,7 @@ from .._base.errors import quietly
 from .._learning.inspection import of_history, of_stock
 from .._learning.learning import learn_table
 from .._learning.posted import Agreement
-from .._learning.stock import Terms, places_in, stock_file
+from .._learning.stock import AdviceOptions, places_in, stock_file
 from .display import print_sections, progress
 from .history import Export, Learning, read_history, read_stock
 from .options import Common, InputPath, OptionalPath, StockColumns, named_columns, workspace
@@ -30,7 +30,7 @@ def inspect(
         stock: The stock file.
         pool: As for advise.
     """
-    common, terms = common or Common(), Terms(stock_columns=named_columns(stock_column))
+    common, terms = common or Common(), AdviceOptions(stock_columns=named_columns(stock_column))
     with workspace([history, *more, stock], []) as (scratch, _), progress("Reading", None):
         options = (
             Learning(pool=pool)

@@ -24,7 +24,7 @@ _EITHER = (
 )
 """One of a pair on the command line sets aside the other in the file."""
 _OF_PRICES = ("output", "report")
-_LATER_VERBS = ("export", "review", "backtest", "inspect")
+_OTHER_VERBS = ("export", "review", "backtest", "inspect", "fit", "simulate")
 """They write other things, so an `_OF_PRICES` outside any table is not theirs."""
 
 
@@ -95,7 +95,7 @@ def apply_settings(
     shared = _keyed(
         settings, list({*keys, *(key for own in keys.values() for key in own)}), str(path)
     )
-    shared = {x: y for x, y in shared.items() if not (x in _OF_PRICES and verb in _LATER_VERBS)}
+    shared = {x: y for x, y in shared.items() if not (x in _OF_PRICES and verb in _OTHER_VERBS)}
     options, own = _options(arguments), tables.get(verb, {})
     given = {key for key, argument in options.items() if argument.tokens}
     for layer in (own, shared):

@@ -75,7 +75,7 @@ class Source:
             del window
 
     def chunks(self, rows: int) -> Iterator[pl.DataFrame]:
-        """At least one, however few the rows."""
+        """The rows, in chunks. An empty file gives one empty chunk."""
         empty = True
         with _reading(self.name):
             for chunk in self._parts(rows):
@@ -96,7 +96,7 @@ class Source:
         return names.str.strip_suffix(".0") if is_float else names
 
     def products(self, key: str = "product") -> pl.Series:
-        """Each row's, in order."""
+        """The product of each row, in the file's order."""
         return self.collect(self.frame.select(self._names(key))).to_series()
 
     def distinct(self, key: str) -> pl.Series:

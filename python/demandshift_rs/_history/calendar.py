@@ -61,7 +61,10 @@ def _are_summed(days: Indices) -> bool:
 def _moments(
     survey: Survey, rows: Rows, clock: Clock, start: int | None, end: int | None
 ) -> tuple[Indices, Floats]:
-    """Those from the `start` that are read, and the units of each. A model ends on `end`."""
+    """The distinct days or periods from `start` on, without outliers, and the units sold on each.
+
+    `end` is the last day of a model that is being updated.
+    """
     texts, units = list(survey.units), np.array(list(survey.units.values()), float)
     found = clock.moments(texts)
     known = found >= (-np.inf if start is None else start)
@@ -107,7 +110,7 @@ def _are_ends(name: str) -> bool:
 class Calendar:
     clock: Clock
     moments: Indices
-    """Those of the export, in order."""
+    """The export's distinct days or period numbers, in order."""
     cover: Floats
     """For each period, the share of its trade that the export holds."""
     end: int
@@ -189,7 +192,7 @@ class Calendar:
     def followed_by(self, later: Calendar) -> tuple[Calendar, int]:
         """Both as one, for reading the `later` export; and the first period that it supplies.
 
-        That is our last, if it has rows for it and either ours or its own are all of it.
+        `later` replaces our last period if it has rows for it, unless only we cover it whole.
         """
         last = len(self.cover) - 1
         if len(later.cover) <= last:
@@ -231,7 +234,8 @@ class Calendar:
         net: bool = False,
         known: int = 0,
     ) -> _core.History:
-        """Of the first so many `periods`, or all. The `known` products were on sale before."""
+        """Sums `export` into the first `periods`, or all. The first `known` products were already
+        on sale, so they are no launches."""
         ends = np.minimum(self.moments + int(DAYS[self.spacing]) - 1, self.end)
         return export.history(
             of_date=self.clock.periods(self.moments).tolist(),
@@ -274,7 +278,7 @@ class Calendar:
         return (days - self.end - 1) // int(DAYS[self.clock.every])
 
     def until(self, until: Day) -> Floats:
-        """The same, for the periods up to that date."""
+        """As `ahead`, for the periods up to the date `until`."""
         if not self.clock.dated:
             raise InvalidInputError("until needs a history with dates; give periods instead")
         day = given_day("until", until, self.clock.order)
@@ -323,7 +327,7 @@ class Calendar:
 
 def _lack_zeros(survey: Survey, sample: Rows) -> bool:
     """Whether dated rows leave out the periods in which a product sold nothing."""
-    among = sample.sound & sample.products.where(set(survey.sample).__contains__)
+    among = sample.usable & sample.products.where(set(survey.sample).__contains__)
     sales = sample.sales[among]
     # Counts with many a 1 and never a 0 have had their zeros left out.
     truncated = not (sales == 0).any() and np.count_nonzero(sales == 1) > 0.02 * len(sales)

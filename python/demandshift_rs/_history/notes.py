@@ -65,8 +65,8 @@ def tell_left_out(rows: Rows, history: _core.History, net: bool = False) -> None
             noted.append(f"returns put back in stock: {returns:,}")
         else:
             (usual if rows.is_platforms else unusual).append(f"{returns:,} of returns{matched}")
-    if history.off_list:
-        noted.append(f"bulk or special prices counted at the shelf price: {history.off_list:,}")
+    if history.off_shelf:
+        noted.append(f"bulk or special prices counted at the shelf price: {history.off_shelf:,}")
     if noted := [f"passed over rows: {', '.join(usual)}"] * bool(usual) + noted:
         note(str(rows.table.error("; ".join(noted))))
     if unusual:

@@ -143,10 +143,10 @@ def _rate(rows: Rows, both: Indices, is_ours: Mask, signs: Indices) -> float:
 
 
 def _convert_currencies(rows: Rows, name: str) -> None:
-    """To the commonest of the latest."""
+    """Converts prices to the currency that is commonest in the latest 5% of rows."""
     used = rows.texts(name)
     kept = (
-        np.flatnonzero(rows.sound & (used.codes >= 0) & (rows.prices > 0))
+        np.flatnonzero(rows.usable & (used.codes >= 0) & (rows.prices > 0))
         if len(used.names) > 1
         else np.zeros(0, np.intp)
     )
@@ -171,7 +171,7 @@ def _convert_currencies(rows: Rows, name: str) -> None:
 
 
 def mended(rows: Rows) -> Rows:
-    """A part of an export, on a cluster, has too little to go by."""
+    """Applies every repair. A part of a split export gets none, since they need the whole."""
     columns = rows.columns
     if not rows.table.has_row_numbers:
         if columns.currency and len(used := rows.texts(columns.currency).names) > 1:

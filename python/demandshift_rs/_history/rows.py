@@ -43,7 +43,7 @@ def _dates(series: nw.Series[Any]) -> tuple[Codes, bool]:
 
 
 class Rows(Selection):
-    """`sound` marks those of the kept rows that nothing in the row itself speaks against."""
+    """An export's rows. `usable` marks those kept that are not cancelled, unconfirmed or free."""
 
     def __init__(self, table: Table, columns: Columns, controls: Sequence[str] = ()) -> None:
         if columns.across:
@@ -121,8 +121,8 @@ class Rows(Selection):
             self.dates = Codes(np.where(dates < 0, of_order[orders], dates), self.dates.names)
 
     def _fill_down(self, under: Mask) -> None:
-        """Gives the lines `under` an order's first its number, date and status. One that mostly has
-        the product of the line above is a subtotal."""
+        """Copies an order's number, date and status from its first line to the blank ones `under`
+        it. If most of those repeat the product above, they are subtotals and are left alone."""
         products = self.products.codes
         under = under & (products >= 0)
         same = (products[1:] == products[:-1])[under[1:]]
@@ -253,10 +253,10 @@ class Rows(Selection):
         return found
 
     @property
-    def sound(self) -> Mask:
+    def usable(self) -> Mask:
         unsold = self._statuses["cancelled"] | self._statuses["unconfirmed"]
-        sound: Mask = self.kept & ~unsold & ((self.prices > 0) | (self.sales <= 0))
-        return sound
+        usable: Mask = self.kept & ~unsold & ((self.prices > 0) | (self.sales <= 0))
+        return usable
 
     def _discounted(self, percent: bool) -> Floats:
         """`prices`, less each line's own discount."""
@@ -271,7 +271,7 @@ class Rows(Selection):
     def survey(self) -> Survey:
         columns, kept, names = self.columns, self.kept, self.dates.names
         dates, sales = self.dates.codes[kept], self.sales[kept]
-        units = np.bincount(dates, np.ceil(sales.clip(0, 1e6)) * self.sound[kept], len(names))
+        units = np.bincount(dates, np.ceil(sales.clip(0, 1e6)) * self.usable[kept], len(names))
         present, traded = (np.bincount(dates, x, len(names)) for x in (None, sales >= 0))
         listed = np.flatnonzero(np.bincount(self.products.codes[kept])).tolist()
         survey = Survey(

@@ -82,7 +82,7 @@ def learn(
     options = Options.of({**arguments, **columns})
     learnt = learn_table(options.table(history), options)
     learnt.shared.tell()
-    return Model._build(learnt.folded())
+    return Model._build(learnt.compacted())
 
 
 def advise(
@@ -128,10 +128,10 @@ def advise(
     from .._tables.table import Table
     from .advice import Advising
     from .options import Options
-    from .stock import Terms
+    from .stock import AdviceOptions
 
     given = {**options, "periods": periods}
-    terms = Terms.take(
+    terms = AdviceOptions.take(
         given,
         until=until,
         discounts=discounts,
@@ -180,7 +180,7 @@ def trade_off(
     from .._tables.table import Table
     from .advice import Advising
     from .options import Options
-    from .stock import Terms
+    from .stock import AdviceOptions
 
     check_errors(errors)
     goals = Goals(budget, total_sell_through, whole("points", points, 2, 1000))
@@ -196,7 +196,7 @@ def trade_off(
         tables = [Table(products, None if history is None else "the stock table")]
         if history is not None:
             terms, chosen = (
-                Terms.take(given),
+                AdviceOptions.take(given),
                 Options.of(given | {"threads": threads, "errors": errors}),
             )
             job, tables = (
@@ -235,10 +235,10 @@ def backtest(
     from .._report.verbs import BacktestReport
     from .backtesting import run_backtest
     from .options import Options
-    from .stock import Terms
+    from .stock import AdviceOptions
 
     with opened(report, BacktestReport) as page:
-        terms, chosen = Terms.take(given := dict(options)), Options.of(given)
+        terms, chosen = AdviceOptions.take(given := dict(options)), Options.of(given)
         tested = run_backtest(chosen.table(history), chosen, terms, horizon, origins)
         if page:
             page.finish(tested)

@@ -25,7 +25,6 @@ from .._tables.columns import ADVICE
 from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue, run_whole
 from .._tables.groups import over_group
 from .._tables.table import Table
-from .asking import Asking
 from .detail import Detail
 from .holdout import held_out, power
 from .inspection import of_advice
@@ -34,11 +33,12 @@ from .options import Options
 from .outputs import catalogue_of, is_of_demand, spaced
 from .posted import Agreement
 from .reasons import COSTLY, OVERRULED, STUCK, Bound, Hold, explain
-from .stock import Completed, Stock, Terms
+from .request import AdviceRequest
+from .stock import AdviceOptions, CompletedStock, Stock
 
-_NEXT = ["expected_sales", "expected_sales_low", "expected_sales_high"]
+_NEXT_SALES = ["expected_sales", "expected_sales_low", "expected_sales_high"]
 _SHOWN = ["elasticity", "own_share", "change_probability"]
-_NEWER = ["gain", "expected_revenue_low", "expected_revenue_high"]
+_GAIN_AND_INTERVAL = ["gain", "expected_revenue_low", "expected_revenue_high"]
 _EXPLAINING = [
     "override_cost",
     "overruled",
@@ -48,17 +48,17 @@ _EXPLAINING = [
     "next_cut",
     "shift",
     "restarts",
-    "pushed",
-    "unaided",
+    "target_shadow_price",
+    "sell_through_untargeted",
 ]
 
 
 def _priced(
-    asking: Asking, shadow: Shadow | None, paths: bool
+    request: AdviceRequest, shadow: Shadow | None, paths: bool
 ) -> tuple[dict[str, Any], Sequence[Fault]]:
-    found = _core.advise(asking, asking.native_problem(shadow), paths)
+    found = _core.advise(request, request.native_problem(shadow), paths)
     accounts, paths_ahead = found["accounts"], found["paths"]
-    free = asking.accounts(FREE, 0.0) if steered(accounts, shadow).any() else accounts
+    free = request.accounts(FREE, 0.0) if steered(accounts, shadow).any() else accounts
     later = np.array([spaced(x) or None for x in paths_ahead["prices"][:, 1:].tolist()], object)
     later[np.isnan(found["figures"]["price"])] = None
     results = {
@@ -69,8 +69,10 @@ def _priced(
         "later_prices": later,
         "hold": labelled(Hold, **found["hold"]),
         "bound": labelled(Bound, **found["bound"]),
-        "pushed": accounts["own_shadow_price"] + (shadow or FREE)["sell_through"],
-        "unaided": np.where(accounts["own_shadow_price"] > 0, free["sell_through"], np.nan),
+        "target_shadow_price": accounts["own_shadow_price"] + (shadow or FREE)["sell_through"],
+        "sell_through_untargeted": np.where(
+            accounts["own_shadow_price"] > 0, free["sell_through"], np.nan
+        ),
     }
     return results | figures(accounts, shadow, free), found["faults"]
 
@@ -88,13 +90,13 @@ def _labels(stock: Stock, model: Learnt, groups: Codes) -> dict[str, NDArray[Any
 
 
 def _advice(
-    stock: Completed,
+    stock: CompletedStock,
     model: Learnt,
     results: dict[str, Floats],
     held_out: Mask,
     more: dict[str, Any],
 ) -> Any:
-    """With `more` columns at the end."""
+    """The advice table, with the columns of `more` last."""
     table, units, calendar = stock.table, stock.catalogue["stock"].values, model.shared.calendar
     status = np.full(table.size, Status.OK.value, object)
     status[stock.unknown] = np.where(
@@ -110,7 +112,7 @@ def _advice(
     standing = np.where(np.isnan(stock.last_price), stock.full_price, stock.last_price)
     price = np.where(idle, standing.round(2), price)
     price = np.where(idle & (stock.listing["override"] > 0), stock.listing["override"], price)
-    # A control keeps what was expected of it, by which the trial allows for its size.
+    # A product that is held out keeps its expected figures, by which `review` scales its takings.
     held_out = held_out & np.isin(status, [Status.SOLD_OUT, Status.OK])
     status[held_out], price[held_out], results["later_prices"][held_out] = (
         Status.HOLDOUT,
@@ -118,22 +120,22 @@ def _advice(
         None,
     )
     results["gain"][held_out] = results["override_cost"][held_out] = np.nan
-    held = (status == Status.OK) & (results["bound"] == Bound.SEEN)
+    at_seen_bound = (status == Status.OK) & (results["bound"] == Bound.SEEN)
     reasons, messages = explain(stock, status, results | {"price": price}, model.shared.shop)
     columns = {
         "status": status,
         "price": price,
         "last_price": stock.last_price,
         "stock": units.copy(),
-        **{name: results[name] for name in (*_NEXT, "expected_revenue", FIGURES[0], *_SHOWN)},
-        "held": held,
+        **{name: results[name] for name in (*_NEXT_SALES, "expected_revenue", FIGURES[0], *_SHOWN)},
+        "held": at_seen_bound,
         "reason": reasons,
         "message": messages,
         **{name: results[name] for name in FIGURES[1:]},
         "date": np.full(table.size, spelt(calendar.end + 1) if calendar.clock.dated else None),
         "full_price": stock.full_price,
         "discount": (1 - price / np.where(stock.full_price > 0, stock.full_price, np.nan)).round(4),
-        **{name: results[name] for name in ("later_prices", *_NEWER, "override_cost")},
+        **{name: results[name] for name in ("later_prices", *_GAIN_AND_INTERVAL, "override_cost")},
     }
     if not calendar.clock.dated:
         columns["period"] = np.full(table.size, calendar.end + 1)
@@ -148,12 +150,12 @@ class Advising:
     """The job behind `advise`: on a history and a stock count, or with a model on a count."""
 
     options: Options
-    terms: Terms
+    terms: AdviceOptions
     goals: Goals = field(default_factory=Goals)
     model: Learnt | None = None
     """One to go on from."""
     shared: Shared | None = None
-    """With the next two, what the whole export shares, if this is one part."""
+    """This, `orders` and `agreement` come from the whole export, when the job has one part."""
     orders: Orders = field(default_factory=Orders)
     agreement: Agreement | None = None
     with_catalogue: bool = False
@@ -170,14 +172,14 @@ class Advising:
         """The job for each part of an export, from its `survey` and the rows of its sample."""
         sampled, rows = Stock(stock, self.options, self.terms), self.options.read(history)
         model = Sample.of(survey, rows, self.options, set(sampled.products.names)).learn()
-        agreement = sampled.meet(model)
+        agreement = sampled.match_to(model)
         model.shared.tell(sampled.needs_slope)
         return replace(self, shared=model.shared, orders=survey.orders, agreement=agreement)
 
     def _learnt(self, history: Table | None, stock: Stock) -> Learnt:
         options, names = self.options, stock.products.names
         if self.shared and history:
-            return self.shared.assess(options.read(history), self.orders, set(names))
+            return self.shared.learn_products(options.read(history), self.orders, set(names))
         if self.model:
             saved = self.model
             model = saved.updated(history, options, names) if history else saved.under(options)
@@ -191,7 +193,7 @@ class Advising:
         history = tables[0] if len(tables) > 1 else None
         stock = Stock(tables[-1], self.options, self.terms)
         model, table, names = self._learnt(history, stock), stock.table, stock.products.names
-        agreement = stock.meet(model, self.agreement)
+        agreement = stock.match_to(model, self.agreement)
         if names and (stock.places < 0).all() and not self.shared:
             warn(
                 f"no product in {table.name} is in {history.name if history else 'the model'}"
@@ -203,31 +205,41 @@ class Advising:
         needs_full = self.goals.budget is not None or (
             self.goals.points > 0 and not self.goals.given
         )
-        completed = Completed(stock, model, self.terms, needs_full)
-        catalogue, asking = completed.catalogue, Asking.each(completed, model, self.terms)
-        goals, frames = pursue(self.goals, catalogue, self.errors, lambda x: asking(x).totals)
+        completed = CompletedStock(stock, model, self.terms, needs_full)
+        catalogue, request = completed.catalogue, AdviceRequest.each(completed, model, self.terms)
+        goals, frames = pursue(self.goals, catalogue, self.errors, lambda x: request(x).totals)
         if goals.preparing:
             return outcome_of(table, frames, {})
         found = list(
             each_batch(
-                catalogue, self.errors, lambda x: _priced(asking(x), goals.shadow, self.with_detail)
+                catalogue,
+                self.errors,
+                lambda x: _priced(request(x), goals.shadow, self.with_detail),
             )
         )
         if table.faults and self.errors == "raise":
             return outcome_of(table, {}, {})
 
         paths = [(batch, x.pop("paths"), x.pop("alternatives")) for batch, x in found]
-        numbers = ("price", "expected_revenue", *_NEXT, *_SHOWN, *_NEWER, *_EXPLAINING, *FIGURES)
+        numbers = (
+            "price",
+            "expected_revenue",
+            *_NEXT_SALES,
+            *_SHOWN,
+            *_GAIN_AND_INTERVAL,
+            *_EXPLAINING,
+            *FIGURES,
+        )
         labels = {"hold": Hold.FREE, "bound": Bound.INSIDE, "later_prices": None}
         results = by_row(table, found, dict.fromkeys(numbers, np.nan) | labels)
         results["budgeted"] = np.full(table.size, (goals.shadow or FREE)["budget"])
         cost = results["cost_of_targets"]
         results["costly"] = (cost > _core.COSTLY * (results["expected_revenue"] + cost)) & (
-            results["unaided"] >= 0
+            results["sell_through_untargeted"] >= 0
         )
-        held = held_out(styles, self.terms.holdout)
+        is_holdout = held_out(styles, self.terms.holdout)
         if self.terms.holdout and not self.shared:
-            note(said := power(styles, held, results))
+            note(said := power(styles, is_holdout, results))
             frames["verdicts"] = [*frames.get("verdicts", ()), f"{said}."]
         lowest = np.fmin(model.prices_paid(stock.places)[2], completed.last_price)
         more = {
@@ -236,7 +248,7 @@ class Advising:
             )
         }
         more |= _labels(stock, model, groups)
-        frames |= {"advice": _advice(completed, model, results, held, more), "model": model}
+        frames |= {"advice": _advice(completed, model, results, is_holdout, more), "model": model}
         if self.with_detail:
             frames["detail"] = Detail(
                 None if self.model else history, completed, model, paths, results["shift"]

@@ -17,10 +17,10 @@ from .._report.accuracy import Tested
 from .._tables.catalogue import Batch
 from .._tables.driver import each_batch
 from .._tables.table import Table
-from .asking import Asking
 from .learning import Learnt, Sample, native
 from .options import SLOPES, Options
-from .stock import Completed, Stock, Terms
+from .request import AdviceRequest
+from .stock import AdviceOptions, CompletedStock, Stock
 
 METHODS = ("model", "smoothing", "mean", "last_period", "cover")
 COLUMNS = {
@@ -37,21 +37,23 @@ ORIGINS = 4
 _QUARTER = 13
 
 
-def _revenues(model: Learnt, terms: Terms, horizon: int, later: _core.History, most: int) -> Floats:
+def _revenues(
+    model: Learnt, terms: AdviceOptions, horizon: int, later: _core.History, most: int
+) -> Floats:
     """Of each method. The stock table is completed as for `advise`, and has no stock of its own."""
     names, options = np.array(model.names[: min(_PRICED, most // 4)], object), model.shared.options
     table = Table(frame_of({"product": names}, model.backend))
     table.has_row_numbers = False
     options = replace(options, columns=options.columns | {"stock": 1, "periods": horizon})
     with quietly():
-        (counted := Stock(table, options, terms)).meet(model)
-        stock = Completed(counted, model, terms, needs_full=False)
+        (counted := Stock(table, options, terms)).match_to(model)
+        stock = CompletedStock(counted, model, terms, needs_full=False)
     # The history's last month may go on, but an origin's is over.
-    asking = Asking.each(stock, model, terms)
+    request = AdviceRequest.each(stock, model, terms)
     first = len(model.shared.calendar.cover)
 
     def replay(batch: Batch) -> tuple[list[float], tuple[()]]:
-        asked = replace(asking(batch), first=first)
+        asked = replace(request(batch), first=first)
         return _core.replay(asked, asked.native_problem(None), later), ()
 
     found = [revenues for _, revenues in each_batch(stock.catalogue, options.errors, replay)]
@@ -64,13 +66,14 @@ def _revenues(model: Learnt, terms: Terms, horizon: int, later: _core.History, m
 def run_backtest(
     history: Table,
     options: Options,
-    terms: Terms,
+    terms: AdviceOptions,
     horizon: int | None,
     origins: int,
     most: int = SAMPLE,
 ) -> Tested:
     """On the first of the sample, and at `most` so many. A quarter as many are priced."""
-    if unused := sorted(options.columns.keys() - COLUMNS) + ["until"] * (terms.until is not None):
+    of_stock = [x for x in ("until", "group_by", "holdout") if getattr(terms, x) is not None]
+    if unused := sorted(options.columns.keys() - COLUMNS) + of_stock:
         raise history.error(
             f"a backtest takes no {unused[0]}; only a slope, costs, price bounds and rules"
         )

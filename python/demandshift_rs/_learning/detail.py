@@ -21,7 +21,7 @@ from .._tables.table import Table
 from .backtesting import COLUMNS, LEAST_PAST, ORIGINS, run_backtest
 from .learning import Learnt, native
 from .reasons import FEW_PERIODS
-from .stock import Completed
+from .stock import CompletedStock
 
 PAST = 104
 """The most periods of history that are drawn."""
@@ -60,7 +60,7 @@ class Detail:
     def __init__(
         self,
         history: Table | None,
-        stock: Completed,
+        stock: CompletedStock,
         model: Learnt,
         paths: Sequence[tuple[Batch, Mapping[str, Floats], Mapping[str, Floats]]],
         shifts: Floats,
@@ -177,7 +177,7 @@ class Detail:
             with quietly():
                 options, terms = (
                     replace(options, columns=columns, errors="flag"),
-                    replace(self._stock.terms, until=None),
+                    replace(self._stock.terms, until=None, group_by=None, holdout=None),
                 )
                 most = max(_TESTED[0], int(_TESTED[1] * len(self._model.names)))
                 return run_backtest(self._history.again(), options, terms, None, ORIGINS, most)

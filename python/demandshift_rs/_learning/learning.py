@@ -27,7 +27,7 @@ from .options import Options
 Pools: TypeAlias = dict[str, list[str | None]]
 """For each pool column, each product's value."""
 Listing: TypeAlias = dict[str, Floats]
-"""The columns of the engine's `Listing`, and perhaps of its `Count`."""
+"""The columns of the engine's `Listing`, and perhaps of its `StockColumns`."""
 
 _SAMPLE_RECORDS = 520_000
 _LEAST_SAMPLE = 500
@@ -87,7 +87,7 @@ def _among(pools: Pools, positions: list[int]) -> Pools:
 
 
 def _sample(names: list[str], calendar: Calendar) -> list[str]:
-    """Of `names` in the order of their hashes."""
+    """The first of `names`, which are sorted by hash: enough for about `_SAMPLE_RECORDS`."""
     return names[: min(max(_SAMPLE_RECORDS // len(calendar.cover), _LEAST_SAMPLE), SAMPLE)]
 
 
@@ -204,7 +204,7 @@ class Shared:
         else:
             note(f"the typical elasticity is {shop.elasticity:.2f}")
 
-    def assess(self, rows: Rows, orders: Orders, stocked: Collection[str]) -> Learnt:
+    def learn_products(self, rows: Rows, orders: Orders, stocked: Collection[str]) -> Learnt:
         """The model of the products in `rows`, which must be all of their rows."""
         options, calendar = self.options, self.calendar
         rows.clean(orders, stocked, net=False)
@@ -277,12 +277,12 @@ class Learnt:
             _warn_of_strangers(name, named, values, "its events apply to none")
         return self
 
-    def folded(self) -> Learnt:
+    def compacted(self) -> Learnt:
         """With a state in place of each product's older records. The sample keeps all of its own,
         so that an update can learn from them again."""
         shared, sample = self.shared, set(self.shared.sample)
         whole = [place for place, name in enumerate(self.names) if name in sample]
-        folded = shared.shop.folded(self.products, whole, shared.options.threads)
+        folded = shared.shop.compacted(self.products, whole, shared.options.threads)
         return replace(self, products=folded)
 
     def updated(self, more: Table, options: Options, stocked: Collection[str] = ()) -> Learnt:
@@ -328,4 +328,4 @@ def learn_table(history: Table, options: Options, stocked: Collection[str] = ())
         raise InvalidInputError("alpha is given, so beta must be too")
     survey = (rows := options.read(history)).survey()
     shared = Sample.of(survey, rows, options, stocked).learn().shared
-    return shared.assess(rows, survey.orders, stocked).checked()
+    return shared.learn_products(rows, survey.orders, stocked).checked()

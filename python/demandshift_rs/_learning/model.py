@@ -116,10 +116,10 @@ class Model(Frozen, Generic[_History]):
         """
         from .._tables.table import Table
         from .advice import Advising
-        from .stock import Terms
+        from .stock import AdviceOptions
 
         given = {**columns, "periods": periods, "threads": threads, "errors": errors}
-        terms = Terms.take(
+        terms = AdviceOptions.take(
             given,
             until=until,
             discounts=discounts,
@@ -160,7 +160,7 @@ class Model(Frozen, Generic[_History]):
         )
         learnt = self._learnt.updated(options.table(more_history), options)
         learnt.shared.tell()
-        return self._build(learnt.folded())
+        return self._build(learnt.compacted())
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes the model at `path`, for `load_model` in this release and every later one.

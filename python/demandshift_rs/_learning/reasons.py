@@ -15,7 +15,7 @@ from .._base.labels import GROUPED, Status
 from .._model.accounts import UNMET
 from .._tables.groups import over_group
 from .learning import MOSTLY_ASSUMED
-from .stock import Completed
+from .stock import CompletedStock
 
 FEW_PERIODS = 6
 _UNPRICED = {
@@ -78,7 +78,7 @@ def _move(
 
 
 def explain(
-    stock: Completed, status: NDArray[Any], results: Mapping[str, Floats], shop: _core.Shop
+    stock: CompletedStock, status: NDArray[Any], results: Mapping[str, Floats], shop: _core.Shop
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """The reasons, and the messages of what is wrong or doubtful."""
     stated, catalogue, priced = stock.stated, stock.catalogue, status == Status.OK
@@ -136,12 +136,13 @@ def explain(
         },
         GROUPED: over_group(catalogue, np.minimum, rows) < over_group(catalogue, np.maximum, rows),
         "The price allows for the markdown budget.": free & (results["budgeted"] > 0),
-        "The price allows for the sell-through target.": free & (results["pushed"] > 0),
+        "The price allows for the sell-through target.": free
+        & (results["target_shadow_price"] > 0),
     }
     for sentence, where in sentences.items():
         reasons[priced & where] += f" {sentence}"
     for row in np.flatnonzero(priced & results["costly"]).tolist():
-        cost, unaided = results["cost_of_targets"][row], results["unaided"][row]
+        cost, unaided = results["cost_of_targets"][row], results["sell_through_untargeted"][row]
         reasons[row] += f" That costs {cost:,.2f}; {unaided:.0%} would sell without it."
 
     # A size is read with its style, so it is the style's records that count.

@@ -32,7 +32,7 @@ from .posted import Agreement
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms:
+class AdviceOptions:
     """The options of `advise` that are no column."""
 
     until: Day | None = None
@@ -75,13 +75,13 @@ class Terms:
         return price_ladder(full_prices, shares, ending=self.ending)
 
 
-def other_columns(options: Options, terms: Terms) -> dict[str, Kind]:
+def other_columns(options: Options, terms: AdviceOptions) -> dict[str, Kind]:
     """Those of a stock table that a catalogue lacks."""
     labels: dict[str, Kind] = dict.fromkeys([*options.pool, *terms.labels], "text")
     return labels | COLUMNS | {"override": "number"}
 
 
-def stock_file(table: Table, options: Options, terms: Terms) -> StockFile:
+def stock_file(table: Table, options: Options, terms: AdviceOptions) -> StockFile:
     others = other_columns(options, terms)
     with table.naming():
         unknown = passed_over_in(terms.format)
@@ -101,10 +101,11 @@ def places_in(names: Sequence[str], file: StockFile) -> Indices:
 
 
 class Stock:
-    def __init__(self, table: Table, options: Options, terms: Terms) -> None:
+    def __init__(self, table: Table, options: Options, terms: AdviceOptions) -> None:
         self.file, self.options = stock_file(table, options, terms), options
         self.file.tell()
-        self.table, self.products = table, _ = self.file.tidy, self.file.products
+        self.table = table = self.file.tidy
+        self.products = self.file.products
         self.catalogue = catalogue = Catalogue(table, options.columns)
         self.regular: Floats = np.full(table.size, np.nan)
         """The price that the shop calls the regular one."""
@@ -121,13 +122,12 @@ class Stock:
             table.refuse(bad & ~self.has_curve, name, catalogue[name], allowed)
         family, learnable = catalogue.family(), FAMILY_NAMES[:-1]
         unlearnable = (family < 0) | (family >= len(learnable))
-        if (unlearnable := unlearnable & ~self.has_curve).any():
+        if (replaced := unlearnable & ~self.has_curve).any():
             # Many a shop has a column of that name for its ranges.
             table.warn_of(
-                unlearnable, f"family is no curve that can be learnt, so {options.family} is used"
+                replaced, f"family is no curve that can be learnt, so {options.family} is used"
             )
-            catalogue.fill("family", Cells.of([options.family]), unlearnable)
-        unlearnable |= (family < 0) | (family >= len(learnable))
+            catalogue.fill("family", Cells.of([options.family]), replaced)
         oversold = (catalogue["stock"].values < 0) & np.isfinite(catalogue["stock"].values)
         table.warn_of(oversold, "a stock below 0 is taken as none")
         if oversold.any():
@@ -142,10 +142,10 @@ class Stock:
 
     @property
     def needs_slope(self) -> bool:
-        """Whether any row's is to be learnt."""
+        """Whether any row gives neither a curve nor a slope."""
         return bool((~self.has_curve & ~self.catalogue.any_given(SLOPES)).any())
 
-    def meet(self, model: Learnt, agreement: Agreement | None = None) -> Agreement:
+    def match_to(self, model: Learnt, agreement: Agreement | None = None) -> Agreement:
         """Finds each row's product in the `model`, and takes the prices that the file shows. A part
         of a file is given the `agreement` of the whole."""
         file, catalogue = self.file, self.catalogue
@@ -221,14 +221,14 @@ class Stock:
         return listing | deliveries(table, model.shared.calendar)
 
 
-class Completed:
+class CompletedStock:
     """A `Stock` whose catalogue has been filled in from a model, and checked.
 
     The curves and the prior that are filled in stand for the model's in those checks. `listing`
     tells the engine where they do, and all else that a catalogue cannot hold.
     """
 
-    def __init__(self, stock: Stock, model: Learnt, terms: Terms, needs_full: bool) -> None:
+    def __init__(self, stock: Stock, model: Learnt, terms: AdviceOptions, needs_full: bool) -> None:
         """If it `needs_full` prices, as a budget does, those not given are the history's."""
         self.catalogue = catalogue = stock.catalogue
         self.table, self._model, self.terms = stock.table, model, terms
@@ -298,8 +298,8 @@ class Completed:
         self.table.valid &= ~self.unknown
 
     def _off_the_ladder(self, name: str) -> Floats:
-        """A rule that the engine keeps for free prices too. The catalogue is left with the
-        ladders'."""
+        """Each row's value of the rule `name`, which holds for free prices too. It is cleared from
+        the catalogue's rows that will have no ladder."""
         catalogue, cells = self.catalogue, self.catalogue[name]
         self.table.refuse(
             cells.given & ~((cells.values >= 0) & (cells.values < np.inf)),
@@ -339,7 +339,7 @@ class Completed:
         )
 
     def _add_full_prices(self, needs_full: bool, regular: Floats) -> None:
-        """And the ladders that the terms take from them."""
+        """Settles each row's full price, and builds its ladder from the discounts."""
         catalogue, full = self.catalogue, self.catalogue["full_price"]
         fine = (full.values >= 0.01) & (full.values < 1e15)
         self.table.refuse(full.given & ~fine, "full_price", full, "a price from 0.01 to 1e15")

@@ -1,7 +1,7 @@
 //! Advice on a problem, from a model.
 
 use demandshift_core::advice::holdout::{self, Style};
-use demandshift_core::advice::{self as core, Bound as PriceBound, Count, Paths};
+use demandshift_core::advice::{self as core, Bound as PriceBound, Paths, StockColumns};
 use demandshift_core::{Hold, Outputs};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -13,9 +13,9 @@ use crate::learning::{Assortment, Listed, Shop};
 use crate::model::{Problem, Rules};
 use crate::results::{Named, Space, figures, label_column, named, with_faults};
 
-/// Python's `Asking`.
+/// Python's `AdviceRequest`.
 #[derive(FromPyObject)]
-pub struct Asking<'py> {
+pub struct AdviceRequest<'py> {
     shop: Bound<'py, Shop>,
     assortment: Bound<'py, Assortment>,
     /// Those of a listing and of a count.
@@ -26,7 +26,7 @@ pub struct Asking<'py> {
     threads: Threads,
 }
 
-impl Asking<'_> {
+impl AdviceRequest<'_> {
     fn adviser(&self) -> PyResult<core::Adviser<'_>> {
         let column =
             |name: &str| PyResult::Ok(self.columns.as_any().get_item(name)?.extract::<Input>()?.0);
@@ -34,13 +34,13 @@ impl Asking<'_> {
             shop: &self.shop.get().0,
             assortment: &self.assortment.get().0,
             listing: self.columns.extract::<Listed>()?.0,
-            count: Count {
+            count: StockColumns {
                 last_price: column("last_price")?,
                 held_for: column("held_for")?,
                 markdown_only: column("markdown_only")?,
                 min_step: column("min_step")?,
                 change_cost: column("change_cost")?,
-                decided: column("override")?,
+                override_price: column("override")?,
                 dispersion: column("dispersion")?,
                 incoming: column("incoming")?,
                 arrives: column("arrives")?,
@@ -57,11 +57,15 @@ impl Asking<'_> {
 
 /// Only the accounts.
 #[pyfunction]
-pub fn measure_advice<'py>(py: Python<'py>, asking: Asking, problem: &Problem) -> Named<'py> {
-    let adviser = asking.adviser()?;
+pub fn measure_advice<'py>(
+    py: Python<'py>,
+    request: AdviceRequest,
+    problem: &Problem,
+) -> Named<'py> {
+    let adviser = request.adviser()?;
     named(
         py,
-        &run(py, asking.threads, |execution| {
+        &run(py, request.threads, |execution| {
             adviser.measure(&problem.0, execution)
         })?,
     )
@@ -69,12 +73,17 @@ pub fn measure_advice<'py>(py: Python<'py>, asking: Asking, problem: &Problem) -
 
 /// Of the `paths`, only the prices unless all are asked for.
 #[pyfunction]
-pub fn advise<'py>(py: Python<'py>, asking: Asking, problem: &Problem, paths: bool) -> Named<'py> {
-    let (adviser, problem) = (asking.adviser()?, &problem.0);
+pub fn advise<'py>(
+    py: Python<'py>,
+    request: AdviceRequest,
+    problem: &Problem,
+    paths: bool,
+) -> Named<'py> {
+    let (adviser, problem) = (request.adviser()?, &problem.0);
     let wanted = |name: &str| paths || name == Paths::FIELDS[0].0;
     let mut space = Space::new::<Paths>(py, problem.products(), &[problem.periods], wanted)?;
     let outputs = space.outputs();
-    let ((advice, accounts, alternatives), faults) = run(py, asking.threads, |execution| {
+    let ((advice, accounts, alternatives), faults) = run(py, request.threads, |execution| {
         adviser.advise(problem, outputs, execution)
     })?;
     let results = figures(py, &advice)?;
@@ -90,12 +99,12 @@ pub fn advise<'py>(py: Python<'py>, asking: Asking, problem: &Problem, paths: bo
 #[pyfunction]
 pub fn replay(
     py: Python,
-    asking: Asking,
+    request: AdviceRequest,
     problem: &Problem,
     whole: &History,
 ) -> PyResult<[f64; 5]> {
-    let adviser = asking.adviser()?;
-    run(py, asking.threads, |execution| {
+    let adviser = request.adviser()?;
+    run(py, request.threads, |execution| {
         adviser.backtest(&problem.0, &whole.0, execution)
     })
 }

@@ -88,8 +88,8 @@ impl History {
 
     /// The lines that were not at the price on the shelf.
     #[getter]
-    fn off_list(&self) -> usize {
-        self.0.series.iter().map(|series| series.off_list).sum()
+    fn off_shelf(&self) -> usize {
+        self.0.series.iter().map(|series| series.off_shelf).sum()
     }
 
     /// The rows that were left out as bulk orders.

@@ -193,7 +193,7 @@ impl Shop {
         self.0.cycle()
     }
 
-    fn folded(
+    fn compacted(
         &self,
         py: Python,
         assortment: &Assortment,
@@ -201,7 +201,7 @@ impl Shop {
         threads: Threads,
     ) -> PyResult<Assortment> {
         run(py, threads, |execution| {
-            self.0.folded(&assortment.0, &whole, execution)
+            self.0.compacted(&assortment.0, &whole, execution)
         })
         .map(Assortment)
     }

@@ -15,8 +15,7 @@ use crate::model::ladder::{Ladder, State, Steps};
 use crate::model::noise::Noise;
 use crate::{Account, Hold, Label, Problem, Result};
 
-/// The grid has this many points over the root of the demand's deviation, and at least two a period
-/// up to the second number. They come in whole vectors.
+/// The grid has about `POINTS.0` / √deviation points, and at least min(2 × periods, `POINTS.1`).
 const POINTS: (f64, usize) = (24.0, 256);
 /// A program with fewer periods times states of demand than this affords up to four times as many.
 const USUAL_SIZE: f64 = 70.0;
@@ -47,7 +46,7 @@ pub(super) struct Decision<'a> {
     lot: &'a Lot<'a>,
     program: Program<'a>,
     pub today: (f64, State),
-    /// The same, unless the buyer has decided on another.
+    /// The best price and move. `today` differs only under an override.
     best: (f64, State),
 }
 
@@ -94,7 +93,7 @@ impl Lot<'_> {
             .prices
             .iter()
             .copied()
-            .chain(planned.chain(self.decided))
+            .chain(planned.chain(self.override_price))
             .fold(self.reference, f64::min);
         let season = [
             demand.offer(0, self.reference).demand,
@@ -124,7 +123,7 @@ impl Lot<'_> {
                 lot: self,
                 program,
                 today: self
-                    .decided
+                    .override_price
                     .map_or(best, |price| (price, ladder.after_posting(price))),
                 best,
             },
@@ -360,7 +359,7 @@ impl Decision<'_> {
             (self.at_last_price(), self.accounts(problem, &course));
         let takings: f64 = accounts.iter().map(|x| x.0.takings + 1e-300).sum();
         let override_cost = lot
-            .decided
+            .override_price
             .map_or(f64::NAN, |_| self.cost(self.today, self.best));
         let alternatives = if bands {
             self.alternatives()
@@ -425,7 +424,7 @@ impl Decision<'_> {
                     expected_revenue_high: revenue_high,
                     gain: gain * share,
                     override_cost: override_cost * share,
-                    overruled: f64::from(lot.decided.is_some_and(|x| !self.allows(x))),
+                    overruled: f64::from(lot.override_price.is_some_and(|x| !self.allows(x))),
                     lot_price: lot.last,
                     next_cut: prices
                         .iter()

@@ -30,14 +30,15 @@ pub(super) struct Lot<'a> {
     pub last: f64,
     /// That, or else a likely one. The members' shares and the risks are taken at it.
     pub reference: f64,
-    /// The model's period that is priced, and the problem's.
+    /// The period that is priced, counted from the history's start.
     pub first: u32,
+    /// The same period, counted from the season's start.
     pub start: usize,
     pub has_own_prior: bool,
     /// Whether the rules cannot go on from the last price.
     pub restarts: bool,
     /// The price that the buyer has decided on for the first period.
-    pub decided: Option<f64>,
+    pub override_price: Option<f64>,
 }
 
 impl Member<'_> {

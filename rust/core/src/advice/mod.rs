@@ -113,7 +113,7 @@ outputs! {
 }
 
 /// What a stock table says beyond a [`Problem`] and its [`Rules`]. NaN is a blank.
-pub struct Count {
+pub struct StockColumns {
     /// The price on the shelf.
     pub last_price: Column,
     /// For how long it has been posted, if the history is not to tell.
@@ -125,7 +125,7 @@ pub struct Count {
     /// What each change costs.
     pub change_cost: Column,
     /// The price that the buyer has decided on for the first period.
-    pub decided: Column,
+    pub override_price: Column,
     /// The variance of sales over their mean.
     pub dispersion: Column,
     /// The units of each delivery.
@@ -149,7 +149,7 @@ pub struct Adviser<'a> {
     /// Which of them the rows are.
     pub listing: Listing,
     /// The rest of the rows.
-    pub count: Count,
+    pub count: StockColumns,
     /// They have been applied to the problem.
     pub rules: Option<&'a Rules>,
     /// Off a ladder, prices take this ending where the bounds leave room for one.
@@ -366,7 +366,7 @@ impl<'a> Adviser<'a> {
             reference: usual.map_or_else(clearing, |usual| if last > 0.0 { last } else { usual }),
             has_own_prior: self.count.own_prior.get(lead) > 0.0,
             restarts: restarts.unwrap_or(false),
-            decided: known(&self.count.decided).first().copied(),
+            override_price: known(&self.count.override_price).first().copied(),
             first: self.first,
             start: 0,
             members,

@@ -44,7 +44,7 @@ pub(super) struct Program<'a> {
 }
 
 impl<'a> Program<'a> {
-    /// Before it is solved. Each member has a hurdle, and a scale on its margin.
+    /// An unsolved program. Each member has a hurdle, and a scale on its margin.
     pub fn new(
         (ladder, supply, demand): (&'a Ladder, &'a Supply, &'a Demand<'a>),
         terms: &[[f64; 2]],

@@ -180,7 +180,7 @@ pub(crate) fn add(sums: &mut [f64], factor: f64, values: &[f64]) {
 }
 
 /// The product of two matrices, of which the first has so many columns and the second so many rows.
-pub(crate) fn product(left: &[f64], right: &[f64], inner: usize) -> Vec<f64> {
+pub(crate) fn matmul(left: &[f64], right: &[f64], inner: usize) -> Vec<f64> {
     let width = right.len() / inner;
     let mut product = vec![0.0; left.len() / inner * width];
     for (sums, row) in product.chunks_mut(width).zip(left.chunks(inner)) {
@@ -199,7 +199,7 @@ mod tests {
     fn a_matrix_times_its_inverse_is_the_identity() {
         let cell = |i: usize| 0.7f64.powi((i / 9).abs_diff(i % 9) as i32);
         let matrix: Vec<f64> = (0..81).map(cell).collect();
-        let found = product(&matrix, &inverse(&matrix), 9);
+        let found = matmul(&matrix, &inverse(&matrix), 9);
         assert!((0..81).all(|i| (found[i] - f64::from(i % 10 == 0)).abs() < 1e-12));
     }
 }

@@ -1,6 +1,6 @@
 //! From the rows of a shop's export to each product's sales and price in each period.
 
-mod list_price;
+mod shelf_price;
 
 use std::sync::Arc;
 
@@ -99,7 +99,7 @@ pub struct Series {
     /// The stock after each record. It is empty unless the export has one that moves with the sales.
     pub stocks: Vec<f64>,
     /// Whether the export tells when the shelf was empty.
-    pub told: bool,
+    pub knows_sell_outs: bool,
     /// Whether it is from order lines, so that a period without a sale has the price before it.
     pub lines: bool,
     /// The last that the export gives, or NaN.
@@ -111,7 +111,7 @@ pub struct Series {
     /// The returns that cancelled a sale.
     pub cancelled: usize,
     /// The lines that were not at the price on the shelf.
-    pub off_list: usize,
+    pub off_shelf: usize,
     /// The rows that were left out as bulk orders. A saved model does not keep them.
     #[serde(skip)]
     pub bulk: Vec<u32>,
@@ -257,8 +257,8 @@ impl Export {
             series.cancelled = cancel_returns(&mut lines, periods.lines);
             series.bulk = remove_bulk_orders(&mut lines, periods);
         }
-        let shelf = list_price::shelf_prices(&lines, periods);
-        series.off_list = shelf.off_list;
+        let shelf = shelf_price::shelf_prices(&lines, periods);
+        series.off_shelf = shelf.off_shelf;
         series.last_price = shelf.last;
         series.lows = recent_lows(&lines, &periods.days);
         let full_prices = lines
@@ -295,7 +295,7 @@ impl Export {
                 price,
                 sales,
             };
-            // No sale at no price is a zero only of a slow seller. Any other was not on sale.
+            // A period with no sales and no price is a zero for a slow seller. A brisk one was off sale.
             let unlisted = brisk && group.iter().all(|line| line.price == 0.0);
             if sales != 0.0 || (price > 0.0 && periods.cover[period as usize] > 0.0 && !unlisted) {
                 series.records.push(record);
@@ -312,7 +312,7 @@ impl Export {
                 );
             }
         }
-        (series.told, series.lines) = (!self.sold_out.is_empty(), periods.lines);
+        (series.knows_sell_outs, series.lines) = (!self.sold_out.is_empty(), periods.lines);
         series.judge_stocks();
         series.records.shrink_to_fit();
         series
@@ -389,7 +389,7 @@ impl Series {
         if self.records.len() > 1 && 3 * falls < sales.max(1) {
             return self.stocks.clear();
         }
-        self.told |= falls > 0;
+        self.knows_sell_outs |= falls > 0;
         for (record, &left) in self
             .records
             .iter_mut()
@@ -447,7 +447,7 @@ impl Series {
         let least = later.lows.last().map_or(f64::MAX, |low| low.1);
         whole.lows.retain(|low| low.1 < least);
         whole.lows.splice(..0, later.lows.iter().copied());
-        whole.told |= later.told;
+        whole.knows_sell_outs |= later.knows_sell_outs;
         whole.judge_stocks();
         whole
     }

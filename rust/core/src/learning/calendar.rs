@@ -9,7 +9,7 @@ use std::f64::consts::PI;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::regression::{inverse, product};
+use crate::base::regression::{inverse, matmul};
 
 /// The weeks over which a spell of good or bad trade falls to 1/e.
 const SPELL_WEEKS: f64 = 4.0;
@@ -186,9 +186,9 @@ impl CalendarPrior {
     /// With K the prior's covariance: K⁻¹·`effects`, and K⁻¹ − K⁻¹·`covariance`·K⁻¹.
     fn weights(&self, effects: &[f64], covariance: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (precision, size) = (&self.precision, effects.len());
-        let both = product(&product(precision, covariance, size), precision, size);
+        let both = matmul(&matmul(precision, covariance, size), precision, size);
         let explained = precision.iter().zip(both).map(|(a, b)| a - b);
-        (product(precision, effects, size), explained.collect())
+        (matmul(precision, effects, size), explained.collect())
     }
 
     /// Revises the variances and the tails, given the posterior of the effects.
@@ -253,10 +253,10 @@ impl CalendarPrior {
                 .map(|place| effects[place]);
             calendar
                 .effects
-                .push(known.unwrap_or_else(|_| product(&links, &weights, links.len())[0]));
+                .push(known.unwrap_or_else(|_| matmul(&links, &weights, links.len())[0]));
             if period as usize >= span {
                 let size = links.len();
-                let fixed = product(&links, &product(&explained, &links, size), size)[0];
+                let fixed = matmul(&links, &matmul(&explained, &links, size), size)[0];
                 calendar
                     .variances
                     .push((self.parts(own, own).iter().sum::<f64>() - fixed).max(0.0));

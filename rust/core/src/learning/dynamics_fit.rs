@@ -5,7 +5,7 @@
 
 use super::dynamics::{Dynamics, PRIORS};
 use super::filter::{State, Step};
-use crate::base::regression::{add, inverse, product};
+use crate::base::regression::{add, inverse, matmul};
 use crate::base::simd::{Kernel, Real};
 use crate::{Execution, Result};
 
@@ -131,7 +131,7 @@ impl Fit {
                 curvature[index * (size + 1)] *= 1e9;
             }
         }
-        let mut step = product(&inverse(&curvature), &gradient, size);
+        let mut step = matmul(&inverse(&curvature), &gradient, size);
         let longest = step.iter().fold(LONGEST_STEP, |most, x| x.abs().max(most));
         step.iter_mut().for_each(|x| *x *= LONGEST_STEP / longest);
 

@@ -12,7 +12,7 @@ use super::product::{Assortment, Product};
 use super::terms::{HARMONICS, Prior, Term};
 use super::{Settings, Shop};
 use crate::base::error::refuse;
-use crate::base::regression::{add, inverse, product};
+use crate::base::regression::{add, inverse, matmul};
 use crate::{Execution, Result};
 
 /// The fewest and the most rounds. Between them it stops once a round gains under so many nats.
@@ -120,7 +120,7 @@ impl Estimate {
             }
         }
         self.covariance = inverse(&information);
-        let mut step = product(&self.covariance, &gradient, size);
+        let mut step = matmul(&self.covariance, &gradient, size);
 
         // A coefficient that may not be negative is held at zero, and the others allow for that.
         let mut free = self.covariance.clone();
@@ -145,7 +145,7 @@ impl Estimate {
         if step.iter().all(|x| x.is_finite()) {
             add(&mut self.mean, LONGEST_STEP / longest, &step);
         }
-        0.5 * product(&gradient, &step, size)[0]
+        0.5 * matmul(&gradient, &step, size)[0]
     }
 
     /// The posterior of the calendar's effects.

@@ -17,7 +17,7 @@ use crate::base::simd::{Aligned, Kernel, Level, MAX_LANES, Real};
 
 /// Zeros after the last sale count no more once they are this many nats unlikely for a product on sale.
 const SURELY_ENDED: f64 = 10.0;
-/// Where no stock is told, a product that ended may have sold its last period, and this last share of
+/// Where no stock is given, a product that ended may have sold its last period, and this last share of
 /// its sales, in broken sizes. Those periods would pass for a weak calendar, so they do not count.
 const LAST_SHARE: f64 = 0.15;
 
@@ -102,7 +102,7 @@ impl Evidence {
         let mut counted = weights.clone();
         if let Some(&lasted) = weights
             .last()
-            .filter(|_| !reader.told && weights.len() > sure)
+            .filter(|_| !reader.knows_sell_outs && weights.len() > sure)
         {
             let (all, mut later) = (trading.iter().map(|x| x.count).sum::<f64>(), 0.0);
             for (weight, x) in counted[..sure].iter_mut().zip(&seen).skip(1).rev() {

@@ -34,8 +34,9 @@ const MOST_SURPRISE: f64 = 16.0;
 const LONGEST_MEMORY: f64 = 40.0;
 /// After so many periods without a record, more add nothing that matters.
 const LONGEST_GAP: u32 = 200;
-/// Past this the level is simply unknown, and the mean is held within e to ± the next.
+/// Drift stops adding to the level's variance here.
 const MOST_VARIANCE: f64 = 9.0;
+/// The logarithm of a mean is held within ± this.
 pub(super) const MOST_EXPONENT: f64 = 30.0;
 
 /// A period of one product, as the filter takes it.

@@ -200,7 +200,7 @@ impl Shop {
         Reader {
             dynamics: &self.dynamics,
             weeks: self.settings.clock.weeks,
-            told: product.series.told,
+            knows_sell_outs: product.series.knows_sell_outs,
         }
     }
 

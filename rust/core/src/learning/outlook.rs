@@ -13,8 +13,9 @@ use crate::base::regression::add;
 use crate::model::noise::Noise;
 use crate::{Column, Execution, Family, Label, Result};
 
-/// Some products have more spikes than others, which their filtered levels do not show. So from a
-/// chance of spikes of the first number to the second, the anchor's least share rises to the third.
+/// Some products have more spikes than others, which their filtered levels do not show. So as the
+/// shop's chance of a spike rises from 1% to 8%, a forecast's least weight on the recent mean (the
+/// anchor) rises from 0 to 45%.
 /// That is for a level that does not come back to its anchor anyway.
 const SPIKY: (f64, f64, f64) = (0.01, 0.08, 0.45);
 /// The variance of a level about its anchor. It comes back at the filter's reversion over this.
@@ -102,7 +103,7 @@ impl Shop {
 
     /// `assortment`, with a state in place of the older records of all but the `whole` products.
     /// One that has a state already gets a later one only every few periods.
-    pub fn folded(
+    pub fn compacted(
         &self,
         assortment: &Assortment,
         whole: &[usize],
@@ -113,7 +114,7 @@ impl Shop {
         let kept_periods = self.settings.clock.recent() as u32;
         let fold = |index: usize| {
             let product = assortment.products[index].as_ref()?;
-            let mut folded = product.clone();
+            let mut compacted = product.clone();
             let is_short = product.series.records.len() as u32 <= kept_periods + RECENT;
             let seen = if kept[index] || (is_short && product.checkpoint.is_some()) {
                 Vec::new()
@@ -125,18 +126,18 @@ impl Shop {
                 .iter()
                 .rfind(|x| x.step.period + kept_periods < self.next() && x.step.count > 0.0)
             {
-                folded.series = Arc::new(
+                compacted.series = Arc::new(
                     product
                         .series
                         .part(last.step.record..product.series.records.len()),
                 );
                 let offset = last.step.offset + last.step.x * last.state.mean[ELASTICITY];
-                folded.checkpoint = Some(Checkpoint {
+                compacted.checkpoint = Some(Checkpoint {
                     state: last.state,
                     offset,
                 });
             }
-            Some(folded)
+            Some(compacted)
         };
         Ok(Assortment {
             products: execution.map(kept.len(), 20_000, fold)?,
@@ -234,7 +235,7 @@ impl<'a> Outlook<'a> {
         self.profile.response.steeper(self.state.mean[ELASTICITY])
     }
 
-    /// Those of a period after the history, with all sizes in stock and the sale that is expected.
+    /// The conditions of a future period: all sizes in stock, and the shop-wide sale expected then.
     pub fn conditions(&self, period: u32) -> Conditions<'a> {
         let shop = self.profile.shop;
         Conditions {
@@ -423,7 +424,7 @@ impl<'a> Outlook<'a> {
         super::past::Reader {
             dynamics: &shop.dynamics,
             weeks: 1.0,
-            told: true,
+            knows_sell_outs: true,
         }
         .shift(&self.seen, shop.next())
     }

@@ -32,7 +32,7 @@ pub(super) struct Reader<'a> {
     /// The weeks in a period.
     pub weeks: f64,
     /// Whether the history tells when the shelf was empty, so that no gap need be inferred.
-    pub told: bool,
+    pub knows_sell_outs: bool,
 }
 
 /// What a stretch of steps shows of a jump.
@@ -76,7 +76,7 @@ impl Reader<'_> {
         for run in steps.chunk_by(|a, b| a.count == 0.0 && b.count == 0.0) {
             let (before, started) = (seen.len(), start.started || !seen.is_empty());
             let gap = (leaves * returns).ln() + (run.len() - 1) as f64 * (-returns).ln_1p();
-            let may_be_gap = run[0].count == 0.0 && started && !self.told;
+            let may_be_gap = run[0].count == 0.0 && started && !self.knows_sell_outs;
             if self.take(start, &mut seen, run, |x| !may_be_gap || x >= gap) < gap && may_be_gap {
                 seen.truncate(before);
             }

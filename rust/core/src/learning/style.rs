@@ -36,7 +36,7 @@ pub(crate) fn outlooks(mut members: Vec<Profile>) -> Vec<Outlook> {
     let (shop, eldest) = (eldest.shop, eldest.clone());
     let full_price = known().map(|x| x.facts.full_price).fold(0.0, f64::max);
     let unit = known().map(|x| x.facts.unit).fold(0.0, f64::max);
-    let told = known().all(|x| x.product.is_some_and(|x| x.series.told));
+    let knows_sell_outs = known().all(|x| x.product.is_some_and(|x| x.series.knows_sell_outs));
     let last = known()
         .filter_map(|x| x.product?.series.records.last())
         .map(|x| x.period)
@@ -89,7 +89,7 @@ pub(crate) fn outlooks(mut members: Vec<Profile>) -> Vec<Outlook> {
     for (member, &first) in firsts
         .iter()
         .enumerate()
-        .filter(|x| !told && *x.1 <= shop.next())
+        .filter(|x| !knows_sell_outs && *x.1 <= shop.next())
     {
         let earlier = periods.partition_point(|parts| parts[0].step.period < first);
         let usual =

@@ -11,7 +11,7 @@ use crate::model::season::{Odds, Product};
 use crate::planning::group::{Group, Leaf, Tree};
 use crate::{Column, Execution, Problem, Result, Rules};
 
-const TEAM_COST: usize = 1_000_000;
+const GROUP_COST: usize = 1_000_000;
 
 fn seasons(problem: &Problem, members: &[usize]) -> Vec<Product> {
     members
@@ -31,7 +31,7 @@ pub(super) fn pool_beliefs(
     let scenarios = problem.scenarios.len();
     let beliefs = execution.map_with(
         groups.len(),
-        TEAM_COST / 20,
+        GROUP_COST / 20,
         Odds::new,
         |prior, index, stop| {
             let (members, seasons) = (&groups[index], seasons(problem, &groups[index]));
@@ -103,7 +103,7 @@ pub(super) fn reprice(
 ) -> Result<()> {
     let prices = execution.map_with(
         groups.len(),
-        TEAM_COST,
+        GROUP_COST,
         || (),
         |(), index, stop| {
             let group = Group::new(rest, rules, &groups[index]);

@@ -23,7 +23,7 @@ use crate::{Execution, Outputs, Problem, Result, Rules};
 
 /// A cost that puts some hundreds of runs in a task, enough to pay for setting up a seller.
 const RUN_COST: usize = 1_000;
-/// Likewise for a group.
+/// The runs of a group in one task.
 const RUNS_AT_ONCE: usize = 250;
 
 outputs! {

@@ -289,7 +289,7 @@ impl Ladder {
         priced.chain(self.unpriced())
     }
 
-    /// The move in period `t` toward the rung `aim` that comes nearest to it.
+    /// The allowed move in period `t` that ends nearest to the rung `aim`.
     #[inline(always)]
     pub fn toward(&self, t: usize, state: State, aim: usize) -> State {
         if state.rung == Some(aim) || !self.may_change(t, state) {

@@ -45,7 +45,7 @@ impl Group {
 }
 
 impl Tree<'_> {
-    /// Aims for the median of the prices that the members would choose alone.
+    /// Sets the aims to the median of the prices that the members would choose alone.
     fn follow_members(&mut self, stop: &mut Stop) -> Result<()> {
         let (group, trunk) = (self.group, self.trunk());
         let mut paths = vec![Path::<f64>::new(group.periods); group.members.len()];
@@ -73,7 +73,7 @@ impl Tree<'_> {
         Ok(())
     }
 
-    /// Aims for the best of some courses that post one price and then a lower one.
+    /// Sets the aims to the best of some courses that post one price and then a lower one.
     fn skim(&mut self, stop: &mut Stop) -> Result<()> {
         let (periods, rungs) = (self.group.periods, self.group.ladder.prices.len());
         let (stride, mut best) = (rungs.div_ceil(LEVELS), (f64::MIN, self.aims.clone()));

@@ -62,7 +62,7 @@ fn with_trunk(group: &Group, mut leaves: Vec<Leaf>) -> Vec<Leaf> {
 }
 
 impl<'a> Tree<'a> {
-    /// With these changes, and the chance that is left for none. Every aim is to keep the price.
+    /// These `leaves`, and a trunk with the chance that is left. Every aim is to keep the price.
     pub fn new(group: &'a Group, leaves: Vec<Leaf>) -> Self {
         let (leaves, state) = (with_trunk(group, leaves), group.ladder.start);
         let aim = state.rung.unwrap_or(group.ladder.prices.len() / 2);
@@ -301,12 +301,12 @@ impl<'a> Tree<'a> {
         self.root.stock.as_flattened_mut()[..stock.len()].copy_from_slice(stock);
     }
 
-    /// Takes as many other changes, and keeps the aims.
+    /// Replaces the leaves by as many new ones, and keeps the aims.
     pub fn expect(&mut self, leaves: Vec<Leaf>) {
         self.leaves = with_trunk(self.group, leaves);
     }
 
-    /// Aims for this `course` whatever happens.
+    /// Sets the aims to this `course` whatever happens.
     pub fn follow(&mut self, course: &[State]) {
         for aims in &mut self.aims {
             aims.iter_mut()

@@ -20,7 +20,7 @@ pub(super) struct Shelf {
     /// For each period with a price.
     pub by_period: Vec<(u32, f64)>,
     pub last: f64,
-    pub off_list: usize,
+    pub off_shelf: usize,
 }
 
 fn same(a: f64, b: f64) -> bool {
@@ -107,6 +107,6 @@ pub(super) fn shelf_prices(lines: &[Line], periods: &Periods) -> Shelf {
     Shelf {
         by_period,
         last: last.unwrap_or(f64::NAN),
-        off_list: priced.len() - voters.len(),
+        off_shelf: priced.len() - voters.len(),
     }
 }

@@ -12,11 +12,11 @@ from .._model.problem import Problem
 from .._model.rules import Rules, native_rules, native_under
 from .._tables.catalogue import Batch
 from .learning import Learnt, Listing, native
-from .stock import Completed, Terms
+from .stock import AdviceOptions, CompletedStock
 
 
 @dataclass(frozen=True)
-class Asking:
+class AdviceRequest:
     problem: Problem
     rules: Rules | None
     listing: Listing
@@ -28,16 +28,18 @@ class Asking:
     threads: int | None
 
     @classmethod
-    def each(cls, stock: Completed, model: Learnt, terms: Terms) -> Callable[[Batch], Asking]:
+    def each(
+        cls, stock: CompletedStock, model: Learnt, terms: AdviceOptions
+    ) -> Callable[[Batch], AdviceRequest]:
         shared = model.shared
         first = len(shared.calendar.cover) - shared.calendar.resumes
         rest = shared.shop, model.products, terms.ending, first, shared.options.threads
 
-        def asking(batch: Batch) -> Asking:
+        def request(batch: Batch) -> AdviceRequest:
             listing = {name: values[batch.rows] for name, values in stock.listing.items()}
             return cls(batch.problem, batch.rules, listing, *rest)
 
-        return asking
+        return request
 
     @property
     def columns(self) -> dict[str, _core.Column]:
