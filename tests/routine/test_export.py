@@ -126,14 +126,14 @@ def test_an_export_without_its_options_would_delete_variants():
 
 def test_the_struck_price_is_the_full_one_or_the_lowest_of_thirty_days():
     advice = advised(h=(16, 12)).with_columns(lowest_recent_price=15.0)
-    for reference, struck in (("full", "20.00"), ("lowest", "15.00")):
-        with pytest.warns(ds.InputWarning, match="last 30 days is below the full price"):
-            new = ds.export(advice, table(SHOPIFY), to="shopify", reference=reference)
-        assert new["Variant Compare At Price"].to_list() == [struck]
+    with pytest.warns(ds.InputWarning, match="last 30 days is below the full price"):
+        full = ds.export(advice, table(SHOPIFY), to="shopify")
+    lowest = ds.export(advice, table(SHOPIFY), to="shopify", reference="lowest")
+    assert [x["Variant Compare At Price"][0] for x in (full, lowest)] == ["20.00", "15.00"]
 
 
 def test_later_decisions_win_and_a_holdout_is_left_alone():
-    advice = advised(cS=(100, 70), h=(16, 12)).with_columns(status=pl.Series(["ok", "holdout"]))
+    advice = advised(cS=(100, 70), h=(16, "nan")).with_columns(status=pl.Series(["ok", "holdout"]))
     new = ds.export([advice, advised(cS=(100, 80))], table(WOO), to="woocommerce")
     assert new["SKU", "Sale price"].rows() == [("cS", "80.00")]
 
@@ -153,3 +153,47 @@ def test_pandas_comes_back_as_pandas():
     assert new.to_dict("records") == [
         {"ID": "2", "SKU": "cS", "Sale price": "70.00", "Regular price": "100.00"}
     ]
+
+
+@pytest.mark.parametrize(
+    ("advice", "products", "said"),
+    [
+        (advised(cS=(100, 6999)), SHOPIFY, "within a factor of 20"),
+        (ADVICE.with_columns(status=pl.lit("accepted")), SHOPIFY, "status is 'accepted'"),
+        (ADVICE.with_columns(status=pl.lit("holdout")), SHOPIFY, "blank in a holdout"),
+        (ADVICE.with_columns(price=None), SHOPIFY, "price is blank"),
+        (pl.concat([ADVICE, advised(cS=(100, 60))]), SHOPIFY, "at one price in a file"),
+        (advised(**{"007": (5, 4)}), SHOPIFY.replace("'007", "7"), "with its zeros"),
+        (ADVICE, SHOPIFY.replace("Coat", ""), "with its title"),
+        (advised(cS=(100, 70), cL=(90, 90)).with_columns(group=1), SHOPIFY, "every variant"),
+    ],
+)
+def test_a_slip_in_either_file_is_refused(advice, products, said):
+    with pytest.raises(ds.InvalidInputError, match=said):
+        ds.export(advice, table(products), to="shopify")
+
+
+def test_a_products_file_as_a_spreadsheet_leaves_it():
+    products = table(SHOPIFY.replace("100.00", '"1,100.00"')).reverse()
+    new = ds.export(advised(cS=(1100, 700)).with_columns(full_price=1200), products, to="shopify")
+    assert new["Title", "Variant Price", "Variant Compare At Price"].rows() == [
+        ("Coat", "700.00", "1100.00"),
+        (None, "1100.00", None),
+    ]
+
+
+def test_square_keeps_a_lower_price_at_a_location_and_names_one_online():
+    products = table(SQUARE).with_columns(pl.lit("9.00").alias("Online Sale Price"))
+    with pytest.warns(ds.InputWarning, match="Online Sale Price"):
+        new = ds.export(advised(h=(20, 18)), products, to="square")
+    assert new["Price", "Price Shop"].rows() == [("18.00", "16.00")]
+
+
+def test_a_second_export_keeps_the_first_ones_way_back(demandshift):
+    Path("products.csv").write_text(WOO)
+    for advice in (ADVICE, advised(s=(5, 4))):
+        advice.write_csv("a.csv")
+        demandshift(
+            "export", "a.csv", "--products", "products.csv", "--to", "woocommerce", "-o", "up.csv"
+        )
+    assert [pl.read_csv(f"up-{x}.csv")["SKU"][0] for x in ("undo", "undo-2")] == ["cS", "s"]

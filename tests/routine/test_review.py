@@ -108,3 +108,10 @@ def test_the_interval_covers_the_true_gain_at_its_rate(gain, styles):
     # It is a ratio, so it is centred in its logarithm.
     logs = np.log1p(found[:, 0])
     assert logs.mean() == pytest.approx(np.log1p(gain), abs=3 * logs.std() / 20)
+
+
+def test_advice_that_a_spreadsheet_has_saved_again():
+    saved = ADVICE.with_columns(pl.col("date").str.to_date().dt.strftime("%d/%m/%Y"))
+    assert ds.review(saved, LINES, date_order="dmy").equals(ds.review(ADVICE, LINES))
+    with pytest.raises(ds.InvalidInputError, match="without the decisions"):
+        ds.review(ADVICE.with_columns(decision=pl.lit("accept")), LINES)

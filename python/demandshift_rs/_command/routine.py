@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -39,7 +40,9 @@ def _read_products(path: str, file: PriceFile, common: Common, scratch: Path) ->
     """As text, so that each key stays as it is spelt."""
     layout = file.layout
     rules = (name for rule in layout.left_out for name in rule.cells)
-    patterns = " ".join([file.keys, layout.inherited, *layout.columns.values(), *rules])
+    patterns = " ".join(
+        [file.keys, file.overriding, layout.inherited, *layout.columns.values(), *rules]
+    )
 
     def kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
         found = matching(patterns, list(map(canonical, header)))
@@ -76,12 +79,11 @@ def export(
         products: Your platform's own export of the products, made today.
         to: The platform.
         output: Where to write the file to upload. Without it, it is only printed.
-        undo: Where to write the other. By default it is beside the first, with -undo in its name.
+        undo: Where to write the other. By default it is beside the first, with -undo in its name
+            and a number if that is taken.
         reference: The price to strike through: the full one, or the lowest of the last 30 days.
     """
     common, file, inputs = common or Common(), PRICE_FILES[to], [advice, *more, products]
-    if output not in (None, "-") and (path := Path(str(output))).suffix:
-        undo = undo or str(path.with_stem(f"{path.stem}-undo"))
     with workspace(inputs, []) as (scratch, _), explaining():
         advised = Table.stacked(
             [open_source(x, _ADVICE, common, scratch).whole() for x in inputs[:-1]]
@@ -89,8 +91,12 @@ def export(
         upload = Upload(
             advised, _read_products(products, file, common, scratch), to, reference, common.errors
         )
-    # The way back from an upload that has been made is worth more than an empty file.
-    undo = None if undo and not upload.changes and Path(undo).exists() else undo
+    if undo is None and upload.changes and output and (path := Path(output)).suffix:
+        # An earlier one may be the only way back from an upload that has been made.
+        names = (
+            path.with_stem(f"{path.stem}-undo" + f"-{k}" * (k > 1)) for k in itertools.count(1)
+        )
+        undo = str(next(name for name in names if not name.exists()))
     with workspace(inputs, [output, undo], formats=[".txt"]) as (_, targets):
         for target, frame in zip(targets, (upload.new, upload.old), strict=True):
             if target:

@@ -10,7 +10,7 @@ from .._tables.catalogue import Catalogue
 from .._tables.cells import read_series
 from .._tables.groups import over_group
 
-_FURTHEST = 20
+FURTHEST = 20
 """A number that is beyond the product's price by this factor is no price of it."""
 
 
@@ -29,9 +29,9 @@ def overrides(catalogue: Catalogue, usual: Floats) -> Floats:
         return np.full(table.size, np.nan)
     prices = table.read("override", "number").values
     with np.errstate(all="ignore"):
-        is_far = np.fmax(prices / usual, usual / prices) > _FURTHEST
+        is_far = np.fmax(prices / usual, usual / prices) > FURTHEST
     sound = (prices >= 0.01) & (prices < 1e15) & ~is_far
-    allowed = f"blank, or a price within a factor of {_FURTHEST} of the product's own"
+    allowed = f"blank, or a price within a factor of {FURTHEST} of the product's own"
     table.refuse(cells.given & ~sound, "override", cells, allowed)
     prices = np.where(table.valid, prices, np.nan)
     lowest, highest = (over_group(catalogue, x, prices) for x in (np.fmin, np.fmax))

@@ -25,7 +25,7 @@ from .._tables.cells import Codes, Indices, Mask, coded
 from .._tables.columns import ADVICE, canonical
 from .._tables.names import matched
 from .._tables.table import Table
-from .saved import has_status, numbers
+from .saved import check_statuses, has_status, numbers
 
 _SLACK = 2
 """Order lines may have none on so many days at an export's ends."""
@@ -33,13 +33,17 @@ _SAME = 0.002
 """Prices within this share are one. A line's total over its units is rounded."""
 
 
-def _starts(advice: Table, calendar: Calendar) -> Indices:
+def _starts(advice: Table, calendar: Calendar, options: Options) -> Indices:
     """The first moment of each row's period."""
     name = "date" if calendar.clock.dated else "period"
     cells = coded(advice.flat(name))
     texts = [text[:10] if text[4:5] == "-" else text for text in cells.names]
     with advice.naming():
-        found = replace(calendar.clock, order=None).reading(texts, name).moments(texts)
+        found = (
+            replace(calendar.clock, order=options.reading.date_order)
+            .reading(texts, name)
+            .moments(texts)
+        )
     moments = np.append(found, np.nan).take(cells.codes)
     for row in np.flatnonzero(np.isnan(moments))[:1].tolist():
         raise advice.error(
@@ -171,6 +175,11 @@ def _pools(advice: Table, pool: Names | None) -> Codes:
 
 
 def compare(advice: Table, history: Table, options: Options, pool: Names | None) -> Reviewed:
+    if "decision" in advice.headers:
+        raise advice.error(
+            "give review what advise wrote, without the decisions; a price that you changed shows "
+            "as not posted"
+        )
     for name in ("product", "price", "expected_sales"):
         advice.series(name)
     products = coded(advice.flat("product"))
@@ -179,7 +188,7 @@ def compare(advice: Table, history: Table, options: Options, pool: Names | None)
     if not named.all():
         return compare(advice.taking(np.flatnonzero(named)), history, options, pool)
     sales = _Sales(history, options, products)
-    calendar, starts = sales.calendar, _starts(advice, sales.calendar)
+    calendar, starts = sales.calendar, _starts(advice, sales.calendar, options)
     _, places, counts = np.unique(
         (products.codes.astype(np.int64) << 32) + starts, return_inverse=True, return_counts=True
     )
@@ -188,6 +197,7 @@ def compare(advice: Table, history: Table, options: Options, pool: Names | None)
         numbers(advice, x)
         for x in ("price", "expected_sales", "expected_sales_low", "expected_sales_high")
     )
+    check_statuses(advice)
     advice.report_rows("raise")
 
     # Advice holds for a period, or until the next.

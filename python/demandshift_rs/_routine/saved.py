@@ -34,3 +34,12 @@ def has_status(advice: Table, *statuses: Status) -> Mask:
     return np.where(
         own.codes < 0, Status.OK in statuses, own.where(lambda x: x.lower() in statuses)
     )
+
+
+def check_statuses(advice: Table) -> None:
+    """One that is not ours would be passed over in silence."""
+    if "status" in advice.headers:
+        allowed = "one that advise gives, such as ok"
+        advice.refuse(
+            ~has_status(advice, *Status), "status", advice.read("status", "text"), allowed
+        )

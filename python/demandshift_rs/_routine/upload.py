@@ -2,80 +2,32 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any, get_args
 
 import narwhals as nw
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.arguments import Errors, Floats, check_choice, check_errors
-from .._base.errors import among_products, warn
+from .._base.errors import among_products, note, warn
 from .._base.frames import series
 from .._base.labels import Status
+from .._learning.overrides import FURTHEST
 from .._tables.cells import Cells, Codes, Indices, coded
 from .._tables.layouts import matching
-from .._tables.names import matched, or_titles, titles
-from .._tables.platforms import PRICE_FILES
-from .._tables.selection import Selection
-from .._tables.stock_file import inherited
 from .._tables.table import Table
 from . import Platform, Reference
-from .saved import has_status, numbers
+from .products import Products
+from .saved import check_statuses, has_status, numbers
 
 _HALF_CENT = 0.005
-_PRICE = re.compile(r"[0-9]+(\.[0-9]*|,[0-9]{1,2})?")
+_UNUSUAL = 0.25, 1.5
+"""A new price beyond these factors on the posted one is worth a second look."""
 _STALE = "the advice is older than that price, so advise again"
-_AMOUNTS = ("posted", "local", "regular", "sale", "floor", "ceiling")
 
 
 def _same(one: Floats, other: Floats) -> Any:
     return np.abs(one - other) < _HALF_CENT
-
-
-class _Products(Selection):
-    """A platform's export of products. Its cells stay as they are spelt."""
-
-    def __init__(self, table: Table, to: Platform) -> None:
-        self.original, self.file = table, PRICE_FILES[to]
-        layout, headers = self.file.layout, list(table.headers)
-        self.columns = {role: layout.own(role, headers) for role in layout.columns}
-        needs = {x: matching(pattern, headers) for x, pattern in self.file.needs.items()}
-        needs["SKU"] = self.columns["product"]
-        needs["Price"] = self.columns.get("posted") or self.columns.get("sale") or []
-        for header in (x for x, found in needs.items() if not found):
-            raise table.missing(header, f"; give the export that is called {layout.name}, whole")
-        owners = self.columns.get("owner", [])
-        super().__init__(inherited(table, owners, matching(layout.inherited, headers)))
-        self.cells = {
-            x: coded(table.flat(x)) for role in _AMOUNTS for x in self.columns.get(role, ())
-        }
-        self.has_price = np.any([x.codes >= 0 for x in self.cells.values()], axis=0)
-        self.drop(~self.has_price, "without a price")
-        for rule in layout.resolved(layout.left_out, headers):
-            self.drop(self.under(rule), rule.reason)
-        self.owners = coded(table.flat(owners[0])).codes if owners else None
-
-    def prices(self, name: str) -> Floats:
-        texts = self.cells[name].names
-        found = [float(x.replace(",", ".")) if _PRICE.fullmatch(x) else np.nan for x in texts]
-        return np.append(found, np.nan).take(self.cells[name].codes)
-
-    def price(self, role: str) -> Floats:
-        names = self.columns.get(role, [])
-        return self.prices(names[0]) if names else np.full(self.table.size, np.nan)
-
-    def rows_of(self, products: Codes) -> tuple[Indices, Indices]:
-        """The row of each of the `products`, or −1; and how many rows have it."""
-        table, kept, named = self.table, np.flatnonzero(self.kept), self.columns.get("name", [])
-        own = or_titles(coded(table.flat(self.columns["product"][0])), table, named, self.kept)
-        last = np.full(len(own.names) + 1, -1)
-        last[own.codes[kept]] = kept
-        own_titles = titles(table, named).each()[last[:-1]].tolist() if named else []
-        places = matched(own.names, own_titles, products.names)
-        counts = np.bincount(own.codes[kept] + 1, minlength=len(last))[1:]
-        found = np.array([[-1], [0]]).repeat(len(products.names) + 1, axis=1)
-        found[:, places[places >= 0]] = last[:-1][places >= 0], counts[places >= 0]
-        return found[0][products.codes], found[1][products.codes]
 
 
 class Upload:
@@ -87,7 +39,7 @@ class Upload:
         check_choice("to", to, get_args(Platform))
         check_choice("reference", reference, get_args(Reference))
         check_errors(errors)
-        self._advice, self._shop = advice, shop = advice, _Products(products, to)
+        self._advice, self._shop = advice, shop = advice, Products(products, to)
         for name in (
             "product",
             "price",
@@ -99,14 +51,19 @@ class Upload:
         self._rows, counts = shop.rows_of(names)
         self._price = numbers(advice, "price")
         posted, changes = self._checked(names, counts)
+        self._check_edits(names, posted, changes)
+        self._check_keys(names, changes)
         advice.report_rows(errors)
         changes &= advice.valid
         self.changes = int(changes.sum())
         self._build(
-            self._rows[changes], self._price[changes], self._struck(posted, changes, reference)
+            self._rows[changes],
+            self._price[changes],
+            posted[changes],
+            self._struck(posted, changes, reference),
         )
 
-    def _own(self, values: Floats) -> Floats:
+    def _own(self, values: NDArray[Any]) -> Floats:
         """A column of the products, by the rows of the advice."""
         return np.append(values, np.nan).take(self._rows)
 
@@ -163,11 +120,64 @@ class Upload:
             )
         return posted, changes
 
+    def _check_edits(self, names: Codes, posted: Floats, changes: Any) -> None:
+        """For slips in advice that was edited by hand."""
+        advice, price = self._advice, self._price
+        cells, is_ok = Cells(price, ~np.isnan(price)), has_status(advice, Status.OK)
+        check_statuses(advice)
+        advice.refuse(is_ok & ~cells.given & (names.codes >= 0), "price", cells, "a price")
+        is_held = has_status(advice, Status.HOLDOUT) & cells.given
+        advice.refuse(is_held, "price", cells, "blank in a holdout; to post it, make the status ok")
+        if not advice.origins:
+            lowest = np.full(len(names.names) + 1, np.nan)
+            np.fmin.at(lowest, names.codes, price)
+            advice.refuse_products(is_ok & (price > lowest[names.codes]), "at one price in a file")
+        if "override" in advice.headers:
+            warn(
+                str(advice.error('"override" is a column of the stock file; here, edit the price'))
+            )
+        with np.errstate(all="ignore"):
+            factor = np.where(changes & (price > 0), price / posted, 1)
+            is_far = (posted > 0) & (np.fmax(factor, 1 / factor) > FURTHEST)
+        advice.refuse(is_far, "price", cells, f"within a factor of {FURTHEST} of the posted one")
+        if (unusual := advice.valid & ((factor < _UNUSUAL[0]) | (factor > _UNUSUAL[1]))).any():
+            warn(
+                "the price falls by over three quarters or rises by over half, "
+                + among_products(advice.names(unusual))
+            )
+
+    def _check_keys(self, names: Codes, changes: Any) -> None:
+        """For a products file that would damage the shop if it were sent back."""
+        advice, shop, file = self._advice, self._shop, self._shop.table.name
+        own = np.array([*shop.keys.each(), None], object)[self._rows]
+        is_cut = [
+            bool(x and y and x.lstrip("'").startswith("0") and y.lstrip("'") == x.lstrip("'0"))
+            for x, y in zip(names.each(), own, strict=True)
+        ]
+        unsaved = "export it again, and do not save it from a spreadsheet"
+        advice.refuse_products(changes & is_cut, f"spelt with its zeros in {file}; {unsaved}")
+        if shop.owners is not None:
+            # An import replaces a product, and deletes any variant that it lacks.
+            is_whole = self._own(np.isin(shop.owners, shop.owners[shop.is_titled]) * 1.0) == 1
+            if "group" in advice.headers:
+                groups = coded(advice.flat("group")).codes
+                is_whole &= ~np.isin(groups, groups[(self._rows < 0) & (groups >= 0)])
+            advice.refuse_products(
+                changes & ~is_whole, f"in {file} with its title and every variant"
+            )
+        for name in matching(shop.file.overriding, shop.table.headers):
+            if (kept := changes & (self._own(coded(shop.table.flat(name)).codes * 1.0) >= 0)).any():
+                warn(
+                    f'"{shop.table.shown(name)}" stays as it is, and may override the new price, '
+                    + among_products(advice.names(kept))
+                )
+
     def _struck(self, posted: Floats, changes: Any, reference: Reference) -> Floats:
         """The price to strike through for each change; NaN where the new one is no reduction."""
         advice, price = self._advice, self._price
-        regular, full = self._own(self._shop.price("regular")), numbers(advice, "full_price")
-        full = np.where(regular > 0, regular, np.fmax(full, posted))
+        # A size's own, since its style's full price may be one that it never had.
+        regular = self._own(self._shop.price("regular"))
+        full = np.where(regular > 0, regular, posted)
         lowest = numbers(advice, "lowest_recent_price")
         if reference == "lowest" and (unknown := changes & np.isnan(lowest)).any():
             warn(
@@ -182,14 +192,14 @@ class Upload:
                 "price; for it, say lowest with reference= (--reference)",
                 "lowest": "that lowest price is struck through, if it is above the new one",
             }
-            warn(
+            (warn if reference == "full" else note)(
                 "the lowest price of the last 30 days is below the full price, "
                 f"{among_products(advice.names(differ))}; {outcome[reference]}"
             )
         struck = (full if reference == "full" else lowest).round(2)
         return np.where(struck > price + _HALF_CENT, struck, np.nan).compress(changes)
 
-    def _build(self, rows: Indices, prices: Floats, struck: Floats) -> None:
+    def _build(self, rows: Indices, prices: Floats, posted: Floats, struck: Floats) -> None:
         shop, columns = self._shop, self._shop.columns
         if "sale" in columns:
             # A sale price at or above the regular one would be erased, so it becomes the regular
@@ -203,8 +213,10 @@ class Upload:
                 columns.get("regular", [])[:1], struck
             )
         for name in columns.get("local", ()):
-            if (own := shop.prices(name)[rows] > 0).any():
-                values[name] = np.where(own, prices, np.nan)
+            if ((own := shop.prices(name)[rows]) > 0).any():
+                # A cut leaves a location's price alone where that is lower still.
+                is_lower = (own < prices) & (prices < posted)
+                values[name] = np.where(is_lower | np.isnan(own), own, prices)
         # A sale's old dates would end the new price, or put it off.
         dates = [x for role in ("sale_from", "sale_until") for x in columns.get(role, ())]
         dates *= any((coded(shop.table.flat(x)).codes[rows] >= 0).any() for x in dates)
@@ -212,6 +224,8 @@ class Upload:
         if shop.owners is not None:
             # An import replaces a product, so all its variants go with the one that changes.
             listed = np.flatnonzero(np.isin(shop.owners, shop.owners[rows]) & shop.has_price)
+            # Its first row must be the one with the title.
+            listed = listed[np.lexsort((~shop.is_titled[listed], shop.owners[listed]))]
         table, keys = shop.original, matching(shop.file.keys, shop.original.headers)
         commas = shop.file.takes_commas and any(
             "," in x for name in values for x in shop.cells[name].names

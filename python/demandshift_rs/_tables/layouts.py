@@ -87,6 +87,8 @@ class PriceFile:
     """The columns that are copied, since the platform finds a product by them."""
     needs: Mapping[str, str]
     """Those that the export must have, by their usual headers."""
+    overriding: str = ""
+    """Other prices, which are left alone and may take the place of ours."""
     headers: tuple[str, ...] = ()
     """Its own, where they are not the export's."""
     delimiter: str = ","

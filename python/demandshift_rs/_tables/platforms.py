@@ -320,6 +320,7 @@ PRICE_FILES = {
         layout=_BY_NAME["Square item library"],
         keys="referencehandle token itemname variationname sku option(name|value)[0-9]",
         needs={"Token": "token", "Item Name": "itemname", "Variation Name": "variationname"},
+        overriding="onlinesaleprice",
     ),
     "amazon": PriceFile(
         layout=_BY_NAME["Amazon listings"],
