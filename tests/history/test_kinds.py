@@ -141,6 +141,19 @@ KINDS = {
     "lines joined twice": pl.concat([LINES[:1500], LINES[1100:]]).rename({"order": "Line ID"}),
     "totals joined twice": pl.concat([TOTALS, TOTALS.filter(DAY > NEW_YEAR)]),
     "two files that overlap": [LINES[:1500], LINES[1100:]],
+    "two that overlap, one without its zeros": [
+        LINES[:1500],
+        LINES[1100:].with_columns(pl.col("product").str.slice(2)),
+    ],
+    "a row for all products": pl.concat(
+        [
+            TOTALS,
+            TOTALS.group_by("date").agg(
+                PRICE.mean(), pl.sum("sales"), product=pl.lit("All products")
+            ),
+        ],
+        how="diagonal",
+    ),
     "codes that lost their zeros": LINES.with_columns(
         product=pl.when(DAY > NEW_YEAR).then(pl.col("product").str.slice(2)).otherwise("product")
     ),

@@ -25,6 +25,11 @@ def _renamed(codes: Codes, names: dict[str, str]) -> Codes:
     return Codes(codes.codes, texts).among(list(dict.fromkeys(texts)))
 
 
+def _shared(sets: dict[int, set[int]], keys: list[int]) -> int:
+    """How often the sets of these `keys` repeat each other's members."""
+    return sum(len(sets[x]) for x in keys) - len(set().union(*(sets[x] for x in keys)))
+
+
 def _restore_zeros(rows: Rows) -> None:
     """4017 is 004017 after a spreadsheet, unless the two were on sale side by side."""
     names, spellings = rows.products.names, defaultdict(list)
@@ -45,11 +50,15 @@ def _restore_zeros(rows: Rows) -> None:
     dates: dict[int, set[int]] = defaultdict(set)
     for pair in np.unique(rows.pairs(among, rows.products)).tolist():
         dates[pair >> 32].add(pair & 0xFFFFFFFF)
+    files: dict[int, set[int]] = defaultdict(set)
+    if origins := rows.table.origins:
+        for code, file in np.unique([rows.products.codes[among], origins.codes[among]], axis=1).T:
+            files[code].add(file)
     merged, apart = dict[str, str](), []
     for codes in twins:
         *others, full = sorted((names[x] for x in codes), key=lambda x: len(x.lstrip("'")))
-        # Two exports may meet on one date.
-        if sum(len(dates[x]) for x in codes) - len(set().union(*(dates[x] for x in codes))) <= 1:
+        # Two exports may meet on one date, or overlap where each has a spelling of its own.
+        if _shared(dates, codes) <= 1 or (origins and not _shared(files, codes)):
             merged |= dict.fromkeys(others, full)
         else:
             apart.append(f"{others[0]!r} and {full!r}")

@@ -31,7 +31,7 @@ _FEE = re.compile(
     r"(?:(?:standard|express|free|dotcom) )?(?:post(?:age)?|shipping|delivery|carriage|freight)"
     r"(?: (?:charges?|costs?|(?:and|&) (?:handling|packing)))?|(?:.* |amazon)?fees?|.* charges?"
     r"|discount|coupon|tips?|gratuity|tax|vat|rounding|adjustment|manual|custom amount"
-    r"|(?:sub|grand )?totals?",
+    r"|(?:sub|grand )?totals?|all (?:products|items)|gesamt(?:summe)?|summe",
     re.I,
 )
 
