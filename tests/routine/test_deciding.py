@@ -91,3 +91,30 @@ def test_the_lowest_recent_price_looks_thirty_days_back():
     lines = pl.DataFrame({"product": "mug", "date": dates, "price": prices, "sales": 9})
     advice = ds.advise(lines, stock_of(lines, 300), periods=4)
     assert advice["lowest_recent_price"].to_list() == [15]
+
+
+def test_a_pool_may_come_from_a_products_export():
+    history = HISTORY.filter(pl.col("product").is_in(STOCK["product"].implode()))
+    kinds = history.unique("product").select("product", "category")
+    styles = STOCK.join(kinds, on="product").with_columns(
+        Handle=pl.format("{}{}", "category", STYLE)
+    )
+    products = styles.select(
+        "Handle",
+        pl.col("product").alias("Variant SKU"),
+        pl.col("stock").alias("Variant Inventory Qty"),
+        pl.lit(100).alias("Variant Price"),
+        category=pl.when(pl.col("Handle").is_first_distinct()).then("category"),
+    )
+    own, borrowed = (
+        ds.advise(x, products, pool="category", **RULES)
+        for x in (history, history.drop("category"))
+    )
+    assert borrowed.equals(own)
+
+
+def test_an_option_that_is_not_used_as_meant_is_named(model):
+    with pytest.warns(ds.InputWarning, match="min_step is a share"):
+        model.advise(STOCK, periods=4, min_step=10)
+    with pytest.warns(ds.InputWarning, match="override is not used, since its style is held out"):
+        model.advise(STOCK.with_columns(override=80), holdout=0.5, **RULES)

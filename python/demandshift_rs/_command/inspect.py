@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from .._base.errors import quietly
 from .._learning.inspection import of_history, of_stock
 from .._learning.learning import learn_table
 from .._learning.posted import Agreement
 from .._learning.stock import AdviceOptions, places_in, stock_file
+from .._tables.columns import canonical
 from .display import print_sections, progress
 from .history import Export, Learning, read_history, read_stock
 from .options import Common, InputPath, OptionalPath, StockColumns, named_columns, workspace
@@ -40,6 +43,11 @@ def inspect(
         sold, file = read_history([history, *more], options, common, scratch), None
         if stock is not None:
             file = stock_file(read_stock(stock, options, terms, common, scratch), options, terms)
+        if file is not None:
+            options = replace(
+                options,
+                pool=[x for x in options.pool if x in sold.headers or x not in file.table.headers],
+            )
         sections, periods, names = of_history(sold, options, file.products.names if file else ())
         if file is not None:
             doubts = []
@@ -47,5 +55,5 @@ def inspect(
                 with quietly():
                     model = learn_table(sold.again(), options)
                 doubts = Agreement.of(file, places_in(model.names, file), model).doubts(file)
-            sections += of_stock(file, names, doubts, options.pool)
+            sections += of_stock(file, names, doubts, list(map(canonical, pool)))
     print_sections([*sections, periods])

@@ -45,7 +45,12 @@ class Parts:
         sold = options.choose(source.frame.collect_schema().names()).keys
         listed = stock_file(stock.taking(np.arange(0)), options, job.terms).columns
         is_keyed = len(sold) == len(listed.keys) == 1 and not listed.owners
-        if not is_keyed or "group" in options.columns or {*job.terms.labels} - {*stock.headers}:
+        is_pooled = all(map(source.header, options.pool))
+        if (
+            not (is_keyed and is_pooled)
+            or "group" in options.columns
+            or {*job.terms.labels} - {*stock.headers}
+        ):
             return None
 
         count, products = -(-2 * size // WHOLE_ROWS), product_codes(stock, listed.keys)

@@ -25,6 +25,7 @@ from .._tables.columns import ADVICE
 from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue, run_whole
 from .._tables.groups import over_group
 from .._tables.table import Table
+from .completion import CompletedStock
 from .detail import Detail
 from .holdout import held_out, power
 from .inspection import of_advice
@@ -34,7 +35,7 @@ from .outputs import catalogue_of, is_of_demand, spaced
 from .posted import Agreement
 from .reasons import COSTLY, OVERRULED, STUCK, Bound, Hold, explain
 from .request import AdviceRequest
-from .stock import AdviceOptions, CompletedStock, Stock
+from .stock import AdviceOptions, Stock
 
 _NEXT_SALES = ["expected_sales", "expected_sales_low", "expected_sales_high"]
 _SHOWN = ["elasticity", "own_share", "change_probability"]
@@ -190,8 +191,8 @@ class Advising:
         return model
 
     def __call__(self, *tables: Table) -> Outcome:
-        history = tables[0] if len(tables) > 1 else None
         stock = Stock(tables[-1], self.options, self.terms)
+        history = stock.with_pools(tables[0]) if len(tables) > 1 else None
         model, table, names = self._learnt(history, stock), stock.table, stock.products.names
         agreement = stock.match_to(model, self.agreement)
         if names and (stock.places < 0).all() and not self.shared:
@@ -259,7 +260,9 @@ class Advising:
         doubts = {
             UNMET: results["sell_through_shortfall"] > 0,
             COSTLY: results["costly"],
-            OVERRULED: results["overruled"] == 1,
+            OVERRULED: (results["overruled"] == 1) & ~is_holdout,
+            "the override is not used, since its style is held out": is_holdout
+            & (completed.listing["override"] > 0),
             STUCK: (results["hold"] == Hold.STEPS) & (catalogue["stock"].values > 0),
         }
         return outcome_of(table, frames, doubts)

@@ -17,10 +17,11 @@ from .._report.accuracy import Tested
 from .._tables.catalogue import Batch
 from .._tables.driver import each_batch
 from .._tables.table import Table
+from .completion import CompletedStock
 from .learning import Learnt, Sample, native
 from .options import SLOPES, Options
 from .request import AdviceRequest
-from .stock import AdviceOptions, CompletedStock, Stock
+from .stock import AdviceOptions, Stock
 
 METHODS = ("model", "smoothing", "mean", "last_period", "cover")
 COLUMNS = {

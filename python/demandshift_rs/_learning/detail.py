@@ -19,9 +19,9 @@ from .._tables.catalogue import Batch
 from .._tables.cells import Indices, Mask
 from .._tables.table import Table
 from .backtesting import COLUMNS, LEAST_PAST, ORIGINS, run_backtest
+from .completion import CompletedStock
 from .learning import Learnt, native
 from .reasons import FEW_PERIODS
-from .stock import CompletedStock
 
 PAST = 104
 """The most periods of history that are drawn."""

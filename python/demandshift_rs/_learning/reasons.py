@@ -14,8 +14,8 @@ from .._base.arguments import Floats
 from .._base.labels import GROUPED, Status
 from .._model.accounts import UNMET
 from .._tables.groups import over_group
+from .completion import CompletedStock
 from .learning import MOSTLY_ASSUMED
-from .stock import CompletedStock
 
 FEW_PERIODS = 6
 _UNPRICED = {

@@ -11,8 +11,9 @@ from .._model.goals import Totals, totals_of
 from .._model.problem import Problem
 from .._model.rules import Rules, native_rules, native_under
 from .._tables.catalogue import Batch
+from .completion import CompletedStock
 from .learning import Learnt, Listing, native
-from .stock import AdviceOptions, CompletedStock
+from .stock import AdviceOptions
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,8 @@ POINTS = 13
 """Of each curve of a trade-off, unless more or fewer are asked for."""
 _CONTESTED = 100
 """Only products' own targets drive a budget's shadow price above this."""
+_SPENT = 0.9
+"""Where a budget binds and less than this share of it is spent, the user is told why."""
 _SUMMED = ("stock", "sold", "takings", "revenue", "markdown", "margin", "net")
 _NAMES = {
     "budget": (math.inf, "an amount, 0 or more"),
@@ -57,6 +59,8 @@ def _say_of_budget(budget: float, markdown: float, shadow: Shadow, spent: bool) 
     if "contested" in shadow:
         worth = "more budget would go to the targets"
     if markdown <= budget:
+        if shadow["budget"] > 0 and markdown < _SPENT * budget:
+            worth = "prices move in steps, and the next cut that earns most would pass the budget"
         note(f"expected markdowns are {markdown:,.2f} of {budget:,.2f}; {worth}")
     elif spent:
         warn(f"the budget cannot be kept: markdowns will come to {markdown:,.2f} at least")

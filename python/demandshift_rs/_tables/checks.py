@@ -39,6 +39,7 @@ def read_catalogue(
         said = f"read as terms of pricing: {', '.join(newer)}; {IF_VERSION_1}"
         note(str(table.error(said)))
         table.remark = said
+    doubt_steps(catalogue)
     check_rows(catalogue)
     return catalogue
 
@@ -212,17 +213,19 @@ def _check_rules(catalogue: Catalogue) -> None:
         _require(
             catalogue, binds, "ladder", f"a list of prices, since {name} works only on a ladder"
         )
-    for name in ("min_step", "max_step"):
-        step = catalogue[name].values
-        catalogue.table.warn_of(
-            (step >= 5) & (step < 100), f"{name} is a share, so 10% is 0.1; it is read as it is"
-        )
     _require(
         catalogue,
         ladder.given & catalogue["held_for"].given,
         "current_price",
         "given with held_for",
     )
+
+
+def doubt_steps(catalogue: Catalogue) -> None:
+    for name, least in (("min_step", 1), ("max_step", 5)):
+        if name in catalogue.names:
+            step, doubt = catalogue[name].values, f"{name} is a share, so 10% is 0.1"
+            catalogue.table.warn_of((step >= least) & (step < 100), f"{doubt}; it is read as it is")
 
 
 def _doubt_magnitudes(catalogue: Catalogue, charged: Floats | None) -> None:

@@ -50,9 +50,17 @@ def inherited(table: Table, owners: Sequence[str], names: Sequence[str]) -> Tabl
 class StockFile(Selection):
     """`tidy` is that table, and `products`, `titles` and `prices` follow its rows."""
 
-    def __init__(self, table: Table, columns: StockColumns, others: Collection[str] = ()) -> None:
-        """Like a catalogue's columns, the `others` must agree among a product's rows."""
-        super().__init__(inherited(table, columns.owners, columns.inherited))
+    def __init__(
+        self,
+        table: Table,
+        columns: StockColumns,
+        others: Collection[str] = (),
+        labels: Collection[str] = (),
+    ) -> None:
+        """Like a catalogue's columns, the `others` must agree among a product's rows. A variant
+        has the `labels` of its product."""
+        labels = [x for x in labels if x in table.headers and x not in columns.owners]
+        super().__init__(inherited(table, columns.owners, [*columns.inherited, *labels]))
         self.columns, self.others, table = columns, others, self.table
         if not columns.counts and columns.layout is not PLAIN:
             raise table.missing("stock", f"; name the one that holds it with {OPTION}")
