@@ -86,7 +86,7 @@ impl Evidence {
         level: Level,
     ) -> Self {
         let (profile, reader) = (shop.profile_of(product), shop.reader(product));
-        let steps = profile.steps(layout.periods[0]);
+        let steps = profile.steps(layout.periods[0]..);
         let start = State::new(&shop.dynamics, steps.first().map_or(0, |step| step.period));
         let sold = |step: &Step| product.series.records[step.record].sales > 0.0;
         let (trading, zeros) =

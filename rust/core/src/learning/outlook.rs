@@ -119,13 +119,14 @@ impl Shop {
             let seen = if kept[index] || (is_short && product.checkpoint.is_some()) {
                 Vec::new()
             } else {
-                Outlook::new(self.profile_of(product)).seen
+                Outlook::before(
+                    self.profile_of(product),
+                    self.next().saturating_sub(kept_periods),
+                )
+                .seen
             };
             // A run of zeros is judged whole, so none is cut in two.
-            if let Some(last) = seen
-                .iter()
-                .rfind(|x| x.step.period + kept_periods < self.next() && x.step.count > 0.0)
-            {
+            if let Some(last) = seen.iter().rfind(|x| x.step.count > 0.0) {
                 compacted.series = Arc::new(
                     product
                         .series
@@ -150,10 +151,15 @@ impl Shop {
 impl<'a> Outlook<'a> {
     /// From the product's own records.
     pub fn new(profile: Profile<'a>) -> Self {
+        Self::before(profile, u32::MAX)
+    }
+
+    /// From those before a period.
+    fn before(profile: Profile<'a>, end: u32) -> Self {
         let Some(product) = profile.product else {
             return Self::prior(profile);
         };
-        let (shop, steps) = (profile.shop, profile.steps(0));
+        let (shop, steps) = (profile.shop, profile.steps(..end));
         let (mut start, mut steps) = (State::new(&shop.dynamics, profile.facts.first), &steps[..]);
         if let (Some(checkpoint), [first, later @ ..]) = (&product.checkpoint, steps) {
             (start, steps) = (checkpoint.state, later);

@@ -84,6 +84,14 @@ impl Reader<'_> {
         seen
     }
 
+    /// Those steps alone. Unless one of them may be in a gap, that needs no filter.
+    pub fn on_sale(&self, start: &State, steps: Vec<Step>) -> Vec<Step> {
+        match !self.knows_sell_outs && steps.iter().any(|step| step.count == 0.0) {
+            true => self.read(start, &steps).iter().map(|x| x.step).collect(),
+            false => steps,
+        }
+    }
+
     /// Whether demand jumped in the [`RECENT`] periods before the `end`, by the likelihood that is
     /// lost if it may not.
     pub fn shift(&self, seen: &[Seen], end: u32) -> Shift {

@@ -63,13 +63,10 @@ pub(crate) fn outlooks(mut members: Vec<Profile>) -> Vec<Outlook> {
         let Some(product) = profile.product else {
             continue;
         };
-        let steps = profile.steps(since);
+        let steps = profile.steps(since..);
         let start = State::new(&shop.dynamics, steps.first().map_or(0, |x| x.period));
-        for seen in shop.reader(product).read(&start, &steps) {
-            let (step, sales) = (
-                seen.step,
-                product.series.records[seen.step.record].sales / unit,
-            );
+        for step in shop.reader(product).on_sale(&start, steps) {
+            let sales = product.series.records[step.record].sales / unit;
             periods[(step.period - since) as usize].push(Part {
                 member,
                 exposure: step.offset.exp(),

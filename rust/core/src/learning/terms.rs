@@ -3,6 +3,7 @@
 //! A product's coefficient is the shop's, plus a departure for its value in each pool column.
 
 use std::f64::consts::TAU;
+use std::ops::RangeBounds;
 
 use serde::{Deserialize, Serialize};
 
@@ -334,8 +335,8 @@ impl Profile<'_> {
         }
     }
 
-    /// One for each record that says anything of demand, `since` a period.
-    pub(super) fn steps(&self, since: u32) -> Vec<Step> {
+    /// One for each record that says anything of demand, in these `periods`.
+    pub(super) fn steps(&self, periods: impl RangeBounds<u32>) -> Vec<Step> {
         let Some(product) = self.product else {
             return Vec::new();
         };
@@ -350,7 +351,7 @@ impl Profile<'_> {
             )
         };
         records
-            .filter(|(_, x)| x.period >= since && self.facts.admits(x))
+            .filter(|(_, x)| periods.contains(&x.period) && self.facts.admits(x))
             .map(step)
             .collect()
     }

@@ -16,6 +16,7 @@ macro_rules! compiled {
     };
 }
 
+mod aligned;
 mod isa;
 mod level;
 mod math;
@@ -24,6 +25,7 @@ mod vector;
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
+pub(crate) use aligned::Aligned;
 pub(crate) use level::Kernel;
 pub use level::Level;
 pub(crate) use math::{polynomial, wright_omega};
@@ -156,40 +158,5 @@ pub(crate) trait Real:
     #[inline(always)]
     fn per(self, divisor: Self) -> Self {
         (self / divisor).only(divisor.positive())
-    }
-}
-
-/// Numbers that start on a cache line, since a vector that straddles two is slow to load.
-#[derive(Default)]
-pub(crate) struct Aligned {
-    cells: Vec<f64>,
-    range: std::ops::Range<usize>,
-}
-
-impl Aligned {
-    pub fn zeros(count: usize) -> Self {
-        const LINE: usize = 8;
-        let cells = vec![0.0; count + LINE];
-        let start = cells.as_ptr().align_offset(8 * LINE).min(LINE);
-        Self {
-            cells,
-            range: start..start + count,
-        }
-    }
-}
-
-impl std::ops::Deref for Aligned {
-    type Target = [f64];
-
-    #[inline(always)]
-    fn deref(&self) -> &[f64] {
-        &self.cells[self.range.clone()]
-    }
-}
-
-impl std::ops::DerefMut for Aligned {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [f64] {
-        &mut self.cells[self.range.clone()]
     }
 }
