@@ -8,6 +8,7 @@ from pathlib import Path
 import demandshift_rs as ds
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from bench import sizes
 
@@ -80,6 +81,15 @@ def test_a_mistyped_year_in_an_update_is_left_out_and_a_gap_is_named():
     for end in (datetime.date(2024, 5, 5), datetime.date(2024, 5, 9)):
         with pytest.warns(ds.InputWarning, match="begin on 2024-05-13, so some .* are not counted"):
             ds.learn(old.filter(day <= end)).update(new)
+
+
+@pytest.mark.filterwarnings("error::demandshift_rs.InputWarning")
+def test_the_next_numbered_period_loses_none_before_it():
+    history, period = weekly(8, 20), pl.col("period")
+    updated = ds.learn(history.filter(period < 20)).update(history.filter(period=20))
+    assert_frame_equal(updated.catalogue, ds.learn(history).catalogue)
+    with pytest.warns(ds.InputWarning, match="begin on period 20"):
+        ds.learn(history.filter(period < 19)).update(history.filter(period=20))
 
 
 def test_a_model_takes_new_events_without_new_sales(saved):

@@ -198,17 +198,18 @@ class Calendar:
         if len(later.cover) <= last:
             end = spelt(self.end) if self.clock.dated else f"period {self.end}"
             raise InvalidInputError(f"it has no sales as late as the model's, which end on {end}")
-        again = later.cover[last] > 0 and (self.cover[last] < WHOLE or later.cover[last] >= WHOLE)
+        opens = later.clock.periods(later.moments)[0]
+        is_fuller = self.cover[last] < WHOLE or later.cover[last] >= WHOLE
+        again = opens <= last and later.cover[last] > 0 and is_fuller
         first = last + (not again)
         cover = np.append(self.cover[:first], later.cover[first:])
         start = spelt(later.moments[0]) if self.clock.dated else f"period {later.moments[0]}"
-        if later.moments[0] > self.end:
-            missing = np.count_nonzero(later.cover[last + 1 :].cumsum() == 0)
-            if again or missing or (self.cover[last] < WHOLE and self.lines):
-                warn(
-                    f"the new sales begin on {start}, so some since the start of the model's last "
-                    "period are not counted; export from that period's first day"
-                )
+        has_gap = again or opens > last + 1 or (self.cover[last] < WHOLE and self.lines)
+        if later.moments[0] > self.end and has_gap:
+            warn(
+                f"the new sales begin on {start}, so some since the start of the model's last "
+                "period are not counted; export from that period's first day"
+            )
         moments = later.moments[later.clock.periods(later.moments) >= first]
         return replace(
             later,
