@@ -116,9 +116,11 @@ class Source:
     def split(self, key: str, part_of: pl.DataFrame, count: int, folder: Path) -> list[Source]:
         """Its rows in so many parts, kept in a `folder`. `part_of` has each product's."""
         files: list[list[Path]] = [[] for _ in range(count)]
-        names, places = part_of
-        place = self._names(key).replace_strict(names, places, default=0).alias(_PART)
+        # A lookup by hash would build its table again for each chunk.
+        names, places = part_of.sort(part_of.columns[0])
         for chunk in self.chunks(_WINDOW):
+            own = chunk.select(self._names(key).fill_null("")).to_series()
+            place = places.gather(names.search_sorted(own, "left")).alias(_PART)
             parts = chunk.with_columns(place).partition_by(_PART, include_key=False, as_dict=True)
             for (part,), rows in parts.items():
                 files[part].append(folder / f"{part}-{len(files[part])}.parquet")
