@@ -1,6 +1,6 @@
 """The benchmark. It rewrites the figures in docs/performance.md, and needs Linux.
 
-python -m bench.run              # everything: about a quarter of an hour, on an idle machine
+python -m bench.run              # everything: about twenty minutes, on an idle machine
 python -m bench.run catalogues   # one section
 """
 
