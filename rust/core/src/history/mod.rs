@@ -1,13 +1,14 @@
 //! From the rows of a shop's export to each product's sales and price in each period.
 
+mod series;
 mod shelf_price;
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::base::error::refuse;
 use crate::{Execution, Result, limits};
+use series::RECENT_DAYS;
+pub use series::{Record, Series};
 
 /// A product that sells this many units in a period is unlikely to sell none by chance.
 const BRISK: f64 = 5.0;
@@ -17,8 +18,6 @@ const BULK_LINE: f64 = 10.0;
 const BULK_PERIODS: f64 = 2.0;
 /// Among fewer lines, none can be called unusual.
 const FEW_LINES: usize = 10;
-/// An announced reduction counts from the lowest price of so many days before it.
-const RECENT_DAYS: i32 = 30;
 
 /// The columns of an export, in any order of rows.
 pub struct Rows<'a> {
@@ -74,47 +73,6 @@ pub struct Export {
     stocks: Vec<f64>,
     full_prices: Vec<f64>,
     controls: Vec<Vec<f64>>,
-}
-
-/// One product in one period.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct Record {
-    /// From 0.
-    pub period: u32,
-    /// Whether demand may have been more than the sales.
-    pub sold_out: bool,
-    /// The price on the shelf.
-    pub price: f64,
-    /// The units sold.
-    pub sales: f64,
-}
-
-/// One product's records, in order.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Series {
-    /// A period without one has no record.
-    pub records: Vec<Record>,
-    /// Each record's controls, record after record.
-    pub controls: Vec<f64>,
-    /// The stock after each record. It is empty unless the export has one that moves with the sales.
-    pub stocks: Vec<f64>,
-    /// Whether the export tells when the shelf was empty.
-    pub knows_sell_outs: bool,
-    /// Whether it is from order lines, so that a period without a sale has the price before it.
-    pub lines: bool,
-    /// The last that the export gives, or NaN.
-    pub full_price: f64,
-    /// The price on the last day that had one.
-    pub last_price: f64,
-    /// Each recent day, from the latest back, whose price is below that of all later ones.
-    pub lows: Vec<(i32, f64)>,
-    /// The returns that cancelled a sale.
-    pub cancelled: usize,
-    /// The lines that were not at the price on the shelf.
-    pub off_shelf: usize,
-    /// The rows that were left out as bulk orders. A saved model does not keep them.
-    #[serde(skip)]
-    pub bulk: Vec<u32>,
 }
 
 /// The series of a catalogue.
@@ -350,107 +308,6 @@ fn recent_lows(lines: &[Line], days: &[i32]) -> Vec<(i32, f64)> {
         }
     }
     lows
-}
-
-impl Series {
-    /// The lowest price in the 30 days up to the `end`, or NaN.
-    pub fn lowest_recent_price(&self, end: i32) -> f64 {
-        let recent = self.lows.iter().filter(|low| low.0 > end - RECENT_DAYS);
-        recent.map(|low| low.1).fold(f64::NAN, f64::min)
-    }
-
-    /// Adds a record of no sale at this `price` for each of the `periods` that the export covers.
-    fn add_zeros(&mut self, periods: std::ops::Range<u32>, price: f64, cover: &[f64]) {
-        let width = self.controls.len() / self.records.len().max(1);
-        for period in periods.filter(|&period| cover[period as usize] > 0.0) {
-            self.records.push(Record {
-                period,
-                sold_out: false,
-                price,
-                sales: 0.0,
-            });
-            self.controls
-                .extend_from_within(self.controls.len() - width..);
-            self.stocks.extend(self.stocks.last().copied());
-        }
-    }
-
-    /// Keeps the stocks only if they mostly move with the sales: many an export has today's count
-    /// in every row. A period that closes with none has then sold out.
-    fn judge_stocks(&mut self) {
-        let pairs = self
-            .stocks
-            .windows(2)
-            .zip(self.records.iter().skip(1))
-            .filter(|x| x.1.sales > 0.0);
-        let (sales, falls) = pairs.fold((0, 0), |sum, x| {
-            (sum.0 + 1, sum.1 + usize::from(x.0[1] < x.0[0]))
-        });
-        if self.records.len() > 1 && 3 * falls < sales.max(1) {
-            return self.stocks.clear();
-        }
-        self.knows_sell_outs |= falls > 0;
-        for (record, &left) in self
-            .records
-            .iter_mut()
-            .zip(&self.stocks)
-            .filter(|_| falls > 0)
-        {
-            record.sold_out |= left <= 0.0;
-        }
-    }
-
-    /// Its records at these positions, with all that goes with them.
-    pub(crate) fn part(&self, records: std::ops::Range<usize>) -> Self {
-        let width = self.controls.len() / self.records.len().max(1);
-        Self {
-            controls: self.controls[records.start * width..records.end * width].to_vec(),
-            stocks: self
-                .stocks
-                .get(records.clone())
-                .unwrap_or_default()
-                .to_vec(),
-            records: self.records[records].to_vec(),
-            lows: self.lows.clone(),
-            bulk: Vec::new(),
-            ..*self
-        }
-    }
-
-    /// This series and then a `later` one, which replaces it `from` a period on. In order `lines`, a
-    /// period that the later one lacks is a zero.
-    pub(crate) fn followed_by(&self, later: &Self, from: u32, cover: &[f64], lines: bool) -> Self {
-        let next = later
-            .records
-            .first()
-            .map_or(cover.len() as u32, |record| record.period);
-        let kept = self
-            .records
-            .partition_point(|x| x.period < if lines { from } else { next });
-        let mut whole = self.part(0..kept);
-        if lines && kept > 0 {
-            whole.add_zeros(from..next, self.records[kept - 1].price, cover);
-        }
-        if !(whole.stocks.is_empty() && later.stocks.is_empty()) {
-            whole.stocks.resize(whole.records.len(), f64::NAN);
-            whole.stocks.extend(
-                (0..later.records.len()).map(|i| later.stocks.get(i).map_or(f64::NAN, |&x| x)),
-            );
-        }
-        whole.records.extend(&later.records);
-        whole.controls.extend(&later.controls);
-        let newest = |new: f64, old: f64| if new > 0.0 { new } else { old };
-        (whole.last_price, whole.full_price) = (
-            newest(later.last_price, self.last_price),
-            newest(later.full_price, self.full_price),
-        );
-        let least = later.lows.last().map_or(f64::MAX, |low| low.1);
-        whole.lows.retain(|low| low.1 < least);
-        whole.lows.splice(..0, later.lows.iter().copied());
-        whole.knows_sell_outs |= later.knows_sell_outs;
-        whole.judge_stocks();
-        whole
-    }
 }
 
 /// The mean of the `values` that `lines` have, or NaN.
