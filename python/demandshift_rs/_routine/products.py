@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from .._base.arguments import Floats
-from .._tables.cells import Codes, Indices, coded
+from .._tables.cells import Codes, Indices, Mask, coded
 from .._tables.layouts import matching
 from .._tables.names import matched, or_titles, titles
 from .._tables.platforms import PRICE_FILES
@@ -48,6 +48,10 @@ class Products(Selection):
             [coded(table.flat(x)).codes >= 0 for x in needs.get("Title", ())], 0
         )
         self.keys = coded(table.flat(self.columns["product"][0]))
+
+    def is_filled(self, name: str) -> Mask:
+        """Whether each row has a value in this column."""
+        return coded(self.table.flat(name)).codes >= 0
 
     def prices(self, name: str) -> Floats:
         texts = [

@@ -89,7 +89,7 @@ class Upload:
             posted = np.where(_same(local, last), local, posted)
         for name in (x for role in ("sale_from", "sale_until") for x in shop.columns.get(role, ())):
             # A sale with dates may not be running.
-            is_dated = self._own(coded(shop.table.flat(name)).codes * 1.0) >= 0
+            is_dated = self._own(shop.is_filled(name)) == 1
             posted = np.where(is_dated & _same(regular, last), regular, posted)
         changes = given & ~_same(price, posted) & ((self._rows >= 0) | ~_same(price, last))
 
@@ -158,7 +158,7 @@ class Upload:
         advice.refuse_products(changes & is_cut, f"spelt with its zeros in {file}; {unsaved}")
         if shop.owners is not None:
             # An import replaces a product, and deletes any variant that it lacks.
-            is_whole = self._own(np.isin(shop.owners, shop.owners[shop.is_titled]) * 1.0) == 1
+            is_whole = self._own(np.isin(shop.owners, shop.owners[shop.is_titled])) == 1
             if "group" in advice.headers:
                 groups = coded(advice.flat("group")).codes
                 is_whole &= ~np.isin(groups, groups[(self._rows < 0) & (groups >= 0)])
@@ -166,7 +166,7 @@ class Upload:
                 changes & ~is_whole, f"in {file} with its title and every variant"
             )
         for name in matching(shop.file.overriding, shop.table.headers):
-            if (kept := changes & (self._own(coded(shop.table.flat(name)).codes * 1.0) >= 0)).any():
+            if (kept := changes & (self._own(shop.is_filled(name)) == 1)).any():
                 warn(
                     f'"{shop.table.shown(name)}" stays as it is, and may override the new price, '
                     + among_products(advice.names(kept))
@@ -219,7 +219,7 @@ class Upload:
                 values[name] = np.where(is_lower | np.isnan(own), own, prices)
         # A sale's old dates would end the new price, or put it off.
         dates = [x for role in ("sale_from", "sale_until") for x in columns.get(role, ())]
-        dates *= any((coded(shop.table.flat(x)).codes[rows] >= 0).any() for x in dates)
+        dates *= any(shop.is_filled(x)[rows].any() for x in dates)
         listed = np.sort(rows)
         if shop.owners is not None:
             # An import replaces a product, so all its variants go with the one that changes.
