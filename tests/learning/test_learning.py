@@ -244,3 +244,13 @@ def test_a_product_that_always_sells_out_is_not_taken_ever_higher():
     )
     advice = ds.advise(history, stock_of(history, 800), periods=8, elasticity=-2)
     assert "sold out in every recent period" in advice["message"][0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_more_week_does_not_swing_the_forecast_of_lumpy_demand(seed):
+    level = np.random.default_rng(seed).lognormal(3, 1, (150, 1))
+    history = weekly(150, 45, level=level, noise=2, spread=0, seed=seed)
+    history, quarter = history.with_columns(sold_out=False), future(history, range(46, 59))
+    models = (ds.learn(history.filter(pl.col("period") <= t), elasticity=2) for t in range(42, 46))
+    totals = [model.forecast(quarter)["forecast"].sum() for model in models]
+    assert max(totals) < 1.1 * min(totals)

@@ -161,6 +161,9 @@ impl CalendarPrior {
         let correlations = self.lags[a.abs_diff(b) as usize];
         std::array::from_fn(|index| {
             let factor = match PARTS[index].0 {
+                // A history's first period is often cut short, and its effect is hard to tell from
+                // where each product starts, so it says nothing of that period a year on.
+                Part::Yearly if a != b && a.min(b) == self.periods[0] => 0.0,
                 Part::Once | Part::Yearly => a_tails * b_tails,
                 Part::Drift => f64::from(a.min(b).saturating_sub(self.periods[0])),
                 _ => 1.0,
@@ -296,6 +299,16 @@ mod tests {
         let wave = |week: u32| 0.4 * (PI * f64::from(week) / 26.0).sin();
         let calendar = learnt(&(0..52).map(wave).collect::<Vec<_>>());
         assert!((52..200).all(|week| (calendar.effect(week) - wave(week)).abs() < 0.04));
+    }
+
+    #[test]
+    fn a_weak_first_week_does_not_come_round_as_a_later_one_does() {
+        let year_on = |week: usize| {
+            let mut effects = [0.0; 52];
+            effects[week] = -1.0;
+            learnt(&effects).effect(52 + week as u32)
+        };
+        assert!(year_on(0).abs() < 0.05 && year_on(1) < -0.3);
     }
 
     #[test]

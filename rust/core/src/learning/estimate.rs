@@ -9,7 +9,7 @@ use super::dynamics_fit::{Course, Fit};
 use super::evidence::{Evidence, Layout};
 use super::kinds::Counts;
 use super::product::{Assortment, Product};
-use super::terms::{HARMONICS, Prior, Term};
+use super::terms::{FADE_WEEKS, HARMONICS, Prior, Term};
 use super::{Settings, Shop};
 use crate::base::error::refuse;
 use crate::base::regression::{add, inverse, matmul};
@@ -148,6 +148,24 @@ impl Estimate {
         0.5 * matmul(&gradient, &step, size)[0]
     }
 
+    /// Takes from the shared trend what the filter's reversion has gained in a week. Both hold up a
+    /// sinking level, so if each answered to it alone they would overshoot in turn, and never settle.
+    fn allow_for(&mut self, reversion: f64) {
+        let (term, size, fade) = (
+            Term::Fade as usize,
+            self.layout.size,
+            reversion * FADE_WEEKS,
+        );
+        // As far as its prior holds the trend back, the terms that resemble it take up the rest.
+        let held = fade / self.priors[term].deviation.powi(2);
+        add(
+            &mut self.mean,
+            -held,
+            &self.covariance[term * size..][..size],
+        );
+        self.mean[term] += fade;
+    }
+
     /// The posterior of the calendar's effects.
     fn effects(&self) -> (Vec<f64>, Vec<f64>) {
         let (size, first) = (self.layout.size, self.layout.first_period());
@@ -279,7 +297,9 @@ impl Shop {
             if round > 1 {
                 let (better, gain) = fit.improved(&courses, execution)?;
                 (fit, gained) = (better, gained + gain);
-                fit.reversion = kinds.reversion(fit.reversion, clock.weeks);
+                let reversion = kinds.reversion(fit.reversion, clock.weeks);
+                estimate.allow_for((reversion - fit.reversion) / clock.weeks);
+                fit.reversion = reversion;
                 shop.dynamics = fit.dynamics();
             }
             if round == ROUNDS.1 || (round >= ROUNDS.0 && gained < ROUNDS.2) {
