@@ -47,6 +47,8 @@ pub(crate) struct Response {
     /// The size of the elasticity there, the bend, and the lift of being marked down.
     pub(super) terms: [f64; 3],
     pub is_learnt: bool,
+    /// [`Self::at`] the opening price.
+    origin: (f64, [f64; 3]),
 }
 
 impl Response {
@@ -67,16 +69,18 @@ impl Response {
                 opening: facts.opening_price,
                 terms: learnt,
                 is_learnt: true,
-            }
-            .steeper(0.0),
+                origin: Default::default(),
+            },
             false => Self {
                 family,
                 price,
                 opening: price,
                 terms: [given.clamp(1e-9, 1e9), 0.0, 0.0],
                 is_learnt: false,
+                origin: Default::default(),
             },
         }
+        .steeper(0.0)
     }
 
     /// With so much `more` elasticity, if that is learnt.
@@ -84,6 +88,7 @@ impl Response {
         if self.is_learnt {
             self.terms[0] = (self.terms[0] + more).clamp(ELASTICITIES.0, ELASTICITIES.1);
         }
+        self.origin = self.at(self.opening);
         self
     }
 
@@ -92,10 +97,18 @@ impl Response {
         self.family.rules().1.allows(self.terms[0])
     }
 
-    /// The slope of [`Self::ln_factor`] in each of the terms that are learnt.
+    /// The logarithm of the factor on demand at a `price`, and its slope in each term that is learnt.
+    pub(super) fn effect(&self, price: f64) -> (f64, [f64; 3]) {
+        let ((ln, [a, b, c]), (origin, from)) = (self.at(price), self.origin);
+        (ln - origin, [a - from[0], b - from[1], c - from[2]])
+    }
+
+    pub fn ln_factor(&self, price: f64) -> f64 {
+        self.effect(price).0
+    }
+
     pub(super) fn regressors(&self, price: f64) -> [f64; 3] {
-        let [own, opening] = [price, self.opening].map(|price| self.terms_at(price));
-        std::array::from_fn(|term| own[term] - opening[term])
+        self.effect(price).1
     }
 
     fn terms_at(&self, price: f64) -> [f64; 3] {
@@ -124,15 +137,12 @@ impl Response {
         }
     }
 
-    pub fn ln_factor(&self, price: f64) -> f64 {
-        self.ln_demand(price) - self.ln_demand(self.opening)
-    }
-
-    fn ln_demand(&self, price: f64) -> f64 {
+    /// [`Self::effect`], from no origin in particular.
+    fn at(&self, price: f64) -> (f64, [f64; 3]) {
+        let x = self.terms_at(price);
         let (share, [elasticity, bend, markdown]) = (price / self.price, self.terms);
         let exact = match self.family {
             Family::LogLinear => {
-                let x = self.terms_at(price);
                 elasticity * (if self.is_learnt { x[0] } else { 1.0 - share })
                     + bend * x[1]
                     + markdown * x[2]
@@ -146,7 +156,7 @@ impl Response {
                 b * (1.0 - share) + (-b).exp().ln_1p() - (-b * share).exp().ln_1p()
             }
         };
-        exact.min(MOST_EFFECT)
+        (exact.min(MOST_EFFECT), x)
     }
 
     /// The size of the elasticity at `price` of the family's curve that falls as much as this one

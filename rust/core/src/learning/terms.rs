@@ -133,6 +133,9 @@ pub(crate) struct Profile<'a> {
     pub pools: Vec<Option<usize>>,
     pub response: Response,
     coefficients: Vec<f64>,
+    /// The logarithms of the shop's typical sales, and of its full price over the typical one.
+    ln_sales: f64,
+    dearness: f64,
 }
 
 impl Shop {
@@ -177,6 +180,8 @@ impl Shop {
         };
         let response = Response::new(slope, &facts, learnt, sales);
         Profile {
+            ln_sales: self.typical_sales.ln(),
+            dearness: (facts.full_price / self.typical_price).ln(),
             shop: self,
             product,
             facts,
@@ -206,7 +211,7 @@ impl Profile<'_> {
         let last = f64::from(shop.next().max(facts.first)) + 2.0 * FADE_WEEKS / clock.weeks;
         let age = (f64::from(now.period).min(last) - f64::from(facts.first)).max(0.0) * clock.weeks;
         term(Term::Level, 1.0);
-        term(Term::Dearness, (facts.full_price / shop.typical_price).ln());
+        term(Term::Dearness, self.dearness);
         term(
             Term::Opening,
             1.0 - self.response.opening / facts.full_price,
@@ -265,7 +270,7 @@ impl Profile<'_> {
 
     /// The logarithm of mean sales at the response's own price, without the calendar or the state.
     pub fn ln_demand(&self, now: &Conditions) -> f64 {
-        let mut sum = self.shop.typical_sales.ln();
+        let mut sum = self.ln_sales;
         let known = self.regressors(now, |term, x| sum += self.coefficients[term] * x);
         sum + known
     }
@@ -321,14 +326,15 @@ impl Profile<'_> {
             .cover
             .get(now.period as usize)
             .map_or(1.0, |x| x.max(1e-3));
-        let offset = self.ln_demand(now) + self.response.ln_factor(price).max(-MOST_EXPONENT);
+        let (ln_factor, [x, ..]) = self.response.effect(price);
+        let offset = self.ln_demand(now) + ln_factor.max(-MOST_EXPONENT);
         // A launch is dated by its first sale, so that sale is no evidence.
         let opening = self.facts.launched && now.period == self.facts.first && !sold_out;
         Step {
             period: now.period,
             record: 0,
             offset: offset + shop.calendar.effect(now.period) + (cover / unit).ln(),
-            x: self.response.regressors(price)[0],
+            x,
             count: (sales / unit - f64::from(opening)).clamp(0.0, 1e12),
             sold_out,
             typical: shop.typical_sales / unit,
