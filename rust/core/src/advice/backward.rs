@@ -1,7 +1,7 @@
 //! The backward pass: the value of every state, and its best action.
 
 use super::program::{Program, TIE};
-use super::spread::{OnGrid, Spreads, vectors};
+use super::spread::{OnGrid, Padded, mixed, rows_at, vectors};
 use super::supply::between;
 use crate::Result;
 use crate::base::parallel::Stop;
@@ -28,12 +28,11 @@ impl Kernel for Backward<'_, '_, '_> {
         let (mut values, mut choices) = (Aligned::zeros(size), vec![0.0; program.periods() * size]);
         let mut worth = Aligned::zeros(ladder.states().max(ladder.prices.len()) * block);
         let mut room = Aligned::zeros(block + program.supply.points);
-        let mut spreads = Spreads::<V>::new(program.supply.points, program.supply.last);
+        let mut padded = Padded::new(program.demand.levels.len(), program.supply.points);
         for t in (1..program.periods()).rev() {
-            compiled!(V, program.set_spreads(&mut spreads, t, None));
             compiled!(
                 V,
-                value_actions(program, t, &values, &mut spreads, &mut room, &mut worth)
+                value_actions::<V>(program, t, &values, &mut padded, &mut room, &mut worth)
             );
             compiled!(
                 V,
@@ -54,7 +53,7 @@ fn value_actions<V: Real>(
     program: &Program,
     t: usize,
     later: &[f64],
-    spreads: &mut Spreads<V>,
+    padded: &mut Padded,
     room: &mut [f64],
     worth: &mut [f64],
 ) {
@@ -63,6 +62,7 @@ fn value_actions<V: Real>(
         &program.margins[program.supply.phase(t)],
         room.split_at_mut(block),
     );
+    let (points, last) = (program.supply.points, program.supply.last);
     let moves: Vec<_> = demand
         .reach(t)
         .map(|node| (node, demand.moves(t, node)))
@@ -73,22 +73,32 @@ fn value_actions<V: Real>(
             (V::load(&a[i..]) * price - V::load(&b[i..])).store(&mut margins[i..]);
         }
         for regime in 0..demand.regimes() {
+            // Margins and values are level from the last point on, so less that they end in zeros.
+            let end = |node| margins[last] + later[program.row(regime, node).start + last];
             for node in demand.reach(t + 1) {
-                let (index, row) = (
-                    program.spread(t, next, regime, node),
-                    program.row(regime, node),
+                let (row, later, end) = (
+                    padded.row(node),
+                    &later[program.row(regime, node)],
+                    end(node),
                 );
-                spreads.expect(index, [margins, &later[row.clone()]], &mut sold[row]);
+                for i in vectors::<V>(points) {
+                    (V::load(&margins[i..]) + V::load(&later[i..]) - end).store(&mut row[i..]);
+                }
             }
-            for &(node, moves) in &moves {
+            for node in demand.reach(t + 1) {
+                let (spread, end) = (program.spread(t, next, regime, node), end(node));
+                let sold = &mut sold[node * points..][..points];
+                for i in vectors::<V>(points) {
+                    (padded.moved::<V, true>(node, spread, i) + end - V::load(&margins[i..]))
+                        .store(&mut sold[i..]);
+                }
+            }
+            for &(node, [a, b, c]) in &moves {
                 let worth = &mut worth[program.row(regime, node)];
-                let rows = moves.map(|x| (&sold[program.row(regime, x.0)], x.1));
-                for i in vectors::<V>(worth.len()) {
-                    let mut mean = V::zero();
-                    for (row, chance) in rows {
-                        mean = V::load(&row[i..]).fma(V::splat(chance), mean);
-                    }
-                    mean.store(&mut worth[i..]);
+                let rows = rows_at(sold, [a, b, c], points);
+                let chances = [V::splat(a.1), V::splat(b.1), V::splat(c.1)];
+                for i in vectors::<V>(points) {
+                    mixed(rows, chances, i).store(&mut worth[i..]);
                 }
             }
         }
@@ -107,49 +117,31 @@ fn choose<V: Real>(
     let (ladder, demand, block) = (program.ladder, program.demand, program.block());
     let most = program.margins[program.margins.len() - 1][0][program.supply.last];
     let tie = TIE * most * ladder.prices.iter().copied().fold(0.0, f64::max);
-    let (states, nodes): (Vec<_>, _) = (ladder.all_states().collect(), demand.reach(t));
-    let (mut moves, mut below) = (Vec::new(), Vec::new());
-    for (index, &state) in states.iter().enumerate().rev() {
-        std::mem::swap(&mut moves, &mut below);
-        moves.clear();
-        moves.extend(
-            ladder
-                .moves(t, state)
-                .map(|next| (program.action(next), ladder.cost(state, next))),
-        );
-        // Under markdowns alone, the best cut is the best move from the rung below.
-        let chained = !below.is_empty() && moves.get(1..) == Some(&below);
-        let own = &moves[..if chained { 1 } else { moves.len() }];
-        for regime in 0..demand.regimes() {
-            let start = program.row(regime, nodes.start).start;
-            for i in vectors::<V>(nodes.len() * program.supply.points) {
-                let (cell, at) = (start + i, index * block + start + i);
+    let (rows, nodes) = (&program.moves.rows(t)[..ladder.states()], demand.reach(t));
+    for regime in 0..demand.regimes() {
+        let start = program.row(regime, nodes.start).start;
+        for i in vectors::<V>(nodes.len() * program.supply.points) {
+            let (cell, mut below, mut chosen_below) = (start + i, V::zero(), V::zero());
+            for (state, row) in rows.iter().enumerate().rev() {
                 let (mut best, mut chosen) = (V::splat(f64::MIN), V::zero());
-                for &(action, cost) in own {
-                    let value = V::load(&worth[action * block + cell..]) - cost;
+                for taken in program.moves.own(row) {
+                    let action = program.action(taken);
+                    let value = V::load(&worth[action * block + cell..]) - taken.cost;
                     let better = value.above(best + tie);
-                    chosen = V::select(better, V::splat(action as f64), chosen);
+                    chosen = V::select(better, V::splat(f64::from(action as i32)), chosen);
                     best = V::select(better, value, best);
                 }
-                if chained {
-                    let (value, mut action) = (V::load(&values[at + block..]), V::zero());
-                    for (action, &choice) in action
-                        .lanes_mut()
-                        .iter_mut()
-                        .zip(&choices[at + block..][..V::LANES])
-                    {
-                        *action = choice.into();
-                    }
-                    let better = value.above(best + tie);
-                    (best, chosen) = (
-                        V::select(better, value, best),
-                        V::select(better, action, chosen),
-                    );
+                if row.chained {
+                    let better = below.above(best + tie);
+                    best = V::select(better, below, best);
+                    chosen = V::select(better, chosen_below, chosen);
                 }
+                let at = state * block + cell;
                 best.store(&mut values[at..]);
                 for (choice, &action) in choices[at..][..V::LANES].iter_mut().zip(chosen.lanes()) {
                     *choice = action as f32;
                 }
+                (below, chosen_below) = (best, chosen);
             }
         }
     }

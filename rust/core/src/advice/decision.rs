@@ -25,6 +25,8 @@ const MOST_CELLS: usize = 30_000_000;
 const REFINEMENTS: usize = 14;
 /// The chance below an 80% interval, and the standard normal's quantile at its top.
 const OUTSIDE: (f64, f64) = (0.1, 1.2816);
+/// The even parts into which the range of a season's revenue is cut, to find those ends.
+const BINS: usize = 256;
 /// A lot that has sold this share of its stock has run out.
 const RUN_OUT: f64 = 0.99;
 
@@ -82,7 +84,7 @@ impl Lot<'_> {
             let wanted = POINTS.0 * spare * stretch.min(2.0) / demand.deviation().max(1e-4).sqrt();
             let wanted = (wanted as usize)
                 .max((2 * periods).min(POINTS.1))
-                .max(3 * VECTOR);
+                .max(2 * VECTOR);
             wanted
                 .min(MOST_CELLS / (size * ladder.states()))
                 .max(1)
@@ -177,6 +179,21 @@ impl Lot<'_> {
     }
 }
 
+/// Some `values` with their chances, in rising order, and merged where they share one of the [`BINS`].
+fn binned(values: &[(f64, f64)]) -> Vec<(f64, f64)> {
+    let widened = |[low, high]: [f64; 2], x: &(f64, f64)| [low.min(x.0), high.max(x.0)];
+    let [low, high] = values.iter().fold([f64::MAX, f64::MIN], widened);
+    let (scale, mut bins) = (BINS as f64 / (high - low), [[0.0; 2]; BINS]);
+    for &(value, chance) in values {
+        let bin = &mut bins[(((value - low) * scale) as usize).min(BINS - 1)];
+        *bin = [bin[0] + chance * value, bin[1] + chance];
+    }
+    let filled = bins.iter().filter(|bin| bin[1] > 0.0);
+    filled
+        .map(|[sum, chance]| (sum / chance, *chance))
+        .collect()
+}
+
 impl Decision<'_> {
     /// Each member's account, and its units in each period.
     fn accounts(&self, problem: &Problem, course: &Course) -> Vec<(Account, Vec<f64>)> {
@@ -238,8 +255,7 @@ impl Decision<'_> {
                 chance,
             )
         };
-        let mut endings: Vec<(f64, f64)> = course.endings.iter().map(ending).collect();
-        endings.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let endings = binned(&course.endings.iter().map(ending).collect::<Vec<_>>());
         let total: f64 = endings.iter().map(|x| x.1).sum();
         let quantile = |mut chance: f64| {
             let reached = endings.iter().find(|ending| {

@@ -29,6 +29,8 @@ pub(super) struct Demand<'a> {
     pub dispersion: f64,
     /// The factor on demand at each node, rising.
     pub levels: Vec<f64>,
+    /// For each period, the chance that the level falls by a node, and that it rises.
+    moving: Vec<[f64; 2]>,
     /// For each period and scenario, the chance that it comes then, if none has.
     pub hazards: Vec<Vec<f64>>,
 }
@@ -78,7 +80,10 @@ impl<'a> Demand<'a> {
         let spacing = (SPACING * lasting().sum::<f64>().ln_1p().sqrt())
             .max((1.0 + 0.5 * lasting().fold(0.0, f64::max) / MOST_MOVING).acosh());
         let side = if spacing > 1e-6 { SIDE_NODES as i32 } else { 0 };
+        let (up, down) = (spacing.exp_m1(), -(-spacing).exp_m1());
+        let moving = |lasting: f64| [down, up].map(|size| lasting / (size * (up + down)));
         Self {
+            moving: lasting().map(moving).collect(),
             dispersion: members
                 .iter()
                 .zip(&shares)
@@ -115,14 +120,21 @@ impl<'a> Demand<'a> {
         if node == 0 || node + 1 == self.levels.len() {
             return [(node, 0.0), (node, 1.0), (node, 0.0)];
         }
-        let ratio = self.levels[1] / self.levels[0];
-        let (up, down) = (ratio - 1.0, 1.0 - ratio.recip());
-        let [falls, rises] = [down, up].map(|size| self.risks[t].lasting / (size * (up + down)));
+        let [falls, rises] = self.moving[t];
         [
             (node - 1, falls),
             (node, 1.0 - falls - rises),
             (node + 1, rises),
         ]
+    }
+
+    /// The nodes from which it moves to a `node` then, likewise.
+    pub fn sources(&self, t: usize, node: usize) -> [(usize, f64); 3] {
+        let source = |from: usize| match from < self.levels.len() {
+            true => (from, self.moves(t, from)[node + 1 - from].1),
+            false => (node, 0.0),
+        };
+        [source(node.wrapping_sub(1)), source(node), source(node + 1)]
     }
 
     pub fn offer(&self, regime: usize, price: f64) -> Offer {

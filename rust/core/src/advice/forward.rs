@@ -1,7 +1,7 @@
 //! The forward pass: the chance of every state under the best actions.
 
 use super::program::Program;
-use super::spread::{OnGrid, Spreads, vectors};
+use super::spread::{OnGrid, Padded, mixed, rows_at, vectors};
 use crate::Result;
 use crate::base::parallel::Stop;
 use crate::base::regression::add;
@@ -26,7 +26,7 @@ pub(super) struct Course {
 }
 
 impl Program<'_> {
-    /// What it comes to, after `today`'s price and move. The `endings` take twice as long.
+    /// What it comes to, after `today`'s price and move. The `endings` take longer.
     pub fn follow(&self, today: (f64, State), endings: bool, stop: &mut Stop) -> Result<Course> {
         self.level
             .dispatch(OnGrid(Forward(self, today, endings, stop)))
@@ -39,45 +39,44 @@ impl Kernel for Forward<'_, '_, '_> {
     type Output = Result<Course>;
 
     fn run<V: Real>(self) -> Result<Course> {
-        let Self(program, today, endings, stop) = self;
+        let Self(program, (price, next), endings, stop) = self;
         let (ladder, supply, block) = (program.ladder, program.supply, program.block());
         // The chance of each state; and for the endings, that times its mean takings so far.
-        let tables = |size| {
-            (0..=usize::from(endings))
+        let tables = 1 + usize::from(endings);
+        let zeros = |size| {
+            (0..tables)
                 .map(|_| Aligned::zeros(size))
                 .collect::<Vec<_>>()
         };
-        let mut masses = tables(ladder.states() * block);
-        let mut acting = tables(ladder.states().max(ladder.prices.len()) * block);
-        let (mut course, mut spreads) = (
-            Course::default(),
-            Spreads::<V>::new(supply.points, supply.last),
-        );
-        let mut rows = tables(supply.points);
-        acting[0][program.row(0, program.demand.centre()).start] = 1.0;
-        course.costs = ladder.cost(ladder.start, today.1);
-        for t in 0..program.periods() {
-            let mut posted = vec![today];
-            if t > 0 {
-                let actions = program.actions(t);
-                posted = actions.iter().map(|&x| (ladder.price(t, x), x)).collect();
-                for (table, (masses, acting)) in masses.iter_mut().zip(&mut acting).enumerate() {
-                    masses.chunks_mut(block).for_each(|x| open(program, t, x));
-                    if table == 0 && ladder.change_cost > 0.0 {
-                        course.costs += change_costs(program, t, &actions, masses);
-                    }
-                    compiled!(V, act::<V>(program, t, masses, acting));
-                }
+        let mut masses = zeros(ladder.states() * block);
+        let mut acting = zeros(ladder.states().max(ladder.prices.len()) * block);
+        let mut padded = Padded::new(tables * program.demand.levels.len(), supply.points);
+
+        let mut gained = vec![0.0; supply.points];
+        gained[0] = -1.0;
+        program.today(price, |node, point, chance| {
+            let cell = ladder.index(next) * block + program.row(0, node).start + point;
+            let amounts = [chance, chance * price * supply.phases[0].sold[point]];
+            masses
+                .iter_mut()
+                .zip(amounts)
+                .for_each(|(table, x)| table[cell] += x);
+            gained[point] += chance;
+        });
+        let paid = gained.iter().map(|x| x * price).collect();
+        let mut course = Course {
+            flows: vec![[gained, paid]],
+            costs: ladder.cost(ladder.start, next),
+            endings: Vec::new(),
+        };
+        for t in 1..program.periods() {
+            for (table, (masses, acting)) in masses.iter_mut().zip(&mut acting).enumerate() {
+                masses.chunks_mut(block).for_each(|x| open(program, t, x));
+                let costs = compiled!(V, act::<V>(program, t, masses, acting));
+                course.costs += if table == 0 { costs } else { 0.0 };
             }
-            compiled!(
-                V,
-                program.set_spreads(&mut spreads, t, (t == 0).then_some(today.0))
-            );
-            let tables = [&mut acting[..], &mut rows, &mut masses];
-            course.flows.push(compiled!(
-                V,
-                sell(program, t, &posted, &mut spreads, tables)
-            ));
+            let flows = compiled!(V, sell::<V>(program, t, &acting, &mut padded, &mut masses));
+            course.flows.push(flows);
             stop.after(acting[0].len())?;
         }
         if let [chances, takings] = &masses[..] {
@@ -114,49 +113,42 @@ fn open(program: &Program, t: usize, masses: &mut [f64]) {
     }
 }
 
-fn change_costs(program: &Program, t: usize, actions: &[State], chances: &[f64]) -> f64 {
-    let states = program
-        .ladder
-        .all_states()
-        .flat_map(|x| std::iter::repeat_n(x, program.block()));
-    let cells = states
-        .zip(chances)
-        .zip(&program.choices[t * chances.len()..]);
-    cells
-        .map(|((state, chance), &action)| {
-            chance * program.ladder.cost(state, actions[action as usize])
-        })
-        .sum()
-}
-
-/// Empties the `masses` of the states into those of their best actions.
+/// Empties the `masses` of the states into those of their best actions. Returns what the moves cost.
 #[inline(always)]
-fn act<V: Real>(program: &Program, t: usize, masses: &mut [f64], acting: &mut [f64]) {
+fn act<V: Real>(program: &Program, t: usize, masses: &mut [f64], acting: &mut [f64]) -> f64 {
     let (block, choices) = (program.block(), &program.choices[t * masses.len()..]);
+    let (rows, mut costs) = (&program.moves.rows(t)[..program.ladder.states()], V::zero());
     acting.fill(0.0);
-    for (masses, choices) in masses.chunks_mut(block).zip(choices.chunks(block)) {
-        for cell in vectors::<V>(block) {
-            let (mass, choices) = (V::load(&masses[cell..]), &choices[cell..][..V::LANES]);
+    for cell in vectors::<V>(block) {
+        // What a chained state does not take by its own moves goes on to the next.
+        let mut mass = V::zero();
+        for (state, row) in rows.iter().enumerate() {
+            let (at, mut chosen) = (state * block + cell, V::zero());
+            mass = mass + V::load(&masses[at..]);
             if !mass.abs().positive().any() {
                 continue;
             }
-            V::zero().store(&mut masses[cell..]);
-            // Neighbouring points mostly choose alike.
-            if choices
-                .iter()
-                .fold(true, |same, &x| same & (x == choices[0]))
+            V::zero().store(&mut masses[at..]);
+            for (action, &choice) in chosen
+                .lanes_mut()
+                .iter_mut()
+                .zip(&choices[at..][..V::LANES])
             {
-                accumulate(
-                    &mut acting[choices[0] as u32 as usize * block + cell..],
-                    mass,
-                );
-                continue;
+                *action = choice.into();
             }
-            for (lane, (mass, &action)) in mass.lanes().iter().zip(choices).enumerate() {
-                acting[action as u32 as usize * block + cell + lane] += mass;
+            for taken in program.moves.own(row) {
+                let action = program.action(taken);
+                let part = mass.only(
+                    (chosen - f64::from(action as i32))
+                        .abs()
+                        .below(V::splat(0.5)),
+                );
+                accumulate(&mut acting[action * block + cell..], part);
+                (mass, costs) = (mass - part, part.fma(V::splat(taken.cost), costs));
             }
         }
     }
+    total(costs)
 }
 
 /// Sends what is `acting` through the level's move and the period's sales, to the next `masses`.
@@ -165,75 +157,96 @@ fn act<V: Real>(program: &Program, t: usize, masses: &mut [f64], acting: &mut [f
 fn sell<V: Real>(
     program: &Program,
     t: usize,
-    posted: &[(f64, State)],
-    spreads: &mut Spreads<V>,
-    [acting, rows, masses]: [&mut [Aligned]; 3],
+    acting: &[Aligned],
+    padded: &mut Padded,
+    masses: &mut [Aligned],
 ) -> [Vec<f64>; 2] {
     let (demand, supply, block) = (program.demand, program.supply, program.block());
-    let (points, sold) = (supply.points, &supply.phases[supply.phase(t)].sold);
-    let [mut units, mut paid] = [(); 2].map(|()| vec![0.0; points]);
-    let sources = |node: usize| {
-        [node.wrapping_sub(1), node, node + 1].map(|from| match from < demand.levels.len() {
-            true => (from, demand.moves(t, from)[node + 1 - from].1),
-            false => (node, 0.0),
-        })
-    };
+    let (points, last, count) = (supply.points, supply.last, demand.levels.len());
+    let sold = &supply.phases[supply.phase(t)].sold[..points];
+    let [mut units, mut paid, mut gained] = [(); 3].map(|()| vec![0.0; points]);
     let nodes: Vec<_> = demand
         .reach(t + 1)
-        .map(|node| (node, sources(node)))
+        .map(|node| (node, demand.sources(t, node)))
         .collect();
-    for (action, &(price, next)) in posted.iter().enumerate() {
-        for (regime, &(node, sources)) in
-            (0..demand.regimes()).flat_map(|k| nodes.iter().map(move |x| (k, x)))
-        {
-            let sources = sources.map(|x| (action * block + program.row(regime, x.0).start, x.1));
-            let (chances, takings) = rows.split_at_mut(1);
-            let chances = &mut *chances[0];
-            if !gather::<V>(&acting[0], sources, chances) {
-                continue;
-            }
-            let index = program.spread(t, next, regime, node);
-            let start = program.ladder.index(next) * block + program.row(regime, node).start;
-            if let [takings] = takings {
-                // Takings rise by the price times what has been sold after, less before.
-                gather::<V>(&acting[1], sources, takings);
+    let mut likely = Vec::with_capacity(count);
+    for (action, next) in program.actions(t).into_iter().enumerate() {
+        let price = program.ladder.price(t, next);
+        for regime in 0..demand.regimes() {
+            // The level's move. Takings rise by the price times what has been sold after, less before.
+            let first = program.row(regime, 0).start;
+            likely.clear();
+            for &(node, [a, b, c]) in &nodes {
+                let rows = |table: usize| {
+                    rows_at(&acting[table][action * block + first..], [a, b, c], points)
+                };
+                let chances = [V::splat(a.1), V::splat(b.1), V::splat(c.1)];
+                let (masses, row, mut most) = (rows(0), padded.row(node), V::zero());
                 for i in vectors::<V>(points) {
-                    let before = V::load(&chances[i..]) * V::load(&sold[i..]) * price;
-                    (V::load(&takings[i..]) - before).store(&mut takings[i..]);
+                    let mass = mixed(masses, chances, i);
+                    mass.store(&mut row[i..]);
+                    most = most.at_least(mass);
                 }
-                spreads.push(index, takings);
-            }
-            spreads.push(index, chances);
-            for i in vectors::<V>(points) {
-                let after = V::load(&chances[i..]);
-                let gained = after - spreads.before(i);
-                accumulate(&mut units[i..], gained);
-                accumulate(&mut paid[i..], gained * price);
-                accumulate(&mut masses[0][start + i..], after);
-                if let [takings] = takings {
-                    let taken = (after * price).fma(V::load(&sold[i..]), V::load(&takings[i..]));
-                    accumulate(&mut masses[1][start + i..], taken);
+                if !most.above(V::splat(NEGLIGIBLE)).any() {
+                    continue;
+                }
+                likely.push(node);
+                if acting.len() > 1 {
+                    let (takings, row) = (rows(1), padded.row(count + node));
+                    for i in vectors::<V>(points) {
+                        let before = mixed(masses, chances, i) * V::load(&sold[i..]) * price;
+                        (mixed(takings, chances, i) - before).store(&mut row[i..]);
+                    }
                 }
             }
+
+            // The sales. What they take beyond the grid stops at its last point.
+            for &node in &likely {
+                let start = program.ladder.index(next) * block + first + node * points;
+                let (spread, mut beyond) = (program.spread(t, next, regime, node), [V::zero(); 2]);
+                for i in vectors::<V>(points) {
+                    let after = padded.moved::<V, false>(node, spread, i);
+                    let more = after - V::load(&padded.row(node)[i..]);
+                    accumulate(&mut masses[0][start + i..], after);
+                    accumulate(&mut gained[i..], more);
+                    beyond[0] = beyond[0] - more;
+                    if let [_, takings] = masses {
+                        let moved = padded.moved::<V, false>(count + node, spread, i);
+                        let taken = (after * price).fma(V::load(&sold[i..]), moved);
+                        accumulate(&mut takings[start + i..], taken);
+                        beyond[1] = beyond[1] + V::load(&padded.row(count + node)[i..]) - moved;
+                    }
+                }
+                let chance = total(beyond[0]);
+                masses[0][start + last] += chance;
+                units[last] += chance;
+                paid[last] += chance * price;
+                if let [_, takings] = masses {
+                    takings[start + last] += total(beyond[1]) + chance * price * sold[last];
+                }
+            }
+        }
+        for i in vectors::<V>(points) {
+            let more = V::load(&gained[i..]);
+            accumulate(&mut units[i..], more);
+            accumulate(&mut paid[i..], more * price);
+            V::zero().store(&mut gained[i..]);
         }
     }
     [units, paid]
 }
 
-/// The sum of the rows of a `table` that start at the `sources`, by their chances; and whether any of
-/// it counts.
+/// The sum of the lanes, by halves, so that it runs on vectors.
 #[inline(always)]
-fn gather<V: Real>(table: &[f64], sources: [(usize, f64); 3], row: &mut [f64]) -> bool {
-    let mut most = V::zero();
-    for i in vectors::<V>(row.len()) {
-        let mut sum = V::zero();
-        for (start, chance) in sources {
-            sum = V::load(&table[start + i..]).fma(V::splat(chance), sum);
+fn total<V: Real>(mut values: V) -> f64 {
+    let (lanes, mut half) = (values.lanes_mut(), V::LANES / 2);
+    while half > 0 {
+        for i in 0..half {
+            lanes[i] += lanes[half + i];
         }
-        sum.store(&mut row[i..]);
-        most = most.at_least(sum);
+        half /= 2;
     }
-    most.above(V::splat(NEGLIGIBLE)).any()
+    lanes[0]
 }
 
 #[inline(always)]

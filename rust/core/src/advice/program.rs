@@ -15,12 +15,13 @@
 use std::ops::Range;
 
 use super::demand::{Demand, Offer};
-use super::spread::Spreads;
+use super::spread::{Step, three, whole};
 use super::supply::Supply;
 use crate::Result;
 use crate::base::regression::add;
-use crate::base::simd::{Aligned, Level, Real};
+use crate::base::simd::{Aligned, Level};
 use crate::model::ladder::{Ladder, State};
+use crate::model::moves::{Move, Moves};
 
 /// The chance in a period's tail that is lumped together: today, and later.
 const TAILS: [f64; 2] = [1e-10, 2e-3];
@@ -33,8 +34,10 @@ pub(super) struct Program<'a> {
     pub demand: &'a Demand<'a>,
     /// For each phase and point, the a and b in M(p, z) = a·p − b.
     pub margins: Vec<[Vec<f64>; 2]>,
-    /// For each rung, its offer in each regime.
-    offers: Vec<Offer>,
+    pub moves: Moves,
+    /// The moves of demand; and where they start for each later period, rung, regime and node.
+    steps: Vec<Step>,
+    starts: Vec<usize>,
     /// For each period after the first and each state, the position of its best action. It is a
     /// float, so that a vector can choose it.
     pub choices: Vec<f32>,
@@ -58,17 +61,18 @@ impl<'a> Program<'a> {
             }
             margin
         };
-        let offers = ladder
-            .prices
-            .iter()
-            .flat_map(|&x| (0..demand.regimes()).map(move |k| demand.offer(k, x)));
-        let program = Self {
+        let block = demand.regimes() * demand.levels.len() * supply.points;
+        let (periods, what) = (ladder.days.len(), "the states of one product's season");
+        crate::limits::cells(what, periods, ladder.states() * block)?;
+        let mut program = Self {
             margins: supply
                 .phases
                 .iter()
                 .map(|phase| margin(&phase.members))
                 .collect(),
-            offers: offers.collect(),
+            moves: Moves::of(ladder),
+            steps: Vec::new(),
+            starts: Vec::new(),
             choices: Vec::new(),
             values: Aligned::default(),
             ladder,
@@ -76,11 +80,10 @@ impl<'a> Program<'a> {
             demand,
             level,
         };
-        crate::limits::cells(
-            "the states of one product's season",
-            program.periods(),
-            ladder.states() * program.block(),
-        )?;
+        (program.steps, program.starts) = level.compile(
+            #[inline(always)]
+            || program.later_spreads(),
+        );
         Ok(program)
     }
 
@@ -114,12 +117,13 @@ impl<'a> Program<'a> {
         }
     }
 
+    /// The position among those of the one that a move takes.
     #[inline]
-    pub fn action(&self, next: State) -> usize {
+    pub fn action(&self, taken: &Move) -> usize {
         if self.ladder.is_forgetful() {
-            next.rung.unwrap_or(0)
+            taken.rung
         } else {
-            self.ladder.index(next)
+            taken.next
         }
     }
 
@@ -136,55 +140,63 @@ impl<'a> Program<'a> {
         ]
     }
 
-    /// Sets `spreads` for period `t`: for each rung, regime and node, in the order of [`Self::spread`].
-    /// The first period has only `today`'s price.
     #[inline(always)]
-    pub fn set_spreads<V: Real>(&self, spreads: &mut Spreads<V>, t: usize, today: Option<f64>) {
-        let only = today.or(self.ladder.planned(t)).map(|price| {
-            let regimes = 0..self.demand.regimes();
-            regimes
-                .map(|k| self.demand.offer(k, price))
-                .collect::<Vec<_>>()
-        });
-        let (offers, nodes) = (
-            only.as_ref().unwrap_or(&self.offers),
-            self.demand.reach(t + 1),
-        );
-        let mut moments = Vec::with_capacity(offers.len() * nodes.len());
-        for offer in offers {
-            moments.extend(nodes.clone().map(|node| self.moments(t, node, offer)));
+    fn later_spreads(&self) -> (Vec<Step>, Vec<usize>) {
+        let (ladder, demand, supply) = (self.ladder, self.demand, self.supply);
+        let offers = |price: f64| (0..demand.regimes()).map(move |k| demand.offer(k, price));
+        let rungs: Vec<Offer> = ladder.prices.iter().flat_map(|&x| offers(x)).collect();
+        let count = (self.periods() - 1) * rungs.len() * demand.levels.len();
+        let (mut steps, mut starts) =
+            (Vec::with_capacity(3 * count), Vec::with_capacity(count + 1));
+        for t in 1..self.periods() {
+            let planned: Option<Vec<Offer>> = ladder.planned(t).map(|x| offers(x).collect());
+            let posted = planned.as_ref().unwrap_or(&rungs);
+            for offer in posted.iter().cycle().take(rungs.len()) {
+                for node in 0..demand.levels.len() {
+                    let moments = self.moments(t, node, offer);
+                    starts.push(steps.len());
+                    match supply.step == 1.0 {
+                        true => whole(moments, supply.last, TAILS[1], |step| steps.push(step)),
+                        false => steps.extend_from_slice(&three(moments, supply.last)),
+                    }
+                }
+            }
         }
-        spreads.set(&moments, TAILS[t.min(1)]);
+        starts.push(steps.len());
+        (steps, starts)
     }
 
-    /// The position among those of the move to `next`.
+    /// The demand at a `node` in a later period `t`, after the move to `next`.
     #[inline]
-    pub fn spread(&self, t: usize, next: State, regime: usize, node: usize) -> usize {
-        let is_only = t == 0 || self.ladder.planned(t).is_some();
-        let (rung, nodes) = (
-            next.rung.filter(|_| !is_only).unwrap_or(0),
-            self.demand.reach(t + 1),
-        );
-        (rung * self.demand.regimes() + regime) * nodes.len() + node - nodes.start
+    pub fn spread(&self, t: usize, next: State, regime: usize, node: usize) -> &[Step] {
+        let (rung, nodes) = (next.rung.unwrap_or(0), self.demand.levels.len());
+        let offer = (t - 1) * self.ladder.prices.len() + rung;
+        let index = (offer * self.demand.regimes() + regime) * nodes + node;
+        &self.steps[self.starts[index]..self.starts[index + 1]]
+    }
+
+    /// Hands `each` every node and point that posting `price` today may lead to, with a chance.
+    pub fn today(&self, price: f64, mut each: impl FnMut(usize, usize, f64)) {
+        let offer = self.demand.offer(0, price);
+        for (node, moved) in self.demand.moves(0, self.demand.centre()) {
+            let each = |(point, chance): Step| each(node, point, moved * chance);
+            whole(
+                self.moments(0, node, &offer),
+                self.supply.last,
+                TAILS[0],
+                each,
+            );
+        }
     }
 
     /// The value of posting `price` today, if it leaves the rules in the state `next`.
     pub fn value(&self, price: f64, next: State) -> f64 {
-        let (offer, moves) = (
-            self.demand.offer(0, price),
-            self.demand.moves(0, self.demand.centre()),
-        );
-        let mut spreads = Spreads::<f64>::new(0, self.supply.last);
-        spreads.set(&moves.map(|x| self.moments(0, x.0, &offer)), TAILS[0]);
-        let ([a, b], values) = (
-            &self.margins[0],
-            &self.values[self.ladder.index(next) * self.block()..],
-        );
-        let each = moves.iter().enumerate().map(|(index, &(node, chance))| {
-            let values = &values[self.row(0, node)];
-            chance * spreads.mean(index, |z| a[z] * price - b[z] + values[z])
+        let ([a, b], mut value) = (&self.margins[0], 0.0);
+        let later = &self.values[self.ladder.index(next) * self.block()..];
+        self.today(price, |node, z, chance| {
+            value += chance * (a[z] * price - b[z] + later[node * self.supply.points + z]);
         });
-        each.sum::<f64>() - self.ladder.cost(self.ladder.start, next)
+        value - self.ladder.cost(self.ladder.start, next)
     }
 
     /// The prices after `today`'s, if demand stays as it is now thought to be.

@@ -8,6 +8,7 @@ pub(crate) mod groups;
 pub(crate) mod jobs;
 pub(crate) mod ladder;
 pub(crate) mod money;
+pub(crate) mod moves;
 pub(crate) mod noise;
 pub(crate) mod postchange;
 pub(crate) mod price_bounds;
