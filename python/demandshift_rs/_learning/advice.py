@@ -20,7 +20,7 @@ from .._model.accounts import FIGURES, FREE, UNMET, Shadow, figures, steered
 from .._model.goals import Goals
 from .._report.advice import AdviceReport
 from .._report.file import opened
-from .._tables.cells import Codes, Mask
+from .._tables.cells import Codes, Mask, distinct_rows
 from .._tables.columns import ADVICE
 from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue, run_whole
 from .._tables.groups import over_group
@@ -60,7 +60,8 @@ def _priced(
     found = _core.advise(request, request.native_problem(shadow), paths)
     accounts, paths_ahead = found["accounts"], found["paths"]
     free = request.accounts(FREE, 0.0) if steered(accounts, shadow).any() else accounts
-    later = np.array([spaced(x) or None for x in paths_ahead["prices"][:, 1:].tolist()], object)
+    courses, places = distinct_rows(paths_ahead["prices"][:, 1:])
+    later = np.array([spaced(x) or None for x in courses.tolist()], object)[places]
     later[np.isnan(found["figures"]["price"])] = None
     results = {
         **found["figures"],

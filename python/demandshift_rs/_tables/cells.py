@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import repeat
 from typing import Any, TypeAlias
 
 import narwhals as nw
@@ -28,6 +29,13 @@ _FLAGS = {
 SPACES = {"\u00a0": " ", "\u2007": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
 """No-break spaces and unseen ones, which come with text that is pasted from a page."""
 _SPACES = str.maketrans(SPACES)
+
+
+def distinct_rows(rows: Floats) -> tuple[Floats, Indices]:
+    """Each different one of the `rows`, and the place of every row among those."""
+    places: dict[bytes, int] = {}
+    found = np.array([places.setdefault(row.tobytes(), len(places)) for row in rows], np.intp)
+    return rows[np.unique(found, return_index=True)[1]], found
 
 
 @dataclass
@@ -51,7 +59,7 @@ class Cells:
         array = np.atleast_1d(values)
         levels: list[Any] = []
         if array.ndim > 1:
-            lists, array = np.unique(array, axis=0, return_inverse=True)
+            lists, array = distinct_rows(array)
             levels = list(map(tuple, lists.tolist()))
         elif array.dtype.kind in "OU":
             texts, array = np.unique(array.astype(str), return_inverse=True)
@@ -101,9 +109,12 @@ class Codes:
 
     def among(self, names: Sequence[str]) -> Codes:
         """The same column by other `names`. One that they lack becomes a blank."""
-        place = {name: index for index, name in enumerate(names)}
-        places = np.array([*(place.get(name, -1) for name in self.names), -1], np.int32)
-        return Codes(places[self.codes], list(names))
+        names = list(names)
+        place = dict(zip(names, range(len(names)), strict=True))
+        if len(place) == len(names) and names == self.names:
+            return Codes(self.codes.astype(np.int32), names)
+        places = np.array([*map(place.get, self.names, repeat(-1)), -1], np.int32)
+        return Codes(places[self.codes], names)
 
     def joined(self, other: Codes) -> Codes:
         """The two names of each row, joined by "|". It is blank where either is."""
@@ -147,6 +158,8 @@ def coded(series: nw.Series[Any], strip: bool = True) -> Codes:
         known = series.drop_nulls().unique(maintain_order=True)
         distinct = known.to_list()
         codes = positions(series, distinct)
+    if all(type(x) is str and x and x.isascii() and x == x.strip() for x in distinct):
+        return Codes(np.asarray(codes, np.int32), distinct)
     raw = Codes(codes, [trimmed(_name(x)) if strip else _name(x) for x in distinct])
     return raw.among([name for name in dict.fromkeys(raw.names) if name])
 
