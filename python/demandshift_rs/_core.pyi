@@ -382,6 +382,7 @@ class Shop:
         slope: tuple[str, float, float],
         events: Sequence[object],
         controls: Sequence[float],
+        earlier: Shop | None,
         threads: _Threads,
     ) -> Shop: ...
     @property

@@ -2,10 +2,12 @@
 
 import datetime
 import json
+import pickle
 import zipfile
 from pathlib import Path
 
 import demandshift_rs as ds
+import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -59,6 +61,23 @@ def test_an_updated_model_agrees_with_learning_afresh():
     assert updated["date"].equals(afresh["date"])
     assert updated["expected_sales"].sum() == pytest.approx(
         afresh["expected_sales"].sum(), rel=0.03
+    )
+
+
+def test_so_does_a_large_one_that_goes_on_from_its_last_fit():
+    level = np.random.default_rng(0).lognormal(3, 1, (3000, 1)) * np.where(
+        np.arange(40) == 38, 2, 1
+    )
+    history, period = weekly(3000, 40, level=level), pl.col("period")
+    model = ds.learn(history.filter(period <= 36))
+    for week in range(37, 41):
+        model = pickle.loads(pickle.dumps(model)).update(history.filter(period=week))
+    stock = history.group_by("product", maintain_order=True).agg(stock=pl.sum("sales") // 3)
+    updated, afresh = (x.advise(stock, **RULES) for x in (model, ds.learn(history)))
+    assert not updated["expected_sales"].equals(afresh["expected_sales"])
+    assert (updated["price"] == afresh["price"]).mean() >= 0.9
+    assert updated["expected_revenue"].sum() == pytest.approx(
+        afresh["expected_revenue"].sum(), rel=0.01
     )
 
 

@@ -174,7 +174,11 @@ class Shared:
         levels: dict[str, list[str]],
         calendar: Calendar,
         options: Options,
+        earlier: Shared | None = None,
     ) -> Shared:
+        """A large shop's fit goes on from an `earlier` one, if that has the same terms."""
+        if earlier and (earlier.levels, earlier.options.events) != (levels, options.events):
+            earlier = None
         shop = _core.Shop.learn(
             products,
             sample=sample,
@@ -183,6 +187,7 @@ class Shared:
             slope=options.slope,
             events=occurrences(options.events, calendar, levels),
             controls=options.at,
+            earlier=earlier.shop if earlier else None,
             threads=options.threads,
         )
         return cls(shop, [names[place] for place in sample], levels, calendar, options)
@@ -286,7 +291,7 @@ class Learnt:
         return replace(self, products=folded)
 
     def updated(self, more: Table, options: Options, stocked: Collection[str] = ()) -> Learnt:
-        """After `more` history, with all that products share learnt again."""
+        """After `more` history, with what products share fitted to it too."""
         before = self.shared.calendar
         order = before.clock.order or options.reading.date_order
         kind = {"rows": "lines" if before.lines else "totals", "date_order": order}
@@ -319,7 +324,7 @@ class Learnt:
             threads=options.threads,
         )
         calendar = replace(calendar, moments=before.moments[:1])
-        shared = Shared.learn(found, names, places, levels, calendar, options)
+        shared = Shared.learn(found, names, places, levels, calendar, options, self.shared)
         return Learnt(found, names, pools, shared, more.frame.implementation).checked()
 
 

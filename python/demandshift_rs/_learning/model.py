@@ -143,7 +143,7 @@ class Model(Frozen, Generic[_History]):
         threads: int | None = None,
         errors: Errors = "raise",
     ) -> Self:
-        """A new model, which has seen `more_history` too. What products share is learnt again.
+        """A new model, which has seen `more_history` too. What products share is fitted to it.
 
         Args:
             more_history: With the columns of the first. Its rows for the model's last period

@@ -132,7 +132,7 @@ impl Shop {
     }
 
     #[staticmethod]
-    #[pyo3(signature = (assortment, *, sample, clock, values, slope, events, controls, threads))]
+    #[pyo3(signature = (assortment, *, sample, clock, values, slope, events, controls, earlier, threads))]
     #[expect(clippy::too_many_arguments, reason = "they are keywords")]
     fn learn(
         assortment: &Bound<Assortment>,
@@ -142,6 +142,7 @@ impl Shop {
         slope: (String, f64, f64),
         events: Vec<Occurrence>,
         controls: Vec<f64>,
+        earlier: Option<&Bound<Self>>,
         threads: Threads,
     ) -> PyResult<Self> {
         let event = |x: Occurrence| Event {
@@ -165,8 +166,9 @@ impl Shop {
             controls,
         };
         let (py, assortment) = (assortment.py(), &assortment.get().0);
+        let earlier = earlier.map(|x| &x.get().0);
         run(py, threads, |execution| {
-            core::Shop::learn(assortment, &sample, settings, execution)
+            core::Shop::learn(assortment, &sample, settings, earlier, execution)
         })
         .map(Self)
     }

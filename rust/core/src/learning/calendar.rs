@@ -115,6 +115,10 @@ impl Calendar {
     }
 }
 
+/// What a [`CalendarPrior`] has learnt: each part's variance, and each period's tails.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Variances([f64; PARTS.len()], Vec<(u32, f64)>);
+
 /// The prior of the effects of some past periods, while it is being learnt.
 pub(super) struct CalendarPrior {
     pub periods: Vec<u32>,
@@ -154,6 +158,21 @@ impl CalendarPrior {
         };
         prior.invert();
         prior
+    }
+
+    pub fn variances(&self) -> Variances {
+        Variances(self.variances, self.past().collect())
+    }
+
+    /// Starts from what was learnt of a shorter history.
+    pub fn resume(&mut self, Variances(parts, tails): &Variances) {
+        self.variances = *parts;
+        for (period, factor) in tails {
+            if let Ok(place) = self.periods.binary_search(period) {
+                self.tails[place] = *factor;
+            }
+        }
+        self.invert();
     }
 
     /// The covariance in each part between two periods, each with the factor of its tails.

@@ -3,6 +3,8 @@
 //! A vector's lanes each nudge one parameter, which gives every period's score in a few passes.
 //! The outer product of the scores stands for the curvature (Berndt, Hall, Hall and Hausman, 1974).
 
+use serde::{Deserialize, Serialize};
+
 use super::dynamics::{Dynamics, PRIORS};
 use super::filter::{State, Step};
 use crate::base::regression::{add, inverse, matmul};
@@ -19,7 +21,7 @@ const MULTIPLES: [f64; 4] = [0.0, 0.4, 1.0, 2.0];
 pub(super) type Course = Vec<(Step, f64)>;
 
 /// The logarithms of the parameters, for periods of so many `weeks`.
-#[derive(Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Fit {
     logs: Vec<f64>,
     weeks: f64,

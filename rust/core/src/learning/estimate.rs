@@ -4,10 +4,12 @@
 //! coefficients and the calendar, by Fisher scoring; the variances of their priors, by the marginal
 //! likelihood; and the dynamics.
 
+use serde::{Deserialize, Serialize};
+
 use super::calendar::{CalendarPrior, revised};
 use super::dynamics_fit::{Course, Fit};
 use super::evidence::{Evidence, Layout};
-use super::kinds::Counts;
+use super::kinds::{Counts, Kind};
 use super::product::{Assortment, Product};
 use super::terms::{FADE_WEEKS, HARMONICS, Prior, Term};
 use super::{Settings, Shop};
@@ -17,6 +19,8 @@ use crate::{Execution, Result};
 
 /// The fewest and the most rounds. Between them it stops once a round gains under so many nats.
 const ROUNDS: (usize, usize, f64) = (4, 12, 1.0);
+/// The rounds that go on from an earlier fit, which a few more periods barely move.
+const FURTHER_ROUNDS: usize = 2;
 /// The records from which the coefficients are learnt, and those for the dynamics.
 const RECORDS: [usize; 2] = [100_000, 30_000];
 /// The most periods that are looked at, from the last back: over a year of days.
@@ -71,6 +75,17 @@ impl Layout {
             periods,
         }
     }
+}
+
+/// Where a fit ended, beyond its [`Shop`]'s coefficients, so that a later one can go on from there.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Progress {
+    fit: Fit,
+    kinds: Vec<Kind>,
+    /// Of each term's prior.
+    deviations: Vec<f64>,
+    between: Vec<Vec<f64>>,
+    calendar: super::calendar::Variances,
 }
 
 /// All the unknowns, and their priors.
@@ -203,6 +218,28 @@ impl Estimate {
         self.calendar.refine(&effects, &covariance);
     }
 
+    /// Starts from where the fit of an earlier `shop` ended.
+    fn resume(&mut self, shop: &Shop, progress: &Progress) {
+        let values = self
+            .layout
+            .departures
+            .iter()
+            .flatten()
+            .zip(shop.departures.iter().flatten());
+        for (place, &departure) in values.flat_map(|(places, known)| places.iter().zip(known)) {
+            place.iter().for_each(|&i| self.mean[i] = departure);
+        }
+        for (term, prior) in self.priors.iter_mut().enumerate() {
+            (self.mean[term], prior.deviation) =
+                (shop.coefficients[term], progress.deviations[term]);
+        }
+        for (i, &period) in (self.layout.first_period()..).zip(&self.layout.periods) {
+            self.mean[i] = shop.calendar.effect(period);
+        }
+        self.between.clone_from(&progress.between);
+        self.calendar.resume(&progress.calendar);
+    }
+
     fn write(&self, shop: &mut Shop) {
         let value = |place: &Option<usize>| place.map_or(0.0, |i| self.mean[i]);
         let pool = |values: &Vec<Vec<_>>| {
@@ -221,10 +258,14 @@ impl Estimate {
 
 impl Shop {
     /// Learns from a `sample` of an `assortment`, in random order, that has all of its records.
+    ///
+    /// If the sample has more than it needs, it goes on from the fit of an `earlier` shop, which must
+    /// have the same pools and events. A smaller one is quick to learn afresh.
     pub fn learn(
         assortment: &Assortment,
         sample: &[usize],
         settings: Settings,
+        earlier: Option<&Self>,
         execution: &Execution,
     ) -> Result<Self> {
         let sample: Vec<&Product> = sample
@@ -240,6 +281,7 @@ impl Shop {
             records <= RECORDS[0]
         };
         let sample: Vec<&Product> = sample.into_iter().take_while(fits).collect();
+        let is_large = records > RECORDS[0];
         if sample.is_empty() {
             refuse!("there are no sales at a price to learn from");
         }
@@ -261,8 +303,23 @@ impl Shop {
         };
         let uncounted = Counts::new(shop.depths.len(), span);
         let mut summaries = uncounted.kinds(clock.weeks);
+        let mut rounds = ROUNDS.1;
+        if let Some(earlier) = earlier
+            && let Some(progress) = earlier.progress.as_ref().filter(|_| is_large)
+        {
+            estimate.resume(earlier, progress);
+            for (kind, known) in summaries.iter_mut().zip(&progress.kinds) {
+                kind.weight = known.weight;
+                kind.hazards
+                    .iter_mut()
+                    .zip(&known.hazards)
+                    .for_each(|(x, known)| *x = *known);
+            }
+            (fit, rounds) = (progress.fit.clone(), FURTHER_ROUNDS);
+            shop.dynamics = fit.dynamics();
+        }
 
-        for round in 1..=ROUNDS.1 {
+        for round in 1..=rounds {
             estimate.write(&mut shop);
             let (mut gradient, mut half) = (vec![0.0; size], vec![0.0; size * size]);
             let (mut courses, mut kinds, mut records) =
@@ -302,7 +359,7 @@ impl Shop {
                 fit.reversion = reversion;
                 shop.dynamics = fit.dynamics();
             }
-            if round == ROUNDS.1 || (round >= ROUNDS.0 && gained < ROUNDS.2) {
+            if round == rounds || (round >= ROUNDS.0 && gained < ROUNDS.2) {
                 break;
             }
             estimate.refine_priors();
@@ -328,6 +385,13 @@ impl Shop {
             (shop.known, shop.elasticity_variance) =
                 (1.0 - after / before, after / learnt[0].powi(2));
         }
+        shop.progress = is_large.then(|| Progress {
+            fit,
+            kinds: summaries,
+            deviations: estimate.priors.iter().map(|x| x.deviation).collect(),
+            calendar: estimate.calendar.variances(),
+            between: estimate.between,
+        });
         Ok(shop)
     }
 }

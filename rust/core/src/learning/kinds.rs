@@ -2,6 +2,8 @@
 //!
 //! A kind is a value of the first pool column. The last is for any other product.
 
+use serde::{Deserialize, Serialize};
+
 use super::dynamics::MOST_SINKING;
 use super::evidence::Evidence;
 use super::ratio;
@@ -29,6 +31,7 @@ pub(super) struct Counts {
     growth: [f64; 2],
 }
 
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Kind {
     /// The chance that a product ends in each period. A range is often withdrawn all at once, which
     /// one steady chance would take for a collapse of the shop's trade.

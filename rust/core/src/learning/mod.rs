@@ -94,6 +94,8 @@ pub struct Shop {
     /// The variance of the shop's elasticity, and the share of the prior's that the history removed.
     elasticity_variance: f64,
     known: f64,
+    /// Only a large shop keeps it.
+    progress: Option<estimate::Progress>,
 }
 
 /// The ratio of two sums, or 0.
@@ -175,6 +177,7 @@ impl Shop {
             calendar: Calendar::default(),
             elasticity_variance: 0.0,
             known: 1.0,
+            progress: None,
             settings,
             cover,
             dynamics,
