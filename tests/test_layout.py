@@ -34,11 +34,6 @@ def test_each_module_of_the_core_uses_only_those_before_it():
         assert [name for name in used if layers.index(homes[name]) > own] == [], path
 
 
-# A vector is made of an instruction set's registers, which names the vector that suits it; and a
-# column of curves loads a season's regimes, which are made of curves.
-ALLOWED_CIRCLES = {("isa", "vector"), ("curves", "season")}
-
-
 @pytest.mark.parametrize(
     "folder", sorted(x.parent for x in CORE.rglob("mod.rs")), ids=lambda x: x.name
 )
@@ -51,8 +46,7 @@ def test_no_modules_of_a_folder_use_each_other_in_a_circle(folder):
             code = re.sub("//.*", "", path.read_text("utf-8").partition("#[cfg(test)]")[0])
             up = "super::" * (len(path.relative_to(folder).parts) - (path.stem == "mod"))
             named += re.findall(rf"(?:{home}::|(?<!::){up})(\w+|\{{[^}}]*\}})", code)
-        others = set(re.findall(r"\w+", " ".join(named))) & modules.keys() - {name}
-        uses[name] = {x for x in others if (name, x) not in ALLOWED_CIRCLES}
+        uses[name] = set(re.findall(r"\w+", " ".join(named))) & modules.keys() - {name}
     assert set(TopologicalSorter(uses).static_order()) == modules.keys()
 
 

@@ -15,9 +15,9 @@ use super::policies::constant_price;
 use super::world::World;
 use crate::base::parallel::Stop;
 use crate::base::simd::Real;
-use crate::model::curves::Curve;
+use crate::model::curves::{Curve, Regime};
 use crate::model::noise::{Draws, Noise};
-use crate::model::season::{Regime, Season};
+use crate::model::season::Season;
 use crate::{Error, Fault, Result};
 
 /// Prices tried in the search for separating ones.

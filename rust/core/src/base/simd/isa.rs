@@ -2,16 +2,18 @@
 
 use pulp::Simd;
 
-use super::Real;
-use super::vector::Vector;
+/// It asks for a cache line's alignment.
+#[repr(align(64))]
+struct CacheLine(#[expect(dead_code, reason = "it is never read")] u8);
 
 /// What an instruction set must add to `pulp`'s portable operations.
 pub(super) trait Isa: Simd {
-    type Single: Real;
+    /// The one that is quickest for a few products.
+    type Single: Isa;
 
     /// Proof that the CPU has this instruction set.
     ///
-    /// `Level::dispatch` is the only way to reach a [`Vector`], and it checks first.
+    /// `Level::dispatch` is the only way to reach a vector, and it checks first.
     fn token() -> Self;
     fn compile<R>(body: impl FnOnce() -> R) -> R;
     fn shift_left_52(bits: Self::u64s) -> Self::u64s;
@@ -23,7 +25,7 @@ macro_rules! isa {
     ($name:ty, $features:literal, $single:ty, $left:ident, $right:ident) => {
         #[allow(unsafe_code)]
         impl Isa for $name {
-            type Single = Vector<$single, 1>;
+            type Single = $single;
 
             #[inline(always)]
             fn token() -> Self {
@@ -37,7 +39,7 @@ macro_rules! isa {
                 #[target_feature(enable = $features)]
                 fn call<R>(body: impl FnOnce() -> R) -> R {
                     // This aligns the frame. Otherwise each spilled register straddles two lines.
-                    std::hint::black_box(&std::mem::MaybeUninit::<Vector<$name, 1>>::uninit());
+                    std::hint::black_box(&std::mem::MaybeUninit::<CacheLine>::uninit());
                     body()
                 }
                 // SAFETY: these are among the features that the token stands for.
@@ -59,7 +61,7 @@ macro_rules! isa {
 
 #[cfg(target_arch = "aarch64")]
 mod neon {
-    use super::{Isa, Vector};
+    use super::{CacheLine, Isa};
     use pulp::aarch64::Neon;
 
     isa!(Neon, "neon", Self, shl_const_u64x2, shr_const_u64x2);
@@ -67,7 +69,7 @@ mod neon {
 
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
-    use super::{Isa, Vector};
+    use super::{CacheLine, Isa};
     use pulp::x86::V3;
 
     isa!(
@@ -81,7 +83,7 @@ mod avx2 {
 
 #[cfg(target_arch = "x86_64")]
 mod avx512 {
-    use super::{Isa, Vector};
+    use super::{CacheLine, Isa};
     use pulp::x86::{V3, V4};
 
     // Waking the 512-bit units takes longer than solving a few products, so those use AVX2.

@@ -106,7 +106,7 @@ impl<S: Isa, const N: usize> Mask for VectorMask<S, N> {
 
 impl<S: Isa, const N: usize> Real for Vector<S, N> {
     type Mask = VectorMask<S, N>;
-    type Single = S::Single;
+    type Single = Vector<S::Single, 1>;
     type Wide = Vector<S, 4>;
     const LANES: usize = N * S::F64_LANES;
 

@@ -5,7 +5,7 @@ use crate::base::column::{Checker, broadcast};
 use crate::base::error::Rule;
 use crate::base::lanes::Lanes;
 use crate::base::simd::{Real, TINY};
-use crate::model::season::Regime;
+use crate::model::curves::Regime;
 use crate::{Column, Execution, Faults, Result};
 
 /// Curves of one family, or tables, with parameters that broadcast over products.

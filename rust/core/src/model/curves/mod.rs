@@ -12,12 +12,14 @@ mod family;
 mod linear;
 mod logit;
 mod loglinear;
+mod regime;
 mod tabulated;
 
 pub(crate) use bounded::{AnyCurve, Bounded, Bounds};
 pub use columns::{Curves, Quantity};
 pub use family::Family;
 pub(crate) use family::{FamilyKernel, ScalarKernel};
+pub(crate) use regime::Regime;
 
 use crate::base::error::Rule;
 use crate::base::lanes::Lanes;

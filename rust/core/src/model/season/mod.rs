@@ -8,7 +8,7 @@ mod odds;
 mod series;
 
 pub(crate) use calendar::Calendar;
-pub(crate) use market::{Market, Regime};
+pub(crate) use market::Market;
 pub(crate) use odds::{Mix, Odds};
 pub(crate) use series::Series;
 

@@ -6,8 +6,8 @@ use super::peak::{Point, peak};
 use super::{Unknown, worth};
 use crate::Result;
 use crate::base::parallel::Stop;
-use crate::model::curves::{Curve, Rate, Sloped};
-use crate::model::season::{Regime, Season};
+use crate::model::curves::{Curve, Rate, Regime, Sloped};
+use crate::model::season::Season;
 
 /// What a plan earns in each outcome, from the `margins` and `stocks` of its periods. `value` is a
 /// regime's revenue per unit of traffic at an even rate.
