@@ -133,6 +133,7 @@ MAX_CELLS: int
 MAX_POINTS: int
 MAX_SCALE: int
 COSTLY: float
+HALF_CENT: float
 RECENT: int
 
 def available_levels() -> list[str]: ...
@@ -415,7 +416,7 @@ def holdout_gain(
     outcomes: Sequence[float], expected: Sequence[float], held: Sequence[bool]
 ) -> list[float]: ...
 def detectable_gain(
-    deviations: Sequence[float], expected: Sequence[float], held: Sequence[bool]
+    widths: Sequence[float], expected: Sequence[float], held: Sequence[bool]
 ) -> float: ...
 def measure_advice(request: object, problem: Problem) -> _Table: ...
 def replay(request: object, problem: Problem, whole: History) -> list[float]: ...

@@ -13,8 +13,6 @@ from .._tables.cells import Codes, Mask
 from .._tables.names import bare_code
 
 _HASHES = 1 << 56
-_INTERVAL = 2 * 1.2816
-"""The standard deviations in an 80% interval."""
 
 
 def held_out(styles: Codes, share: float | None) -> Mask:
@@ -27,12 +25,12 @@ def held_out(styles: Codes, share: float | None) -> Mask:
 def power(styles: Codes, held: Mask, results: Mapping[str, Floats]) -> str:
     """What gain the trial could show, in words."""
     known = (styles.codes >= 0) & (results["expected_revenue"] > 0)
-    spread = (results["expected_revenue_high"] - results["expected_revenue_low"]) / _INTERVAL
+    spread = results["expected_revenue_high"] - results["expected_revenue_low"]
     _, places = np.unique(styles.codes[known], return_inverse=True)
-    expected, deviations, is_held = (
+    expected, widths, is_held = (
         np.bincount(places, x[known]) for x in (results["expected_revenue"], spread, held)
     )
-    least = _core.detectable_gain(deviations.tolist(), expected.tolist(), (is_held > 0).tolist())
+    least = _core.detectable_gain(widths.tolist(), expected.tolist(), (is_held > 0).tolist())
     said = f"{np.count_nonzero(is_held):,} of {len(expected):,} styles in stock are held out"
     if np.isnan(least):
         return f"{said}, which leaves too few on one side to show any gain"

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._base.arguments import Floats
 from .._base.labels import GROUPED, Status
+from .._core import HALF_CENT
 from .._model.accounts import UNMET
 from .._tables.groups import over_group
 from .completion import CompletedStock
@@ -65,7 +66,7 @@ def _move(
     """At the `last` price, this `share` of the stock would sell, or it `runs_out` in a period."""
     change = price / last - 1
     size = f"{abs(change):.0%}" if abs(change) >= 0.01 else "under 1%"
-    verb = "Keep" if abs(price - last) < 0.005 else f"{'Raise' if change > 0 else 'Cut'} {size}"
+    verb = "Keep" if abs(price - last) < HALF_CENT else f"{'Raise' if change > 0 else 'Cut'} {size}"
     if runs_out > 0:
         pace = f"the stock would run out in period {runs_out:.0f} of {periods:.0f}"
     else:
@@ -100,7 +101,7 @@ def explain(
 
     reasons[priced & late] = "It is launched after the season ends, so it keeps its price."
 
-    free, kept = results["hold"] == Hold.FREE, np.abs(price - last) < 0.005
+    free, kept = results["hold"] == Hold.FREE, np.abs(price - last) < HALF_CENT
     waits = free & kept & (results["next_cut"] > 0) & ~(results["runs_out"] > 0)
     for row in np.flatnonzero(priced & waits).tolist():
         reasons[row] += f" A cut is likely in period {results['next_cut'][row]:.0f}."
@@ -113,7 +114,7 @@ def explain(
         cost = results["override_cost"][row]
         reasons[row] = (
             "This is your override. It is expected to "
-            f"{'cost' if cost > -0.005 else 'add'} {abs(cost):,.2f}."
+            f"{'cost' if cost > -HALF_CENT else 'add'} {abs(cost):,.2f}."
         )
     priced, learnt = priced & ~decided, learnt & ~decided
     held, costly = results["bound"] == Bound.SEEN, kept & (stock.listing["change_cost"] > 0)

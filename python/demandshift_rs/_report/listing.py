@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._base.arguments import Floats
+from .._core import HALF_CENT
 from .._tables.cells import Indices, Mask
 from .words import Answer, Columns, counted, money, share
 
@@ -18,7 +19,6 @@ CHART_BYTES = 7_000_000
 """The most that their charts' numbers take."""
 CLEARS = 0.8
 """Stock will not clear if less than this share of it is expected to sell."""
-_HALF_CENT = 0.005
 _FLAGGED = (5, 0.1)
 """So many need a look at the most, or that share of those listed. More would single out none."""
 _DOUBTS = {"few", "held", "misfit"}
@@ -50,7 +50,7 @@ def _low(through: Floats, shortfall: Floats) -> Mask:
 
 def moves(before: Floats, after: Floats) -> dict[str, Mask]:
     change = after - before
-    return {"cut": change <= -_HALF_CENT, "rise": change >= _HALF_CENT}
+    return {"cut": change <= -HALF_CENT, "rise": change >= HALF_CENT}
 
 
 def ratio(before: Floats, after: Floats) -> Floats:

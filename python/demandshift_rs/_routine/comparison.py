@@ -12,6 +12,7 @@ from .._base.arguments import Floats
 from .._base.errors import among_products, note, warn
 from .._base.frames import frame_of
 from .._base.labels import Status
+from .._core import HALF_CENT
 from .._history.calendar import Calendar
 from .._history.clock import DAYS
 from .._history.dates import spelt
@@ -227,7 +228,8 @@ def compare(advice: Table, history: Table, options: Options, pool: Names | None)
         seen & has_status(advice, Status.OK) & (price > 0),
     )
     is_advised = np.any(
-        [np.abs(x - price[owners]) < 0.005 + _SAME * x for x in (sales.paid, sales.listed)], axis=0
+        [np.abs(x - price[owners]) < HALF_CENT + _SAME * x for x in (sales.paid, sales.listed)],
+        axis=0,
     )
     is_line = (sales.units >= 0) & (sales.paid > 0)
     units, revenue, lines, right = (

@@ -12,6 +12,7 @@ from .._base.arguments import Errors, Floats, check_choice, check_errors
 from .._base.errors import among_products, note, warn
 from .._base.frames import series
 from .._base.labels import Status
+from .._core import HALF_CENT
 from .._learning.overrides import FURTHEST
 from .._tables.cells import Cells, Codes, Indices, coded
 from .._tables.layouts import matching
@@ -20,14 +21,13 @@ from . import Platform, Reference
 from .products import Products
 from .saved import check_statuses, has_status, numbers
 
-_HALF_CENT = 0.005
 _UNUSUAL = 0.25, 1.5
 """A new price beyond these factors on the posted one is worth a second look."""
 _STALE = "the advice is older than that price, so advise again"
 
 
 def _same(one: Floats, other: Floats) -> Any:
-    return np.abs(one - other) < _HALF_CENT
+    return np.abs(one - other) < HALF_CENT
 
 
 class Upload:
@@ -185,7 +185,7 @@ class Upload:
                 f"{among_products(advice.names(unknown))}"
             )
         lowest = np.fmin(lowest, posted)
-        differ = changes & (price < full - _HALF_CENT) & (lowest < full - _HALF_CENT)
+        differ = changes & (price < full - HALF_CENT) & (lowest < full - HALF_CENT)
         if differ.any() and self._shop.columns.get("regular"):
             outcome = {
                 "full": "the full price is struck through, though EU law asks for that lowest "
@@ -197,7 +197,7 @@ class Upload:
                 f"{among_products(advice.names(differ))}; {outcome[reference]}"
             )
         struck = (full if reference == "full" else lowest).round(2)
-        return np.where(struck > price + _HALF_CENT, struck, np.nan).compress(changes)
+        return np.where(struck > price + HALF_CENT, struck, np.nan).compress(changes)
 
     def _build(self, rows: Indices, prices: Floats, posted: Floats, struck: Floats) -> None:
         shop, columns = self._shop, self._shop.columns

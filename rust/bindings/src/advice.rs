@@ -122,6 +122,6 @@ pub fn holdout_gain(outcomes: Vec<f64>, expected: Vec<f64>, held: Vec<bool>) -> 
 }
 
 #[pyfunction]
-pub fn detectable_gain(deviations: Vec<f64>, expected: Vec<f64>, held: Vec<bool>) -> f64 {
-    holdout::detectable(&styles(expected, held), &deviations)
+pub fn detectable_gain(widths: Vec<f64>, expected: Vec<f64>, held: Vec<bool>) -> f64 {
+    holdout::detectable(&styles(expected, held), &widths)
 }

@@ -52,6 +52,8 @@ mod _core {
 
     #[pymodule_export]
     const COSTLY: f64 = demandshift_core::COSTLY;
+    #[pymodule_export]
+    const HALF_CENT: f64 = demandshift_core::HALF_CENT;
 
     /// The names of the instruction sets that this CPU has, the fastest first.
     #[pyfunction]

@@ -33,7 +33,7 @@ pub use live::{AppendixB, Figures, Policy, Record, Repricing, RepricingStatus, R
 pub use live::{Wanted, pool, reprice, sell, settle, simulate, summarise};
 pub use model::curves::{Curves, Family, Quantity};
 pub use model::direction::{Direction, direction};
-pub use model::endings::rung;
+pub use model::endings::{HALF_CENT, rung};
 pub use model::fields::{Field, Numbers, Rules};
 pub use model::ladder::Hold;
 pub use model::money::{Account, Shadow};

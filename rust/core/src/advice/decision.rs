@@ -12,8 +12,8 @@ use crate::base::regression::dot;
 use crate::base::search::Search;
 use crate::base::simd::Level;
 use crate::model::ladder::{Ladder, State, Steps};
-use crate::model::noise::Noise;
-use crate::{Account, Hold, Label, Problem, Result};
+use crate::model::noise::{Noise, OUTSIDE};
+use crate::{Account, HALF_CENT, Hold, Label, Problem, Result};
 
 /// The grid has about `POINTS.0` / √deviation points, and at least min(2 × periods, `POINTS.1`).
 const POINTS: (f64, usize) = (24.0, 256);
@@ -23,8 +23,6 @@ const USUAL_SIZE: f64 = 70.0;
 const MOST_CELLS: usize = 30_000_000;
 /// Golden-section steps between the rungs on either side of a free price.
 const REFINEMENTS: usize = 14;
-/// The chance below an 80% interval, and the standard normal's quantile at its top.
-const OUTSIDE: (f64, f64) = (0.1, 1.2816);
 /// The even parts into which the range of a season's revenue is cut, to find those ends.
 const BINS: usize = 256;
 /// A lot that has sold this share of its stock has run out.
@@ -318,7 +316,7 @@ impl Decision<'_> {
     fn allows(&self, price: f64) -> bool {
         let (prices, last) = (&self.lot.prices, self.lot.last);
         if let Some(mut rungs) = self.rungs() {
-            return rungs.any(|rung| (rung - price).abs() < 0.005);
+            return rungs.any(|rung| (rung - price).abs() < HALF_CENT);
         }
         let is_small =
             price != last && Steps(prices.min_step, f64::INFINITY).too_small(last, price);

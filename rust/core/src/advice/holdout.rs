@@ -8,6 +8,8 @@
 //! The interval is for the log of that ratio. Its variance is the jackknife's, over styles, and its
 //! quantile is Student's, with Satterthwaite's degrees of freedom: a few large styles count as few.
 
+use crate::model::noise::OUTSIDE;
+
 /// The standard normal's quantile at 97.5%, and at the 80% that a test's power usually is.
 const QUANTILES: (f64, f64) = (1.959_964, 0.841_621);
 /// A style's variance grows as this power of its size: between that of a count and of a share.
@@ -84,10 +86,11 @@ pub fn gain(styles: &[Style], outcomes: &[f64]) -> [f64; 3] {
         .map(|x| if x.is_finite() { x } else { f64::NAN })
 }
 
-/// The least gain that the interval would show four times in five, given the standard deviation of
-/// each style's outcome.
-pub fn detectable(styles: &[Style], deviations: &[f64]) -> f64 {
-    let arms = arms(styles, deviations);
+/// The least gain that the interval would show four times in five, given the width of an 80% interval
+/// for each style's outcome.
+pub fn detectable(styles: &[Style], widths: &[f64]) -> f64 {
+    let deviations: Vec<f64> = widths.iter().map(|x| x / (2.0 * OUTSIDE.1)).collect();
+    let arms = arms(styles, &deviations);
     let variance = |arm: &Vec<(f64, f64)>| match arm.len() < FEW {
         true => f64::NAN,
         false => arm.iter().map(|x| x.0 * x.0).sum::<f64>() / totals(arm).1.powi(2),

@@ -36,7 +36,7 @@ use crate::model::noise::NoiseModel;
 use crate::model::rules::outside;
 use crate::model::season::Product;
 use crate::planning::targets::meet_targets;
-use crate::{Account, Column, Execution, Faults, Outputs, Problem, Result, Rules};
+use crate::{Account, Column, Execution, Faults, HALF_CENT, Outputs, Problem, Result, Rules};
 
 record! {
     /// One product's advice.
@@ -284,7 +284,7 @@ impl<'a> Adviser<'a> {
     ) -> (Ladder, bool) {
         let held = |&product: &usize| {
             let known = self.assortment.get(self.listing.product.get(product));
-            let same = known.filter(|x| (x.series.last_price - last).abs() < 0.005);
+            let same = known.filter(|x| (x.series.last_price - last).abs() < HALF_CENT);
             Some(self.count.held_for.get(product))
                 .filter(|x| !x.is_nan())
                 .or(same.map(|x| x.held_for(self.shop.next())))

@@ -130,8 +130,8 @@ pub(super) fn reprice(
 }
 
 /// The changes that a seller looks ahead to in period `t`, given the chance of each regime in it:
-/// those that have come, and all later ones as if they came at their mean time.
-fn outlook(group: &Group, t: usize, chances: &[f64], wary: bool) -> Vec<Leaf> {
+/// those that have come, and if it `anticipates`, all later ones as if they came at their mean time.
+fn outlook(group: &Group, t: usize, chances: &[f64], anticipates: bool) -> Vec<Leaf> {
     let (scenarios, mut unchanged) = (group.scenarios, chances[group.scenarios]);
     let come = |scenario| Leaf {
         chance: chances[scenario],
@@ -140,7 +140,7 @@ fn outlook(group: &Group, t: usize, chances: &[f64], wary: bool) -> Vec<Leaf> {
         known: t + 1,
     };
     let mut later = vec![(0.0, 0.0); scenarios];
-    for period in (t + 1..group.periods).filter(|_| wary) {
+    for period in (t + 1..group.periods).filter(|_| anticipates) {
         for (sums, weight) in later.iter_mut().zip(group.seasons[0].mix.at(period)) {
             let chance = unchanged * group.odds.hazard.at(period) * weight;
             *sums = (sums.0 + chance, sums.1 + chance * period as f64);

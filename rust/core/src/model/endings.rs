@@ -7,6 +7,8 @@ pub(crate) struct Endings {
     step: f64,
 }
 
+/// Two prices that differ by less are the same.
+pub const HALF_CENT: f64 = 0.005;
 /// A price within this share of a step of one of them is that one.
 const ROUNDING: f64 = 1e-6;
 

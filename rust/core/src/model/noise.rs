@@ -11,6 +11,8 @@ use crate::{Column, Problem, Result};
 
 /// A dispersion below this is Poisson.
 const POISSON: f64 = 1.0 + 1e-6;
+/// The chance below an 80% interval, and the standard normal's quantile at its top.
+pub(crate) const OUTSIDE: (f64, f64) = (0.1, 1.2816);
 /// Means are held within these limits, which keeps every logarithm finite.
 pub(crate) const MEANS: (f64, f64) = (1e-30, 1e25);
 
