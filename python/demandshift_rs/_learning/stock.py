@@ -199,12 +199,9 @@ class Stock:
 
     def styles(self) -> tuple[Codes, Codes]:
         """Each row's group; and that, or its product where it has none."""
-        cells, products = self.catalogue["group"], self.products
+        cells = self.catalogue["group"]
         groups = Codes(cells.codes, list(cells.levels))
-        alone = np.where(products.codes < 0, -1, len(groups.names) + products.codes)
-        return groups, Codes(
-            np.where(cells.given, groups.codes, alone), [*groups.names, *products.names]
-        )
+        return groups, groups.otherwise(self.products)
 
     def listing(self, model: Learnt) -> Listing:
         catalogue, table = self.catalogue, self.table

@@ -17,7 +17,7 @@ from .._history.calendar import Calendar
 from .._history.clock import DAYS
 from .._history.dates import spelt
 from .._history.notes import tell_columns
-from .._history.options import listed
+from .._history.options import listed, option
 from .._learning.learning import read_calendar
 from .._learning.options import Options
 from .._model.keywords import Names
@@ -26,7 +26,7 @@ from .._tables.cells import Codes, Indices, Mask, coded
 from .._tables.columns import ADVICE, canonical
 from .._tables.names import matched
 from .._tables.table import Table
-from .saved import check_statuses, has_status, numbers
+from .saved import check_statuses, has_status, numbers, texts
 
 _SLACK = 2
 """Order lines may have none on so many days at an export's ends."""
@@ -38,12 +38,12 @@ def _starts(advice: Table, calendar: Calendar, options: Options) -> Indices:
     """The first moment of each row's period."""
     name = "date" if calendar.clock.dated else "period"
     cells = coded(advice.flat(name))
-    texts = [text[:10] if text[4:5] == "-" else text for text in cells.names]
+    dates = [text[:10] if text[4:5] == "-" else text for text in cells.names]
     with advice.naming():
         found = (
             replace(calendar.clock, order=options.reading.date_order)
-            .reading(texts, name)
-            .moments(texts)
+            .reading(dates, name)
+            .moments(dates)
         )
     moments = np.append(found, np.nan).take(cells.codes)
     for row in np.flatnonzero(np.isnan(moments))[:1].tolist():
@@ -123,12 +123,7 @@ class _Trial:
         )
         priced = priced[np.argsort(starts[priced], kind="stable")]
         first = priced[np.unique(products.codes[priced], return_index=True)[1]]
-        groups = (
-            coded(advice.flat("group"))
-            if "group" in advice.headers
-            else Codes(products.codes * 0 - 1, [])
-        )
-        styles = np.where(groups.codes < 0, len(groups.names) + products.codes, groups.codes)
+        styles = texts(advice, "group").otherwise(products).codes
         # What is expected of a later size may already show the effect of the advice.
         since = np.full(styles.max() + 1, starts.max())
         np.minimum.at(since, styles[first], starts[first])
@@ -167,6 +162,8 @@ class _Trial:
 
 def _pools(advice: Table, pool: Names | None) -> Codes:
     names = [x for x in advice.headers if x not in ADVICE] if pool is None else listed("pool", pool)
+    if names and pool is None:
+        note(f"the rows are by {', '.join(names)}; for others, give {option('pool')}")
     found = Codes(np.full(advice.size, -1), [])
     for place, name in enumerate(map(canonical, names)):
         own = coded(advice.flat(name))
@@ -267,11 +264,7 @@ def compare(advice: Table, history: Table, options: Options, pool: Names | None)
 
     left = 0
     if has_status(advice, Status.HOLDOUT).any():
-        later = (
-            coded(advice.flat("later_prices"))
-            if "later_prices" in advice.headers
-            else Codes(products.codes * 0 - 1, [])
-        )
+        later = texts(advice, "later_prices")
         season = _after(
             starts, 1 + np.array([*(len(x.split()) for x in later.names), 0])[later.codes], calendar
         ).max()

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arguments import Floats
 from .._base.labels import Status
-from .._tables.cells import Mask, coded
+from .._tables.cells import Codes, Mask, coded
 from .._tables.table import Table
 
 
@@ -26,11 +26,15 @@ def numbers(advice: Table, name: str) -> Floats:
     return cells.values
 
 
+def texts(advice: Table, name: str) -> Codes:
+    """Blank for a column that it lacks."""
+    known = name in advice.headers
+    return coded(advice.flat(name)) if known else Codes(np.full(advice.size, -1), [])
+
+
 def has_status(advice: Table, *statuses: Status) -> Mask:
     """A row without a status is `OK`."""
-    if "status" not in advice.headers:
-        return np.full(advice.size, Status.OK in statuses)
-    own = coded(advice.flat("status"))
+    own = texts(advice, "status")
     return np.where(
         own.codes < 0, Status.OK in statuses, own.where(lambda x: x.lower() in statuses)
     )

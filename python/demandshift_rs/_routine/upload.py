@@ -19,7 +19,7 @@ from .._tables.layouts import matching
 from .._tables.table import Table
 from . import Platform, Reference
 from .products import Products
-from .saved import check_statuses, has_status, numbers
+from .saved import check_statuses, has_status, numbers, texts
 
 _UNUSUAL = 0.25, 1.5
 """A new price beyond these factors on the posted one is worth a second look."""
@@ -159,9 +159,8 @@ class Upload:
         if shop.owners is not None:
             # An import replaces a product, and deletes any variant that it lacks.
             is_whole = self._own(np.isin(shop.owners, shop.owners[shop.is_titled])) == 1
-            if "group" in advice.headers:
-                groups = coded(advice.flat("group")).codes
-                is_whole &= ~np.isin(groups, groups[(self._rows < 0) & (groups >= 0)])
+            groups = texts(advice, "group").codes
+            is_whole &= ~np.isin(groups, groups[(self._rows < 0) & (groups >= 0)])
             advice.refuse_products(
                 changes & ~is_whole, f"in {file} with its title and every variant"
             )
@@ -247,8 +246,8 @@ class Upload:
     def _spelt(self, name: str, prices: Floats, commas: bool) -> nw.Series[Any]:
         """As text, unless the export has numbers."""
         column = self._shop.original.series(name)
-        texts = [None if x != x else f"{x:.2f}".replace(".", ".,"[commas]) for x in prices.tolist()]
-        values = prices if column.dtype.is_numeric() else np.array(texts, object)
+        cells = [None if x != x else f"{x:.2f}".replace(".", ".,"[commas]) for x in prices.tolist()]
+        values = prices if column.dtype.is_numeric() else np.array(cells, object)
         return series(column.name, values, column.implementation)
 
     def _frame(self, columns: dict[str, nw.Series[Any]]) -> Any:

@@ -116,6 +116,11 @@ class Codes:
         places = np.array([*map(place.get, self.names, repeat(-1)), -1], np.int32)
         return Codes(places[self.codes], names)
 
+    def otherwise(self, other: Codes) -> Codes:
+        """With the name in `other` where this is blank. A name that both have stays two."""
+        others = np.where(other.codes < 0, -1, len(self.names) + other.codes)
+        return Codes(np.where(self.codes < 0, others, self.codes), [*self.names, *other.names])
+
     def joined(self, other: Codes) -> Codes:
         """The two names of each row, joined by "|". It is blank where either is."""
         width, blank = len(other.names), (self.codes < 0) | (other.codes < 0)
