@@ -16,7 +16,7 @@ from .._base.errors import Fault, note, warn
 from .._base.labels import Status, labelled
 from .._history.dates import spelt
 from .._history.survey import Orders, Survey
-from .._model.accounts import FIGURES, FREE, UNMET, Shadow, figures, steered
+from .._model.accounts import FIGURES, FREE, Shadow, figures, steered
 from .._model.goals import Goals
 from .._report.advice import AdviceReport
 from .._report.file import opened
@@ -33,7 +33,7 @@ from .learning import Learnt, Sample, Shared, learn_table
 from .options import Options
 from .outputs import catalogue_of, is_of_demand, spaced
 from .posted import Agreement
-from .reasons import COSTLY, OVERRULED, STUCK, Bound, Hold, explain
+from .reasons import Bound, Hold, explain, warnings_of
 from .request import AdviceRequest
 from .stock import AdviceOptions, Stock
 
@@ -258,14 +258,9 @@ class Advising:
             frames["reading"] = of_advice(history, model, stock.file, agreement)
         if self.with_catalogue:
             frames["catalogue"] = catalogue_of(model, only=is_of_demand)
-        doubts = {
-            UNMET: results["sell_through_shortfall"] > 0,
-            COSTLY: results["costly"],
-            OVERRULED: (results["overruled"] == 1) & ~is_holdout,
-            "the override is not used, since its style is held out": is_holdout
-            & (completed.listing["override"] > 0),
-            STUCK: (results["hold"] == Hold.STEPS) & (catalogue["stock"].values > 0),
-        }
+        doubts = warnings_of(completed, results, is_holdout)
+        unused = is_holdout & (completed.listing["override"] > 0)
+        doubts["the override is not used, since its style is held out"] = unused
         return outcome_of(table, frames, doubts)
 
     def run(self, *tables: Table, report: str | PathLike[str] | None) -> Any:

@@ -14,6 +14,7 @@ from .._base.arguments import Floats
 from .._base.labels import GROUPED, Status
 from .._core import HALF_CENT
 from .._model.accounts import UNMET
+from .._tables.cells import Mask
 from .._tables.groups import over_group
 from .completion import CompletedStock
 from .learning import MOSTLY_ASSUMED
@@ -26,9 +27,6 @@ _UNPRICED = {
     Status.HOLDOUT: "Held out: price it as you would have without this advice.",
     Status.INVALID: "No price: its row is not valid.",
 }
-STUCK = "no rung is within min_step and max_step of the last price, so the price can never change"
-OVERRULED = "the override is a price that the rules or the bounds would not allow"
-COSTLY = f"the sell_through target costs over {_core.COSTLY:.0%} of the revenue"
 
 
 class Bound(StrEnum):
@@ -76,6 +74,25 @@ def _move(
         why = "sales answer little to price" if inelastic else "a higher price earns more"
         return f"{text}, but {why}."
     return f"{text}."
+
+
+def warnings_of(
+    stock: CompletedStock, results: Mapping[str, Floats], held_out: Mask
+) -> dict[str, Mask]:
+    """The doubts that are warned of, as well as written in their rows."""
+    return {
+        "the override is a price that the rules or the bounds would not allow": (
+            results["overruled"] == 1
+        )
+        & ~held_out,
+        UNMET: results["sell_through_shortfall"] > 0,
+        f"the sell_through target costs over {_core.COSTLY:.0%} of the revenue": results["costly"]
+        > 0,
+        "no rung is within min_step and max_step of the last price, so the price can never "
+        "change": (results["hold"] == Hold.STEPS)
+        & (stock.catalogue["stock"].values > 0)
+        & ~held_out,
+    }
 
 
 def explain(
@@ -153,10 +170,7 @@ def explain(
     )
     doubts = {
         "the last price is outside the bounds, so the rules start afresh": results["restarts"] == 1,
-        OVERRULED: decided & (results["overruled"] == 1),
-        UNMET: results["sell_through_shortfall"] > 0,
-        COSTLY: results["costly"],
-        STUCK: priced & (results["hold"] == Hold.STEPS),
+        **warnings_of(stock, results, status == Status.HOLDOUT),
         "the price is held near the range seen; give min_price and max_price to go further": priced
         & held,
         "the elasticity is assumed, since prices have hardly varied; give an elasticity": learnt
