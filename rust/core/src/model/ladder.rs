@@ -167,6 +167,18 @@ impl Ladder {
         self.forgetful
     }
 
+    /// Whether a change may be to any cheaper rung and no other, at no cost then or later.
+    pub fn only_falls(&self) -> bool {
+        let is_free = |(rung, targets): (usize, &[Range<usize>; 2])| {
+            targets[0] == (rung + 1..self.prices.len())
+        };
+        let is_plain = !self.limited && self.hold == 1 && self.change_cost == 0.0;
+        self.markdown_only
+            && is_plain
+            && self.keep_only.unwrap_or(0) == 0
+            && self.targets.iter().enumerate().all(is_free)
+    }
+
     /// Whether any period leaves any state of the rules less than a free choice of the rungs.
     pub fn binds(&self) -> bool {
         let rungs = self.prices.len() - usize::from(self.keep_only.is_some());

@@ -46,6 +46,17 @@ impl Lines {
     fn slot(&mut self, index: usize) -> &mut [f64] {
         &mut self.values[index * self.nodes..][..self.nodes]
     }
+
+    /// Makes the function at an `index` at least the next, `from` about a node on.
+    #[inline(always)]
+    fn raise_to_next(&mut self, index: usize, from: usize) {
+        let (own, next) = self.values[index * self.nodes..].split_at_mut(self.nodes);
+        let next = Line {
+            values: &next[from..self.nodes],
+            phase: self.phases[index + 1],
+        };
+        next.merge_into(self.phases[index], &mut own[from..], larger);
+    }
 }
 
 /// One product on its ladder. Money is net of salvage.
@@ -68,6 +79,8 @@ struct Step<'a> {
     t: usize,
     /// Space for the result, for two functions, and for one a rung.
     scratch: &'a mut [Lines; 4],
+    /// For each rung, what keeping it is sure to sell from period `t` on; or less.
+    sure: &'a [f64],
 }
 
 impl Step<'_> {
@@ -79,6 +92,7 @@ impl Step<'_> {
             view,
             t,
             scratch,
+            sure,
         } = self;
         let (ladder, [lines, posted, best, arrivals]) = (&bounds.ladder, scratch);
         let (rungs, first) = (ladder.prices.len(), bounds.first(view, t));
@@ -110,6 +124,15 @@ impl Step<'_> {
                 frozen: 0,
             };
             if !ladder.may_change(t, free(0)) {
+                continue;
+            }
+            if ladder.only_falls() {
+                // A cut from one rung is any move from the rung below. None pays with a stock that
+                // would sell out anyway.
+                for rung in (0..rungs - 1).rev() {
+                    let from = ((sure[rung] * bounds.density) as usize).saturating_sub(2);
+                    lines.raise_to_next(rung, from.min(lines.nodes - 4));
+                }
                 continue;
             }
             for rung in 0..rungs {
@@ -224,14 +247,22 @@ impl Bounds {
         let mut scratch =
             [states, 1, 1, bounds.ladder.prices.len()].map(|n| Lines::zeros(n, nodes));
         let level = Level::best();
+        // A planned price or a tilt may be a reason to sell sooner.
+        let is_plain = (0..periods)
+            .all(|t| bounds.ladder.planned(t).is_none() && bounds.ladder.tilts[t] == [0.0; 2]);
         for view in views {
+            let mut sure = vec![0.0; bounds.ladder.prices.len()];
             let first = bounds.lines.phases.len();
             bounds.firsts[bounds.offers.slot(view)] = first;
             bounds.lines.phases.resize(first + states, 0.0);
             bounds.lines.values.resize((first + states) * nodes, 0.0);
             for t in (1..periods).rev() {
                 stop.after(nodes * bounds.ladder.prices.len())?;
+                for (rung, sure) in sure.iter_mut().enumerate().filter(|_| is_plain) {
+                    *sure += bounds.offers.least_demand(view, t, rung);
+                }
                 let step = Step {
+                    sure: &sure,
                     bounds: &bounds,
                     view,
                     t,

@@ -114,6 +114,16 @@ impl Offers {
         a - b * self.prices[planned.or(state.rung).unwrap_or(0)]
     }
 
+    /// The least that a `rung` sells in period `t`, in any regime that a `view` allows.
+    pub fn least_demand(&self, view: View, t: usize, rung: usize) -> f64 {
+        let rates = self.rates[rung..].iter().step_by(self.prices.len());
+        let own = self.slot(view).min(self.scenarios);
+        let allowed = rates
+            .enumerate()
+            .filter(|x| view == View::Anticipating || x.0 == own);
+        self.periods[t].traffic * allowed.fold(f64::MAX, |least, x| least.min(*x.1))
+    }
+
     /// No season sells more.
     pub fn most_demand(&self) -> f64 {
         let traffic: f64 = self.periods.iter().map(|period| period.traffic).sum();
