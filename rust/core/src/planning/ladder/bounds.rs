@@ -63,6 +63,7 @@ impl Lines {
 pub(crate) struct Bounds {
     pub offers: Offers,
     pub ladder: Ladder,
+    only_falls: bool,
     /// The most stock that any prices could sell, and the cells in a unit of stock.
     reach: f64,
     density: f64,
@@ -126,7 +127,7 @@ impl Step<'_> {
             if !ladder.may_change(t, free(0)) {
                 continue;
             }
-            if ladder.only_falls() {
+            if bounds.only_falls {
                 // A cut from one rung is any move from the rung below. None pays with a stock that
                 // would sell out anyway.
                 for rung in (0..rungs - 1).rev() {
@@ -240,6 +241,7 @@ impl Bounds {
                 phases: Vec::new(),
             },
             firsts: vec![0; count + 2],
+            only_falls: ladder.only_falls(),
             offers,
             ladder,
         };
@@ -293,27 +295,40 @@ impl Bounds {
         later.after_selling(demand * self.density, margin / self.density, into)
     }
 
-    /// Each move from `state` in period `t`, with a bound on the revenue from then on.
+    /// A bound on the revenue after period `t`, from a `state` with this `stock`.
     #[inline(always)]
-    pub fn moves(
-        &self,
-        view: View,
-        t: usize,
-        state: State,
-        stock: f64,
-    ) -> impl Iterator<Item = (State, f64)> {
-        let first = self.first(view, t);
-        self.ladder.moves(t, state).map(move |next| {
-            let (demand, margin) = self.offers.of(view, t, next);
-            let sold = demand.min(stock);
-            let cells = (stock - sold).min(self.reach) * self.density;
-            let later = if cells > 0.0 {
-                self.lines.get(first + self.ladder.index(next)).at(cells)
-            } else {
-                0.0
-            };
-            (next, margin * sold + later - self.ladder.cost(state, next))
-        })
+    fn after(&self, view: View, t: usize, state: State, stock: f64) -> f64 {
+        let (cells, index) = (
+            stock.min(self.reach) * self.density,
+            self.ladder.index(state),
+        );
+        if cells > 0.0 {
+            self.lines.get(self.first(view, t) + index).at(cells)
+        } else {
+            0.0
+        }
+    }
+
+    /// A bound on the revenue from period `t` on, by the move from `state` to `next`.
+    #[inline(always)]
+    pub fn promise(&self, view: View, t: usize, [state, next]: [State; 2], stock: f64) -> f64 {
+        let (demand, margin) = self.offers.of(view, t, next);
+        let sold = demand.min(stock);
+        margin * sold + self.after(view, t, next, stock - sold) - self.ladder.cost(state, next)
+    }
+
+    /// Where the cuts from `state` are the moves from the rung below: that rung, and one bound on
+    /// them all. While demand may still change, a period's bounds are mixed with those of the changes.
+    #[inline(always)]
+    pub fn cuts(&self, view: View, t: usize, state: State, stock: f64) -> Option<(State, f64)> {
+        let rung = state
+            .rung
+            .map(|x| x + 1)
+            .filter(|&x| x < self.ladder.prices.len())?;
+        let is_known = self.only_falls && t > 0 && view != View::Anticipating;
+        let below = self.ladder.changed(state, rung);
+        (is_known && self.ladder.may_change(t, state))
+            .then(|| (below, self.after(view, t - 1, below, stock)))
     }
 
     /// The move in period `t` whose bound is best on average over `views` and their chances.
@@ -330,8 +345,8 @@ impl Bounds {
             .map(|next| (next, 0.0))
             .collect();
         for (view, chance) in views {
-            for (mean, (_, bound)) in rated.iter_mut().zip(self.moves(view, t, state, stock)) {
-                mean.1 += chance * bound;
+            for (next, mean) in &mut rated {
+                *mean += chance * self.promise(view, t, [state, *next], stock);
             }
         }
         let best = rated.into_iter().reduce(|best, other| {

@@ -60,6 +60,14 @@ pub(crate) struct Decision {
     pub worth: Worth,
 }
 
+/// A move and its bound; or if it `is_many`, one bound on every move from that state.
+#[derive(Clone, Copy)]
+struct Untried {
+    next: State,
+    promise: f64,
+    is_many: bool,
+}
+
 pub(crate) struct Search<'a, 'b> {
     bounds: &'a Bounds,
     stop: &'a mut Stop<'b>,
@@ -67,7 +75,7 @@ pub(crate) struct Search<'a, 'b> {
     known: FxHashMap<(u64, u64), u32>,
     decisions: Vec<Decision>,
     /// The moves that the decisions under way have yet to try.
-    untried: Vec<(State, f64)>,
+    untried: Vec<Untried>,
     work: usize,
     budget: usize,
 }
@@ -145,9 +153,7 @@ impl<'a, 'b> Search<'a, 'b> {
         }
 
         let first = self.untried.len();
-        self.untried.extend(bounds.moves(view, t, state, stock));
-        self.work += DECISION + self.untried.len() - first;
-        self.stop.after(DECISION + self.untried.len() - first)?;
+        self.rate(view, t, state, stock)?;
         let worth = Worth {
             value: ANY,
             ..Worth::default()
@@ -162,12 +168,21 @@ impl<'a, 'b> Search<'a, 'b> {
             ANY,
         );
         let mut to_beat = floor;
-        while let Some((next, promise)) = self.most_promising(first) {
+        while let Some(Untried {
+            next,
+            promise,
+            is_many,
+        }) = self.most_promising(first)
+        {
             // Some move must be made, even if every number has overflowed.
             let needed = floor == ANY && bound == ANY;
             if !needed && (promise <= to_beat || promise.is_nan() || self.work >= self.budget) {
                 bound = bound.max(promise);
                 break;
+            }
+            if is_many {
+                self.rate(view, t, next, stock)?;
+                continue;
             }
             let other = self.try_move(to_beat, view, t, [state, next], stock)?;
             bound = bound.max(other.worth.bound.min(promise)).max(f64::MIN);
@@ -185,11 +200,34 @@ impl<'a, 'b> Search<'a, 'b> {
         Ok(best)
     }
 
+    /// Adds the moves from a `state` to the untried.
+    fn rate(&mut self, view: View, t: usize, state: State, stock: f64) -> Result<()> {
+        let (bounds, first) = (self.bounds, self.untried.len());
+        let one = |next| Untried {
+            next,
+            promise: bounds.promise(view, t, [state, next], stock),
+            is_many: false,
+        };
+        match bounds.cuts(view, t, state, stock) {
+            Some((next, promise)) => self.untried.extend([
+                one(state),
+                Untried {
+                    next,
+                    promise,
+                    is_many: true,
+                },
+            ]),
+            None => self.untried.extend(bounds.ladder.moves(t, state).map(one)),
+        }
+        self.work += DECISION + self.untried.len() - first;
+        self.stop.after(DECISION + self.untried.len() - first)
+    }
+
     /// Takes the untried move from `first` on with the highest bound; of equals, the earliest.
-    fn most_promising(&mut self, first: usize) -> Option<(State, f64)> {
+    fn most_promising(&mut self, first: usize) -> Option<Untried> {
         let moves = self.untried.iter().enumerate().skip(first);
         let best = moves.reduce(|best, other| {
-            if other.1.1 > best.1.1 + RESOLUTION * best.1.1.abs() {
+            if other.1.promise > best.1.promise + RESOLUTION * best.1.promise.abs() {
                 other
             } else {
                 best
