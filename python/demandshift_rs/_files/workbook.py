@@ -45,7 +45,11 @@ def _choose(
     listed = [x for x in book.sheets_metadata if x.typ == SheetTypeEnum.WorkSheet]
     shown = [x.name for x in listed if x.visible == SheetVisibleEnum.Visible]
     strays = {x.name: package.stray_cell(x.name) for x in listed}
-    sheets = {x: book.get_sheet_by_name(x) for x, stray in strays.items() if not stray}
+    sheets = {
+        x: book.get_sheet_by_name(x, load_merged_cells=True)
+        for x, stray in strays.items()
+        if not stray
+    }
     heads = {title: _head(sheet) for title, sheet in sheets.items()}
     fits = {x: find_header(heads[x], wanted.kind_of) for x in named or shown if x in heads}
     best = [x for x, fit in fits.items() if fit[1] and wanted.suffices(heads[x][fit[2]])]
