@@ -43,11 +43,13 @@ def ladder_of(problem: ds.Problem, rungs: int) -> Any:
     return steady * np.geomspace(1.4, 0.6, rungs)
 
 
-def styles(groups: int, members: int, order: Any = slice(None)) -> tuple[ds.Problem, ds.Rules]:
-    """Groups over 13 periods, marked down on 8 rungs. Each takes a product of the workload, and its
+def styles(
+    groups: int, members: int, order: Any = slice(None), periods: int = 13
+) -> tuple[ds.Problem, ds.Rules]:
+    """Groups that are marked down on 8 rungs. Each takes a product of the workload, and its
     members differ from that in size, in their answer to price and in how well they are stocked."""
-    rng, data = np.random.default_rng(0), catalogue("loglinear", groups, 13)
-    ladder = ladder_of(problem_of("loglinear", data, 13), 8)
+    rng, data = np.random.default_rng(0), catalogue("loglinear", groups, periods)
+    ladder = ladder_of(problem_of("loglinear", data, periods), 8)
     group = np.repeat(np.arange(groups), members)[order]
     size, slope, cover = (rng.lognormal(0, x, groups * members)[order] for x in (0.7, 0.1, 0.4))
     data = {name: values[group] for name, values in data.items()}
@@ -57,7 +59,7 @@ def styles(groups: int, members: int, order: Any = slice(None)) -> tuple[ds.Prob
         f"scenario_{x}": data[f"scenario_{x}"] * factors[x][:, None] for x in ("alpha", "beta")
     }
     rules = ds.Rules(ladder=ladder[group], markdown_only=True)
-    return problem_of("loglinear", data, 13).replace(group=group), rules
+    return problem_of("loglinear", data, periods).replace(group=group), rules
 
 
 def mixed_table(products: int, periods: int, first: int = 0) -> Any:

@@ -53,12 +53,15 @@ impl Tree<'_> {
             path.solve(&Lanes::only(product), season, stop)?;
             path.spread_unreachable(season);
         }
-        for t in 0..group.periods {
+        for first in (0..group.periods).step_by(self.stride) {
+            let end = group.periods.min(first + self.stride);
+            let t = first.midpoint(end - 1);
             let markets = group.seasons.iter().map(|season| &season.market);
             let prices = markets
                 .zip(&paths)
                 .map(|(x, path)| x.today.price(&x.rate(path.rates[t])));
-            self.aims[trunk][t] = group.median_rung(prices, group.stock.as_flattened());
+            self.aims[trunk][first..end]
+                .fill(group.median_rung(prices, group.stock.as_flattened()));
         }
         for index in 0..trunk {
             let leaf = self.leaves[index];

@@ -5,14 +5,13 @@
 //! is left to track, and dynamic programming over the ladder's states gives the bound exactly.
 //! Subgradient steps lower it, and each one's best prices are a policy to start a search from.
 
-use std::mem::discriminant;
-
-use super::members::{Block, Group};
+use super::members::{Block, Group, Run};
 use super::tree::{Tree, beats};
 use crate::Result;
 use crate::base::parallel::Stop;
+use crate::base::regression::add;
 use crate::base::simd::Real;
-use crate::model::ladder::State;
+use crate::model::moves::Moves;
 
 const STEPS: usize = 120;
 /// The first step as a share of the margin, and the last as a share of the price.
@@ -21,94 +20,67 @@ const STEP_SIZES: (f64, f64) = (0.3, 0.004);
 /// For each leaf, the m of each member.
 pub(super) type Multipliers = Vec<Vec<Block>>;
 
-/// Writes what each offer earns above the `multipliers` in period `t`.
+/// Writes what each offer earns above the `multipliers` in period `t`, for a unit of shared traffic.
 #[inline(always)]
-fn surpluses(
-    group: &Group,
-    regime: usize,
-    t: Option<usize>,
-    multipliers: &[Block],
-    into: &mut [f64],
-) {
+fn surpluses(group: &Group, regime: usize, t: usize, multipliers: &[Block], into: &mut [f64]) {
     for (offer, surplus) in into.iter_mut().enumerate() {
-        let mut sum = [0.0; 4];
-        for (m, [traffic, rates, margins]) in
-            multipliers
-                .iter()
-                .zip(group.terms(regime, t.unwrap_or(0), offer))
-        {
-            let traffic = if t.is_some() { traffic } else { &[1.0; 4] };
+        let (mut sum, traffic) = ([0.0; 4], 1.0);
+        for (m, (demand, margins)) in multipliers.iter().zip(group.terms(Run {
+            regime,
+            t,
+            offer,
+            traffic,
+        })) {
             for i in 0..4 {
                 let room = margins[i] - m[i];
-                sum[i] += traffic[i] * rates[i] * if room > 0.0 { room } else { 0.0 };
+                sum[i] += demand[i] * if room > 0.0 { room } else { 0.0 };
             }
         }
         *surplus = sum.iter().sum();
     }
 }
 
-/// A move of the ladder: its rung, the state that it leads to, and its cost.
-type Move = (usize, usize, f64);
-
 /// Backward induction along the trunk or one branch.
 pub(super) struct Induction<'a> {
     group: &'a Group,
-    /// For each kind of day in the season: the moves from every state that can follow a move, and
-    /// then from the start.
-    moves: Vec<Vec<Vec<Move>>>,
-    kinds: Vec<usize>,
+    moves: Moves,
+    /// The value of each of the rows of those.
     later: Vec<f64>,
     now: Vec<f64>,
 }
 
 impl<'a> Induction<'a> {
     pub fn new(group: &'a Group) -> Self {
-        let (ladder, mut firsts) = (&group.ladder, Vec::new());
-        let kind = |t: usize| {
-            let same =
-                |&first: &usize| discriminant(&ladder.days[first]) == discriminant(&ladder.days[t]);
-            firsts.iter().position(same).unwrap_or_else(|| {
-                firsts.push(t);
-                firsts.len() - 1
-            })
-        };
-        let kinds = (0..group.periods).map(kind).collect();
-        let from = |t: usize, state: State| {
-            let each = |next: State| {
-                (
-                    next.rung.unwrap_or(0),
-                    ladder.index(next),
-                    ladder.cost(state, next),
-                )
-            };
-            ladder.moves(t, state).map(each).collect()
-        };
-        let states = || ladder.all_states().chain([ladder.start]);
+        let values = vec![0.0; group.ladder.states() + 1];
         Self {
-            moves: firsts
-                .iter()
-                .map(|&t| states().map(|x| from(t, x)).collect())
-                .collect(),
-            later: vec![0.0; ladder.states() + 1],
-            now: vec![0.0; ladder.states() + 1],
-            kinds,
             group,
+            moves: Moves::of(&group.ladder),
+            later: values.clone(),
+            now: values,
         }
     }
 
-    /// Steps back through period `t`, and writes each state's best rung.
+    /// Steps back through period `t`, in which the `rewards` and the costs each count for a weight.
+    /// Writes each state's best rung.
     #[inline(always)]
-    fn step(&mut self, t: usize, rewards: &[f64], weight: f64, choices: &mut [usize]) {
-        let (moves, start) = (&self.moves[self.kinds[t]], self.now.len() - 1);
-        let planned = self.group.planned[t];
-        for index in if t == 0 { start..start + 1 } else { 0..start } {
+    fn step(&mut self, t: usize, rewards: &[f64], weights: [f64; 2], choices: &mut [usize]) {
+        let (rows, start) = (self.moves.rows(t), self.now.len() - 1);
+        let (planned, mut below) = (self.group.planned[t], (f64::NEG_INFINITY, 0));
+        for index in if t == 0 { start..start + 1 } else { 0..start }.rev() {
             let (mut most, mut chosen) = (f64::NEG_INFINITY, 0);
-            for &(rung, next, cost) in &moves[index] {
-                let value = rewards[planned.unwrap_or(rung)] + self.later[next] - weight * cost;
+            let mut rate = |(value, rung): (f64, usize)| {
                 chosen = std::hint::select_unpredictable(value > most, rung, chosen);
                 most = value.at_least(most);
+            };
+            for x in self.moves.own(&rows[index]) {
+                let reward = weights[0] * rewards[planned.unwrap_or(x.rung)];
+                rate((reward + self.later[x.next] - weights[1] * x.cost, x.rung));
             }
-            (self.now[index], choices[index]) = (most, chosen);
+            if rows[index].chained {
+                rate(below);
+            }
+            below = (most, chosen);
+            (self.now[index], choices[index]) = below;
         }
         std::mem::swap(&mut self.now, &mut self.later);
     }
@@ -130,44 +102,30 @@ pub(super) fn bound(
     // each state, and the chance of still being on it.
     let (mut shared, mut leaving) = (vec![0.0; periods * offers], vec![0.0; periods * count]);
     let (mut staying, mut total) = (vec![0.0; periods], 0.0);
-    let (mut rates, mut rewards) = (vec![0.0; offers], vec![0.0; offers]);
+    let mut rewards = vec![0.0; offers];
     for (index, (leaf, m)) in tree.leaves.iter().zip(multipliers).enumerate() {
         stop.after(periods * offers * count)?;
         let stock = group.stock.as_flattened().iter();
         total += leaf.chance * stock.zip(m.as_flattened()).map(|(x, m)| x * m).sum::<f64>();
         induction.later.fill(0.0);
         for t in (0..periods).rev() {
-            let regime = tree.regime(index, t);
-            if !group.alike {
-                surpluses(group, regime, Some(t), m, &mut rewards);
-            } else {
-                if t + 1 == periods || t + 1 == leaf.since {
-                    surpluses(group, regime, None, m, &mut rates);
-                }
-                let traffic = group.seasons[0].calendar.traffic.at(t);
-                rewards
-                    .iter_mut()
-                    .zip(&rates)
-                    .for_each(|(reward, rate)| *reward = traffic * rate);
+            if !group.alike || t + 1 == periods || t + 1 == leaf.since {
+                surpluses(group, tree.regime(index, t), t, m, &mut rewards);
             }
-            let add = |sums: &mut [f64], values: &[f64]| {
-                sums.iter_mut()
-                    .zip(values)
-                    .for_each(|(sum, value)| *sum += leaf.chance * value);
-            };
+            let traffic = group.shared_traffic[t];
             if t < leaf.known {
-                add(&mut shared[t * offers..], &rewards);
+                add(&mut shared[t * offers..], leaf.chance * traffic, &rewards);
                 staying[t] += leaf.chance;
                 continue;
             }
             induction.step(
                 t,
                 &rewards,
-                1.0,
+                [traffic, 1.0],
                 &mut choices[(index * periods + t) * count..],
             );
             if t == leaf.known {
-                add(&mut leaving[t * count..], &induction.later);
+                add(&mut leaving[t * count..], leaf.chance, &induction.later);
             }
         }
     }
@@ -176,14 +134,10 @@ pub(super) fn bound(
         induction.step(
             t,
             &shared[t * offers..],
-            staying[t],
+            [1.0, staying[t]],
             &mut choices[(trunk * periods + t) * count..],
         );
-        induction
-            .later
-            .iter_mut()
-            .zip(&leaving[t * count..])
-            .for_each(|(sum, x)| *sum += x);
+        add(&mut induction.later, 1.0, &leaving[t * count..]);
     }
 
     for leaf in (0..=trunk).rev() {
@@ -221,7 +175,7 @@ fn subgradient_steps(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multiplie
             .iter()
             .map(|season| season.market.scale * group.ladder.prices[middle])
     };
-    let margins: Vec<Block> = group.terms(0, 0, middle).map(|terms| *terms[2]).collect();
+    let margins = group.margins_of(middle);
     let margins = margins.as_flattened().iter().zip(scales());
     // A step too small for the margin could not get far, and one too large for the price not settle.
     let (mut sizes, decays): (Vec<f64>, Vec<f64>) = margins
@@ -249,30 +203,21 @@ fn subgradient_steps(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multiplie
         }
         for (leaf, multipliers) in multipliers.iter_mut().enumerate() {
             demand.fill([0.0; 4]);
-            let (mut state, mut t) = (group.ladder.start, 0);
-            while t < group.periods {
-                state = trial.next(leaf, t, state);
-                let (regime, offer, first) = (trial.regime(leaf, t), group.offer_of(t, state), t);
-                // Where the members share their traffic, a run of periods at one price counts as one.
-                let mut run = group.seasons[0].calendar.traffic.at(t);
-                t += 1;
-                while group.alike && t < group.periods && trial.regime(leaf, t) == regime {
-                    let next = trial.next(leaf, t, state);
-                    if group.offer_of(t, next) != offer {
-                        break;
+            trial.runs(
+                leaf,
+                0..group.periods,
+                group.ladder.start,
+                #[inline(always)]
+                |run| {
+                    for ((sum, m), (demand, margins)) in
+                        demand.iter_mut().zip(&*multipliers).zip(group.terms(run))
+                    {
+                        for i in 0..4 {
+                            sum[i] += demand[i].only(margins[i] > m[i]);
+                        }
                     }
-                    (state, run, t) = (next, run + group.seasons[0].calendar.traffic.at(t), t + 1);
-                }
-                let terms = group.terms(regime, first, offer);
-                for ((sum, m), [traffic, rates, margins]) in
-                    demand.iter_mut().zip(&*multipliers).zip(terms)
-                {
-                    let traffic = if group.alike { [run; 4] } else { *traffic };
-                    for i in 0..4 {
-                        sum[i] += (traffic[i] * rates[i]).only(margins[i] > m[i]);
-                    }
-                }
-            }
+                },
+            );
             let each = demand
                 .as_flattened()
                 .iter()

@@ -23,8 +23,8 @@ fn best_branch(tree: &Tree, regime: usize, from: &Standing) -> (f64, Vec<usize>)
     }
     let each = group.ladder.moves(t, from.state).map(|state| {
         let mut stock = from.stock.clone();
-        let earned =
-            group.sell(regime, t, state, &mut stock) - group.ladder.cost(from.state, state);
+        let earned = group.sell(group.run(regime, t, state), &mut stock)
+            - group.ladder.cost(from.state, state);
         let (later, mut rungs) = best_branch(
             tree,
             regime,

@@ -17,6 +17,17 @@ const GRID: (f64, i32) = (0.02, 12);
 /// The parts into which each step of that grid is cut, for the last of the search and the bound.
 pub(super) const PARTS: usize = 24;
 
+/// Periods in a row that sell as one: under one regime, at one offer, and with traffic in proportion.
+#[derive(Clone, Copy)]
+pub(super) struct Run {
+    pub regime: usize,
+    /// The first of them.
+    pub t: usize,
+    pub offer: usize,
+    /// The sum of their [`Group::shared_traffic`].
+    pub traffic: f64,
+}
+
 pub(crate) struct Group {
     /// In an order that does not depend on that of the products.
     pub members: Vec<usize>,
@@ -25,6 +36,8 @@ pub(crate) struct Group {
     pub ladder: Ladder,
     /// If the ladder only stands for continuous prices: the same with one rung in [`PARTS`].
     pub(super) coarse: Option<Box<Self>>,
+    /// Whether this, or the group that it is the coarse form of, has no ladder of the user's.
+    pub(super) is_free: bool,
     pub periods: usize,
     pub scenarios: usize,
     pub(super) level: Level,
@@ -32,6 +45,8 @@ pub(crate) struct Group {
     pub odds: Odds<f64>,
     /// Whether the members have the same traffic.
     pub(super) alike: bool,
+    /// If so, that of each period, and each member's own is 1. If not, this is 1.
+    pub(super) shared_traffic: Vec<f64>,
     pub(super) stock: Vec<Block>,
     /// The rungs, then the planned prices; and each period's position among those.
     pub(super) offers: usize,
@@ -142,14 +157,21 @@ impl Group {
                 .iter()
                 .map(move |season| season.calendar.traffic.at(t))
         };
+        let first = |t| seasons[0].calendar.traffic.at(t);
+        let alike = (0..periods).all(|t| traffic(t).all(|x| x == first(t)));
+        let own = |t| blocks(traffic(t).map(|x| if alike { 1.0 } else { x }));
         let mut group = Self {
             planned: planned.collect(),
             odds,
-            alike: (0..periods).all(|t| traffic(t).all(|x| x == seasons[0].calendar.traffic.at(t))),
-            traffic: (0..periods).flat_map(|t| blocks(traffic(t))).collect(),
+            alike,
+            shared_traffic: (0..periods)
+                .map(|t| if alike { first(t) } else { 1.0 })
+                .collect(),
+            traffic: (0..periods).flat_map(own).collect(),
             stock: blocks(seasons.iter().map(|season| season.market.stock)),
             scenarios: problem.scenarios.len(),
             coarse: None,
+            is_free: rules.is_none(),
             level: Level::best(),
             offers: 0,
             rates: Vec::new(),
@@ -215,41 +237,45 @@ impl Group {
         self.ladder = Ladder::new(prices, None, start, Limits::none(self.periods));
     }
 
-    /// The offer that the move to `state` makes in period `t`.
+    /// Period `t` alone, after the move to `state`.
     #[inline(always)]
-    pub(super) fn offer_of(&self, t: usize, state: State) -> usize {
-        self.planned[t].or(state.rung).unwrap_or(0)
+    pub(super) fn run(&self, regime: usize, t: usize, state: State) -> Run {
+        Run {
+            regime,
+            t,
+            offer: self.planned[t].or(state.rung).unwrap_or(0),
+            traffic: self.shared_traffic[t],
+        }
     }
 
-    /// Each block's traffic, rates and margins.
     #[inline(always)]
-    pub(super) fn terms(
-        &self,
-        regime: usize,
-        t: usize,
-        offer: usize,
-    ) -> impl Iterator<Item = [&Block; 3]> {
+    pub(super) fn margins_of(&self, offer: usize) -> &[Block] {
+        &self.margins[offer * self.stock.len()..][..self.stock.len()]
+    }
+
+    /// Each block's demand in a `run`, and its margins.
+    #[inline(always)]
+    pub(super) fn terms(&self, run: Run) -> impl Iterator<Item = (Block, &Block)> {
         let width = self.stock.len();
-        let rates = &self.rates[(regime * self.offers + offer) * width..][..width];
-        let rest = rates.iter().zip(&self.margins[offer * width..][..width]);
-        self.traffic[t * width..][..width]
-            .iter()
-            .zip(rest)
-            .map(|(a, (b, c))| [a, b, c])
+        let rates = &self.rates[(run.regime * self.offers + run.offer) * width..][..width];
+        let each = self.traffic[run.t * width..][..width].iter().zip(rates);
+        let demand = move |(own, rates): (&Block, &Block)| {
+            std::array::from_fn(|i| run.traffic * own[i] * rates[i])
+        };
+        each.map(demand).zip(self.margins_of(run.offer))
     }
 
-    /// Sells from `stock` for one period, and returns what that earns.
+    /// Sells from `stock` for a `run`, and returns what that earns.
     #[inline(always)]
-    pub(super) fn sell(&self, regime: usize, t: usize, state: State, stock: &mut [Block]) -> f64 {
+    pub(super) fn sell(&self, run: Run, stock: &mut [Block]) -> f64 {
         let mut earned = [0.0; 4];
-        for (stock, [traffic, rates, margins]) in
-            stock
-                .iter_mut()
-                .zip(self.terms(regime, t, self.offer_of(t, state)))
-        {
+        for (stock, (demand, margins)) in stock.iter_mut().zip(self.terms(run)) {
             for i in 0..4 {
-                let demand = traffic[i] * rates[i];
-                let sold = if demand < stock[i] { demand } else { stock[i] };
+                let sold = if demand[i] < stock[i] {
+                    demand[i]
+                } else {
+                    stock[i]
+                };
                 stock[i] -= sold;
                 earned[i] += sold * margins[i];
             }
@@ -260,18 +286,10 @@ impl Group {
     /// The same, if each member ran out gradually, within the share `blur` of its opening stock on
     /// either side. `stock` goes below zero by the demand that was turned away.
     #[inline(always)]
-    pub(super) fn sell_blurred(
-        &self,
-        regime: usize,
-        t: usize,
-        state: State,
-        stock: &mut [Block],
-        blur: f64,
-    ) -> f64 {
+    pub(super) fn sell_blurred(&self, run: Run, stock: &mut [Block], blur: f64) -> f64 {
         let (mut earned, quarter) = ([0.0; 4], 0.25 / blur);
-        let terms = self.terms(regime, t, self.offer_of(t, state));
-        for ((stock, opening), [traffic, rates, margins]) in
-            stock.iter_mut().zip(&self.stock).zip(terms)
+        for ((stock, opening), (demand, margins)) in
+            stock.iter_mut().zip(&self.stock).zip(self.terms(run))
         {
             for i in 0..4 {
                 let (width, slope) = (blur * opening[i], quarter / opening[i].at_least(TINY));
@@ -280,7 +298,7 @@ impl Group {
                     near * (near * slope) + (stock - width).positive_part()
                 };
                 let before = left(stock[i]);
-                stock[i] -= traffic[i] * rates[i];
+                stock[i] -= demand[i];
                 earned[i] += (before - left(stock[i])) * margins[i];
             }
         }

@@ -27,10 +27,8 @@ impl Tree<'_> {
         let mut rows = vec![Vec::with_capacity(group.periods); stock.len()];
         for (t, next) in self.course(leaf).into_iter().enumerate() {
             changes += f64::from(state.rung.is_some() && state.rung != next.rung);
-            let terms = group.terms(self.regime(leaf, t), t, group.offer_of(t, next));
-            let terms = terms.flat_map(|[traffic, rates, margins]| {
-                (0..4).map(move |i| (traffic[i] * rates[i], margins[i]))
-            });
+            let terms = group.terms(group.run(self.regime(leaf, t), t, next));
+            let terms = terms.flat_map(|(demand, margins)| demand.into_iter().zip(*margins));
             for ((row, stock), (demand, margin)) in rows.iter_mut().zip(&mut stock).zip(terms) {
                 row.push([*stock, demand, margin]);
                 *stock -= demand.min(*stock);

@@ -3,7 +3,9 @@
 //! Whatever the aims are, [`crate::model::ladder::Ladder::toward`] turns them into prices that the
 //! rules allow. So a search can change them freely, and keep whatever earns more.
 
-use super::members::{Block, Group};
+use std::ops::Range;
+
+use super::members::{Block, Group, Run};
 use crate::Result;
 use crate::base::parallel::Stop;
 use crate::model::ladder::State;
@@ -11,6 +13,8 @@ use crate::model::ladder::State;
 /// A gain below this share is a tie.
 const TIE: f64 = 1e-12;
 const MOST_PASSES: usize = 12;
+/// Without a ladder, a search changes prices at about so many places in a long season.
+const MOST_PLACES: usize = 13;
 
 /// One way that the season may go.
 #[derive(Clone, Copy)]
@@ -43,6 +47,8 @@ pub(crate) struct Tree<'a> {
     pub(super) blur: f64,
     /// The rungs by which a search moves an aim.
     pub(super) steps: &'static [isize],
+    /// The periods between the places at which it does.
+    pub(super) stride: usize,
 }
 
 pub(super) fn beats(value: f64, other: f64) -> bool {
@@ -75,6 +81,11 @@ impl<'a> Tree<'a> {
             aims: vec![vec![aim; group.periods]; leaves.len()],
             scratch: group.stock.clone(),
             blur: 0.0,
+            stride: if group.is_free {
+                group.periods.div_ceil(MOST_PLACES)
+            } else {
+                1
+            },
             steps: if group.ladder.prices.len() > 25 {
                 &[1, -1, 4, -4, 16, -16]
             } else {
@@ -112,26 +123,63 @@ impl<'a> Tree<'a> {
         self.group.ladder.toward(t, state, self.aims[owner][t])
     }
 
+    /// Hands `each` the runs of `leaf` over some `periods`, from a `state`. Returns what its changes
+    /// cost, and the state then.
+    #[inline(always)]
+    pub(super) fn runs(
+        &self,
+        leaf: usize,
+        periods: Range<usize>,
+        mut state: State,
+        mut each: impl FnMut(Run),
+    ) -> (f64, State) {
+        let (group, mut costs, mut t) = (self.group, 0.0, periods.start);
+        while t < periods.end {
+            let next = self.next(leaf, t, state);
+            let mut run = group.run(self.regime(leaf, t), t, next);
+            (costs, state, t) = (costs + group.ladder.cost(state, next), next, t + 1);
+            let Leaf { since, known, .. } = self.leaves[leaf];
+            let ends = [since, known].map(|x| {
+                if x < t {
+                    periods.end
+                } else {
+                    x.min(periods.end)
+                }
+            });
+            let aims = &self.aims[if t <= known { self.trunk() } else { leaf }];
+            let goes_on = |t: usize| state.rung == Some(aims[t]) && group.planned[t].is_none();
+            if group.alike && state.frozen == 0 && group.planned[run.t].is_none() {
+                while t < ends[0].min(ends[1]) && goes_on(t) {
+                    (run.traffic, t) = (run.traffic + group.shared_traffic[t], t + 1);
+                }
+            }
+            each(run);
+        }
+        (costs, state)
+    }
+
     /// Follows `leaf` from `from` until period `end`. Returns what it earns, and the state then.
     fn walk(&self, leaf: usize, from: &Standing, end: usize, stock: &mut [Block]) -> (f64, State) {
-        let (mut state, mut earned) = (from.state, 0.0);
+        let (group, mut earned) = (self.group, 0.0);
         stock.copy_from_slice(&from.stock);
-        self.group.level.compile(
+        let (costs, state) = group.level.compile(
             #[inline(always)]
             || {
-                for t in from.t..end {
-                    let next = self.next(leaf, t, state);
-                    earned += if self.blur > 0.0 {
-                        self.group
-                            .sell_blurred(self.regime(leaf, t), t, next, stock, self.blur)
-                    } else {
-                        self.group.sell(self.regime(leaf, t), t, next, stock)
-                    } - self.group.ladder.cost(state, next);
-                    state = next;
-                }
+                self.runs(
+                    leaf,
+                    from.t..end,
+                    from.state,
+                    #[inline(always)]
+                    |run| {
+                        earned += match self.blur > 0.0 {
+                            true => group.sell_blurred(run, stock, self.blur),
+                            false => group.sell(run, stock),
+                        }
+                    },
+                )
             },
         );
-        (earned, state)
+        (earned - costs, state)
     }
 
     /// What `leaf` earns until period `t`, and where it then stands.
@@ -183,18 +231,21 @@ impl<'a> Tree<'a> {
         most: &mut f64,
     ) -> bool {
         let (periods, last) = (self.group.periods, self.group.ladder.prices.len() - 1);
-        let steps = self.steps;
+        let (steps, after) = (
+            self.steps,
+            (t + 1).next_multiple_of(self.stride).min(periods),
+        );
         let (mut before, mut gained) = (self.aims[owner].clone(), false);
         let run = (t..periods)
             .find(|&later| before[later] != before[t])
             .unwrap_or(periods);
-        let mut ends = vec![t + 1, run, periods];
+        let mut ends = vec![after, run, periods];
         ends.dedup();
-        let neighbours = [t.checked_sub(1), Some(t + 1).filter(|&t| t < periods)];
+        let neighbours = [t.checked_sub(1), Some(after).filter(|&t| t < periods)];
         let copies = neighbours
             .into_iter()
             .flatten()
-            .map(|x| (t + 1, before[x] as isize - before[t] as isize));
+            .map(|x| (after, before[x] as isize - before[t] as isize));
         let shifts = ends
             .iter()
             .flat_map(|&end| steps.iter().map(move |&step| (end, step)));
@@ -227,7 +278,8 @@ impl<'a> Tree<'a> {
         let (aims, periods) = (&self.aims[owner], self.group.periods);
         let turns = |t: usize| t == first || t == periods || aims[t] != aims[t - 1];
         (first..periods)
-            .filter(|&t| !hasty || turns(t) || turns(t + 1))
+            .filter(|&t| t == first || t % self.stride == 0)
+            .filter(|&t| !hasty || turns(t) || turns(periods.min(t + self.stride)))
             .collect()
     }
 
