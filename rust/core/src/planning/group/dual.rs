@@ -13,7 +13,8 @@ use crate::base::regression::add;
 use crate::base::simd::Real;
 use crate::model::moves::Moves;
 
-const STEPS: usize = 120;
+/// The steps on a ladder, where more barely narrow the gap or change the plan; and without one.
+const STEPS: [usize; 2] = [48, 120];
 /// The first step as a share of the margin, and the last as a share of the price.
 const STEP_SIZES: (f64, f64) = (0.3, 0.004);
 
@@ -168,6 +169,7 @@ pub(super) fn descend(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multipli
 #[inline(always)]
 fn subgradient_steps(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multipliers)> {
     let (group, mut trial) = (tree.group, tree.clone());
+    let steps = STEPS[usize::from(group.is_free)];
     let middle = group.ladder.prices.len() / 2;
     let scales = || {
         group
@@ -182,13 +184,13 @@ fn subgradient_steps(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multiplie
         .map(|(&margin, price)| {
             let first = STEP_SIZES.0 * margin.max(0.05 * price);
             let last = STEP_SIZES.1 * price.min(first / STEP_SIZES.0);
-            (first, last.per(first).powf(1.0 / STEPS as f64))
+            (first, last.per(first).powf(1.0 / steps as f64))
         })
         .unzip();
     let mut multipliers = vec![super::members::blocks(sizes.iter().copied()); tree.leaves.len()];
     let (mut least, mut most) = ((f64::INFINITY, multipliers.clone()), tree.value());
     let (mut demand, mut induction) = (group.stock.clone(), Induction::new(group));
-    for step in 0..STEPS {
+    for step in 0..steps {
         let value = bound(&mut trial, &mut induction, &multipliers, stop)?;
         if value < least.0 {
             least.0 = value;
