@@ -45,13 +45,20 @@ def budgets() -> str:
 
 def groups() -> str:
     rows = []
-    for count, on_ladder in ((1_000, True), (100, False)):
-        problem, rules = styles(count, 50)
+    for count, periods, on_ladder in (
+        (1_000, 13, True),
+        (20, 13, False),
+        (20, 52, False),
+        (20, 104, False),
+    ):
+        problem, rules = styles(count, 50, periods=periods)
         rules = rules if on_ladder else None
         gaps = ds.solve(problem, rules=rules).gap
         calls = (partial(ds.solve, x, rules=rules) for x in (problem, problem.replace(group=None)))
         together, alone = race(dict(enumerate(calls)), 1).values()
-        name = f"{count:,} groups, " + ("8 rungs, markdowns only" if on_ladder else "no ladder")
+        name = f"{count:,} groups, {periods} periods, " + (
+            "8 rungs, markdowns only" if on_ladder else "no ladder"
+        )
         rows.append(
             [
                 name,

@@ -119,6 +119,22 @@ def test_without_a_ladder_the_gap_covers_every_price(case, size):
     assert best <= earned * (1 + plan.gap[0] + 1e-9)
 
 
+@pytest.mark.parametrize("periods", [27, 60])
+def test_over_a_long_season_members_in_proportion_earn_nearly_what_they_would_alone(periods):
+    today = ds.LogLinear.through(price=50, sales=np.linspace(5, 40, 12), elasticity=-2)
+    alone = ds.Problem(
+        stock=0.8 * periods * today.sales(50),
+        periods=periods,
+        demand=today,
+        scenarios=[today.shifted(0.5), today.shifted(1.6, 0.9)],
+        probabilities=[0.6, 0.4],
+        timing=ds.Timing.hazard(2 / periods),
+    )
+    best, plan = ds.solve(alone).expected_revenue.sum(), ds.solve(alone.replace(group="style"))
+    found = plan.expected_revenue.sum()
+    assert 0.998 * best <= found <= best <= found * (1 + plan.gap[0])
+
+
 def test_a_group_sells_now_although_its_best_fixed_price_would_sell_nothing():
     problem = ds.Problem(
         stock=[12, 12],
