@@ -6,7 +6,7 @@ import demandshift_rs as ds
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -55,6 +55,8 @@ def each_of(product, column, values, **options):
     st.floats(0.3, 2),
     st.floats(0, 30),
 )
+@example("linear", 2, 1, 2, 0.25, 1.5, 0)
+@example("loglinear", 1.4375, 0.3046875, 2, 0.25, 1.75, 0)
 def test_with_no_noise_and_a_known_level_it_is_the_papers_plan(
     family, elasticity, cover, periods, chance, size, salvage
 ):

@@ -19,8 +19,8 @@ use crate::{Account, HALF_CENT, Hold, Label, Problem, Result};
 const POINTS: (f64, usize) = (24.0, 256);
 /// A program with fewer periods times states of demand than this affords up to four times as many.
 const USUAL_SIZE: f64 = 70.0;
-/// With more cells than this it gets fewer, down to one vector.
-const MOST_CELLS: usize = 30_000_000;
+/// It gets fewer, down to one vector, if its season's states or one period's rungs need more cells.
+const MOST_CELLS: (usize, usize) = (30_000_000, 4_000_000);
 /// Golden-section steps between the rungs on either side of a free price.
 const REFINEMENTS: usize = 14;
 /// The even parts into which the range of a season's revenue is cut, to find those ends.
@@ -84,7 +84,8 @@ impl Lot<'_> {
                 .max((2 * periods).min(POINTS.1))
                 .max(2 * VECTOR);
             wanted
-                .min(MOST_CELLS / (size * ladder.states()))
+                .min(MOST_CELLS.0 / (size * ladder.states()))
+                .min(MOST_CELLS.1 / (size / periods * ladder.prices.len()))
                 .max(1)
                 .next_multiple_of(VECTOR)
         };

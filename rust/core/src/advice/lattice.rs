@@ -7,7 +7,10 @@ use crate::model::ladder::{Ladder, Limits, State, Steps};
 /// Rungs are apart by this share of the root of the demand's deviation, within these limits. The
 /// revenue lost between two rungs falls with the square of that, and noise hides it.
 const FINENESS: f64 = 1.0 / 12.0;
-const STEPS: (f64, f64) = (0.001, 0.05);
+const STEPS: (f64, f64) = (0.000_25, 0.05);
+/// Nor are they more deviations apart than this. Beyond it the stock would run out between two rungs
+/// unhidden, and the ripples that this leaves in the value of stock would move today's price.
+const MOST_DEVIATIONS: f64 = 1.0;
 /// Beyond this elasticity they are closer in proportion, by at most the second factor.
 const STEEP: (f64, f64) = (4.0, 8.0);
 /// They run from a price that would sell this many times the stock, to one that would sell that
@@ -27,7 +30,9 @@ impl Prices {
     ) -> Ladder {
         let deviation = demand.deviation();
         let (step, breadth) = (
-            (FINENESS * deviation.sqrt()).clamp(STEPS.0, STEPS.1),
+            (FINENESS * deviation.sqrt())
+                .min(MOST_DEVIATIONS * deviation)
+                .clamp(STEPS.0, STEPS.1),
             BREADTH * deviation.exp(),
         );
         let [own, dearer] =
