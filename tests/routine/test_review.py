@@ -66,6 +66,12 @@ def test_the_command_gives_the_same_table(demandshift):
     assert pl.read_parquet("review.parquet").equals(ds.review(ADVICE, LINES))
 
 
+def test_it_says_which_columns_it_took_for_pools(caplog):
+    with caplog.at_level("INFO", "demandshift_rs"):
+        ds.review(ADVICE.with_columns(notes=pl.lit("seen")), LINES)
+    assert "the rows are by category, notes; for others, give pool=" in caplog.text
+
+
 def test_the_same_styles_are_held_out_whatever_joins_the_range():
     history = weekly(300, 12)
     stock = stock_of(history, 300).with_columns(group=pl.int_range(300) // 2)
