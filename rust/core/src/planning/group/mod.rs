@@ -86,7 +86,7 @@ impl<'a> Tree<'a> {
         if decisions > MOST_DECISIONS.0 || decisions * group.ladder.states() > MOST_DECISIONS.1 {
             refuse!(
                 "periods is {}; in a group, periods x periods x scenarios must be at most {}, and \
-                 that x rungs x (max_changes + 1) x min_hold at most {}",
+                 on a ladder that x rungs x (max_changes + 1) x min_hold at most {}",
                 group.periods,
                 MOST_DECISIONS.0,
                 MOST_DECISIONS.1
