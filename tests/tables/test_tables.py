@@ -131,6 +131,12 @@ def test_each_column_reaches_its_field(through, problem, cells, changes):
     np.testing.assert_allclose(prices["price"][:10], expected, rtol=1e-9)
 
 
+def test_a_current_price_for_all_names_the_rows_that_cannot_use_it():
+    rows = catalogue({"ladder": "10|9|8"}, {"product": "free"})
+    with pytest.warns(ds.InputWarning, match="not used without a ladder, for 1 .*: 'free'"):
+        ds.plan_table(rows, current_price=10)
+
+
 def test_rules_and_regret_in_a_table(problem):
     problem = problem.replace(timing=ds.Timing.hazard(0.1))
     rules = {"ladder": [10, 9, 8, 7], "markdown_only": True, "max_changes": 2, "min_hold": 3}

@@ -32,8 +32,10 @@ def read_catalogue(
 ) -> Catalogue:
     """With the `options` filled in, and every row's form checked."""
     catalogue = Catalogue(table, options, unknown)
-    if options.get("current_price") is not None and "ladder" not in catalogue.names:
-        raise InvalidInputError("current_price works only on a ladder, and there is none")
+    if options.get("current_price") is not None:
+        if "ladder" not in catalogue.names:
+            raise InvalidInputError("current_price works only on a ladder, and there is none")
+        table.warn_of(~catalogue["ladder"].given, "current_price is not used without a ladder")
     newer = [x for x in UNKNOWN_TO_VERSION_1 if x in catalogue.names and x in table.headers]
     if newer and options.get("format") is None:
         said = f"read as terms of pricing: {', '.join(newer)}; {IF_VERSION_1}"
@@ -205,13 +207,13 @@ def _check_rules(catalogue: Catalogue) -> None:
     ladder = catalogue["ladder"]
     if catalogue.unknown is not None:
         _forbid(catalogue, ladder.given, "ladder", "rules are not supported with minimax regret")
-    # A current price alone binds nothing, and many exports have one.
-    idle = {"markdown_only": 0, "min_hold": 1, "max_changes": np.inf, "max_step": np.inf}
-    idle |= {"min_step": 0, "change_cost": 0, "frozen": np.nan, "planned_prices": np.nan}
-    for name, value in idle.items():
-        binds = catalogue[name].given & (catalogue[name].values != value)
+    # Each rule, and the value that says the same as a blank. Many exports have a current price.
+    unset = {"markdown_only": 0, "min_hold": 1, "max_changes": np.inf, "max_step": np.inf}
+    unset |= {"min_step": 0, "change_cost": 0, "frozen": np.nan, "planned_prices": np.nan}
+    for name, value in unset.items():
+        is_set = catalogue[name].given & (catalogue[name].values != value)
         _require(
-            catalogue, binds, "ladder", f"a list of prices, since {name} works only on a ladder"
+            catalogue, is_set, "ladder", f"a list of prices, since {name} works only on a ladder"
         )
     _require(
         catalogue,
