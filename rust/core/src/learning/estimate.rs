@@ -304,7 +304,7 @@ impl Shop {
         let uncounted = Counts::new(shop.depths.len(), span);
         let mut summaries = uncounted.kinds(clock.weeks);
         let mut rounds = ROUNDS.1;
-        if let Some(earlier) = earlier
+        if let Some(earlier) = earlier.filter(|x| x.coefficients.len() == estimate.priors.len())
             && let Some(progress) = earlier.progress.as_ref().filter(|_| is_large)
         {
             estimate.resume(earlier, progress);
