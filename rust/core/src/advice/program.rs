@@ -64,6 +64,12 @@ impl<'a> Program<'a> {
         let block = demand.regimes() * demand.levels.len() * supply.points;
         let (periods, what) = (ladder.days.len(), "the states of one product's season");
         crate::limits::cells(what, periods, ladder.states() * block)?;
+        let moves = ladder.prices.len() * size_of::<Move>() / size_of::<f64>();
+        crate::limits::cells(
+            "the moves between one product's prices",
+            ladder.states(),
+            moves,
+        )?;
         let mut program = Self {
             margins: supply
                 .phases
