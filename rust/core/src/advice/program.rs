@@ -161,7 +161,7 @@ impl<'a> Program<'a> {
                 for node in 0..demand.levels.len() {
                     let moments = self.moments(t, node, offer);
                     starts.push(steps.len());
-                    match supply.step == 1.0 {
+                    match supply.step == 1.0 || t + 1 == self.periods() {
                         true => whole(moments, supply.last, TAILS[1], |step| steps.push(step)),
                         false => steps.extend_from_slice(&three(moments, supply.last)),
                     }

@@ -1,8 +1,8 @@
 //! A period's demand as a distribution on the grid, and the sums over it.
 //!
-//! It is the same shift at every point, so a sum runs on vectors of neighbouring points. Today's
-//! demand has its [`whole`] distribution, and so has every period's where a step is one unit. Otherwise
-//! a later period has [`three`] moves: the season's demand is a sum of these, which hides their shape.
+//! It is the same shift at every point, so a sum runs on vectors of neighbouring points. A period has
+//! [`three`] moves, whose shape the later periods' noise hides. It has its [`whole`] distribution if it is
+//! today; if it is the last, where a price could be aimed at one of the three; or if a step is one unit.
 
 use crate::base::simd::{Aligned, Kernel, Real};
 
