@@ -103,8 +103,10 @@ def test_dask_results_are_whole_after_a_worker_is_killed(client, verb):
         lazy, expected = on_dask.plan_table(catalogue), PRICES
     else:
         lazy, expected = on_dask.reprice_table(catalogue, split(SALES, [50, 100])), ADVICE
-    job, inputs = client.compute(lazy), as_completed(client.futures_of(catalogue))
-    for _ in range(5):
+    # Dask cancels a job whose graph reaches the scheduler before that of its inputs.
+    next(inputs := as_completed(client.futures_of(catalogue)))
+    job = client.compute(lazy)
+    for _ in range(4):
         next(inputs)
     assert not job.done()
     os.kill(victim, signal.SIGKILL)
