@@ -27,6 +27,9 @@ _UNPRICED = {
     Status.HOLDOUT: "Held out: price it as you would have without this advice.",
     Status.INVALID: "No price: its row is not valid.",
 }
+_STUCK = "no rung is within min_step and max_step of the last price, so the price can never change"
+_OVERRULED = "the override is a price that the rules or the bounds would not allow"
+_COSTLY = f"the sell_through target costs over {_core.COSTLY:.0%} of the revenue"
 
 
 class Bound(StrEnum):
@@ -80,18 +83,12 @@ def warnings_of(
     stock: CompletedStock, results: Mapping[str, Floats], held_out: Mask
 ) -> dict[str, Mask]:
     """The doubts that are warned of, as well as written in their rows."""
+    is_stuck = (results["hold"] == Hold.STEPS) & (stock.catalogue["stock"].values > 0)
     return {
-        "the override is a price that the rules or the bounds would not allow": (
-            results["overruled"] == 1
-        )
-        & ~held_out,
+        _OVERRULED: (results["overruled"] == 1) & ~held_out,
         UNMET: results["sell_through_shortfall"] > 0,
-        f"the sell_through target costs over {_core.COSTLY:.0%} of the revenue": results["costly"]
-        > 0,
-        "no rung is within min_step and max_step of the last price, so the price can never "
-        "change": (results["hold"] == Hold.STEPS)
-        & (stock.catalogue["stock"].values > 0)
-        & ~held_out,
+        _COSTLY: results["costly"] > 0,
+        _STUCK: is_stuck & ~held_out,
     }
 
 
