@@ -23,7 +23,7 @@ const USUAL_SIZE: f64 = 70.0;
 const MOST_CELLS: (usize, usize) = (30_000_000, 4_000_000);
 /// Golden-section steps between the rungs on either side of a free price.
 const REFINEMENTS: usize = 14;
-/// The even parts into which the range of a season's revenue is cut, to find those ends.
+/// The even parts into which the range of a season's revenue is cut, to find its 80% interval.
 const BINS: usize = 256;
 /// A lot that has sold this share of its stock has run out.
 const RUN_OUT: f64 = 0.99;
