@@ -14,12 +14,11 @@ use crate::model::noise::Noise;
 use crate::{Column, Execution, Family, Label, Result};
 
 /// Some products have more spikes than others, which their filtered levels do not show. So as the
-/// shop's chance of a spike rises from 1% to 8%, a forecast's least weight on the recent mean (the
+/// shop's chance of a spike rises from 1% to 8%, a forecast's weight on the recent mean (the
 /// anchor) rises from 0 to 45%.
-/// That is for a level that does not come back to its anchor anyway.
 const SPIKY: (f64, f64, f64) = (0.01, 0.08, 0.45);
-/// The variance of a level about its anchor. It comes back at the filter's reversion over this.
-const ANCHOR_VARIANCE: f64 = 1.5;
+/// The weeks over which a period's weight in the anchor falls to 1/e.
+const ANCHOR_WEEKS: f64 = 14.0;
 
 /// Some products to be forecast or priced, a row each. NaN is a blank.
 pub struct Listing {
@@ -50,7 +49,8 @@ pub(crate) struct Outlook<'a> {
     pub share: [f64; 2],
     /// The logarithm of the mean factor that its controls have put on its sales.
     usual_effect: f64,
-    /// Its recent counts, and what they would have been at a state of zero. Their ratio is its anchor.
+    /// Its recent counts, and what they would have been at a state of zero, each weighted by its age.
+    /// Their ratio is its anchor.
     recent: [f64; 2],
 }
 
@@ -64,6 +64,11 @@ pub(crate) struct Risk {
 }
 
 impl Shop {
+    /// Of a period so many before the last.
+    fn anchor_weight(&self, age: u32) -> f64 {
+        (-f64::from(age) * self.settings.clock.weeks / ANCHOR_WEEKS).exp()
+    }
+
     /// Of a listed product, or `None` if it has neither a history nor a price.
     pub(crate) fn listed<'a>(
         &'a self,
@@ -187,7 +192,8 @@ impl<'a> Outlook<'a> {
             .next()
             .saturating_sub(shop.settings.clock.recent() as u32);
         for Seen { step, .. } in seen.iter().filter(|x| x.step.period >= since) {
-            add(&mut recent, 1.0, &[step.count, step.exposure(&state)]);
+            let weight = shop.anchor_weight(state.period - step.period);
+            add(&mut recent, weight, &[step.count, step.exposure(&state)]);
         }
         let mut outlook = Self {
             profile,
@@ -252,25 +258,16 @@ impl<'a> Outlook<'a> {
         }
     }
 
-    /// The share of the level's moves that does not come back.
-    fn lasting_share(&self) -> f64 {
-        let shop = self.profile.shop;
-        (1.0 + shop.dynamics.reversion / (MOST_SINKING * shop.settings.clock.weeks)).recip()
-    }
-
     /// Its factor on what products share, where the state is `state`. Ahead of its last sales, that is
     /// partly its anchor.
     fn own_level(&self, state: &State) -> f64 {
         let dynamics = &self.profile.shop.dynamics;
         let filtered = signal(&state.mean, 0.0).exp();
-        let ahead = f64::from(state.period.saturating_sub(self.state.period));
-        if ahead == 0.0 || self.recent[1] == 0.0 {
+        if state.period <= self.state.period || self.recent[1] == 0.0 {
             return filtered;
         }
         let spiky = ((dynamics.spike - SPIKY.0) / (SPIKY.1 - SPIKY.0)).clamp(0.0, 1.0);
-        let kept = (1.0 - SPIKY.2 * spiky * self.lasting_share())
-            * (-dynamics.reversion * ahead / ANCHOR_VARIANCE).exp();
-        kept * filtered + (1.0 - kept) * self.recent[0] / self.recent[1]
+        filtered + SPIKY.2 * spiky * (self.recent[0] / self.recent[1] - filtered)
     }
 
     /// Mean sales at the response's own price, where the state is `state`. Without the `calendar`,
@@ -389,7 +386,8 @@ impl<'a> Outlook<'a> {
             shop.calendar.variance(0),
         );
         let noise = self.noise() + spread;
-        let kept = self.lasting_share();
+        // The more the filter has had to hold levels up, the less of their moves has lasted.
+        let kept = (1.0 + dynamics.reversion / (MOST_SINKING * shop.settings.clock.weeks)).recip();
         let risk = |(t, (&mean, (weights, rest))): (usize, (&f64, ([f64; 4], f64)))| {
             if state.period < first + t as u32 {
                 // One product's sales do not reveal the calendar, but its variance adds up as drift does.
@@ -441,12 +439,13 @@ impl<'a> Outlook<'a> {
             .profile
             .step(&self.conditions(period), price, sales, sold_out);
         step.offset += self.usual_effect;
-        add(
-            &mut self.recent,
-            1.0,
-            &[step.count, step.exposure(&self.state)],
-        );
-        self.state.update(&self.profile.shop.dynamics, &step, true);
+        let (shop, [counts, exposure]) = (self.profile.shop, self.recent);
+        let kept = shop.anchor_weight(period.saturating_sub(self.state.period));
+        self.recent = [
+            kept * counts + step.count,
+            kept * exposure + step.exposure(&self.state),
+        ];
+        self.state.update(&shop.dynamics, &step, true);
     }
 
     /// The lowest and the highest price that it, or its kind, has been seen at.
