@@ -185,7 +185,8 @@ def opened(shop: Shop) -> tuple[Season, Callable[[], pl.DataFrame]]:
 
 def advised(shop: Shop, leftover: float | None = None) -> tuple[float, list[pl.DataFrame]]:
     """The takings under `advise`, as the shop would call it each Monday; and each week's advice,
-    with the units that then `sold`. It may have a target, of a `leftover` of so many units."""
+    with the units that then `sold`, and in the first the season's `revenue`. It may have a target,
+    of a `leftover` of so many units."""
     (last, orders), tables, counts = opened(shop), [], []
 
     def choose(season: Season) -> Array:
@@ -202,4 +203,16 @@ def advised(shop: Shop, leftover: float | None = None) -> tuple[float, list[pl.D
 
     takings = last.clear(choose)
     sold = -np.diff([*counts, last.left.ravel()], axis=0)
-    return takings, [table.with_columns(sold=x) for table, x in zip(tables, sold, strict=True)]
+    weeks = [table.with_columns(sold=x) for table, x in zip(tables, sold, strict=True)]
+    revenue = last.stock()["Salvage"] * last.left.ravel() + sum(
+        x["price"] * x["sold"] for x in weeks
+    )
+    return takings, [weeks[0].with_columns(revenue=revenue), *weeks[1:]]
+
+
+def season_coverage(first: pl.DataFrame) -> float:
+    """The share of sizes whose revenue was within the interval of the `first` week's advice."""
+    ends = pl.col("expected_revenue_low") - 0.005, pl.col("expected_revenue_high") + 0.005
+    return float(
+        first.filter(status="ok").select(pl.col("revenue").is_between(*ends).mean()).item()
+    )

@@ -1,6 +1,7 @@
 """Seasonal goods: they launch, fade and end, and the weakest were cut deepest."""
 
 import datetime
+from dataclasses import replace
 
 import demandshift_rs as ds
 import numpy as np
@@ -160,6 +161,13 @@ def test_it_clears_a_shop_of_sizes_better_than_weeks_of_cover():
     assert weeks[0]["expected_revenue"].sum() == pytest.approx(takings, rel=0.1)
     assert weeks[0]["price"].null_count() == 0
     assert (np.ptp(weeks[0]["price"].to_numpy().reshape(-1, len(sizes.SIZES)), axis=1) == 0).all()
+
+
+def test_the_interval_for_a_sizes_season_holds_about_80_percent_and_no_more_than_its_stock():
+    shops = (replace(sizes.SHOPS["small"], seed=seed) for seed in range(100, 106))
+    first = pl.concat(sizes.advised(shop)[1][0] for shop in shops)
+    assert 0.75 <= sizes.season_coverage(first) <= 0.85
+    assert (first["expected_revenue_high"] <= first["stock"] * first["full_price"] + 1e-6).all()
 
 
 def test_a_target_that_weeks_of_cover_meets_costs_nothing_against_it():

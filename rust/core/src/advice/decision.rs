@@ -12,7 +12,7 @@ use crate::base::regression::dot;
 use crate::base::search::Search;
 use crate::base::simd::Level;
 use crate::model::ladder::{Ladder, State, Steps};
-use crate::model::noise::{Noise, OUTSIDE};
+use crate::model::noise::Noise;
 use crate::{Account, HALF_CENT, Hold, Label, Problem, Result};
 
 /// The grid has about `POINTS.0` / √deviation points, and at least min(2 × periods, `POINTS.1`).
@@ -23,8 +23,6 @@ const USUAL_SIZE: f64 = 70.0;
 const MOST_CELLS: (usize, usize) = (30_000_000, 4_000_000);
 /// Golden-section steps between the rungs on either side of a free price.
 const REFINEMENTS: usize = 14;
-/// The even parts into which the range of a season's revenue is cut, to find its 80% interval.
-const BINS: usize = 256;
 /// A lot that has sold this share of its stock has run out.
 const RUN_OUT: f64 = 0.99;
 
@@ -178,21 +176,6 @@ impl Lot<'_> {
     }
 }
 
-/// Some `values` with their chances, in rising order, and merged where they share one of the [`BINS`].
-fn binned(values: &[(f64, f64)]) -> Vec<(f64, f64)> {
-    let widened = |[low, high]: [f64; 2], x: &(f64, f64)| [low.min(x.0), high.max(x.0)];
-    let [low, high] = values.iter().fold([f64::MAX, f64::MIN], widened);
-    let (scale, mut bins) = (BINS as f64 / (high - low), [[0.0; 2]; BINS]);
-    for &(value, chance) in values {
-        let bin = &mut bins[(((value - low) * scale) as usize).min(BINS - 1)];
-        *bin = [bin[0] + chance * value, bin[1] + chance];
-    }
-    let filled = bins.iter().filter(|bin| bin[1] > 0.0);
-    filled
-        .map(|[sum, chance]| (sum / chance, *chance))
-        .collect()
-}
-
 impl Decision<'_> {
     /// Each member's account, and its units in each period.
     fn accounts(&self, problem: &Problem, course: &Course) -> Vec<(Account, Vec<f64>)> {
@@ -227,55 +210,6 @@ impl Decision<'_> {
             )
         };
         members.iter().enumerate().map(each).collect()
-    }
-
-    /// An 80% interval for the revenue of the member at this `index`, whose `account` has its mean.
-    fn revenue_interval(
-        &self,
-        problem: &Problem,
-        course: &Course,
-        index: usize,
-        account: &Account,
-    ) -> [f64; 2] {
-        let (member, phase) = (
-            &self.lot.members[index],
-            &self.program.supply.phases[self.program.supply.phases.len() - 1],
-        );
-        let revenue = |sold: f64, takings: f64| {
-            problem
-                .account(member.product, account.stock, [sold, takings, 0.0])
-                .revenue
-        };
-        let (none, unit, paid) = (revenue(0.0, 0.0), revenue(1.0, 0.0), revenue(0.0, 1.0));
-        let ending = |&(point, chance, takings): &(usize, f64, f64)| {
-            let sold = phase.members[index][point];
-            (
-                sold * (unit - none + (paid - none) * takings / phase.sold[point].max(1e-300)),
-                chance,
-            )
-        };
-        let endings = binned(&course.endings.iter().map(ending).collect::<Vec<_>>());
-        let total: f64 = endings.iter().map(|x| x.1).sum();
-        let quantile = |mut chance: f64| {
-            let reached = endings.iter().find(|ending| {
-                chance -= ending.1 / total;
-                chance <= 0.0
-            });
-            reached.map_or(account.revenue, |ending| none + ending.0)
-        };
-        // Which of a group's members a sale goes to is chance too, until a member runs out.
-        let (sold, above) = (account.sold, account.revenue - none);
-        let split = (1.0 - self.program.demand.shares[index])
-            * (1.0 - account.sell_through)
-            * (member.dispersion / sold + member.share_variance());
-        let widened = |chance: f64| {
-            (quantile(chance) - account.revenue)
-                .hypot(OUTSIDE.1 * above * split.max(0.0).sqrt().min(1e3))
-        };
-        [
-            (account.revenue - widened(OUTSIDE.0)).max(none.min(account.revenue)),
-            account.revenue + widened(1.0 - OUTSIDE.0),
-        ]
     }
 
     /// The share of the stock that the last price would sell, and the period from 1 in which it
@@ -381,6 +315,11 @@ impl Decision<'_> {
         } else {
             Vec::new()
         };
+        let demand = self.program.demand;
+        let path = prices.iter().zip(&demand.profile);
+        let path: Vec<_> = path
+            .map(|(&x, share)| (x, share * demand.offer(0, x).demand))
+            .collect();
         let shift = lot.outlook().map(|outlook| outlook.shift());
         let each =
             |(index, (member, (account, sales))): (usize, (&Member, (Account, Vec<f64>)))| {
@@ -390,34 +329,17 @@ impl Decision<'_> {
                     (member.supply_by(t) - sold).max(0.0)
                 });
                 let left: Vec<f64> = left.collect();
-                let demand = self.program.demand;
-                let means = prices
-                    .iter()
-                    .enumerate()
-                    .take(if bands { prices.len() } else { 1 });
-                let means = means.map(|(t, &price)| {
-                    (
-                        price,
-                        demand.shares[index]
-                            * demand.profile[t]
-                            * demand.offer(0, price).demand
-                            * member.availability(left[t] + sales[t]),
-                    )
+                let means = (0..if bands { path.len() } else { 1 }).map(|t| {
+                    let share = demand.shares[index] * member.availability(left[t] + sales[t]);
+                    (path[t].0, share * path[t].1)
                 });
                 let intervals: Vec<[f64; 2]> = match &member.learnt {
                     Some((outlook, _)) if !member.has_own_dispersion => {
                         outlook.intervals(lot.first, means).collect()
                     }
-                    _ => {
-                        let unit = member.dispersion.clamp(1e-12, 1.0);
-                        means
-                            .map(|(_, mean)| {
-                                Noise::new(member.dispersion)
-                                    .interval(mean / unit)
-                                    .map(|x| x * unit)
-                            })
-                            .collect()
-                    }
+                    _ => means
+                        .map(|x| Noise::interval_of(x.1, member.dispersion, 1.0))
+                        .collect(),
                 };
                 let ends = || intervals.iter().zip(sales.iter().zip(&left));
                 let low: Vec<f64> = ends()
@@ -426,8 +348,12 @@ impl Decision<'_> {
                 let high: Vec<f64> = ends()
                     .map(|(ends, (sales, left))| ends[1].min(left + sales).max(*sales))
                     .collect();
-                let [revenue_low, revenue_high] =
-                    self.revenue_interval(problem, &course, index, &account);
+                let [revenue_low, revenue_high] = self.program.revenue_interval(
+                    problem,
+                    &course,
+                    (index, member, &account),
+                    &path,
+                );
                 let stated = member.learnt.as_ref().map(|x| x.0.statement(1));
                 let share = (account.takings + 1e-300) / takings;
                 let advice = Advice {

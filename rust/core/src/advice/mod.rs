@@ -5,7 +5,7 @@
 //! | `lot`, `prices`, `lattice` | What shares one price, and the prices that it may post |
 //! | `supply`, `demand`, `spread` | Its stock and its demand, on a grid |
 //! | `program`, `backward`, `forward` | The dynamic program over those, and its two passes |
-//! | `decision` | Today's price and every figure beside it |
+//! | `decision`, `interval` | Today's price and every figure beside it |
 //! | `backtest` | The same decision, played through a shop's own past |
 //! | [`holdout`] | What it has gained, by a trial |
 
@@ -15,6 +15,7 @@ mod decision;
 mod demand;
 mod forward;
 pub mod holdout;
+mod interval;
 mod lattice;
 mod lot;
 mod prices;

@@ -343,13 +343,20 @@ impl<'a> Outlook<'a> {
             + self.share[1]
     }
 
+    /// The variance of a season's demand at a mean `price`, over its square, from errors that hold in
+    /// all of its `periods`: in the response, and in the calendar.
+    pub fn shared_variance(&self, periods: usize, price: f64) -> f64 {
+        let moved = self.regressor(price) - self.regressor(self.profile.facts.mean_price);
+        let calendar = (0..periods).map(|t| (self.profile.shop.calendar.variance(t), 1.0));
+        self.elasticity_variance() * moved * moved + ratio(calendar)
+    }
+
     /// An 80% interval for sales with this `mean` at `price`, in the period of this `state`.
     pub(super) fn interval(&self, state: &State, price: f64, mean: f64) -> [f64; 2] {
         let (dynamics, unit) = (&self.profile.shop.dynamics, self.profile.facts.unit);
         // Spikes and most of a jump lie beyond the interval, so they would only make it too wide.
         let variance = self.variance(state, price) + state.volatility * dynamics.noise;
-        let noise = Noise::new((self.dispersion() / unit + mean / unit * variance).min(1e12));
-        noise.interval(mean / unit).map(|end| end * unit)
+        Noise::interval_of(mean, self.dispersion() + mean * variance, unit)
     }
 
     /// [`Self::interval`] in each period from the `first` on, for each price and mean.

@@ -248,8 +248,16 @@ impl Noise {
         high
     }
 
+    /// An 80% interval for sales with this `mean` and `dispersion`, that come in whole numbers of a
+    /// `unit`; or of a smaller one, if that alone would make them vary more.
+    pub fn interval_of(mean: f64, dispersion: f64, unit: f64) -> [f64; 2] {
+        let unit = dispersion.max(1e-12 * unit).min(unit);
+        let noise = Self::new((dispersion / unit).min(1e12));
+        noise.interval(mean / unit).map(|end| end * unit)
+    }
+
     /// Whole numbers around the `mean` that hold demand with a chance as near to 80% as they can.
-    pub fn interval(self, mean: f64) -> [f64; 2] {
+    fn interval(self, mean: f64) -> [f64; 2] {
         if mean < MEANS.0 {
             return [0.0; 2];
         }

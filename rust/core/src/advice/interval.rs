@@ -1,0 +1,86 @@
+//! An 80% interval for the season's revenue of one of a lot's members.
+//!
+//! The program gives the chance of each way in which the lot's season may end. That leaves out which
+//! member a sale goes to, and any error that holds all season, as one in the elasticity does. So the
+//! likeliest prices are also played at each end of an interval for those. The two spreads are
+//! independent, and add in their squares.
+
+use super::forward::Course;
+use super::lot::Member;
+use super::program::Program;
+use crate::model::noise::{Noise, OUTSIDE};
+use crate::{Account, Problem};
+
+/// The even parts into which the range of the revenue is cut, so that no sort is needed.
+const BINS: usize = 256;
+
+/// The ends of an 80% interval for some `values` with their chances; NaN if there are none.
+fn quantiles(values: &[(f64, f64)]) -> [f64; 2] {
+    let widened = |[low, high]: [f64; 2], x: &(f64, f64)| [low.min(x.0), high.max(x.0)];
+    let [low, high] = values.iter().fold([f64::MAX, f64::MIN], widened);
+    let (scale, mut bins) = (BINS as f64 / (high - low), [[0.0; 2]; BINS]);
+    for &(value, chance) in values {
+        let bin = &mut bins[(((value - low) * scale) as usize).min(BINS - 1)];
+        *bin = [bin[0] + chance * value, bin[1] + chance];
+    }
+    let total: f64 = bins.iter().map(|bin| bin[1]).sum();
+    [OUTSIDE.0, 1.0 - OUTSIDE.0].map(|mut chance| {
+        let reached = bins.iter().find(|bin| {
+            chance -= bin[1] / total;
+            chance <= 0.0
+        });
+        reached.map_or(f64::NAN, |[sum, chance]| sum / chance)
+    })
+}
+
+impl Program<'_> {
+    /// For the `member` at this `index`, whose `account` has the mean. The `path` has each period's
+    /// likeliest price, and the lot's demand at it.
+    pub fn revenue_interval(
+        &self,
+        problem: &Problem,
+        course: &Course,
+        (index, member, account): (usize, &Member, &Account),
+        path: &[(f64, f64)],
+    ) -> [f64; 2] {
+        let revenue = |sold: f64, takings: f64| {
+            let account = problem.account(member.product, account.stock, [sold, takings, 0.0]);
+            account.revenue
+        };
+        let (none, unit, paid) = (revenue(0.0, 0.0), revenue(1.0, 0.0), revenue(0.0, 1.0));
+        let phase = &self.supply.phases[self.supply.phases.len() - 1];
+        let ending = |&(point, chance, takings): &(usize, f64, f64)| {
+            let each = unit - none + (paid - none) * takings / phase.sold[point].max(1e-300);
+            (phase.members[index][point] * each, chance)
+        };
+        let ends = quantiles(&course.endings.iter().map(ending).collect::<Vec<_>>());
+
+        let share = self.demand.shares[index];
+        let asked = share * path.iter().map(|x| x.1).sum::<f64>() + 1e-300;
+        let shared = member.learnt.as_ref().map_or(0.0, |(outlook, _)| {
+            outlook.shared_variance(path.len(), account.takings / account.sold)
+        });
+        let split = (1.0 - share).max(0.0) * (member.dispersion + asked * member.share_variance());
+        let [few, many] = Noise::interval_of(asked, split + asked * shared.max(0.0), 1.0);
+        let played = |units: f64| {
+            let (mut sold, mut takings) = (0.0, 0.0);
+            for (t, (price, demand)) in path.iter().enumerate() {
+                let left = member.supply_by(t) - sold;
+                let sales = left.min(units / asked * share * demand * member.availability(left));
+                (sold, takings) = (sold + sales, takings + sales * price);
+            }
+            revenue(sold, takings)
+        };
+        // The endings already show how far the lot's own mean is from that of one path.
+        let mean = account.revenue;
+        let centre = share * played(asked) + (1.0 - share) * mean;
+        let spread = |end: f64, more: f64| (none + end - mean).abs().max(0.0).hypot(more.max(0.0));
+        let prices = self.ladder.prices.iter().chain(path.iter().map(|x| &x.0));
+        let dearest = prices.copied().fold(0.0, f64::max);
+        let most = revenue(account.stock, account.stock * dearest).max(none);
+        [
+            (mean - spread(ends[0], centre - played(few))).max(none.min(mean)),
+            (mean + spread(ends[1], played(many) - centre)).min(most.max(mean)),
+        ]
+    }
+}
