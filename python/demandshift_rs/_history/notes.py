@@ -7,7 +7,6 @@ from collections.abc import Collection
 import numpy as np
 
 from .. import _core
-from .._base.errors import note, warn
 from .calendar import Calendar
 from .options import Reading, option
 from .rows import Rows
@@ -31,12 +30,12 @@ def tell_columns(rows: Rows, sample: Collection[str], calendar: Calendar, readin
     less = f", less {' and '.join(off)}" * bool(off) + f", plus {columns.tax:.1%} tax" * bool(
         columns.tax
     )
-    note(str(table.error(f"{layout}took {', '.join(taken)}{less}")))
-    note(str(table.error(f"read as {calendar}")))
+    table.note(f"{layout}took {', '.join(taken)}{less}")
+    table.note(f"read as {calendar}")
     if columns.stock:
-        note(str(table.error("took stock as the units left, where it falls as they sell")))
+        table.note("took stock as the units left, where it falls as they sell")
     for doubt in doubts_of(rows):
-        warn(str(table.error(doubt)))
+        table.warn(doubt)
 
 
 def doubts_of(rows: Rows) -> list[str]:
@@ -68,6 +67,6 @@ def tell_left_out(rows: Rows, history: _core.History, net: bool = False) -> None
     if history.off_shelf:
         noted.append(f"bulk or special prices counted at the shelf price: {history.off_shelf:,}")
     if noted := [f"passed over rows: {', '.join(usual)}"] * bool(usual) + noted:
-        note(str(rows.table.error("; ".join(noted))))
+        rows.table.note("; ".join(noted))
     if unusual:
-        warn(str(rows.table.error(f"rows left out: {', '.join(unusual)}")))
+        rows.table.warn(f"rows left out: {', '.join(unusual)}")

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from .._base.arguments import Floats
-from .._tables.cells import Codes, Mask, coded
+from .._tables.cells import Codes, Mask
 from .._tables.selection import Selection
 from .headers import Columns
 
@@ -39,7 +39,7 @@ def pack_sizes(rows: Selection, columns: Columns, products: Codes, sales: Floats
     elif columns.pack:
         packs = np.where(_varies(rows, products, sizes := rows.optional(columns.pack)), sizes, 1)
     elif columns.unit:
-        units = coded(rows.table.flat(columns.unit))
+        units = rows.table.coded(columns.unit)
         mixed = _varies(rows, products, np.where(units.codes < 0, np.nan, units.codes)) & rows.kept
         sizes = np.array([*map(_in_a_pack, units.names), 1], float)[units.codes]
         packs = np.where(_varies(rows, products, sizes), sizes, 1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._tables.cells import Codes, Indices, Mask, coded
+from .._tables.cells import Codes, Indices, Mask
 from .dates import readings
 from .rows import Rows
 
@@ -48,7 +48,7 @@ def _drop(rows: Rows, which: Indices, reason: str, routine: bool = False) -> Non
 
 def _lines(rows: Rows, name: str) -> Codes:
     """Line numbers may start again in each order."""
-    lines = coded(rows.table.flat(name))
+    lines = rows.table.coded(name)
     return rows.orders.joined(lines) if rows.columns.order else lines
 
 

@@ -91,7 +91,7 @@ class Rows(Selection):
         return Codes(np.where(cells.codes < 0, cells.codes[self._above], cells.codes), cells.names)
 
     def texts(self, name: str) -> Codes:
-        return self._of_order(coded(self.table.flat(name)))
+        return self._of_order(self.table.coded(name))
 
     @cached_property
     def orders(self) -> Codes:
@@ -107,12 +107,12 @@ class Rows(Selection):
             if any(map(test, self.dates.names)):
                 self.drop(self.dates.where(test), reason, routine=True)
         if columns.year:
-            joined = coded(self.table.flat(columns.year)).joined(self.dates)
+            joined = self.table.coded(columns.year).joined(self.dates)
             # A period that has its own year needs no other.
             texts = [re.sub(r"^[^|]*\|(?=.*[0-9]{4})", "", text) for text in joined.names]
             self.dates = Codes(joined.codes, texts).among(list(dict.fromkeys(texts)))
         if columns.order and (undated := self.dates.codes < 0).any():
-            self._fill_down(undated & (coded(self.table.flat(columns.order)).codes < 0))
+            self._fill_down(undated & (self.table.coded(columns.order).codes < 0))
             # Other exports repeat the order on each line, and date only the first.
             orders, dates = self.orders.codes, self.dates.codes
             of_order = np.full(len(self.orders.names) + 1, -1, dates.dtype)
@@ -196,7 +196,7 @@ class Rows(Selection):
     def refuse(self, where: Mask, name: str, allowed: str) -> None:
         """Marks the kept rows `where` as having a bad cell in the column `name`."""
         if (bad := where & self.kept).any():
-            found = coded(self.table.flat(name))
+            found = self.table.coded(name)
             cells = Cells(found.codes.astype(float), found.codes >= 0, found.names)
             self.table.refuse(bad, name, cells, allowed)
             self.kept &= ~bad

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.arguments import Errors
-from .._base.errors import warn
 from .._base.frames import frame_of
-from .._tables.cells import Codes, coded
+from .._tables.cells import Codes
 from .._tables.table import Table
 from .calendar import WHOLE, Calendar
 from .clock import counts_periods
@@ -72,7 +71,7 @@ def season_so_far(
         doubt = (
             f"it ends early in period {len(calendar.cover)}, whose other days are not planned for"
         )
-        warn(str(rows.table.error(doubt)))
+        rows.table.warn(doubt)
     return _table(
         rows,
         {
@@ -120,7 +119,7 @@ def are_periods(rows: Rows, categories: Sequence[str]) -> bool:
         numbered and (columns.time in ("month", "day") or "year" in rows.table.headers)
     ):
         return True
-    units = _with_categories(rows, [coded(rows.table.flat(name)) for name in categories])
+    units = _with_categories(rows, [rows.table.coded(name) for name in categories])
     pairs, group, counts = np.unique(
         rows.pairs(kept, units), return_inverse=True, return_counts=True
     )
@@ -147,7 +146,7 @@ def periods_to_fit(
     """The whole periods. A category that runs side by side, as stores do, keeps its own rows."""
     overview = Overview.of(mended(rows).survey(), rows, reading)
     rows.clean(overview.orders, (), net=False)
-    levels = [coded(rows.table.flat(name)) for name in categories]
+    levels = [rows.table.coded(name) for name in categories]
     for name, level in zip(categories, levels, strict=True):
         rows.drop(level.codes < 0, f"with no {name}")
     days = len(np.unique(rows.pairs(rows.kept, rows.products)))

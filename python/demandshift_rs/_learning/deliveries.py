@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats
-from .._base.errors import warn
 from .._history.calendar import Calendar
 from .._tables.cells import Cells, coded, is_blank, read_series, split_list
 from .._tables.columns import Kind
@@ -34,7 +33,7 @@ def _items(text: str, calendar: Calendar) -> list[str]:
 def _unused(table: Table, name: str, wanted: str) -> Cells:
     """A shop's own column may have one of these names."""
     header = table.headers[name][0]
-    warn(str(table.error(f'the column "{header}" holds no {wanted}, so it is not used')))
+    table.warn(f'the column "{header}" holds no {wanted}, so it is not used')
     return Cells.blank(table.size)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from .._base.errors import refusal, refuse_listed, warn
 from .._history.calendar import Calendar
-from .._tables.cells import coded
 from .._tables.columns import Kind
 from .._tables.table import Table
 
@@ -44,10 +43,10 @@ class Occurrence:
 def read_events(table: Table, pools: Sequence[str]) -> list[Event]:
     time = "period" if "period" in table.headers and "date" not in table.headers else "date"
     table.product_column = "name"
-    names, firsts = (coded(table.flat(column)).each() for column in ("name", time))
-    lasts = coded(table.flat("until")).each() if "until" in table.headers else firsts
+    names, firsts = (table.coded(column).each() for column in ("name", time))
+    lasts = table.coded("until").each() if "until" in table.headers else firsts
     for name in table.headers.keys() - {*COLUMNS, *pools}:
-        warn(str(table.error(f'the column "{name}" is no pool, so it is not used')))
+        table.warn(f'the column "{name}" is no pool, so it is not used')
     for column, values in (("name", names), (time, firsts)):
         table.refuse(np.array([x is None for x in values], bool), column, None, "given")
     lift = table.read("lift", "number")
@@ -55,8 +54,8 @@ def read_events(table: Table, pools: Sequence[str]) -> list[Event]:
     table.refuse(lift.given & ~sound, "lift", lift, "a factor above 0, such as 1.5 for half more")
     refuse_listed(table.listed_faults())
     if (lift.values < 1).any():
-        warn(str(table.error("lift is a factor, so one below 1 lowers demand; 1.5 is half more")))
-    only = {name: coded(table.flat(name)).each() for name in pools if name in table.headers}
+        table.warn("lift is a factor, so one below 1 lowers demand; 1.5 is half more")
+    only = {name: table.coded(name).each() for name in pools if name in table.headers}
     return [
         Event(
             names[row],

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._base.arguments import Errors
-from .._base.errors import note, warn
 from .._history.headers import Columns, choose
 from .._history.options import Reading, listed, option
 from .._history.rows import Rows
 from .._history.summing import are_periods, periods_to_fit
 from .._model.curves import Family
 from .._model.keywords import Names
-from .._tables.cells import Cells, Codes, coded
+from .._tables.cells import Cells, Codes
 from .._tables.columns import canonical
 from .._tables.driver import Outcome
 from .._tables.names import product_codes
@@ -72,20 +71,10 @@ def _by_period(
         return table, columns
     rows = Rows(table, columns, roles.controls)
     if not asked and are_periods(rows, roles.categories):
-        note(
-            str(
-                table.error(f"each row is taken as one period; to sum them, give {option('every')}")
-            )
-        )
+        table.note(f"each row is taken as one period; to sum them, give {option('every')}")
         return rows.table, rows.columns
     if not (asked or columns.order or rows.timed):
-        warn(
-            str(
-                table.error(
-                    f"rows are summed by period; if each is one, say periods with {option('rows')}"
-                )
-            )
-        )
+        table.warn(f"rows are summed by period; if each is one, say periods with {option('rows')}")
     table = periods_to_fit(rows, reading, roles.controls, roles.categories, errors, threads)
     return table, choose(
         table.frame.columns, Reading(), [*roles.controls, *roles.categories], needs=()
@@ -99,7 +88,7 @@ def _products(table: Table, keys: list[str]) -> Codes:
     if len(keys) > 1:
         table.rename_products(products.each())
     for key in keys:
-        table.refuse(coded(table.flat(key)).codes < 0, key, None, "part of the product's name")
+        table.refuse(table.coded(key).codes < 0, key, None, "part of the product's name")
     return products
 
 
@@ -153,7 +142,7 @@ class Fitting:
         unusable["no price"] = ~((prices >= np.finfo(float).tiny) & (prices < np.inf))
         for reason, where in unusable.items():
             if count := np.count_nonzero(used & where):
-                warn(str(table.error(f"rows with {reason} were left out ({count:,})")))
+                table.warn(f"rows with {reason} were left out ({count:,})")
             used &= ~where
 
         distinct = table.products[

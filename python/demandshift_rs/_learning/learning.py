@@ -17,7 +17,7 @@ from .._history.notes import tell_columns, tell_left_out
 from .._history.options import option
 from .._history.rows import Rows
 from .._history.survey import SAMPLE, Orders, Survey, first_by_hash
-from .._tables.cells import Codes, Indices, coded
+from .._tables.cells import Codes, Indices
 from .._tables.columns import FAMILY_NAMES
 from .._tables.names import matched
 from .._tables.table import Table
@@ -43,7 +43,7 @@ def pools_of(table: Table, products: Codes, columns: Sequence[str]) -> Pools:
     """Of several values, a product takes the first in the alphabet."""
     pools: Pools = {name: [None] * len(products.names) for name in columns}
     for name in pools.keys() & table.headers.keys():
-        values = coded(table.flat(name))
+        values = table.coded(name)
         values = values.among(sorted(values.names))
         first = np.full(len(products.names), len(values.names), np.int32)
         known = (products.codes >= 0) & (values.codes >= 0)

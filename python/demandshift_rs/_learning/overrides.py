@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from .._base.arguments import Floats
-from .._base.errors import warn
 from .._tables.catalogue import Catalogue
 from .._tables.cells import read_series
 from .._tables.groups import over_group
@@ -25,7 +24,7 @@ def overrides(catalogue: Catalogue, usual: Floats) -> Floats:
     )
     if is_flag and (cells.given.any() or cells.unreadable):
         doubt = f'the column "{table.shown("override")}" holds no price, so it is not used'
-        warn(str(table.error(doubt)))
+        table.warn(doubt)
         return np.full(table.size, np.nan)
     prices = table.read("override", "number").values
     with np.errstate(all="ignore"):

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arguments import Floats
-from .._base.errors import note, warn
 from .._history.calendar import Calendar
 from .._history.options import option
 from .._tables.cells import Indices, Mask
@@ -129,6 +128,6 @@ class Agreement:
                 f"{table.shown(name)!r} is not used, since it is not what the history charged"
             )
         if said:
-            note(str(table.error("; ".join(said))))
+            table.note("; ".join(said))
         for doubt in self.doubts(file):
-            warn(str(table.error(doubt)))
+            table.warn(doubt)

@@ -14,7 +14,7 @@ from .._history.options import option
 from .._model.keywords import Day
 from .._model.rules import price_ladder
 from .._tables.catalogue import Catalogue
-from .._tables.cells import Cells, Codes, Indices, coded, is_blank
+from .._tables.cells import Cells, Codes, Indices, is_blank
 from .._tables.columns import FAMILY_NAMES, Kind, canonical, passed_over_in
 from .._tables.names import matched, product_codes
 from .._tables.stock_columns import Named, choose_stock
@@ -166,7 +166,7 @@ class Stock:
         """Each row's value in the column `name`; where that is blank, its product's `known` one."""
         texts = np.array([*known, None], object)[self.places if len(known) else self.places * 0]
         if name in self.table.headers:
-            own = coded(self.table.flat(name))
+            own = self.table.coded(name)
             texts = np.where(own.codes >= 0, own.each(), texts)
         names = [x for x in dict.fromkeys(texts.tolist()) if not is_blank(x, "text")]
         return Codes(np.arange(len(texts)), texts.tolist()).among(names)
@@ -194,7 +194,7 @@ class Stock:
             sold = product_codes(history, self.options.choose(history.frame.columns).keys)
         places, rows = places_in(sold.names, self.file), np.full(len(sold.names) + 1, -1)
         rows[places[places >= 0]] = np.flatnonzero(places >= 0)
-        values = (np.array([*coded(self.table.flat(x)).each(), None], object) for x in names)
+        values = (np.array([*self.table.coded(x).each(), None], object) for x in names)
         return history.having({x: y[rows[sold.codes]] for x, y in zip(names, values, strict=True)})
 
     def styles(self) -> tuple[Codes, Codes]:

@@ -22,7 +22,7 @@ from .._learning.learning import read_calendar
 from .._learning.options import Options
 from .._model.keywords import Names
 from .._report.review import WHOLE_SHOP, Reviewed
-from .._tables.cells import Codes, Indices, Mask, coded
+from .._tables.cells import Codes, Indices, Mask
 from .._tables.columns import ADVICE, canonical
 from .._tables.names import matched
 from .._tables.table import Table
@@ -37,7 +37,7 @@ _SAME = 0.002
 def _starts(advice: Table, calendar: Calendar, options: Options) -> Indices:
     """The first moment of each row's period."""
     name = "date" if calendar.clock.dated else "period"
-    cells = coded(advice.flat(name))
+    cells = advice.coded(name)
     dates = [text[:10] if text[4:5] == "-" else text for text in cells.names]
     with advice.naming():
         found = (
@@ -75,7 +75,7 @@ class _Sales:
         dates = calendar.places(rows)[rows.dates.codes]
         rows.table.report_rows(options.errors)
         if left_out := rows.counts(routine=True) + rows.counts(routine=False):
-            note(str(rows.table.error(f"rows left out: {', '.join(left_out)}")))
+            rows.table.note(f"rows left out: {', '.join(left_out)}")
         owners = np.append(matched(rows.products.names, (), products.names), -1)[
             rows.products.codes
         ]
@@ -166,7 +166,7 @@ def _pools(advice: Table, pool: Names | None) -> Codes:
         note(f"the rows are by {', '.join(names)}; for others, give {option('pool')}")
     found = Codes(np.full(advice.size, -1), [])
     for place, name in enumerate(map(canonical, names)):
-        own = coded(advice.flat(name))
+        own = advice.coded(name)
         own = Codes(np.where(own.codes < 0, len(own.names), own.codes), [*own.names, "(none)"])
         found = found.joined(own) if place else own
     return found.among(sorted({found.names[x] for x in np.unique(found.codes) if x >= 0}))
@@ -180,7 +180,7 @@ def compare(advice: Table, history: Table, options: Options, pool: Names | None)
         )
     for name in ("product", "price", "expected_sales"):
         advice.series(name)
-    products = coded(advice.flat("product"))
+    products = advice.coded("product")
     if not (named := products.codes >= 0).any():
         raise advice.error("it has no products")
     if not named.all():

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from .._base.arguments import Floats
-from .._tables.cells import Codes, Indices, Mask, coded
+from .._tables.cells import Codes, Indices, Mask
 from .._tables.layouts import matching
 from .._tables.names import matched, or_titles, titles
 from .._tables.platforms import PRICE_FILES
@@ -36,22 +36,18 @@ class Products(Selection):
             raise table.missing(header, f"; give the export that is called {layout.name}, whole")
         owners = self.columns.get("owner", [])
         super().__init__(inherited(table, owners, matching(layout.inherited, headers)))
-        self.cells = {
-            x: coded(table.flat(x)) for role in _AMOUNTS for x in self.columns.get(role, ())
-        }
+        self.cells = {x: table.coded(x) for role in _AMOUNTS for x in self.columns.get(role, ())}
         self.has_price = np.any([x.codes >= 0 for x in self.cells.values()], axis=0)
         self.drop(~self.has_price, "without a price")
         for rule in layout.resolved(layout.left_out, headers):
             self.drop(self.under(rule), rule.reason)
-        self.owners = coded(table.flat(owners[0])).codes if owners else None
-        self.is_titled = np.all(
-            [coded(table.flat(x)).codes >= 0 for x in needs.get("Title", ())], 0
-        )
-        self.keys = coded(table.flat(self.columns["product"][0]))
+        self.owners = table.coded(owners[0]).codes if owners else None
+        self.is_titled = np.all([table.coded(x).codes >= 0 for x in needs.get("Title", ())], 0)
+        self.keys = table.coded(self.columns["product"][0])
 
     def is_filled(self, name: str) -> Mask:
         """Whether each row has a value in this column."""
-        return coded(self.table.flat(name)).codes >= 0
+        return self.table.coded(name).codes >= 0
 
     def prices(self, name: str) -> Floats:
         texts = [

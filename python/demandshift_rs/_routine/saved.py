@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arguments import Floats
 from .._base.labels import Status
-from .._tables.cells import Codes, Mask, coded
+from .._tables.cells import Codes, Mask
 from .._tables.table import Table
 
 
@@ -29,7 +29,7 @@ def numbers(advice: Table, name: str) -> Floats:
 def texts(advice: Table, name: str) -> Codes:
     """Blank for a column that it lacks."""
     known = name in advice.headers
-    return coded(advice.flat(name)) if known else Codes(np.full(advice.size, -1), [])
+    return advice.coded(name) if known else Codes(np.full(advice.size, -1), [])
 
 
 def has_status(advice: Table, *statuses: Status) -> Mask:

@@ -14,7 +14,7 @@ from .._base.frames import series
 from .._base.labels import Status
 from .._core import HALF_CENT
 from .._learning.overrides import FURTHEST
-from .._tables.cells import Cells, Codes, Indices, coded
+from .._tables.cells import Cells, Codes, Indices
 from .._tables.layouts import matching
 from .._tables.table import Table
 from . import Platform, Reference
@@ -47,7 +47,7 @@ class Upload:
             *["lowest_recent_price"] * (reference != "full"),
         ):
             advice.series(name)
-        names = coded(advice.flat("product"))
+        names = advice.coded("product")
         self._rows, counts = shop.rows_of(names)
         self._price = numbers(advice, "price")
         posted, changes = self._checked(names, counts)
@@ -133,9 +133,7 @@ class Upload:
             np.fmin.at(lowest, names.codes, price)
             advice.refuse_products(is_ok & (price > lowest[names.codes]), "at one price in a file")
         if "override" in advice.headers:
-            warn(
-                str(advice.error('"override" is a column of the stock file; here, edit the price'))
-            )
+            advice.warn('"override" is a column of the stock file; here, edit the price')
         with np.errstate(all="ignore"):
             factor = np.where(changes & (price > 0), price / posted, 1)
             is_far = (posted > 0) & (np.fmax(factor, 1 / factor) > FURTHEST)

@@ -15,7 +15,7 @@ import narwhals as nw
 import numpy as np
 
 from .._base.arguments import Floats
-from .._base.errors import Fault, InvalidInputError, refusal, warn
+from .._base.errors import Fault, InvalidInputError, refusal
 from .._model.curves import FAMILIES, Curve, Logit, Tabulated
 from .._model.problem import Problem, Unknown
 from .._model.rules import Rules, native_under
@@ -90,7 +90,7 @@ class Catalogue:
         table.warn_of_misspellings(self.names | _OVERALL, columns.meant_in_catalogue)
         for name in sorted(_OVERALL.intersection(table.headers)):
             advice = "give a limit on the whole catalogue as an option"
-            warn(str(table.error(f'the column "{table.headers[name][0]}" is not used; {advice}')))
+            table.warn(f'the column "{table.headers[name][0]}" is not used; {advice}')
         table.series("product")
         self._blank = Cells.blank(table.size)
         self._cells: dict[str, Cells] = {}
@@ -129,7 +129,7 @@ class Catalogue:
         own = bool(words) and not cells.given.any() and not re.search("[0-9]", "".join(words))
         if own := own or series.dtype == nw.Boolean:
             doubt = f'the column "{series.name}" holds no number, so it is not used'
-            warn(str(self.table.error(doubt)))
+            self.table.warn(doubt)
         return own
 
     def _needed(self, name: str) -> Mask | None:
@@ -148,7 +148,7 @@ class Catalogue:
             blanks = lacking.get(part, ~self[name].given)
             if not blanks.all():
                 doubt = f"rows with their own {part or name} keep it; an option fills only blanks"
-                warn(str(self.table.error(doubt)))
+                self.table.warn(doubt)
             self.fill(name, cell, blanks)
 
     def fill(self, name: str, cells: Cells, where: Mask | None = None) -> None:

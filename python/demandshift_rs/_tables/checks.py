@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats
-from .._base.errors import InvalidInputError, note
+from .._base.errors import InvalidInputError
 from .._model.curves import FAMILIES
 from .._model.problem import Unknown
 from .catalogue import Catalogue
@@ -39,7 +39,7 @@ def read_catalogue(
     newer = [x for x in UNKNOWN_TO_VERSION_1 if x in catalogue.names and x in table.headers]
     if newer and options.get("format") is None:
         said = f"read as terms of pricing: {', '.join(newer)}; {IF_VERSION_1}"
-        note(str(table.error(said)))
+        table.note(said)
         table.remark = said
     doubt_steps(catalogue)
     check_rows(catalogue)

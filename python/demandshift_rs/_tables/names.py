@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .cells import Codes, Indices, Mask, coded
+from .cells import Codes, Indices, Mask
 from .table import Table
 
 _ONLY_VARIANT = ("default title", "regular")
@@ -17,7 +17,7 @@ _ONLY_VARIANT = ("default title", "regular")
 
 def product_codes(table: Table, keys: Sequence[str]) -> Codes:
     """Each row's product. Spaces around a name do not count, and several keys are joined by "|"."""
-    first, *rest = (coded(table.flat(key)) for key in keys)
+    first, *rest = (table.coded(key) for key in keys)
     for part in rest:
         first = first.joined(part)
     if len(set(first.names)) < len(first.names):
@@ -40,9 +40,9 @@ def bare_title(name: str) -> str:
 
 def titles(table: Table, columns: Sequence[str]) -> Codes:
     """Each row's title with its variant, from these `columns`. It is blank where the first is."""
-    found = coded(table.flat(columns[0]))
+    found = table.coded(columns[0])
     for position, name in enumerate(columns[1:]):
-        part, mark = coded(table.flat(name)), " / " if position else " - "
+        part, mark = table.coded(name), " / " if position else " - "
         ends = ["", *("" if x.lower() in _ONLY_VARIANT else mark + x for x in part.names)]
         pairs = found.codes.astype(np.int64) * len(ends) + part.codes + 1
         distinct, codes = np.unique(pairs, return_inverse=True)

@@ -73,7 +73,7 @@ class Selection:
     def under(self, rule: Rule) -> Mask:
         rows = np.ones(self.table.size, bool)
         for name, text in rule.cells.items():
-            cells, test = coded(self.table.flat(name)), re.compile(text, re.I).fullmatch
+            cells, test = self.table.coded(name), re.compile(text, re.I).fullmatch
             rows &= cells.where(test) | ((cells.codes < 0) & bool(test("")))
         return rows
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .._base.arguments import Floats
-from .._base.errors import note, warn
 from .cells import Codes, Indices, Mask, coded, read_series
 from .columns import catalogue_kind
 from .layouts import PLAIN
@@ -37,9 +36,9 @@ def inherited(table: Table, owners: Sequence[str], names: Sequence[str]) -> Tabl
     """With the cells of the columns `names` on all the rows of each of the `owners`."""
     if not (owners and names):
         return table
-    owner, filled = coded(table.flat(owners[0])), {}
+    owner, filled = table.coded(owners[0]), {}
     for name in names:
-        given = coded(table.flat(name)).codes >= 0
+        given = table.coded(name).codes >= 0
         first = np.append(_first_given(owner.codes, given, len(owner.names)), 0)[owner.codes]
         filled[name] = table.flat(name)[
             np.where(given | (owner.codes < 0), np.arange(table.size), first)
@@ -226,7 +225,7 @@ class StockFile(Selection):
         said += ["summed each product's locations"] * self.is_summed
         said += [f"passed over rows: {', '.join(x)}" for x in [self.counts(routine=True)] if x]
         if said:
-            note(str(table.error("; ".join(said))))
+            table.note("; ".join(said))
         unusual = [f"rows left out: {', '.join(x)}" for x in [self.counts(routine=False)] if x]
         for doubt in (*self.doubts, *unusual):
-            warn(str(table.error(doubt)))
+            table.warn(doubt)

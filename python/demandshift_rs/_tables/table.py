@@ -18,6 +18,7 @@ from .._base.errors import (
     InvalidInputError,
     among_products,
     describe,
+    note,
     refusal,
     refuse_listed,
     warn,
@@ -185,8 +186,17 @@ class Table:
         """The header that has this canonical `name`."""
         return str(self.headers[name][0]) if name in self.headers else name
 
+    def _named(self, message: str) -> str:
+        return f"{self.name}: {message}" if self.name else message
+
     def error(self, message: str) -> InvalidInputError:
-        return InvalidInputError(f"{self.name}: {message}" if self.name else message)
+        return InvalidInputError(self._named(message))
+
+    def warn(self, message: str) -> None:
+        warn(self._named(message))
+
+    def note(self, message: str) -> None:
+        note(self._named(message))
 
     @contextmanager
     def naming(self) -> Iterator[None]:
@@ -212,6 +222,9 @@ class Table:
     def text(self, name: str) -> nw.Series[Any]:
         return text_of(self.flat(name))
 
+    def coded(self, name: str) -> Codes:
+        return coded(self.flat(name))
+
     def flat(self, name: str) -> nw.Series[Any]:
         series = self.series(name)
         if series.dtype.is_nested():
@@ -223,13 +236,7 @@ class Table:
     ) -> None:
         for name, headers in self.headers.items():
             if name not in known and (other := meant(name)) and other not in self.headers:
-                warn(
-                    str(
-                        self.error(
-                            f'the column "{headers[0]}" is not used; did you mean "{other}"?'
-                        )
-                    )
-                )
+                self.warn(f'the column "{headers[0]}" is not used; did you mean "{other}"?')
 
     def read(self, name: str, kind: Kind, where: Mask | None = None) -> Cells:
         """A column, or blanks if there is none. Bad cells in the rows `where` are faults."""
@@ -319,7 +326,7 @@ class Table:
             plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
             if (first := seen.setdefault(plain, name)) != name:
                 doubt = f"{first!r} and {name!r} are fitted as two products; is one mistyped?"
-                return warn(str(self.error(doubt)))
+                return self.warn(doubt)
 
     def listed_faults(self) -> list[Fault]:
         return [self.faults[row] for row in sorted(self.faults)]
