@@ -40,7 +40,7 @@ def pack_sizes(rows: Selection, columns: Columns, products: Codes, sales: Floats
         packs = np.where(_varies(rows, products, sizes := rows.optional(columns.pack)), sizes, 1)
     elif columns.unit:
         units = rows.table.coded(columns.unit)
-        mixed = _varies(rows, products, np.where(units.codes < 0, np.nan, units.codes)) & rows.kept
+        mixed = _varies(rows, products, units.cells().values) & rows.kept
         sizes = np.array([*map(_in_a_pack, units.names), 1], float)[units.codes]
         packs = np.where(_varies(rows, products, sizes), sizes, 1)
         if (unknown := mixed & ~_varies(rows, products, sizes)).any():

@@ -21,8 +21,7 @@ _SAME_RATE = 0.01
 
 
 def _renamed(codes: Codes, names: dict[str, str]) -> Codes:
-    texts = [names.get(name, name) for name in codes.names]
-    return Codes(codes.codes, texts).among(list(dict.fromkeys(texts)))
+    return Codes.of([names.get(name, name) for name in codes.names], codes.codes)
 
 
 def _shared(sets: dict[int, set[int]], keys: list[int]) -> int:
@@ -126,7 +125,7 @@ def _count_weeks_on(rows: Rows) -> None:
     counted, codes = np.unique(weeks + year * (back.max() - back), return_inverse=True)
     dates = rows.dates.codes.copy()
     dates[kept] = len(rows.dates.names) + codes
-    rows.dates = _renamed(Codes(dates, [*rows.dates.names, *map(str, counted.tolist())]), {})
+    rows.dates = Codes.of([*rows.dates.names, *map(str, counted.tolist())], dates)
     rows.doubts.append(
         "the weeks have no year and start again at 1, so they are counted on through the new year"
     )

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._base.arguments import Floats
-from .._tables.cells import Cells, Codes, Indices, Mask, coded, is_blank
+from .._tables.cells import Codes, Indices, Mask, coded, is_blank
 from .._tables.columns import Kind
 from .._tables.layouts import PLAIN
 from .._tables.names import product_codes, titles
@@ -110,7 +110,7 @@ class Rows(Selection):
             joined = self.table.coded(columns.year).joined(self.dates)
             # A period that has its own year needs no other.
             texts = [re.sub(r"^[^|]*\|(?=.*[0-9]{4})", "", text) for text in joined.names]
-            self.dates = Codes(joined.codes, texts).among(list(dict.fromkeys(texts)))
+            self.dates = Codes.of(texts, joined.codes)
         if columns.order and (undated := self.dates.codes < 0).any():
             self._fill_down(undated & (self.table.coded(columns.order).codes < 0))
             # Other exports repeat the order on each line, and date only the first.
@@ -196,9 +196,7 @@ class Rows(Selection):
     def refuse(self, where: Mask, name: str, allowed: str) -> None:
         """Marks the kept rows `where` as having a bad cell in the column `name`."""
         if (bad := where & self.kept).any():
-            found = self.table.coded(name)
-            cells = Cells(found.codes.astype(float), found.codes >= 0, found.names)
-            self.table.refuse(bad, name, cells, allowed)
+            self.table.refuse(bad, name, self.table.coded(name).cells(), allowed)
             self.kept &= ~bad
 
     def take_prices(self, rows: Indices, others: Indices) -> None:

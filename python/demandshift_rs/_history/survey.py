@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arguments import Floats
-from .._tables.cells import Codes
+from .._tables.cells import places_among
 from .statuses import is_fee
 
 SAMPLE = 10_000
@@ -73,7 +73,7 @@ class Survey:
         orders = sorted({x[i] for x, sums in self.sums for i in np.flatnonzero(sums[2]).tolist()})
         totals = np.zeros((4, len(orders) + 1))
         for names, sums in self.sums:
-            np.add.at(totals.T, Codes(np.arange(len(names)), names).among(orders).codes, sums.T)
+            np.add.at(totals.T, places_among(names, orders), sums.T)
         gross, net, off, subtotal = totals[:, :-1]
         left = np.where(subtotal > 0, np.minimum(off, net - subtotal), off - (gross - net))
         shares = (left / np.maximum(net, 1e-9)).clip(0, 1)

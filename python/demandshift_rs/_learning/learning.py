@@ -17,7 +17,7 @@ from .._history.notes import tell_columns, tell_left_out
 from .._history.options import option
 from .._history.rows import Rows
 from .._history.survey import SAMPLE, Orders, Survey, first_by_hash
-from .._tables.cells import Codes, Indices
+from .._tables.cells import Codes, Indices, places_among
 from .._tables.columns import FAMILY_NAMES
 from .._tables.names import matched
 from .._tables.table import Table
@@ -66,8 +66,7 @@ def _places(pools: Pools, levels: Mapping[str, list[str]], count: int) -> Indice
     """For each of so many products, the position of each of its values, or −1."""
     places = np.full((count, len(levels)), -1, np.int64)
     for column, (name, values) in enumerate(levels.items()):
-        place: dict[str | None, int] = {value: index for index, value in enumerate(values)}
-        places[:, column] = [place.get(value, -1) for value in pools[name]]
+        places[:, column] = places_among(pools[name], values)
     return places
 
 
@@ -79,7 +78,7 @@ def _warn_of_strangers(
 
 
 def _positions(some: list[str], names: list[str]) -> list[int]:
-    return [x for x in Codes(np.arange(len(some)), some).among(names).codes.tolist() if x >= 0]
+    return [x for x in places_among(some, names).tolist() if x >= 0]
 
 
 def _among(pools: Pools, positions: list[int]) -> Pools:

@@ -89,12 +89,15 @@ class Options:
         watched = {x: what for x, what in columns.watched.items() if x not in self.pool}
         return replace(columns, stock=stock, full_price=full_price, watched=watched)
 
+    def columns_of(self, history: Table) -> Columns:
+        with history.naming():
+            return self.choose(history.frame.columns)
+
     def joined(self, tables: Sequence[Table]) -> Table:
         """Several histories as one. Their columns must have the same roles."""
         roles = []
         for table in tables if len(tables) > 1 else ():
-            with table.naming():
-                columns = self.choose(table.frame.columns)
+            columns = self.columns_of(table)
             roles.append((columns.roles(), columns.layout.name))
             if roles[-1] != roles[0]:
                 taken = (
@@ -114,8 +117,7 @@ class Options:
         return self.joined([Table(x, f"history {k}") for k, x in enumerate(history, 1)])
 
     def read(self, table: Table) -> Rows:
-        with table.naming():
-            columns = self.choose(table.frame.columns)
+        columns = self.columns_of(table)
         for name in self.pool:
             table.series(name)
         return mended(Rows(table, columns, self.controls))

@@ -14,7 +14,7 @@ from .._history.options import option
 from .._model.keywords import Day
 from .._model.rules import price_ladder
 from .._tables.catalogue import Catalogue
-from .._tables.cells import Cells, Codes, Indices, is_blank
+from .._tables.cells import Cells, Codes, Indices
 from .._tables.columns import FAMILY_NAMES, Kind, canonical, passed_over_in
 from .._tables.names import matched, product_codes
 from .._tables.stock_columns import Named, choose_stock
@@ -168,8 +168,7 @@ class Stock:
         if name in self.table.headers:
             own = self.table.coded(name)
             texts = np.where(own.codes >= 0, own.each(), texts)
-        names = [x for x in dict.fromkeys(texts.tolist()) if not is_blank(x, "text")]
-        return Codes(np.arange(len(texts)), texts.tolist()).among(names)
+        return Codes.of(texts.tolist())
 
     def group_by(self, name: str, model: Learnt, history: Table | None) -> None:
         """Takes the groups from the stock table's column of this `name`, or else the history's."""
@@ -177,21 +176,17 @@ class Stock:
         if name not in self.table.headers and not known:
             if history is None or name not in history.headers:
                 raise self.table.missing(name, f", which {option('group_by')} names")
-            sold = product_codes(history, self.options.choose(history.frame.columns).keys)
+            sold = product_codes(history, self.options.columns_of(history).keys)
             known = pools_of(history, sold.among(model.names), [name])[name]
-        groups = self.labels(name, known)
-        cells = Cells(
-            np.where(groups.codes < 0, np.nan, groups.codes), groups.codes >= 0, groups.names
-        )
-        self.catalogue.fill("group", cells, np.ones(self.table.size, bool))
+        groups = self.labels(name, known).cells()
+        self.catalogue.fill("group", groups, np.ones(self.table.size, bool))
 
     def with_pools(self, history: Table) -> Table:
         """`history`, with any pool that only this table has. Other products are in none."""
         lacking = [x for x in self.options.pool if x not in history.headers]
         if not (names := [x for x in lacking if x in self.table.headers]):
             return history
-        with history.naming():
-            sold = product_codes(history, self.options.choose(history.frame.columns).keys)
+        sold = product_codes(history, self.options.columns_of(history).keys)
         places, rows = places_in(sold.names, self.file), np.full(len(sold.names) + 1, -1)
         rows[places[places >= 0]] = np.flatnonzero(places >= 0)
         values = (np.array([*self.table.coded(x).each(), None], object) for x in names)

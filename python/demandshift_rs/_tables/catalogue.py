@@ -109,12 +109,8 @@ class Catalogue:
             raise refusal("group", options["group"], advice)
         self._supply(supplied)
         if "group" in self._cells:
-            named = Codes(self["group"].codes, [name.strip() for name in self["group"].levels])
-            named = named.among([x for x in dict.fromkeys(named.names) if not is_blank(x)])
-            grouped = named.codes >= 0
-            self._cells["group"] = Cells(
-                np.where(grouped, named.codes, np.nan), grouped, named.names
-            )
+            names = [None if is_blank(x) else x.strip() for x in self["group"].levels]
+            self._cells["group"] = Codes.of(names, self["group"].codes).cells()
 
     @property
     def scenarios(self) -> list[int]:

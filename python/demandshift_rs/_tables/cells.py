@@ -89,6 +89,14 @@ class Cells:
         return Cells(values, self.given | where, self.levels + other.levels, self.unreadable)
 
 
+def places_among(names: Sequence[str | None], known: Sequence[str]) -> Indices:
+    """The place of each of the `names` among the `known`, or −1."""
+    place: dict[str | None, int] = dict(zip(known, range(len(known)), strict=True))
+    if len(place) == len(known) and names == known:
+        return np.arange(len(known))
+    return np.array([*map(place.get, names, repeat(-1))], np.intp)
+
+
 @dataclass(frozen=True)
 class Codes:
     """A column of names."""
@@ -96,6 +104,15 @@ class Codes:
     codes: NDArray[np.signedinteger[Any]]
     """Each row's place in `names`, or −1 for a blank."""
     names: list[str]
+
+    @classmethod
+    def of(cls, texts: Sequence[str | None], codes: NDArray[Any] | None = None) -> Codes:
+        """From each row's text, or its place among `texts` that may repeat or be empty."""
+        given = cls(np.arange(len(texts)) if codes is None else codes, [x or "" for x in texts])
+        return given.among([x for x in dict.fromkeys(given.names) if x])
+
+    def cells(self) -> Cells:
+        return Cells(np.where(self.codes < 0, np.nan, self.codes), self.codes >= 0, self.names)
 
     def each(self) -> NDArray[np.object_]:
         return np.array([*self.names, None], object).take(self.codes)
@@ -109,12 +126,8 @@ class Codes:
 
     def among(self, names: Sequence[str]) -> Codes:
         """The same column by other `names`. One that they lack becomes a blank."""
-        names = list(names)
-        place = dict(zip(names, range(len(names)), strict=True))
-        if len(place) == len(names) and names == self.names:
-            return Codes(self.codes.astype(np.int32), names)
-        places = np.array([*map(place.get, self.names, repeat(-1)), -1], np.int32)
-        return Codes(places[self.codes], names)
+        places = np.append(places_among(self.names, names), -1).astype(np.int32)
+        return Codes(places[self.codes], list(names))
 
     def otherwise(self, other: Codes) -> Codes:
         """With the name in `other` where this is blank. A name that both have stays two."""
@@ -165,8 +178,7 @@ def coded(series: nw.Series[Any], strip: bool = True) -> Codes:
         codes = positions(series, distinct)
     if all(type(x) is str and x and x.isascii() and x == x.strip() for x in distinct):
         return Codes(np.asarray(codes, np.int32), distinct)
-    raw = Codes(codes, [trimmed(_name(x)) if strip else _name(x) for x in distinct])
-    return raw.among([name for name in dict.fromkeys(raw.names) if name])
+    return Codes.of([trimmed(_name(x)) if strip else _name(x) for x in distinct], codes)
 
 
 def is_blank(value: Any, kind: str = "number") -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .cells import Codes, Indices, Mask
+from .cells import Codes, Indices, Mask, places_among
 from .table import Table
 
 _ONLY_VARIANT = ("default title", "regular")
@@ -47,8 +47,7 @@ def titles(table: Table, columns: Sequence[str]) -> Codes:
         pairs = found.codes.astype(np.int64) * len(ends) + part.codes + 1
         distinct, codes = np.unique(pairs, return_inverse=True)
         texts = (divmod(pair, len(ends)) for pair in distinct.tolist())
-        whole = Codes(codes, [found.names[i] + ends[j] if i >= 0 else "" for i, j in texts])
-        found = whole.among([x for x in dict.fromkeys(whole.names) if x])
+        found = Codes.of([found.names[i] + ends[j] if i >= 0 else "" for i, j in texts], codes)
     return found
 
 
@@ -61,7 +60,7 @@ def or_titles(found: Codes, table: Table, columns: Sequence[str], where: Mask) -
         own = titles(table, columns)
         codes = np.where(lacking & (own.codes >= 0), len(names) + own.codes, codes)
         names += own.names
-    return Codes(codes, names).among(list(dict.fromkeys(names)))
+    return Codes.of(names, codes)
 
 
 def sole(pairs: Iterable[tuple[str, int]]) -> dict[str, int]:
@@ -76,7 +75,7 @@ def matched(
 ) -> Indices:
     """The place of each of the `names` among the `known`, or −1. One that is not there as it is
     spelt may be by its bare code, or by its title."""
-    places = Codes(np.arange(len(names)), list(names)).among(known).codes.astype(np.intp)
+    places = places_among(names, known)
     for bare, own in ((bare_code, names), (bare_title, own_titles)):
         if len(own) and (places < 0).any():
             taken = set(places.tolist())

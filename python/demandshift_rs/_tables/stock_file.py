@@ -86,8 +86,7 @@ class StockFile(Selection):
         shared = [x for x in shared if x not in taken or x in columns.renamed]
         owners, count = self._owners(shared)
         first = _first_given(owners, self.kept, count)
-        self.products = Codes(named.codes[first], named.names)
-        self.products = self.products.among([*dict.fromkeys(filter(None, self.products.each()))])
+        self.products = Codes.of(Codes(named.codes[first], named.names).each().tolist())
         self.is_summed = count < int(self.kept.sum())
         self.titles = titles(table, columns.names).each()[first] if columns.names else None
         self.prices = {role: self._price(role, owners, count) for role in PRICES}
@@ -130,9 +129,8 @@ class StockFile(Selection):
         column = self.table.series(name)
         if not column.dtype.is_nested():
             return coded(column)
-        texts = [None if x is None else str(np.ravel(x).tolist()) for x in column.to_list()]
-        return Codes(np.arange(len(texts)), [x or "" for x in texts]).among(
-            [*set(filter(None, texts))]
+        return Codes.of(
+            [None if x is None else str(np.ravel(x).tolist()) for x in column.to_list()]
         )
 
     def _owners(self, shared: list[str]) -> tuple[Indices, int]:
