@@ -2,17 +2,26 @@
 
 use super::program::{Program, TIE};
 use super::spread::{OnGrid, Padded, mixed, rows_at, vectors};
-use super::supply::between;
+use super::supply::{Phase, between};
 use crate::Result;
 use crate::base::parallel::Stop;
 use crate::base::regression::add;
 use crate::base::simd::{Aligned, Kernel, Real};
 
 impl Program<'_> {
-    /// With all periods but the first solved.
-    pub fn solved(mut self, stop: &mut Stop) -> Result<Self> {
-        (self.values, self.choices) = self.level.dispatch(OnGrid(Backward(&self, stop)))?;
-        Ok(self)
+    /// Solves all periods but the first. Each member has its `terms`: a hurdle, and a scale on its margin.
+    pub fn solve(&mut self, terms: &[[f64; 2]], stop: &mut Stop) -> Result<()> {
+        let margin = |phase: &Phase| {
+            let mut margin = [(); 2].map(|()| vec![0.0; self.supply.points]);
+            for (sold, [hurdle, scale]) in phase.members.iter().zip(terms) {
+                add(&mut margin[0], *scale, sold);
+                add(&mut margin[1], scale * hurdle, sold);
+            }
+            margin
+        };
+        self.margins = self.supply.phases.iter().map(margin).collect();
+        (self.values, self.choices) = self.level.dispatch(OnGrid(Backward(self, stop)))?;
+        Ok(())
     }
 }
 

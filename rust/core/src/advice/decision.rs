@@ -105,29 +105,23 @@ impl Lot<'_> {
                 .iter()
                 .all(|x| x.supply_by(usize::MAX).fract() == 0.0);
         let supply = Supply::new(&self.members, &demand.shares, season, points, counts);
-        let mut solve = |terms: &[[f64; 2]]| {
-            Program::new((&ladder, &supply, &demand), terms, level)?.solved(stop)
-        };
-        let program = solve(&terms)?;
-        let withheld = self.withheld(problem, &ladder, &demand);
-        let best = if withheld > 0.0 {
+        let mut program = Program::new(&ladder, &supply, &demand, level)?;
+        let (withheld, mut best) = (self.withheld(problem, &ladder, &demand), None);
+        if withheld > 0.0 {
             let patient = |&[hurdle, scale]: &[f64; 2]| [hurdle + withheld / scale, scale];
-            let terms: Vec<_> = terms.iter().map(patient).collect();
-            self.choose(&solve(&terms)?)
-        } else {
-            self.choose(&program)
+            program.solve(&terms.iter().map(patient).collect::<Vec<_>>(), stop)?;
+            best = Some(self.choose(&program));
+        }
+        program.solve(&terms, stop)?;
+        let best = best.unwrap_or_else(|| self.choose(&program));
+        let posting = |price| (price, ladder.after_posting(price));
+        let decision = Decision {
+            lot: self,
+            program,
+            today: self.override_price.map_or(best, posting),
+            best,
         };
-        read(
-            &Decision {
-                lot: self,
-                program,
-                today: self
-                    .override_price
-                    .map_or(best, |price| (price, ladder.after_posting(price))),
-                best,
-            },
-            stop,
-        )
+        read(&decision, stop)
     }
 
     /// The part of the shadow price of the catalogue's target that today's price leaves to later ones.

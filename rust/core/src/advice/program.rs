@@ -18,8 +18,8 @@ use super::demand::{Demand, Offer};
 use super::spread::{Step, three, whole};
 use super::supply::Supply;
 use crate::Result;
-use crate::base::regression::add;
 use crate::base::simd::{Aligned, Level};
+use crate::limits::cells;
 use crate::model::ladder::{Ladder, State};
 use crate::model::moves::{Move, Moves};
 
@@ -47,35 +47,21 @@ pub(super) struct Program<'a> {
 }
 
 impl<'a> Program<'a> {
-    /// An unsolved program. Each member has a hurdle, and a scale on its margin.
+    /// An unsolved program.
     pub fn new(
-        (ladder, supply, demand): (&'a Ladder, &'a Supply, &'a Demand<'a>),
-        terms: &[[f64; 2]],
+        ladder: &'a Ladder,
+        supply: &'a Supply,
+        demand: &'a Demand<'a>,
         level: Level,
     ) -> Result<Self> {
-        let margin = |sold: &Vec<Vec<f64>>| {
-            let mut margin = [(); 2].map(|()| vec![0.0; supply.points]);
-            for (sold, [hurdle, scale]) in sold.iter().zip(terms) {
-                add(&mut margin[0], *scale, sold);
-                add(&mut margin[1], scale * hurdle, sold);
-            }
-            margin
-        };
-        let block = demand.regimes() * demand.levels.len() * supply.points;
-        let (periods, what) = (ladder.days.len(), "the states of one product's season");
-        crate::limits::cells(what, periods, ladder.states() * block)?;
         let moves = ladder.prices.len() * size_of::<Move>() / size_of::<f64>();
-        crate::limits::cells(
+        cells(
             "the moves between one product's prices",
             ladder.states(),
             moves,
         )?;
         let mut program = Self {
-            margins: supply
-                .phases
-                .iter()
-                .map(|phase| margin(&phase.members))
-                .collect(),
+            margins: Vec::new(),
             moves: Moves::of(ladder),
             steps: Vec::new(),
             starts: Vec::new(),
@@ -86,6 +72,12 @@ impl<'a> Program<'a> {
             demand,
             level,
         };
+        let states = ladder.states() * program.block();
+        cells(
+            "the states of one product's season",
+            program.periods(),
+            states,
+        )?;
         (program.steps, program.starts) = level.compile(
             #[inline(always)]
             || program.later_spreads(),
