@@ -79,10 +79,11 @@ def in_sizes() -> str:
         within = pl.concat(x.filter(status="ok")["sold", *ends] for x in weeks).select(
             pl.col("sold").is_between(*ends).mean()
         )
+        holds = sizes.season_coverage(weeks[0])
         return {name: f"{100 * x / told:.1f}" for name, x in takings.items()} | {
             "Its first forecast of its takings": f"{promise / ours - 1:+.0%}",
             "Sizes' weeks within its 80% interval": f"{within.item():.0%}",
-            "Sizes' seasons within its first one for revenue": f"{sizes.season_coverage(weeks[0]):.0%}",
+            "Sizes' seasons within its first one for revenue": f"{holds:.0%}",
             "Prices that four updates leave as learnt afresh": f"{_agreement(shop):.0%}",
         }
 

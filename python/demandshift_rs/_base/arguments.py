@@ -105,6 +105,13 @@ def only(
     }
 
 
+def keywords_of(call: Mapping[str, Any], rest: str, *apart: str) -> dict[str, Any]:
+    """The arguments in the `locals()` of a `call` as it starts, with those that it gathers in
+    `rest`, and without those that are set `apart`."""
+    given = {name: x for name, x in call.items() if name not in (rest, *apart)}
+    return {**given, **call[rest]}
+
+
 def whole(name: str, value: Any, low: int, high: int) -> int:
     if type(value) is int and low <= value <= high:
         return value

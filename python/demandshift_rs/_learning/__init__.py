@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, Unpack, cast
 
-from .._base.arguments import Errors, check_errors, thread_count, whole
+from .._base.arguments import Errors, check_errors, keywords_of, thread_count, whole
 from .._model import keywords
 from .._model.curves import Family
 from .._model.goals import POINTS, Goals, together
@@ -74,12 +74,11 @@ def learn(
     >>> model.catalogue["elasticity"].round(1).to_list()
     [-2.0, -2.0]
     """
-    arguments = dict(locals())
+    given = keywords_of(locals(), "columns", "history")
     from .learning import learn_table
     from .options import Options
 
-    del arguments["history"], arguments["columns"]
-    options = Options.of({**arguments, **columns})
+    options = Options.of(given)
     learnt = learn_table(options.table(history), options)
     learnt.shared.tell()
     return Model._build(learnt.compacted())
@@ -125,24 +124,12 @@ def advise(
     >>> ds.advise(history, stock, periods=8)["status"].to_list()
     ['ok', 'no_history']
     """
+    given = keywords_of(locals(), "options", "history", "stock", "report")
     from .._tables.table import Table
     from .advice import Advising
-    from .options import Options
-    from .stock import AdviceOptions
 
-    given = {**options, "periods": periods}
-    terms = AdviceOptions.take(
-        given,
-        until=until,
-        discounts=discounts,
-        ending=ending,
-        stock_columns=stock_columns,
-        group_by=group_by,
-        holdout=holdout,
-    )
-    chosen = Options.of(given)
-    tables = chosen.table(history), Table(stock, "the stock table")
-    job = Advising(chosen, terms, Goals(budget, total_sell_through))
+    job = Advising.of(given)
+    tables = job.options.table(history), Table(stock, "the stock table")
     return cast(Frame, job.run(*tables, report=report))
 
 
@@ -176,11 +163,9 @@ def trade_off(
     array([0.8])
     """
     from .._planning.plan_job import Planning
-    from .._tables.driver import Limited, pieces_of
+    from .._tables.driver import Limited, pieces_of, with_goals
     from .._tables.table import Table
     from .advice import Advising
-    from .options import Options
-    from .stock import AdviceOptions
 
     check_errors(errors)
     goals = Goals(budget, total_sell_through, whole("points", points, 2, 1000))
@@ -195,14 +180,8 @@ def trade_off(
         job: Limited = Planning(given, False, None, threads, errors, goals=goals)
         tables = [Table(products, None if history is None else "the stock table")]
         if history is not None:
-            terms, chosen = (
-                AdviceOptions.take(given),
-                Options.of(given | {"threads": threads, "errors": errors}),
-            )
-            job, tables = (
-                Advising(chosen, terms, goals=goals),
-                [chosen.table(history), *tables],
-            )
+            advising = Advising.of(given | {"threads": threads, "errors": errors})
+            job, tables = with_goals(advising, goals), [advising.options.table(history), *tables]
         goals = goals.met(together(pieces_of(job, [tables])))
     assert goals.trade_off is not None
     return goals.trade_off

@@ -166,6 +166,14 @@ class Advising:
     def __post_init__(self) -> None:
         vars(self)["goals"] = replace(self.goals, weighed=True)
 
+    @classmethod
+    def of(cls, given: dict[str, Any], model: Learnt | None = None) -> Advising:
+        """From the keywords of `advise`."""
+        limits = [given.pop(name, None) for name in ("budget", "total_sell_through")]
+        terms = AdviceOptions.take(given)
+        options = model.shared.options.updated(given) if model else Options.of(given)
+        return cls(options, terms, Goals(*limits), model)
+
     @property
     def errors(self) -> Errors:
         return self.options.errors

@@ -7,11 +7,10 @@ from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Generic, Self, Unpack, cast
 
-from .._base.arguments import Errors
+from .._base.arguments import Errors, keywords_of
 from .._base.drafts import drafted
 from .._base.frozen import Frozen, call_text
 from .._model import keywords
-from .._model.goals import Goals
 from .._model.keywords import AnyFrame, Day, Frame, Frames, Names, Share
 
 if TYPE_CHECKING:
@@ -114,25 +113,11 @@ class Model(Frozen, Generic[_History]):
         >>> ds.learn(history).advise(stock, periods=8, ladder=[10, 8, 6])["price"].to_list()
         [8.0]
         """
+        given = keywords_of(locals(), "columns", "self", "stock", "report")
         from .._tables.table import Table
         from .advice import Advising
-        from .stock import AdviceOptions
 
-        given = {**columns, "periods": periods, "threads": threads, "errors": errors}
-        terms = AdviceOptions.take(
-            given,
-            until=until,
-            discounts=discounts,
-            ending=ending,
-            stock_columns=stock_columns,
-            group_by=group_by,
-            holdout=holdout,
-        )
-        options, goals = (
-            self._learnt.shared.options.updated(given),
-            Goals(budget, total_sell_through),
-        )
-        job = Advising(options, terms, goals, self._learnt)
+        job = Advising.of(given, self._learnt)
         return cast(Frame, job.run(Table(stock, "the stock table"), report=report))
 
     def update(
