@@ -18,7 +18,7 @@ from .._tables.catalogue import Batch
 from .._tables.driver import each_batch
 from .._tables.table import Table
 from .completion import CompletedStock
-from .learning import Learnt, Sample, native
+from .learning import Learnt, Sample
 from .options import SLOPES, Options
 from .request import AdviceRequest
 from .stock import AdviceOptions, Stock
@@ -99,7 +99,7 @@ def run_backtest(
         with quietly():
             model = sample.learn(cut)
         later = calendar.history(sample.export, threads, cut + horizon).while_on_sale(everything)
-        scores = model.shared.shop.score(model.products, native(model.listing()), later, threads)
+        scores = model.shared.shop.score(model.listed(model.listing()), later, threads)
         trials.append(scores | {"revenue": _revenues(model, terms, horizon, later, most)})
     note(
         f"tested {len(sample.names):,} products on the {horizon} periods after each of "

@@ -12,7 +12,7 @@ from .._tables.cells import Cells, Mask
 from .._tables.checks import check_rows, doubt_steps
 from .._tables.columns import TIMING, scenario_of
 from .._tables.groups import over_group
-from .learning import Learnt, native
+from .learning import Learnt
 from .options import Options
 from .outputs import prior_columns, statements
 from .overrides import overrides
@@ -77,7 +77,7 @@ class CompletedStock:
             given = catalogue.any_given(TIMING) if name == "hazard" else scenarios
             catalogue.fill(name, Cells.of(value), ~given)
         if model.shared.shop.cycle and stock.has_curve.any():
-            year = model.shared.shop.traffic(model.products, native(listing), trade.shape[1])
+            year = model.shared.shop.traffic(model.listed(listing), trade.shape[1])
             trade = trade * np.where(stock.has_curve[:, None], year, 1)
         if (trade != 1).any():
             catalogue.fill("traffic_repeats", Cells.of(1), ~catalogue["traffic"].given)

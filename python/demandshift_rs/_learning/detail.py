@@ -20,7 +20,7 @@ from .._tables.cells import Indices, Mask
 from .._tables.table import Table
 from .backtesting import COLUMNS, LEAST_PAST, ORIGINS, run_backtest
 from .completion import CompletedStock
-from .learning import Learnt, native
+from .learning import Learnt
 from .reasons import FEW_PERIODS
 
 PAST = 104
@@ -81,10 +81,8 @@ class Detail:
         """The series of so many `styles`, from the `rows` of their sizes; and where the fit is
         poor."""
         shared, count = self._model.shared, self._span - self._first
-        listing = native(self._stock.listing, rows)
-        trace = shared.shop.trace(
-            self._model.products, listing, self._first, shared.options.threads
-        )
+        listing = self._model.listed(self._stock.listing, rows)
+        trace = shared.shop.trace(listing, self._first, shared.options.threads)
         cells = (
             owners[trace["product"].astype(np.intp)],
             trace["period"].astype(np.intp) - self._first,

@@ -35,7 +35,7 @@ _NAMED = 5
 MOSTLY_ASSUMED = 0.5
 
 
-def native(columns: Mapping[str, Any], rows: Any = slice(None)) -> dict[str, _core.Column]:
+def native(columns: Mapping[str, Any], rows: Any = slice(None)) -> dict[str, Any]:
     return {name: _core.Column(np.array(x[rows], float), True) for name, x in columns.items()}
 
 
@@ -257,6 +257,10 @@ class Learnt:
                 new = {values[row] for row in np.flatnonzero(listing["product"] < 0).tolist()}
                 _warn_of_strangers(name, new, self.pools[name], "new products start as any would")
         return listing
+
+    def listed(self, listing: Listing, rows: Any = slice(None)) -> dict[str, Any]:
+        """Some `rows` of a `listing`, as the engine takes them."""
+        return native(listing, rows) | {"assortment": self.products}
 
     def prices_paid(self, places: Indices) -> list[Floats]:
         """The last, the highest and the lowest of 30 days, for the products at these `places`."""

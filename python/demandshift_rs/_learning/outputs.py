@@ -31,7 +31,7 @@ _STATED = [
 def statements(model: Learnt, listing: Listing, periods: Floats) -> dict[str, Any]:
     """The engine's `Statement` of each listed product."""
     shared, seasons = model.shared, _core.Column(periods, True)
-    stated = shared.shop.state(model.products, native(listing), seasons, shared.options.threads)
+    stated = shared.shop.state(model.listed(listing), seasons, shared.options.threads)
     names, codes = stated["family"]["names"], np.nan_to_num(stated["family"]["codes"], nan=1)
     return {**stated["figures"], "family": np.array(names, object)[codes.astype(np.intp)]}
 
@@ -84,7 +84,7 @@ def catalogue_of(model: Learnt, only: Callable[[str], bool] = lambda name: True)
         length = max(year, 7 * weekly, int(given.get("periods", 0)))
         traffic = np.ones((len(sold), length)) * (calendar.ahead(length) if weekly else 1)
         if shop.cycle:
-            traffic *= shop.traffic(model.products, native(listing, sold), length)
+            traffic *= shop.traffic(model.listed(listing, sold), length)
         # Products share their seasons, so few lists are distinct.
         lists, which = np.unique(traffic, axis=0, return_inverse=True)
         columns["traffic"] = np.array(list(map(spaced, lists.round(6).tolist())), object)[
@@ -155,9 +155,7 @@ def forecast_of(model: Learnt, future: Any) -> Any:
     asked = native(
         {"rows": products, "periods": periods, "prices": rows.prices, "controls": controls}
     )
-    results = model.shared.shop.forecast(
-        model.products, native(listing), [*asked.values()], options.threads
-    )
+    results = model.shared.shop.forecast(model.listed(listing), [*asked.values()], options.threads)
     if clock.dated and clock.every == "day":
         trades = np.array(calendar.weekdays)[moments.astype(np.intp) % 7]
         results = {name: values * trades for name, values in results.items()}

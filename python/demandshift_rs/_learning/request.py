@@ -43,8 +43,8 @@ class AdviceRequest:
         return request
 
     @property
-    def columns(self) -> dict[str, _core.Column]:
-        return native(self.listing)
+    def columns(self) -> dict[str, object]:
+        return native(self.listing) | {"assortment": self.assortment}
 
     @property
     def native_rules(self) -> _core.Rules | None:

@@ -9,7 +9,7 @@ use pyo3::types::PyDict;
 use crate::arrays::Input;
 use crate::call::{Threads, run};
 use crate::history::History;
-use crate::learning::{Assortment, Listed, Shop};
+use crate::learning::{Listed, Shop};
 use crate::model::{Problem, Rules};
 use crate::results::{Named, Space, figures, label_column, named, with_faults};
 
@@ -17,7 +17,6 @@ use crate::results::{Named, Space, figures, label_column, named, with_faults};
 #[derive(FromPyObject)]
 pub struct AdviceRequest<'py> {
     shop: Bound<'py, Shop>,
-    assortment: Bound<'py, Assortment>,
     /// Those of a listing and of a count.
     columns: Bound<'py, PyDict>,
     native_rules: Option<Bound<'py, Rules>>,
@@ -32,7 +31,6 @@ impl AdviceRequest<'_> {
             |name: &str| PyResult::Ok(self.columns.as_any().get_item(name)?.extract::<Input>()?.0);
         Ok(core::Adviser {
             shop: &self.shop.get().0,
-            assortment: &self.assortment.get().0,
             listing: self.columns.extract::<Listed>()?.0,
             count: StockColumns {
                 last_price: column("last_price")?,
@@ -63,12 +61,8 @@ pub fn measure_advice<'py>(
     problem: &Problem,
 ) -> Named<'py> {
     let adviser = request.adviser()?;
-    named(
-        py,
-        &run(py, request.threads, |execution| {
-            adviser.measure(&problem.0, execution)
-        })?,
-    )
+    let found = run(py, request.threads, |x| adviser.measure(&problem.0, x))?;
+    named(py, &found)
 }
 
 /// Of the `paths`, only the prices unless all are asked for.

@@ -1,5 +1,7 @@
 //! Learning a model from a history, and what it shows.
 
+use std::sync::Arc;
+
 use demandshift_core::learning::{self as core, Clock, Event, Future, Listing, Settings, Slope};
 use demandshift_core::{Error, Family, limits};
 use numpy::{PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray2};
@@ -22,6 +24,12 @@ impl FromPyObject<'_, '_> for Listed {
     fn extract(object: Borrowed<PyAny>) -> PyResult<Self> {
         let column = |name: &str| PyResult::Ok(object.get_item(name)?.extract::<Input>()?.0);
         Ok(Self(Listing {
+            assortment: object
+                .get_item("assortment")?
+                .cast::<Assortment>()?
+                .get()
+                .0
+                .clone(),
             product: column("product")?,
             pools: column("pools")?,
             full_price: column("full_price")?,
@@ -51,7 +59,7 @@ fn unreadable(_: postcard::Error) -> PyErr {
 }
 
 #[pyclass(frozen, module = "demandshift_rs._core")]
-pub struct Assortment(pub core::Assortment);
+pub struct Assortment(pub Arc<core::Assortment>);
 
 #[pymethods]
 impl Assortment {
@@ -80,7 +88,7 @@ impl Assortment {
         run(py, threads, |execution| {
             core::Assortment::new(&history.0, year, pools, execution)
         })
-        .map(Self)
+        .map(|x| Self(x.into()))
     }
 
     fn prices_paid<'py>(&self, py: Python<'py>, end: i32) -> [Bound<'py, PyArray1<f64>>; 3] {
@@ -101,7 +109,7 @@ impl Assortment {
         run(py, threads, |execution| {
             self.0.extended(&later.0, (first, lines), pools, execution)
         })
-        .map(Self)
+        .map(|x| Self(x.into()))
     }
 }
 
@@ -205,20 +213,18 @@ impl Shop {
         run(py, threads, |execution| {
             self.0.compacted(&assortment.0, &whole, execution)
         })
-        .map(Assortment)
+        .map(|x| Assortment(x.into()))
     }
 
     fn state<'py>(
         &self,
         py: Python<'py>,
-        assortment: &Assortment,
         listed: Listed,
         periods: Input,
         threads: Threads,
     ) -> Named<'py> {
         let found = run(py, threads, |execution| {
-            self.0
-                .state((&assortment.0, &listed.0), &periods.0, execution)
+            self.0.state(&listed.0, &periods.0, execution)
         })?;
         let columns = figures(py, &found)?;
         label_column::<Family>(&columns, "family")?;
@@ -228,15 +234,12 @@ impl Shop {
     fn traffic<'py>(
         &self,
         py: Python<'py>,
-        assortment: &Assortment,
         listed: Listed,
         periods: u32,
     ) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
-        let shape = vec![listed.0.product.rows().unwrap_or(1), periods as usize];
+        let shape = vec![listed.0.rows(), periods as usize];
         limits::cells("the traffic", shape[0], shape[1]).map_err(raise)?;
-        let traffic = run(py, None, |_| {
-            Ok(self.0.traffic((&assortment.0, &listed.0), periods))
-        })?;
+        let traffic = run(py, None, |_| Ok(self.0.traffic(&listed.0, periods)))?;
         PyArray1::from_vec(py, traffic).reshape(shape)
     }
 
@@ -244,62 +247,40 @@ impl Shop {
     fn forecast<'py>(
         &self,
         py: Python<'py>,
-        assortment: &Assortment,
         listed: Listed,
         future: [Input; 4],
         threads: Threads,
     ) -> Named<'py> {
-        let [rows, periods, prices, Input(controls)] = future;
+        let [rows, periods, prices, controls] = future.map(|x| x.0);
         let future = Future {
-            rows: rows.0.values().iter().map(|&row| row as usize).collect(),
-            periods: periods
-                .0
-                .values()
-                .iter()
-                .map(|&period| period as u32)
-                .collect(),
-            prices: prices.0.values().to_vec(),
+            rows: rows.values().iter().map(|&row| row as usize).collect(),
+            periods: periods.values().iter().map(|&x| x as u32).collect(),
+            prices: prices.values().to_vec(),
             controls,
         };
-        named(
-            py,
-            &run(py, threads, |execution| {
-                self.0
-                    .forecast((&assortment.0, &listed.0), &future, execution)
-            })?,
-        )
+        let found = run(py, threads, |x| self.0.forecast(&listed.0, &future, x))?;
+        named(py, &found)
     }
 
     fn trace<'py>(
         &self,
         py: Python<'py>,
-        assortment: &Assortment,
         listed: Listed,
         since: u32,
         threads: Threads,
     ) -> Named<'py> {
-        named(
-            py,
-            &run(py, threads, |execution| {
-                self.0.trace((&assortment.0, &listed.0), since, execution)
-            })?,
-        )
+        let found = run(py, threads, |x| self.0.trace(&listed.0, since, x))?;
+        named(py, &found)
     }
 
     fn score<'py>(
         &self,
         py: Python<'py>,
-        assortment: &Assortment,
         listed: Listed,
         whole: &History,
         threads: Threads,
     ) -> Named<'py> {
-        named(
-            py,
-            &run(py, threads, |execution| {
-                self.0
-                    .score((&assortment.0, &listed.0), &whole.0, execution)
-            })?,
-        )
+        let found = run(py, threads, |x| self.0.score(&listed.0, &whole.0, x))?;
+        named(py, &found)
     }
 }

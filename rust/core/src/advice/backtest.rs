@@ -13,7 +13,7 @@ use crate::base::search::Search;
 use crate::base::simd::Level;
 use crate::history::{History, Record, Series};
 use crate::learning::response::Response;
-use crate::learning::{Assortment, Future, Listing, RECENT, Shop};
+use crate::learning::{Future, Listing, RECENT, Shop};
 use crate::live::play::{Demand, Moment, Sale, Seller, play};
 use crate::model::ladder::State;
 use crate::{Column, Execution, Problem, Result};
@@ -68,16 +68,9 @@ impl History {
     /// have a zero for every period after a product ran out or was withdrawn.
     pub fn while_on_sale(&self, whole: &Self) -> Self {
         let each = |(series, whole): (&Arc<Series>, &Arc<Series>)| {
-            let idle = whole
-                .records
-                .iter()
-                .rev()
-                .take_while(|x| x.sales == 0.0)
-                .count();
-            match whole.lines && idle >= RECENT as usize {
-                true => {
-                    Arc::new(series.part(0..series.records.len().min(whole.records.len() - idle)))
-                }
+            let traded = whole.traded().len();
+            match whole.lines && whole.records.len() - traded >= RECENT as usize {
+                true => Arc::new(series.part(0..series.records.len().min(traded))),
                 false => series.clone(),
             }
         };
@@ -89,30 +82,21 @@ impl History {
 }
 
 impl Shop {
-    /// Judges the forecasts of the `listed` products on the later periods of their `whole` history.
+    /// Judges the forecasts of a `listing` of all products on the later periods of their `whole` history.
     pub fn score(
         &self,
-        listed: (&Assortment, &Listing),
+        listing: &Listing,
         whole: &History,
         execution: &Execution,
     ) -> Result<Trial<Score>> {
         let (mut records, mut controls) = (Vec::new(), Vec::new());
-        for (row, series) in whole
-            .series
-            .iter()
-            .enumerate()
-            .filter(|x| listed.0.get(x.0 as f64).is_some())
-        {
-            for (index, record) in series
-                .records
-                .iter()
-                .enumerate()
-                .filter(|x| x.1.period >= self.next() && x.1.price > 0.0)
-            {
-                records.push((row, record));
-                controls.extend_from_slice(
-                    &series.controls[index * whole.controls..][..whole.controls],
-                );
+        let known = (0..whole.series.len()).filter(|&row| listing.known(row).is_some());
+        for (row, series) in known.map(|row| (row, &whole.series[row])) {
+            for (index, record) in series.records.iter().enumerate() {
+                if record.period >= self.next() && record.price > 0.0 {
+                    records.push((row, record));
+                    controls.extend_from_slice(series.controls_at(index));
+                }
             }
         }
         let future = Future {
@@ -122,14 +106,10 @@ impl Shop {
             controls: Column::new(controls, Some(records.len()), whole.controls),
         };
         let rivals = |product: usize| {
-            let past = listed
-                .0
-                .get(product as f64)
+            let past = listing
+                .known(product)
                 .map_or(&[][..], |x| &x.series.records);
-            let past: Vec<f64> = past
-                .iter()
-                .map(|record| rate(record, &whole.cover))
-                .collect();
+            let past: Vec<f64> = past.iter().map(|x| rate(x, &whole.cover)).collect();
             [
                 smoothed(&past),
                 recent_mean(&past, QUARTER),
@@ -145,7 +125,7 @@ impl Shop {
         trial[0].covered = 0.0;
         for (&(row, record), ours) in records
             .iter()
-            .zip(self.forecast(listed, &future, execution)?)
+            .zip(self.forecast(listing, &future, execution)?)
             .filter(|x| !x.0.1.sold_out)
         {
             let cover = whole.cover[record.period as usize];
@@ -230,12 +210,8 @@ impl Rival<'_> {
     fn nearest(&self, wanted: f64) -> (f64, Option<State>) {
         let (prices, last) = (&self.lot.prices, self.lot.last);
         let Some(ladder) = &prices.ladder else {
-            return (
-                prices
-                    .postable(wanted)
-                    .min(if prices.markdown_only { last } else { f64::MAX }),
-                None,
-            );
+            let ceiling = if prices.markdown_only { last } else { f64::MAX };
+            return (prices.postable(wanted).min(ceiling), None);
         };
         let distance = |next: &State| (ladder.price(0, *next) - wanted).abs();
         let next = ladder
@@ -247,29 +223,20 @@ impl Rival<'_> {
 
 impl Seller for Rival<'_> {
     fn decide(&mut self, now: &Moment, stop: &mut Stop) -> Result<(f64, u64)> {
-        let (lot, last, price);
         self.lot.members[0].stock = now.stock;
+        let (lot, last, price);
         (lot, last) = (&self.lot, self.lot.last);
+        let covered = COVER.1 * recent_mean(&self.sales[0], COVER.0) * lot.periods() as f64;
         (price, self.next) = match self.policy {
             Policy::Advice => lot.decide(self.problem, self.level, stop, |x, _| {
                 Ok((x.today.0, Some(x.today.1)))
             })?,
             Policy::Pacing => self.nearest(self.pacing(now.stock)),
             Policy::Fixed(price) => self.nearest(price),
-            Policy::Cover
-                if now.stock
-                    <= COVER.1 * recent_mean(&self.sales[0], COVER.0) * lot.periods() as f64 =>
-            {
-                self.nearest(last)
-            }
+            Policy::Cover if now.stock <= covered => self.nearest(last),
             Policy::Cover => {
-                let below = lot.prices.ladder.as_ref().map(|x| {
-                    x.prices
-                        .iter()
-                        .copied()
-                        .find(|&rung| rung < last)
-                        .unwrap_or(last)
-                });
+                let rungs = lot.prices.ladder.as_ref().map(|x| x.prices.iter());
+                let below = rungs.map(|mut x| *x.find(|&&rung| rung < last).unwrap_or(&last));
                 self.nearest(below.unwrap_or(last * (1.0 - COVER.2)))
             }
         };
@@ -316,10 +283,7 @@ impl Adviser<'_> {
             Season(vec![f64::NAN; problem.periods], response),
         );
         for (index, record) in series.records.iter().enumerate() {
-            let (units, controls) = (
-                rate(record, &whole.cover),
-                &series.controls[index * whole.controls..][..whole.controls],
-            );
+            let (units, controls) = (rate(record, &whole.cover), series.controls_at(index));
             let demand = units
                 / season.factor(record.price)
                 / outlook.control_factor(record.period, controls);
@@ -335,11 +299,9 @@ impl Adviser<'_> {
         }
         // A period with no record is taken to have been like the others.
         let known: Vec<f64> = season.0.iter().copied().filter(|x| !x.is_nan()).collect();
-        season
-            .0
-            .iter_mut()
-            .filter(|x| x.is_nan())
-            .for_each(|x| *x = recent_mean(&known, known.len()));
+        for demand in season.0.iter_mut().filter(|x| x.is_nan()) {
+            *demand = recent_mean(&known, known.len());
+        }
         let stock = recent_mean(&sales[0], QUARTER) * problem.periods as f64;
         if 2 * known.len() <= problem.periods || !stock.is_normal() {
             return Ok(revenues);
@@ -354,23 +316,12 @@ impl Adviser<'_> {
             next: None,
         };
         let fixed = Policy::Fixed(rival(Policy::Pacing).pacing(stock));
-        for (method, policy) in [
-            (0, Policy::Advice),
-            (1, Policy::Pacing),
-            (2, fixed),
-            (4, Policy::Cover),
-        ] {
-            let outcome = play(
-                &mut rival(policy),
-                &season,
-                (problem.periods, 1),
-                stock,
-                |_| (),
-                stop,
-            )?;
-            revenues[method] = problem
-                .account(product, stock, [stock - outcome.left, outcome.takings, 0.0])
-                .revenue;
+        let policies = [Policy::Advice, Policy::Pacing, fixed, Policy::Cover];
+        let length = (problem.periods, 1);
+        for (method, policy) in [0, 1, 2, 4].into_iter().zip(policies) {
+            let outcome = play(&mut rival(policy), &season, length, stock, |_| (), stop)?;
+            let sums = [stock - outcome.left, outcome.takings, 0.0];
+            revenues[method] = problem.account(product, stock, sums).revenue;
         }
         Ok(revenues)
     }

@@ -31,7 +31,7 @@ use self::lot::{Lot, Member};
 use self::prices::Prices;
 use crate::base::column::given;
 use crate::base::parallel::Stop;
-use crate::learning::{Assortment, Listing, Shop, style};
+use crate::learning::{Listing, Shop, style};
 use crate::model::ladder::Ladder;
 use crate::model::noise::NoiseModel;
 use crate::model::rules::outside;
@@ -143,10 +143,8 @@ pub struct StockColumns {
 
 /// All that advice needs beside the problem, with a row for each of its products.
 pub struct Adviser<'a> {
-    /// With the next two, the model.
+    /// What the model's products share.
     pub shop: &'a Shop,
-    /// Its products.
-    pub assortment: &'a Assortment,
     /// Which of them the rows are.
     pub listing: Listing,
     /// The rest of the rows.
@@ -170,7 +168,7 @@ fn lots(problem: &Problem) -> Vec<Vec<usize>> {
     lots
 }
 
-impl<'a> Adviser<'a> {
+impl Adviser<'_> {
     /// A lot goes on from the lowest last price among its members in stock, in whole cents.
     fn last_price(&self, problem: &Problem, members: &[usize]) -> f64 {
         let lowest = |stocked: bool| {
@@ -230,11 +228,11 @@ impl<'a> Adviser<'a> {
         Ok(problem)
     }
 
-    fn members(&self, problem: &Problem, products: &[usize]) -> Vec<Member<'a>> {
+    fn members(&self, problem: &Problem, products: &[usize]) -> Vec<Member<'_>> {
         let count = &self.count;
         let profile = |&product: &usize| {
             self.shop
-                .listed(self.assortment, &self.listing, product)
+                .listed(&self.listing, product)
                 .filter(|_| count.own_curve.get(product) == 0.0)
         };
         let profiles: Vec<_> = products.iter().map(profile).collect();
@@ -284,7 +282,7 @@ impl<'a> Adviser<'a> {
         last: f64,
     ) -> (Ladder, bool) {
         let held = |&product: &usize| {
-            let known = self.assortment.get(self.listing.product.get(product));
+            let known = self.listing.known(product);
             let same = known.filter(|x| (x.series.last_price - last).abs() < HALF_CENT);
             Some(self.count.held_for.get(product))
                 .filter(|x| !x.is_nan())
@@ -314,7 +312,7 @@ impl<'a> Adviser<'a> {
         }
     }
 
-    fn lot(&self, problem: &Problem, products: &[usize]) -> Lot<'a> {
+    fn lot(&self, problem: &Problem, products: &[usize]) -> Lot<'_> {
         let (members, lead) = (self.members(problem, products), products[0]);
         let (last, (floor, ceiling)) = (
             self.last_price(problem, products),

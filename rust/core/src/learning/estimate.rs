@@ -268,16 +268,12 @@ impl Shop {
         earlier: Option<&Self>,
         execution: &Execution,
     ) -> Result<Self> {
-        let sample: Vec<&Product> = sample
-            .iter()
-            .filter_map(|&x| assortment.get(x as f64))
-            .collect();
+        let sample: Vec<&Product> = sample.iter().filter_map(|&x| assortment.get(x)).collect();
         let mut fit = Fit::new(settings.clock.weeks);
         let mut shop = Self::describe(&sample, assortment.cover.clone(), settings, fit.dynamics());
         let mut records = 0;
         let fits = |product: &&Product| {
-            let sold = product.series.records.iter().rposition(|x| x.sales > 0.0);
-            records += sold.map_or(1, |last| last.min(PERIODS) + 1);
+            records += product.series.traded().len().clamp(1, PERIODS + 1);
             records <= RECORDS[0]
         };
         let sample: Vec<&Product> = sample.into_iter().take_while(fits).collect();

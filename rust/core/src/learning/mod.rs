@@ -98,10 +98,21 @@ pub struct Shop {
     progress: Option<estimate::Progress>,
 }
 
+/// The place of a product's value in the first pool column, among so many `kinds`; or one past them.
+fn kind_among(kinds: usize, pools: &[Option<usize>]) -> usize {
+    let own = pools.first().copied().flatten();
+    own.map_or(kinds, |kind| kind.min(kinds))
+}
+
 /// The ratio of two sums, or 0.
 fn ratio(pairs: impl Iterator<Item = (f64, f64)>) -> f64 {
     let (above, below) = pairs.fold((0.0, 0.0), |sum, x| (sum.0 + x.0, sum.1 + x.1));
     if below > 0.0 { above / below } else { 0.0 }
+}
+
+/// The mean of those `values` that are not NaN, or 0.
+fn mean(values: impl Iterator<Item = f64>) -> f64 {
+    ratio(values.filter(|x| !x.is_nan()).map(|x| (x, 1.0)))
 }
 
 impl Shop {
@@ -114,46 +125,27 @@ impl Shop {
     ) -> Self {
         let facts = || sample.iter().map(|product| &product.facts);
         let geometric = |value: fn(&Facts) -> f64| {
-            ratio(
-                facts()
-                    .map(value)
-                    .filter(|&x| x > 0.0)
-                    .map(|x| (x.ln(), 1.0)),
-            )
-            .exp()
+            mean(facts().map(value).filter(|&x| x > 0.0).map(f64::ln)).exp()
         };
-        let controls = settings.controls.len();
+        let controls = 0..settings.controls.len();
         let scale = |column: usize| {
             let squares = sample.iter().flat_map(|product| {
                 let mean = product.facts.control_means[column];
-                let values = product
-                    .series
-                    .controls
-                    .iter()
-                    .skip(column)
-                    .step_by(controls);
-                values
-                    .filter(|x| !x.is_nan())
-                    .map(move |x| (((x - mean).powi(2) - (1e-9 * mean).powi(2)).max(0.0), 1.0))
+                let values = product.series.control(column).filter(|x| !x.is_nan());
+                values.map(move |x| ((x - mean).powi(2) - (1e-9 * mean).powi(2)).max(0.0))
             });
-            Some(ratio(squares).sqrt())
-                .filter(|&scale| scale > 0.0)
-                .unwrap_or(f64::INFINITY)
+            let scale = mean(squares).sqrt();
+            if scale > 0.0 { scale } else { f64::INFINITY }
         };
+        let usual = |column: usize| mean(facts().map(|x| x.control_means[column]));
         let kinds = settings.values.first().map_or(0, |&values| values);
         let mut depths = vec![Vec::new(); kinds + 1];
-        for product in sample
-            .iter()
-            .filter(|x| x.facts.lowest_price < x.facts.full_price)
-        {
-            let kind = product
-                .pools
-                .first()
-                .copied()
-                .flatten()
-                .filter(|&kind| kind < kinds);
-            for kind in kind.into_iter().chain([kinds]) {
-                depths[kind].push(product.facts.lowest_price / product.facts.full_price);
+        for Product { facts, pools, .. } in sample {
+            let own = Some(kind_among(kinds, pools)).filter(|&kind| kind < kinds);
+            if facts.lowest_price < facts.full_price {
+                for kind in own.into_iter().chain([kinds]) {
+                    depths[kind].push(facts.lowest_price / facts.full_price);
+                }
             }
         }
         let deepest = |mut shares: Vec<f64>| {
@@ -166,10 +158,8 @@ impl Shop {
             typical_sales: geometric(|x| x.mean_sales),
             typical_price: geometric(|x| x.full_price),
             usual_share: ratio(facts().map(|x| (x.rows * x.mean_price / x.full_price, x.rows))),
-            control_means: (0..controls)
-                .map(|i| ratio(facts().map(|x| (x.control_means[i], 1.0))))
-                .collect(),
-            control_scales: (0..controls).map(scale).collect(),
+            control_means: controls.clone().map(usual).collect(),
+            control_scales: controls.map(scale).collect(),
             sales: SaleCalendar::of(sample, cover.len(), settings.clock),
             depths: depths.into_iter().map(deepest).collect(),
             coefficients: Vec::new(),
@@ -189,14 +179,8 @@ impl Shop {
         self.cover.len() as u32
     }
 
-    /// The place of a product's value in the first pool column; or the last, if the shop lacks it.
     fn kind(&self, pools: &[Option<usize>]) -> usize {
-        pools
-            .first()
-            .copied()
-            .flatten()
-            .unwrap_or(usize::MAX)
-            .min(self.depths.len() - 1)
+        kind_among(self.depths.len() - 1, pools)
     }
 
     fn reader(&self, product: &Product) -> Reader<'_> {
@@ -208,21 +192,14 @@ impl Shop {
     }
 
     fn typical_profile(&self) -> Profile<'_> {
-        self.profile(
-            None,
-            Facts::unseen(self.typical_price, 0),
-            Vec::new(),
-            self.settings.slope,
-        )
+        let facts = Facts::unseen(self.typical_price, 0);
+        self.profile(None, facts, Vec::new(), self.settings.slope)
     }
 
     /// The chance in a period of a fall and of a rise, each with its factor on demand.
     pub fn jumps(&self) -> [(f64, f64); 2] {
-        let dynamics = &self.dynamics;
-        [
-            (dynamics.fall, dynamics.fall_size),
-            (dynamics.rise, dynamics.rise_size),
-        ]
+        let x = &self.dynamics;
+        [(x.fall, x.fall_size), (x.rise, x.rise_size)]
     }
 
     /// The periods after which the calendar comes round; 0 if it is too flat to be worth stating.

@@ -8,7 +8,7 @@ use super::past::{RECENT, Seen, Shift};
 use super::product::{Assortment, Checkpoint, Facts, Product};
 use super::response::{Response, Slope};
 use super::terms::{Conditions, Profile};
-use super::{Shop, ratio};
+use super::{Shop, mean};
 use crate::base::regression::add;
 use crate::model::noise::Noise;
 use crate::{Column, Execution, Family, Label, Result};
@@ -22,7 +22,9 @@ const ANCHOR_WEEKS: f64 = 14.0;
 
 /// Some products to be forecast or priced, a row each. NaN is a blank.
 pub struct Listing {
-    /// Its position in the assortment; negative if it has no history.
+    /// The products that have a history.
+    pub assortment: Arc<Assortment>,
+    /// Its position among those; negative if it has no history.
     pub product: Column,
     /// For one with none, its value in each pool column; negative for one that the shop lacks.
     pub pools: Column,
@@ -38,6 +40,19 @@ pub struct Listing {
     pub beta: Column,
     /// As there.
     pub elasticity: Column,
+}
+
+impl Listing {
+    /// How many it has.
+    pub fn rows(&self) -> usize {
+        self.product.rows().unwrap_or(1)
+    }
+
+    /// The product in a `row`, if it has a history.
+    pub(crate) fn known(&self, row: usize) -> Option<&Product> {
+        let place = Some(self.product.get(row)).filter(|&place| place >= 0.0)?;
+        self.assortment.get(place as usize)
+    }
 }
 
 #[derive(Clone)]
@@ -70,25 +85,15 @@ impl Shop {
     }
 
     /// Of a listed product, or `None` if it has neither a history nor a price.
-    pub(crate) fn listed<'a>(
-        &'a self,
-        assortment: &'a Assortment,
-        listing: &Listing,
-        row: usize,
-    ) -> Option<Profile<'a>> {
+    pub(crate) fn listed<'a>(&'a self, listing: &'a Listing, row: usize) -> Option<Profile<'a>> {
         let family = Family::ALL.get(listing.family.get(row) as usize)?.0;
         let slope = Slope {
             family,
             beta: listing.beta.get(row),
             elasticity: listing.elasticity.get(row),
         };
-        if let Some(product) = assortment.get(listing.product.get(row)) {
-            return Some(self.profile(
-                Some(product),
-                product.facts.clone(),
-                product.pools.clone(),
-                slope,
-            ));
+        if let Some(x) = listing.known(row) {
+            return Some(self.profile(Some(x), x.facts.clone(), x.pools.clone(), slope));
         }
         let (price, first) = (
             listing.full_price.get(row),
@@ -203,25 +208,13 @@ impl<'a> Outlook<'a> {
             usual_effect: 0.0,
             recent,
         };
-        if let Some(series) = outlook
-            .product()
-            .map(|x| &x.series)
-            .filter(|x| !x.controls.is_empty())
-        {
-            let recent = series
-                .controls
-                .chunks(series.controls.len() / series.records.len())
-                .rev()
-                .take(
-                    series
-                        .records
-                        .iter()
-                        .filter(|x| x.period >= since)
-                        .count()
-                        .max(1),
-                );
-            outlook.usual_effect =
-                ratio(recent.map(|controls| (outlook.control_factor(0, controls), 1.0))).ln();
+        let series = outlook.product().map(|x| &x.series);
+        if let Some(series) = series.filter(|x| !x.controls.is_empty()) {
+            let count = series.records.len();
+            let first = series.records.partition_point(|x| x.period < since);
+            let recent = (first.min(count - 1)..count).rev();
+            let factors = recent.map(|i| outlook.control_factor(0, series.controls_at(i)));
+            outlook.usual_effect = mean(factors).ln();
         }
         outlook
     }
@@ -347,8 +340,8 @@ impl<'a> Outlook<'a> {
     /// all of its `periods`: in the response, and in the calendar.
     pub fn shared_variance(&self, periods: usize, price: f64) -> f64 {
         let moved = self.regressor(price) - self.regressor(self.profile.facts.mean_price);
-        let calendar = (0..periods).map(|t| (self.profile.shop.calendar.variance(t), 1.0));
-        self.elasticity_variance() * moved * moved + ratio(calendar)
+        let calendar = (0..periods).map(|t| self.profile.shop.calendar.variance(t));
+        self.elasticity_variance() * moved * moved + mean(calendar)
     }
 
     /// An 80% interval for sales with this `mean` at `price`, in the period of this `state`.
@@ -432,12 +425,7 @@ impl<'a> Outlook<'a> {
     /// What the last periods show of a jump.
     pub fn shift(&self) -> Shift {
         let shop = self.profile.shop;
-        super::past::Reader {
-            dynamics: &shop.dynamics,
-            weeks: 1.0,
-            knows_sell_outs: true,
-        }
-        .shift(&self.seen, shop.next())
+        super::past::shift(&shop.dynamics, &self.seen, shop.next())
     }
 
     /// Takes in the `sales` of a `period` after the history.

@@ -91,38 +91,38 @@ impl Reader<'_> {
             false => steps,
         }
     }
+}
 
-    /// Whether demand jumped in the [`RECENT`] periods before the `end`, by the likelihood that is
-    /// lost if it may not.
-    pub fn shift(&self, seen: &[Seen], end: u32) -> Shift {
-        let place = |period: u32| seen.partition_point(|x| x.step.period < period);
-        let (first, last) = (place(end.saturating_sub(RECENT)).max(SETTLING), place(end));
-        let mut shift = Shift {
-            chance: 0.0,
-            size: f64::NAN,
-            period: end,
-        };
-        if first >= last {
-            return shift;
-        }
-        let judged = &seen[first..seen.len().min(last + HINDSIGHT)];
-        let (mut state, mut lost) = (seen[first - 1].state, 0.0);
-        for x in judged {
-            lost += state.update(self.dynamics, &x.step, false).likelihood - x.update.likelihood;
-        }
-        shift.chance = (-lost.exp_m1()).max(0.0);
-        // The first sign of a jump is as like a spike, so it dates the jump if it is any sign at all.
-        let strongest = judged.iter().map(|x| x.update.jump).fold(0.0, f64::max);
-        let dated = first
-            + judged
-                .iter()
-                .position(|x| x.update.jump >= 0.25 * strongest)
-                .unwrap_or(0);
-        let size =
-            (judged[judged.len() - 1].state.mean[LEVEL] - seen[dated - 1].state.mean[LEVEL]).exp();
-        if shift.chance > 0.5 && dated < last && (size - 1.0).abs() > LEAST_SHIFT {
-            (shift.size, shift.period) = (size, seen[dated].step.period);
-        }
-        shift
+/// Whether demand jumped in the [`RECENT`] periods before the `end`, by the likelihood that is
+/// lost if it may not.
+pub(super) fn shift(dynamics: &Dynamics, seen: &[Seen], end: u32) -> Shift {
+    let place = |period: u32| seen.partition_point(|x| x.step.period < period);
+    let (first, last) = (place(end.saturating_sub(RECENT)).max(SETTLING), place(end));
+    let mut shift = Shift {
+        chance: 0.0,
+        size: f64::NAN,
+        period: end,
+    };
+    if first >= last {
+        return shift;
     }
+    let judged = &seen[first..seen.len().min(last + HINDSIGHT)];
+    let (mut state, mut lost) = (seen[first - 1].state, 0.0);
+    for x in judged {
+        lost += state.update(dynamics, &x.step, false).likelihood - x.update.likelihood;
+    }
+    shift.chance = (-lost.exp_m1()).max(0.0);
+    // The first sign of a jump is as like a spike, so it dates the jump if it is any sign at all.
+    let strongest = judged.iter().map(|x| x.update.jump).fold(0.0, f64::max);
+    let dated = first
+        + judged
+            .iter()
+            .position(|x| x.update.jump >= 0.25 * strongest)
+            .unwrap_or(0);
+    let size =
+        (judged[judged.len() - 1].state.mean[LEVEL] - seen[dated - 1].state.mean[LEVEL]).exp();
+    if shift.chance > 0.5 && dated < last && (size - 1.0).abs() > LEAST_SHIFT {
+        (shift.size, shift.period) = (size, seen[dated].step.period);
+    }
+    shift
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::filter::State;
+use super::mean;
 use crate::history::{History, Record, Series, median};
 use crate::{Execution, Result};
 
@@ -84,10 +85,23 @@ fn usual_high(prices: &[f64]) -> f64 {
     *prices.select_nth_unstable_by(place, f64::total_cmp).1
 }
 
-fn mean(values: impl Iterator<Item = f64>) -> f64 {
-    let known = values.filter(|value| !value.is_nan());
-    let (sum, count) = known.fold((0.0, 0.0), |(sum, count), x| (sum + x, count + 1.0));
-    if count > 0.0 { sum / count } else { 0.0 }
+impl Series {
+    /// The controls of the record at this `index`.
+    pub(crate) fn controls_at(&self, index: usize) -> &[f64] {
+        let width = self.controls.len() / self.records.len();
+        &self.controls[index * width..][..width]
+    }
+
+    /// The values of the control in this `column`.
+    pub(super) fn control(&self, column: usize) -> impl Iterator<Item = f64> {
+        (0..self.records.len()).map(move |index| self.controls_at(index)[column])
+    }
+
+    /// Its records up to the last sale.
+    pub(crate) fn traded(&self) -> &[Record] {
+        let last = self.records.iter().rposition(|x| x.sales > 0.0);
+        &self.records[..last.map_or(0, |index| index + 1)]
+    }
 }
 
 /// The period of the first sale, if the zeros before it are too many for a product on sale; or else 0.
@@ -179,17 +193,7 @@ impl Facts {
             .iter()
             .zip(&series.records)
             .map(|(left, x)| left + x.sales);
-        let controls = series.controls.len() / series.records.len();
-        let control = |column| {
-            mean(
-                series
-                    .controls
-                    .iter()
-                    .copied()
-                    .skip(column)
-                    .step_by(controls),
-            )
-        };
+        let controls = 0..series.controls_at(0).len();
         Some(Self {
             first,
             launched: first > 0,
@@ -211,7 +215,7 @@ impl Facts {
             mean_sales,
             rows: records.len() as f64,
             buy: openings.fold(f64::NAN, f64::max),
-            control_means: (0..controls).map(control).collect(),
+            control_means: controls.map(|x| mean(series.control(x))).collect(),
             ..seen
         })
     }
@@ -314,11 +318,8 @@ impl Assortment {
         })
     }
 
-    pub(crate) fn get(&self, product: f64) -> Option<&Product> {
-        self.products
-            .get(product as usize)
-            .filter(|_| product >= 0.0)?
-            .as_ref()
+    pub(crate) fn get(&self, product: usize) -> Option<&Product> {
+        self.products.get(product)?.as_ref()
     }
 }
 

@@ -48,12 +48,8 @@ impl SaleCalendar {
     pub fn of(sample: &[&Product], span: usize, clock: Clock) -> Self {
         let mut sums = vec![(0.0, 0.0); span];
         for product in sample.iter().filter(|_| sample.len() >= RANGE) {
-            let records = &product.series.records;
-            let traded = records
-                .iter()
-                .rposition(|x| x.sales > 0.0)
-                .map_or(0, |x| x + 1);
-            for record in records[..traded].iter().filter(|x| product.facts.admits(x)) {
+            let traded = product.series.traded().iter();
+            for record in traded.filter(|x| product.facts.admits(x)) {
                 let sum = &mut sums[record.period as usize];
                 *sum = (sum.0 + product.facts.discount(record.price), sum.1 + 1.0);
             }

@@ -193,12 +193,8 @@ impl Shop {
 
     /// Of a product that has a history, with the slope that was given for all.
     pub(super) fn profile_of<'a>(&'a self, product: &'a Product) -> Profile<'a> {
-        self.profile(
-            Some(product),
-            product.facts.clone(),
-            product.pools.clone(),
-            self.settings.slope,
-        )
+        let (facts, pools) = (product.facts.clone(), product.pools.clone());
+        self.profile(Some(product), facts, pools, self.settings.slope)
     }
 }
 
@@ -306,7 +302,7 @@ impl Profile<'_> {
 
     /// Those of the product's record at this `index`.
     pub(super) fn conditions<'p>(&self, product: &'p Product, index: usize) -> Conditions<'p> {
-        let (series, width) = (&product.series, self.shop.control_scales.len());
+        let series = &product.series;
         let record = &series.records[index];
         Conditions {
             period: record.period,
@@ -315,7 +311,7 @@ impl Profile<'_> {
                 .get(index)
                 .map_or(1.0, |left| (left + record.sales) / self.facts.buy),
             sale: self.shop.sales.at(record.period),
-            controls: &series.controls[index * width..][..width],
+            controls: series.controls_at(index),
         }
     }
 

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use super::filter::{ELASTICITY, LEVEL};
 use super::outlook::{Listing, Outlook};
-use super::past::RECENT;
-use super::product::Assortment;
+use super::past::{RECENT, shift};
 use super::sale::Sale;
 use super::terms::{Conditions, Profile};
-use super::{Shop, ratio};
+use super::{Shop, mean};
+use crate::history::Record;
 use crate::{Column, Execution, Family, Label, Result};
 
 /// A product's level is taken as steady after so many periods.
@@ -107,8 +107,8 @@ impl Outlook<'_> {
             .levels(next, false)
             .zip(calm)
             .take(periods.clamp(1, FURTHEST));
-        let sales = ratio(levels.map(|(level, calm)| (level * calm, 1.0)))
-            * response.ln_factor(price).exp();
+        let sales =
+            mean(levels.map(|(level, calm)| level * calm)) * response.ln_factor(price).exp();
         let elasticity = response.elasticity(price, [facts.lowest_price, facts.highest_price]);
         // A catalogue cannot hold a curve that has no best price.
         let allowed = response.has_best_price() && response.family.rules().1.allows(elasticity);
@@ -119,10 +119,9 @@ impl Outlook<'_> {
         };
         let curve = family.through(price, sales, elasticity);
         let records = self.product().map_or(&[][..], |x| &x.series.records);
-        let sold = records
-            .iter()
-            .rfind(|x| x.sales > 0.0)
-            .map_or(facts.first, |x| x.period + 1);
+        let sold = self.product().and_then(|x| x.series.traded().last());
+        let sold = sold.map_or(facts.first, |x| x.period + 1);
+        let recent = records.iter().rev().take(RECENT as usize);
         let own = 1.0 - self.state.covariance[ELASTICITY][ELASTICITY] / shop.dynamics.elasticity;
         Statement {
             family: family.code(),
@@ -142,13 +141,7 @@ impl Outlook<'_> {
             full_price: facts.full_price,
             last_price: self.product().map_or(f64::NAN, |x| x.series.last_price),
             idle: f64::from(next.saturating_sub(sold)),
-            sold_out: ratio(
-                records
-                    .iter()
-                    .rev()
-                    .take(RECENT as usize)
-                    .map(|x| (f64::from(x.sold_out), 1.0)),
-            ),
+            sold_out: mean(recent.map(|x| f64::from(x.sold_out))),
             rows: facts.rows,
             mean_sales: facts.mean_sales,
         }
@@ -182,27 +175,23 @@ impl Outlook<'_> {
 impl Shop {
     fn each<T: Send>(
         &self,
-        (assortment, listing): (&Assortment, &Listing),
+        listing: &Listing,
         execution: &Execution,
         view: impl Fn(usize, Profile) -> T + Sync,
     ) -> Result<Vec<Option<T>>> {
-        let each = |row| Some(view(row, self.listed(assortment, listing, row)?));
-        execution.map(
-            listing.product.rows().unwrap_or(1),
-            500 * (20 + self.cover.len()),
-            each,
-        )
+        let each = |row| Some(view(row, self.listed(listing, row)?));
+        execution.map(listing.rows(), 500 * (20 + self.cover.len()), each)
     }
 
     /// A statement for each listed product, over its `periods`. Where those are 0, the level and the
     /// slope are only its pools', which saves reading its sales.
     pub fn state(
         &self,
-        listed: (&Assortment, &Listing),
+        listing: &Listing,
         periods: &Column,
         execution: &Execution,
     ) -> Result<Vec<Statement>> {
-        let found = self.each(listed, execution, |row, profile| {
+        let found = self.each(listing, execution, |row, profile| {
             match periods.get(row) as usize {
                 0 => Outlook::prior(profile).statement(1),
                 periods => Outlook::new(profile).statement(periods),
@@ -216,105 +205,70 @@ impl Shop {
 
     /// The factor that the calendar, its pools' seasons and events put on each listed product's
     /// demand, in so many `periods` after the history.
-    pub fn traffic(
-        &self,
-        (assortment, listing): (&Assortment, &Listing),
-        periods: u32,
-    ) -> Vec<f64> {
+    pub fn traffic(&self, listing: &Listing, periods: u32) -> Vec<f64> {
         let row = |row| {
-            let profile = self.listed(assortment, listing, row);
+            let profile = self.listed(listing, row);
             let factor = move |period| {
                 profile.as_ref().map_or(0.0, |x| x.ln_season(period)) + self.calendar.effect(period)
             };
             (self.next()..self.next() + periods)
                 .map(move |period| (factor(period) - self.calendar.baseline).exp())
         };
-        (0..listing.product.rows().unwrap_or(1))
-            .flat_map(row)
-            .collect()
+        (0..listing.rows()).flat_map(row).collect()
     }
 
     /// The mean discount of the range in each period of a `future`. Products that it does not list
     /// are taken to stay at their last price.
-    fn sales_ahead(
-        &self,
-        (assortment, listing): (&Assortment, &Listing),
-        future: &Future,
-    ) -> impl Fn(u32) -> Sale {
+    fn sales_ahead(&self, listing: &Listing, future: &Future) -> impl Fn(u32) -> Sale {
         let (next, mut sums) = (self.next(), BTreeMap::<u32, [f64; 2]>::new());
         let trading = |product: &&super::Product| {
-            product
-                .series
-                .records
-                .iter()
-                .rev()
-                .take_while(|x| x.period + RECENT >= next)
-                .any(|x| x.sales > 0.0)
+            let sold = product.series.traded().last();
+            sold.is_some_and(|x| x.period + RECENT >= next)
         };
-        let range = assortment.products.iter().flatten().filter(trading).count() as f64;
+        let products = listing.assortment.products.iter().flatten();
+        let range = products.filter(trading).count() as f64;
         for ((&row, &period), &price) in future.rows.iter().zip(&future.periods).zip(&future.prices)
         {
-            if let Some(product) = assortment.get(listing.product.get(row)) {
+            if let Some(product) = listing.known(row) {
+                let [now, last] =
+                    [price, product.series.last_price].map(|x| product.facts.discount(x));
                 let sum = sums.entry(period).or_default();
-                *sum = [
-                    sum[0] + product.facts.discount(price)
-                        - product.facts.discount(product.series.last_price),
-                    sum[1] + 1.0,
-                ];
+                *sum = [sum[0] + now - last, sum[1] + 1.0];
             }
         }
-        let (mut before, last) = (
-            (next - 1, self.sales.at(next - 1)),
-            self.sales.at(next - 1).depth,
-        );
-        let each = sums.range(next..).filter(|_| self.sales.usual > 0.0).map(
-            |(&period, [change, count])| {
-                let weeks = f64::from(period - before.0) * self.settings.clock.weeks;
-                before = (
-                    period,
-                    before
-                        .1
-                        .then(weeks, (last + change / count.max(range)).max(0.0)),
-                );
-                before
-            },
-        );
-        let sales: BTreeMap<u32, Sale> = each.collect();
-        move |period| {
-            sales
-                .get(&period)
-                .copied()
-                .unwrap_or_else(|| self.sales.at(period))
+        let mut before = (next - 1, self.sales.at(next - 1));
+        let (last, mut sales) = (before.1.depth, BTreeMap::new());
+        for (&period, [change, count]) in sums.range(next..).filter(|_| self.sales.usual > 0.0) {
+            let weeks = f64::from(period - before.0) * self.settings.clock.weeks;
+            let depth = (last + change / count.max(range)).max(0.0);
+            before = (period, before.1.then(weeks, depth));
+            sales.insert(period, before.1);
         }
+        move |period| *sales.get(&period).unwrap_or(&self.sales.at(period))
     }
 
     /// One for each row of a `future`.
     pub fn forecast(
         &self,
-        listed: (&Assortment, &Listing),
+        listing: &Listing,
         future: &Future,
         execution: &Execution,
     ) -> Result<Vec<Forecast>> {
-        let mut rows = vec![Vec::new(); listed.1.product.rows().unwrap_or(1)];
-        future
-            .rows
-            .iter()
-            .enumerate()
-            .for_each(|(row, &product)| rows[product].push(row));
-        let sale = self.sales_ahead(listed, future);
-        let found = self.each(listed, execution, |product, profile| {
+        let mut rows = vec![Vec::new(); listing.rows()];
+        for (row, &product) in future.rows.iter().enumerate() {
+            rows[product].push(row);
+        }
+        let sale = self.sales_ahead(listing, future);
+        let found = self.each(listing, execution, |product, profile| {
             let outlook = Outlook::new(profile);
             let forecast = |&row: &usize| {
-                let (period, controls) = (future.periods[row], future.controls.row(row));
-                outlook.forecast(
-                    &Conditions {
-                        period,
-                        left: outlook.left(),
-                        sale: sale(period),
-                        controls,
-                    },
-                    future.prices[row],
-                )
+                let now = Conditions {
+                    period: future.periods[row],
+                    left: outlook.left(),
+                    sale: sale(future.periods[row]),
+                    controls: future.controls.row(row),
+                };
+                outlook.forecast(&now, future.prices[row])
             };
             rows[product].iter().map(forecast).collect::<Vec<_>>()
         })?;
@@ -330,57 +284,43 @@ impl Shop {
     /// The records of each listed product, `since` a period.
     pub fn trace(
         &self,
-        listed: (&Assortment, &Listing),
+        listing: &Listing,
         since: u32,
         execution: &Execution,
     ) -> Result<Vec<Trace>> {
-        let found = self.each(listed, execution, |row, profile| {
+        let found = self.each(listing, execution, |row, profile| {
             let outlook = Outlook::new(profile);
             let Some(product) = outlook.product() else {
                 return Vec::new();
             };
-            let blank = Trace {
+            let recorded = |x: &Record| Trace {
                 product: row as f64,
+                period: x.period.into(),
+                price: x.price,
+                sales: x.sales,
                 ..Trace::BLANK
             };
-            let mut traces: Vec<Trace> = product
-                .series
-                .records
-                .iter()
-                .map(|x| Trace {
-                    period: x.period.into(),
-                    price: x.price,
-                    sales: x.sales,
-                    ..blank
-                })
-                .collect();
+            let mut traces: Vec<Trace> = product.series.records.iter().map(recorded).collect();
             let factor = outlook
                 .response()
                 .ln_factor(product.series.last_price)
                 .exp();
             for seen in &outlook.seen {
                 let (trace, mut state) = (&mut traces[seen.step.record], seen.state);
-                state.mean = std::array::from_fn(|part| {
-                    if part == LEVEL {
-                        seen.state.mean[part]
-                    } else {
-                        0.0
-                    }
-                });
+                state.mean = [0.0; 4];
+                state.mean[LEVEL] = seen.state.mean[LEVEL];
                 trace.level =
                     factor * outlook.level(&state, &outlook.conditions(state.period), false);
-                trace.fitted = if seen.step.sold_out {
-                    f64::NAN
-                } else {
-                    seen.update.mean * product.facts.unit
-                };
+                if !seen.step.sold_out {
+                    trace.fitted = seen.update.mean * product.facts.unit;
+                }
             }
             let (ends, mut last) = (
                 (since + 1..=self.next()).rev().step_by(RECENT as usize),
                 None,
             );
             for end in ends.collect::<Vec<_>>().into_iter().rev() {
-                let shift = self.reader(product).shift(&outlook.seen, end);
+                let shift = shift(&self.dynamics, &outlook.seen, end);
                 // A jump at the end of one stretch still shows at the start of the next.
                 if !shift.size.is_nan() && last.is_none_or(|last| last + 1 < shift.period) {
                     let dated = traces
