@@ -32,7 +32,7 @@ pub(super) fn pool_beliefs(
     let beliefs = execution.map_with(
         groups.len(),
         GROUP_COST / 20,
-        Odds::new,
+        Odds::default,
         |prior, index, stop| {
             let (members, seasons) = (&groups[index], seasons(problem, &groups[index]));
             prior.load_unadjusted(problem, &Lanes::only(members[0]));

@@ -141,7 +141,7 @@ impl Job<10> for Reprice<'_> {
             oversold,
             strayed,
         } = RepricingRows::of(&mut task.outputs);
-        let (mut whole, mut rest, mut prior) = (None, None, Odds::new());
+        let (mut whole, mut rest, mut prior) = (None, None, Odds::default());
         let mut path = Path::<V>::new(problem.periods - elapsed);
         while let Some(lanes) = Lanes::take(&mut task.products, V::LANES, problem.faults()) {
             let whole = &*Season::<V, C>::load(&mut whole, problem, &lanes);

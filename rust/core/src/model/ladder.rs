@@ -6,7 +6,7 @@ use std::ops::Range;
 const ROUNDING: f64 = 1e-9;
 
 /// Where a shop stands at the start of a period.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct State {
     /// The price before, planned prices apart; `None` until there is one.
     pub rung: Option<usize>,

@@ -16,7 +16,7 @@ impl Problem {
             self.count(),
             periods * scenarios,
         )?);
-        let (mut odds, mut mix) = (Odds::<f64>::new(), Mix::<f64>::new());
+        let (mut odds, mut mix) = (Odds::<f64>::default(), Mix::<f64>::default());
         for product in 0..self.count() {
             let (lanes, first) = (Lanes::only(product), joint.len());
             odds.load_unadjusted(self, &lanes);

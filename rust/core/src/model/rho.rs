@@ -25,7 +25,7 @@ impl Job<1> for Rho<'_> {
     fn run<V: Real, C: Curve<V>>(&self, mut task: Task<1>, _: &mut Stop) -> Result<()> {
         let problem = self.0;
         compiled!(V, {
-            let (mut mix, mut spare) = (Mix::new(), Vec::new());
+            let (mut mix, mut spare) = (Mix::default(), Vec::new());
             while let Some(lanes) = Lanes::take(&mut task.products, V::LANES, problem.faults()) {
                 let traffic = Calendar::<V>::total(problem, &lanes);
                 let market = Market::<V, C>::load(problem, &lanes, traffic, spare);

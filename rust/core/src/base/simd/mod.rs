@@ -52,6 +52,7 @@ pub(crate) trait Mask:
 /// One `f64` a lane.
 pub(crate) trait Real:
     Copy
+    + Default
     + Add<Output = Self>
     + Sub<Output = Self>
     + Mul<Output = Self>

@@ -66,6 +66,14 @@ operator!(Vector, Div, div, div_f64s);
 operator!(VectorMask, BitAnd, bitand, and_m64s);
 operator!(VectorMask, BitOr, bitor, or_m64s);
 
+/// Zero, by no vector instruction, so that it needs no `compiled!`.
+impl<S: Isa, const N: usize> Default for Vector<S, N> {
+    #[inline(always)]
+    fn default() -> Self {
+        Self(bytemuck::zeroed())
+    }
+}
+
 impl<S: Isa, const N: usize> Neg for Vector<S, N> {
     type Output = Self;
 

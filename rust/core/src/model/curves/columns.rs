@@ -177,7 +177,7 @@ impl Curves {
     }
 
     fn compute_one(&self, quantity: &Quantity, product: usize) -> f64 {
-        let curve = AnyCurve::<f64>::load(self, &Lanes::only(product), &Terms::plain());
+        let curve = AnyCurve::<f64>::load(self, &Lanes::only(product), &Terms::default());
         let rate = |sales: f64| Rate::new(sales.max(TINY));
         let price = |sales: f64| curve.price(&rate(sales)).max(0.0);
         match quantity {

@@ -26,7 +26,7 @@ use crate::base::lanes::Lanes;
 use crate::base::simd::Real;
 
 /// A function's value and its derivative.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Sloped<V> {
     pub value: V,
     pub slope: V,
@@ -52,23 +52,12 @@ impl<V: Real> Rate<V> {
     }
 }
 
-/// What a product's curves have in common.
-#[derive(Clone, Copy)]
+/// What a product's curves have in common. The default leaves a curve as the user gave it.
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Terms<V> {
     pub salvage: V,
     /// The lowest and highest price allowed.
     pub bounds: Option<(V, V)>,
-}
-
-impl<V: Real> Terms<V> {
-    /// No salvage and no bounds: the curve as the user gave it.
-    #[inline(always)]
-    pub fn plain() -> Self {
-        Self {
-            salvage: V::zero(),
-            bounds: None,
-        }
-    }
 }
 
 /// One curve a lane, ready for arithmetic.

@@ -5,6 +5,7 @@ use crate::Problem;
 use crate::base::lanes::Lanes;
 use crate::base::simd::Real;
 
+#[derive(Default)]
 pub(crate) struct Calendar<V> {
     /// w_t.
     pub traffic: Series<V>,
@@ -17,15 +18,6 @@ pub(crate) struct Calendar<V> {
 }
 
 impl<V: Real> Calendar<V> {
-    pub fn new() -> Self {
-        Self {
-            traffic: Series::new(),
-            left: Vec::new(),
-            recip_left: Vec::new(),
-            reusable: false,
-        }
-    }
-
     pub fn load(&mut self, problem: &Problem, lanes: &Lanes) {
         compiled!(V, {
             let periods = problem.periods;

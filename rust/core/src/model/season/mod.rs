@@ -44,7 +44,7 @@ impl<V: Real, C: Curve<V>> Season<V, C> {
         compiled!(V, {
             let (mut calendar, mut odds, mut mix, spare) = match slot.take() {
                 Some(old) => (old.calendar, old.odds, old.mix, old.market.scenarios),
-                None => (Calendar::new(), Odds::new(), Mix::new(), Vec::new()),
+                None => Default::default(),
             };
             calendar.load(problem, lanes);
             odds.load(problem, lanes, &calendar);

@@ -12,6 +12,7 @@ use crate::{Column, Prior, Problem, Timing};
 /// no difference, so its hazard is zero. From a period in which the change is certain, the shop is
 /// closed to today's demand, and that period's `keep` is 1, not 0: the shadow price at the season's
 /// end then passes through unchanged, as the multiplier that stops sales exceeding the stock.
+#[derive(Default)]
 pub(crate) struct Odds<V> {
     /// h_t = P(τ = t | τ ≥ t).
     pub hazard: Series<V>,
@@ -94,16 +95,6 @@ fn masses<V: Real>(problem: &Problem, lanes: &Lanes, masses: &mut [V]) -> V {
 }
 
 impl<V: Real> Odds<V> {
-    pub fn new() -> Self {
-        Self {
-            hazard: Series::new(),
-            keep: Series::new(),
-            open: Series::new(),
-            reachable: V::zero(),
-            unreachable_traffic: V::zero(),
-        }
-    }
-
     /// Loads only the hazards, as the prior has them: the problem's timing, or else a uniform one.
     pub fn load_unadjusted(&mut self, problem: &Problem, lanes: &Lanes) {
         compiled!(V, {
@@ -136,7 +127,7 @@ impl<V: Real> Odds<V> {
         compiled!(V, {
             let plain = self.keep.at(0).positive() & calendar.left[problem.periods - 1].positive();
             if self.keep.is_constant() && plain.all() {
-                self.open.copy_from(&calendar.traffic);
+                self.open.follow(&calendar.traffic, 0, |traffic| traffic);
             } else {
                 self.adjust(problem.periods, calendar);
             }
@@ -177,6 +168,7 @@ impl<V: Real> Odds<V> {
 }
 
 /// Which scenario comes: P(θ = k | τ = t).
+#[derive(Default)]
 pub(crate) struct Mix<V> {
     weights: Vec<V>,
     scenarios: usize,
@@ -185,14 +177,6 @@ pub(crate) struct Mix<V> {
 }
 
 impl<V: Real> Mix<V> {
-    pub fn new() -> Self {
-        Self {
-            weights: Vec::new(),
-            scenarios: 0,
-            stride: 0,
-        }
-    }
-
     /// Loads the problem's weights, or equal ones if it has none. In a period where a joint prior
     /// has no mass, they are the scenarios' overall chances.
     pub fn load(&mut self, problem: &Problem, lanes: &Lanes) {

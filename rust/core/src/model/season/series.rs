@@ -1,6 +1,7 @@
 //! A value for each period, stored once when it does not vary.
 
 /// Constant values stay in the fastest cache, however long the season.
+#[derive(Default)]
 pub(crate) struct Series<V> {
     values: Vec<V>,
     /// All ones, or zero for a constant: indexing needs no branch.
@@ -8,13 +9,6 @@ pub(crate) struct Series<V> {
 }
 
 impl<V: Copy> Series<V> {
-    pub fn new() -> Self {
-        Self {
-            values: Vec::new(),
-            mask: 0,
-        }
-    }
-
     #[inline(always)]
     pub fn set_constant(&mut self, value: V) {
         self.values.clear();
@@ -42,12 +36,6 @@ impl<V: Copy> Series<V> {
     #[inline(always)]
     pub fn is_constant(&self) -> bool {
         self.mask == 0
-    }
-
-    #[inline(always)]
-    pub fn copy_from(&mut self, other: &Self) {
-        self.values.clone_from(&other.values);
-        self.mask = other.mask;
     }
 
     /// Becomes `other` from period `start` on, with `map` applied to each value.

@@ -136,13 +136,8 @@ impl Group {
                 ladder
             }
             None => {
-                let start = State {
-                    rung: None,
-                    changes: 0,
-                    frozen: 0,
-                };
                 let prices = grid(&seasons, problem.allowed_prices(members[0]), parts);
-                Ladder::new(prices, None, start, Limits::none(periods))
+                Ladder::new(prices, None, State::default(), Limits::none(periods))
             }
         };
         let mut prices = ladder.prices.clone();
@@ -150,7 +145,7 @@ impl Group {
             prices.extend(ladder.planned(t));
             ladder.planned(t).map(|_| prices.len() - 1)
         });
-        let mut odds = Odds::<f64>::new();
+        let mut odds = Odds::<f64>::default();
         odds.load_unadjusted(problem, &Lanes::only(members[0]));
         let traffic = |t| {
             seasons

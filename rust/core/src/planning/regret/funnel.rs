@@ -34,7 +34,7 @@ const PRECISION: f64 = 1e-11;
 const SLACK: f64 = 1e-13;
 
 /// A point on the string: one end of a gate.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Corner {
     period: usize,
     traffic_left: f64,
@@ -267,20 +267,8 @@ pub(super) fn solve<C: Curve<f64>>(outcomes: &Outcomes<C>, stop: &mut Stop) -> R
         }
     }
     let scale = outcomes.oracles.iter().copied().fold(0.0, f64::max);
-    let worst = Point {
-        at: stock,
-        value: 0.0,
-        slope: 0.0,
-        detail: 0,
-    };
-    let start = Corner {
-        period: 0,
-        traffic_left: left[0],
-        revenue: 0.0,
-        rate: 0.0,
-        previous: 0,
-        worst,
-    };
+    let mut start = Corner::default();
+    (start.traffic_left, start.worst.at) = (left[0], stock);
     let mut funnel = Funnel {
         outcomes,
         slack: SLACK * scale,

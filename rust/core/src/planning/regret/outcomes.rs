@@ -143,10 +143,7 @@ impl<'a, C: Curve<f64>> Outcomes<'a, C> {
     #[inline(always)]
     fn after(&self, t: usize, k: usize, even: f64, rate: &Rate<f64>) -> Sloped<f64> {
         let (market, left) = (&self.season.market, self.season.calendar.left[t]);
-        let mut sum = Sloped {
-            value: 0.0,
-            slope: 0.0,
-        };
+        let mut sum = Sloped::default();
         if left > 0.0 {
             let (regimes, weights) = match self.mixed {
                 true => (&market.scenarios[..], self.season.mix.at(t)),

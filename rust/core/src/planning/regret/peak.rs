@@ -1,7 +1,7 @@
 //! The maximum of a concave function of one number, which may have kinks.
 
 /// A function's value and slope `at` a point, with whatever else came of evaluating it.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Point<T> {
     pub at: f64,
     pub value: f64,

@@ -30,7 +30,7 @@ const FEW_KINKS: usize = 2;
 const STALLS: usize = 3;
 
 /// Period t of a path. Node T holds the leftover.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Node<V> {
     pub shadow_price: V,
     pub rate: V,

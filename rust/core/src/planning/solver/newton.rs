@@ -167,7 +167,7 @@ impl<V: Real> Newton<V> {
     /// From what [`Self::lane`] gave, for each lane. The last is repeated to fill the vector.
     pub fn resume(lanes: &[[f64; 4]]) -> Self {
         let [end, low, high, patience] = std::array::from_fn(|field| {
-            let mut vector = compiled!(V, V::zero());
+            let mut vector = V::default();
             for (lane, value) in vector.lanes_mut().iter_mut().enumerate() {
                 *value = lanes[lane.min(lanes.len() - 1)][field];
             }

@@ -19,6 +19,7 @@ use crate::model::curves::Curve;
 use crate::model::season::Season;
 
 /// Where each lane's trial starts: a [`super::bracket::Start`] in every lane.
+#[derive(Default)]
 struct Starts<V> {
     period: V,
     sells: V,
@@ -115,21 +116,8 @@ pub(super) fn solve<V: Real, C: Curve<V>>(
     stop: &mut Stop,
 ) -> Result<()> {
     let (seeds, top) = seeds(season, newton);
-    let zero = compiled!(V, V::zero());
-    let mut trial = vec![
-        Node {
-            shadow_price: zero,
-            rate: zero,
-            stock: zero
-        };
-        season.periods
-    ];
-    let mut starts = Starts {
-        period: zero,
-        sells: zero,
-        stock: zero,
-        shadow_price: zero,
-    };
+    let mut trial = vec![Node::<V>::default(); season.periods];
+    let mut starts = Starts::<V>::default();
     let mut safe = false;
     let bracket = |lane: usize| {
         let facts = facts(season, top, lane);
