@@ -132,6 +132,14 @@ impl Column {
         Ok(Self::new(values, rows, self.width))
     }
 
+    /// What a fault calls the value at `index` in a row of the field with this `name`.
+    pub(crate) fn field_name(&self, name: &str, index: usize) -> String {
+        match self.width {
+            1 => name.to_owned(),
+            _ => format!("{name}[{index}]"),
+        }
+    }
+
     /// Refuses rows that are not `width` long; `meaning` says what each value stands for.
     pub(crate) fn expect_width(&self, name: &str, width: usize, meaning: &str) -> Result<()> {
         if self.width != width {
@@ -170,6 +178,7 @@ pub(crate) fn broadcast<N: std::fmt::Display>(
 pub(crate) type Finding = (String, f64, Cow<'static, str>);
 
 /// Collects the faults of columns that broadcast to one product axis.
+#[derive(Debug, Clone)]
 pub(crate) struct Checker {
     pub products: Option<usize>,
     pub faults: Faults,
@@ -181,20 +190,28 @@ impl Checker {
         Self { products, faults }
     }
 
+    /// For further `arguments` of a call, beside what this has checked, which is called `name`.
+    pub fn with_arguments(&self, name: &str, arguments: &[(&str, &Column, Rule)]) -> Result<Self> {
+        let parts = arguments
+            .iter()
+            .map(|(name, column, _)| (*name, column.rows));
+        let mut checker = Self::new(broadcast(parts.chain([(name, self.products)]))?);
+        checker.inherit(self, "")?;
+        for (name, column, rule) in arguments {
+            checker.values(name, column, *rule)?;
+        }
+        Ok(checker)
+    }
+
     /// Checks every value of `column` against `rule`.
     pub fn values(&mut self, name: &str, column: &Column, rule: Rule) -> Result<()> {
-        // Without an early exit, the usual case compiles to vector instructions.
-        let values = column.values().iter();
-        if values.fold(true, |valid, &value| valid & rule.allows(value)) {
+        if rule.allows_all(column.values().iter().copied()) {
             return Ok(());
         }
         self.each(&[column], |product| {
             let row = column.row(product);
             let index = row.iter().position(|&value| !rule.allows(value))?;
-            let field = match row.len() {
-                1 => name.to_owned(),
-                _ => format!("{name}[{index}]"),
-            };
+            let field = column.field_name(name, index);
             Some((field, row[index], rule.allowed.into()))
         })
     }
@@ -220,15 +237,23 @@ impl Checker {
     }
 
     /// Broadcasts to a further part called `name`, and takes over its faults.
-    pub fn include(&mut self, part: &Faults, name: &str, rows: Option<usize>) -> Result<()> {
-        let (own, before) = (std::mem::take(&mut self.faults), self.products);
-        self.products = broadcast([("the problem", before), (name, rows)])?;
-        self.inherit(&own, "", before)?;
-        self.inherit(part, &format!("{name}."), rows)
+    pub fn include(&mut self, part: &Self, name: &str) -> Result<()> {
+        let products = broadcast([("the problem", self.products), (name, part.products)])?;
+        let own = std::mem::replace(self, Self::new(products));
+        self.inherit(&own, "")?;
+        self.inherit(part, &format!("{name}."))
     }
 
-    /// Takes over the faults of a part that has `rows` rows, naming them under `prefix`.
-    pub fn inherit(&mut self, part: &Faults, prefix: &str, rows: Option<usize>) -> Result<()> {
-        self.faults.inherit(part, prefix, rows, self.products)
+    /// Takes over the faults of a `part`, naming them under `prefix`.
+    pub fn inherit(&mut self, part: &Self, prefix: &str) -> Result<()> {
+        let copies = self.products.filter(|_| part.products == Some(1));
+        let broadcast = part.faults.as_slice().iter().flat_map(|fault| {
+            (0..copies.unwrap_or(1)).map(move |offset| Fault {
+                product: fault.product.map(|product| product + offset),
+                field: format!("{prefix}{}", fault.field),
+                ..fault.clone()
+            })
+        });
+        self.faults.extend(broadcast)
     }
 }

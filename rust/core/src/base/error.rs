@@ -69,24 +69,6 @@ impl Faults {
         Ok(())
     }
 
-    /// Adds the faults of a part that has `rows` rows, broadcast to `products`.
-    pub(crate) fn inherit(
-        &mut self,
-        part: &Self,
-        prefix: &str,
-        rows: Option<usize>,
-        products: Option<usize>,
-    ) -> Result<()> {
-        let copies = if rows == Some(1) { products } else { None };
-        self.extend(part.found.iter().flat_map(|fault| {
-            (0..copies.unwrap_or(1)).map(move |offset| Fault {
-                product: fault.product.map(|product| product + offset),
-                field: format!("{prefix}{}", fault.field),
-                ..fault.clone()
-            })
-        }))
-    }
-
     /// Whether `product` has a fault, or is skipped.
     pub(crate) fn has(&self, product: usize) -> bool {
         let search = self
@@ -163,6 +145,12 @@ impl Rule {
     /// The same, or exactly zero.
     pub const fn or_zero(self) -> Self {
         Self { zero: true, ..self }
+    }
+
+    /// Without an early exit, the usual case compiles to vector instructions.
+    #[inline]
+    pub fn allows_all(self, values: impl Iterator<Item = f64>) -> bool {
+        values.fold(true, |valid, value| valid & self.allows(value))
     }
 
     #[inline(always)]

@@ -68,7 +68,7 @@ impl World {
         }
         self.truth.require_prior()?;
         let mut checker = self.noise.check(problem)?;
-        checker.include(self.truth.faults(), "truth", self.truth.products())?;
+        checker.include(&self.truth.checker, "truth")?;
         limits::cells(
             "the runs",
             checker.products.unwrap_or(1),

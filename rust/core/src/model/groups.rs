@@ -94,16 +94,8 @@ impl Problem {
             let differences: Vec<_> = groups.members.iter().map(difference).collect();
             checker.each(&[column], |product| {
                 let index = differences[groups.places[product]? as usize]?;
-                let field = if column.width() > 1 {
-                    format!("{name}[{index}]")
-                } else {
-                    (*name).into()
-                };
-                Some((
-                    field,
-                    column.row(product)[index],
-                    "the same for all of its group".into(),
-                ))
+                let (field, value) = (column.field_name(name, index), column.row(product)[index]);
+                Some((field, value, "the same for all of its group".into()))
             })?;
         }
         Ok(())

@@ -61,11 +61,8 @@ fn check_distribution(
         true => Rule::new(1.0 - allowance, 1.0 + allowance, "1, to within rounding"),
         false => Rule::new(0.0, 1.0 + allowance, "at most 1"),
     };
-    let sums = column
-        .values()
-        .chunks_exact(column.width().max(1))
-        .map(|row| row.iter().sum());
-    if sums.fold(true, |valid, sum| valid & rule.allows(sum)) {
+    let rows = column.values().chunks_exact(column.width().max(1));
+    if rule.allows_all(rows.map(|row| row.iter().sum())) {
         return Ok(());
     }
     checker.each(&[column], |product| {
@@ -75,7 +72,7 @@ fn check_distribution(
 }
 
 /// Checks that `column` holds whole periods from `earliest(product)` to `latest`.
-pub(crate) fn check_periods(
+fn check_periods(
     checker: &mut Checker,
     name: &str,
     [column, earliest]: [&Column; 2],

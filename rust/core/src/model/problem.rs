@@ -29,8 +29,8 @@ pub struct Inputs {
 #[derive(Debug, Clone)]
 pub struct Problem {
     inputs: Inputs,
-    products: Option<usize>,
-    faults: Faults,
+    /// Its product axis and its faults.
+    pub(crate) checker: Checker,
     /// The floor and the ceiling, from all the fields that set them.
     pub(crate) bounds: [Option<Column>; 2],
     pub(crate) groups: Option<Arc<Groups>>,
@@ -58,31 +58,16 @@ impl std::ops::Deref for Inputs {
 impl Inputs {
     /// The length of the product axis that all parts broadcast to.
     fn products(&self) -> Result<Option<usize>> {
-        let columns = self
-            .numbers
-            .columns()
-            .map(|(field, column)| (field.name, column));
-        let columns = columns.chain(self.prior.columns());
+        let numbers = self.numbers.columns().map(|(field, x)| (field.name, x));
+        let columns = numbers.chain(self.prior.columns());
+        let parts = columns.map(|(name, column)| (name, column.rows()));
+        let demand = ("demand", self.demand.checker.products);
+        let scenario = |curves: &Arc<Curves>| ("a scenario", curves.checker.products);
         broadcast(
-            columns
-                .map(|(name, column)| (name, column.rows()))
-                .chain([("demand", self.demand.rows())])
-                .chain(
-                    self.scenarios
-                        .iter()
-                        .map(|curves| ("a scenario", curves.rows())),
-                ),
+            parts
+                .chain([demand])
+                .chain(self.scenarios.iter().map(scenario)),
         )
-    }
-
-    pub(crate) fn check_curves(&self, checker: &mut Checker) -> Result<()> {
-        checker.inherit(self.demand.faults(), "demand.", self.demand.rows())?;
-        for (k, curves) in self.scenarios.iter().enumerate() {
-            if !curves.faults().as_slice().is_empty() {
-                checker.inherit(curves.faults(), &format!("scenarios[{k}]."), curves.rows())?;
-            }
-        }
-        Ok(())
     }
 
     fn check(&self, checker: &mut Checker) -> Result<()> {
@@ -90,7 +75,12 @@ impl Inputs {
         for (field, column) in self.numbers.columns() {
             field.check(column, self.periods, checker)?;
         }
-        self.check_curves(checker)?;
+        checker.inherit(&self.demand.checker, "demand.")?;
+        for (k, curves) in self.scenarios.iter().enumerate() {
+            if !curves.checker.faults.are_none() {
+                checker.inherit(&curves.checker, &format!("scenarios[{k}]."))?;
+            }
+        }
         if self.min_margin.is_some() && self.cost.is_none() {
             refuse!("min_margin is given, so cost must be too");
         }
@@ -117,8 +107,7 @@ impl Problem {
             groups: groups
                 .and_then(|(labels, count)| Groups::new(labels, count))
                 .map(Arc::new),
-            products: checker.products,
-            faults: Faults::default(),
+            checker: Checker::new(checker.products),
             bounds: [None, None],
             steering: Steering::NONE,
             history: None,
@@ -127,35 +116,35 @@ impl Problem {
         problem.check_bounds(&mut checker)?;
         if problem.groups.is_some() {
             problem.check_alike(&problem.prior.columns(), &mut checker)?;
-            problem.faults = checker.faults.clone();
+            problem.checker = checker.clone();
         }
         problem.settle_bounds();
         problem.check_shared_bounds(&mut checker)?;
-        problem.faults = checker.faults;
+        problem.checker = checker;
         problem.steer(Shadow::NONE, None);
         Ok(problem)
     }
 
     /// The length of the product axis, or `None` for a single product without one.
     pub fn products(&self) -> Option<usize> {
-        self.products
+        self.checker.products
     }
 
     /// The number of products.
     pub fn count(&self) -> usize {
-        self.products.unwrap_or(1)
+        self.products().unwrap_or(1)
     }
 
     /// The products that cannot be solved. Their results are NaN.
     pub fn faults(&self) -> &Faults {
-        &self.faults
+        &self.checker.faults
     }
 
     /// This problem with all but the `wanted` products skipped.
     pub(crate) fn only(&self, wanted: impl Fn(usize) -> bool) -> Self {
-        let skipped = (0..self.count()).map(|x| !wanted(x) || self.faults.has(x));
+        let skipped = (0..self.count()).map(|x| !wanted(x) || self.faults().has(x));
         let mut problem = self.clone();
-        problem.faults.skipped = Some(skipped.collect());
+        problem.checker.faults.skipped = Some(skipped.collect());
         problem
     }
 
@@ -169,7 +158,7 @@ impl Problem {
 
     /// Those of `products` that have no fault.
     pub(crate) fn valid(&self, products: Range<usize>) -> impl Iterator<Item = usize> {
-        products.filter(|&product| !self.faults.has(product))
+        products.filter(|&product| !self.faults().has(product))
     }
 
     /// Refuses a problem that leaves out part of its prior.
@@ -180,27 +169,14 @@ impl Problem {
 
     /// Checks further per-product `arguments` of a call, beside the problem's own values.
     pub(crate) fn check_arguments(&self, arguments: &[(&str, &Column, Rule)]) -> Result<Checker> {
-        let parts = arguments
-            .iter()
-            .map(|(name, column, _)| (*name, column.rows()));
-        let mut checker = Checker::new(broadcast(parts.chain([("the problem", self.products)]))?);
-        checker.inherit(&self.faults, "", self.products)?;
-        for (name, column, rule) in arguments {
-            checker.values(name, column, *rule)?;
-        }
-        Ok(checker)
+        self.checker.with_arguments("the problem", arguments)
     }
 
     /// This problem with the product axis and the faults that a call's arguments brought.
-    pub(crate) fn with_checks(&self, checker: Checker) -> Self {
-        let Checker {
-            products,
-            mut faults,
-        } = checker;
-        faults.skipped.clone_from(&self.faults.skipped);
+    pub(crate) fn with_checks(&self, mut checker: Checker) -> Self {
+        checker.faults.skipped.clone_from(&self.faults().skipped);
         Self {
-            products,
-            faults,
+            checker,
             ..self.clone()
         }
     }

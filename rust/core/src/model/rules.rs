@@ -1,10 +1,10 @@
 //! A shop's rules: checking them, and following them through the prices charged.
 
 use super::ladder::{Day, Ladder, Limits, State, Steps};
-use crate::base::column::{Finding, given};
+use crate::base::column::{Checker, Finding, given};
 use crate::base::error::refuse;
 use crate::base::limits::MAX_POINTS;
-use crate::{Column, Faults, Problem, Result, Rules};
+use crate::{Column, Problem, Result, Rules};
 
 /// Prices this near, relatively, are the same price: one may have been a `float32`.
 const SAME_PRICE: f64 = 2e-7;
@@ -72,7 +72,7 @@ impl Rules {
         }
         let mut checker = problem.check_arguments(&[])?;
         for (field, column) in self.columns() {
-            checker.include(&Faults::default(), field.name, column.rows())?;
+            checker.include(&Checker::new(column.rows()), field.name)?;
         }
         for (field, column) in self.columns() {
             field.check(column, periods, &mut checker)?;

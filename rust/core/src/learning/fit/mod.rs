@@ -84,13 +84,6 @@ struct Index {
 }
 
 impl Observations {
-    fn product_of(&self, row: usize) -> usize {
-        self.products.as_ref().map_or_else(
-            || row / (self.prices.len() / self.count),
-            |products| products[row] as usize,
-        )
-    }
-
     fn is_sold_out(&self, row: usize) -> bool {
         self.sold_out.get(row) == Some(&true)
     }
@@ -115,27 +108,20 @@ impl Observations {
                 );
             }
             let rule = rule.or_missing();
-            if !values
-                .iter()
-                .fold(true, |valid, &value| valid & rule.allows(value))
-            {
-                let bad = values
-                    .iter()
-                    .enumerate()
-                    .filter(|&(_, &value)| !rule.allows(value));
-                faults.extend(bad.map(|(row, &value)| Fault {
-                    product: Some(self.product_of(row)),
-                    field: format!(
-                        "{name}[{}]",
-                        if self.products.is_some() {
-                            row
-                        } else {
-                            row % (rows / self.count)
-                        }
-                    ),
-                    value,
+            if rule.allows_all(values.iter().copied()) {
+                continue;
+            }
+            for row in (0..rows).filter(|&row| !rule.allows(values[row])) {
+                let (product, index) = match &self.products {
+                    Some(products) => (products[row] as usize, row),
+                    None => (row / (rows / self.count), row % (rows / self.count)),
+                };
+                faults.push(Fault {
+                    product: Some(product),
+                    field: format!("{name}[{index}]"),
+                    value: values[row],
                     allowed: rule.allowed.into(),
-                }));
+                });
             }
         }
         if faults.is_empty() {

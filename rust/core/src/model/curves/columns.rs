@@ -6,7 +6,7 @@ use crate::base::error::Rule;
 use crate::base::lanes::Lanes;
 use crate::base::simd::{Real, TINY};
 use crate::model::curves::Regime;
-use crate::{Column, Execution, Faults, Result};
+use crate::{Column, Execution, Result};
 
 /// Curves of one family, or tables, with parameters that broadcast over products.
 #[derive(Debug, Clone)]
@@ -14,8 +14,8 @@ pub struct Curves {
     family: Option<Family>,
     /// α, β and the midpoint; or a table's prices and sales.
     columns: Vec<Column>,
-    rows: Option<usize>,
-    faults: Faults,
+    /// Their product axis and their faults.
+    pub(crate) checker: Checker,
 }
 
 /// A function of a curve, with its arguments.
@@ -38,40 +38,29 @@ impl Curves {
     pub fn new(family: Family, alpha: Column, beta: Column, midpoint: Column) -> Result<Self> {
         let parts = [("alpha", &alpha), ("beta", &beta), ("midpoint", &midpoint)];
         let checker = Checker::new(broadcast(parts.map(|(name, part)| (name, part.rows())))?);
-        Self::checked(family, [alpha, beta, midpoint], checker)
+        Self::checked(Some(family), vec![alpha, beta, midpoint], checker)
     }
 
-    fn checked(family: Family, parameters: [Column; 3], mut checker: Checker) -> Result<Self> {
-        let [alpha, beta, midpoint] = parameters;
-        checker.values("beta", &beta, family.rules().0)?;
-        checker.values("alpha", &alpha, Rule::POSITIVE)?;
-        checker.values("midpoint", &midpoint, Rule::FINITE)?;
-        Ok(Self::from_columns(
-            Some(family),
-            vec![alpha, beta, midpoint],
-            checker,
-        ))
-    }
-
-    fn from_columns(family: Option<Family>, columns: Vec<Column>, checker: Checker) -> Self {
-        let (rows, faults) = (checker.products, checker.faults);
-        Self {
+    fn checked(family: Option<Family>, columns: Vec<Column>, mut checker: Checker) -> Result<Self> {
+        match family {
+            Some(family) => {
+                checker.values("beta", &columns[1], family.rules().0)?;
+                checker.values("alpha", &columns[0], Rule::POSITIVE)?;
+                checker.values("midpoint", &columns[2], Rule::FINITE)?;
+            }
+            None => tabulated::check(&columns[0], &columns[1], &mut checker)?,
+        }
+        Ok(Self {
             family,
             columns,
-            rows,
-            faults,
-        }
+            checker,
+        })
     }
 
     /// Curves with straight lines between points, which may come in any order.
     pub fn tabulated(prices: Column, sales: Column) -> Result<Self> {
         let products = broadcast([("prices", prices.rows()), ("sales", sales.rows())])?;
-        Self::checked_table(prices, sales, Checker::new(products))
-    }
-
-    fn checked_table(prices: Column, sales: Column, mut checker: Checker) -> Result<Self> {
-        tabulated::check(&prices, &sales, &mut checker)?;
-        Ok(Self::from_columns(None, vec![prices, sales], checker))
+        Self::checked(None, vec![prices, sales], Checker::new(products))
     }
 
     /// Curves computed from checked inputs. A product with a fault gets NaN parameters.
@@ -83,15 +72,11 @@ impl Curves {
         let rows = checker.products;
         let mut columns = [(); 3].map(|()| Vec::with_capacity(rows.unwrap_or(1)));
         for product in 0..rows.unwrap_or(1) {
-            let Parameters {
-                alpha,
-                beta,
-                midpoint,
-            } = match checker.faults.has(product) {
+            let own = match checker.faults.has(product) {
                 true => Parameters::new(f64::NAN, f64::NAN),
                 false => curve(product),
             };
-            for (column, value) in columns.iter_mut().zip([alpha, beta, midpoint]) {
+            for (column, value) in columns.iter_mut().zip([own.alpha, own.beta, own.midpoint]) {
                 column.push(value);
             }
         }
@@ -99,7 +84,7 @@ impl Curves {
         if columns[2].values().iter().all(|&midpoint| midpoint == 0.0) {
             columns[2] = 0.0.into();
         }
-        Self::checked(family, columns, checker)
+        Self::checked(Some(family), columns.into(), checker)
     }
 
     /// The family's curves through a point, with an elasticity of either sign there.
@@ -130,41 +115,31 @@ impl Curves {
     /// The curves p ↦ size · d(sensitivity · p).
     pub fn shifted(&self, size: &Column, sensitivity: &Column) -> Result<Self> {
         let arguments = [("size", size), ("sensitivity", sensitivity)];
-        let checker = self.check_arguments(&arguments, Rule::POSITIVE)?;
+        let arguments = arguments.map(|(name, column)| (name, column, Rule::POSITIVE));
+        let checker = self.checker.with_arguments("the curve", &arguments)?;
         let Some(family) = self.family else {
             let prices = self.columns[0].combine(sensitivity, |price, by| price / by)?;
             let sales = self.columns[1].combine(size, |sales, by| sales * by)?;
-            return Self::checked_table(prices, sales, checker);
+            return Self::checked(None, vec![prices, sales], checker);
         };
         Self::derived(family, checker, |i| {
             family.shifted(self.parameters(i), size.get(i), sensitivity.get(i))
         })
     }
 
-    fn check_arguments(&self, arguments: &[(&str, &Column)], rule: Rule) -> Result<Checker> {
-        let parts = arguments
-            .iter()
-            .map(|(name, column)| (*name, column.rows()));
-        let mut checker = Checker::new(broadcast(parts.chain([("the curve", self.rows)]))?);
-        checker.inherit(&self.faults, "", self.rows)?;
-        for (name, column) in arguments {
-            checker.values(name, column, rule)?;
-        }
-        Ok(checker)
-    }
-
     /// Evaluates `quantity` for each product.
     pub fn compute(&self, quantity: &Quantity, execution: &Execution) -> Result<Column> {
+        let rule = Rule::NOT_NEGATIVE;
         let arguments = match quantity {
-            Quantity::Sales(price) => vec![("price", price)],
-            Quantity::Value(stock, periods) => vec![("stock", stock), ("periods", periods)],
+            Quantity::Sales(price) => vec![("price", price, rule)],
+            Quantity::Value(stock, periods) => {
+                vec![("stock", stock, rule), ("periods", periods, rule)]
+            }
             Quantity::Price(sales)
             | Quantity::Revenue(sales)
-            | Quantity::MarginalRevenue(sales) => {
-                vec![("sales", sales)]
-            }
+            | Quantity::MarginalRevenue(sales) => vec![("sales", sales, rule)],
         };
-        let checker = self.check_arguments(&arguments, Rule::NOT_NEGATIVE)?;
+        let checker = self.checker.with_arguments("the curve", &arguments)?;
         checker.faults.refuse()?;
         let mut results = vec![0.0; checker.products.unwrap_or(1)];
         execution.run(results.len(), 60, [&mut results], |mut task, _| {
@@ -221,13 +196,5 @@ impl Curves {
     /// α, β and the midpoint; or a table's prices and sales.
     pub fn columns(&self) -> &[Column] {
         &self.columns
-    }
-
-    pub(crate) fn rows(&self) -> Option<usize> {
-        self.rows
-    }
-
-    pub(crate) fn faults(&self) -> &Faults {
-        &self.faults
     }
 }
