@@ -2,12 +2,31 @@
 //!
 //! A period's sales depend only on the regime then in force, so summing over the time of change
 //! leaves K + 1 states: having changed to each scenario, and not having changed.
+//!
+//! [`Belief::enter`] moves chance between the states as a period begins, and [`Belief::observe`]
+//! applies Bayes' rule to its sales.
+//!
+//! Chances are kept as logarithms. The update is exact, with three guards that leave ordinary data
+//! alone and stop a freak period from settling the question for good:
+//!
+//! - No period counts for more than [`MOST_EVIDENCE`] against a state.
+//! - A sale that a state calls impossible counts for [`IMPOSSIBLE`].
+//! - Sales that fit no state are weighed as if they were noisy enough to just fit the nearest.
 
-use super::filter::{Filter, Observation, States};
-use crate::base::simd::Real;
+use crate::base::simd::{Mask, Real, TINY};
 use crate::model::curves::Curve;
-use crate::model::noise::Noise;
+use crate::model::noise::{MEANS, Noise};
 use crate::model::season::{Market, Mix, Odds};
+
+/// In nats: odds of 10¹³ to 1.
+const MOST_EVIDENCE: f64 = 30.0;
+/// In nats: odds of 160,000 to 1.
+const IMPOSSIBLE: f64 = 12.0;
+/// Sales misfit when they are this many nats less likely than under a mean equal to them, which is
+/// about five standard deviations.
+const MISFIT: f64 = 12.0;
+/// The logarithm of no chance at all.
+const NEVER: f64 = -1e30;
 
 /// A price that was posted, and what came of it.
 pub(super) struct Trade<V: Real> {
@@ -21,46 +40,76 @@ pub(super) struct Trade<V: Real> {
 
 /// The scenarios, then today's demand.
 pub(super) struct Belief<V> {
-    filter: Filter<V>,
+    logs: Vec<V>,
+    fits: Vec<V>,
+    chances: Vec<V>,
     pub noise: Noise<V>,
 }
 
-struct Regimes<'a, V: Real, C>(&'a Market<V, C>, &'a Trade<V>);
-
-impl<V: Real, C: Curve<V>> States<V> for Regimes<'_, V, C> {
-    #[inline(always)]
-    fn predict(&self, state: usize) -> V {
-        let Self(market, trade) = *self;
-        let regime = market.scenarios.get(state).unwrap_or(&market.today);
-        trade.traffic * regime.curve.sales(trade.price)
-    }
+#[inline(always)]
+fn ln_chance<V: Real>(chance: V) -> V {
+    V::select(
+        chance.positive(),
+        chance.at_least(V::splat(TINY)).ln(),
+        V::splat(NEVER),
+    )
 }
 
 impl<V: Real> Belief<V> {
     /// Before period 1, when demand has not changed.
     pub fn new(scenarios: usize, noise: Noise<V>) -> Self {
-        let filter = Filter::new(scenarios + 1);
-        Self { filter, noise }
+        let mut logs = vec![V::splat(NEVER); scenarios + 1];
+        logs[scenarios] = V::zero();
+        Self {
+            fits: logs.clone(),
+            chances: logs.clone(),
+            logs,
+            noise,
+        }
     }
 
     /// Enters period `t`, in which demand may change.
     pub fn enter(&mut self, odds: &Odds<V>, mix: &Mix<V>, t: usize) {
         compiled!(V, {
-            self.filter
-                .shift(odds.hazard.at(t), mix.at(t), odds.survival(t))
+            let (last, others) = self.logs.split_last_mut().expect("there is a state");
+            for (log, &weight) in others.iter_mut().zip(mix.at(t)) {
+                let inflow = *last + ln_chance(odds.hazard.at(t) * weight);
+                *log = log.at_least(inflow) + ((-(*log - inflow).abs()).exp() + 1.0).ln();
+            }
+            *last = *last + ln_chance(odds.survival(t));
         })
     }
 
-    /// Returns 1 where the sales fit no regime that is possible.
+    /// Applies Bayes' rule, and returns 1 where the sales fit no regime that is possible.
     pub fn observe<C: Curve<V>>(&mut self, market: &Market<V, C>, trade: &Trade<V>) -> V {
         compiled!(V, {
-            let seen = Observation {
-                sales: trade.sales,
-                sold_out: trade.sold_out,
-                open: trade.traffic.positive(),
-                noise: self.noise,
-            };
-            self.filter.observe(&Regimes(market, trade), &seen)
+            let (least, most, never) = (V::splat(MEANS.0), V::splat(MEANS.1), V::splat(NEVER));
+            let (sales, noise) = (trade.sales.at_most(most), self.noise);
+            let perfect = noise.fit(sales, sales.at_least(least), false);
+            let mut best = never;
+            for index in 0..self.logs.len() {
+                let mean = trade.traffic * market.regime(index).curve.sales(trade.price);
+                let mean = mean.within(least, most);
+                let mut fit = noise.fit(sales, mean, false) - perfect;
+                if trade.sold_out.any() {
+                    fit = noise.censor(fit, trade.sold_out, sales, mean);
+                }
+                self.fits[index] = V::select(sales.positive() & !mean.above(least), never, fit);
+                best = V::select(
+                    self.logs[index].above(never * 0.5),
+                    best.at_least(self.fits[index]),
+                    best,
+                );
+            }
+
+            let temper = V::splat(MISFIT) / (-best).at_least(V::splat(MISFIT));
+            let informative = trade.traffic.positive() & best.above(never * 0.5);
+            for (log, &fit) in self.logs.iter_mut().zip(&self.fits) {
+                let evidence = ((fit - best) * temper).within(V::splat(-MOST_EVIDENCE), V::zero());
+                let evidence = V::select(fit.above(never * 0.5), evidence, V::splat(-IMPOSSIBLE));
+                *log = *log + evidence.only(informative);
+            }
+            V::splat(1.0).only(best.below(V::splat(-MISFIT)))
         })
     }
 
@@ -72,6 +121,19 @@ impl<V: Real> Belief<V> {
 
     /// The chance of each regime.
     pub fn chances(&mut self) -> &[V] {
-        self.filter.posterior()
+        compiled!(V, {
+            let (mut top, mut total) = (V::splat(f64::MIN), V::zero());
+            for &log in &self.logs {
+                top = top.at_least(log);
+            }
+            for (chance, &log) in self.chances.iter_mut().zip(&self.logs) {
+                *chance = (log - top).exp().only(log.above(top - 690.0));
+                total = total + *chance;
+            }
+            for chance in &mut self.chances {
+                *chance = *chance / total;
+            }
+        });
+        &self.chances
     }
 }

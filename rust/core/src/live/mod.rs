@@ -4,7 +4,6 @@ mod appendix_b;
 mod belief;
 mod choice;
 mod figures;
-pub(crate) mod filter;
 mod group;
 mod outside;
 pub(crate) mod play;

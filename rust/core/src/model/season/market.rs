@@ -112,6 +112,12 @@ impl<V: Real, C: Curve<V>> Market<V, C> {
         self.scenarios.iter().chain([&self.today])
     }
 
+    /// The one at this position among those.
+    #[inline(always)]
+    pub fn regime(&self, index: usize) -> &Regime<V, C> {
+        self.scenarios.get(index).unwrap_or(&self.today)
+    }
+
     /// The price that sells `rate` today, at the `shadow_price` that goes with it.
     #[inline(always)]
     pub fn posted_price(&self, shadow_price: V, rate: V, top_price: V) -> V {

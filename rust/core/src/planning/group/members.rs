@@ -196,17 +196,11 @@ impl Group {
         self.rates.clear();
         for regime in 0..=self.scenarios {
             for &[price, _, share] in offers {
-                self.rates.extend(blocks(self.seasons.iter().zip(&most).map(
-                    |(season, &most)| {
-                        let regime = season
-                            .market
-                            .scenarios
-                            .get(regime)
-                            .unwrap_or(&season.market.today);
-                        let rate = regime.curve.sales(price);
-                        rate.only(rate > TINY).min(most) * share
-                    },
-                )));
+                let rates = self.seasons.iter().zip(&most).map(|(season, &most)| {
+                    let rate = season.market.regime(regime).curve.sales(price);
+                    rate.only(rate > TINY).min(most) * share
+                });
+                self.rates.extend(blocks(rates));
             }
         }
         let markets = || self.seasons.iter().map(|season| &season.market);
