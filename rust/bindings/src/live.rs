@@ -1,7 +1,7 @@
 //! Repricing and simulation.
 
 use demandshift_core::{
-    self as core, Execution, Figures, Named as _, Repricing, RepricingStatus, Runs,
+    self as core, Figures, Named as _, Planner, Repricing, RepricingStatus, Runs,
 };
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -55,23 +55,16 @@ pub fn reprice<'py>(
         sold_out: optional(record.sold_out),
         noise: record.noise.0,
     };
-    let problem = &run(py, threads, |_| record.applied_to(&problem.0))?;
+    let problem = Problem(run(py, threads, |_| record.applied_to(&problem.0))?);
     if strict {
-        problem.faults().refuse().map_err(raise)?;
+        problem.0.faults().refuse().map_err(raise)?;
     }
-    let mut space =
-        Space::new::<Repricing>(py, problem.products(), &[problem.scenarios.len()], |_| true)?;
-    let (advice, rules) = (space.outputs(), rules.map(|rules| &rules.0));
+    let row = [problem.0.scenarios.len()];
+    let mut space = Space::new::<Repricing>(py, problem.0.products(), &row, |_| true)?;
+    let advice = space.outputs();
     let [prices, accounts] = ["prices", "accounts"].map(|name| wanted.iter().any(|x| **x == *name));
-    let (accounts, faults) = run(py, threads, |execution| {
-        core::reprice(
-            problem,
-            &record,
-            rules,
-            advice,
-            core::Wanted { prices, accounts },
-            execution,
-        )
+    let (accounts, faults) = problem.plan(py, rules, threads, |planner| {
+        core::reprice(planner, &record, advice, core::Wanted { prices, accounts })
     })?;
     let results = space.named(py)?;
     results.set_item("accounts", named(py, &accounts)?)?;
@@ -130,7 +123,7 @@ impl Policy {
 #[pyclass(frozen, module = "demandshift_rs._core")]
 pub struct World {
     world: core::World,
-    problem: core::Problem,
+    problem: Problem,
 }
 
 impl World {
@@ -138,16 +131,17 @@ impl World {
     fn figures<'py>(
         &self,
         py: Python<'py>,
+        rules: Option<&Rules>,
         bound: Input,
         threads: Threads,
-        fill: impl FnOnce(&mut Runs, &Execution) -> core::Result<()> + Send,
+        fill: impl FnOnce(Planner, &mut Runs) -> core::Result<()> + Send,
     ) -> Named<'py> {
         let mut space =
-            Space::new::<Runs>(py, self.problem.products(), &[self.world.runs], |_| true)?;
+            Space::new::<Runs>(py, self.problem.0.products(), &[self.world.runs], |_| true)?;
         let mut runs = space.outputs();
-        let (figures, faults) = run(py, threads, |execution| {
-            fill(&mut runs, execution)?;
-            core::summarise(&self.problem, &self.world, &bound.0, &mut runs)
+        let (figures, faults) = self.problem.plan(py, rules, threads, |planner| {
+            fill(planner, &mut runs)?;
+            core::summarise(planner.problem, &self.world, &bound.0, &mut runs)
         })?;
         let results = crate::results::figures(py, &figures)?;
         results.set_item("revenues", space.named(py)?.get_item("revenues")?)?;
@@ -175,12 +169,12 @@ impl World {
             runs,
             seed,
         };
-        let problem = world.applied_to(&problem.0).map_err(raise)?;
+        let problem = Problem(world.applied_to(&problem.0).map_err(raise)?);
         Ok(Self { world, problem })
     }
 
     fn problem(&self) -> Problem {
-        Problem(self.problem.clone())
+        Problem(self.problem.0.clone())
     }
 
     #[pyo3(signature = (policy, rules, *, bound, threads))]
@@ -192,16 +186,8 @@ impl World {
         bound: Input,
         threads: Threads,
     ) -> Named<'py> {
-        let rules = rules.map(|rules| &rules.0);
-        self.figures(py, bound, threads, |runs, execution| {
-            core::simulate(
-                &self.problem,
-                &self.world,
-                &policy.0,
-                rules,
-                runs,
-                execution,
-            )
+        self.figures(py, rules, bound, threads, |planner, runs| {
+            core::simulate(planner, &self.world, &policy.0, runs)
         })
     }
 
@@ -214,10 +200,17 @@ impl World {
         stock: Input,
         threads: Threads,
     ) -> PyResult<Output<'py>> {
-        let mut output = Output::new(py, self.problem.products(), &[self.world.runs])?;
+        let mut output = Output::new(py, self.problem.0.products(), &[self.world.runs])?;
         let (offer, sales) = ([&prices.0, &stock.0], output.slice());
         run(py, threads, |execution| {
-            core::sell(&self.problem, &self.world, period, offer, sales, execution)
+            core::sell(
+                &self.problem.0,
+                &self.world,
+                period,
+                offer,
+                sales,
+                execution,
+            )
         })?;
         Ok(output)
     }
@@ -232,15 +225,8 @@ impl World {
         bound: Input,
         threads: Threads,
     ) -> Named<'py> {
-        self.figures(py, bound, threads, |runs, execution| {
-            core::settle(
-                &self.problem,
-                rules.map(|rules| &rules.0),
-                &self.world,
-                [&prices.0, &sales.0],
-                runs,
-                execution,
-            )
+        self.figures(py, rules, bound, threads, |planner, runs| {
+            core::settle(planner, &self.world, [&prices.0, &sales.0], runs)
         })
     }
 }

@@ -1,6 +1,6 @@
 //! Problems and rules, and what follows from them without optimisation.
 
-use demandshift_core::{self as core, Direction, Inputs, Numbers, Prior};
+use demandshift_core::{self as core, Direction, Inputs, Numbers, Planner, Prior};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict, PyTuple};
 
@@ -70,6 +70,26 @@ impl Rules {
 
 #[pyclass(frozen, module = "demandshift_rs._core")]
 pub struct Problem(pub core::Problem);
+
+impl Problem {
+    /// Runs `work` on this problem under any `rules`, without the GIL.
+    pub fn plan<T: Send>(
+        &self,
+        py: Python,
+        rules: Option<&Rules>,
+        threads: Threads,
+        work: impl FnOnce(Planner) -> core::Result<T> + Send,
+    ) -> PyResult<T> {
+        let (problem, rules) = (&self.0, rules.map(|rules| &rules.0));
+        run(py, threads, |execution| {
+            work(Planner {
+                problem,
+                rules,
+                execution,
+            })
+        })
+    }
+}
 
 #[pymethods]
 impl Problem {

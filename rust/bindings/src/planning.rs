@@ -30,13 +30,9 @@ pub fn solve<'py>(
     threads: Threads,
 ) -> Named<'py> {
     let mut space = plan_space(py, &problem.0, &wanted)?;
-    let (plan, counted) = (
-        space.outputs(),
-        wanted.iter().any(|name| **name == *"accounts"),
-    );
-    let (accounts, faults) = run(py, threads, |execution| {
-        core::solve(&problem.0, rules.map(|x| &x.0), plan, counted, execution)
-    })?;
+    let counted = wanted.iter().any(|name| **name == *"accounts");
+    let plan = space.outputs();
+    let (accounts, faults) = problem.plan(py, rules, threads, |x| core::solve(x, plan, counted))?;
     let results = space.named(py)?;
     if counted || !accounts.is_empty() {
         results.set_item("accounts", named(py, &accounts)?)?;
@@ -52,9 +48,7 @@ pub fn free_bound<'py>(
     exact: bool,
     threads: Threads,
 ) -> Named<'py> {
-    let (most, faults) = run(py, threads, |execution| {
-        core::free_bound(&problem.0, exact, execution)
-    })?;
+    let (most, faults) = problem.plan(py, None, threads, |x| core::free_bound(x, exact))?;
     with_faults([("most", numbers(py, &most))].into_py_dict(py)?, &faults)
 }
 
@@ -94,16 +88,8 @@ pub fn after_change<'py>(
     let rest = [(problem.0.periods + 1).saturating_sub(period)];
     let mut space = Space::new::<AfterChange>(py, problem.0.products(), &rest, |_| true)?;
     let course = space.outputs();
-    run(py, threads, |execution| {
-        let rules = rules.map(|rules| &rules.0);
-        core::after_change(
-            &problem.0,
-            rules,
-            (period, scenario),
-            &stock.0,
-            course,
-            execution,
-        )
+    problem.plan(py, rules, threads, |planner| {
+        core::after_change(planner, (period, scenario), &stock.0, course)
     })?;
     space.named(py)
 }
@@ -117,9 +103,7 @@ pub fn baselines<'py>(
 ) -> Named<'py> {
     let mut space = Space::new::<Baselines>(py, problem.0.products(), &[], |_| true)?;
     let revenues = space.outputs();
-    run(py, threads, |execution| {
-        core::baselines(&problem.0, rules.map(|x| &x.0), revenues, execution)
-    })?;
+    problem.plan(py, rules, threads, |x| core::baselines(x, revenues))?;
     space.named(py)
 }
 
@@ -135,15 +119,8 @@ pub fn evaluate<'py>(
     threads: Threads,
 ) -> Named<'py> {
     let limits = optional(sales);
-    let found = run(py, threads, |execution| {
-        core::evaluate(
-            &problem.0,
-            rules.map(|x| &x.0),
-            &prices.0,
-            limits.as_ref(),
-            strict,
-            execution,
-        )
+    let found = problem.plan(py, rules, threads, |planner| {
+        core::evaluate(planner, &prices.0, limits.as_ref(), strict)
     })?;
     [
         ("revenue", numbers(py, &found.revenue)),
@@ -180,9 +157,7 @@ pub fn breaches<'py>(
     prices: Input,
     runs: usize,
 ) -> PyResult<Vec<Bound<'py, PyDict>>> {
-    let found = run(py, None, |_| {
-        core::breaches(&problem.0, rules.map(|x| &x.0), &prices.0, runs)
-    })?;
+    let found = problem.plan(py, rules, None, |x| core::breaches(x, &prices.0, runs))?;
     let has_axis = problem.0.products().or(prices.0.rows()).is_some();
     let each = |(product, breach, price): (usize, core::Breach, f64)| {
         let fields = [("rule", breach.rule)].into_py_dict(py)?;

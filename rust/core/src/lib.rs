@@ -5,7 +5,8 @@
 //! Demand Shifts", *Manufacturing & Service Operations Management* 16(4), 2014. Equation numbers
 //! in this crate refer to it.
 //!
-//! Every entry point takes a [`Problem`], which is a whole catalogue, and an [`Execution`].
+//! Every entry point takes a [`Problem`], which is a whole catalogue, and an [`Execution`]. Where
+//! rules may apply, a [`Planner`] holds all three.
 //! Each module below uses only those above it.
 
 #[macro_use]
@@ -47,6 +48,7 @@ pub use planning::baselines::baselines;
 pub use planning::evaluate::{Valuation, breaches, evaluate, rationed};
 pub use planning::outputs::{AfterChange, Baselines};
 pub use planning::plan::{after_change, free_bound, solve};
+pub use planning::planner::Planner;
 pub use planning::regret::{Regrets, Unknown, minimax_regret};
 pub use planning::solver::Plan;
 pub use planning::targets::{Burden, COSTLY, Goals, Lever, Totals, trade_off};

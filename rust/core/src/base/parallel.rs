@@ -175,10 +175,20 @@ impl Execution<'_> {
         cost: usize,
         work: impl Fn(usize) -> T + Sync,
     ) -> Result<Vec<T>> {
-        self.map_with(count, cost, || (), |(), index, _| Ok(work(index)))
+        self.try_map(count, cost, |index, _| Ok(work(index)))
     }
 
-    /// The same, for work that reuses some `memory`, or is long enough to be stopped.
+    /// The same, for work that can fail, or is long enough to be stopped.
+    pub(crate) fn try_map<T: Send>(
+        &self,
+        count: usize,
+        cost: usize,
+        work: impl Fn(usize, &mut Stop) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        self.map_with(count, cost, || (), |(), index, stop| work(index, stop))
+    }
+
+    /// The same, for work that reuses some `memory`.
     pub(crate) fn map_with<M, T: Send>(
         &self,
         count: usize,

@@ -9,7 +9,7 @@ use crate::base::parallel::Stop;
 use crate::model::rules::outside;
 use crate::model::season::{Odds, Product};
 use crate::planning::group::{Group, Leaf, Tree};
-use crate::{Column, Execution, Problem, Result, Rules};
+use crate::{Column, Planner, Problem, Result};
 
 const GROUP_COST: usize = 1_000_000;
 
@@ -22,34 +22,30 @@ fn seasons(problem: &Problem, members: &[usize]) -> Vec<Product> {
 
 /// Replaces each member's chances of a change by those that all their sales give.
 pub(super) fn pool_beliefs(
-    problem: &Problem,
+    planner: Planner,
     record: &Record,
     groups: &[Vec<usize>],
     advice: &mut Repricing,
-    execution: &Execution,
 ) -> Result<()> {
+    let (problem, execution) = (planner.problem, planner.execution);
     let scenarios = problem.scenarios.len();
-    let beliefs = execution.map_with(
-        groups.len(),
-        GROUP_COST / 20,
-        Odds::default,
-        |prior, index, stop| {
-            let (members, seasons) = (&groups[index], seasons(problem, &groups[index]));
-            prior.load_unadjusted(problem, &Lanes::only(members[0]));
-            let mut stock: Vec<f64> = seasons.iter().map(|season| season.market.stock).collect();
-            let mut belief = Belief::new(scenarios, record.noise.of(&Lanes::only(members[0])));
-            for t in 0..record.prices.width() {
-                stop.after(members.len() * scenarios)?;
-                belief.enter(prior, &seasons[0].mix, t);
-                for ((&product, season), stock) in members.iter().zip(&seasons).zip(&mut stock) {
-                    let lanes = Lanes::only(product);
-                    belief.noise = record.noise.of(&lanes);
-                    belief.observe(&season.market, &record.trade(season, &lanes, t, stock).0);
-                }
+    let beliefs = execution.try_map(groups.len(), GROUP_COST / 20, |index, stop| {
+        let (members, seasons) = (&groups[index], seasons(problem, &groups[index]));
+        let mut prior = Odds::default();
+        prior.load_unadjusted(problem, &Lanes::only(members[0]));
+        let mut stock: Vec<f64> = seasons.iter().map(|season| season.market.stock).collect();
+        let mut belief = Belief::new(scenarios, record.noise.of(&Lanes::only(members[0])));
+        for t in 0..record.prices.width() {
+            stop.after(members.len() * scenarios)?;
+            belief.enter(&prior, &seasons[0].mix, t);
+            for ((&product, season), stock) in members.iter().zip(&seasons).zip(&mut stock) {
+                let lanes = Lanes::only(product);
+                belief.noise = record.noise.of(&lanes);
+                belief.observe(&season.market, &record.trade(season, &lanes, t, stock).0);
             }
-            Ok(belief.chances()[..scenarios].to_vec())
-        },
-    )?;
+        }
+        Ok(belief.chances()[..scenarios].to_vec())
+    })?;
     for (members, chances) in groups.iter().zip(beliefs) {
         for &product in members {
             advice.scenario_probabilities[product * scenarios..][..scenarios]
@@ -92,33 +88,27 @@ pub(super) fn posted(
     Column::new(prices, problem.products(), elapsed)
 }
 
-/// Writes the best first price of the `rest` of the season, for a seller who will learn after that
-/// period whether demand has changed.
+/// Writes the best first price of a problem that is the rest of a season, for a seller who will learn
+/// after that period whether demand has changed.
 pub(super) fn reprice(
-    rest: &Problem,
-    rules: Option<&Rules>,
+    planner: Planner,
     groups: &[Vec<usize>],
     advice: &mut Repricing,
-    execution: &Execution,
 ) -> Result<()> {
-    let prices = execution.map_with(
-        groups.len(),
-        GROUP_COST,
-        || (),
-        |(), index, stop| {
-            let group = Group::new(rest, rules, &groups[index]);
-            let member = group.members[0];
-            let charged = rest.history.iter().flat_map(|prices| prices.row(member));
-            let last = charged.copied().rfind(|&price| price > 0.0);
-            let closed = group.seasons.iter().all(|x| x.calendar.left[0] == 0.0);
-            if let Some(last) = last.filter(|_| closed && rules.is_none()) {
-                let allowed = rest.allowed_prices(member);
-                return Ok(last.clamp(*allowed.start(), *allowed.end()));
-            }
-            let tree = Tree::solved(&group, group.leaves(true), stop)?;
-            Ok(tree.prices(tree.trunk())[0])
-        },
-    )?;
+    let (rest, rules, execution) = (planner.problem, planner.rules, planner.execution);
+    let prices = execution.try_map(groups.len(), GROUP_COST, |index, stop| {
+        let group = Group::new(rest, rules, &groups[index]);
+        let member = group.members[0];
+        let charged = rest.history.iter().flat_map(|prices| prices.row(member));
+        let last = charged.copied().rfind(|&price| price > 0.0);
+        let closed = group.seasons.iter().all(|x| x.calendar.left[0] == 0.0);
+        if let Some(last) = last.filter(|_| closed && rules.is_none()) {
+            let allowed = rest.allowed_prices(member);
+            return Ok(last.clamp(*allowed.start(), *allowed.end()));
+        }
+        let tree = Tree::solved(&group, group.leaves(true), stop)?;
+        Ok(tree.prices(tree.trunk())[0])
+    })?;
     for (members, price) in groups.iter().zip(prices) {
         if members.iter().any(|&product| advice.stock[product] > 0.0) {
             members

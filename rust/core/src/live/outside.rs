@@ -5,9 +5,10 @@ use super::play::{Demand, Outcome};
 use super::simulate::{Runs, by_product, figures_of};
 use crate::base::error::{Rule, refuse};
 use crate::base::lanes::Lanes;
+use crate::base::regression::dot;
 use crate::model::jobs::blank;
 use crate::model::season::Product;
-use crate::{Column, Execution, Outputs, Problem, Result, Rules};
+use crate::{Column, Execution, Outputs, Planner, Problem, Result};
 
 /// One `period` (from 0) for a seller outside this crate: the units that each run sells at its
 /// price with its stock, from the same draws as in [`simulate`].
@@ -55,45 +56,25 @@ pub fn sell(
     })
 }
 
-/// The runs of such a seller, from its `prices` and `sales`: for each product, a season a run.
-pub fn settle(
-    problem: &Problem,
-    rules: Option<&Rules>,
-    world: &World,
-    [prices, sales]: [&Column; 2],
-    runs: &mut Runs,
-    execution: &Execution,
-) -> Result<()> {
-    let mut outputs = runs.arrays();
+/// The runs of such a seller, from the `paths` of its prices and sales: for each product, a season a run.
+pub fn settle(planner: Planner, world: &World, paths: [&Column; 2], runs: &mut Runs) -> Result<()> {
+    let (problem, execution) = (planner.problem, planner.execution);
+    let (count, mut outputs) = (problem.count() * world.runs, runs.arrays());
     blank(&mut outputs, problem.count(), problem.faults());
-    execution.run(
-        problem.count() * world.runs,
-        problem.periods,
-        outputs,
-        |mut task, _| {
-            for (product, seasons) in by_product(problem, task.products, world.runs) {
-                for season in seasons {
-                    let first = season % world.runs * problem.periods;
-                    let [prices, sales] =
-                        [prices, sales].map(|x| &x.row(product)[first..][..problem.periods]);
-                    let stock = problem.stock.get(product);
-                    let outcome = Outcome {
-                        takings: prices
-                            .iter()
-                            .zip(sales)
-                            .map(|(price, units)| price * units)
-                            .sum(),
-                        ..Outcome::opening(sales.iter().fold(stock, |left, units| left - units))
-                    };
-                    let figures =
-                        figures_of(problem, rules, product, stock, (&outcome, prices), false);
-                    task.outputs
-                        .iter_mut()
-                        .zip(figures)
-                        .for_each(|(rows, x)| rows.write(season, [x]));
+    execution.run(count, problem.periods, outputs, |mut task, _| {
+        for (product, seasons) in by_product(problem, task.products, world.runs) {
+            for season in seasons {
+                let first = season % world.runs * problem.periods;
+                let [prices, sales] = paths.map(|x| &x.row(product)[first..][..problem.periods]);
+                let mut outcome = Outcome::opening(problem.stock.get(product));
+                outcome.takings = dot(prices, sales);
+                sales.iter().for_each(|units| outcome.left -= units);
+                let figures = figures_of(planner, product, &outcome, prices, false);
+                for (rows, figure) in task.outputs.iter_mut().zip(figures) {
+                    rows.write(season, [figure]);
                 }
             }
-            Ok(())
-        },
-    )
+        }
+        Ok(())
+    })
 }

@@ -74,6 +74,8 @@ pub(crate) trait Demand {
 
 /// How a season went.
 pub(crate) struct Outcome {
+    /// The stock at the start.
+    pub opening: f64,
     /// What the sales brought in.
     pub takings: f64,
     pub left: f64,
@@ -87,6 +89,7 @@ pub(crate) struct Outcome {
 impl Outcome {
     pub fn opening(stock: f64) -> Self {
         Self {
+            opening: stock,
             takings: 0.0,
             left: stock,
             delay: f64::NAN,

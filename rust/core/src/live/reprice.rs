@@ -13,7 +13,7 @@ use crate::model::season::{Odds, Product, Season};
 use crate::planning::ladder::{Bounds, View};
 use crate::planning::plan::{expect, on_target};
 use crate::planning::solver::{Path, flag_overflows};
-use crate::{Account, Column, Execution, Faults, Label, Outputs, Problem, Result, Rules};
+use crate::{Account, Column, Faults, Label, Outputs, Planner, Problem, Result, Rules};
 
 labels! {
     /// What became of a product.
@@ -233,26 +233,23 @@ pub struct Wanted {
     pub accounts: bool,
 }
 
-/// Advice for every valid product of a problem that the `record` and the `rules` were applied to.
+/// Advice for every valid product of a problem that the `record` was applied to.
 pub fn reprice(
-    problem: &Problem,
+    planner: Planner,
     record: &Record,
-    rules: Option<&Rules>,
     mut advice: Repricing,
     wanted: Wanted,
-    execution: &Execution,
 ) -> Result<(Vec<Account>, Faults)> {
+    let Planner { problem, rules, .. } = planner;
     problem.require_prior()?;
     let run = |problem: &Problem, prices: bool, advice: &mut Repricing| {
-        execution.run_hot_job(
-            &Reprice {
-                problem,
-                record,
-                rules,
-                prices,
-            },
-            advice.arrays(),
-        )
+        let job = Reprice {
+            problem,
+            record,
+            rules,
+            prices,
+        };
+        planner.execution.run_hot_job(&job, advice.arrays())
     };
     let groups = problem.groups();
     if groups.is_empty() && !wanted.accounts && !problem.has_open_targets() {
@@ -261,7 +258,7 @@ pub fn reprice(
     }
 
     run(problem, false, &mut advice)?;
-    group::pool_beliefs(problem, record, &groups, &mut advice, execution)?;
+    group::pool_beliefs(planner, record, &groups, &mut advice)?;
     let (rows, history) = (
         problem.products(),
         group::posted(problem, record, &groups, advice.stock),
@@ -269,24 +266,18 @@ pub fn reprice(
     let mut ahead = Vec::new();
     let mut steered = problem.clone();
     if history.width() < problem.periods {
-        let changed = Column::new(
-            advice.scenario_probabilities.to_vec(),
-            rows,
-            problem.scenarios.len(),
-        );
-        let rest = problem.rest(
-            history.clone(),
-            Column::new(advice.stock.to_vec(), rows, 1),
-            &changed,
-        )?;
-        let rest = &on_target(&rest, rules, execution)?;
+        let chances = advice.scenario_probabilities.to_vec();
+        let changed = Column::new(chances, rows, problem.scenarios.len());
+        let stock = Column::new(advice.stock.to_vec(), rows, 1);
+        let rest = &problem.rest(history.clone(), stock, &changed)?;
+        let rest = &on_target(planner.with(rest))?;
         steered.steer(rest.steering.shadow, rest.steering.own.clone());
         if wanted.accounts {
-            ahead = expect(rest, rules, execution)?;
+            ahead = expect(planner.with(rest))?;
         }
         if wanted.prices {
             run(&steered.apart_from(&groups), true, &mut advice)?;
-            group::reprice(rest, rules, &groups, &mut advice, execution)?;
+            group::reprice(planner.with(rest), &groups, &mut advice)?;
         }
     }
     let faults = flag_overflows(problem, &mut advice, "price")?;
@@ -295,10 +286,7 @@ pub fn reprice(
             return Account::BLANK;
         }
         let [sold, takings] = record.takings(product);
-        let costly = rules.filter(|rules| rules.change_cost.is_some());
-        let costs = costly.map_or(0.0, |x| {
-            x.after(problem, product, history.row(product)).costs
-        });
+        let costs = planner.change_costs(product, history.row(product));
         let rest = ahead
             .get(product)
             .map_or([0.0; 3], |x| x.flows(problem, product));

@@ -19,7 +19,7 @@ use crate::planning::group::Group;
 use crate::planning::ladder::{Bounds, Offers, View, best_fixed_course};
 use crate::planning::plan::on_target;
 use crate::planning::solver::{Path, Schedule};
-use crate::{Execution, Outputs, Problem, Result, Rules};
+use crate::{Outputs, Planner, Problem, Result};
 
 /// A cost that puts some hundreds of runs in a task, enough to pay for setting up a seller.
 const RUN_COST: usize = 1_000;
@@ -47,20 +47,15 @@ outputs! {
 /// A run's number for each of those, from how it went and at what prices. A seller that `looks` for
 /// a change has alarms.
 pub(super) fn figures_of(
-    problem: &Problem,
-    rules: Option<&Rules>,
+    planner: Planner,
     product: usize,
-    stock: f64,
-    (outcome, prices): (&Outcome, &[f64]),
+    outcome: &Outcome,
+    prices: &[f64],
     looks: bool,
 ) -> [f64; 6] {
-    let costly = rules.filter(|rules| rules.change_cost.is_some());
-    let costs = costly.map_or(0.0, |rules| rules.after(problem, product, prices).costs);
-    let x = problem.account(
-        product,
-        stock,
-        [stock - outcome.left, outcome.takings, costs],
-    );
+    let costs = planner.change_costs(product, prices);
+    let flows = [outcome.opening - outcome.left, outcome.takings, costs];
+    let x = planner.problem.account(product, outcome.opening, flows);
     let [delay, alarm] = if looks {
         [outcome.delay, outcome.false_alarm.into()]
     } else {
@@ -87,12 +82,11 @@ pub(super) fn by_product(
 
 struct Simulate<'a> {
     /// With every product's faults.
-    problem: &'a Problem,
+    planner: Planner<'a>,
     /// What the seller believes.
     believed: &'a Problem,
     world: &'a World,
     policy: &'a Policy,
-    rules: Option<&'a Rules>,
 }
 
 impl Simulate<'_> {
@@ -104,7 +98,7 @@ impl Simulate<'_> {
         stop: &mut Stop,
     ) -> Result<Box<dyn Seller + 'a>> {
         let (problem, product) = (self.believed, lanes.products()[0]);
-        let ladder = self.rules.map(|rules| rules.of(problem, product));
+        let ladder = self.planner.rules.map(|rules| rules.of(problem, product));
         let mut path = Path::new(season.periods);
         let (knowledge, view) = match self.policy {
             Policy::Fixed => {
@@ -157,47 +151,27 @@ impl Simulate<'_> {
             path,
         }))
     }
-}
 
-impl Simulate<'_> {
     /// Writes the runs of the members of `groups`.
-    fn play_groups(
-        &self,
-        groups: &[Vec<usize>],
-        runs: &mut Runs,
-        execution: &Execution,
-    ) -> Result<()> {
+    fn play_groups(&self, groups: &[Vec<usize>], runs: &mut Runs) -> Result<()> {
+        let (planner, execution) = (self.planner, self.planner.execution);
         let (count, looks) = (self.world.runs, matches!(self.policy, Policy::Bayesian(_)));
         let parts = count.div_ceil(RUNS_AT_ONCE);
         for groups in groups.chunks(8) {
-            let work =
-                |(): &mut (), index: usize, stop: &mut Stop| {
-                    let group = Group::new(self.believed, self.rules, &groups[index / parts]);
-                    let (trial, mut found) = (
-                        Trial::new(&group, self.world, self.policy, stop)?,
-                        Vec::new(),
-                    );
-                    for run in (index % parts * RUNS_AT_ONCE..count).take(RUNS_AT_ONCE) {
-                        let (outcomes, prices) = trial.play(run, stop)?;
-                        found.extend(group.members.iter().zip(&outcomes).map(
-                            |(&product, outcome)| {
-                                let (stock, season) =
-                                    (self.problem.stock.get(product), (outcome, &prices[..]));
-                                let figures = figures_of(
-                                    self.problem,
-                                    self.rules,
-                                    product,
-                                    stock,
-                                    season,
-                                    looks,
-                                );
-                                (product * count + run, figures)
-                            },
-                        ));
+            let work = |index: usize, stop: &mut Stop| {
+                let group = Group::new(self.believed, planner.rules, &groups[index / parts]);
+                let trial = Trial::new(&group, self.world, self.policy, stop)?;
+                let mut found = Vec::new();
+                for run in (index % parts * RUNS_AT_ONCE..count).take(RUNS_AT_ONCE) {
+                    let (outcomes, prices) = trial.play(run, stop)?;
+                    for (&product, outcome) in group.members.iter().zip(&outcomes) {
+                        let figures = figures_of(planner, product, outcome, &prices, looks);
+                        found.push((product * count + run, figures));
                     }
-                    Ok(found)
-                };
-            let found = execution.map_with(groups.len() * parts, RUN_COST * 10_000, || (), work)?;
+                }
+                Ok(found)
+            };
+            let found = execution.try_map(groups.len() * parts, RUN_COST * 10_000, work)?;
             for (season, figures) in found.into_iter().flatten() {
                 runs.arrays()
                     .into_iter()
@@ -211,18 +185,14 @@ impl Simulate<'_> {
 
 impl ScalarJob<6> for Simulate<'_> {
     fn run<C: Curve<f64>>(&self, mut task: Task<6>, stop: &mut Stop) -> Result<()> {
-        let world = self.world;
+        let (planner, world) = (self.planner, self.world);
         let [mut believed, mut rest, mut truth] = [None, None, None];
-        for (product, seasons) in by_product(self.problem, task.products, world.runs) {
+        for (product, seasons) in by_product(planner.problem, task.products, world.runs) {
             let lanes = Lanes::only(product);
             let believed = &*Season::<f64, C>::load(&mut believed, self.believed, &lanes);
             let truth = &*Season::load(&mut truth, &world.truth, &lanes);
-            let mut seller = self.seller(
-                &lanes,
-                believed,
-                Season::load(&mut rest, self.believed, &lanes),
-                stop,
-            )?;
+            let rest = Season::load(&mut rest, self.believed, &lanes);
+            let mut seller = self.seller(&lanes, believed, rest, stop)?;
             let (stock, length) = (
                 believed.market.stock * world.scale as f64,
                 (truth.periods, world.scale),
@@ -232,16 +202,9 @@ impl ScalarJob<6> for Simulate<'_> {
             for season in seasons {
                 let fate = world.fate(truth, product, season % world.runs);
                 prices.clear();
-                let posted = |price| prices.extend(self.rules.map(|_| price));
+                let posted = |price| prices.extend(planner.rules.map(|_| price));
                 let outcome = play(&mut *seller, &fate, length, stock, posted, stop)?;
-                let figures = figures_of(
-                    self.problem,
-                    self.rules,
-                    product,
-                    stock,
-                    (&outcome, &prices),
-                    looks,
-                );
+                let figures = figures_of(planner, product, &outcome, &prices, looks);
                 task.outputs
                     .iter_mut()
                     .zip(figures)
@@ -253,16 +216,10 @@ impl ScalarJob<6> for Simulate<'_> {
     }
 }
 
-/// Plays `policy` for a problem that the `world` and the `rules` were applied to.
+/// Plays `policy` for a problem that the `world` was applied to.
 /// The runs of a product with a fault are NaN.
-pub fn simulate(
-    problem: &Problem,
-    world: &World,
-    policy: &Policy,
-    rules: Option<&Rules>,
-    runs: &mut Runs,
-    execution: &Execution,
-) -> Result<()> {
+pub fn simulate(planner: Planner, world: &World, policy: &Policy, runs: &mut Runs) -> Result<()> {
+    let (problem, rules, execution) = (planner.problem, planner.rules, planner.execution);
     let seasons = problem.count() * world.runs;
     if rules.is_some() && world.scale > 1 {
         refuse!("rules hold for whole periods, so scale must be 1 with them");
@@ -294,16 +251,16 @@ pub fn simulate(
         _ => problem.clone(),
     };
     believed.require_prior()?;
-    let believed = &on_target(&believed, rules, execution)?;
+    let believed = &on_target(planner.with(&believed))?;
     let family = believed
         .only_family()
         .filter(|&family| world.truth.only_family() == Some(family));
+    let alone = &problem.apart_from(&groups);
     let job = Simulate {
-        problem: &problem.apart_from(&groups),
+        planner: planner.with(alone),
         believed,
         world,
         policy,
-        rules,
     };
     let cost = RUN_COST * world.scale.isqrt() as usize;
     let mut outputs = runs.arrays();
@@ -311,5 +268,5 @@ pub fn simulate(
     execution.run(seasons, cost, outputs, |task, stop| {
         run_scalar(&job, family, task, stop)
     })?;
-    job.play_groups(&groups, runs, execution)
+    job.play_groups(&groups, runs)
 }

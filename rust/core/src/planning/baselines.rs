@@ -12,7 +12,7 @@ use crate::model::season::Season;
 use crate::planning::evaluate::Ledger;
 use crate::planning::outputs::{BaselineRows, Baselines};
 use crate::planning::{group, ladder};
-use crate::{Execution, Outputs, Problem, Result, Rules};
+use crate::{Outputs, Planner, Problem, Result};
 
 /// Prices tried in the first round of the search for the best fixed price.
 const GRID: usize = 24;
@@ -142,18 +142,16 @@ impl Job<2> for Compare<'_> {
 }
 
 /// Those revenues, for each valid product, in the terms of the problem's objective.
-pub fn baselines(
-    problem: &Problem,
-    rules: Option<&Rules>,
-    mut revenues: Baselines,
-    execution: &Execution,
-) -> Result<()> {
+pub fn baselines(planner: Planner, mut revenues: Baselines) -> Result<()> {
+    let problem = planner.problem;
     problem.require_prior()?;
     let groups = problem.groups();
-    group::baselines(problem, rules, &groups, &mut revenues, execution)?;
+    group::baselines(planner, &groups, &mut revenues)?;
     let alone = &problem.apart_from(&groups);
-    match rules {
-        Some(rules) => ladder::baselines(alone, rules, &mut revenues, execution),
-        None => execution.run_job(&Compare(alone), revenues.arrays()),
+    match planner.rules {
+        Some(_) => ladder::baselines(planner.with(alone), &mut revenues),
+        None => planner
+            .execution
+            .run_job(&Compare(alone), revenues.arrays()),
     }
 }

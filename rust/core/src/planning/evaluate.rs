@@ -9,7 +9,7 @@ use crate::model::jobs::Job;
 use crate::model::rules::{Breach, outside};
 use crate::model::season::{Product, Season};
 use crate::planning::plan::{expect, on_target};
-use crate::{Column, Execution, Problem, Result, Rules};
+use crate::{Column, Execution, Planner, Problem, Result};
 
 /// Follows a price path forward, adding up what it is expected to earn.
 pub(crate) struct Ledger<V> {
@@ -97,14 +97,8 @@ pub struct Valuation {
 
 /// [`evaluate`] where the course after a change has no closed form, or is not the one that takes in
 /// most. The rest of the season is solved for a change in each period.
-fn by_period(
-    problem: &Problem,
-    rules: Option<&Rules>,
-    prices: &Column,
-    limits: Option<&Column>,
-    execution: &Execution,
-) -> Result<Valuation> {
-    let problem = &on_target(problem, rules, execution)?;
+fn by_period(planner: Planner, prices: &Column, limits: Option<&Column>) -> Result<Valuation> {
+    let problem = &on_target(planner)?;
     let (count, rows, mut slot) = (problem.count(), problem.products(), None);
     let mut stock: Vec<f64> = (0..count)
         .map(|product| problem.stock.get(product))
@@ -114,7 +108,6 @@ fn by_period(
         .valid(0..count)
         .for_each(|product| revenue[product] = 0.0);
     let (mut units, mut net) = (vec![0.0; count], revenue.clone());
-    let costly = rules.filter(|rules| rules.change_cost.is_some());
     let mut paid = vec![0.0; count];
     for t in 0..problem.periods {
         let (opening, mut chances) = (Column::new(stock.clone(), rows, 1), vec![0.0; count]);
@@ -136,8 +129,9 @@ fn by_period(
             } else {
                 0.0
             };
-            let charged = &prices.row(product)[..=t];
-            let so_far = costly.map_or(0.0, |rules| rules.after(problem, product, charged).costs);
+            let so_far = planner
+                .with(problem)
+                .change_costs(product, &prices.row(product)[..=t]);
             let costs = so_far - std::mem::replace(&mut paid[product], so_far);
             let account = problem.account(product, sold + kept, [sold, price * sold, costs]);
             net[product] += unchanged[product] * account.net;
@@ -150,7 +144,7 @@ fn by_period(
                 .copied();
             let changed = Column::new(weights, rows, problem.scenarios.len());
             let rest = problem.rest(Column::new(history.collect(), rows, t), opening, &changed)?;
-            for (product, account) in expect(&rest, rules, execution)?.iter().enumerate() {
+            for (product, account) in expect(planner.with(&rest))?.iter().enumerate() {
                 revenue[product] += chances[product] * account.revenue;
                 net[product] += chances[product] * account.net;
                 units[product] += chances[product] * account.sold;
@@ -165,14 +159,14 @@ fn by_period(
     })
 }
 
-/// What `prices` break of the `rules`, the price bounds and the groups, each with its product and
+/// What `prices` break of the rules, the price bounds and the groups, each with its product and
 /// price. They hold so many `runs` of whole paths for each product.
 pub fn breaches(
-    problem: &Problem,
-    rules: Option<&Rules>,
+    planner: Planner,
     prices: &Column,
     runs: usize,
 ) -> Result<Vec<(usize, Breach, f64)>> {
+    let Planner { problem, rules, .. } = planner;
     prices.expect_width("prices", runs * problem.periods, "one a period")?;
     let arguments = [("prices", prices, Rule::NOT_NEGATIVE)];
     let (problem, mut found) = (
@@ -205,16 +199,15 @@ pub fn breaches(
 
 /// The expected revenue of charging `prices` until demand changes, and the best price after that.
 /// Each period sells the least of its demand, the stock left and its entry in `limits`.
-/// That price obeys the `rules`, and is a group's one price, and meets a target as the best plan's does.
+/// That price obeys the rules, and is a group's one price, and meets a target as the best plan's does.
 /// With `strict` any fault is refused; otherwise its product gets NaN.
 pub fn evaluate(
-    problem: &Problem,
-    rules: Option<&Rules>,
+    planner: Planner,
     prices: &Column,
     limits: Option<&Column>,
     strict: bool,
-    execution: &Execution,
 ) -> Result<Valuation> {
+    let Planner { problem, rules, .. } = planner;
     problem.require_prior()?;
     let mut arguments = vec![("prices", prices, Rule::NOT_NEGATIVE)];
     arguments.extend(limits.map(|limits| ("sales", limits, Rule::NOT_NEGATIVE)));
@@ -226,17 +219,15 @@ pub fn evaluate(
         problem.faults().refuse()?;
     }
     if rules.is_some() || problem.groups.is_some() || !problem.is_plain() {
-        return by_period(problem, rules, prices, limits, execution);
+        return by_period(planner.with(problem), prices, limits);
     }
     let mut revenue = vec![0.0; problem.count()];
-    execution.run_job(
-        &Evaluate {
-            problem,
-            prices,
-            limits,
-        },
-        [&mut revenue],
-    )?;
+    let job = Evaluate {
+        problem,
+        prices,
+        limits,
+    };
+    planner.execution.run_job(&job, [&mut revenue])?;
     let revenue = Column::new(revenue, problem.products(), 1);
     Ok(Valuation {
         net: revenue.clone(),

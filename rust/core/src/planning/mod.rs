@@ -6,6 +6,7 @@ pub(crate) mod group;
 pub(crate) mod ladder;
 pub(crate) mod outputs;
 pub(crate) mod plan;
+pub(crate) mod planner;
 pub(crate) mod regret;
 pub(crate) mod solver;
 pub(crate) mod targets;

@@ -7,17 +7,16 @@ use super::{group, ladder};
 use crate::base::column::given;
 use crate::base::simd::Real;
 use crate::model::jobs::blank;
-use crate::{Account, Column, Execution, Faults, Outputs, Plan, Problem, Result, Rules};
+use crate::{Account, Column, Faults, Outputs, Plan, Planner, Problem, Result};
 
 /// Solves every valid product at the shadow prices that the problem has. Gives their accounts too,
 /// if those are `wanted`.
 fn solve_steered(
-    problem: &Problem,
-    rules: Option<&Rules>,
+    planner: Planner,
     plan: &mut Plan,
     wanted: bool,
-    execution: &Execution,
 ) -> Result<(Vec<Account>, Faults)> {
+    let problem = planner.problem;
     let count = if wanted { problem.count() } else { 0 };
     let (mut sold, mut costs) = (vec![0.0; count], vec![0.0; count]);
     let [prices, sales, stock, shadow_prices, objective, gap] = plan.arrays();
@@ -32,11 +31,11 @@ fn solve_steered(
         &mut costs,
     ]);
     let groups = problem.groups();
-    group::solve(problem, rules, &groups, &mut solution, execution)?;
+    group::solve(planner, &groups, &mut solution)?;
     let alone = &problem.apart_from(&groups);
-    match rules {
-        Some(rules) => ladder::solve(alone, rules, &mut solution, execution)?,
-        None => solve_free(alone, &mut solution, execution)?,
+    match planner.rules {
+        Some(_) => ladder::solve(planner.with(alone), &mut solution)?,
+        None => solve_free(alone, &mut solution, planner.execution)?,
     }
     let faults = flag_overflows(problem, plan, "expected_revenue")?;
     let account = |product: usize| match plan.expected_revenue[product] {
@@ -47,26 +46,18 @@ fn solve_steered(
 }
 
 /// The accounts of the best plans at the shadow prices that the problem has.
-fn accounts(
-    problem: &Problem,
-    rules: Option<&Rules>,
-    execution: &Execution,
-) -> Result<Vec<Account>> {
+fn accounts(planner: Planner) -> Result<Vec<Account>> {
     let mut plan = Plan {
-        expected_revenue: &mut vec![0.0; problem.count()],
+        expected_revenue: &mut vec![0.0; planner.problem.count()],
         ..Plan::default()
     };
-    Ok(solve_steered(problem, rules, &mut plan, true, execution)?.0)
+    Ok(solve_steered(planner, &mut plan, true)?.0)
 }
 
-/// `problem`, with the shadow prices at which its plans meet the products' own targets.
-pub(crate) fn on_target(
-    problem: &Problem,
-    rules: Option<&Rules>,
-    execution: &Execution,
-) -> Result<Problem> {
-    meet_targets(problem, rules.is_some(), |trial| {
-        accounts(trial, rules, execution)
+/// The problem, with the shadow prices at which its plans meet the products' own targets.
+pub(crate) fn on_target(planner: Planner) -> Result<Problem> {
+    meet_targets(planner.problem, planner.rules.is_some(), |trial| {
+        accounts(planner.with(trial))
     })
 }
 
@@ -93,24 +84,18 @@ fn present_gaps(problem: &Problem, accounts: &[Account], gaps: &mut [f64]) {
     }
 }
 
-/// The best plan for every valid product, and the faults of the others, whose rows are NaN. With
-/// `rules`, the problem comes from [`Rules::applied_to`].
+/// The best plan for every valid product, and the faults of the others, whose rows are NaN.
 ///
 /// There are accounts if they are `wanted`, or had to be made anyway.
-pub fn solve(
-    problem: &Problem,
-    rules: Option<&Rules>,
-    mut plan: Plan,
-    wanted: bool,
-    execution: &Execution,
-) -> Result<(Vec<Account>, Faults)> {
+pub fn solve(planner: Planner, mut plan: Plan, wanted: bool) -> Result<(Vec<Account>, Faults)> {
+    let Planner { problem, rules, .. } = planner;
     problem.require_prior()?;
     let costly = rules.is_some_and(|rules| rules.change_cost.is_some());
     if problem.is_plain() && !costly {
-        return solve_steered(problem, rules, &mut plan, wanted, execution);
+        return solve_steered(planner, &mut plan, wanted);
     }
-    let problem = &on_target(problem, rules, execution)?;
-    let (accounts, faults) = solve_steered(problem, rules, &mut plan, true, execution)?;
+    let problem = &on_target(planner)?;
+    let (accounts, faults) = solve_steered(planner.with(problem), &mut plan, true)?;
     for (revenue, account) in plan.expected_revenue.iter_mut().zip(&accounts) {
         *revenue = account.revenue;
     }
@@ -120,25 +105,18 @@ pub fn solve(
     Ok((accounts, faults))
 }
 
-/// The accounts alone, and the faults.
-pub(crate) fn expect(
-    problem: &Problem,
-    rules: Option<&Rules>,
-    execution: &Execution,
-) -> Result<Vec<Account>> {
+/// The accounts alone.
+pub(crate) fn expect(planner: Planner) -> Result<Vec<Account>> {
     let plan = Plan {
-        expected_revenue: &mut vec![0.0; problem.count()],
+        expected_revenue: &mut vec![0.0; planner.problem.count()],
         ..Plan::default()
     };
-    Ok(solve(problem, rules, plan, true, execution)?.0)
+    Ok(solve(planner, plan, true)?.0)
 }
 
-/// For each valid product, an objective that no prices can beat, were it free of rules and groups.
-pub fn free_bound(
-    problem: &Problem,
-    exact: bool,
-    execution: &Execution,
-) -> Result<(Column, Faults)> {
+/// For each valid product, an objective that no prices can beat, were it free of groups.
+pub fn free_bound(planner: Planner, exact: bool) -> Result<(Column, Faults)> {
+    let problem = planner.problem;
     problem.require_prior()?;
     let mut alone = problem.clone();
     alone.groups = None;
@@ -149,7 +127,7 @@ pub fn free_bound(
         gap: &mut gaps,
         ..Plan::default()
     };
-    let (_, faults) = solve_steered(&alone, None, &mut plan, false, execution)?;
+    let (_, faults) = solve_steered(planner.with(&alone), &mut plan, false)?;
     most.iter_mut()
         .zip(gaps)
         .for_each(|(most, gap)| *most *= 1.0 + gap);
@@ -159,30 +137,23 @@ pub fn free_bound(
 /// The course with which the best plan meets a change in `period` (from 1) to `scenario`, when it
 /// has this `stock` left.
 pub fn after_change(
-    problem: &Problem,
-    rules: Option<&Rules>,
+    planner: Planner,
     (period, scenario): (usize, usize),
     stock: &Column,
     mut course: AfterChange,
-    execution: &Execution,
 ) -> Result<()> {
+    let (problem, execution) = (planner.problem, planner.execution);
     problem.check_outcome(period, problem.periods, Some(scenario))?;
     let (groups, outcome) = (problem.groups(), (period - 1, scenario));
-    match rules {
-        Some(rules) => ladder::after_change(
-            &problem.apart_from(&groups),
-            rules,
-            outcome,
-            &mut course,
-            execution,
-        )?,
-        None => {
-            let free = crate::postchange(problem, period, stock, Some(scenario), execution)?;
-            course.prices.copy_from_slice(free.prices.values());
-            course.sales.copy_from_slice(free.sales.values());
-        }
+    if planner.rules.is_some() {
+        let alone = &problem.apart_from(&groups);
+        ladder::after_change(planner.with(alone), outcome, &mut course)?;
+    } else {
+        let free = crate::postchange(problem, period, stock, Some(scenario), execution)?;
+        course.prices.copy_from_slice(free.prices.values());
+        course.sales.copy_from_slice(free.sales.values());
     }
-    group::after_change(problem, rules, &groups, outcome, &mut course, execution)?;
+    group::after_change(planner, &groups, outcome, &mut course)?;
     let length = problem.periods + 1 - period;
     let paths = course
         .prices

@@ -22,7 +22,7 @@ use super::solver::{Solution, sales_scale};
 use crate::base::error::refuse;
 use crate::base::parallel::Stop;
 use crate::base::simd::Real;
-use crate::{Execution, Problem, Result, Rules};
+use crate::{Outputs, Planner, Result};
 
 /// The most decisions in a tree, and the most that the dual may keep for all their states.
 const MOST_DECISIONS: (usize, usize) = (100_000, 20_000_000);
@@ -141,33 +141,23 @@ impl<'a> Tree<'a> {
 
 /// Runs `work` on each of `groups`. For each member it gives a row of each of the `outputs`.
 fn each_group<const N: usize>(
-    problem: &Problem,
-    rules: Option<&Rules>,
+    planner: Planner,
     groups: &[Vec<usize>],
     mut outputs: [&mut [f64]; N],
-    execution: &Execution,
     work: impl Fn(&Group, &mut Stop) -> Result<Vec<[Vec<f64>; N]>> + Sync,
 ) -> Result<()> {
     for groups in groups.chunks(256) {
-        let results = execution.map_with(
-            groups.len(),
-            1_000_000,
-            || (),
-            |(), index, stop| {
-                let group = Group::new(problem, rules, &groups[index]);
-                Ok((work(&group, stop)?, group.members))
-            },
-        )?;
-        for (rows, product) in results
-            .into_iter()
-            .flat_map(|(rows, members)| rows.into_iter().zip(members))
-        {
-            for (output, row) in outputs
-                .iter_mut()
-                .zip(rows)
-                .filter(|pair| !pair.0.is_empty())
-            {
-                output[product * row.len()..][..row.len()].copy_from_slice(&row);
+        let results = planner
+            .execution
+            .try_map(groups.len(), 1_000_000, |index, stop| {
+                let group = Group::new(planner.problem, planner.rules, &groups[index]);
+                Ok(work(&group, stop)?.into_iter().zip(group.members))
+            })?;
+        for (rows, product) in results.into_iter().flatten() {
+            for (output, row) in outputs.iter_mut().zip(rows) {
+                if !output.is_empty() {
+                    output[product * row.len()..][..row.len()].copy_from_slice(&row);
+                }
             }
         }
     }
@@ -183,143 +173,97 @@ fn sales_of(row: &[[f64; 3]]) -> Vec<f64> {
 
 /// Writes the best plan of each of `groups`. Each member has the whole group's gap.
 pub(crate) fn solve(
-    problem: &Problem,
-    rules: Option<&Rules>,
+    planner: Planner,
     groups: &[Vec<usize>],
     solution: &mut Solution,
-    execution: &Execution,
 ) -> Result<()> {
+    let Planner { problem, rules, .. } = planner;
     let bounds = !solution.gap.is_empty();
-    each_group(
-        problem,
-        rules,
-        groups,
-        crate::Outputs::arrays(solution),
-        execution,
-        |group, stop| {
-            let (tree, dual) = Tree::best(group, group.leaves(false), stop)?;
-            let bound = match dual {
-                Some((_, multipliers)) if group.coarse.is_some() && bounds => {
-                    let mut cover = Group::new(problem, None, &group.members);
-                    cover.cover(problem.allowed_prices(group.members[0]));
-                    dual::bound(
-                        &mut Tree::new(&cover, group.leaves(false)),
-                        &mut dual::Induction::new(&cover),
-                        &multipliers,
-                        stop,
-                    )?
-                }
-                Some((bound, _)) => bound,
-                None => tree.value(),
-            };
-            let (shares, prices) = (tree.shares(rules), tree.prices(tree.trunk()));
-            let gap = (bound - tree.value())
-                .abs()
-                .per(shares.iter().map(|x| x.objective.abs()).sum());
-            let member = |(row, share): (Vec<[f64; 3]>, Share)| {
-                let (
-                    stock,
-                    Share {
-                        objective,
-                        sold,
-                        costs,
-                        unit_worths,
-                    },
-                ) = (row.iter().map(|x| x[0]).collect(), share);
-                [
-                    prices.clone(),
-                    sales_of(&row),
-                    stock,
-                    unit_worths,
-                    vec![objective],
-                    vec![gap],
-                    vec![sold],
-                    vec![costs],
-                ]
-            };
-            Ok(tree
-                .trace(tree.trunk())
-                .0
-                .into_iter()
-                .zip(shares)
-                .map(member)
-                .collect())
-        },
-    )
+    each_group(planner, groups, solution.arrays(), |group, stop| {
+        let (tree, dual) = Tree::best(group, group.leaves(false), stop)?;
+        let bound = match dual {
+            Some((_, multipliers)) if group.coarse.is_some() && bounds => {
+                let mut cover = Group::new(problem, None, &group.members);
+                cover.cover(problem.allowed_prices(group.members[0]));
+                let mut tree = Tree::new(&cover, group.leaves(false));
+                let mut induction = dual::Induction::new(&cover);
+                dual::bound(&mut tree, &mut induction, &multipliers, stop)?
+            }
+            Some((bound, _)) => bound,
+            None => tree.value(),
+        };
+        let (shares, prices) = (tree.shares(rules), tree.prices(tree.trunk()));
+        let gap = (bound - tree.value())
+            .abs()
+            .per(shares.iter().map(|x| x.objective.abs()).sum());
+        let member = |(row, share): (Vec<[f64; 3]>, Share)| {
+            [
+                prices.clone(),
+                sales_of(&row),
+                row.iter().map(|x| x[0]).collect(),
+                share.unit_worths,
+                vec![share.objective],
+                vec![gap],
+                vec![share.sold],
+                vec![share.costs],
+            ]
+        };
+        let rows = tree.trace(tree.trunk()).0;
+        Ok(rows.into_iter().zip(shares).map(member).collect())
+    })
 }
 
 /// Writes the prices and sales with which those plans meet a change in period `since`.
 pub(crate) fn after_change(
-    problem: &Problem,
-    rules: Option<&Rules>,
+    planner: Planner,
     groups: &[Vec<usize>],
     (since, scenario): (usize, usize),
     course: &mut AfterChange,
-    execution: &Execution,
 ) -> Result<()> {
-    each_group(
-        problem,
-        rules,
-        groups,
-        [course.prices, course.sales],
-        execution,
-        |group, stop| {
-            let mut tree = Tree::solved(group, group.leaves(false), stop)?;
-            let found = tree
-                .leaves
-                .iter()
-                .position(|x| (x.since, x.scenario) == (since, scenario));
-            if found.is_none() {
-                // The prior rules it out, so the plan has nothing for it.
-                tree.leaves.insert(
-                    0,
-                    Leaf {
-                        chance: 0.0,
-                        scenario,
-                        since,
-                        known: since,
-                    },
-                );
-                tree.aims.insert(0, tree.aims[tree.aims.len() - 1].clone());
-                tree.climb_branch(0, stop)?;
-            }
-            let (prices, (rows, _)) = (
-                tree.prices(found.unwrap_or(0)),
-                tree.trace(found.unwrap_or(0)),
+    let outputs = [&mut *course.prices, &mut *course.sales];
+    each_group(planner, groups, outputs, |group, stop| {
+        let mut tree = Tree::solved(group, group.leaves(false), stop)?;
+        let found = tree
+            .leaves
+            .iter()
+            .position(|x| (x.since, x.scenario) == (since, scenario));
+        if found.is_none() {
+            // The prior rules it out, so the plan has nothing for it.
+            tree.leaves.insert(
+                0,
+                Leaf {
+                    chance: 0.0,
+                    scenario,
+                    since,
+                    known: since,
+                },
             );
-            Ok(rows
-                .iter()
-                .map(|row| [prices[since..].to_vec(), sales_of(&row[since..])])
-                .collect())
-        },
-    )
+            tree.aims.insert(0, tree.aims[tree.aims.len() - 1].clone());
+            tree.climb_branch(0, stop)?;
+        }
+        let leaf = found.unwrap_or(0);
+        let (prices, rows) = (tree.prices(leaf), tree.trace(leaf).0);
+        let member = |row: &Vec<_>| [prices[since..].to_vec(), sales_of(&row[since..])];
+        Ok(rows.iter().map(member).collect())
+    })
 }
 
 /// [`crate::baselines`] for the members of `groups`.
 pub(crate) fn baselines(
-    problem: &Problem,
-    rules: Option<&Rules>,
+    planner: Planner,
     groups: &[Vec<usize>],
     revenues: &mut Baselines,
-    execution: &Execution,
 ) -> Result<()> {
-    each_group(
-        problem,
-        rules,
-        groups,
-        [revenues.fixed, revenues.reacting],
-        execution,
-        |group, stop| {
-            let mut tree = Tree::fixed(group, group.leaves(false));
-            let fixed = tree.shares(rules);
-            tree.follow(&Tree::solved(group, Vec::new(), stop)?.course(0));
-            for leaf in 0..tree.trunk() {
-                tree.climb_branch(leaf, stop)?;
-            }
-            let both = fixed.into_iter().zip(tree.shares(rules));
-            Ok(both
-                .map(|(fixed, reacting)| [vec![fixed.objective], vec![reacting.objective]])
-                .collect())
-        },
-    )
+    each_group(planner, groups, revenues.arrays(), |group, stop| {
+        let mut tree = Tree::fixed(group, group.leaves(false));
+        let fixed = tree.shares(planner.rules);
+        tree.follow(&Tree::solved(group, Vec::new(), stop)?.course(0));
+        for leaf in 0..tree.trunk() {
+            tree.climb_branch(leaf, stop)?;
+        }
+        let both = fixed.into_iter().zip(tree.shares(planner.rules));
+        Ok(both
+            .map(|(fixed, reacting)| [vec![fixed.objective], vec![reacting.objective]])
+            .collect())
+    })
 }

@@ -22,17 +22,17 @@ use crate::model::ladder::{Ladder, State};
 use crate::model::season::Product;
 use crate::planning::outputs::{AfterChange, AfterChangeRows, BaselineRows, Baselines};
 use crate::planning::solver::{Solution, SolutionRows, sales_scale};
-use crate::{Execution, Outputs, Problem, Result, Rules};
+use crate::{Outputs, Planner, Result};
 
 /// Runs `work` on each valid product, with bounds for `views`.
 fn each_product<const N: usize>(
-    problem: &Problem,
-    rules: &Rules,
+    planner: Planner,
     views: &[View],
     outputs: [&mut [f64]; N],
-    execution: &Execution,
-    work: impl Fn(usize, &Product, &Bounds, &mut Search, &mut [Rows; N]) -> Result<()> + Sync,
+    work: impl Fn(usize, &Product, &mut Search, &mut [Rows; N]) -> Result<()> + Sync,
 ) -> Result<()> {
+    let (problem, execution) = (planner.problem, planner.execution);
+    let rules = planner.rules.expect("a ladder comes from rules");
     let cost = problem.sweep_cost() * rules.ladder.width() * 20;
     let spare = Mutex::new(Vec::new());
     let spare = || spare.lock().unwrap_or_else(PoisonError::into_inner);
@@ -46,13 +46,8 @@ fn each_product<const N: usize>(
             }
             let memory = spare().pop().unwrap_or_default();
             let bounds = Bounds::within(memory, season, ladder, views, stop)?;
-            work(
-                product,
-                season,
-                &bounds,
-                &mut Search::new(&bounds, stop),
-                &mut task.outputs,
-            )?;
+            let search = &mut Search::new(&bounds, stop);
+            work(product, season, search, &mut task.outputs)?;
             spare().push(bounds.into_memory());
         }
         Ok(())
@@ -62,91 +57,63 @@ fn each_product<const N: usize>(
 /// Writes the prices and sales of `path`.
 fn write_path(
     product: usize,
-    ladder: &Ladder,
+    search: &Search,
     path: &[Decision],
     prices: &mut Rows,
     sales: &mut Rows,
 ) {
-    let scale = sales_scale(
-        path[0].stock,
-        path.iter().map(|step| step.sales).sum(),
-        path.len(),
-    );
-    prices.write(
-        product,
-        path.iter()
-            .zip(ladder.days.len() - path.len()..)
-            .map(|(step, t)| ladder.price(t, step.next)),
-    );
+    let (ladder, sold) = (&search.bounds.ladder, path.iter().map(|x| x.sales).sum());
+    let scale = sales_scale(path[0].stock, sold, path.len());
+    let steps = path.iter().zip(ladder.days.len() - path.len()..);
+    prices.write(product, steps.map(|(step, t)| ladder.price(t, step.next)));
     sales.write(product, path.iter().map(|step| step.sales * scale));
 }
 
-/// The best plan under `rules` for each valid product alone.
-pub(crate) fn solve(
-    problem: &Problem,
-    rules: &Rules,
-    solution: &mut Solution,
-    execution: &Execution,
-) -> Result<()> {
-    let outputs = solution.arrays();
-    each_product(
-        problem,
-        rules,
-        &[View::Anticipating],
-        outputs,
-        execution,
-        |product, season, bounds, search, outputs| {
-            let rows = SolutionRows::of(outputs);
-            let (market, start) = (&season.market, bounds.ladder.start);
-            let worth = search.worth(View::Anticipating, 0, start, market.stock)?;
-            let path = search.path(View::Anticipating, 0, start, market.stock)?;
-            let total = market.revenue(worth.value - worth.bonus);
-            write_path(product, &bounds.ladder, &path, rows.prices, rows.sales);
-            rows.stock
-                .write(product, path.iter().map(|step| step.stock));
-            let unit_worths = path
-                .iter()
-                .map(|step| market.unit_worth(step.worth.marginal));
-            rows.shadow_prices.write(product, unit_worths);
-            rows.objective.write(product, [total]);
-            let room = ((worth.bound - worth.value).abs() + worth.bonus) * market.scale;
-            rows.gap.write(product, [room.per(total.abs())]);
-            rows.sold.write(product, [worth.sold]);
-            rows.costs.write(product, [worth.costs * market.scale]);
-            Ok(())
-        },
-    )
+/// The best plan under the rules for each valid product alone.
+pub(crate) fn solve(planner: Planner, solution: &mut Solution) -> Result<()> {
+    let (views, outputs) = (&[View::Anticipating], solution.arrays());
+    each_product(planner, views, outputs, |product, season, search, rows| {
+        let rows = SolutionRows::of(rows);
+        let (market, start) = (&season.market, search.bounds.ladder.start);
+        let worth = search.worth(View::Anticipating, 0, start, market.stock)?;
+        let path = search.path(View::Anticipating, 0, start, market.stock)?;
+        let total = market.revenue(worth.value - worth.bonus);
+        write_path(product, search, &path, rows.prices, rows.sales);
+        rows.stock
+            .write(product, path.iter().map(|step| step.stock));
+        let unit_worths = path
+            .iter()
+            .map(|step| market.unit_worth(step.worth.marginal));
+        rows.shadow_prices.write(product, unit_worths);
+        rows.objective.write(product, [total]);
+        let room = ((worth.bound - worth.value).abs() + worth.bonus) * market.scale;
+        rows.gap.write(product, [room.per(total.abs())]);
+        rows.sold.write(product, [worth.sold]);
+        rows.costs.write(product, [worth.costs * market.scale]);
+        Ok(())
+    })
 }
 
 /// The prices and sales with which that plan meets a change in period `t` to `scenario`. The search
 /// is repeated, so that they are the very ones that the plan counted on.
 pub(crate) fn after_change(
-    problem: &Problem,
-    rules: &Rules,
+    planner: Planner,
     (t, scenario): (usize, usize),
     course: &mut AfterChange,
-    execution: &Execution,
 ) -> Result<()> {
-    let outputs = course.arrays();
-    each_product(
-        problem,
-        rules,
-        &[View::Anticipating],
-        outputs,
-        execution,
-        |product, season, bounds, search, outputs| {
-            let AfterChangeRows { prices, sales, .. } = AfterChangeRows::of(outputs);
-            let (market, start) = (&season.market, bounds.ladder.start);
-            search.worth(View::Anticipating, 0, start, market.stock)?;
-            let before = search.path(View::Anticipating, 0, start, market.stock)?;
-            let (state, stock) = before[..t].last().map_or((start, market.stock), |step| {
-                (step.next, step.stock - step.sales)
-            });
-            let path = search.path(View::Changed(scenario), t, state, stock)?;
-            write_path(product, &bounds.ladder, &path, prices, sales);
-            Ok(())
-        },
-    )
+    let (views, outputs) = (&[View::Anticipating], course.arrays());
+    each_product(planner, views, outputs, |product, season, search, rows| {
+        let AfterChangeRows { prices, sales, .. } = AfterChangeRows::of(rows);
+        let (market, start) = (&season.market, search.bounds.ladder.start);
+        search.worth(View::Anticipating, 0, start, market.stock)?;
+        let before = search.path(View::Anticipating, 0, start, market.stock)?;
+        let (state, stock) = before[..t].last().map_or((start, market.stock), |step| {
+            (step.next, step.stock - step.sales)
+        });
+        let path = search.path(View::Changed(scenario), t, state, stock)?;
+        write_path(product, search, &path, prices, sales);
+        Ok(())
+    })
 }
 
 /// The best price to choose once and keep: the state after each period, and the expected margin.
@@ -179,45 +146,28 @@ pub(crate) fn best_fixed_course(offers: &Offers, ladder: &Ladder) -> (Vec<State>
         .unwrap_or_default()
 }
 
-/// [`crate::baselines`] for a seller who is bound by the same `rules`.
-pub(crate) fn baselines(
-    problem: &Problem,
-    rules: &Rules,
-    revenues: &mut Baselines,
-    execution: &Execution,
-) -> Result<()> {
-    let (views, outputs) = ([View::Anticipating, View::Steady], revenues.arrays());
-    each_product(
-        problem,
-        rules,
-        &views,
-        outputs,
-        execution,
-        |product, season, bounds, search, outputs| {
-            let BaselineRows { fixed, reacting } = BaselineRows::of(outputs);
-            let (market, Bounds { offers, ladder, .. }) = (&season.market, bounds);
-            fixed.write(
-                product,
-                [market.revenue(best_fixed_course(offers, ladder).1)],
-            );
+/// [`crate::baselines`] for a seller who is bound by the same rules.
+pub(crate) fn baselines(planner: Planner, revenues: &mut Baselines) -> Result<()> {
+    let (views, outputs) = (&[View::Anticipating, View::Steady], revenues.arrays());
+    each_product(planner, views, outputs, |product, season, search, rows| {
+        let BaselineRows { fixed, reacting } = BaselineRows::of(rows);
+        let (market, Bounds { offers, ladder, .. }) = (&season.market, search.bounds);
+        let margin = best_fixed_course(offers, ladder).1;
+        fixed.write(product, [market.revenue(margin)]);
 
-            let (mut state, mut unchanged, mut total) = (ladder.start, 1.0, 0.0);
-            for (t, step) in search
-                .path(View::Steady, 0, state, market.stock)?
-                .into_iter()
-                .enumerate()
-            {
-                let (survival, changes) = offers.chances(t);
-                for (view, chance) in changes {
-                    total += unchanged * chance * search.worth(view, t, state, step.stock)?.value;
-                }
-                let margin = step.sales * offers.of(View::Steady, t, step.next).1;
-                unchanged *= survival;
-                total += unchanged * (margin - ladder.cost(state, step.next));
-                state = step.next;
+        let (mut state, mut unchanged, mut total) = (ladder.start, 1.0, 0.0);
+        let path = search.path(View::Steady, 0, state, market.stock)?;
+        for (t, step) in path.into_iter().enumerate() {
+            let (survival, changes) = offers.chances(t);
+            for (view, chance) in changes {
+                total += unchanged * chance * search.worth(view, t, state, step.stock)?.value;
             }
-            reacting.write(product, [market.revenue(total)]);
-            Ok(())
-        },
-    )
+            let margin = step.sales * offers.of(View::Steady, t, step.next).1;
+            unchanged *= survival;
+            total += unchanged * (margin - ladder.cost(state, step.next));
+            state = step.next;
+        }
+        reacting.write(product, [market.revenue(total)]);
+        Ok(())
+    })
 }

@@ -69,7 +69,7 @@ struct Untried {
 }
 
 pub(crate) struct Search<'a, 'b> {
-    bounds: &'a Bounds,
+    pub bounds: &'a Bounds,
     stop: &'a mut Stop<'b>,
     /// The position in `decisions` for each view, period and state, and each level of stock.
     known: FxHashMap<(u64, u64), u32>,
