@@ -7,7 +7,6 @@
 //! left out. The rates tried are every λ* and a geometric grid, which is exact for linear and
 //! log-linear curves, whose g is straight in z or ln z between the λ*.
 
-use crate::base::lanes::Lanes;
 use crate::base::parallel::Stop;
 use crate::model::season::Product;
 use crate::{Execution, Label, Problem, Result, rho};
@@ -100,18 +99,10 @@ pub fn direction(problem: &Problem, signs: &mut [f64], execution: &Execution) ->
         signs.iter_mut().for_each(|rho| *rho = sign(*rho).code());
         return Ok(());
     }
-    execution.run_valid(
-        problem,
-        problem.sweep_cost() * 30,
-        [signs],
-        |mut task, stop| {
-            let mut slot = None;
-            for product in problem.valid(task.products) {
-                let season = Product::load(&mut slot, problem, &Lanes::only(product));
-                let cell = &mut task.outputs[0].row(product)[0];
-                *cell = correlated(season, *cell, stop)?.code();
-            }
-            Ok(())
-        },
-    )
+    let cost = problem.sweep_cost() * 30;
+    execution.run_each(problem, cost, [signs], |product, season, [signs], stop| {
+        let cell = &mut signs.row(product)[0];
+        *cell = correlated(season, *cell, stop)?.code();
+        Ok(())
+    })
 }

@@ -1,8 +1,10 @@
 //! Running a job over a catalogue, one product a vector lane.
 
-use crate::base::parallel::{Stop, Task};
+use crate::base::lanes::Lanes;
+use crate::base::parallel::{Rows, Stop, Task};
 use crate::base::simd::{Kernel, Real};
 use crate::model::curves::{AnyCurve, Curve, Family, FamilyKernel, ScalarKernel};
+use crate::model::season::Product;
 use crate::{Execution, Faults, Problem, Result};
 
 /// Work on the valid products of a task, at any lane width and for any kind of curve.
@@ -94,6 +96,23 @@ impl Execution<'_> {
     ) -> Result<()> {
         blank(&mut outputs, problem.count(), problem.faults());
         self.run(problem.count(), cost, outputs, work)
+    }
+
+    /// The same, with `work` on one valid product and its season at a time.
+    pub(crate) fn run_each<const N: usize>(
+        &self,
+        problem: &Problem,
+        cost: usize,
+        outputs: [&mut [f64]; N],
+        work: impl Fn(usize, &Product, &mut [Rows; N], &mut Stop) -> Result<()> + Sync,
+    ) -> Result<()> {
+        self.run_valid(problem, cost, outputs, |mut task, stop| {
+            let mut slot = None;
+            problem.valid(task.products).try_for_each(|product| {
+                let season = Product::load(&mut slot, problem, &Lanes::only(product));
+                work(product, season, &mut task.outputs, stop)
+            })
+        })
     }
 
     /// Runs `job` with the kernel that takes any mix of curves.

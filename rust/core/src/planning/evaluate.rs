@@ -246,18 +246,15 @@ pub fn rationed(
 ) -> Result<()> {
     marks.fill(0.0);
     let problem = &problem.apart_from(&problem.groups());
-    execution.run_valid(problem, problem.sweep_cost(), [marks], |mut task, _| {
-        let mut slot = None;
-        for product in problem.valid(task.products) {
-            let season = Product::load(&mut slot, problem, &Lanes::only(product));
-            let (market, prices, sales) = (&season.market, prices.row(product), sales.row(product));
-            let unmet = |t: usize| {
-                season.calendar.traffic.at(t) * market.today.curve.sales(prices[t]) - sales[t]
-            };
-            let short =
-                market.stock > 0.0 && (0..season.periods).any(|t| unmet(t) > 1e-6 * market.stock);
-            task.outputs[0].write(product, [f64::from(short)]);
-        }
+    let cost = problem.sweep_cost();
+    execution.run_each(problem, cost, [marks], |product, season, [marks], _| {
+        let (market, prices, sales) = (&season.market, prices.row(product), sales.row(product));
+        let unmet = |t: usize| {
+            season.calendar.traffic.at(t) * market.today.curve.sales(prices[t]) - sales[t]
+        };
+        let short =
+            market.stock > 0.0 && (0..season.periods).any(|t| unmet(t) > 1e-6 * market.stock);
+        marks.write(product, [f64::from(short)]);
         Ok(())
     })
 }

@@ -15,7 +15,6 @@ pub(crate) use offers::{Offers, View};
 use std::sync::{Mutex, PoisonError};
 
 use self::search::{Decision, Search};
-use crate::base::lanes::Lanes;
 use crate::base::parallel::Rows;
 use crate::base::simd::Real;
 use crate::model::ladder::{Ladder, State};
@@ -36,20 +35,15 @@ fn each_product<const N: usize>(
     let cost = problem.sweep_cost() * rules.ladder.width() * 20;
     let spare = Mutex::new(Vec::new());
     let spare = || spare.lock().unwrap_or_else(PoisonError::into_inner);
-    execution.run_valid(problem, cost, outputs, |mut task, stop| {
-        let mut slot = None;
-        for product in problem.valid(task.products) {
-            let season = Product::load(&mut slot, problem, &Lanes::only(product));
-            let mut ladder = rules.of(problem, product);
-            if views.contains(&View::Steady) {
-                ladder.tilts.fill([0.0; 2]); // The simpler policies are only valued.
-            }
-            let memory = spare().pop().unwrap_or_default();
-            let bounds = Bounds::within(memory, season, ladder, views, stop)?;
-            let search = &mut Search::new(&bounds, stop);
-            work(product, season, search, &mut task.outputs)?;
-            spare().push(bounds.into_memory());
+    execution.run_each(problem, cost, outputs, |product, season, rows, stop| {
+        let mut ladder = rules.of(problem, product);
+        if views.contains(&View::Steady) {
+            ladder.tilts.fill([0.0; 2]); // The simpler policies are only valued.
         }
+        let memory = spare().pop().unwrap_or_default();
+        let bounds = Bounds::within(memory, season, ladder, views, stop)?;
+        work(product, season, &mut Search::new(&bounds, stop), rows)?;
+        spare().push(bounds.into_memory());
         Ok(())
     })
 }
