@@ -32,16 +32,6 @@ pub struct Execution<'a> {
     pub interrupted: &'a (dyn Fn() -> bool + Sync),
 }
 
-impl Default for Execution<'_> {
-    fn default() -> Self {
-        Self {
-            threads: None,
-            level: Level::best(),
-            interrupted: &|| false,
-        }
-    }
-}
-
 /// A thread's way to learn that the call is over. Long loops call [`Stop::check`], or
 /// [`Stop::after`] if a turn may be quick.
 pub(crate) struct Stop<'a> {

@@ -101,20 +101,13 @@ impl Reprice<'_> {
         chances: &[f64],
         stop: &mut Stop,
     ) -> Result<f64> {
-        let (lanes, history) = (Lanes::only(product), self.record.prices.row(product));
-        let (mut whole, mut rest) = (None, None);
-        let rest = Product::load(&mut rest, self.problem, &lanes);
-        rest.resume(
-            Product::load(&mut whole, self.problem, &lanes),
-            history.len(),
-            stock,
-        );
+        let history = self.record.prices.row(product);
+        let mut rest = Product::of(self.problem, product);
+        rest.resume(&Product::of(self.problem, product), history.len(), stock);
         let ladder = rules.after(self.problem, product, history).ladder;
-        let bounds = Bounds::new(rest, ladder, &[View::Anticipating], stop)?;
-        Ok(bounds.ladder.price(
-            0,
-            bounds.best_move(views(chances), 0, bounds.ladder.start, stock),
-        ))
+        let bounds = Bounds::new(Vec::new(), &rest, ladder, &[View::Anticipating], stop)?;
+        let next = bounds.best_move(views(chances), 0, bounds.ladder.start, stock);
+        Ok(bounds.ladder.price(0, next))
     }
 }
 

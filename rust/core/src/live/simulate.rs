@@ -135,7 +135,7 @@ impl Simulate<'_> {
             ),
         };
         let bounds = ladder
-            .map(|ladder| Bounds::new(season, ladder, &[view], stop))
+            .map(|ladder| Bounds::new(Vec::new(), season, ladder, &[view], stop))
             .transpose()?;
         let ladder = bounds.map(|bounds| {
             let start = bounds.ladder.start;

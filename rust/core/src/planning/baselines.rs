@@ -117,7 +117,7 @@ fn reacting_revenue<V: Real, C: Curve<V>>(season: &Season<V, C>) -> V {
         for t in 0..season.periods {
             ledger.record(season, t, price, season.calendar.traffic.at(t) * rate);
         }
-        ledger.revenue()
+        ledger.revenue
     })
 }
 

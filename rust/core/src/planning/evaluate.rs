@@ -13,10 +13,10 @@ use crate::{Column, Execution, Planner, Problem, Result};
 
 /// Follows a price path forward, adding up what it is expected to earn.
 pub(crate) struct Ledger<V> {
-    pub stock: V,
+    stock: V,
     /// The chance that demand has not changed.
     unchanged: V,
-    revenue: V,
+    pub revenue: V,
 }
 
 impl<V: Real> Ledger<V> {
@@ -43,11 +43,6 @@ impl<V: Real> Ledger<V> {
         self.revenue =
             (self.unchanged * sales).fma(scale * (price - season.market.salvage), self.revenue);
         self.stock = self.stock - sales;
-    }
-
-    #[inline(always)]
-    pub fn revenue(&self) -> V {
-        self.revenue
     }
 }
 
@@ -77,7 +72,7 @@ impl Job<1> for Evaluate<'_> {
                     }
                     ledger.record(season, t, price, demand);
                 }
-                ledger.revenue()
+                ledger.revenue
             });
             lanes.scatter(&[revenue], &mut task.outputs[0]);
         }

@@ -81,7 +81,7 @@ macro_rules! families {
         /// Curves of a family chosen at run time. All lanes have the same one.
         pub(super) enum AnyFamily<V> {
             $($family($family<V>),)*
-            Tabulated(Tabulated<V>),
+            Tabulated(Tabulated),
         }
 
         impl<V: Real> Curve<V> for AnyFamily<V> {

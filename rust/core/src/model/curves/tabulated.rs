@@ -5,7 +5,6 @@
 //! work on the concave envelope, in which arc after arc is the best as the shadow price falls, while
 //! prices are read from the real curve.
 
-use std::marker::PhantomData;
 use std::rc::Rc;
 
 use super::{Curve, Curves, Rate, Sloped, Terms};
@@ -38,17 +37,11 @@ pub(super) fn check(prices: &Column, sales: &Column, checker: &mut Checker) -> R
             if price == lower {
                 return Some(("prices".into(), price, "given once".into()));
             }
-            let allowed = || {
-                format!(
-                    "at most the {more} sold at {lower}, since sales cannot rise with the price"
-                )
-            };
             (sales > more).then(|| {
-                (
-                    format!("sales at the price {price}"),
-                    sales,
-                    allowed().into(),
-                )
+                let allowed = format!(
+                    "at most the {more} sold at {lower}, since sales cannot rise with the price"
+                );
+                (format!("sales at the price {price}"), sales, allowed.into())
             })
         })
     })
@@ -237,30 +230,28 @@ impl Table {
 }
 
 /// One table a lane. Looking things up does not vectorise, so each lane is done in turn.
-pub(crate) struct Tabulated<V> {
+pub(crate) struct Tabulated {
     tables: Vec<Rc<Table>>,
-    lanes: PhantomData<V>,
 }
 
-impl<V: Real> Tabulated<V> {
-    fn map(&self, mut values: V, function: impl Fn(&Table, f64) -> f64) -> V {
+impl Tabulated {
+    fn map<V: Real>(&self, mut values: V, function: impl Fn(&Table, f64) -> f64) -> V {
         for (value, table) in values.lanes_mut().iter_mut().zip(&self.tables) {
             *value = function(table, *value);
         }
         values
     }
 
-    fn map_sloped(&self, values: V, function: impl Fn(&Table, f64) -> (f64, f64)) -> Sloped<V> {
+    fn map_sloped<V: Real>(&self, values: V, of: impl Fn(&Table, f64) -> (f64, f64)) -> Sloped<V> {
         let (mut value, mut slope) = (values, values);
         for (lane, table) in self.tables.iter().enumerate() {
-            (value.lanes_mut()[lane], slope.lanes_mut()[lane]) =
-                function(table, values.lanes()[lane]);
+            (value.lanes_mut()[lane], slope.lanes_mut()[lane]) = of(table, values.lanes()[lane]);
         }
         Sloped { value, slope }
     }
 }
 
-impl<V: Real> Curve<V> for Tabulated<V> {
+impl<V: Real> Curve<V> for Tabulated {
     fn load(curves: &Curves, lanes: &Lanes, terms: &Terms<V>) -> Self {
         let (prices, sales) = (&curves.columns()[0], &curves.columns()[1]);
         let mut tables: Vec<Rc<Table>> = Vec::with_capacity(V::LANES);
@@ -270,26 +261,16 @@ impl<V: Real> Curve<V> for Tabulated<V> {
                 .bounds
                 .map(|(floor, ceiling)| (floor.lanes()[lane], ceiling.lanes()[lane]));
             let (floor, ceiling) = bounds.unwrap_or((0.0, f64::MAX));
-            let key = (
-                prices.row(product),
-                sales.row(product),
-                terms.salvage.lanes()[lane],
-                bounds,
-            );
+            let (prices, sales) = (prices.row(product), sales.row(product));
+            let salvage = terms.salvage.lanes()[lane];
+            let key = (prices, sales, salvage, bounds);
+            let table = || Table::new(points(prices, sales), salvage, floor, ceiling.max(floor));
             tables.push(match previous.replace(key) == Some(key) {
                 true => tables[lane - 1].clone(),
-                false => Rc::new(Table::new(
-                    points(key.0, key.1),
-                    key.2,
-                    floor,
-                    ceiling.max(floor),
-                )),
+                false => Rc::new(table()),
             });
         }
-        Self {
-            tables,
-            lanes: PhantomData,
-        }
+        Self { tables }
     }
 
     fn sales(&self, price: V) -> V {

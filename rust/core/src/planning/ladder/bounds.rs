@@ -73,37 +73,22 @@ pub(crate) struct Bounds {
     firsts: Vec<usize>,
 }
 
-/// One step of the induction.
-struct Step<'a> {
-    bounds: &'a Bounds,
-    view: View,
-    t: usize,
-    /// Space for the result, for two functions, and for one a rung.
-    scratch: &'a mut [Lines; 4],
-    /// For each rung, what keeping it is sure to sell from period `t` on; or less.
-    sure: &'a [f64],
-}
-
-impl Step<'_> {
-    /// The bounds at the start of period `t`, from those at its end.
+impl Bounds {
+    /// One step of the induction: the bounds at the start of period `t`, from those at its end.
+    ///
+    /// `sure` has, for each rung, what keeping it is sure to sell from period `t` on; or less.
+    /// `scratch` is space for the result, for two functions, and for one a rung.
     #[inline(always)]
-    fn fill(self) {
-        let Self {
-            bounds,
-            view,
-            t,
-            scratch,
-            sure,
-        } = self;
-        let (ladder, [lines, posted, best, arrivals]) = (&bounds.ladder, scratch);
-        let (rungs, first) = (ladder.prices.len(), bounds.first(view, t));
+    fn step(&self, view: View, t: usize, sure: &[f64], scratch: &mut [Lines; 4]) {
+        let (ladder, [lines, posted, best, arrivals]) = (&self.ladder, scratch);
+        let (rungs, first) = (ladder.prices.len(), self.first(view, t));
 
         // Without a price before, or where it binds nothing, every move is a fresh start.
         if let Some(state) = ladder.unpriced() {
             let line = lines.slot(ladder.index(state));
             line.fill(f64::NEG_INFINITY);
             for next in ladder.moves(t, state) {
-                posted.phases[0] = bounds.post(view, t, first, next, posted.slot(0));
+                posted.phases[0] = self.post(view, t, first, next, posted.slot(0));
                 posted.get(0).merge_into(0.0, line, larger);
             }
         }
@@ -116,7 +101,7 @@ impl Step<'_> {
                         frozen,
                     };
                     let (index, kept) = (ladder.index(state), state.kept());
-                    lines.phases[index] = bounds.post(view, t, first, kept, lines.slot(index));
+                    lines.phases[index] = self.post(view, t, first, kept, lines.slot(index));
                 }
             }
             let free = |rung| State {
@@ -127,11 +112,11 @@ impl Step<'_> {
             if !ladder.may_change(t, free(0)) {
                 continue;
             }
-            if bounds.only_falls {
+            if self.only_falls {
                 // A cut from one rung is any move from the rung below. None pays with a stock that
                 // would sell out anyway.
                 for rung in (0..rungs - 1).rev() {
-                    let from = ((sure[rung] * bounds.density) as usize).saturating_sub(2);
+                    let from = ((sure[rung] * self.density) as usize).saturating_sub(2);
                     lines.raise_to_next(rung, from.min(lines.nodes - 4));
                 }
                 continue;
@@ -145,7 +130,7 @@ impl Step<'_> {
                 let line = if next == free(rung) {
                     lines.get(ladder.index(next))
                 } else {
-                    posted.phases[0] = bounds.post(view, t, first, next, posted.slot(0));
+                    posted.phases[0] = self.post(view, t, first, next, posted.slot(0));
                     posted.get(0)
                 };
                 line.merge_into(0.0, arrivals.slot(rung), |_, new| new - cost);
@@ -177,28 +162,16 @@ impl Step<'_> {
         }
 
         if view == View::Anticipating {
-            let (unchanged, changes) = bounds.offers.chances(t);
+            let (unchanged, changes) = self.offers.chances(t);
             for index in 0..lines.phases.len() {
                 let (phase, line, mut weight) = (lines.phases[index], lines.slot(index), unchanged);
                 for (view, chance) in changes.clone() {
-                    let changed = bounds.lines.get(bounds.first(view, t - 1) + index);
+                    let changed = self.lines.get(self.first(view, t - 1) + index);
                     changed.merge_into(phase, line, move |old, new| weight * old + chance * new);
                     weight = 1.0;
                 }
             }
         }
-    }
-}
-
-impl Bounds {
-    /// Bounds for `views` before the change, and for each scenario if [`View::Anticipating`] is among them.
-    pub fn new<C: Curve<f64>>(
-        season: &Season<f64, C>,
-        ladder: Ladder,
-        views: &[View],
-        stop: &mut Stop,
-    ) -> Result<Self> {
-        Self::within(Vec::new(), season, ladder, views, stop)
     }
 
     /// Its memory, for the next product. Fresh pages can take longer than the induction itself.
@@ -207,8 +180,9 @@ impl Bounds {
         self.lines.values
     }
 
-    /// [`Self::new`], in the `memory` of another.
-    pub fn within<C: Curve<f64>>(
+    /// Bounds for `views` before the change, and for each scenario if [`View::Anticipating`] is
+    /// among them. The `memory` is empty, and may be that of earlier ones.
+    pub fn new<C: Curve<f64>>(
         memory: Vec<f64>,
         season: &Season<f64, C>,
         mut ladder: Ladder,
@@ -217,7 +191,7 @@ impl Bounds {
     ) -> Result<Self> {
         let offers = Offers::new(season, &ladder);
         ladder.change_cost /= season.market.scale;
-        let (periods, count, states) = (offers.periods(), offers.scenarios(), ladder.states());
+        let (periods, count, states) = (offers.periods(), offers.scenarios, ladder.states());
         let changed = (0..count)
             .filter(|_| views.contains(&View::Anticipating))
             .map(View::Changed);
@@ -263,16 +237,9 @@ impl Bounds {
                 for (rung, sure) in sure.iter_mut().enumerate().filter(|_| is_plain) {
                     *sure += bounds.offers.least_demand(view, t, rung);
                 }
-                let step = Step {
-                    sure: &sure,
-                    bounds: &bounds,
-                    view,
-                    t,
-                    scratch: &mut scratch,
-                };
                 level.compile(
                     #[inline(always)]
-                    || step.fill(),
+                    || bounds.step(view, t, &sure, &mut scratch),
                 );
                 bounds.lines.values.extend_from_slice(&scratch[0].values);
                 bounds.lines.phases.extend_from_slice(&scratch[0].phases);

@@ -41,7 +41,7 @@ fn each_product<const N: usize>(
             ladder.tilts.fill([0.0; 2]); // The simpler policies are only valued.
         }
         let memory = spare().pop().unwrap_or_default();
-        let bounds = Bounds::within(memory, season, ladder, views, stop)?;
+        let bounds = Bounds::new(memory, season, ladder, views, stop)?;
         work(product, season, &mut Search::new(&bounds, stop), rows)?;
         spare().push(bounds.into_memory());
         Ok(())

@@ -27,13 +27,13 @@ struct Period {
 
 pub(crate) struct Offers {
     pub stock: f64,
-    pub salvage: f64,
+    salvage: f64,
     /// The rungs, then the planned prices.
     prices: Vec<f64>,
     /// Sales per unit of traffic, by regime and then by price.
     rates: Vec<f64>,
     periods: Vec<Period>,
-    scenarios: usize,
+    pub scenarios: usize,
 }
 
 impl Offers {
@@ -75,10 +75,6 @@ impl Offers {
 
     pub fn periods(&self) -> usize {
         self.periods.len()
-    }
-
-    pub fn scenarios(&self) -> usize {
-        self.scenarios
     }
 
     /// The position of a view: the scenarios, then the two of today's demand.

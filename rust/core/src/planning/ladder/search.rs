@@ -83,7 +83,7 @@ pub(crate) struct Search<'a, 'b> {
 impl<'a, 'b> Search<'a, 'b> {
     pub fn new(bounds: &'a Bounds, stop: &'a mut Stop<'b>) -> Self {
         let offers = &bounds.offers;
-        let expected = (offers.periods().pow(2) * offers.scenarios() * 2).min(20_000);
+        let expected = (offers.periods().pow(2) * offers.scenarios * 2).min(20_000);
         Self {
             bounds,
             stop,

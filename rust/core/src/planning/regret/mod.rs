@@ -169,7 +169,7 @@ impl ScalarJob<10> for Minimax<'_> {
             let expected = if has_prior {
                 let mut ledger = Ledger::new(season);
                 periods.for_each(|t| ledger.record(season, t, posted[t], sold[t]));
-                ledger.revenue()
+                ledger.revenue
             } else {
                 let each = solution.worst_case.iter().zip(&earned);
                 market.revenue(each.map(|(p, e)| p * e).sum())
