@@ -51,11 +51,8 @@ fn check_distribution(
     column: &Column,
     whole: bool,
 ) -> Result<()> {
-    checker.values(
-        name,
-        column,
-        Rule::new(0.0, 1.0 + 1e-9, Rule::PROBABILITY.allowed),
-    )?;
+    let each = Rule::new(0.0, 1.0 + 1e-9, Rule::PROBABILITY.allowed);
+    checker.values(name, column, each)?;
     let allowance = rounding_allowance(column.width());
     let rule = match whole {
         true => Rule::new(1.0 - allowance, 1.0 + allowance, "1, to within rounding"),
@@ -134,19 +131,34 @@ impl Prior {
         matches!(self, Self::Joint(_))
     }
 
+    /// The timing, if it is given apart from the scenario.
+    #[inline(always)]
+    pub(crate) fn timing(&self) -> Option<&Timing> {
+        match self {
+            Self::Independent { timing, .. } => timing.as_ref(),
+            Self::Joint(_) => None,
+        }
+    }
+
+    /// What weighs the scenarios: their probabilities, or the joint distribution.
+    #[inline(always)]
+    pub(crate) fn weights(&self) -> Option<&Column> {
+        match self {
+            Self::Independent { probabilities, .. } => probabilities.as_ref(),
+            Self::Joint(joint) => Some(joint),
+        }
+    }
+
     /// Each column with its name.
     pub(crate) fn columns(&self) -> Vec<(&'static str, &Column)> {
-        match self {
-            Self::Joint(joint) => vec![("joint", joint)],
-            Self::Independent {
-                timing,
-                probabilities,
-            } => {
-                let mut columns = timing.as_ref().map_or_else(Vec::new, Timing::columns);
-                columns.extend(probabilities.iter().map(|column| ("probabilities", column)));
-                columns
-            }
-        }
+        let name = if self.is_joint() {
+            "joint"
+        } else {
+            "probabilities"
+        };
+        let mut columns = self.timing().map_or_else(Vec::new, Timing::columns);
+        columns.extend(self.weights().map(|column| (name, column)));
+        columns
     }
 
     pub(crate) fn check(
@@ -155,24 +167,15 @@ impl Prior {
         periods: usize,
         scenarios: usize,
     ) -> Result<()> {
-        match self {
-            Self::Joint(joint) => {
-                joint.expect_width("joint", periods * scenarios, "periods by scenarios")?;
-                check_distribution(checker, "joint", joint, false)
-            }
-            Self::Independent {
-                timing,
-                probabilities,
-            } => {
-                if let Some(probabilities) = probabilities {
-                    probabilities.expect_width("probabilities", scenarios, "one a scenario")?;
-                    check_distribution(checker, "probabilities", probabilities, true)?;
-                }
-                timing
-                    .as_ref()
-                    .map_or(Ok(()), |timing| timing.check(checker, periods))
-            }
+        if let Self::Joint(joint) = self {
+            joint.expect_width("joint", periods * scenarios, "periods by scenarios")?;
+            return check_distribution(checker, "joint", joint, false);
         }
+        if let Some(probabilities) = self.weights() {
+            probabilities.expect_width("probabilities", scenarios, "one a scenario")?;
+            check_distribution(checker, "probabilities", probabilities, true)?;
+        }
+        self.timing().map_or(Ok(()), |x| x.check(checker, periods))
     }
 
     /// Refuses a prior that says nothing of the time of change.
@@ -185,12 +188,7 @@ impl Prior {
 
     /// Refuses a prior that does not weigh its `scenarios`.
     pub(crate) fn require_probabilities(&self, scenarios: usize) -> Result<()> {
-        if let Self::Independent {
-            probabilities: None,
-            ..
-        } = self
-            && scenarios > 1
-        {
+        if self.weights().is_none() && scenarios > 1 {
             refuse!(
                 "probabilities is missing; give one for each of the {scenarios} scenarios, \
                  or treat the scenario as unknown with minimax regret"

@@ -39,35 +39,28 @@ fn joint_mass<V: Real>(joint: &Column, lanes: &Lanes, t: usize, scenarios: usize
 #[inline(always)]
 fn masses<V: Real>(problem: &Problem, lanes: &Lanes, masses: &mut [V]) -> V {
     let (periods, one) = (problem.periods, V::splat(1.0));
-    match &problem.prior {
-        Prior::Joint(joint) => {
-            let mut total = V::zero();
-            for t in 0..periods {
-                masses[t] = joint_mass(joint, lanes, t, problem.scenarios.len());
-                total = total + masses[t];
-            }
-            // What is left over only by the rounding of this sum is no chance at all.
-            let never = one - total;
-            never.only(never.above(V::splat(4.0 * f64::EPSILON)))
+    if let Prior::Joint(joint) = &problem.prior {
+        let mut total = V::zero();
+        for t in 0..periods {
+            masses[t] = joint_mass(joint, lanes, t, problem.scenarios.len());
+            total = total + masses[t];
         }
-        Prior::Independent {
-            timing: Some(Timing::Pmf(pmf)),
-            ..
-        } => {
+        // What is left over only by the rounding of this sum is no chance at all.
+        let never = one - total;
+        return never.only(never.above(V::splat(4.0 * f64::EPSILON)));
+    }
+    match problem.prior.timing() {
+        Some(Timing::Pmf(pmf)) => {
             for t in 0..periods {
                 masses[t] = pmf.gather(lanes, t);
             }
             pmf.gather(lanes, periods)
         }
-        Prior::Independent {
-            timing:
-                Some(Timing::Window {
-                    first,
-                    last,
-                    chance,
-                }),
-            ..
-        } => {
+        Some(Timing::Window {
+            first,
+            last,
+            chance,
+        }) => {
             let (first, last): (V, V) = (first.gather(lanes, 0), last.gather(lanes, 0));
             let chance: V = chance.gather(lanes, 0);
             let each = chance / (last - first + 1.0);
@@ -77,17 +70,14 @@ fn masses<V: Real>(problem: &Problem, lanes: &Lanes, masses: &mut [V]) -> V {
             }
             one - chance
         }
-        Prior::Independent {
-            timing: Some(Timing::At(period)),
-            ..
-        } => {
+        Some(Timing::At(period)) => {
             let period: V = period.gather(lanes, 0);
             for t in 0..periods {
                 masses[t] = one.only((period - (t + 1) as f64).abs().below(one));
             }
             V::zero()
         }
-        Prior::Independent { .. } => {
+        _ => {
             masses.fill(one);
             one
         }
@@ -100,11 +90,7 @@ impl<V: Real> Odds<V> {
         compiled!(V, {
             let (periods, one) = (problem.periods, V::splat(1.0));
             (self.reachable, self.unreachable_traffic) = (V::splat(periods as f64), V::zero());
-            if let Prior::Independent {
-                timing: Some(Timing::Hazard(rate)),
-                ..
-            } = &problem.prior
-            {
+            if let Some(Timing::Hazard(rate)) = problem.prior.timing() {
                 let rate: V = rate.gather(lanes, 0);
                 self.hazard.set_constant(rate);
                 return self.keep.set_constant(one - rate);
@@ -186,13 +172,8 @@ impl<V: Real> Mix<V> {
             self.weights.clear();
             self.weights.resize(scenarios, V::zero());
             let equal = V::splat(1.0 / scenarios as f64);
-            let column = match &problem.prior {
-                Prior::Joint(column)
-                | Prior::Independent {
-                    probabilities: Some(column),
-                    ..
-                } => column,
-                Prior::Independent { .. } => return self.weights.fill(equal),
+            let Some(column) = problem.prior.weights() else {
+                return self.weights.fill(equal);
             };
 
             let (mut total, mut k) = (V::zero(), 0);
