@@ -1,6 +1,16 @@
-//! The best price by a function's values alone, one search a lane.
+//! The best price by a function's values alone: among a few, or by one search a lane.
 
 use crate::base::simd::Real;
+
+/// The best of `items`, where a later one must beat the best so far, so that ties go to the earliest.
+#[inline(always)]
+pub(crate) fn earliest_best<T>(
+    items: impl IntoIterator<Item = T>,
+    beats: impl Fn(&T, &T) -> bool,
+) -> Option<T> {
+    let better = |best, other| if beats(&other, &best) { other } else { best };
+    items.into_iter().reduce(better)
+}
 
 /// The best price tried so far, and its value.
 pub(crate) struct Search<V> {

@@ -14,6 +14,7 @@ use super::play::{Moment, Sale, Seller};
 use super::policies::constant_price;
 use super::world::World;
 use crate::base::parallel::Stop;
+use crate::base::search::earliest_best;
 use crate::base::simd::Real;
 use crate::model::curves::{Curve, Regime};
 use crate::model::noise::{Draws, Noise};
@@ -106,10 +107,8 @@ impl<'a, C: Curve<f64>> Tester<'a, C> {
             nearest.fold(f64::INFINITY, f64::min)
         };
         let widest = |gap: &dyn Fn(f64) -> f64| {
-            grid()
-                .map(|price| (price, gap(price)))
-                .reduce(|a, b| if b.1 > a.1 { b } else { a })
-                .unwrap_or_default()
+            let gaps = grid().map(|price| (price, gap(price)));
+            earliest_best(gaps, |x, best| x.1 > best.1).unwrap_or_default()
         };
         let (best, identifying) = (widest(&from_today), widest(&from_each_other));
         let separation = given.separation.unwrap_or(0.5 * best.1);

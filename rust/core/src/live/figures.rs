@@ -1,6 +1,7 @@
 //! What many runs of a policy come to.
 
 use super::{Runs, World};
+use crate::base::regression::add;
 use crate::model::jobs::blank;
 use crate::planning::solver::overflow;
 use crate::{Column, Faults, Outputs, Problem, Result};
@@ -112,10 +113,7 @@ pub fn summarise(
 pub fn pool(figures: &[Figures], stocks: &[f64], revenues: &[f64]) -> (Figures, Vec<f64>) {
     let mut totals = vec![0.0; revenues.len() / figures.len().max(1)];
     for runs in revenues.chunks(totals.len().max(1)) {
-        totals
-            .iter_mut()
-            .zip(runs)
-            .for_each(|(total, revenue)| *total += revenue);
+        add(&mut totals, 1.0, runs);
     }
     let plain = |field: fn(&Figures) -> f64| mean(figures.iter().map(|x| (field(x), 1.0)));
     let whole = Figures {

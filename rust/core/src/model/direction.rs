@@ -8,6 +8,7 @@
 //! log-linear curves, whose g is straight in z or ln z between the λ*.
 
 use crate::base::parallel::Stop;
+use crate::base::regression::dot;
 use crate::model::season::Product;
 use crate::{Execution, Label, Problem, Result, rho};
 
@@ -73,7 +74,7 @@ fn correlated(season: &Product, rho: f64, stop: &mut Stop) -> Result<Direction> 
                 .regimes()
                 .map(|regime| regime.price(&rate))
                 .fold(0.0, f64::max);
-        let expected = |mix: &&[f64]| mix.iter().zip(&margins).map(|(p, m)| p * m).sum::<f64>();
+        let expected = |mix: &&[f64]| dot(mix, &margins);
         let mut previous = expected(first);
         for next in mixes.iter().map(expected).chain(margins.last().copied()) {
             rising &= next >= previous - noise;

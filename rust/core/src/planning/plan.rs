@@ -5,6 +5,7 @@ use super::solver::{Solution, flag_overflows, solve_free};
 use super::targets::meet_targets;
 use super::{group, ladder};
 use crate::base::column::given;
+use crate::base::regression::dot;
 use crate::base::simd::Real;
 use crate::model::jobs::blank;
 use crate::{Account, Column, Faults, Outputs, Plan, Planner, Problem, Result};
@@ -160,12 +161,7 @@ pub fn after_change(
         .chunks(length)
         .zip(course.sales.chunks(length));
     for (product, (prices, sales)) in paths.enumerate() {
-        let takings = prices
-            .iter()
-            .zip(sales)
-            .map(|(price, units)| price * units)
-            .sum();
-        let flows = [sales.iter().sum(), takings, 0.0];
+        let flows = [sales.iter().sum(), dot(prices, sales), 0.0];
         course.revenue[product] = problem.account(product, stock.get(product), flows).revenue;
     }
     blank(&mut course.arrays(), problem.count(), problem.faults());

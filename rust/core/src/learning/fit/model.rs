@@ -9,7 +9,7 @@
 //! demand. Its score is then the demand expected beyond the sales, less the mean.
 
 use crate::base::parallel::Stop;
-use crate::base::regression::{Normal, Term, weighted_dot};
+use crate::base::regression::{Normal, Term, add, weighted_dot};
 use crate::model::noise::Noise;
 
 const MAX_STEPS: usize = 100;
@@ -176,13 +176,6 @@ impl Model {
         self.normal.solve(&mut self.step)
     }
 
-    fn advance(&mut self, share: f64) {
-        self.coefficients
-            .iter_mut()
-            .zip(&self.step)
-            .for_each(|(value, step)| *value += share * step);
-    }
-
     /// Fits from the present coefficients, and returns the quasi-likelihood if that converges.
     /// `reach` is the size of u, by which a change in b is judged. A stop counts as no convergence.
     pub fn fit(
@@ -204,7 +197,7 @@ impl Model {
                 return Some(fit);
             }
             let (mut share, before) = (1.0, fit);
-            self.advance(share);
+            add(&mut self.coefficients, share, &self.step);
             fit = self.predict(shape);
             if shape == Shape::Straight {
                 let before = self.deviation;
@@ -223,7 +216,7 @@ impl Model {
                 if share < 1e-9 {
                     return None;
                 }
-                self.advance(-share);
+                add(&mut self.coefficients, -share, &self.step);
                 fit = self.predict(shape);
             }
         }

@@ -9,7 +9,7 @@ use super::members::{Block, Group, Run};
 use super::tree::{Tree, beats};
 use crate::Result;
 use crate::base::parallel::Stop;
-use crate::base::regression::add;
+use crate::base::regression::{add, dot};
 use crate::base::simd::Real;
 use crate::model::moves::Moves;
 
@@ -106,8 +106,7 @@ pub(super) fn bound(
     let mut rewards = vec![0.0; offers];
     for (index, (leaf, m)) in tree.leaves.iter().zip(multipliers).enumerate() {
         stop.after(periods * offers * count)?;
-        let stock = group.stock.as_flattened().iter();
-        total += leaf.chance * stock.zip(m.as_flattened()).map(|(x, m)| x * m).sum::<f64>();
+        total += leaf.chance * dot(group.stock.as_flattened(), m.as_flattened());
         induction.later.fill(0.0);
         for t in (0..periods).rev() {
             if !group.alike || t + 1 == periods || t + 1 == leaf.since {

@@ -1,6 +1,7 @@
 //! Trying every policy of a small group.
 
 use super::tree::{Standing, Tree, beats};
+use crate::base::search::earliest_best;
 use crate::model::ladder::{Ladder, State};
 
 /// The most work for that, in sales of one block of members.
@@ -37,8 +38,7 @@ fn best_branch(tree: &Tree, regime: usize, from: &Standing) -> (f64, Vec<usize>)
         rungs.push(state.rung.unwrap_or(0));
         (earned + later, rungs)
     });
-    each.reduce(|best, other| if beats(other.0, best.0) { other } else { best })
-        .unwrap_or_default()
+    earliest_best(each, |x, best| beats(x.0, best.0)).unwrap_or_default()
 }
 
 /// Tries each trunk from period `t` on, whose earlier branches earn so much.

@@ -21,6 +21,7 @@ use super::outputs::{AfterChange, Baselines};
 use super::solver::{Solution, sales_scale};
 use crate::base::error::refuse;
 use crate::base::parallel::Stop;
+use crate::base::search::earliest_best;
 use crate::base::simd::Real;
 use crate::{Outputs, Planner, Result};
 
@@ -65,13 +66,7 @@ impl<'a> Tree<'a> {
             tree.follow(&course);
             (tree.value(), course)
         });
-        let best = rated.reduce(|best, other| {
-            if tree::beats(other.0, best.0) {
-                other
-            } else {
-                best
-            }
-        });
+        let best = earliest_best(rated, |x, best| tree::beats(x.0, best.0));
         tree.follow(&best.unwrap_or_default().1);
         tree
     }

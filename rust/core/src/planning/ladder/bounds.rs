@@ -7,6 +7,7 @@
 use super::grid::{Line, larger};
 use super::offers::{Offers, View};
 use crate::base::parallel::Stop;
+use crate::base::search::earliest_best;
 use crate::model::curves::Curve;
 use crate::model::ladder::{Ladder, State};
 use crate::model::season::Season;
@@ -316,13 +317,7 @@ impl Bounds {
                 *mean += chance * self.promise(view, t, [state, *next], stock);
             }
         }
-        let best = rated.into_iter().reduce(|best, other| {
-            if other.1 > best.1 + 1e-12 * best.1.abs() {
-                other
-            } else {
-                best
-            }
-        });
+        let best = earliest_best(rated, |x, best| x.1 > best.1 + 1e-12 * best.1.abs());
         best.map_or(state, |best| best.0)
     }
 }

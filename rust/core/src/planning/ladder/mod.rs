@@ -16,6 +16,7 @@ use std::sync::{Mutex, PoisonError};
 
 use self::search::{Decision, Search};
 use crate::base::parallel::Rows;
+use crate::base::search::earliest_best;
 use crate::base::simd::Real;
 use crate::model::ladder::{Ladder, State};
 use crate::model::season::Product;
@@ -135,9 +136,7 @@ pub(crate) fn best_fixed_course(offers: &Offers, ladder: &Ladder) -> (Vec<State>
         }
         (course, total)
     });
-    rated
-        .reduce(|best, other| if other.1 > best.1 { other } else { best })
-        .unwrap_or_default()
+    earliest_best(rated, |x, best| x.1 > best.1).unwrap_or_default()
 }
 
 /// [`crate::baselines`] for a seller who is bound by the same rules.

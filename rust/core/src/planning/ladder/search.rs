@@ -10,6 +10,7 @@ use super::bounds::Bounds;
 use super::offers::View;
 use crate::Result;
 use crate::base::parallel::Stop;
+use crate::base::search::earliest_best;
 use crate::base::simd::Real;
 use crate::model::ladder::State;
 
@@ -226,12 +227,8 @@ impl<'a, 'b> Search<'a, 'b> {
     /// Takes the untried move from `first` on with the highest bound; of equals, the earliest.
     fn most_promising(&mut self, first: usize) -> Option<Untried> {
         let moves = self.untried.iter().enumerate().skip(first);
-        let best = moves.reduce(|best, other| {
-            if other.1.promise > best.1.promise + RESOLUTION * best.1.promise.abs() {
-                other
-            } else {
-                best
-            }
+        let best = earliest_best(moves, |(_, x), (_, best)| {
+            x.promise > best.promise + RESOLUTION * best.promise.abs()
         })?;
         Some(self.untried.remove(best.0))
     }

@@ -1,5 +1,7 @@
 //! A small zero-sum game, by the simplex method.
 
+use crate::base::regression::add;
+
 /// Optimal mixed strategies when one player picks a column of `losses` and the other a row: the
 /// weights of the columns, then those of the rows. `unit` is about the value of the game.
 ///
@@ -38,9 +40,7 @@ pub(super) fn solve(losses: &[Vec<f64>], unit: f64) -> (Vec<f64>, Vec<f64>) {
             .collect();
         for row in tableau.iter_mut().chain([&mut costs]) {
             let factor = row[entering];
-            row.iter_mut()
-                .zip(&pivot)
-                .for_each(|(x, p)| *x -= factor * p);
+            add(row, -factor, &pivot);
         }
         (tableau[leaving], basis[leaving]) = (pivot, entering);
     }

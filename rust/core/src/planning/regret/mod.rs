@@ -15,6 +15,7 @@ mod scenario;
 use crate::base::error::refuse;
 use crate::base::lanes::Lanes;
 use crate::base::parallel::{Stop, Task};
+use crate::base::regression::dot;
 use crate::base::simd::Real;
 use crate::model::curves::{Curve, Rate, Regime, Sloped};
 use crate::model::jobs::{ScalarJob, blank, run_scalar};
@@ -159,20 +160,15 @@ impl ScalarJob<10> for Minimax<'_> {
                 .collect();
             let real = |regime: &Regime<f64, C>, even, rate: &Rate<f64>| regime.value(even, rate);
             let earned = outcomes::earnings(season, unknown, &margins, &stocks, real);
-            let losses: Vec<f64> = solution
-                .oracles
-                .iter()
-                .zip(&earned)
-                .map(|(d, e)| (d - e).max(0.0))
-                .collect();
+            let outcomes = solution.oracles.iter().zip(&earned);
+            let losses: Vec<f64> = outcomes.map(|(d, e)| (d - e).max(0.0)).collect();
             let largest = losses.iter().copied().fold(0.0, f64::max);
             let expected = if has_prior {
                 let mut ledger = Ledger::new(season);
                 periods.for_each(|t| ledger.record(season, t, posted[t], sold[t]));
                 ledger.revenue
             } else {
-                let each = solution.worst_case.iter().zip(&earned);
-                market.revenue(each.map(|(p, e)| p * e).sum())
+                market.revenue(dot(&solution.worst_case, &earned))
             };
             let most = market.revenue(solution.oracles.iter().copied().fold(0.0, f64::max));
             let overflow = 0.0 * (posted.iter().chain(&solution.oracles).sum::<f64>());
@@ -189,13 +185,8 @@ impl ScalarJob<10> for Minimax<'_> {
                 .write(product, [(largest - solution.lower_bound).abs().per(most)]);
             tables.regret.write(product, [largest]);
             tables.regrets.write(product, losses);
-            tables.oracle_revenues.write(
-                product,
-                solution
-                    .oracles
-                    .iter()
-                    .map(|&oracle| market.revenue(oracle)),
-            );
+            let revenues = solution.oracles.iter().map(|&x| market.revenue(x));
+            tables.oracle_revenues.write(product, revenues);
             tables.worst_case.write(product, solution.worst_case);
             stop.check()?;
         }

@@ -10,7 +10,7 @@ use super::{Solution, Unknown, game, stocks, worth};
 use crate::Result;
 use crate::base::lanes::Lanes;
 use crate::base::parallel::Stop;
-use crate::base::regression::dot;
+use crate::base::regression::{add, dot};
 use crate::base::simd::Real;
 use crate::model::curves::Curve;
 use crate::model::season::Season;
@@ -102,10 +102,7 @@ pub(super) fn solve<C: Curve<f64>>(
 
     let mut path = Path::new(periods);
     for (weight, part) in blend.iter().zip(&paths) {
-        path.rates
-            .iter_mut()
-            .zip(&part.rates)
-            .for_each(|(sum, rate)| *sum += weight * rate);
+        add(&mut path.rates, *weight, &part.rates);
         path.leftover += weight * part.leftover;
     }
 
