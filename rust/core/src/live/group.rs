@@ -120,14 +120,13 @@ pub(super) fn reprice(
 }
 
 /// The changes that a seller looks ahead to in period `t`, given the chance of each regime in it:
-/// those that have come, and if it `anticipates`, all later ones as if they came at their mean time.
-fn outlook(group: &Group, t: usize, chances: &[f64], anticipates: bool) -> Vec<Leaf> {
+/// those that have come, and if its `policy` anticipates, all later ones as if at their mean time.
+fn outlook(group: &Group, t: usize, chances: &[f64], policy: &Policy) -> Vec<Leaf> {
+    let anticipates = !matches!(policy, Policy::Resolve);
     let (scenarios, mut unchanged) = (group.scenarios, chances[group.scenarios]);
     let come = |scenario| Leaf {
-        chance: chances[scenario],
-        scenario,
-        since: t,
         known: t + 1,
+        ..Leaf::announced(chances[scenario], scenario, t)
     };
     let mut later = vec![(0.0, 0.0); scenarios];
     for period in (t + 1..group.periods).filter(|_| anticipates) {
@@ -137,18 +136,10 @@ fn outlook(group: &Group, t: usize, chances: &[f64], anticipates: bool) -> Vec<L
         }
         unchanged *= group.odds.survival(period);
     }
-    let to_come = later
-        .into_iter()
-        .enumerate()
-        .map(|(scenario, (chance, moment))| {
-            let since = ((moment / chance).round() as usize).clamp(t + 1, group.periods);
-            Leaf {
-                chance,
-                scenario,
-                since,
-                known: since,
-            }
-        });
+    let to_come = (0..).zip(later).map(|(scenario, (chance, moment))| {
+        let since = ((moment / chance).round() as usize).clamp(t + 1, group.periods);
+        Leaf::announced(chance, scenario, since)
+    });
     (0..scenarios).map(come).chain(to_come).collect()
 }
 
@@ -173,11 +164,7 @@ impl<'a> Trial<'a> {
         unchanged[group.scenarios] = 1.0;
         let opening = match policy {
             Policy::Fixed => Tree::fixed(group, group.leaves(false)),
-            _ => Tree::solved(
-                group,
-                outlook(group, 0, &unchanged, !matches!(policy, Policy::Resolve)),
-                stop,
-            )?,
+            _ => Tree::solved(group, outlook(group, 0, &unchanged, policy), stop)?,
         };
         Ok(Self {
             truth: seasons(&world.truth, &group.members),
@@ -222,12 +209,7 @@ impl<'a> Trial<'a> {
             }
             tree.resume(t, state, &stock);
             if !matches!(self.policy, Policy::Fixed) {
-                tree.expect(outlook(
-                    group,
-                    t,
-                    &chances,
-                    !matches!(self.policy, Policy::Resolve),
-                ));
+                tree.expect(outlook(group, t, &chances, self.policy));
                 tree.climb(true, stop)?;
             }
             state = tree.course(tree.trunk())[0];

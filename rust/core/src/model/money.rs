@@ -39,6 +39,12 @@ impl Shadow {
         sell_through: 0.0,
         gap: 0.0,
     };
+
+    /// With these two prices instead.
+    pub(crate) fn at(mut self, budget: f64, sell_through: f64) -> Self {
+        (self.budget, self.sell_through) = (budget, sell_through);
+        self
+    }
 }
 
 record! {

@@ -34,16 +34,10 @@ impl Group {
         let (mut leaves, mut unchanged) = (Vec::new(), 1.0);
         for since in 0..self.periods {
             for (scenario, weight) in self.seasons[0].mix.at(since).iter().enumerate() {
-                let (chance, known) = (
-                    unchanged * self.odds.hazard.at(since) * weight,
-                    since.max(blind.into()),
-                );
-                leaves.extend((chance > 0.0).then_some(Leaf {
-                    chance,
-                    scenario,
-                    since,
-                    known,
-                }));
+                let chance = unchanged * self.odds.hazard.at(since) * weight;
+                let mut leaf = Leaf::announced(chance, scenario, since);
+                leaf.known = since.max(blind.into());
+                leaves.extend((chance > 0.0).then_some(leaf));
             }
             unchanged *= self.odds.survival(since);
         }
@@ -224,15 +218,7 @@ pub(crate) fn after_change(
             .position(|x| (x.since, x.scenario) == (since, scenario));
         if found.is_none() {
             // The prior rules it out, so the plan has nothing for it.
-            tree.leaves.insert(
-                0,
-                Leaf {
-                    chance: 0.0,
-                    scenario,
-                    since,
-                    known: since,
-                },
-            );
+            tree.leaves.insert(0, Leaf::announced(0.0, scenario, since));
             tree.aims.insert(0, tree.aims[tree.aims.len() - 1].clone());
             tree.climb_branch(0, stop)?;
         }

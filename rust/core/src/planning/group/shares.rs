@@ -19,11 +19,7 @@ impl Tree<'_> {
     /// number of changes of price.
     pub(super) fn trace(&self, leaf: usize) -> (Vec<Vec<[f64; 3]>>, f64) {
         let (group, mut state, mut changes) = (self.group, self.root.state, 0.0);
-        let mut stock: Vec<f64> = group
-            .seasons
-            .iter()
-            .map(|season| season.market.stock)
-            .collect();
+        let mut stock = group.stock.as_flattened()[..group.members.len()].to_vec();
         let mut rows = vec![Vec::with_capacity(group.periods); stock.len()];
         for (t, next) in self.course(leaf).into_iter().enumerate() {
             changes += f64::from(state.rung.is_some() && state.rung != next.rung);

@@ -27,6 +27,18 @@ pub(crate) struct Leaf {
     pub known: usize,
 }
 
+impl Leaf {
+    /// A change that is known as soon as it comes.
+    pub fn announced(chance: f64, scenario: usize, since: usize) -> Self {
+        Self {
+            chance,
+            scenario,
+            since,
+            known: since,
+        }
+    }
+}
+
 /// Where a season stands as period `t` opens.
 #[derive(Clone)]
 pub(super) struct Standing {
@@ -57,13 +69,7 @@ pub(super) fn beats(value: f64, other: f64) -> bool {
 
 fn with_trunk(group: &Group, mut leaves: Vec<Leaf>) -> Vec<Leaf> {
     let chance = (1.0 - leaves.iter().map(|leaf| leaf.chance).sum::<f64>()).max(0.0);
-    let (scenario, never) = (group.scenarios, group.periods);
-    leaves.push(Leaf {
-        chance,
-        scenario,
-        since: never,
-        known: never,
-    });
+    leaves.push(Leaf::announced(chance, group.scenarios, group.periods));
     leaves
 }
 
@@ -102,13 +108,9 @@ impl<'a> Tree<'a> {
 
     #[inline(always)]
     pub(super) fn regime(&self, leaf: usize, t: usize) -> usize {
-        let Leaf {
-            scenario, since, ..
-        } = self.leaves[leaf];
-        if t < since {
-            self.group.scenarios
-        } else {
-            scenario
+        match &self.leaves[leaf] {
+            leaf if t < leaf.since => self.group.scenarios,
+            leaf => leaf.scenario,
         }
     }
 

@@ -57,7 +57,7 @@ pub struct Goals {
 
 /// Runs `search` until it stops, and gives what `trial` found at its answer.
 fn settle<T, E>(
-    search: &mut ShadowSearch,
+    mut search: ShadowSearch,
     mut trial: impl FnMut(f64) -> Result<(f64, T), E>,
 ) -> Result<T, E> {
     let mut found = Vec::new();
@@ -81,6 +81,11 @@ impl Goals {
         self.budget.unwrap_or(0.0).max(1e-3 * like.takings)
     }
 
+    /// Whether these `totals` fall short of the target.
+    fn is_missed(&self, totals: &Totals) -> bool {
+        totals.sold < (self.sell_through.unwrap_or(0.0) - 10.0 * TOLERANCE) * totals.stock
+    }
+
     /// The least price of the budget that keeps it, starting from that in `guess`.
     fn keep_budget<E>(
         &self,
@@ -96,17 +101,13 @@ impl Goals {
             2.0 * TOLERANCE * size
         };
         let aim = self.budget.map(|most| (most - under).max(0.0));
-        settle(
-            &mut ShadowSearch::new(1.0, MOST_PER_MARKDOWN, stepwise, guess.budget),
-            |budget| {
-                let shadow = Shadow { budget, ..guess };
-                let totals = measure(shadow)?;
-                Ok((
-                    aim.map_or(1.0, |aim| (aim - totals.markdown).per(size)),
-                    (shadow, totals),
-                ))
-            },
-        )
+        let search = ShadowSearch::new(1.0, MOST_PER_MARKDOWN, stepwise, guess.budget);
+        settle(search, |budget| {
+            let shadow = Shadow { budget, ..guess };
+            let totals = measure(shadow)?;
+            let slack = aim.map_or(1.0, |aim| (aim - totals.markdown).per(size));
+            Ok((slack, (shadow, totals)))
+        })
     }
 
     /// Likewise for the target, with the point that `trial` gives for each of its prices.
@@ -117,13 +118,12 @@ impl Goals {
         mut trial: impl FnMut(f64) -> Result<Point, E>,
     ) -> Result<Point, E> {
         let target = self.sell_through.unwrap_or(0.0) * like.stock;
-        settle(
-            &mut ShadowSearch::new(like.unit_price(), MOST_PER_UNIT, like.stepwise > 0.0, guess),
-            |price| {
-                let point = trial(price)?;
-                Ok(((point.1.sold - target).per(like.stock), point))
-            },
-        )
+        let search =
+            ShadowSearch::new(like.unit_price(), MOST_PER_UNIT, like.stepwise > 0.0, guess);
+        settle(search, |price| {
+            let point = trial(price)?;
+            Ok(((point.1.sold - target).per(like.stock), point))
+        })
     }
 
     /// The least shadow prices at which the totals that `measure` gives meet the goals, or come
@@ -147,14 +147,8 @@ impl Goals {
             false => Ok(free),
         };
         let (shadow, mut totals) = self.reach_target(&free, 0.0, |sell_through| {
-            let point = self.keep_budget(
-                &free,
-                Shadow {
-                    sell_through,
-                    ..last
-                },
-                &mut measure,
-            )?;
+            let point =
+                self.keep_budget(&free, last.at(last.budget, sell_through), &mut measure)?;
             last = point.0;
             Ok(point)
         })?;
@@ -168,17 +162,8 @@ impl Goals {
         let beyond = totals.sold - self.sell_through.unwrap_or(0.0) * totals.stock;
         let room =
             shadow.budget * unspent.positive_part() + shadow.sell_through * beyond.positive_part();
-        Ok((
-            Shadow {
-                gap: if room > 0.0 {
-                    room / totals.revenue
-                } else {
-                    0.0
-                },
-                ..shadow
-            },
-            totals,
-        ))
+        let gap = (room / totals.revenue).only(room > 0.0);
+        Ok((Shadow { gap, ..shadow }, totals))
     }
 }
 
@@ -202,15 +187,9 @@ impl Goals {
         mut measure: impl FnMut(Shadow) -> Result<Totals, E>,
     ) -> Result<Burden, E> {
         let mut at = |sell_through| {
-            self.keep_budget(
-                &like,
-                Shadow {
-                    sell_through,
-                    ..shadow
-                },
-                &mut measure,
-            )
-            .map(|point| point.1)
+            let point =
+                self.keep_budget(&like, shadow.at(shadow.budget, sell_through), &mut measure);
+            point.map(|point| point.1)
         };
         let free = if shadow.sell_through > 0.0 {
             at(0.0)?
@@ -219,19 +198,15 @@ impl Goals {
         };
         let share = |totals: &Totals| (free.net - totals.net).per(free.revenue);
         let mut affordable = f64::NAN;
-        if share(&like) > COSTLY
-            || like.sold < (self.sell_through.unwrap_or(0.0) - 10.0 * TOLERANCE) * like.stock
-        {
-            settle(
-                &mut ShadowSearch::new(like.unit_price(), MOST_PER_UNIT, true, 0.0),
-                |price| {
-                    let totals = if price > 0.0 { at(price)? } else { free };
-                    if share(&totals) <= NEARLY_FREE {
-                        affordable = affordable.max(totals.sold.per(totals.stock));
-                    }
-                    Ok((share(&totals) - NEARLY_FREE, ()))
-                },
-            )?;
+        if share(&like) > COSTLY || self.is_missed(&like) {
+            let search = ShadowSearch::new(like.unit_price(), MOST_PER_UNIT, true, 0.0);
+            settle(search, |price| {
+                let totals = if price > 0.0 { at(price)? } else { free };
+                if share(&totals) <= NEARLY_FREE {
+                    affordable = affordable.max(totals.sold.per(totals.stock));
+                }
+                Ok((share(&totals) - NEARLY_FREE, ()))
+            })?;
         }
         Ok(Burden {
             cost: free.net - like.net,
@@ -265,39 +240,28 @@ pub fn trade_off<E>(
         Lever::Budget => (1.0, chosen.0.budget),
         Lever::SellThrough => (chosen.1.unit_price(), chosen.0.sell_through),
     };
+    let tightness = |totals: &Totals| match lever {
+        Lever::Budget => -totals.markdown,
+        Lever::SellThrough => totals.sold,
+    };
     let level = |totals: &Totals| match lever {
         Lever::Budget => totals.markdown,
         Lever::SellThrough => totals.sold,
     };
-    let missed =
-        chosen.1.sold < (goals.sell_through.unwrap_or(0.0) - 10.0 * TOLERANCE) * chosen.1.stock;
+    let missed = goals.is_missed(&chosen.1);
     let mut at = |price: f64| {
         let (shadow, like) = chosen;
+        let mut point = |sell_through| {
+            let shadow = shadow.at(price, sell_through);
+            Ok((shadow, measure(shadow)?))
+        };
         let (_, totals) = match lever {
             // A target out of reach would take all the markdowns that it can, whatever their price.
-            Lever::Budget if missed => {
-                let shadow = Shadow {
-                    budget: price,
-                    ..shadow
-                };
-                Ok((shadow, measure(shadow)?))
+            Lever::Budget if missed => point(shadow.sell_through),
+            Lever::Budget => goals.reach_target(&like, shadow.sell_through, point),
+            Lever::SellThrough => {
+                goals.keep_budget(&like, shadow.at(shadow.budget, price), &mut measure)
             }
-            Lever::Budget => goals.reach_target(&like, shadow.sell_through, |sell_through| {
-                let shadow = Shadow {
-                    budget: price,
-                    sell_through,
-                    ..shadow
-                };
-                Ok((shadow, measure(shadow)?))
-            }),
-            Lever::SellThrough => goals.keep_budget(
-                &like,
-                Shadow {
-                    sell_through: price,
-                    ..shadow
-                },
-                &mut measure,
-            ),
         }?;
         Ok((price, totals))
     };
@@ -331,13 +295,6 @@ pub fn trade_off<E>(
         same
     });
     // Where prices move in steps, a point may be worse than another in every respect.
-    let tightness = |x: &Totals| {
-        if lever == Lever::Budget {
-            -x.markdown
-        } else {
-            x.sold
-        }
-    };
     let all = curve.clone();
     let beaten = |x: &Totals| {
         all.iter().any(|(_, y)| {
