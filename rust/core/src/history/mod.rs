@@ -57,6 +57,17 @@ pub struct Periods {
     pub known: usize,
 }
 
+impl Periods {
+    fn of(&self, line: &Line) -> u32 {
+        self.of_date[line.date as usize]
+    }
+
+    /// Those of `lines`, which are in order of date, that each period has.
+    fn split<'a>(&self, lines: &'a [Line]) -> impl Iterator<Item = &'a [Line]> {
+        lines.chunk_by(|a, b| self.of(a) == self.of(b))
+    }
+}
+
 #[derive(Clone, Copy, Default)]
 struct Line {
     price: f64,
@@ -160,19 +171,10 @@ impl Export {
         if periods.net || (periods.lines && !sold_out && !is_first) {
             return (sales, sold_out);
         }
-        let (first, period) = (
-            lines[0].date as usize,
-            periods.of_date[lines[0].date as usize],
-        );
-        let before = periods.of_date[..first]
-            .iter()
-            .rev()
-            .take_while(|&&x| x == period)
-            .count();
-        let after = periods.of_date[first..]
-            .iter()
-            .take_while(|&&x| x == period)
-            .count();
+        let (first, period) = (lines[0].date as usize, periods.of(&lines[0]));
+        let (earlier, later) = periods.of_date.split_at(first);
+        let before = earlier.iter().rev().take_while(|&&x| x == period).count();
+        let after = later.iter().take_while(|&&x| x == period).count();
         let days = lines.chunk_by(|a, b| a.date == b.date);
         let empty = days.clone().filter(|day| day.iter().any(marked));
         let launched = is_first && period > 0 && sales >= 2.0 * BRISK;
@@ -199,9 +201,8 @@ impl Export {
     }
 
     fn series(&self, product: usize, periods: &Periods) -> Series {
-        let period_of = |line: &Line| periods.of_date[line.date as usize];
         let mut lines = self.lines[self.starts[product]..self.starts[product + 1]].to_vec();
-        lines.retain(|line| (period_of(line) as usize) < periods.cover.len());
+        lines.retain(|line| (periods.of(line) as usize) < periods.cover.len());
         lines.sort_unstable_by(|a, b| {
             let same_day = || {
                 a.price
@@ -234,19 +235,14 @@ impl Export {
         // Nothing is known before the first price, and nothing is a zero before the first sale.
         let mut price = f64::NAN;
         let mut posted = shelf.by_period.iter().peekable();
-        let mut groups = lines
-            .chunk_by(|a, b| period_of(a) == period_of(b))
-            .peekable();
+        let mut groups = periods.split(&lines).peekable();
         while let Some(group) = groups.next() {
-            let period = period_of(&group[0]);
+            let period = periods.of(&group[0]);
             if let Some(posted) = posted.next_if(|posted| posted.0 == period) {
                 price = posted.1;
             }
-            let (sales, sold_out) = self.demand(
-                group,
-                periods,
-                series.records.is_empty() && product >= periods.known,
-            );
+            let is_first = series.records.is_empty() && product >= periods.known;
+            let (sales, sold_out) = self.demand(group, periods, is_first);
             let record = Record {
                 period,
                 sold_out,
@@ -262,12 +258,9 @@ impl Export {
                 series.stocks.extend(self.closing_stock(group, periods));
             }
             if periods.lines && price > 0.0 && !series.records.is_empty() {
-                let next = groups.peek().map(|next| period_of(&next[0]));
-                series.add_zeros(
-                    period + 1..next.unwrap_or(periods.cover.len() as u32),
-                    price,
-                    &periods.cover,
-                );
+                let next = groups.peek().map(|next| periods.of(&next[0]));
+                let end = next.unwrap_or(periods.cover.len() as u32);
+                series.add_zeros(period + 1..end, price, &periods.cover);
             }
         }
         (series.knows_sell_outs, series.lines) = (!self.sold_out.is_empty(), periods.lines);
@@ -345,10 +338,9 @@ fn remove_bulk_orders(lines: &mut Vec<Line>, periods: &Periods) -> Vec<u32> {
     if !periods.lines || lines.iter().all(|line| line.sales < BULK_LINE) {
         return Vec::new();
     }
-    let period_of = |line: &Line| periods.of_date[line.date as usize];
     let sold = || lines.iter().filter(|line| line.sales > 0.0);
     let mut sizes: Vec<f64> = sold().map(|line| line.sales).collect();
-    let traded = lines.chunk_by(|a, b| period_of(a) == period_of(b)).count();
+    let traded = periods.split(lines).count();
     // With one row a period these are totals, and a spike in one is a promotion's.
     if sizes.len() < FEW_LINES || traded == lines.len() {
         return Vec::new();

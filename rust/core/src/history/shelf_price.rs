@@ -54,9 +54,9 @@ fn without_strays(lines: &[Line]) -> Vec<Line> {
 }
 
 /// The prices that are mostly not the median of the periods in which they have company.
-fn side_prices(lines: &[Line], period_of: impl Fn(&Line) -> u32) -> Vec<f64> {
+fn side_prices(lines: &[Line], periods: &Periods) -> Vec<f64> {
     let mut votes: Vec<(f64, i32)> = Vec::new();
-    for group in lines.chunk_by(|a, b| period_of(a) == period_of(b)) {
+    for group in periods.split(lines) {
         let middle = median_price(group);
         let vote = |line: &Line| (line.price, if same(line.price, middle) { 1 } else { -1 });
         votes.extend(group.iter().filter(|_| group.len() > 1).map(vote));
@@ -69,7 +69,6 @@ fn side_prices(lines: &[Line], period_of: impl Fn(&Line) -> u32) -> Vec<f64> {
 
 /// `lines` are one product's, in order of date and then of price.
 pub(super) fn shelf_prices(lines: &[Line], periods: &Periods) -> Shelf {
-    let period_of = |line: &Line| periods.of_date[line.date as usize];
     let mut priced = lines.to_vec();
     priced.retain(|line| line.price > 0.0 && line.sales >= 0.0);
     let clash = |pair: &[Line]| pair[0].date == pair[1].date && !same(pair[0].price, pair[1].price);
@@ -80,7 +79,7 @@ pub(super) fn shelf_prices(lines: &[Line], periods: &Periods) -> Shelf {
         false => priced.clone(),
     };
     if mixed {
-        let side = side_prices(&priced, period_of);
+        let side = side_prices(&priced, periods);
         voters.retain(|line| side.binary_search_by(|x| x.total_cmp(&line.price)).is_err());
     }
     if voters.is_empty() {
@@ -95,10 +94,10 @@ pub(super) fn shelf_prices(lines: &[Line], periods: &Periods) -> Shelf {
         let days = group.chunk_by(|a, b| a.date == b.date);
         days.clone().map(|day| day[0].price).sum::<f64>() / days.count() as f64
     };
-    let groups = voters.chunk_by(|a, b| period_of(a) == period_of(b));
-    let mut by_period: Vec<_> = groups.map(|x| (period_of(&x[0]), price_of(x))).collect();
+    let groups = periods.split(&voters);
+    let mut by_period: Vec<_> = groups.map(|x| (periods.of(&x[0]), price_of(x))).collect();
     if let (Some(first), Some(line)) = (by_period.first_mut(), priced.first()) {
-        first.0 = period_of(line);
+        first.0 = periods.of(line);
     }
     let last = match mixed {
         true => by_period.last().map(|posted| posted.1),

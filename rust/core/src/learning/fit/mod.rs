@@ -194,17 +194,13 @@ pub fn fit(
         .products
         .as_ref()
         .map(|products| history.index(products));
-    let cost = 100 + 20 * history.prices.len() / history.count.max(1);
+    let count = history.count;
+    let cost = 100 + 20 * history.prices.len() / count.max(1);
     let memory = || (Fitter::new(history, family), Vec::new());
-    let mut fits = execution.map_with(
-        history.count,
-        cost,
-        memory,
-        |(fitter, rows), product, stop| {
-            history.select(index.as_ref(), product, rows);
-            Ok(fitter.estimate(rows, None, stop))
-        },
-    )?;
+    let mut fits = execution.map_with(count, cost, memory, |(fitter, rows), product, stop| {
+        history.select(index.as_ref(), product, rows);
+        Ok(fitter.estimate(rows, None, stop))
+    })?;
 
     // No estimate counts as exact, or a fit without noise would outweigh the whole catalogue.
     let own = |fit: &Estimate| {
@@ -213,26 +209,21 @@ pub fn fit(
     };
     let estimates = fits.iter().filter(|_| shrink).filter_map(|fit| own(&fit.1));
     if let Some((mean, between)) = pool(&estimates.collect::<Vec<_>>()) {
-        fits = execution.map_with(
-            history.count,
-            cost,
-            memory,
-            |(fitter, rows), product, stop| {
-                let (status, fit) = fits[product];
-                let sound = status == FitStatus::Ok && fit.elasticity < -2.0 * fit.elasticity_se;
-                let (own, shrinkage) = own(&fit).map_or((mean, 1.0), |(own, variance)| {
-                    (own, variance / (variance + between))
-                });
-                let size = -(own + shrinkage * (mean - own));
-                if !sound && family.rules().1.allows(size) {
-                    history.select(index.as_ref(), product, rows);
-                    if let (FitStatus::Ok, fit) = fitter.estimate(rows, Some(size), stop) {
-                        return Ok((FitStatus::Shrunk, Estimate { shrinkage, ..fit }));
-                    }
+        fits = execution.map_with(count, cost, memory, |(fitter, rows), product, stop| {
+            let (status, fit) = fits[product];
+            let sound = status == FitStatus::Ok && fit.elasticity < -2.0 * fit.elasticity_se;
+            let (own, shrinkage) = own(&fit).map_or((mean, 1.0), |(own, variance)| {
+                (own, variance / (variance + between))
+            });
+            let size = -(own + shrinkage * (mean - own));
+            if !sound && family.rules().1.allows(size) {
+                history.select(index.as_ref(), product, rows);
+                if let (FitStatus::Ok, fit) = fitter.estimate(rows, Some(size), stop) {
+                    return Ok((FitStatus::Shrunk, Estimate { shrinkage, ..fit }));
                 }
-                Ok((status, fit))
-            },
-        )?;
+            }
+            Ok((status, fit))
+        })?;
     }
     for (status, fit) in &mut fits {
         if !matches!(status, FitStatus::Ok | FitStatus::Shrunk) {

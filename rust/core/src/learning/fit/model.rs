@@ -33,6 +33,8 @@ pub(super) enum Shape {
 pub(super) struct Model {
     pub sales: Vec<f64>,
     pub offsets: Vec<f64>,
+    /// The size of u, by which a change in b is judged.
+    pub reach: f64,
     /// The rows that sold out.
     pub censored: Vec<usize>,
     /// The intercept, the controls, then the derivatives of g in b and in c.
@@ -104,11 +106,8 @@ impl Model {
                 *mean = mean.exp();
                 total -= *mean;
             }
-            for (mean, sales) in self
-                .censored
-                .iter()
-                .map(|&row| (self.means[row], self.sales[row]))
-            {
+            for &row in &self.censored {
+                let (mean, sales) = (self.means[row], self.sales[row]);
                 total += POISSON.ln_at_least(sales, mean) - (sales * mean.ln() - mean);
             }
         }
@@ -137,62 +136,48 @@ impl Model {
 
     /// Sets the scoring step, and returns twice the gain that it promises.
     fn direct(&mut self, shape: Shape, fixed_slope: bool) -> f64 {
-        let (mut weights, mut residuals) = (
-            std::mem::take(&mut self.weights),
-            std::mem::take(&mut self.residuals),
-        );
         let (size, ones) = (self.coefficients.len(), &self.terms[0].values);
-        weights.clone_from(if shape == Shape::Straight {
+        self.weights.clone_from(if shape == Shape::Straight {
             ones
         } else {
             &self.means
         });
-        residuals.clear();
-        residuals.extend(
-            self.sales
-                .iter()
-                .zip(&self.means)
-                .map(|(sales, mean)| sales - mean),
-        );
+        self.residuals.clone_from(&self.sales);
+        add(&mut self.residuals, -1.0, &self.means);
         for &row in &self.censored {
             let (residual, worth) = self.beyond(shape, row);
-            (residuals[row], weights[row]) = (residual, weights[row] * worth);
+            self.residuals[row] = residual;
+            self.weights[row] *= worth;
         }
         let terms = &self.terms[..self.terms.len() - usize::from(shape != Shape::Sigmoid)];
         let frozen = if fixed_slope { size - 2..size } else { 0..0 };
-        self.normal.factor(terms, &weights, size, &frozen);
+        self.normal.factor(terms, &self.weights, size, &frozen);
 
         self.step.clear();
         self.step.resize(size, 0.0);
+        let residuals = &self.residuals;
         for term in terms {
             match term.levels.is_empty() {
-                true => self.step[term.first] = weighted_dot(&term.values, &residuals, ones),
+                true => self.step[term.first] = weighted_dot(&term.values, residuals, ones),
                 false => {
                     (0..ones.len()).for_each(|row| self.step[term.column(row)] += residuals[row])
                 }
             }
         }
-        (self.weights, self.residuals) = (weights, residuals);
         self.normal.solve(&mut self.step)
     }
 
     /// Fits from the present coefficients, and returns the quasi-likelihood if that converges.
-    /// `reach` is the size of u, by which a change in b is judged. A stop counts as no convergence.
-    pub fn fit(
-        &mut self,
-        shape: Shape,
-        fixed_slope: bool,
-        reach: f64,
-        stop: &mut Stop,
-    ) -> Option<f64> {
-        let mut fit = self.predict(shape);
+    /// A stop counts as no convergence.
+    pub fn fit(&mut self, shape: Shape, fixed_slope: bool, stop: &mut Stop) -> Option<f64> {
+        let (mut fit, slope) = (self.predict(shape), self.slope());
         let total: f64 = self.sales.iter().sum();
         self.deviation = total / self.sales.len() as f64;
         for _ in 0..MAX_STEPS {
             stop.after(self.sales.len() * self.coefficients.len())
                 .ok()?;
             let gain = self.direct(shape, fixed_slope);
-            let moves = (self.step[self.slope()] * reach).abs() + self.step[self.slope() + 1].abs();
+            let moves = (self.step[slope] * self.reach).abs() + self.step[slope + 1].abs();
             if shape != Shape::Straight && gain <= 1e-18 * total && moves <= 1e-9 {
                 return Some(fit);
             }
@@ -225,23 +210,16 @@ impl Model {
 
     /// Pearson's statistic over the degrees of freedom; for least squares, the residual variance.
     pub fn scale(&self, shape: Shape) -> f64 {
-        let squares = self
-            .sales
-            .iter()
-            .zip(&self.means)
-            .map(|(sales, &mean)| match shape {
-                Shape::Straight => (sales - mean).powi(2),
-                _ => (sales - mean).powi(2) / mean.max(f64::MIN_POSITIVE),
-            });
+        let unit = |mean: f64| match shape {
+            Shape::Straight => 1.0,
+            _ => mean.max(f64::MIN_POSITIVE),
+        };
+        let pairs = self.sales.iter().zip(&self.means);
+        let squares = pairs.map(|(sales, &mean)| (sales - mean).powi(2) / unit(mean));
         let (mut sum, mut rows) = (squares.sum::<f64>(), self.sales.len() as f64);
         for &row in &self.censored {
             let ((residual, worth), mean) = (self.beyond(shape, row), self.means[row]);
-            let unit = if shape == Shape::Straight {
-                1.0
-            } else {
-                mean.max(f64::MIN_POSITIVE)
-            };
-            sum += (residual.powi(2) - (self.sales[row] - mean).powi(2)) / unit;
+            sum += (residual.powi(2) - (self.sales[row] - mean).powi(2)) / unit(mean);
             rows += worth - 1.0;
         }
         sum.max(0.0) / (rows - self.normal.rank() as f64).max(0.0)

@@ -26,6 +26,8 @@ pub(super) struct Fitter<'a> {
     history: &'a Observations,
     family: Family,
     model: Model,
+    /// The size of the elasticity, if only the level of the curve is being fitted.
+    elasticity: Option<f64>,
     /// For each control that is pinned, its column and value there.
     pins: Vec<Option<(usize, f64)>>,
     gradient: Vec<f64>,
@@ -46,6 +48,14 @@ fn centre(values: &mut [f64]) -> f64 {
     centre
 }
 
+/// In order.
+fn distinct(values: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut levels: Vec<f64> = values.collect();
+    levels.sort_unstable_by(f64::total_cmp);
+    levels.dedup();
+    levels
+}
+
 fn gather(target: &mut Vec<f64>, source: &[f64], rows: &[usize]) {
     target.clear();
     target.extend(rows.iter().map(|&row| source[row]));
@@ -61,6 +71,7 @@ impl<'a> Fitter<'a> {
             history,
             family,
             model,
+            elasticity: None,
             pins: Vec::new(),
             gradient: Vec::new(),
         }
@@ -80,9 +91,7 @@ impl<'a> Fitter<'a> {
                 size += 1;
                 continue;
             }
-            let mut levels = term.values.clone();
-            levels.sort_by(f64::total_cmp);
-            levels.dedup();
+            let levels = distinct(term.values.iter().copied());
             let level_of = |value: f64| levels.partition_point(|&level| level < value);
             if control.at.is_some_and(|at| !levels.contains(&at)) {
                 return false;
@@ -105,14 +114,10 @@ impl<'a> Fitter<'a> {
     fn live(&self, rows: &[usize]) -> (Vec<usize>, f64) {
         let (mut live, mut share) = (rows.to_vec(), 1.0);
         for control in &self.history.controls {
-            let levels = |rows: &mut dyn Iterator<Item = &usize>| {
-                let mut levels: Vec<f64> = rows.map(|&row| control.values[row]).collect();
-                levels.sort_unstable_by(f64::total_cmp);
-                levels.dedup();
-                levels
-            };
-            let selling = levels(&mut live.iter().filter(|&&row| self.history.sales[row] > 0.0));
-            let is_flag = selling.len() == 1 && levels(&mut live.iter()).len() == 2;
+            let value = |&row: &usize| control.values[row];
+            let sold = live.iter().filter(|&&row| self.history.sales[row] > 0.0);
+            let selling = distinct(sold.map(value));
+            let is_flag = selling.len() == 1 && distinct(live.iter().map(value)).len() == 2;
             if selling.is_empty() || !(control.categorical || is_flag) {
                 continue;
             }
@@ -141,12 +146,13 @@ impl<'a> Fitter<'a> {
         elasticity: Option<f64>,
         stop: &mut Stop,
     ) -> (FitStatus, Estimate) {
+        self.elasticity = elasticity;
         let any_zero = || rows.iter().any(|&row| self.history.sales[row] == 0.0);
         let (mut status, mut estimate) = if self.history.controls.is_empty() || !any_zero() {
-            self.estimate_live(rows, elasticity, stop)
+            self.estimate_live(rows, stop)
         } else {
             let (live, share) = self.live(rows);
-            let (mut status, mut estimate) = self.estimate_live(&live, elasticity, stop);
+            let (mut status, mut estimate) = self.estimate_live(&live, stop);
             let slope = if self.family == Family::Linear {
                 share
             } else {
@@ -174,12 +180,7 @@ impl<'a> Fitter<'a> {
         (status, estimate)
     }
 
-    fn estimate_live(
-        &mut self,
-        rows: &[usize],
-        elasticity: Option<f64>,
-        stop: &mut Stop,
-    ) -> (FitStatus, Estimate) {
+    fn estimate_live(&mut self, rows: &[usize], stop: &mut Stop) -> (FitStatus, Estimate) {
         let mut estimate = Estimate {
             rows: rows.len() as f64,
             shrinkage: 0.0,
@@ -196,37 +197,29 @@ impl<'a> Fitter<'a> {
             .censored
             .extend((0..rows.len()).filter(|&i| self.history.is_sold_out(rows[i])));
         let (price, sales) = (mean(&model.offsets), mean(&model.sales));
-        let range = model
-            .offsets
-            .iter()
-            .fold((f64::MAX, 0.0), |(low, high), &p| (p.min(low), p.max(high)));
-        (
-            estimate.mean_price,
-            estimate.lowest_price,
-            estimate.highest_price,
-        ) = (price, range.0, range.1);
-        let mut reach = range.1 - range.0;
+        let widen = |(low, high), &price: &f64| (price.min(low), price.max(high));
+        let (low, high) = model.offsets.iter().fold((f64::MAX, 0.0), widen);
+        estimate.mean_price = price;
+        (estimate.lowest_price, estimate.highest_price) = (low, high);
+        model.reach = high - low;
         if self.family == Family::Elasticity {
-            model
-                .offsets
-                .iter_mut()
-                .for_each(|price| *price = price.ln());
-            reach = (range.1 / range.0).ln();
+            model.offsets.iter_mut().for_each(|x| *x = x.ln());
+            model.reach = (high / low).ln();
         }
         let origin = centre(&mut model.offsets);
 
         let status = if sales == 0.0 {
             FitStatus::NoSales
         } else if !self.load_controls(rows)
-            || (rows.len() < 3 && elasticity.is_none())
+            || (rows.len() < 3 && self.elasticity.is_none())
             || self.model.censored.len() == rows.len()
         {
             FitStatus::TooFewRows
-        } else if range.1 - range.0 <= 1e-9 * price && elasticity.is_none() {
+        } else if high - low <= 1e-9 * price && self.elasticity.is_none() {
             FitStatus::NoPriceVariation
         } else {
-            match self.regress(price, sales, reach, elasticity, stop) {
-                Ok(shape) => self.state(shape, origin, elasticity.is_some(), &mut estimate),
+            match self.regress(price, sales, stop) {
+                Ok(shape) => self.state(shape, origin, &mut estimate),
                 Err(status) => status,
             }
         };
@@ -234,22 +227,15 @@ impl<'a> Fitter<'a> {
     }
 
     /// Runs the regressions that the family needs, and returns the shape of the last.
-    fn regress(
-        &mut self,
-        price: f64,
-        sales: f64,
-        reach: f64,
-        elasticity: Option<f64>,
-        stop: &mut Stop,
-    ) -> Result<Shape, FitStatus> {
-        let (model, fixed) = (&mut self.model, elasticity.is_some());
+    fn regress(&mut self, price: f64, sales: f64, stop: &mut Stop) -> Result<Shape, FitStatus> {
+        let (model, fixed) = (&mut self.model, self.elasticity.is_some());
         let slope = model.slope();
         let shape = match self.family {
             Family::Linear => Shape::Straight,
             Family::Logit if fixed => Shape::Anchored(price),
             _ => Shape::Exponential,
         };
-        let b = elasticity.map_or(0.0, |elasticity| {
+        let b = self.elasticity.map_or(0.0, |elasticity| {
             self.family.through(price, sales, elasticity).beta
         });
         model.coefficients[slope] = b;
@@ -258,7 +244,7 @@ impl<'a> Fitter<'a> {
         } else {
             sales.ln() - shape.at(0.0, b, 0.0)[0]
         };
-        let converged = model.fit(shape, fixed, reach, stop).is_some();
+        let converged = model.fit(shape, fixed, stop).is_some();
         match () {
             () if !fixed && model.sales.len() <= model.normal.rank() => {
                 return Err(FitStatus::TooFewRows);
@@ -266,8 +252,8 @@ impl<'a> Fitter<'a> {
             () if !converged => return Err(FitStatus::NoConvergence),
             () if !fixed && !model.normal.keeps(slope) => {
                 // Sales at one price only drive the slope on until the other rows have no weight.
-                let ran_off =
-                    shape != Shape::Straight && (model.coefficients[slope] * reach).abs() > 20.0;
+                let change = model.coefficients[slope] * model.reach;
+                let ran_off = shape != Shape::Straight && change.abs() > 20.0;
                 return Err(if ran_off {
                     FitStatus::NoConvergence
                 } else {
@@ -287,13 +273,13 @@ impl<'a> Fitter<'a> {
             .beta;
         model.coefficients[0] -= anchored.at(0.0, model.coefficients[slope], 0.0)[0];
         let plain = model
-            .fit(anchored, false, reach, stop)
+            .fit(anchored, false, stop)
             .ok_or(FitStatus::NoConvergence)?;
         let kept = std::mem::replace(&mut model.coefficients, start);
         model.coefficients[slope] *= 2.0;
         model.coefficients[0] += std::f64::consts::LN_2;
         let free = model
-            .fit(Shape::Sigmoid, false, reach, stop)
+            .fit(Shape::Sigmoid, false, stop)
             .filter(|_| model.normal.keeps(slope + 1));
         if free.is_some_and(|free| {
             // A step that explains a few odd rows gains as much, but says nothing of usual prices.
@@ -308,7 +294,7 @@ impl<'a> Fitter<'a> {
         }
         model.coefficients = kept;
         model
-            .fit(anchored, false, reach, stop)
+            .fit(anchored, false, stop)
             .map(|_| anchored)
             .ok_or(FitStatus::NoConvergence)
     }
@@ -352,13 +338,7 @@ impl<'a> Fitter<'a> {
     }
 
     /// Fills in the fitted curve, whose u is measured from `origin`, and judges it.
-    fn state(
-        &mut self,
-        shape: Shape,
-        origin: f64,
-        fixed: bool,
-        estimate: &mut Estimate,
-    ) -> FitStatus {
+    fn state(&mut self, shape: Shape, origin: f64, estimate: &mut Estimate) -> FitStatus {
         let level = self.level(shape);
         let (model, price) = (&self.model, estimate.mean_price);
         let (slope, scale) = (model.slope(), model.scale(shape));
@@ -367,16 +347,11 @@ impl<'a> Fitter<'a> {
         // The standard error of a function with these derivatives in the level, b and c.
         let mut error = |[in_level, in_b, in_c]: [f64; 3]| {
             vector.clear();
-            vector.extend(
-                self.gradient[..slope]
-                    .iter()
-                    .map(|cell| cell * in_level)
-                    .chain([in_b, in_c]),
-            );
-            if fixed {
-                f64::NAN
-            } else {
-                (scale * model.normal.variance(&mut vector)).sqrt()
+            vector.extend(self.gradient[..slope].iter().map(|cell| cell * in_level));
+            vector.extend([in_b, in_c]);
+            match self.elasticity {
+                Some(_) => f64::NAN,
+                None => (scale * model.normal.variance(&mut vector)).sqrt(),
             }
         };
 
