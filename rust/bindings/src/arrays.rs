@@ -6,6 +6,8 @@ use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyFloat, PyList};
 
+pub type Floats<'py> = numpy::PyReadonlyArray1<'py, f64>;
+
 /// A private copy of an input array, which later changes to the array cannot reach.
 #[pyclass(frozen, module = "demandshift_rs._core")]
 pub struct Column {

@@ -4,10 +4,9 @@ use demandshift_core::{self as core, FitStatus, Label};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::arrays::Floats;
 use crate::call::{Threads, label, run};
 use crate::results::{Named, figures, labels};
-
-type Floats<'py> = PyReadonlyArray1<'py, f64>;
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
@@ -39,18 +38,12 @@ pub fn fit<'py>(
     threads: Threads,
 ) -> Named<'py> {
     // Copies, since another thread could change the arrays once the GIL is released.
-    let control = |Control {
-                       name,
-                       values,
-                       categorical,
-                       at,
-                   }| {
-        let values = values.to_vec()?;
+    let control = |x: Control| {
         PyResult::Ok(core::Control {
-            name,
-            values,
-            categorical,
-            at,
+            values: x.values.to_vec()?,
+            name: x.name,
+            categorical: x.categorical,
+            at: x.at,
         })
     };
     let history = core::Observations {
@@ -67,9 +60,7 @@ pub fn fit<'py>(
     })?;
     let (codes, estimates): (Vec<_>, Vec<_>) = fits.iter().map(|fit| (fit.0.code(), fit.1)).unzip();
     let results = figures(py, &estimates)?;
-    results.set_item(
-        "status",
-        labels::<FitStatus>(py, PyArray1::from_vec(py, codes))?,
-    )?;
+    let codes = PyArray1::from_vec(py, codes);
+    results.set_item("status", labels::<FitStatus>(py, codes)?)?;
     Ok(results)
 }

@@ -5,9 +5,8 @@ use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::arrays::Floats;
 use crate::call::{Threads, raise, run};
-
-type Floats<'py> = PyReadonlyArray1<'py, f64>;
 
 #[pyclass(frozen, module = "demandshift_rs._core")]
 pub struct Export(core::Export);

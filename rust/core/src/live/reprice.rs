@@ -122,18 +122,7 @@ impl Job<10> for Reprice<'_> {
 
     fn run<V: Real, C: Curve<V>>(&self, mut task: Task<10>, stop: &mut Stop) -> Result<()> {
         let (problem, elapsed) = (self.problem, self.record.prices.width());
-        let RepricingRows {
-            status,
-            price,
-            stock,
-            change_probability: changed,
-            scenario_probabilities: scenarios,
-            misfits,
-            returns,
-            unpriced,
-            oversold,
-            strayed,
-        } = RepricingRows::of(&mut task.outputs);
+        let rows = RepricingRows::of(&mut task.outputs);
         let (mut whole, mut rest, mut prior) = (None, None, Odds::default());
         let mut path = Path::<V>::new(problem.periods - elapsed);
         while let Some(lanes) = Lanes::take(&mut task.products, V::LANES, problem.faults()) {
@@ -141,9 +130,9 @@ impl Job<10> for Reprice<'_> {
             // The solver drops the hazard once no traffic is left, but the belief must not.
             prior.load_unadjusted(problem, &lanes);
             let (mut belief, left, count) = self.filter(whole, &prior, &lanes, stop)?;
-            lanes.scatter(belief.chances(), scenarios);
-            lanes.scatter(&[left], stock);
-            lanes.scatter(&[count], misfits);
+            lanes.scatter(belief.chances(), rows.scenario_probabilities);
+            lanes.scatter(&[left], rows.stock);
+            lanes.scatter(&[count], rows.misfits);
 
             let running = elapsed < problem.periods;
             if running {
@@ -154,36 +143,29 @@ impl Job<10> for Reprice<'_> {
                 let rest = Season::<V, C>::load(&mut rest, problem, &lanes);
                 rest.resume(whole, elapsed, left);
                 path.solve(&lanes, rest, stop)?;
-                lanes.scatter(&[best_price(rest, &path, chances)], price);
+                lanes.scatter(&[best_price(rest, &path, chances)], rows.price);
             }
             for (lane, &product) in lanes.products().iter().enumerate() {
-                changed.write(
-                    product,
-                    [scenarios.row(product).iter().sum::<f64>().min(1.0)],
-                );
+                let changed: f64 = rows.scenario_probabilities.row(product).iter().sum();
+                rows.change_probability.write(product, [changed.min(1.0)]);
                 let (left, charged) = (left.lanes()[lane], self.record.prices.row(product));
                 let periods = || charged.iter().zip(self.record.sales.row(product));
                 let is_unpriced =
                     |&(&price, &sales): &(&f64, &f64)| sales == 0.0 && price.max(0.0) == 0.0;
-                let sold: f64 = periods()
-                    .map(|period| period.1)
-                    .filter(|x| !x.is_nan())
-                    .sum();
-                returns.write(
-                    product,
-                    [periods().filter(|period| *period.1 < 0.0).count() as f64],
-                );
-                unpriced.write(product, [periods().filter(is_unpriced).count() as f64]);
-                oversold.write(
-                    product,
-                    [(sold - problem.stock.get(product) * (1.0 + ROUNDING)).max(0.0)],
-                );
+                let sales = || self.record.sales.row(product).iter();
+                let sold: f64 = sales().filter(|x| !x.is_nan()).sum();
+                let returns = sales().filter(|&&x| x < 0.0).count();
+                let unpriced = periods().filter(is_unpriced).count();
+                let beyond = sold - problem.stock.get(product) * (1.0 + ROUNDING);
+                rows.returns.write(product, [returns as f64]);
+                rows.unpriced.write(product, [unpriced as f64]);
+                rows.oversold.write(product, [beyond.max(0.0)]);
                 let priced = self.rules.filter(|_| running && left > 0.0);
                 let astray = priced.is_some_and(|rules| {
                     let course = rules.after(problem, product, charged);
                     course.strayed && !course.ladder.is_forgetful()
                 });
-                strayed.write(product, [f64::from(astray)]);
+                rows.strayed.write(product, [f64::from(astray)]);
                 let posted = periods().rfind(|period| !period.0.is_nan() && !is_unpriced(period));
                 let last = posted.map(|period| *period.0);
                 let outcome = match () {
@@ -192,24 +174,20 @@ impl Job<10> for Reprice<'_> {
                     () if count.lanes()[lane] > 0.0 => RepricingStatus::Misfit,
                     () => RepricingStatus::Ok,
                 };
-                status.write(product, [outcome.code()]);
+                rows.status.write(product, [outcome.code()]);
                 if !running || !self.prices || (left == 0.0 && last.is_some()) {
-                    price.write(
-                        product,
-                        [last.unwrap_or(whole.market.today.ample_price.lanes()[lane])],
-                    );
+                    let ample = whole.market.today.ample_price.lanes()[lane];
+                    rows.price.write(product, [last.unwrap_or(ample)]);
                 } else if let Some(rules) = self.rules {
                     let chances: Vec<f64> =
                         chances.iter().map(|chance| chance.lanes()[lane]).collect();
-                    price.write(
-                        product,
-                        [self.next_rung(rules, product, left, &chances, stop)?],
-                    );
+                    let price = self.next_rung(rules, product, left, &chances, stop)?;
+                    rows.price.write(product, [price]);
                 } else if let Some(last) = last
                     && whole.calendar.left[elapsed].lanes()[lane] == 0.0
                 {
-                    let allowed = problem.allowed_prices(product);
-                    price.write(product, [last.clamp(*allowed.start(), *allowed.end())]);
+                    let (floor, ceiling) = problem.allowed_prices(product).into_inner();
+                    rows.price.write(product, [last.clamp(floor, ceiling)]);
                 }
             }
         }

@@ -16,14 +16,9 @@ impl Problem {
                 // A floor of whole cents should not come out a rounding off them.
                 let floor = (cost / (1.0 - margin)).min(f64::MAX);
                 let cents = (100.0 * floor).round() / 100.0;
-                (
-                    "min_margin",
-                    if (cents - floor).abs() < 1e-13 * floor {
-                        cents.max(least)
-                    } else {
-                        floor
-                    },
-                )
+                let is_whole = (cents - floor).abs() < 1e-13 * floor;
+                let floor = if is_whole { cents.max(least) } else { floor };
+                ("min_margin", floor)
             }
             _ => ("min_price", least),
         }
@@ -90,58 +85,35 @@ impl Problem {
 
     /// Marks the members of each group whose bounds leave it no price.
     pub(super) fn check_shared_bounds(&self, checker: &mut Checker) -> Result<()> {
-        let (Some(_), [Some(floor), Some(ceiling)]) = (&self.groups, &self.bounds) else {
+        let (Some(groups), [Some(floor), Some(ceiling)]) = (&self.groups, &self.bounds) else {
             return Ok(());
         };
         checker.each(&[floor, ceiling], |product| {
             let (floor, ceiling) = (floor.get(product), ceiling.get(product));
-            let members = self
-                .groups
-                .as_ref()?
-                .of(product)
-                .filter(|_| ceiling < floor)?;
-            let lower = members
-                .iter()
-                .map(|&x| self.own_floor(x))
-                .find(|x| x.1 >= floor)?
-                .0;
-            let upper = members
-                .iter()
-                .map(|&x| self.own_ceiling(x))
-                .find(|x| x.1 <= ceiling)?
-                .0;
+            let members = groups.of(product).filter(|_| ceiling < floor)?;
+            let mut floors = members.iter().map(|&x| self.own_floor(x));
+            let mut ceilings = members.iter().map(|&x| self.own_ceiling(x));
+            let lower = floors.find(|x| x.1 >= floor)?.0;
+            let upper = ceilings.find(|x| x.1 <= ceiling)?.0;
+            let field = format!("its group's lowest {upper}");
             let allowed = format!("at least {floor}, because of the group's highest {lower}");
-            Some((
-                format!("its group's lowest {upper}"),
-                ceiling,
-                allowed.into(),
-            ))
+            Some((field, ceiling, allowed.into()))
         })
     }
 
     /// What sets the lowest price allowed, and that price.
     pub(crate) fn floor(&self, product: usize) -> (&'static str, f64) {
-        let (own, floor) = (
-            self.own_floor(product),
-            *self.allowed_prices(product).start(),
-        );
-        (if own.1 < floor { GROUP } else { own.0 }, floor)
+        let (name, own) = self.own_floor(product);
+        let floor = *self.allowed_prices(product).start();
+        (if own < floor { GROUP } else { name }, floor)
     }
 
     /// The same for the highest.
     pub(crate) fn ceiling(&self, product: usize) -> (&'static str, f64) {
-        let (own, ceiling) = (
-            self.own_ceiling(product),
-            *self.allowed_prices(product).end(),
-        );
-        (
-            if own.1.min(f64::MAX) > ceiling {
-                GROUP
-            } else {
-                own.0
-            },
-            ceiling,
-        )
+        let (name, own) = self.own_ceiling(product);
+        let ceiling = *self.allowed_prices(product).end();
+        let is_groups = own.min(f64::MAX) > ceiling;
+        (if is_groups { GROUP } else { name }, ceiling)
     }
 
     pub(crate) fn allowed_prices(&self, product: usize) -> RangeInclusive<f64> {

@@ -79,10 +79,8 @@ impl<V: Real, C: Curve<V>> Curve<V> for Bounded<V, C> {
 
     #[inline(always)]
     fn marginal_revenue(&self, rate: &Rate<V>) -> Sloped<V> {
-        let Sloped {
-            mut value,
-            mut slope,
-        } = self.free.marginal_revenue(rate);
+        let free = self.free.marginal_revenue(rate);
+        let (mut value, mut slope) = (free.value, free.slope);
         if let Some(bounds) = &self.bounds {
             if bounds.floored {
                 let sellable = rate.value.below(bounds.most);
@@ -100,16 +98,12 @@ impl<V: Real, C: Curve<V>> Curve<V> for Bounded<V, C> {
     /// At the ceiling's own margin any rate up to d(ceiling) is best, and this is the highest.
     #[inline(always)]
     fn best_sales(&self, shadow_price: V) -> Sloped<V> {
-        let Sloped {
-            mut value,
-            mut slope,
-        } = self.free.best_sales(shadow_price);
+        let free = self.free.best_sales(shadow_price);
+        let (mut value, mut slope) = (free.value, free.slope);
         if let Some(bounds) = &self.bounds {
             if bounds.floored {
-                (value, slope) = (
-                    value.at_most(bounds.most),
-                    slope.only(value.below(bounds.most)),
-                );
+                slope = slope.only(value.below(bounds.most));
+                value = value.at_most(bounds.most);
             }
             if bounds.capped {
                 let worthwhile = !shadow_price.above(bounds.limit);

@@ -155,43 +155,31 @@ impl<'a, 'b> Search<'a, 'b> {
 
         let first = self.untried.len();
         self.rate(view, t, state, stock)?;
-        let worth = Worth {
-            value: ANY,
-            ..Worth::default()
+        let mut best = Decision {
+            next: state,
+            stock,
+            sales: 0.0,
+            worth: Worth::default(),
         };
-        let (mut best, mut bound) = (
-            Decision {
-                next: state,
-                stock,
-                sales: 0.0,
-                worth,
-            },
-            ANY,
-        );
-        let mut to_beat = floor;
-        while let Some(Untried {
-            next,
-            promise,
-            is_many,
-        }) = self.most_promising(first)
-        {
+        best.worth.value = ANY;
+        let (mut bound, mut to_beat) = (ANY, floor);
+        while let Some(untried) = self.most_promising(first) {
+            let (next, promise) = (untried.next, untried.promise);
             // Some move must be made, even if every number has overflowed.
             let needed = floor == ANY && bound == ANY;
             if !needed && (promise <= to_beat || promise.is_nan() || self.work >= self.budget) {
                 bound = bound.max(promise);
                 break;
             }
-            if is_many {
+            if untried.is_many {
                 self.rate(view, t, next, stock)?;
                 continue;
             }
             let other = self.try_move(to_beat, view, t, [state, next], stock)?;
             bound = bound.max(other.worth.bound.min(promise)).max(f64::MIN);
             if other.worth.value > to_beat || needed {
-                (best, to_beat) = (
-                    other,
-                    other.worth.value + RESOLUTION * other.worth.value.abs(),
-                );
+                best = other;
+                to_beat = best.worth.value + RESOLUTION * best.worth.value.abs();
             }
         }
         self.untried.truncate(first);

@@ -330,14 +330,8 @@ impl Bracket {
         if !self.facts.steady || last < 2 || self.front != Front::Sales(last - 1) {
             return None;
         }
-        let (
-            Node {
-                shadow_price,
-                rate,
-                stock,
-            },
-            period,
-        ) = (self.over[last], &self.facts.periods[last]);
+        let (node, period) = (self.over[last], &self.facts.periods[last]);
+        let (shadow_price, rate, stock) = (node.shadow_price, node.rate, node.stock);
         let slope = |path: &[Node<f64>]| {
             shadow_price + (path[last - 1].shadow_price - shadow_price) / period.hazard
         };

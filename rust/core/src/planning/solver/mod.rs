@@ -189,32 +189,23 @@ impl Job<8> for Solve<'_> {
 
     fn run<V: Real, C: Curve<V>>(&self, mut task: Task<8>, stop: &mut Stop) -> Result<()> {
         let problem = self.0;
-        let SolutionRows {
-            prices,
-            sales,
-            stock,
-            shadow_prices,
-            objective,
-            gap,
-            sold,
-            ..
-        } = SolutionRows::of(&mut task.outputs);
+        let rows = SolutionRows::of(&mut task.outputs);
         let mut schedule = Schedule::new(problem.periods);
         solve_each::<V, C>(problem, task.products, stop, |lanes, season, path| {
             schedule.fill(season, path);
-            lanes.scatter(&schedule.prices, prices);
-            lanes.scatter(&schedule.sales, sales);
-            lanes.scatter(&schedule.stock, stock);
-            lanes.scatter(&[schedule.revenue], objective);
-            if sold.wanted() {
-                lanes.scatter(&[finish::units_sold(season, &schedule)], sold);
+            lanes.scatter(&schedule.prices, rows.prices);
+            lanes.scatter(&schedule.sales, rows.sales);
+            lanes.scatter(&schedule.stock, rows.stock);
+            lanes.scatter(&[schedule.revenue], rows.objective);
+            if rows.sold.wanted() {
+                lanes.scatter(&[finish::units_sold(season, &schedule)], rows.sold);
             }
-            if gap.wanted() {
-                lanes.scatter(&[self::gap(season, path, &schedule)], gap);
+            if rows.gap.wanted() {
+                lanes.scatter(&[gap(season, path, &schedule)], rows.gap);
             }
-            if shadow_prices.wanted() {
+            if rows.shadow_prices.wanted() {
                 finish::present_shadow_prices(season, path, &schedule);
-                lanes.scatter(&path.shadow_prices, shadow_prices);
+                lanes.scatter(&path.shadow_prices, rows.shadow_prices);
             }
         })
     }
