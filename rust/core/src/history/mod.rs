@@ -164,10 +164,8 @@ impl Export {
     /// was on sale on some of the period's dates only, those stand for the rest.
     fn demand(&self, lines: &[Line], periods: &Periods, is_first: bool) -> (f64, bool) {
         let marked = |line: &Line| self.sold_out.get(line.row as usize) == Some(&true);
-        let (sales, sold_out) = (
-            lines.iter().map(|line| line.sales).sum(),
-            lines.iter().any(marked),
-        );
+        let sales = lines.iter().map(|line| line.sales).sum();
+        let sold_out = lines.iter().any(marked);
         if periods.net || (periods.lines && !sold_out && !is_first) {
             return (sales, sold_out);
         }

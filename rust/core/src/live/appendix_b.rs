@@ -73,10 +73,8 @@ impl<'a, C: Curve<f64>> Tester<'a, C> {
         let market = &season.market;
         let even = market.rate(season.even_rate(0, market.stock));
         let own = || market.regimes().map(|regime| regime.price(&even));
-        let (low, high) = (
-            0.5 * own().fold(f64::MAX, f64::min),
-            1.5 * own().fold(0.0, f64::max),
-        );
+        let low = 0.5 * own().fold(f64::MAX, f64::min);
+        let high = 1.5 * own().fold(0.0, f64::max);
         let floor = market
             .regimes()
             .map(|regime| regime.curve.price(&market.rate(f64::MAX)))

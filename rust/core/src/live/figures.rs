@@ -54,10 +54,8 @@ fn of_revenues(revenues: &[f64], bound: f64) -> Figures {
     let (unit, count) = (libm::ldexp(0.5, libm::frexp(most).1), revenues.len() as f64);
     let centre = revenues.iter().map(|x| x / unit).sum::<f64>() / count;
     let squares: f64 = revenues.iter().map(|x| (x / unit - centre).powi(2)).sum();
-    let (revenue, margin) = (
-        centre * unit,
-        TWO_SIDED * (squares / (count - 1.0) / count).sqrt() * unit,
-    );
+    let revenue = centre * unit;
+    let margin = TWO_SIDED * (squares / (count - 1.0) / count).sqrt() * unit;
     Figures {
         revenue,
         revenue_low: revenue - margin,

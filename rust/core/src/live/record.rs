@@ -69,10 +69,8 @@ impl Record {
         let least = season.market.stock * ROUNDING;
         let sales: V = self.sales.gather(lanes, t);
         let price: V = self.prices.gather(lanes, t);
-        let (change, price) = (
-            sales.only(sales.abs().positive()),
-            price.only(price.positive()),
-        );
+        let change = sales.only(sales.abs().positive());
+        let price = price.only(price.positive());
         let recorded = sales.positive() | (sales.abs().below(V::splat(TINY)) & price.positive());
         let (sales, open) = (sales.only(recorded), recorded & stock.above(least));
         *stock = *stock - change;

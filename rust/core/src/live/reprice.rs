@@ -230,10 +230,8 @@ pub fn reprice(
 
     run(problem, false, &mut advice)?;
     group::pool_beliefs(planner, record, &groups, &mut advice)?;
-    let (rows, history) = (
-        problem.products(),
-        group::posted(problem, record, &groups, advice.stock),
-    );
+    let rows = problem.products();
+    let history = group::posted(problem, record, &groups, advice.stock);
     let mut ahead = Vec::new();
     let mut steered = problem.clone();
     if history.width() < problem.periods {

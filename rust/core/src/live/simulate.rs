@@ -193,10 +193,8 @@ impl ScalarJob<6> for Simulate<'_> {
             let truth = &*Season::load(&mut truth, &world.truth, &lanes);
             let rest = Season::load(&mut rest, self.believed, &lanes);
             let mut seller = self.seller(&lanes, believed, rest, stop)?;
-            let (stock, length) = (
-                believed.market.stock * world.scale as f64,
-                (truth.periods, world.scale),
-            );
+            let stock = believed.market.stock * world.scale as f64;
+            let length = (truth.periods, world.scale);
             let looks = matches!(self.policy, Policy::AppendixB(..) | Policy::Bayesian(_));
             let mut prices = Vec::new();
             for season in seasons {

@@ -58,10 +58,8 @@ fn correlated(season: &Product, rho: f64, stop: &mut Stop) -> Result<Direction> 
     }
 
     let ample = || market.regimes().map(|regime| regime.ample_sales);
-    let (low, high) = (
-        market.negligible,
-        ample().fold(0.0, f64::max).min(market.negligible * 1e30),
-    );
+    let low = market.negligible;
+    let high = ample().fold(0.0, f64::max).min(market.negligible * 1e30);
     let grid = (0..GRID).map(|i| low * (high / low).powf(i as f64 / GRID as f64));
     let (mut rising, mut falling) = (true, true);
     for rate in grid.chain(ample()).map(|sales| market.rate(sales)) {

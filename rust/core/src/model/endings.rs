@@ -36,10 +36,8 @@ impl Endings {
 
     /// The one nearest to `price` in a range, if that holds any.
     pub fn nearest(self, price: f64, [low, high]: [f64; 2]) -> Option<f64> {
-        let (first, last) = (
-            (self.steps(low) - ROUNDING).ceil(),
-            (self.steps(high) + ROUNDING).floor(),
-        );
+        let first = (self.steps(low) - ROUNDING).ceil();
+        let last = (self.steps(high) + ROUNDING).floor();
         (first <= last).then(|| self.price(self.steps(price).round().clamp(first, last)))
     }
 }

@@ -153,10 +153,8 @@ impl Problem {
     pub(crate) fn tilt(&self, product: usize, usual_price: f64) -> [f64; 2] {
         let (shadow, scale) = (self.steering.shadow, self.hurdle_and_scale(product)[1]);
         let unit = shadow.sell_through + given(&self.steering.own, product).unwrap_or(0.0);
-        let (full, budget) = (
-            given(&self.full_price, product).unwrap_or(0.0),
-            shadow.budget.min(1.0 + unit.per(usual_price)),
-        );
+        let full = given(&self.full_price, product).unwrap_or(0.0);
+        let budget = shadow.budget.min(1.0 + unit.per(usual_price));
         [unit.min(usual_price) + budget * full, budget].map(|x| TILT * x / scale)
     }
 

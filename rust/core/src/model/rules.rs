@@ -197,10 +197,8 @@ impl Rules {
         history: &[f64],
     ) -> Course {
         let periods = problem.periods + problem.history.as_ref().map_or(0, Column::width);
-        let (allowed, markdown_only) = (
-            allowed_rungs(problem, product),
-            self.markdown_only.get(product) > 0.0,
-        );
+        let allowed = allowed_rungs(problem, product);
+        let markdown_only = self.markdown_only.get(product) > 0.0;
         let mut prices: Vec<f64> = self
             .ladder
             .row(product)

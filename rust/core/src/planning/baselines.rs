@@ -109,10 +109,8 @@ fn reacting_revenue<V: Real, C: Curve<V>>(season: &Season<V, C>) -> V {
     compiled!(V, {
         let market = &season.market;
         let even = season.even_rate(0, market.stock);
-        let (price, rate) = (
-            market.today.price(&market.rate(even)),
-            market.today.sales(even),
-        );
+        let price = market.today.price(&market.rate(even));
+        let rate = market.today.sales(even);
         let mut ledger = Ledger::new(season);
         for t in 0..season.periods {
             ledger.record(season, t, price, season.calendar.traffic.at(t) * rate);

@@ -164,10 +164,8 @@ pub fn breaches(
     let Planner { problem, rules, .. } = planner;
     prices.expect_width("prices", runs * problem.periods, "one a period")?;
     let arguments = [("prices", prices, Rule::NOT_NEGATIVE)];
-    let (problem, mut found) = (
-        &problem.with_checks(problem.check_arguments(&arguments)?),
-        Vec::new(),
-    );
+    let problem = &problem.with_checks(problem.check_arguments(&arguments)?);
+    let mut found = Vec::new();
     for product in problem.valid(0..problem.count()) {
         let paths = |product: usize| prices.row(product).chunks(problem.periods);
         for (path, leading) in paths(product).zip(paths(problem.leader(product))) {

@@ -74,10 +74,8 @@ impl Model {
 
     /// Updates the means and the derivatives of g, and returns the quasi-likelihood.
     fn predict(&mut self, shape: Shape) -> f64 {
-        let (b, c) = (
-            self.coefficients[self.slope()],
-            self.coefficients[self.slope() + 1],
-        );
+        let b = self.coefficients[self.slope()];
+        let c = self.coefficients[self.slope() + 1];
         let [controls @ .., in_b, in_c] = &mut self.terms[..] else {
             unreachable!("the price has two terms");
         };

@@ -127,10 +127,8 @@ impl<'a> Fitter<'a> {
                     .is_ok()
             };
             let seen = |value: f64| live.iter().any(|&row| control.values[row] == value);
-            let (before, barren) = (
-                live.len(),
-                control.at.is_some_and(|at| seen(at) && !sells(at)),
-            );
+            let before = live.len();
+            let barren = control.at.is_some_and(|at| seen(at) && !sells(at));
             live.retain(|&row| sells(control.values[row]));
             share *= control
                 .at
@@ -166,10 +164,8 @@ impl<'a> Fitter<'a> {
             }
             (status, estimate)
         };
-        let (range, price) = (
-            estimate.highest_price - estimate.lowest_price,
-            estimate.mean_price,
-        );
+        let range = estimate.highest_price - estimate.lowest_price;
+        let price = estimate.mean_price;
         let narrow = range < NARROW * price || range < (0.1 * price).min(0.0101);
         let credible = estimate.elasticity_se < 1.0 && estimate.elasticity.abs() < STEEPEST;
         let sloped = !matches!(status, FitStatus::NoSales | FitStatus::TooFewRows);

@@ -77,10 +77,8 @@ fn grid(seasons: &[Product], allowed: std::ops::RangeInclusive<f64>, parts: usiz
         }
     }
     let within = |price: f64| price.min(*allowed.end()).min(1e300).max(*allowed.start());
-    let (low, high) = (
-        within(0.8 * low.max(1e-3 * high)).max(TINY),
-        within(1.25 * high),
-    );
+    let low = within(0.8 * low.max(1e-3 * high)).max(TINY);
+    let high = within(1.25 * high);
     let steps = ((high / low).ln() / GRID.0).ceil() as usize;
     let spacing = (high / low).ln() / steps as f64;
     let beyond = (1..=GRID.1).map(|step| GRID.0 * (1.7f64.powi(step) - 1.0));
@@ -219,10 +217,8 @@ impl Group {
         offers.extend((top < *allowed.end()).then_some([top, top, 1e-12]));
         offers.extend(prices.windows(2).map(|pair| [pair[1], pair[0], 1.0]));
         self.offer(&offers);
-        let (prices, start) = (
-            offers.iter().map(|offer| offer[1]).collect(),
-            self.ladder.start,
-        );
+        let prices = offers.iter().map(|offer| offer[1]).collect();
+        let start = self.ladder.start;
         self.ladder = Ladder::new(prices, None, start, Limits::none(self.periods));
     }
 

@@ -233,10 +233,8 @@ impl<'a> Tree<'a> {
         most: &mut f64,
     ) -> bool {
         let (periods, last) = (self.group.periods, self.group.ladder.prices.len() - 1);
-        let (steps, after) = (
-            self.steps,
-            (t + 1).next_multiple_of(self.stride).min(periods),
-        );
+        let steps = self.steps;
+        let after = (t + 1).next_multiple_of(self.stride).min(periods);
         let (mut before, mut gained) = (self.aims[owner].clone(), false);
         let run = (t..periods)
             .find(|&later| before[later] != before[t])

@@ -266,10 +266,8 @@ impl Bounds {
     /// A bound on the revenue after period `t`, from a `state` with this `stock`.
     #[inline(always)]
     fn after(&self, view: View, t: usize, state: State, stock: f64) -> f64 {
-        let (cells, index) = (
-            stock.min(self.reach) * self.density,
-            self.ladder.index(state),
-        );
+        let cells = stock.min(self.reach) * self.density;
+        let index = self.ladder.index(state);
         if cells > 0.0 {
             self.lines.get(self.first(view, t) + index).at(cells)
         } else {

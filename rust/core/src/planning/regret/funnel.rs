@@ -85,14 +85,10 @@ impl<C: Curve<f64>> Funnel<'_, C> {
         }
         let previous = self.deque[low];
         let from = &self.corners[previous];
-        let (traffic, units) = (
-            from.traffic_left - traffic_left,
-            (from.worst.at - stock).max(0.0),
-        );
-        let (before, worst) = (
-            self.outcomes.before(traffic, units),
-            self.outcomes.worst(&gate.periods, stock),
-        );
+        let traffic = from.traffic_left - traffic_left;
+        let units = (from.worst.at - stock).max(0.0);
+        let before = self.outcomes.before(traffic, units);
+        let worst = self.outcomes.worst(&gate.periods, stock);
         let (revenue, rate) = (from.revenue + before.value, units / traffic);
         Point {
             at: stock,
@@ -286,10 +282,8 @@ pub(super) fn solve<C: Curve<f64>>(outcomes: &Outcomes<C>, stop: &mut Stop) -> R
             .reach(gate, stock * (left[gate.periods.start] / left[0]))
             .value
     };
-    let (mut low, mut high) = (
-        0.0,
-        funnel.gates.iter().map(even_regret).fold(0.0, f64::max),
-    );
+    let mut low = 0.0;
+    let mut high = funnel.gates.iter().map(even_regret).fold(0.0, f64::max);
     let (mut worst_case, mut lower_bound) = (vec![0.0; outcomes.oracles.len()], 0.0);
     worst_case[outcomes.oracles.len() - 1] = 1.0;
 

@@ -121,10 +121,8 @@ impl ScalarJob<10> for Minimax<'_> {
             .outputs
             .split_first_chunk_mut()
             .expect("a plan comes first");
-        let (plan, tables) = (
-            PlanRows::of(plan),
-            RegretRows::of(tables.try_into().expect("the rest")),
-        );
+        let plan = PlanRows::of(plan);
+        let tables = RegretRows::of(tables.try_into().expect("the rest"));
         let mut slot = None;
         for product in problem.valid(task.products) {
             let lanes = Lanes::only(product);

@@ -354,11 +354,9 @@ impl Bracket {
         let (Front::Sales(front) | Front::Change(front)) = self.front;
         let (mut latest, mut count) = (None, 0);
         for t in (1..=front).rev() {
-            let (low, high, period) = (
-                self.under[t].stock,
-                self.over[t].stock,
-                &self.facts.periods[t],
-            );
+            let low = self.under[t].stock;
+            let high = self.over[t].stock;
+            let period = &self.facts.periods[t];
             for kink in &self.facts.kinks {
                 let stock = kink * period.left;
                 let near = low * (1.0 - 1e-15) <= stock && stock <= high * (1.0 + 1e-15);

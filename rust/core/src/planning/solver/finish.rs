@@ -33,10 +33,8 @@ impl<V: Real> Path<V> {
             return;
         }
         let even = self.leftover.per(odds.unreachable_traffic);
-        let (rate, shadow_price) = (
-            market.today.sales(even),
-            market.today.shadow_price(&market.rate(even)),
-        );
+        let rate = market.today.sales(even);
+        let shadow_price = market.today.shadow_price(&market.rate(even));
         for t in 0..season.periods {
             self.rates[t] = V::select(odds.reaches(t), self.rates[t], rate);
             self.shadow_prices[t] = V::select(odds.reaches(t), self.shadow_prices[t], shadow_price);

@@ -65,10 +65,8 @@ pub(super) fn sweep<V: Real, C: Curve<V>>(season: &Season<V, C>, end: V, path: &
 
         let periods = season.periods;
         let (open, keep, hazard) = (odds.open.view(), odds.keep.view(), odds.hazard.view());
-        let (shadow_prices, rates) = (
-            &mut path.shadow_prices[..periods],
-            &mut path.rates[..periods],
-        );
+        let shadow_prices = &mut path.shadow_prices[..periods];
+        let rates = &mut path.rates[..periods];
         let recip_left = &season.calendar.recip_left[..periods];
         let mut weights = season.mix.at(0);
         for t in (0..periods).rev() {

@@ -109,10 +109,8 @@ impl ShadowSearch {
         }
 
         points.sort_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
-        let (from, to) = (
-            low.unwrap_or(0.0),
-            high.min(low.map_or(high, |low| 4.0 * low + 0.3)),
-        );
+        let from = low.unwrap_or(0.0);
+        let to = high.min(low.map_or(high, |low| 4.0 * low + 0.3));
         let aims = [3, 2].map(|count| crossing(&points[..count.min(points.len())]));
         let aim = aims.into_iter().find(|&x| from < x && x < to.min(self.top));
         let aim = aim.filter(|_| !stalled && enough > 0.0);
