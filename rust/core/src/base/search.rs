@@ -2,7 +2,7 @@
 
 use crate::base::simd::Real;
 
-/// The best of `items`, where a later one must beat the best so far, so that ties go to the earliest.
+/// The best of `items`, by whether one `beats` the best before it. So a tie goes to the earliest.
 #[inline(always)]
 pub(crate) fn earliest_best<T>(
     items: impl IntoIterator<Item = T>,

@@ -88,8 +88,8 @@ pub(super) fn posted(
     Column::new(prices, problem.products(), elapsed)
 }
 
-/// Writes the best first price of a problem that is the rest of a season, for a seller who will learn
-/// after that period whether demand has changed.
+/// Writes the best first price for the rest of a season, which is the planner's problem. The seller
+/// will learn after that period whether demand has changed.
 pub(super) fn reprice(
     planner: Planner,
     groups: &[Vec<usize>],

@@ -81,7 +81,7 @@ pub(super) fn by_product(
 }
 
 struct Simulate<'a> {
-    /// With every product's faults.
+    /// Its problem has every product's faults.
     planner: Planner<'a>,
     /// What the seller believes.
     believed: &'a Problem,

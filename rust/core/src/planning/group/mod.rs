@@ -135,13 +135,12 @@ fn each_group<const N: usize>(
     mut outputs: [&mut [f64]; N],
     work: impl Fn(&Group, &mut Stop) -> Result<Vec<[Vec<f64>; N]>> + Sync,
 ) -> Result<()> {
+    let (problem, rules, execution) = (planner.problem, planner.rules, planner.execution);
     for groups in groups.chunks(256) {
-        let results = planner
-            .execution
-            .try_map(groups.len(), 1_000_000, |index, stop| {
-                let group = Group::new(planner.problem, planner.rules, &groups[index]);
-                Ok(work(&group, stop)?.into_iter().zip(group.members))
-            })?;
+        let results = execution.try_map(groups.len(), 1_000_000, |index, stop| {
+            let group = Group::new(problem, rules, &groups[index]);
+            Ok(work(&group, stop)?.into_iter().zip(group.members))
+        })?;
         for (rows, product) in results.into_iter().flatten() {
             for (output, row) in outputs.iter_mut().zip(rows) {
                 if !output.is_empty() {
