@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import narwhals as nw
 import polars as pl
@@ -17,7 +17,7 @@ from .._base.drafts import drafted
 from .._base.errors import InvalidInputError, refusal
 from .._history.statuses import is_fee
 from .._learning.advice import Advising
-from .._learning.backtesting import COLUMNS, ORIGINS, run_backtest
+from .._learning.backtesting import ORIGINS, run_backtest
 from .._learning.learning import Learnt
 from .._learning.options import Options
 from .._learning.outputs import is_of_demand
@@ -28,31 +28,14 @@ from .._report.advice import AdviceReport
 from .._report.file import opened
 from .._report.verbs import BacktestReport
 from .._tables.table import Table
-from .display import Statuses, print_table, progress, say
+from .display import MainTable, print_table, progress, say
 from .goals import Drawn, Limits, share, write_trade_off
 from .history import Export, Learning, open_history, read_history, read_stock
-from .options import (
-    Common,
-    InputPath,
-    OptionalPath,
-    OutputPath,
-    Printed,
-    Supplied,
-    field_options,
-    named_columns,
-    run_job,
-    workspace,
-)
+from .options import InputPath, OptionalPath, OutputPath, Supplied, Terms, named_columns
 from .parts import Parts
+from .workspace import Common, run_job, workspace
 
 _SHOWN = ["product", "last_price", "price", "expected_sales", "reason"]
-_Fields: Any = field_options("_Fields", COLUMNS)
-
-
-@Parameter(name="*", group="Rules, bounds and costs")
-@dataclass(frozen=True, kw_only=True)
-class _Rules(_Fields):  # type: ignore[misc]
-    pass
 
 
 def _every_product(sold: Sequence[Table], saved: Learnt | None, options: Options) -> Table:
@@ -144,24 +127,24 @@ def advise(
     with (
         nullcontext() if save_model is None else drafted(file_name(save_model), others) as save,
         opened(report, AdviceReport, inputs) as page,
-        workspace(inputs, [output, catalogue], trade_off) as (scratch, (file, learnt, *curves)),
+        workspace(common, inputs, [output, catalogue], trade_off) as (reader, files),
     ):
+        file, learnt, *curves = files
         before = saved.shared.options if saved else None
-        options = learning.options(export or Export(), common, columns, scratch, before)
-        printed = Printed(_SHOWN)
-        statuses = Statuses((file or printed).write)
+        options = learning.options(export, common, columns, reader, before)
+        advice = MainTable(file, _SHOWN)
         job = Advising(
             options, terms, goals, saved, with_catalogue=bool(learnt), with_detail=bool(page)
         )
         paths = [] if history is None else [history, *more]
         with progress("Reading", None):
-            exports = [open_history(x, options, common, scratch, terms.labels) for x in paths]
+            exports = [open_history(x, options, reader, terms.labels) for x in paths]
             count, parts = None, None
             if supplied.stock_file:
-                count = read_stock(supplied.stock_file, options, terms, common, scratch)
+                count = read_stock(supplied.stock_file, options, terms, reader)
             # The other results need all the products at once.
             if count and len(exports) == 1 and not (saved or save or page or learnt or curves):
-                parts = Parts.of(job, exports[0], count, scratch)
+                parts = Parts.of(job, exports[0], count, reader.scratch)
         # A part is surveyed and then priced, which takes about three times as long.
         with progress("Advising", 4 * len(parts.sales) if parts else None) as advance:
             tables: Iterable[Sequence[Table]]
@@ -174,19 +157,19 @@ def advise(
                 job,
                 tables,
                 page,
-                advice=statuses.write,
+                advice=advice.write,
                 catalogue=learnt.write if learnt else None,
                 trade_off=partial(write_trade_off, curves),
                 model=save and (lambda found: save(_to_keep(found))),
             )
-        if not statuses.counts.keys() & {"ok", "sold_out", "holdout"}:
-            raise InvalidInputError(f"no product got a price, so nothing was written: {statuses}")
+        if not advice.statuses.keys() & {"ok", "sold_out", "holdout"}:
+            raise InvalidInputError(f"no product got a price, so nothing was written: {advice}")
         if page:
             with progress("Reporting", None):
                 page.finish()
         if "-" not in (catalogue, *trade_off):
-            printed.print()
-    say(f"Advised {statuses}")
+            advice.print()
+    say(f"Advised {advice}")
 
 
 def backtest(
@@ -200,7 +183,7 @@ def backtest(
     family: Family = "loglinear",
     discounts: str | None = None,
     ending: float | None = None,
-    rules: _Rules | None = None,
+    rules: Terms | None = None,
     export: Export | None = None,
     learning: Learning | None = None,
     common: Common | None = None,
@@ -220,17 +203,15 @@ def backtest(
     """
     common, learning = common or Common(), learning or Learning()
     columns = {"family": family} | (asdict(rules) if rules else {})
-    terms, inputs = (
-        AdviceOptions(discounts=_discounts(discounts), ending=ending),
-        [history, *more, learning.events],
-    )
+    terms = AdviceOptions(discounts=_discounts(discounts), ending=ending)
+    inputs = [history, *more, learning.events]
     with (
         opened(report, BacktestReport, inputs) as page,
-        workspace(inputs, [output]) as (scratch, (file,)),
+        workspace(common, inputs, [output]) as (reader, (file,)),
     ):
-        options = learning.options(export or Export(), common, columns, scratch)
+        options = learning.options(export, common, columns, reader)
         with progress("Testing", None):
-            sold = read_history([history, *more], options, common, scratch)
+            sold = read_history([history, *more], options, reader)
             tested = run_backtest(sold, options, terms, horizon, origins)
         if page:
             page.finish(tested)

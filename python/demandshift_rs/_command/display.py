@@ -12,10 +12,15 @@ from typing import Any
 
 import polars as pl
 
+from .._files.writing import Output
 from .._report.words import Section, counted
 
-SHOWN_ROWS = 200
+_SHOWN_ROWS = 200
 _PATIENCE = 0.5
+_SHARES = re.compile(
+    "probability|share|through$|rate$|error|bias|coverage|based_gain|posted|^gain(_low|_high)?$"
+)
+_AMOUNTS = ("sales", "stock", "expected_sales", "price", "last_price")
 
 
 def say(message: str) -> None:
@@ -24,18 +29,9 @@ def say(message: str) -> None:
 
 def _cell(value: Any, column: str) -> str:
     if isinstance(value, float):
-        if re.search(
-            "probability|share|through$|rate$|error|bias|coverage|based_gain|posted|^gain(_low|_high)?$",
-            column,
-        ):
+        if _SHARES.search(column):
             return f"{value:.3f}"
-        small = 0 < abs(value) < 1 and column not in (
-            "sales",
-            "stock",
-            "expected_sales",
-            "price",
-            "last_price",
-        )
+        small = 0 < abs(value) < 1 and column not in _AMOUNTS
         return f"{value:#.3g}" if small or abs(value) >= 1e12 else f"{value:,.2f}"
     text = "" if value is None else str(value)
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
@@ -57,7 +53,7 @@ def _print_columns(columns: Iterable[tuple[Sequence[str], bool]]) -> None:
 
 def print_table(frame: pl.DataFrame, total: int | None = None) -> None:
     """The first rows of a table of `total` rows, without its empty columns."""
-    shown = frame.head(SHOWN_ROWS)
+    shown = frame.head(_SHOWN_ROWS)
     _print_columns(
         ([column.name, *(_cell(value, column.name) for value in column)], column.dtype.is_numeric())
         for column in shown
@@ -85,11 +81,8 @@ def progress(description: str, total: int | None) -> Iterator[Callable[[int], No
     def advance(amount: int) -> None:
         nonlocal bar, done
         done += amount
-        if (
-            bar is None
-            and sys.stderr.isatty()
-            and (total is None or time.monotonic() - start > _PATIENCE)
-        ):
+        lasts = total is None or time.monotonic() - start > _PATIENCE
+        if bar is None and lasts and sys.stderr.isatty():
             from rich.console import Console
             from rich.progress import Progress
 
@@ -103,16 +96,29 @@ def progress(description: str, total: int | None) -> Iterator[Callable[[int], No
         yield advance
 
 
-class Statuses:
-    """Counts the products of each status on their way to a `writer`."""
+class MainTable:
+    """Takes a verb's main result in parts, and counts the products of each status.
 
-    def __init__(self, writer: Callable[[pl.DataFrame], None]) -> None:
-        self.writer, self.counts = writer, Counter[str]()
+    They go to the `file`. Without one, the first rows of the `shown` columns are kept to print.
+    """
 
-    def write(self, frame: pl.DataFrame) -> None:
-        self.counts.update(frame["status"].to_list())
-        self.writer(frame)
+    def __init__(self, file: Output | None, shown: Sequence[str] = ()) -> None:
+        self.file, self.shown, self.statuses = file, shown, Counter[str]()
+        self.head, self.rows = list[pl.DataFrame](), 0
+
+    def write(self, chunk: pl.DataFrame) -> None:
+        if "status" in chunk.columns:
+            self.statuses.update(chunk["status"].to_list())
+        if self.file:
+            self.file.write(chunk)
+        elif self.rows < _SHOWN_ROWS:
+            self.head.append(chunk.select(self.shown or chunk.columns).head(_SHOWN_ROWS))
+        self.rows += len(chunk)
+
+    def print(self) -> None:
+        if self.head:
+            print_table(pl.concat(self.head), self.rows)
 
     def __str__(self) -> str:
-        each = ", ".join(f"{count:,} {status}" for status, count in self.counts.most_common())
-        return counted(self.counts.total(), "product") + (f": {each}" if each else "")
+        each = ", ".join(f"{count:,} {status}" for status, count in self.statuses.most_common())
+        return counted(self.rows, "product") + (f": {each}" if each else "")

@@ -9,9 +9,10 @@ from .._files.reading import Source
 from .._learning.fit_job import Fitting, Roles
 from .._model.curves import Family
 from .._tables.table import Table
-from .display import Statuses, progress, say
-from .history import PART_ROWS, Export, open_export, pins
-from .options import Common, InputPath, OutputPath, Printed, run_job, workspace
+from .display import MainTable, progress, say
+from .history import PART_ROWS, Export, export_table, pins
+from .options import InputPath, OutputPath
+from .workspace import Common, run_job, workspace
 
 _SHOWN = ["product", "status", "alpha", "beta", "elasticity", "elasticity_se", "dispersion", "rows"]
 
@@ -63,25 +64,16 @@ def fit(
     """
     common, roles = common or Common(), Roles.of((export or Export()).reading(), control, category)
     job = Fitting(roles, family, pins(at, control), shrink, common.threads, common.errors)
-    with workspace([history], [output]) as (scratch, (file,)):
-        printed = Printed(_SHOWN)
+    wanted = export_table(roles.choose, roles.reading, roles.controls, roles.categories)
+    with workspace(common, [history], [output]) as (reader, (file,)):
+        curves = MainTable(file, _SHOWN)
         with progress("Fitting", None):
-            source = open_export(
-                history,
-                roles.choose,
-                roles.reading,
-                common,
-                scratch,
-                roles.controls,
-                roles.categories,
-            )
-            statuses = Statuses((file or printed).write)
-            totals = run_job(job, _parts(source, job), curves=statuses.write)
-        printed.print()
+            totals = run_job(job, _parts(reader.open(history, wanted), job), curves=curves.write)
+        curves.print()
         # A file without a curve is of no use, and would take the place of a good one.
         if not totals["curves"]:
             raise InvalidInputError(
-                f"no product got a curve, so nothing was written ({statuses}); "
+                f"no product got a curve, so nothing was written ({curves}); "
                 "`demandshift advise` needs less history, and takes an --elasticity"
             )
-    say(f"Fitted {statuses}")
+    say(f"Fitted {curves}")

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 from cyclopts import Parameter, Token
 
 from .._base.arguments import as_share
-from .._base.errors import import_extra
 from .._files.writing import Output
 from .._model.goals import POINTS, Goals
 from .._model.trade_off import TradeOff
@@ -40,14 +39,12 @@ class Limits:
     """The least share of all units that must be expected to sell, such as 0.8."""
 
     def goals(self, trade_off: Sequence[str] = (), report: str | None = None) -> Goals:
-        if any(map(is_picture, trade_off)):
-            import_extra("matplotlib", "plot").use("agg")
         goals = Goals(self.budget, self.total_sell_through)
         return replace(goals, points=POINTS) if trade_off else goals.reported(report)
 
 
-def is_picture(path: str) -> bool:
-    return Path(path).suffix.lower() in PICTURES
+def is_picture(path: str | None) -> bool:
+    return Path(path or "").suffix.lower() in PICTURES
 
 
 def save(figure: Figure, file: Output) -> None:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from cyclopts import Parameter
 
 from .._base.errors import InvalidInputError, refusal
 from .._files.grids import Wanted
-from .._files.reading import Source, open_source
+from .._files.reading import Reader, Source
 from .._history.headers import Columns
 from .._history.options import Reading
 from .._learning import events
@@ -22,7 +21,8 @@ from .._tables.columns import Kind, canonical
 from .._tables.headers import is_usual
 from .._tables.platforms import is_platforms
 from .._tables.table import Table
-from .options import Common, OptionalPath, stock_table
+from .options import OptionalPath, stock_table
+from .workspace import Common
 
 PART_ROWS = 1_500_000
 """About the most rows of sales that `reprice` and `fit` hold at once, where they can choose."""
@@ -78,6 +78,25 @@ def pins(settings: Sequence[str], controls: Collection[str]) -> dict[str, str | 
     return found
 
 
+def _continuing(saved: Options, given: Options, is_pinned: bool) -> Options:
+    """A `saved` model's options, unless those `given` would read the history in another way."""
+
+    def flags(x: Options) -> dict[str, Any]:
+        own = {"product": x.reading.keys(), "pool": x.pool, "control": x.controls}
+        return vars(x.reading) | own | {"at": x.at if is_pinned else None}
+
+    was, now = flags(saved), flags(given)
+    # A model whose own dates were in no doubt may be told the order of another file's.
+    free = {"start", *["date_order"] * (saved.reading.date_order is None)}
+    for name in (x for x in now.keys() - free if now[x] and str(now[x]) != str(was[x])):
+        flag = f"--{name.replace('_', '-')}"
+        raise InvalidInputError(
+            f"{flag} is not what the model was learnt with; leave it out, or learn again"
+        )
+    order = saved.reading.date_order or given.reading.date_order
+    return replace(saved, reading=replace(saved.reading, date_order=order))
+
+
 @Parameter(name="*", group="Learning")
 @dataclass(frozen=True, kw_only=True)
 class Learning:
@@ -96,63 +115,35 @@ class Learning:
 
     def options(
         self,
-        export: Export,
+        export: Export | None,
         common: Common,
         columns: Mapping[str, Any],
-        scratch: Path,
+        reader: Reader,
         saved: Options | None = None,
     ) -> Options:
         """With a `saved` model's, which say how the history is read."""
         own = {"pool": self.pool, "controls": self.control, "at": pins(self.at, self.control)}
-        options = Options.of(export.options() | own)
+        options = Options.of((export or Export()).options() | own)
         if saved is not None:
-            was, now = (
-                vars(x.reading)
-                | {
-                    "product": x.reading.keys(),
-                    "pool": x.pool,
-                    "control": x.controls,
-                    "at": x.at if self.at else None,
-                }
-                for x in (saved, options)
-            )
-            # A model whose own dates were in no doubt may be told the order of another file's.
-            free = {"start", *["date_order"] * (saved.reading.date_order is None)}
-            for name in (x for x in now.keys() - free if now[x] and str(now[x]) != str(was[x])):
-                flag = f"--{name.replace('_', '-')}"
-                raise InvalidInputError(
-                    f"{flag} is not what the model was learnt with; leave it out, or learn again"
-                )
-            order = saved.reading.date_order or options.reading.date_order
-            options = replace(saved, reading=replace(saved.reading, date_order=order))
+            options = _continuing(saved, options, bool(self.at))
         table = None
         if self.events is not None:
             kinds: dict[str, Kind] = events.COLUMNS | dict.fromkeys(options.pool, "text")
             wanted = Wanted(
                 kinds.get, lambda header: kinds if "name" in map(canonical, header) else None
             )
-            table = open_source(self.events, wanted, common, scratch).whole()
+            table = reader.open(self.events, wanted).whole()
         slopes = {"elasticity": self.elasticity, "beta": self.beta}
-        return options.updated(
-            {
-                **columns,
-                **slopes,
-                "events": table,
-                "threads": common.threads,
-                "errors": common.errors,
-            }
-        )
+        running = {"threads": common.threads, "errors": common.errors}
+        return options.updated({**columns, **slopes, "events": table, **running})
 
 
-def open_export(
-    path: str,
+def export_table(
     choose: Callable[[Collection[object]], Columns],
     reading: Reading,
-    common: Common,
-    scratch: Path,
     controls: Sequence[str] = (),
     labels: Sequence[str] = (),
-) -> Source:
+) -> Wanted:
     """Only the columns that `choose` takes, with the `controls` and the `labels`."""
     others: dict[str, Kind] = dict.fromkeys(labels, "text")
     others |= dict.fromkeys(controls, "control")
@@ -167,23 +158,19 @@ def open_export(
     def kind_of(name: str) -> Kind | None:
         return "text" if name in named or is_usual(name) or is_platforms(name) else None
 
-    return open_source(path, Wanted(kind_of, kinds, keeps_currencies=True), common, scratch)
+    return Wanted(kind_of, kinds, keeps_currencies=True)
 
 
-def open_history(
-    path: str, options: Options, common: Common, scratch: Path, labels: Sequence[str] = ()
-) -> Source:
+def open_history(path: str, options: Options, reader: Reader, labels: Sequence[str] = ()) -> Source:
     """With any further columns of `labels`."""
-    how = options.choose, options.reading, common, scratch, options.controls
-    return open_export(path, *how, [*options.pool, *labels])
+    how = options.choose, options.reading, options.controls, [*options.pool, *labels]
+    return reader.open(path, export_table(*how))
 
 
-def read_history(paths: Sequence[str], options: Options, common: Common, scratch: Path) -> Table:
-    return options.joined([open_history(x, options, common, scratch).whole() for x in paths])
+def read_history(paths: Sequence[str], options: Options, reader: Reader) -> Table:
+    return options.joined([open_history(x, options, reader).whole() for x in paths])
 
 
-def read_stock(
-    path: str, options: Options, terms: AdviceOptions, common: Common, scratch: Path
-) -> Table:
+def read_stock(path: str, options: Options, terms: AdviceOptions, reader: Reader) -> Table:
     how = options.reading.keys(), terms.stock_columns, other_columns(options, terms), terms.format
-    return open_source(path, stock_table(*how), common, scratch).whole()
+    return reader.open(path, stock_table(*how)).whole()

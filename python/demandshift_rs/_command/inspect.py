@@ -12,7 +12,8 @@ from .._learning.stock import AdviceOptions, places_in, stock_file
 from .._tables.columns import canonical
 from .display import print_sections, progress
 from .history import Export, Learning, read_history, read_stock
-from .options import Common, InputPath, OptionalPath, StockColumns, named_columns, workspace
+from .options import InputPath, OptionalPath, StockColumns, named_columns
+from .workspace import Common, workspace
 
 
 def inspect(
@@ -34,20 +35,14 @@ def inspect(
         pool: As for advise.
     """
     common, terms = common or Common(), AdviceOptions(stock_columns=named_columns(stock_column))
-    with workspace([history, *more, stock], []) as (scratch, _), progress("Reading", None):
-        options = (
-            Learning(pool=pool)
-            .options(export or Export(), common, {}, scratch)
-            .updated({"errors": "flag"})
-        )
-        sold, file = read_history([history, *more], options, common, scratch), None
+    with workspace(common, [history, *more, stock]) as (reader, _), progress("Reading", None):
+        options = Learning(pool=pool).options(export, common, {}, reader)
+        options = options.updated({"errors": "flag"})
+        sold, file = read_history([history, *more], options, reader), None
         if stock is not None:
-            file = stock_file(read_stock(stock, options, terms, common, scratch), options, terms)
-        if file is not None:
-            options = replace(
-                options,
-                pool=[x for x in options.pool if x in sold.headers or x not in file.table.headers],
-            )
+            file = stock_file(read_stock(stock, options, terms, reader), options, terms)
+            pools = [x for x in options.pool if x in sold.headers or x not in file.table.headers]
+            options = replace(options, pool=pools)
         sections, periods, names = of_history(sold, options, file.products.names if file else ())
         if file is not None:
             doubts = []

@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-import tempfile
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, make_dataclass, replace
-from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
 import polars as pl
 from cyclopts import Parameter
 
-from .._base.arguments import Errors, thread_count
 from .._base.errors import InvalidInputError, refusal, refuse_listed, warn
-from .._files.grids import ROW, Wanted
-from .._files.numbers import Decimal
-from .._files.reading import Source, open_source
-from .._files.writing import Output, check_paths, outputs
+from .._files.grids import Wanted
+from .._files.reading import Reader, Source
+from .._learning.backtesting import COLUMNS
 from .._model.fields import FIELDS, Field
-from .._report.page import Report
 from .._tables.columns import (
     IF_VERSION_1,
     UNKNOWN_TO_VERSION_1,
@@ -29,14 +23,11 @@ from .._tables.columns import (
     meant_in_catalogue,
     passed_over_in,
 )
-from .._tables.driver import Job, drive
 from .._tables.headers import usual
 from .._tables.platforms import is_platforms
 from .._tables.stock_columns import Named, choose_stock
 from .._tables.stock_file import StockFile
-from .._tables.table import Table
-from .display import SHOWN_ROWS, print_table
-from .goals import PICTURES, is_picture, share
+from .goals import share
 
 
 def _not_an_option(_: Any, path: str | None) -> None:
@@ -65,53 +56,29 @@ def named_columns(settings: Sequence[str]) -> Named:
     return named
 
 
-@Parameter(name="*", group="Reading and running")
-@dataclass(kw_only=True)
-class Common:
-    decimal: Annotated[Decimal | None, Parameter(show_choices=False)] = None
-    """The decimal mark, "." or ",", where a number such as 1,234 leaves it in doubt."""
-    encoding: str | None = None
-    """The encoding of text files. By default UTF-8, UTF-16, or else cp1252."""
-    sheet: tuple[str, ...] = ()
-    """A workbook's sheet; repeat it for each table. By default, the one whose header fits."""
-    skip_invalid: bool = False
-    """Name what is invalid and go on without it, rather than stop."""
-    threads: int | None = None
-    """The most threads to solve on."""
-    config: str | None = None
-    """A file of settings. By default, demandshift.toml in the working folder, if there is one."""
-
-    @property
-    def errors(self) -> Errors:
-        return "flag" if self.skip_invalid else "raise"
-
-    def __post_init__(self) -> None:
-        thread_count(self.threads)
-
-
 def _option(field: Field) -> tuple[str, Any, Any]:
     """A list is given as text."""
     example = '"- - 7.99"' if field.gaps else '"3 2 1"'
     text = field.help + (f" A list, such as {example}." if field.axis else "")
-    return (
-        field.name,
-        Annotated[
-            (str if field.axis else field.type) | None,
-            Parameter(
-                help=text, allow_leading_hyphen=field.gaps, converter=share if field.share else None
-            ),
-        ],
-        None,
-    )
+    converter = share if field.share else None
+    option = Parameter(help=text, allow_leading_hyphen=field.gaps, converter=converter)
+    return field.name, Annotated[(str if field.axis else field.type) | None, option], None
 
 
-def field_options(title: str, names: Collection[str]) -> Any:
+def _field_options(names: Collection[str]) -> Any:
     """A class with an option for each field of these `names`."""
     options = [_option(field) for field in FIELDS if field.name in names]
-    return make_dataclass(title, options, frozen=True, kw_only=True)
+    return make_dataclass("_Fields", options, frozen=True, kw_only=True)
 
 
-_Fields: Any = field_options("_Fields", {field.name for field in FIELDS} - {"stock"})
+_Fields: Any = _field_options({field.name for field in FIELDS} - {"stock"})
+_Terms: Any = _field_options(COLUMNS)
+
+
+@Parameter(name="*", group="Rules, bounds and costs")
+@dataclass(frozen=True, kw_only=True)
+class Terms(_Terms):  # type: ignore[misc]
+    pass
 
 
 @Parameter(name="*", group="Columns that the catalogue lacks, or leaves blank")
@@ -163,10 +130,9 @@ class Supplied(_Fields):  # type: ignore[misc]
 def _joined(catalogue: Source, second: Source, supplied: Supplied) -> Source:
     """The catalogue with the columns of the `second` file, matched by product."""
     whole, unknown = second.whole(), passed_over_in(supplied.format)
+    named = named_columns(supplied.stock_column)
     with whole.naming():
-        columns = choose_stock(
-            whole.frame.columns, (), named_columns(supplied.stock_column), (), unknown
-        )
+        columns = choose_stock(whole.frame.columns, (), named, (), unknown)
     # In a plan, a price in the stock file is a point on the curve, and not the one that is posted.
     (file := StockFile(whole, replace(columns, prices={x: [] for x in columns.prices}))).tell()
     table = file.tidy
@@ -183,19 +149,10 @@ def _joined(catalogue: Source, second: Source, supplied: Supplied) -> Source:
     table.refuse_repeats()
     refuse_listed(table.listed_faults())
 
-    own = catalogue.table(
-        catalogue.collect(
-            catalogue.frame.select(ROW, catalogue.header("product") or pl.all().exclude(ROW))
-        )
-    )
-    rows = pl.Series(table.rows_of(own.products)).replace(-1, None)
-    right = pl.DataFrame(
-        {name: table.series(name).to_native() for name in names if name != "product"}
-    )
-    return Source(
-        catalogue.name,
-        catalogue.collect(catalogue.frame).hstack(right.select(pl.all().gather(rows))).lazy(),
-    )
+    own = catalogue.collect(catalogue.frame)
+    rows = pl.Series(table.rows_of(catalogue.table(own).products)).replace(-1, None)
+    added = [table.series(x).to_native().gather(rows).alias(x) for x in names if x != "product"]
+    return Source(catalogue.name, own.hstack(added).lazy())
 
 
 def _wanted(version: int | None, *needs: tuple[str, ...]) -> Wanted:
@@ -239,92 +196,15 @@ def stock_table(
     return Wanted(kind_of, kinds, is_no_history)
 
 
-def open_catalogue(path: str, supplied: Supplied, common: Common, scratch: Path) -> Source:
+def open_catalogue(path: str, supplied: Supplied, reader: Reader) -> Source:
     needs = [("alpha", "elasticity", "grid_prices"), *([] if supplied.stock else [("stock",)])]
     try:
-        source = open_source(path, _wanted(supplied.format, *needs), common, scratch)
+        source = reader.open(path, _wanted(supplied.format, *needs))
     except InvalidInputError as error:
         if any(f"_{x}_" in canonical(f"_{error}_") for x in UNKNOWN_TO_VERSION_1):
             raise InvalidInputError(f"{error}; {IF_VERSION_1}") from None
         raise
     if supplied.stock_file:
         wanted = stock_table((), named_columns(supplied.stock_column), {}, supplied.format)
-        return _joined(source, open_source(supplied.stock_file, wanted, common, scratch), supplied)
+        return _joined(source, reader.open(supplied.stock_file, wanted), supplied)
     return source
-
-
-@contextmanager
-def workspace(
-    inputs: Sequence[str | None],
-    targets: list[str | None],
-    drawn: Sequence[str | None] = (),
-    formats: Sequence[str] = (),
-) -> Iterator[tuple[Path, list[Output | None]]]:
-    """A folder for temporary files, and the outputs, which are published on success.
-
-    The `targets` are tables. Those that are `drawn` follow them, and may be pictures. Any may
-    have one of the further suffixes in `formats`.
-    """
-    for target in filter(is_picture, filter(None, targets)):
-        raise InvalidInputError(
-            f"{target} is for a table, so it must end in .csv, .parquet or .xlsx"
-        )
-    targets, formats = [*targets, *drawn], [*formats, *(PICTURES if any(drawn) else ())]
-    check_paths(targets, filter(None, inputs))
-    with (
-        tempfile.TemporaryDirectory(prefix="demandshift-", ignore_cleanup_errors=True) as scratch,
-        outputs(targets, Path(scratch), formats) as files,
-    ):
-        yield Path(scratch), files
-
-
-class Printed:
-    """Takes a result's parts as a file would, and keeps the first rows to print."""
-
-    def __init__(self, shown: Sequence[str] = ()) -> None:
-        self.shown, self.head, self.rows = shown, list[pl.DataFrame](), 0
-
-    def write(self, chunk: pl.DataFrame) -> None:
-        if self.rows < SHOWN_ROWS:
-            self.head.append(chunk.select(self.shown or chunk.columns).head(SHOWN_ROWS))
-        self.rows += len(chunk)
-
-    def print(self) -> None:
-        if self.head:
-            print_table(pl.concat(self.head), self.rows)
-
-
-@contextmanager
-def explaining() -> Iterator[None]:
-    """Says what became of the outputs after faults in rows, and how to go on."""
-    try:
-        yield
-    except InvalidInputError as error:
-        if not error.faults:
-            raise
-        others = getattr(error, "_others_valid", False)
-        advice = " To go on with the rest, add --skip-invalid." * others
-        raise InvalidInputError(f"{error}\nNothing was written.{advice}") from None
-
-
-def run_job(
-    job: Job,
-    parts: Iterable[Sequence[Table]],
-    report: Report | None = None,
-    /,
-    **writers: Callable[[Any], None] | None,
-) -> dict[str, float]:
-    """Drives `job`, with a writer for each of its results that is wanted. A `report` gets all."""
-
-    def write(name: str, frame: Any) -> None:
-        if writer := writers.get(name):
-            writer(frame)
-        if report:
-            report.take(name, frame)
-
-    with explaining():
-        totals = drive(job, parts, write)
-    # A mistyped option spoils every row, and skipping them all would wipe a good output.
-    if totals["invalid"] and not totals["valid"]:
-        raise InvalidInputError("no row is valid, so nothing was written")
-    return totals

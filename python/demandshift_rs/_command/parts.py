@@ -46,11 +46,8 @@ class Parts:
         listed = stock_file(stock.taking(np.arange(0)), options, job.terms).columns
         is_keyed = len(sold) == len(listed.keys) == 1 and not listed.owners
         is_pooled = all(map(source.header, options.pool))
-        if (
-            not (is_keyed and is_pooled)
-            or "group" in options.columns
-            or {*job.terms.labels} - {*stock.headers}
-        ):
+        is_labelled = {*job.terms.labels} <= {*stock.headers}
+        if not (is_keyed and is_pooled and is_labelled) or "group" in options.columns:
             return None
 
         count, products = -(-2 * size // WHOLE_ROWS), product_codes(stock, listed.keys)

@@ -19,20 +19,10 @@ from .._report.verbs import PlanReport
 from .._report.words import counted
 from .._tables.driver import pieces_of, with_goals
 from .._tables.table import Table
-from .display import progress, say
+from .display import MainTable, progress, say
 from .goals import Drawn, Limits, write_trade_off
-from .options import (
-    Common,
-    InputPath,
-    OptionalPath,
-    OutputPath,
-    Printed,
-    Supplied,
-    explaining,
-    open_catalogue,
-    run_job,
-    workspace,
-)
+from .options import InputPath, OptionalPath, OutputPath, Supplied, open_catalogue
+from .workspace import Common, explaining, run_job, workspace
 
 CHUNK_ROWS = 65_536
 CHUNK_PRICES = 1_000_000
@@ -101,7 +91,7 @@ def plan(
             or .pdf. Repeat it for both.
         unknown: Plan for the least regret, with this part of the prior unknown.
     """
-    supplied, common, printed = supplied or Supplied(), common or Common(), Printed()
+    supplied, common = supplied or Supplied(), common or Common()
     columns = supplied.columns()
     goals = (limits or Limits()).goals(trade_off, report)
     summarised = summary is not None or report is not None
@@ -109,16 +99,15 @@ def plan(
     inputs = [catalogue, supplied.stock_file]
     with (
         opened(report, PlanReport, inputs) as page,
-        workspace(inputs, [output, summary], trade_off) as (scratch, (prices, overview, *curves)),
+        workspace(common, inputs, [output, summary], trade_off) as (reader, files),
     ):
-        source = open_catalogue(catalogue, supplied, common, scratch)
+        file, overview, *curves = files
+        source, prices = open_catalogue(catalogue, supplied, reader), MainTable(file)
         total, repeated = source.census()
 
         def parts(advance: Callable[[int], None]) -> Iterator[tuple[Table]]:
             for piece in _whole_groups(source, columns, _chunks(source, columns)):
-                table = source.table(piece)
-                table.repeated = repeated
-                yield (table,)
+                yield (source.table(piece, repeated),)
                 advance(len(piece))
 
         if goals.open:
@@ -133,16 +122,11 @@ def plan(
             for name, drawn in job.goals.drawn().items():
                 page.take(name, drawn)
         with progress("Planning", total) as advance:
-            totals = run_job(
-                job,
-                parts(advance),
-                page,
-                prices=(prices or printed).write,
-                summary=overview.write if overview else None,
-            )
+            summarise = overview.write if overview else None
+            totals = run_job(job, parts(advance), page, prices=prices.write, summary=summarise)
             if page:
                 page.finish()
         if "-" not in (summary, *trade_off):
-            printed.print()
+            prices.print()
     planned = counted(int(totals["valid"]), "product")
     say(f"Planned {planned}; total expected revenue {totals['revenue']:,.2f}")

@@ -11,19 +11,11 @@ from .._base.errors import warn
 from .._files.reading import Source
 from .._live.reprice_job import Repricer, is_plain, sales_columns
 from .._tables.table import Table
-from .display import Statuses, progress, say
+from .display import MainTable, progress, say
 from .goals import Limits
-from .history import PART_ROWS, Export, open_export
-from .options import (
-    Common,
-    InputPath,
-    OutputPath,
-    Printed,
-    Supplied,
-    open_catalogue,
-    run_job,
-    workspace,
-)
+from .history import PART_ROWS, Export, export_table
+from .options import InputPath, OutputPath, Supplied, open_catalogue
+from .workspace import Common, run_job, workspace
 
 
 def _parts(catalogue: Source, sales: Source, job: Repricer) -> Iterator[tuple[Table, Table]]:
@@ -39,8 +31,7 @@ def _parts(catalogue: Source, sales: Source, job: Repricer) -> Iterator[tuple[Ta
         return
     (total, repeated), names, first = catalogue.census(), catalogue.products(), 0
     for chunk in catalogue.chunks(max(-(-total // count), 1)):
-        table, own = catalogue.table(chunk), names.slice(first, len(chunk))
-        table.repeated = repeated
+        table, own = catalogue.table(chunk, repeated), names.slice(first, len(chunk))
         yield table, sales.rows_of(columns.keys[0], own, None if first else names)
         first += len(chunk)
 
@@ -71,34 +62,24 @@ def reprice(
     supplied, common = supplied or Supplied(), common or Common()
     reading = (export or Export()).reading()
     columns = supplied.columns() | {"next_period": next_period, "dispersion": dispersion}
-    job, printed, periods = (
-        Repricer(
-            reading, columns, common.threads, common.errors, goals=(limits or Limits()).goals()
-        ),
-        Printed(),
-        set[int](),
-    )
-    with workspace([catalogue, sales, supplied.stock_file], [output]) as (scratch, (file,)):
+    goals = (limits or Limits()).goals()
+    job = Repricer(reading, columns, common.threads, common.errors, goals=goals)
+    inputs = [catalogue, sales, supplied.stock_file]
+    with workspace(common, inputs, [output]) as (reader, (file,)):
+        advice, periods = MainTable(file), set[int]()
 
-        def write(advice: pl.DataFrame) -> None:
-            periods.update(
-                advice.filter(advice["status"].is_in(["ok", "misfit"]))["period"].unique()
-            )
-            (file or printed).write(advice)
+        def write(part: pl.DataFrame) -> None:
+            periods.update(part.filter(part["status"].is_in(["ok", "misfit"]))["period"].unique())
+            advice.write(part)
 
         with progress("Repricing", None):
-            products, statuses = (
-                open_catalogue(catalogue, supplied, common, scratch),
-                Statuses(write),
-            )
-            sold = open_export(
-                sales, partial(sales_columns, reading=reading), reading, common, scratch
-            )
-            totals = run_job(job, _parts(products, sold, job), advice=statuses.write)
+            products = open_catalogue(catalogue, supplied, reader)
+            wanted = export_table(partial(sales_columns, reading=reading), reading)
+            totals = run_job(job, _parts(products, reader.open(sales, wanted), job), advice=write)
         if len(periods) > 1 and not totals["dated"]:
             warn(
                 f"the prices are for periods {min(periods)} to {max(periods)}, each after its "
                 "product's last row of sales; if all share a calendar, give --next-period"
             )
-        printed.print()
-    say(f"Repriced {statuses}")
+        advice.print()
+    say(f"Repriced {advice}")

@@ -10,7 +10,6 @@ import polars as pl
 
 from .._base.errors import InvalidInputError, warn
 from .._files.grids import Wanted
-from .._files.reading import open_source
 from .._files.writing import Output, like_a_formula
 from .._report.file import opened
 from .._report.review import ReviewReport
@@ -24,7 +23,8 @@ from .._tables.platforms import PRICE_FILES, is_platforms
 from .._tables.table import Table
 from .display import print_table, say
 from .history import Export, Learning, read_history
-from .options import Common, InputPath, OptionalPath, OutputPath, explaining, workspace
+from .options import InputPath, OptionalPath, OutputPath
+from .workspace import Common, explaining, workspace
 
 
 def _advice_kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
@@ -36,7 +36,7 @@ def _advice_kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
 _ADVICE = Wanted(ADVICE.get, _advice_kinds)
 
 
-def _read_products(path: str, file: PriceFile, common: Common, scratch: Path) -> Table:
+def _products_table(file: PriceFile) -> Wanted:
     """As text, so that each key stays as it is spelt."""
     layout = file.layout
     rules = (name for rule in layout.left_out for name in rule.cells)
@@ -48,8 +48,7 @@ def _read_products(path: str, file: PriceFile, common: Common, scratch: Path) ->
         found = matching(patterns, list(map(canonical, header)))
         return dict.fromkeys(found, "text") if layout.own("product", found) else None
 
-    wanted = Wanted(lambda name: "text" if is_platforms(name) else None, kinds)
-    return open_source(path, wanted, common, scratch).whole()
+    return Wanted(lambda name: "text" if is_platforms(name) else None, kinds)
 
 
 def _write(output: Output, frame: pl.DataFrame, file: PriceFile) -> None:
@@ -84,20 +83,17 @@ def export(
         reference: The price to strike through: the full one, or the lowest of the last 30 days.
     """
     common, file, inputs = common or Common(), PRICE_FILES[to], [advice, *more, products]
-    with workspace(inputs, []) as (scratch, _), explaining():
-        advised = Table.stacked(
-            [open_source(x, _ADVICE, common, scratch).whole() for x in inputs[:-1]]
-        )
-        upload = Upload(
-            advised, _read_products(products, file, common, scratch), to, reference, common.errors
-        )
+    with workspace(common, inputs) as (reader, _), explaining():
+        advised = Table.stacked([reader.open(x, _ADVICE).whole() for x in (advice, *more)])
+        listed = reader.open(products, _products_table(file)).whole()
+        upload = Upload(advised, listed, to, reference, common.errors)
     if undo is None and upload.changes and output and (path := Path(output)).suffix:
         # An earlier one may be the only way back from an upload that has been made.
         names = (
             path.with_stem(f"{path.stem}-undo" + f"-{k}" * (k > 1)) for k in itertools.count(1)
         )
         undo = str(next(name for name in names if not name.exists()))
-    with workspace(inputs, [output, undo], formats=[".txt"]) as (_, targets):
+    with workspace(common, inputs, [output, undo], formats=[".txt"]) as (_, targets):
         for target, frame in zip(targets, (upload.new, upload.old), strict=True):
             if target:
                 _write(target, frame, file)
@@ -140,21 +136,17 @@ def review(
     common, files = common or Common(), [advice, *more]
     with (
         opened(report, ReviewReport, [*files, *history]) as page,
-        workspace([*files, *history], [output]) as (scratch, (file,)),
+        workspace(common, [*files, *history], [output]) as (reader, (file,)),
     ):
-        tables = {
-            x: open_source(x, _ADVICE, common, scratch) for x in files[: len(files) - (not history)]
-        }
+        tables = {x: reader.open(x, _ADVICE) for x in files[: len(files) - (not history)]}
         advised = [x for x in files if x in tables and tables[x].header("last_price")]
         if not (sold := [x for x in files if x not in advised] or list(history)) or not advised:
             raise InvalidInputError(
                 "give the files that advise wrote, and then an export of the sales since"
             )
-        options = Learning().options(export or Export(), common, {}, scratch)
+        options = Learning().options(export, common, {}, reader)
         table = Table.stacked([tables[x].whole() for x in advised])
-        reviewed = compare(
-            table, read_history(sold, options, common, scratch), options, pool or None
-        )
+        reviewed = compare(table, read_history(sold, options, reader), options, pool or None)
         if page:
             page.finish(reviewed)
         (file.write if file else print_table)(reviewed.table)

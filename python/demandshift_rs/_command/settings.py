@@ -34,6 +34,11 @@ def _options(arguments: ArgumentCollection) -> dict[str, Argument]:
     return {key: x for x in own if (key := canonical(x.names[0])) not in ("config", "more")}
 
 
+def _keys(root: App, verb: str) -> list[str]:
+    arguments = root[verb].assemble_argument_collection(default_parameter=root.default_parameter)
+    return list(_options(arguments))
+
+
 def _read(path: Path) -> dict[str, Any]:
     content = path.read_bytes()
     try:
@@ -80,21 +85,13 @@ def apply_settings(
         return
     verb = commands[0]
     settings = _read(path := Path(named[0] if named else FILE))
-    keys = {
-        x: list(
-            _options(root[x].assemble_argument_collection(default_parameter=root.default_parameter))
-        )
-        for x in root
-        if not x.startswith("-")
-    }
+    keys = {x: _keys(root, x) for x in root if not x.startswith("-")}
     tables = {
         x: _keyed(settings.pop(x), keys[x], f"{path}, [{x}]")
         for x in keys
         if isinstance(settings.get(x), dict)
     }
-    shared = _keyed(
-        settings, list({*keys, *(key for own in keys.values() for key in own)}), str(path)
-    )
+    shared = _keyed(settings, list(set(keys).union(*keys.values())), str(path))
     shared = {x: y for x, y in shared.items() if not (x in _OF_PRICES and verb in _OTHER_VERBS)}
     options, own = _options(arguments), tables.get(verb, {})
     given = {key for key, argument in options.items() if argument.tokens}
@@ -105,14 +102,7 @@ def apply_settings(
             texts = _texts(layer[key], argument.token_count()[1] or key == "history")
             more = [x for x in arguments if x.is_var_positional() and not argument.token_count()[1]]
             for place, text in enumerate(texts):
-                target = more[0] if place and more else argument
-                target.append(
-                    Token(
-                        keyword=key,
-                        value=text,
-                        source=str(path),
-                        index=0 if target is not argument else place,
-                    )
-                )
+                target, index = (more[0], 0) if place and more else (argument, place)
+                target.append(Token(keyword=key, value=text, source=str(path), index=index))
         given |= layer.keys()
     note(f"took settings from {path}")

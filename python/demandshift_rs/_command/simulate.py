@@ -5,14 +5,15 @@ from __future__ import annotations
 import polars as pl
 
 from .._base.arguments import whole
-from .._base.errors import import_extra, refusal
+from .._base.errors import refusal
 from .._live.policies import PolicyName
 from .._live.simulate import Simulation
 from .._live.simulate_job import Simulating
 from .._model.noise import Noise
 from .display import print_table, progress
 from .goals import PICTURES, Limits, is_picture, save
-from .options import Common, InputPath, OutputPath, Supplied, open_catalogue, run_job, workspace
+from .options import InputPath, OutputPath, Supplied, open_catalogue
+from .workspace import Common, run_job, workspace
 
 
 def simulate(
@@ -49,21 +50,15 @@ def simulate(
         scale: Split each period into this many steps, and multiply the stock by it.
     """
     supplied, common = supplied or Supplied(), common or Common()
-    columns, seed = (
-        supplied.columns() | {"dispersion": dispersion},
-        whole("--seed", seed, 0, 2**64 - 1),
-    )
+    columns = supplied.columns() | {"dispersion": dispersion}
+    seed = whole("--seed", seed, 0, 2**64 - 1)
     if dispersion is not None and noise not in (None, "negative_binomial"):
         raise refusal("--noise", noise, "negative_binomial, since there is a --dispersion")
-    if plot is not None:
-        if not is_picture(plot):
-            raise refusal("--plot", plot, "a file that ends in " + ", ".join(PICTURES))
-        import_extra("matplotlib", "plot").use("agg")
+    if plot is not None and not is_picture(plot):
+        raise refusal("--plot", plot, "a file that ends in " + ", ".join(PICTURES))
     inputs, goals = [catalogue, truth, supplied.stock_file], (limits or Limits()).goals()
-    with workspace(inputs, [output], [plot]) as (scratch, (file, picture)):
-        tables = [
-            open_catalogue(x, supplied, common, scratch).whole() for x in (catalogue, truth) if x
-        ]
+    with workspace(common, inputs, [output], [plot]) as (reader, (file, picture)):
+        tables = [open_catalogue(x, supplied, reader).whole() for x in (catalogue, truth) if x]
         totals: list[Simulation] = []
         with progress("Simulating", tables[0].size) as advance:
             options = {"runs": runs, "noise": noise, "scale": scale, "threads": common.threads}

@@ -21,6 +21,7 @@ from .._base.errors import InvalidInputError
 
 _GROWTH, _LEAST_LIMIT = 200, 100_000_000
 _BLOCK = 1 << 20
+_DAMAGED = (EOFError, OSError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def _check_growth(path: Path, size: int, file: str) -> None:
@@ -56,13 +57,9 @@ def _opener(path: Path, file: str) -> Callable[[Path], Any] | None:
             return None if "[Content_Types].xml" in archive.namelist() else _only_member
     if magic.startswith(b"BZh") and magic.endswith(b"1AY&SY"):
         return bz2.open
-    return (
-        gzip.open
-        if magic.startswith(b"\x1f\x8b")
-        else lzma.open
-        if magic.startswith(b"\xfd7zXZ")
-        else None
-    )
+    if magic.startswith(b"\x1f\x8b"):
+        return gzip.open
+    return lzma.open if magic.startswith(b"\xfd7zXZ") else None
 
 
 def plain_file(argument: str, file: str, scratch: Path) -> Path:
@@ -82,14 +79,7 @@ def plain_file(argument: str, file: str, scratch: Path) -> Path:
             while block := packed.read(_BLOCK):
                 _check_growth(path, copy.tell() + len(block), file)
                 copy.write(block)
-    except (
-        EOFError,
-        OSError,
-        RuntimeError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-    ) as error:
+    except _DAMAGED as error:
         if getattr(error, "errno", None):
             raise
         raise InvalidInputError(f"{file} is compressed, and cannot be unpacked: {error}") from None
@@ -98,11 +88,13 @@ def plain_file(argument: str, file: str, scratch: Path) -> Path:
     return scratch / "unpacked"
 
 
-def scan_folder(folder: Path, file: str) -> pl.LazyFrame:
-    """The Parquet files under `folder`. A subfolder such as `region=north` adds that column."""
+def scan_parquet(source: Path, file: str) -> pl.LazyFrame:
+    """A file, or all those under a folder. A subfolder such as `region=north` adds that column."""
+    if not source.is_dir():
+        return pl.scan_parquet(source, glob=False, hive_partitioning=False)
     parts = []
-    for path in sorted(folder.rglob("*")):
-        steps = path.relative_to(folder).parts
+    for path in sorted(source.rglob("*")):
+        steps = path.relative_to(source).parts
         if path.is_dir() or any(step.startswith((".", "_")) for step in steps):
             continue
         with path.open("rb") as raw:
@@ -113,17 +105,13 @@ def scan_folder(folder: Path, file: str) -> pl.LazyFrame:
                 )
         pairs = (step.split("=", 1) for step in steps[:-1] if "=" in step)
         keys = {unquote(name): unquote(value) for name, value in pairs}
-        values = {
-            x: None if value == "__HIVE_DEFAULT_PARTITION__" else value for x, value in keys.items()
-        }
-        part = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-        own = part.collect_schema()
-        part = part.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
-        parts.append(
-            part.with_columns(
-                pl.lit(x, pl.String).alias(name) for name, x in values.items() if name not in own
-            )
-        )
+        part = scan_parquet(path, file)
+        added = [
+            pl.lit(None if value == "__HIVE_DEFAULT_PARTITION__" else value, pl.String).alias(name)
+            for name, value in keys.items()
+            if name not in part.collect_schema()
+        ]
+        parts.append(part.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String), *added))
     if not parts:
         raise InvalidInputError(f"{file} is a folder with no Parquet file in it")
     return pl.concat(parts, how="diagonal_relaxed")

@@ -18,6 +18,7 @@ import polars as pl
 from .._base.errors import InvalidInputError, warn
 from .._tables.cells import is_blank, split_list
 from .._tables.columns import CURVE, LISTS, TIMING, canonical, may_be_share, scenario_of
+from .grids import NUMERIC, ROW, KindOf
 from .lists import list_readings
 
 Decimal: TypeAlias = Literal[".", ","]
@@ -99,6 +100,11 @@ def _of_prices(name: str) -> bool:
     return canonical(name).startswith(("ladder", "grid_prices"))
 
 
+def _either(file: str, row: int, name: str, text: str) -> str:
+    either = " or ".join(f"{value:.15g}" for value in _readings(text).values())
+    return f"{file}, row {row}: {name} is {text!r}, which could be {either}"
+
+
 def _read(text: str, decimal: Decimal) -> float | None:
     readings = _readings(text)
     return readings.get(decimal, next(iter(readings.values()), None))
@@ -131,14 +137,10 @@ def _plain_column(pairs: pl.Series, name: str, kind: str, decimal: Decimal) -> p
     )
 
 
-def _doubt_dotted_thousands(
-    frame: pl.LazyFrame, kinds: Mapping[str, str], row: str, file: str
-) -> None:
+def _doubt_dotted_thousands(frame: pl.LazyFrame, kinds: Mapping[str, str], file: str) -> None:
     """1.100 beside 950, in a file whose decimal mark is taken to be the point."""
-    names, figures = (
-        [name for name, kind in kinds.items() if kind == "number"],
-        [],
-    )
+    names = [name for name, kind in kinds.items() if kind == "number"]
+    figures = []
     for name in names:
         cell = pl.col(name).str.strip_chars()
         dotted = cell.str.contains(r"^[^0-9.,]*[1-9][0-9]{0,2}\.[0-9]{3}[^0-9.,]*$")
@@ -146,7 +148,7 @@ def _doubt_dotted_thousands(
         whole = size.filter(~cell.str.contains(".", literal=True) & (size > 0))
         figures.append(
             pl.struct(
-                row=pl.col(row).filter(dotted).first(),
+                row=pl.col(ROW).filter(dotted).first(),
                 text=cell.filter(dotted).first(),
                 pointed=(cell.str.contains(".", literal=True) & ~dotted).any(),
                 padded=cell.filter(dotted).str.contains(r"\.[0-9]{2}0").all(),
@@ -161,14 +163,10 @@ def _doubt_dotted_thousands(
         return
     found = frame.select(figures).collect(engine="streaming").row(0, named=True)
     shown = any(column["pointed"] for column in found.values())
-    for name, x in ((name, found[name]) for name in filter(_is_amount, found)):
-        if (
-            x["text"]
-            and not x["pointed"]
-            and (x["large"] or (x["large"] is None and x["padded"] and not shown))
-        ):
-            either = " or ".join(f"{value:.15g}" for value in _readings(x["text"]).values())
-            doubt = f"{file}, row {x['row']}: {name} is {x['text']!r}, which could be {either}"
+    for name, x in found.items():
+        like_thousands = x["large"] or (x["large"] is None and x["padded"] and not shown)
+        if _is_amount(name) and x["text"] and not x["pointed"] and like_thousands:
+            doubt = _either(file, x["row"], name, x["text"])
             if x["large"] and not shown and (x["padded"] or canonical(name) == "stock"):
                 raise InvalidInputError(f"{doubt}; {_SAY_WHICH}")
             warn(f"{doubt}; it is read as the first, so if that is wrong, remove the point")
@@ -193,12 +191,10 @@ def _is_plain(frame: pl.LazyFrame, kinds: Mapping[str, str], trust_points: bool)
     return not is_odd and (trust_points or rest[0] or not rest[1])
 
 
-def _cells(
-    frame: pl.LazyFrame, kinds: Mapping[str, str], row: str
-) -> Iterator[tuple[int, str, str]]:
-    for chunk in frame.select(row, *kinds).collect_batches():
+def _cells(frame: pl.LazyFrame, kinds: Mapping[str, str]) -> Iterator[tuple[int, str, str]]:
+    for chunk in frame.select(ROW, *kinds).collect_batches():
         for name, kind in kinds.items():
-            marked = chunk.select(row, name).filter(pl.col(name).str.contains("[.,]"))
+            marked = chunk.select(ROW, name).filter(pl.col(name).str.contains("[.,]"))
             for number, text in marked.unique(name, keep="first", maintain_order=True).iter_rows():
                 # A comma in a list with no other separator may be one.
                 items = _items(text, kind)
@@ -206,16 +202,15 @@ def _cells(
                     yield from ((number, name, item) for item in items)
 
 
-def _decimal_mark(frame: pl.LazyFrame, kinds: Mapping[str, str], row: str, file: str) -> Decimal:
+def _decimal_mark(frame: pl.LazyFrame, kinds: Mapping[str, str], file: str) -> Decimal:
     marks: set[Decimal] = set()
     doubt = None
-    for number, name, text in _cells(frame, kinds, row):
+    for number, name, text in _cells(frame, kinds):
         readings = _readings(text)
         if len(readings) == 1:
             marks.update(readings)
         elif doubt is None and len(set(readings.values())) > 1:
-            either = " or ".join(f"{value:.15g}" for value in readings.values())
-            doubt = f"{file}, row {number}: {name} is {text!r}, which could be {either}"
+            doubt = _either(file, number, name, text)
     if doubt and len(marks) != 1:
         cause = (
             "the file has both decimal marks" if marks else "no other number shows the decimal mark"
@@ -242,41 +237,38 @@ def _currencies(frame: pl.LazyFrame, kinds: Mapping[str, str]) -> dict[str, pl.E
 
 def with_plain_numbers(
     frame: pl.LazyFrame,
-    kinds: Mapping[str, str],
-    row: str,
+    kind_of: KindOf,
     file: str,
     decimal: Decimal | None,
     trust_points: bool,
-    signs: Callable[[str], str] | None = None,
+    signs: Callable[[str], str] | None,
 ) -> pl.LazyFrame:
     """`frame`, with the text in its columns of numbers and lists rewritten plainly.
 
     With `trust_points`, a file of plain numbers has decimal points even if all are like 1.234.
     A column that has several currencies leaves them in one that `signs` names after it.
     """
+    kinds = {
+        name: str(kind)
+        for name, dtype in frame.collect_schema().items()
+        if dtype == pl.String and (kind := kind_of(canonical(name))) in NUMERIC
+    }
     if not kinds:
         return frame
     plain = decimal != "," and _is_plain(frame, kinds, trust_points or decimal == ".")
-    mark = "." if plain else decimal or _decimal_mark(frame, kinds, row, file)
+    mark = "." if plain else decimal or _decimal_mark(frame, kinds, file)
     if mark == "." and decimal is None:
-        _doubt_dotted_thousands(frame, kinds, row, file)
+        _doubt_dotted_thousands(frame, kinds, file)
     if plain:
         return frame
     if signs:
         frame = frame.with_columns(**{signs(x): y for x, y in _currencies(frame, kinds).items()})
-    own = next(
-        (pl.col(x).cast(pl.String) for x in frame.collect_schema() if canonical(x) == "price"), None
-    )
-    return frame.with_columns(
-        pl.struct(
-            cell=name,
-            price=own if own is not None and _of_prices(name) else pl.lit(None, pl.String),
-        )
-        .map_batches(
-            partial(_plain_column, name=name, kind=kind, decimal=mark),
-            pl.String,
-            is_elementwise=True,
-        )
-        .alias(name)
-        for name, kind in kinds.items()
-    )
+    prices = [pl.col(x).cast(pl.String) for x in frame.collect_schema() if canonical(x) == "price"]
+
+    def rewritten(name: str) -> pl.Expr:
+        price = prices[0] if prices and _of_prices(name) else pl.lit(None, pl.String)
+        rewrite = partial(_plain_column, name=name, kind=kinds[name], decimal=mark)
+        pairs = pl.struct(cell=name, price=price)
+        return pairs.map_batches(rewrite, pl.String, is_elementwise=True).alias(name)
+
+    return frame.with_columns(map(rewritten, kinds))

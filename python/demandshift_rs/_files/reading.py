@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 import polars as pl
 
@@ -17,22 +16,14 @@ from .._history.headers import currency_column
 from .._tables.cells import SPACES
 from .._tables.columns import canonical
 from .._tables.table import Table
-from .containers import plain_file, scan_folder
-from .grids import NUMERIC, ROW, KindOf, Wanted
+from .containers import plain_file, scan_parquet
+from .grids import ROW, KindOf, Wanted
 from .numbers import Decimal, with_plain_numbers
 from .text import read_text
 from .workbook import read_workbook
 
 _WINDOW = 1 << 19
 _PART = "#part"
-
-
-class Dialect(Protocol):
-    """What a file cannot always tell about itself."""
-
-    decimal: Decimal | None
-    encoding: str | None
-    sheet: tuple[str, ...]
 
 
 @contextmanager
@@ -52,8 +43,11 @@ class Source:
     seekable: bool = False
     """Whether a slice can be read without the rows before it."""
 
-    def table(self, chunk: pl.DataFrame) -> Table:
-        return Table(chunk.drop(ROW), self.name, chunk[ROW].to_numpy())
+    def table(self, chunk: pl.DataFrame, repeated: set[str] | None = None) -> Table:
+        """With the names that the whole file has `repeated`, where the chunk is a part of it."""
+        table = Table(chunk.drop(ROW), self.name, chunk[ROW].to_numpy())
+        table.repeated = repeated
+        return table
 
     def collect(self, query: pl.LazyFrame) -> pl.DataFrame:
         with _reading(self.name):
@@ -146,10 +140,10 @@ class Source:
 
 
 def _named(header: list[str], frame: pl.LazyFrame, file: str, kind_of: KindOf) -> pl.LazyFrame:
-    """Applies the header to `frame`, whose columns are in its order."""
+    """Applies the header to `frame`, whose columns are named by their position in it."""
     columns: dict[str, pl.Expr] = {}
     taken: dict[str, str] = {}
-    for name, source in zip(header, (x for x in frame.collect_schema() if x != ROW), strict=True):
+    for position, name in enumerate(header):
         key, name = canonical(name), name.strip()
         if kind_of(key) is None:
             if key and name != ROW:
@@ -159,55 +153,46 @@ def _named(header: list[str], frame: pl.LazyFrame, file: str, kind_of: KindOf) -
                 f"{file}: the columns {[taken[key], name]} both stand for {key}; keep one"
             )
         else:
-            taken[key], columns[name] = name, pl.nth(list(frame.collect_schema()).index(source))
+            taken[key], columns[name] = name, pl.col(str(position))
     return frame.select(ROW, *(column.alias(name) for name, column in columns.items()))
 
 
-def open_source(argument: str, wanted: Wanted, dialect: Dialect, scratch: Path) -> Source:
-    """Tells the format by the content, not the name. `scratch` must outlive the source."""
-    file, scratch = (
-        "standard input" if argument == "-" else argument,
-        Path(tempfile.mkdtemp(dir=scratch)),
-    )
-    if is_folder := argument != "-" and Path(argument).is_dir():
-        path, magic = Path(argument).resolve(), b"PAR1"
-    else:
-        with (path := plain_file(argument, file, scratch)).open("rb") as raw:
-            magic = raw.read(4)
+@dataclass(frozen=True)
+class Reader:
+    """What a file cannot always tell about itself, and a folder that must outlive its source."""
 
-    with _reading(file):
-        if magic == b"PAR1":
-            frame = (
-                scan_folder(path, file)
-                if is_folder
-                else pl.scan_parquet(path, glob=False, hive_partitioning=False)
-            )
-            header, delimiter = frame.collect_schema().names(), ","
-            frame = frame.select(
-                pl.nth(i).alias(str(i)) for i in range(len(header))
-            ).with_row_index(ROW, 1)
+    decimal: Decimal | None
+    encoding: str | None
+    sheets: tuple[str, ...]
+    scratch: Path
+
+    def open(self, argument: str, wanted: Wanted) -> Source:
+        """Tells the format by the content, not the name."""
+        file = "standard input" if argument == "-" else argument
+        scratch = Path(tempfile.mkdtemp(dir=self.scratch))
+        if argument != "-" and Path(argument).is_dir():
+            path, magic = Path(argument).resolve(), b"PAR1"
         else:
-            if magic == b"PK\x03\x04":
-                (header, frame), delimiter = (
-                    read_workbook(path, file, wanted, dialect.sheet, scratch),
-                    "",
-                )
+            with (path := plain_file(argument, file, scratch)).open("rb") as raw:
+                magic = raw.read(4)
+
+        with _reading(file):
+            if magic == b"PAR1":
+                frame = scan_parquet(path, file)
+                header, delimiter = frame.collect_schema().names(), ","
+                frame = frame.select(pl.nth(i).alias(str(i)) for i in range(len(header)))
+                frame = frame.with_row_index(ROW, 1)
+            elif magic == b"PK\x03\x04":
+                header, frame = read_workbook(path, file, wanted, self.sheets, scratch)
+                delimiter = ""
             else:
-                header, frame, delimiter = read_text(
-                    path, file, wanted.kind_of, dialect.encoding, scratch
-                )
-            cells = pl.exclude(ROW)
-            frame = frame.filter(pl.any_horizontal(cells.str.strip_chars() != ""))
-            frame = frame.with_columns(pl.when(cells != "").then(cells))
-        kind_of = wanted.under(header)
-        frame = _named(header, frame, file, kind_of)
-        kinds = {
-            name: str(kind)
-            for name, dtype in frame.collect_schema().items()
-            if dtype == pl.String and (kind := kind_of(canonical(name))) in NUMERIC
-        }
-        signs = currency_column if wanted.keeps_currencies else None
-        frame = with_plain_numbers(
-            frame, kinds, ROW, file, dialect.decimal, delimiter == ",", signs
-        )
-        return Source(file, frame, magic == b"PAR1")
+                header, frame, delimiter = read_text(path, file, wanted, self.encoding, scratch)
+            if magic != b"PAR1":
+                cells = pl.exclude(ROW)
+                frame = frame.filter(pl.any_horizontal(cells.str.strip_chars() != ""))
+                frame = frame.with_columns(pl.when(cells != "").then(cells))
+            kind_of = wanted.under(header)
+            frame = _named(header, frame, file, kind_of)
+            signs = currency_column if wanted.keeps_currencies else None
+            frame = with_plain_numbers(frame, kind_of, file, self.decimal, delimiter == ",", signs)
+            return Source(file, frame, magic == b"PAR1")

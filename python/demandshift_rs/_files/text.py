@@ -16,7 +16,7 @@ import polars as pl
 from .._base.errors import InvalidInputError, warn
 from .._tables.columns import canonical
 from .._tables.platforms import has_quotes
-from .grids import HEADER_WITHIN, ROW, KindOf, find_header, scan, tidied
+from .grids import HEADER_WITHIN, ROW, Wanted, find_header, scan, tidied
 
 _BLOCK = 1 << 20
 _MARKS = (
@@ -118,10 +118,9 @@ def _rows(
 ) -> Iterator[tuple[int, list[str]]]:
     number, quote = 0, '"' if quoted else None
     with path.open(encoding=encoding, newline="") as text:
+        rows = csv.reader(text, delimiter=delimiter, quotechar=quote, strict=True)
         try:
-            for number, row in enumerate(
-                csv.reader(text, delimiter=delimiter, quotechar=quote, strict=True), 1
-            ):
+            for number, row in enumerate(rows, 1):
                 yield number, row
         except csv.Error as error:
             raise InvalidInputError(
@@ -131,7 +130,7 @@ def _rows(
 
 
 def read_text(
-    path: Path, file: str, kind_of: KindOf, given_encoding: str | None, scratch: Path
+    path: Path, file: str, wanted: Wanted, given_encoding: str | None, scratch: Path
 ) -> tuple[list[str], pl.LazyFrame, str]:
     """The header, the rows under it, and the delimiter."""
     csv.field_size_limit(1 << 27)
@@ -140,7 +139,7 @@ def read_text(
         with path.open(encoding=encoding, newline="") as text:
             start = io.StringIO(text.read(_BLOCK), newline="")
         head = list(islice(csv.reader(start, delimiter=delimiter), HEADER_WITHIN))
-        known, filled, position = find_header(head, kind_of)
+        known, filled, position = find_header(head, wanted.kind_of)
         found.append(((known, filled), delimiter, position, head[position] if filled else []))
     _, delimiter, position, header = max(found, key=lambda option: option[0])
     if not header:

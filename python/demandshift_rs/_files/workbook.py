@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
 
 _MOST_CHARACTERS = 32_767
-_Grid: TypeAlias = list[list[Any]]
+_MALFORMED = (LookupError, ValueError, SyntaxError, EOFError, RuntimeError)
 
 
 def _text(value: Any, numeric: bool = False) -> str:
@@ -51,18 +51,15 @@ def _choose(
         if not stray
     }
     heads = {title: _head(sheet) for title, sheet in sheets.items()}
-    fits = {x: find_header(heads[x], wanted.kind_of) for x in named or shown if x in heads}
+    found = {title: find_header(head, wanted.kind_of) for title, head in heads.items()}
+    fits = {x: found[x] for x in named or shown if x in found}
     best = [x for x, fit in fits.items() if fit[1] and wanted.suffices(heads[x][fit[2]])]
     for title in (x for x in named or shown if strays.get(x)):
         doubt = f"{file}: the sheet {title!r} reaches {strays[title]}, far beyond its table"
         if not best:
             raise InvalidInputError(f"{doubt}; delete the stray cells, or save it as CSV")
         warn(f"{doubt}, so it was not looked at")
-    hidden = [
-        x
-        for x in heads
-        if x not in shown and not named and find_header(heads[x], wanted.kind_of)[0]
-    ]
+    hidden = [x for x in found if x not in shown and not named and found[x][0]]
     if not best and not hidden:
         best = [title for title, fit in fits.items() if fit[0] == max(fits.values())[0]]
     if not best or (len(best) > 1 and fits[best[0]][0]):
@@ -83,9 +80,9 @@ def _as_shown(
     first: int,
     file: str,
     kind_of: KindOf,
-) -> _Grid:
+) -> list[list[Any]]:
     """The rows from the `first`, as the sheet's owner sees them."""
-    grid: _Grid = sheet.to_python(skip_empty_area=False)
+    grid: list[list[Any]] = sheet.to_python(skip_empty_area=False)
     kinds, zeros = [kind_of(canonical(name)) for name in header], set[bool]()
     mend = "open the workbook in a spreadsheet, recalculate it and save it"
     for cell in package.unusual_cells(sheet.name):
@@ -127,16 +124,7 @@ def read_workbook(
             grid = _as_shown(sheet, package, header, position + 1, file, kind_of)
     except InvalidInputError:
         raise
-    except (
-        CalamineError,
-        zipfile.BadZipFile,
-        zlib.error,
-        LookupError,
-        ValueError,
-        SyntaxError,
-        EOFError,
-        RuntimeError,
-    ) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, *_MALFORMED) as error:
         raise InvalidInputError(f"{file} is not a readable xlsx workbook: {error}") from None
     numeric = [kind_of(canonical(name)) in NUMERIC for name in header]
     rows = (list(map(_text, row, numeric)) for row in grid)

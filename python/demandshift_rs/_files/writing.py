@@ -13,10 +13,10 @@ import secrets
 import shutil
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 import polars as pl
 from polars.io.plugins import register_io_source
@@ -32,12 +32,6 @@ def like_a_formula(chunk: pl.DataFrame) -> str | None:
     """The first text that a spreadsheet would run."""
     texts = (x.cast(pl.String) for i, x in enumerate(chunk) if i == 0 or x.dtype == pl.String)
     return next((y[0] for x in texts if len(y := x.filter(x.str.contains(r"^\s*[=+@-]")))), None)
-
-
-class _Writer(Protocol):
-    def write(self, chunk: pl.DataFrame) -> None: ...
-    def finish(self) -> None: ...
-    def abandon(self) -> None: ...
 
 
 class _TextWriter:
@@ -124,6 +118,9 @@ class _ParquetWriter:
             self.thread.join(0.5)
 
 
+_Writer: TypeAlias = _TextWriter | _ParquetWriter | WorkbookWriter
+
+
 def _reason(error: Exception) -> str:
     """The system's own words, which Polars buries as in "parquet: …: No space (os error 28)"."""
     text = getattr(error, "strerror", None) or str(error).partition("\n")[0]
@@ -150,7 +147,11 @@ class Output:
         except (OSError, pl.exceptions.PolarsError) as error:
             raise OSError(f"cannot write {self.name}: {_reason(error)}") from None
 
-    def open(self) -> None:
+    def open(self, formats: Sequence[str]) -> None:
+        path = Path(self.name)
+        if not (self.format or path.suffix.lower() in formats or path.is_dir()):
+            endings = ", ".join([*_FORMATS, *formats])
+            raise InvalidInputError(f"{self.name} must end in one of {endings}")
         with self._writing():
             if self.target and self.target.is_dir():
                 raise OSError("it is a directory")
@@ -160,8 +161,7 @@ class Output:
 
     def write(self, chunk: pl.DataFrame) -> None:
         with self._writing():
-            if self.writer is None:
-                self.writer = self._writer()
+            self.writer = self.writer or self._writer()
             self.writer.write(chunk)
 
     def write_bytes(self, content: bytes) -> None:
@@ -215,7 +215,7 @@ def check_paths(outputs: Iterable[str | None], inputs: Iterable[str]) -> None:
 
 @contextmanager
 def outputs(
-    arguments: Iterable[str | None], scratch: Path, formats: Iterable[str] = ()
+    arguments: Iterable[str | None], scratch: Path, formats: Sequence[str]
 ) -> Iterator[list[Output | None]]:
     """An `Output` for each argument that is given, all published if the block succeeds.
 
@@ -225,15 +225,7 @@ def outputs(
     files = [slot for slot in slots if slot]
     try:
         for file in files:
-            if (
-                not file.format
-                and Path(file.name).suffix.lower() not in formats
-                and not Path(file.name).is_dir()
-            ):
-                raise InvalidInputError(
-                    f"{file.name} must end in one of {', '.join([*_FORMATS, *formats])}"
-                )
-            file.open()
+            file.open(formats)
         yield slots
         for file in files:
             file.finish()
