@@ -44,38 +44,21 @@ class Detail(Protocol):
 
 
 def _by_category(styles: Styles, tags: dict[str, Mask]) -> Section:
-    names, places = np.unique(
-        [x or "(none)" for x in styles.texts(styles.pool or "")], return_inverse=True
-    )
+    categories = [x or "(none)" for x in styles.texts(styles.pool or "")]
+    names, places = np.unique(categories, return_inverse=True)
     stock, through = styles.numbers("stock"), styles.numbers("expected_sell_through")
     columns = np.ones(styles.size), tags["cut"], stock, styles.numbers("expected_revenue")
-    sums = [
-        np.bincount(places, np.nan_to_num(x))
-        for x in (*columns, stock * through, stock + 0 * through)
-    ]
+    clearing = stock * through, stock + 0 * through
+    sums = [np.bincount(places, np.nan_to_num(x)) for x in (*columns, *clearing)]
     totals = np.column_stack([sums, np.sum(sums, axis=1)]).T
-    order = [*np.argsort(-totals[:-1, 2], kind="stable")[:_CATEGORIES].tolist(), -1]
-    rows = [
-        [
-            name,
-            *(f"{x:,.0f}" for x in own[:3]),
-            money(own[3]),
-            share(own[4] / own[5] if own[5] else np.nan),
-        ]
-        for name, own in zip(
-            np.append(names, "All")[order].tolist(), totals[order].tolist(), strict=True
-        )
-    ]
+    titles, rows = [*names.tolist(), "All"], []
+    for place in [*np.argsort(-totals[:-1, 2], kind="stable")[:_CATEGORIES], -1]:
+        *counts, revenue, sold, units = totals[place].tolist()
+        cleared = share(sold / units if units else np.nan)
+        rows.append([titles[place], *(f"{x:,.0f}" for x in counts), money(revenue), cleared])
     noun = "Styles" if styles.is_grouped else "Products"
-    headers = [
-        str(styles.pool).capitalize(),
-        noun,
-        "Price cuts",
-        "Stock",
-        "Expected revenue",
-        "Should clear",
-    ]
-    return Section("By category", headers, rows, len(headers) - 1)
+    figures = [noun, "Price cuts", "Stock", "Expected revenue", "Should clear"]
+    return Section("By category", [str(styles.pool).capitalize(), *figures], rows, len(figures))
 
 
 class AdviceReport(Report):
@@ -116,12 +99,7 @@ class AdviceReport(Report):
         rows = listing.contenders(numbers["stake"])
         rows = rows[np.cumsum(styles.counts[rows]) - styles.counts[rows] < _SIZES]
         charts, found, labels = self._detail.of(styles, rows)
-        listed = rows_of(
-            styles,
-            rows,
-            {key: values[rows] for key, values in numbers.items()},
-            {tag: where[rows] for tag, where in tags.items()} | found,
-        )
+        listed = rows_of(styles, rows, numbers, tags)
         alternatives = self._detail.alternatives()
         own: dict[str, list[Any]] = {
             "reason": styles.texts("reason", rows),
@@ -135,6 +113,7 @@ class AdviceReport(Report):
         }
         for place, row in enumerate(listed):
             row |= {key: values[place] for key, values in own.items() if values[place]}
+            row["tags"] += [tag for tag, where in found.items() if where[place]]
         listing.add(listed)
         return labels, [_by_category(styles, tags)] if styles.pool and styles.size else []
 
@@ -166,17 +145,15 @@ class AdviceReport(Report):
         date = "".join(styles.texts("date", np.arange(min(styles.size, 1))))
         offered = json.dumps([date, [(x["name"], x.get("options")) for x in self.listing.rows]])
         sizes = f" in {counted(styles.sizes.size, 'size')}" * styles.is_grouped
+        if isinstance(tested, str):
+            accuracy = untested(tested)
+        else:
+            accuracy = replace(tested.forecasts(), model_based=tested.gain())
         self._publish(
             verb="advise",
             title="Prices to post",
             scope=f"{counted(styles.size, self.listing.noun)}{sizes}, from {self._detail.scope}.",
-            answers=[
-                self._changes(),
-                self.listing.earnings(self._verdicts),
-                untested(tested)
-                if isinstance(tested, str)
-                else replace(tested.forecasts(), model_based=tested.gain()),
-            ],
+            answers=[self._changes(), self.listing.earnings(self._verdicts), accuracy],
             sections=sections,
             tested=None if isinstance(tested, str) else tested,
             unit=self._detail.unit,

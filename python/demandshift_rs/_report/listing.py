@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -61,13 +62,11 @@ def ratio(before: Floats, after: Floats) -> Floats:
 def rows_of(
     table: Columns, rows: Indices, numbers: Mapping[str, Floats], tags: Mapping[str, Mask]
 ) -> list[Row]:
-    """The `rows` of a summary or of advice. `numbers` and `tags` are for those rows alone."""
-    numbers = {key: table.numbers(name)[rows] for key, name in _SHOWN.items()} | dict(numbers)
-    tags = {
-        "unsold": _low(numbers["clear"], numbers["shortfall"]) | (numbers["shortfall"] > 0),
-        **tags,
-    }
-    lists = {key: values.tolist() for key, values in numbers.items()}
+    """The `rows` of a summary or of advice, with their share of further `numbers` and of `tags`."""
+    numbers = {key: table.numbers(name) for key, name in _SHOWN.items()} | dict(numbers)
+    unsold = _low(numbers["clear"], numbers["shortfall"]) | (numbers["shortfall"] > 0)
+    tags = {tag: where[rows] for tag, where in {"unsold": unsold, **tags}.items()}
+    lists = {key: values[rows].tolist() for key, values in numbers.items()}
     texts = zip(table.texts("product", rows), table.texts("message", rows), strict=True)
     listed = []
     for index, (name, message) in enumerate(texts):
@@ -82,8 +81,7 @@ class Listing:
         self.rows: list[Row] = []
         """Most at stake first, and otherwise in the order that they came."""
         self.count, self.noun = 0, "product"
-        self._sums: dict[str, float] = {}
-        self._known: dict[str, int] = {}
+        self._sums, self._known = defaultdict[str, float](float), Counter[str]()
 
     def count_in(self, table: Columns, stock: Floats, **kinds: Mask) -> None:
         """Adds a part to the totals, with the products of each of some `kinds`."""
@@ -97,15 +95,15 @@ class Listing:
         }
         self.count += table.size
         for name, values in parts.items():
-            self._sums[name] = self._sums.get(name, 0) + float(np.nansum(values))
-            self._known[name] = self._known.get(name, 0) + int((~np.isnan(values)).sum())
+            self._sums[name] += float(np.nansum(values))
+            self._known[name] += int((~np.isnan(values)).sum())
 
     def total(self, name: str) -> float:
         """NaN if no product has it."""
-        return self._sums[name] if self._known.get(name) else math.nan
+        return self._sums[name] if self._known[name] else math.nan
 
     def number(self, kind: str) -> int:
-        return int(self._sums.get(kind, 0))
+        return int(self._sums[kind])
 
     def contenders(self, stakes: Floats) -> Indices:
         """The rows of a part that may be listed, most at stake first."""
@@ -157,21 +155,19 @@ class Listing:
             return Answer(question, "No estimate", ["No product has an expected revenue."])
         lines = ["Expected over the rest of the season, with what leftovers are worth."]
         if (units := self.total("units")) > 0:
-            lines.append(
-                f"It should clear {share(self.total('sold') / units)} of {counted(units, 'unit')}."
-            )
+            cleared = share(self.total("sold") / units)
+            line = f"It should clear {cleared} of {counted(units, 'unit')}."
             if unsold := self.number("unsold"):
-                kind = " without a target" * bool(self._known.get("sell_through_shortfall"))
-                lines[-1] += (
-                    f" {counted(unsold, self.noun)}{kind} will clear under {share(CLEARS)}."
-                )
+                kind = " without a target" * bool(self._known["sell_through_shortfall"])
+                line += f" {counted(unsold, self.noun)}{kind} will clear under {share(CLEARS)}."
+            lines.append(line)
         if short := self.number("short"):
             lines.append(f"{counted(short, self.noun)} cannot reach the sell-through target.")
         for name, words in (
             ("expected_margin", "After the cost of all stock, sold or not, the margin should be"),
             ("expected_markdown", "Markdowns should cost"),
         ):
-            if known := self._known.get(name):
+            if known := self._known[name]:
                 some = known < self._known["expected_revenue"]
                 scope = f", on the {counted(known, self.noun)} for which it is known" * some
                 lines.append(f"{words} {money(self.total(name))}{scope}.")

@@ -104,13 +104,9 @@ class Report:
         )
         engine.policies["json.dumps_kwargs"] = _JSON
         products = _products(self.listing, tags or {}) if self.listing.count else None
-        drawn = [] if self._trade_off is None else curves(self._trade_off.to_frame())
-        sources = (
-            "chartjs/chart.min.js",
-            "charts.js",
-            *["decisions.js"] * bool(deciding),
-            "products.js",
-        )
+        drawn = [] if self._trade_off is None else curves(self._trade_off)
+        decisions = ["decisions.js"] if deciding else []
+        sources = "chartjs/chart.min.js", "charts.js", *decisions, "products.js"
         style, scripts = _asset("page.css"), list(map(_asset, sources if products else ()))
         page = engine.from_string(_asset("page.html")).render(
             verb=verb,

@@ -94,14 +94,10 @@ class Reviewed:
             [x, y, money(price), money(paid)] for x, y, price, paid in self.unposted[:_UNPOSTED]
         ]
         first = f": the first {_UNPOSTED}" * (len(self.unposted) > _UNPOSTED)
+        headers = ["Product", "From", "Advised", "Mean paid"]
         return [
             Section("By category", ["Category", *shown], rows, len(shown)),
-            Section(
-                f"Prices that were not posted{first}",
-                ["Product", "From", "Advised", "Mean paid"],
-                unposted,
-                2,
-            ),
+            Section(f"Prices that were not posted{first}", headers, unposted, 2),
         ]
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .words import Columns, money, share
+from .._model.trade_off import TradeOff
+from .words import money, share
 
 _LEVERS = {
     "budget": ("Revenue against the markdown budget", "Expected markdown", "expected_markdown"),
@@ -24,14 +25,13 @@ _FIGURES = {
 }
 
 
-def curves(frame: Any) -> list[dict[str, Any]]:
-    """A curve for each `lever` of a frame whose rows are in order along it."""
-    table, found = Columns(frame), []
-    revenue, chosen = table.numbers("expected_revenue"), table.numbers("chosen") == 1
+def curves(trade_off: TradeOff) -> list[dict[str, Any]]:
+    """A curve for each of its levers."""
+    revenue, chosen, found = trade_off.expected_revenue, trade_off.chosen, []
     for lever, (title, axis, column) in _LEVERS.items():
-        along = table.numbers(column)
-        rows = np.flatnonzero(table.equals("lever", lever) & np.isfinite(along + revenue)).tolist()
-        figures = {name: table.numbers(name)[rows].tolist() for name in _FIGURES}
+        along = getattr(trade_off, column)
+        rows = np.flatnonzero((trade_off.lever == lever) & np.isfinite(along + revenue)).tolist()
+        figures = {name: getattr(trade_off, name)[rows].tolist() for name in _FIGURES}
         figures = {name: x for name, x in figures.items() if not np.isnan(x).all()}
         cells = zip(*(map(_FIGURES[name][1], x) for name, x in figures.items()), strict=True)
         points = [

@@ -3,7 +3,6 @@ it on."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,9 +28,7 @@ def _course(row: Row, periods: int) -> str:
 class PlanReport(Report):
     """Of any number of parts, each of which gives its prices and then its summary."""
 
-    def __init__(self, write: Callable[[bytes], None]) -> None:
-        super().__init__(write)
-        self._prices: Any = None
+    _prices: Any = None
 
     def take(self, name: str, frame: Any) -> None:
         super().take(name, frame)
@@ -58,12 +55,7 @@ class PlanReport(Report):
         with np.errstate(all="ignore"):
             numbers |= {"stock": stock, "stake": stock * before, "sales": sales[first]}
         rows = listing.contenders(numbers["stake"])
-        listed = rows_of(
-            table,
-            rows,
-            {key: values[rows] for key, values in numbers.items()},
-            {tag: where[rows] for tag, where in tags.items()},
-        )
+        listed = rows_of(table, rows, numbers, tags)
         room = CHART_BYTES
         for row, start, end in zip(listed, first[rows].tolist(), last[rows].tolist(), strict=True):
             row["reason"], span = _course(row, end + 1 - start), slice(start, end + 1)
@@ -84,12 +76,12 @@ class PlanReport(Report):
         ways = {"fall": number("cut"), "rise": number("rise")}
         ways["end where it began"] = priced - sum(ways.values())
         moves = [f"{way} for {count:,}" for way, count in ways.items() if count]
-        lines = [
-            *[f"While demand stays as it is, the price will {', and '.join(moves)}."]
-            * (priced > 0),
-            *[f"{counted(number('unpriced'), 'product')} got no price."] * (priced < listing.count),
-            *listing.flag(is_decided=False),
-        ]
+        lines = []
+        if priced:
+            lines.append(f"While demand stays as it is, the price will {', and '.join(moves)}.")
+        if unpriced := number("unpriced"):
+            lines.append(f"{counted(unpriced, 'product')} got no price.")
+        lines += listing.flag(is_decided=False)
         self._publish(
             verb="plan",
             title="The season's price plan",
