@@ -43,9 +43,6 @@ def _partition(rows: Any, work: _parts.Work) -> Any:
 
 
 class _Dask:
-    def empty(self, frame: Any) -> Any:
-        return _parts.no_rows(frame.columns)
-
     def partitions(self, frame: Any) -> int:
         return int(frame.npartitions)
 
@@ -96,14 +93,9 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: _Unpack[_key
     """
     catalogue = _with_index(catalogue)
     product = _parts.product_column(catalogue.columns, "the catalogue")
-    names = (
-        catalogue[[product]]
-        .astype("string")
-        .shuffle(product, ignore_index=True)
-        .map_partitions(_repeats)
-    )
+    names = catalogue[[product]].astype("string").shuffle(product, ignore_index=True)
     # As a graph of its own, this pass reads one column, and holds no partition in memory.
-    (repeats,) = names.repartition(npartitions=1).to_delayed()
+    (repeats,) = names.map_partitions(_repeats).repartition(npartitions=1).to_delayed()
     if any(options.get(name) is not None for name in ("budget", "total_sell_through")):
         repeats = repeats.compute()  # Dask cannot persist a frame that depends on a delayed value.
     meta = catalogue._meta.assign(**{_parts.REPEATED: False})

@@ -41,13 +41,9 @@ def _numbered(frame: Any) -> Any:
 
 
 class _Spark:
-    def empty(self, frame: Any) -> Any:
-        return _parts.no_rows(frame.columns)
-
     def partitions(self, frame: Any) -> int:
-        return int(
-            frame.sparkSession.conf.get("spark.sql.shuffle.partitions").replace("auto", "200")
-        )
+        setting = frame.sparkSession.conf.get("spark.sql.shuffle.partitions")
+        return int(setting.replace("auto", "200"))
 
     def mapped(self, frame: Any, work: _parts.Work, schema: Any, whole: bool = False) -> Any:
         each = partial(_partition, work=work, names=frame.columns, whole=whole)

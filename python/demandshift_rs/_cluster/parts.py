@@ -28,6 +28,7 @@ from .._tables.names import bare_code, product_codes
 from .._tables.table import Table
 
 Work: TypeAlias = Callable[[pa.Table], pa.Table]
+Tables: TypeAlias = Callable[[pa.Table], list[Table]]
 
 REPEATED = "#repeated"
 """For planning, a column that is true where the product has another row, in any partition."""
@@ -36,9 +37,6 @@ _PARCELS = pa.schema([(BUCKET, pa.int64()), ("table", pa.int64()), ("content", p
 
 
 class Engine(Protocol):
-    def empty(self, frame: Any) -> pa.Table:
-        """A table with the columns of `frame`, and no rows."""
-
     def partitions(self, frame: Any) -> int: ...
 
     def mapped(self, frame: Any, work: Work, schema: pa.Schema) -> Any:
@@ -60,9 +58,10 @@ def product_column(columns: Sequence[Any], table: str) -> Any:
     raise InvalidInputError(f'{table}: the column "product" is missing')
 
 
-def no_rows(columns: Sequence[Any]) -> pa.Table:
-    types = (pa.bool_() if name == REPEATED else pa.string() for name in columns)
-    return pa.table([pa.array([], kind) for kind in types], names=list(map(str, columns)))
+def no_rows(frame: Any) -> pa.Table:
+    """An empty table with the columns of a `frame`."""
+    types = (pa.bool_() if name == REPEATED else pa.string() for name in frame.columns)
+    return pa.table([pa.array([], kind) for kind in types], names=list(map(str, frame.columns)))
 
 
 def _finished(result: pa.Table) -> pa.Table:
@@ -106,11 +105,8 @@ class Input:
     def groups(self, rows: pa.Table) -> dict[str, str]:
         """The group of each product that has one."""
         table = Table(rows, self.name)
-        pairs = zip(
-            product_codes(table, self.keys).each(),
-            coded(table.flat(self.group)).each(),
-            strict=True,
-        )
+        products, groups = product_codes(table, self.keys), coded(table.flat(self.group))
+        pairs = zip(products.each(), groups.each(), strict=True)
         return {bare_code(product): group for product, group in pairs if product and group}
 
     def only(self, rows: pa.Table, names: frozenset[str]) -> pa.Table:
@@ -144,7 +140,7 @@ class Parts:
     engine: Engine
     spread: Callable[[Work, pa.Schema], Any]
     """Runs work on each part."""
-    tables: Callable[[pa.Table], list[Table]]
+    tables: Tables
     empty: pa.Table
 
     def result(self, job: Job, name: str) -> Any:
@@ -166,13 +162,11 @@ class Parts:
             return with_goals(job, job.goals.met(measure, spent=spent))
 
 
-def _result(
-    rows: pa.Table, tables: Callable[[pa.Table], list[Table]], job: Job, name: str
-) -> pa.Table:
+def _result(rows: pa.Table, tables: Tables, job: Job, name: str) -> pa.Table:
     return _finished(run_whole(job, *tables(rows))[name])
 
 
-def _pieces(rows: pa.Table, tables: Callable[[pa.Table], list[Table]], job: Limited) -> list[Piece]:
+def _pieces(rows: pa.Table, tables: Tables, job: Limited) -> list[Piece]:
     with quietly():
         return pieces_of(job, [tables(rows)])
 
@@ -195,14 +189,10 @@ def by_product(
     elif inputs[owner].group in Table(inputs[owner].empty).headers:
         for found in gathered(engine, frames[owner], inputs[owner].groups):
             groups |= found
-    parcels = [
-        engine.mapped(
-            frame,
-            partial(source.parcels, position=position, buckets=buckets, groups=groups),
-            _PARCELS,
-        )
-        for position, (frame, source) in enumerate(zip(frames, inputs, strict=True))
-    ]
+    parcels = []
+    for position, (frame, source) in enumerate(zip(frames, inputs, strict=True)):
+        pack = partial(source.parcels, position=position, buckets=buckets, groups=groups)
+        parcels.append(engine.mapped(frame, pack, _PARCELS))
     tables = partial(_unpacked, inputs=inputs)
     return Parts(engine, partial(engine.shuffled, parcels), tables, _PARCELS.empty_table())
 

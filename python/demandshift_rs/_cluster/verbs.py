@@ -23,7 +23,7 @@ from .._model.goals import Goals
 from .._planning.plan_job import Planning
 from .._tables.names import bare_code
 from .._tables.table import Table
-from .parts import Engine, Input, Parts, alone, by_product, gathered
+from .parts import Engine, Input, Parts, alone, by_product, gathered, no_rows
 
 
 def _refuse_report(options: dict[str, Any]) -> None:
@@ -42,26 +42,22 @@ def _surveyed(
     engine: Engine, frame: Any, source: Input, columns: Columns, controls: Sequence[str] = ()
 ) -> Survey:
     survey = Survey()
-    for part in gathered(
-        engine, frame, partial(_survey_of, source=source, columns=columns, controls=controls)
-    ):
+    look = partial(_survey_of, source=source, columns=columns, controls=controls)
+    for part in gathered(engine, frame, look):
         survey.add(part)
     return survey
 
 
 def _sampled(engine: Engine, frame: Any, source: Input, survey: Survey) -> Table:
-    return source.table(
-        gathered(
-            engine, frame, partial(source.only, names=frozenset(map(bare_code, survey.sample)))
-        )
-    )
+    names = frozenset(map(bare_code, survey.sample))
+    return source.table(gathered(engine, frame, partial(source.only, names=names)))
 
 
 def plan(engine: Engine, marked: Any, summary: bool, options: dict[str, Any]) -> Any:
     """`marked` is a catalogue with the column `REPEATED`."""
     _refuse_report(options)
     unknown, threads = options.pop("unknown", None), options.pop("threads", None)
-    errors, goals, empty = options.pop("errors", "raise"), Goals.take(options), engine.empty(marked)
+    errors, goals, empty = options.pop("errors", "raise"), Goals.take(options), no_rows(marked)
     if options.get("group") is not None or "group" in Table(empty).headers:
         parts = by_product(engine, [marked], [Input("the catalogue", empty, ["product"])], options)
     else:
@@ -72,19 +68,18 @@ def plan(engine: Engine, marked: Any, summary: bool, options: dict[str, Any]) ->
 
 
 def reprice(engine: Engine, catalogue: Any, sales: Any, options: dict[str, Any]) -> Any:
-    reading, empty = Reading.take(options, as_columns=("price", "sales")), engine.empty(sales)
+    reading, empty = Reading.take(options, as_columns=("price", "sales")), no_rows(sales)
     with Table(empty, "the sales table").naming():
         columns = sales_columns(empty.column_names, reading)
     inputs = [
-        Input("the catalogue", engine.empty(catalogue), ["product"]),
+        Input("the catalogue", no_rows(catalogue), ["product"]),
         Input("the sales table", empty, columns.keys),
     ]
     overview = None
     if not is_plain(columns, reading):
         survey = _surveyed(engine, sales, inputs[1], columns)
-        overview = Overview.of(
-            survey, Rows(_sampled(engine, sales, inputs[1], survey), columns), reading
-        )
+        sample = Rows(_sampled(engine, sales, inputs[1], survey), columns)
+        overview = Overview.of(survey, sample, reading)
     threads, errors = options.pop("threads", None), options.pop("errors", "raise")
     job = Repricer(reading, options, threads, errors, overview, Goals.take(options))
     parts = by_product(engine, [catalogue, sales], inputs, options)
@@ -94,7 +89,7 @@ def reprice(engine: Engine, catalogue: Any, sales: Any, options: dict[str, Any])
 def advise(engine: Engine, history: Any, stock: Any, keywords: dict[str, Any]) -> Any:
     _refuse_report(keywords)
     terms, goals = AdviceOptions.take(keywords), Goals.take(keywords)
-    options, sold, counted = Options.of(keywords), engine.empty(history), engine.empty(stock)
+    options, sold, counted = Options.of(keywords), no_rows(history), no_rows(stock)
     columns = options.read(Table(sold, "the history")).columns
     file = stock_file(Table(counted, "the stock table"), options, terms)
     keys, (group, *_) = file.columns.keys, [*terms.labels, "group"]
@@ -105,9 +100,8 @@ def advise(engine: Engine, history: Any, stock: Any, keywords: dict[str, Any]) -
         Input("the stock table", counted, keys, group),
     ]
     survey = _surveyed(engine, history, inputs[0], columns, options.controls)
-    samples = (
-        _sampled(engine, x, y, survey) for x, y in zip((history, stock), inputs, strict=True)
-    )
-    job = Advising(options, terms, goals).for_parts(survey, *samples)
+    sample = _sampled(engine, history, inputs[0], survey)
+    sampled_stock = _sampled(engine, stock, inputs[1], survey)
+    job = Advising(options, terms, goals).for_parts(survey, sample, sampled_stock)
     parts = by_product(engine, [history, stock], inputs, options.columns, owner=1)
     return parts.result(parts.met(job), "advice")
