@@ -57,10 +57,8 @@ else:
 
     def __getattr__(name: str) -> object:
         for module in (module for module, names in _LATER.items() if name in names):
-            found = globals()[name] = getattr(
-                _importlib.import_module(f".{module}", __name__), name
-            )
-            return found
+            globals()[name] = getattr(_importlib.import_module(f".{module}", __name__), name)
+            return globals()[name]
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -47,12 +47,10 @@ class AppendixB:
 
     def __post_init__(self) -> None:
         if self.test_length is not None:
-            object.__setattr__(
-                self, "test_length", whole("test_length", self.test_length, 1, 2**40)
-            )
+            vars(self)["test_length"] = whole("test_length", self.test_length, 1, 2**40)
         if self.test_every is not None:
-            every = whole("test_every", self.test_every, (self.test_length or 1) + 1, 2**41)
-            object.__setattr__(self, "test_every", every)
+            least = (self.test_length or 1) + 1
+            vars(self)["test_every"] = whole("test_every", self.test_every, least, 2**41)
         for name in ("separation", "threshold"):
             value = getattr(self, name)
             if value is not None and not (
@@ -121,8 +119,7 @@ def native_policy(policy: object, truth: NoiseModel) -> tuple[str, _core.Policy]
         return "bayesian", _core.Policy.bayesian(noise)
     if isinstance(policy, AppendixB) or policy == "appendix_b":
         given = policy if isinstance(policy, AppendixB) else AppendixB()
-        settings = {
-            x: getattr(given, x) for x in ("test_every", "test_length", "separation", "threshold")
-        }
+        names = "test_every", "test_length", "separation", "threshold"
+        settings = {name: getattr(given, name) for name in names}
         return "appendix_b", _core.Policy.appendix_b(noise, **settings)
     return str(policy), getattr(_core.Policy, str(policy))()

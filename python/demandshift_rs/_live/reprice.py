@@ -9,17 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base.arguments import (
-    Errors,
-    Floats,
-    PerProduct,
-    check_errors,
-    check_type,
-    column,
-    floats,
-    optional_column,
-    thread_count,
-)
+from .._base.arguments import Errors, Floats, PerProduct, column, floats, optional_column
 from .._base.errors import Fault, refuse_listed
 from .._base.labels import Status, labelled
 from .._base.result import Tabular
@@ -28,8 +18,8 @@ from .._model.goals import Goals, Totals, totals_of
 from .._model.noise import NoiseModel
 from .._model.problem import Problem
 from .._model.rules import Rules, native_rules, native_under
+from .._planning.checks import check_call, check_goals, warn_where
 from .._planning.plan import is_stepwise
-from .._planning.solve import check_goals, warn_where
 
 NOTES = {
     "returns": "a period of net returns was put back in stock, and says nothing of demand",
@@ -123,13 +113,12 @@ def reprice(
     >>> round(advice.price, 2), round(advice.change_probability, 3), advice.stock
     (18.75, 0.999, 5.0)
     """
-    check_type("problem", problem, Problem)
-    check_errors(errors)
-    season = Season(problem, rules, prices, sales, sold_out, dispersion, thread_count(threads))
+    threads = check_call(problem, threads, errors)
+    season = Season(problem, rules, prices, sales, sold_out, dispersion, threads)
     if (goals := Goals(budget, total_sell_through)).open:
         check_goals(goals, problem, rules, errors)
         goals = goals.met(season.totals, spent=True)
-    counted = goals.given or any(problem._given[name] is not None for name in COUNTED)
+    counted = goals.given or problem._has_any(*COUNTED)
     result, noted = season.repriced(goals.shadow, counted, errors)
     for name, doubt in NOTES.items():
         warn_where(noted[name] > 0, doubt, result.price)
@@ -155,10 +144,8 @@ class Season:
             "sold_out": optional_column("sold_out", self.sold_out, "periods so far"),
             "noise": NoiseModel.of(self.dispersion),
         }
-        native, rules = (
-            native_under(self.problem._steered(shadow), self.rules),
-            native_rules(self.rules),
-        )
+        native = native_under(self.problem._steered(shadow), self.rules)
+        rules = native_rules(self.rules)
         return _core.reprice(
             native, rules, record, wanted=wanted, strict=strict, threads=self.threads
         )

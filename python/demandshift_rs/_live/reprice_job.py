@@ -57,14 +57,11 @@ def _sales_table(
         columns = sales_columns(sales.frame.columns, reading)
     if overview is None and is_plain(columns, reading) and not columns.is_total:
         rows = Rows(sales.again(), columns)
-        spelt = (
-            rows.products
-            if len(columns.keys) > 1
-            else coded(sales.flat(columns.keys[0]), strip=False)
-        )
+        is_keyed = len(columns.keys) == 1
+        spelt = coded(sales.flat(columns.keys[0]), strip=False) if is_keyed else rows.products
         if repeats := rows.repeats(rows.kept, spelt):
             warn(str(sales.error("a product has several rows for one period, so they are summed")))
-        simple = len(columns.keys) == 1 and not repeats
+        simple = is_keyed and not repeats
         if simple and (not sales.size or counts_periods(rows.dates.names, columns)):
             for role, (name,) in columns.roles().items():
                 sales.headers[role] = sales.headers.pop(name)
@@ -143,13 +140,8 @@ class Repricer:
         catalogue = read_catalogue(table, self.columns)
         sales = _sales_table(sales, catalogue, self.reading, self.overview, self.errors, threads)
         if not sales.size and (catalogue["next_period"].values > 1).any():
-            warn(
-                str(
-                    sales.error(
-                        "there are no sales, so the prices assume that all the stock is left"
-                    )
-                )
-            )
+            doubt = "there are no sales, so the prices assume that all the stock is left"
+            warn(str(sales.error(doubt)))
         owners = table.rows_of(sales.products)
         cells = _check_sales(catalogue, sales, owners)
 
@@ -160,37 +152,22 @@ class Repricer:
                 table.valid[owner], table.faults[owner] = False, fault
             elif owner < 0 or self.errors == "raise":
                 strays.append(fault)
-        used = np.flatnonzero(sales.valid)
-        elapsed = _elapsed(catalogue, owners[used], cells["period"].values[used].astype(np.intp))
+        used, periods = np.flatnonzero(sales.valid), cells["period"].values
+        elapsed = _elapsed(catalogue, owners[used], periods[used].astype(np.intp))
         used = used[np.argsort(owners[used], kind="stable")]
         starts = np.searchsorted(owners[used], np.arange(table.size + 1))
 
         def season(batch: Batch) -> Season:
             rows, counts = batch.rows, starts[batch.rows + 1] - starts[batch.rows]
-            own = used[
-                np.arange(counts.sum()) + (starts[rows] - counts.cumsum() + counts).repeat(counts)
-            ]
-            at = (
-                np.arange(len(rows)).repeat(counts),
-                cells["period"].values[own].astype(np.intp) - 1,
-            )
-            history = {
-                x: np.full((len(rows), elapsed[rows[0]]), np.nan)
-                for x in ("price", "sales", "sold_out")
-            }
-            for name, values in history.items():
+            offsets = (starts[rows] - counts.cumsum() + counts).repeat(counts)
+            own = used[np.arange(counts.sum()) + offsets]
+            at = np.arange(len(rows)).repeat(counts), periods[own].astype(np.intp) - 1
+            prices, units, marks = history = np.full((3, len(rows), elapsed[rows[0]]), np.nan)
+            for name, values in zip(("price", "sales", "sold_out"), history, strict=True):
                 values[at] = cells[name].values[own]
-            marks = history["sold_out"] == 1 if "sold_out" in sales.headers else None
+            sold_out = marks == 1 if "sold_out" in sales.headers else None
             noise = catalogue.get("dispersion", rows)
-            return Season(
-                batch.problem,
-                batch.rules,
-                history["price"],
-                history["sales"],
-                marks,
-                noise,
-                threads,
-            )
+            return Season(batch.problem, batch.rules, prices, units, sold_out, noise, threads)
 
         goals, frames = pursue(
             self.goals, catalogue, self.errors, lambda x: season(x).totals, elapsed, spent=True
@@ -200,10 +177,8 @@ class Repricer:
         counted = goals.given or not catalogue.names.isdisjoint(COUNTED)
 
         def work(batch: Batch) -> tuple[dict[str, Any], Sequence[Fault]]:
-            rows, (advice, noted) = (
-                batch.rows,
-                season(batch).repriced(goals.shadow, counted, "flag"),
-            )
+            rows = batch.rows
+            advice, noted = season(batch).repriced(goals.shadow, counted, "flag")
             found = {name: getattr(advice, name) for name in ("status", *ADVICE, "misfits")}
             found |= {name: x for name in SEASON if (x := getattr(advice, name)) is not None}
             found["period"] = elapsed[rows] + 1
@@ -212,10 +187,9 @@ class Repricer:
                 for k, x in zip(batch.scenarios, advice.scenario_probabilities.T, strict=False)
             }
             found |= {NOTES[name]: np.broadcast_to(x > 0, len(rows)) for name, x in noted.items()}
-            posted = np.isin(advice.status, [Status.OK, Status.MISFIT])[:, None]
-            found[EXTRAPOLATED] = posted[:, 0] & extrapolates(
-                catalogue, rows, advice.price[:, None], posted
-            )
+            posted = np.isin(advice.status, [Status.OK, Status.MISFIT])
+            far = extrapolates(catalogue, rows, advice.price[:, None], posted[:, None])
+            found[EXTRAPOLATED] = posted & far
             return found, advice.faults
 
         chances = (f"scenario_probability_{k}" for k in catalogue.scenarios)
@@ -225,11 +199,9 @@ class Repricer:
         blanks |= dict.fromkeys(texts := (*NOTES.values(), EXTRAPOLATED), False)
         columns = by_row(table, list(each_batch(catalogue, self.errors, work, elapsed)), blanks)
         doubts = {text: columns.pop(text) for text in texts}
-        advice = table.output(
-            table.series("product"), columns | {"message": table.messages(doubts)}
-        )
-        outcome = outcome_of(
-            table, {"advice": advice}, doubts, dated=catalogue["next_period"].given.sum()
-        )
+        columns["message"] = table.messages(doubts)
+        advice = table.output(table.series("product"), columns)
+        dated = catalogue["next_period"].given.sum()
+        outcome = outcome_of(table, {"advice": advice}, doubts, dated=dated)
         outcome.faults = {**outcome.faults, "rows of sales": strays}
         return outcome

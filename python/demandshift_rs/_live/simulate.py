@@ -9,18 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base.arguments import (
-    Errors,
-    Floats,
-    Input,
-    PerProduct,
-    check_errors,
-    check_type,
-    column,
-    floats,
-    thread_count,
-    whole,
-)
+from .._base.arguments import Errors, Floats, Input, PerProduct, check_type, column, floats, whole
 from .._base.errors import Fault, InvalidInputError, refuse_listed
 from .._base.frozen import read_only
 from .._base.labels import validity
@@ -31,6 +20,7 @@ from .._model.goals import Goals
 from .._model.noise import Noise, NoiseModel
 from .._model.problem import Problem
 from .._model.rules import Rules, breaches, native_rules, native_under
+from .._planning.checks import check_call
 from .._planning.plan import free_bound, is_stepwise
 from .._planning.solve import met
 from .plot import simulation_figure
@@ -151,21 +141,13 @@ def _play(
             raise InvalidInputError(
                 f"the policy's price has shape {answer.shape}; it must broadcast to {shape}"
             ) from None
-        offer = {
-            "prices": column("prices", prices[..., t], "runs"),
-            "stock": column("stock", stock, "runs"),
-        }
-        sales[..., t] = world.sell(t, **offer, threads=threads)
+        posted, left = column("prices", prices[..., t], "runs"), column("stock", stock, "runs")
+        sales[..., t] = world.sell(t, prices=posted, stock=left, threads=threads)
         stock = read_only(stock - sales[..., t])
-    paths = {
-        name: column(name, x, "runs", "periods")
-        for name, x in (("prices", prices), ("sales", sales))
-    }
-    if is_stepwise(problem, rules) and (
-        broken := breaches(world.problem(), rules, paths["prices"], runs)
-    ):
+    posted = column("prices", prices, "runs", "periods")
+    if is_stepwise(problem, rules) and (broken := breaches(world.problem(), rules, posted, runs)):
         raise InvalidInputError(f"{broken[0]}; a policy must post only what the rules allow")
-    return paths
+    return {"prices": posted, "sales": column("sales", sales, "runs", "periods")}
 
 
 def simulate(
@@ -214,9 +196,8 @@ def simulate(
     >>> bayesian.revenue_low > fixed.revenue_high
     True
     """
-    check_type("problem", problem, Problem)
-    check_errors(errors)
-    runs, threads = whole("runs", runs, 2, _core.MAX_CELLS), thread_count(threads)
+    threads = check_call(problem, threads, errors)
+    runs = whole("runs", runs, 2, _core.MAX_CELLS)
     variation = NoiseModel.of(dispersion, noise)
     if truth is not None:
         check_type("truth", truth, Problem)

@@ -64,21 +64,16 @@ class Simulating:
         seeds = np.random.SeedSequence([self.seed, int(batch.rows[0])])
         believed = real = catalogue.get("dispersion", batch.rows)
         real = truth.get("dispersion", batch.rows, real) if truth else real
+        is_dispersed = self.options.get("noise") in (None, "negative_binomial")
         world: dict[str, Any] = {
             "truth": truth.batch(batch.rows).problem if truth else None,
-            "dispersion": real
-            if self.options.get("noise") in (None, "negative_binomial")
-            else None,
+            "dispersion": real if is_dispersed else None,
             "seed": int(seeds.generate_state(1, np.uint64)[0]),
         }
         policies = (believing(x, 1.0 if believed is None else believed) for x in self.policies)
         try:
-            results = [
-                simulate(
-                    batch.problem._steered(shadow), x, rules=batch.rules, **world, **self.options
-                )
-                for x in policies
-            ]
+            play = partial(simulate, batch.problem._steered(shadow), rules=batch.rules)
+            results = [play(policy, **world, **self.options) for policy in policies]
         except InvalidInputError as error:
             catalogue.table.faults.clear()
             catalogue.add_faults(batch, error.faults)
@@ -96,12 +91,8 @@ class Simulating:
             over_group(catalogue, np.minimum, np.arange(table.size)) // _PRODUCTS_AT_ONCE,
         ]
         piece = partial(piece_of, self.options.get("threads"))
-        play = partial(
-            self._play,
-            catalogue,
-            truth,
-            pursue(self.goals, catalogue, self.errors, piece)[0].shadow,
-        )
+        goals, _ = pursue(self.goals, catalogue, self.errors, piece)
+        play = partial(self._play, catalogue, truth, goals.shadow)
         played = list(each_batch(catalogue, self.errors, play, *keys))
         if not played and not table.faults:
             raise table.error("there is no valid product to simulate")
@@ -110,12 +101,9 @@ class Simulating:
         stocks = [batch.problem.stock for batch, _ in played]
         by_policy = list(zip(*(results for _, results in played), strict=True))
         rows = np.tile(np.concatenate([batch.rows for batch, _ in played]), len(by_policy))
-        parts, order = (
-            [x._columns() for each in by_policy for x in each],
-            np.argsort(rows, kind="stable"),
-        )
+        parts = [x._columns() for each in by_policy for x in each]
+        order = np.argsort(rows, kind="stable")
         columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
         products = table.output(table.series("product")[rows[order]], columns)
-        return outcome_of(
-            table, {"products": products, "totals": [pooled(x, stocks) for x in by_policy]}, {}
-        )
+        totals = [pooled(x, stocks) for x in by_policy]
+        return outcome_of(table, {"products": products, "totals": totals}, {})

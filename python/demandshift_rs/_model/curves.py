@@ -214,9 +214,8 @@ class Tabulated(Curve):
         >>> ds.Tabulated([5, 10], [30, 12]).points
         (array([ 5., 10.]), array([30., 12.]))
         """
-        return read_only(self._native.parameter("prices")), read_only(
-            self._native.parameter("sales")
-        )
+        prices, sales = (read_only(self._native.parameter(name)) for name in self._axes)
+        return prices, sales
 
     def _arguments(self) -> dict[str, Any]:
         return dict(zip(self._axes, self.points, strict=True))

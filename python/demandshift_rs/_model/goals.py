@@ -39,9 +39,8 @@ _NAMES = {
 def totals_of(accounts: Accounts, stepwise: bool) -> Totals:
     """Of the valid products. Their prices are `stepwise` unless they are continuous."""
     valid = ~np.isnan(accounts["revenue"])
-    return {name: float(accounts[name].sum(where=valid)) for name in _SUMMED} | {
-        "stepwise": stepwise
-    }
+    sums = {name: float(accounts[name].sum(where=valid)) for name in _SUMMED}
+    return sums | {"stepwise": stepwise}
 
 
 def added(parts: Iterable[Totals]) -> Totals:

@@ -280,6 +280,9 @@ class Problem(Described):
         vars(steered).update(_given=self._given, _native=self._native.steered(shadow, own))
         return steered
 
+    def _has_any(self, *names: str) -> bool:
+        return any(self._given[name] is not None for name in names)
+
     def _scenario(self, scenario: int) -> int:
         return whole("scenario", scenario, 0, len(self.scenarios) - 1)
 

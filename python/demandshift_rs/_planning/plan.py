@@ -109,10 +109,8 @@ class Plan(Frozen):
         return native.steered(self._shadow or FREE, column("own", own))
 
     def _solved(self, native: _core.Problem) -> Accounts:
-        found: Accounts = _core.solve(
-            native, native_rules(self.rules), ["accounts"], self._threads
-        )["accounts"]
-        return found
+        found = _core.solve(native, native_rules(self.rules), ["accounts"], self._threads)
+        return found["accounts"]
 
     @property
     def _accounts(self) -> Accounts:
@@ -306,12 +304,10 @@ class Plan(Frozen):
 
     def _outlook(self) -> dict[str, Any]:
         native, threads = self._native, self._threads
-        free = not is_stepwise(self.problem, self.rules)
-        direction = (
-            labelled(Direction, **native.direction(threads))
-            if free
-            else path_directions(self.prices)
-        )
+        if is_stepwise(self.problem, self.rules):
+            direction = path_directions(self.prices)
+        else:
+            direction = labelled(Direction, **native.direction(threads))
         return {"rho": native.rho(threads), "price_direction": direction}
 
     def _gains(self) -> dict[str, Any]:
@@ -323,8 +319,8 @@ class Plan(Frozen):
 
     @cached_property
     def _rationed(self) -> PerProduct:
-        ceilings = (self.problem._given[name] for name in ("max_price", "full_price"))
-        capped = any(x is not None for x in ceilings) or isinstance(self.problem.demand, Tabulated)
+        tabulated = isinstance(self.problem.demand, Tabulated)
+        capped = tabulated or self.problem._has_any("max_price", "full_price")
         if self.rules is not None or not capped:
             return self.expected_revenue == np.inf
         paths = {name: column(name, getattr(self, name), "periods") for name in ("prices", "sales")}

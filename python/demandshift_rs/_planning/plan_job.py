@@ -39,6 +39,7 @@ SUMMARY = {
 """The summary's columns, as an invalid product has them."""
 RATIONED = "sales are a limit on the units to offer, since demand at the highest price is more"
 EXTRAPOLATED = "prices are far outside the range seen, where the curve is a guess"
+_NO_STOCK = "there is no stock, so the prices are ones at which nothing sells"
 FAR = 1.25
 """A price is far outside the range seen if it is beyond it by this factor."""
 
@@ -101,10 +102,8 @@ class Planning:
     goals: Goals = field(default_factory=Goals)
 
     def _plan(self, shadow: Shadow | None, batch: Batch) -> tuple[Plan, Sequence[Fault]]:
-        wanted, threads = (
-            [*PATHS.values(), *["gap", "accounts"] * self.summary],
-            thread_count(self.threads),
-        )
+        wanted = [*PATHS.values(), *["gap", "accounts"] * self.summary]
+        threads = thread_count(self.threads)
         if self.unknown is None:
             plan = solve_for(batch.problem, batch.rules, wanted, threads, "flag", shadow)
         else:
@@ -129,24 +128,16 @@ class Planning:
         doubts = {doubt: np.zeros(table.size, bool) for doubt in (EXTRAPOLATED, RATIONED, UNMET)}
         for batch, plan in plans:
             doubts[UNMET][batch.rows] = plan._counted is not None and plan._counted["shortfall"] > 0
-            doubts[EXTRAPOLATED][batch.rows] = extrapolates(
-                catalogue, batch.rows, plan.prices, plan.sales > 0
-            )
-            doubts[RATIONED][batch.rows] = (
-                self.summary or self.warns_of_rationing
-            ) and plan._rationed
+            far = extrapolates(catalogue, batch.rows, plan.prices, plan.sales > 0)
+            doubts[EXTRAPOLATED][batch.rows] = far
+            if self.summary or self.warns_of_rationing:
+                doubts[RATIONED][batch.rows] = plan._rationed
         frames["prices"] = _prices(catalogue, [(batch.rows, plan) for batch, plan in plans])
         if self.summary:
             columns = by_row(table, ((x, plan.summary()._columns()) for x, plan in plans), SUMMARY)
-            empty = {
-                "there is no stock, so the prices are ones at which nothing sells": catalogue[
-                    "stock"
-                ].values
-                == 0
-            }
-            frames["summary"] = table.output(
-                table.series("product"), columns | {"message": table.messages(empty | doubts)}
-            )
+            empty = catalogue["stock"].values == 0
+            columns["message"] = table.messages({_NO_STOCK: empty} | doubts)
+            frames["summary"] = table.output(table.series("product"), columns)
         if not self.warns_of_rationing:
             del doubts[RATIONED]
         revenue = sum(float(np.nansum(plan.expected_revenue)) for _, plan in plans)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -31,11 +31,9 @@ def plan_figure(
     figure, (left, right) = panels()
     count = problem.periods
     periods = np.arange(1, count + 1)
-    style: dict[str, Any] = {
-        "color": "black",
-        "marker": "." if count <= _MOST_MARKED_PERIODS else None,
-    }
-    style["drawstyle"] = "steps-mid" if on_ladder else "default"
+    marker = "." if count <= _MOST_MARKED_PERIODS else None
+    drawstyle = "steps-mid" if on_ladder else "default"
+    style = {"color": "black", "marker": marker, "drawstyle": drawstyle}
 
     left.plot(periods, prices, label="until the change", **style)
     some = np.unique(np.linspace(1, count, _MOST_MARKED_PERIODS).round().astype(int))
@@ -44,7 +42,7 @@ def plan_figure(
             break
         after = [switch(int(period), k) for period in some]
         name = f"on a change to scenarios[{k}]" if k < _MOST_NAMED_SCENARIOS else None
-        left.plot(some, after, "--", label=name, drawstyle=style["drawstyle"])
+        left.plot(some, after, "--", label=name, drawstyle=drawstyle)
     left.set(title="Price", xlabel="period")
 
     traffic = np.ones(count) if problem.traffic is None else problem.traffic

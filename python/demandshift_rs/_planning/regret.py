@@ -5,18 +5,11 @@ from __future__ import annotations
 from typing import Any, get_args
 
 from .. import _core
-from .._base.arguments import (
-    Errors,
-    Floats,
-    PerProduct,
-    check_choice,
-    check_errors,
-    check_type,
-    thread_count,
-)
+from .._base.arguments import Errors, Floats, PerProduct, check_choice
 from .._base.errors import refuse_listed
 from .._base.labels import path_directions
 from .._model.problem import Problem, Unknown
+from .checks import check_call
 from .plan import ARRAYS, Plan
 
 
@@ -43,9 +36,7 @@ class RegretPlan(Plan):
     """Nature's chance of each outcome: a prior under which this plan is the best."""
 
     def _has_probabilities(self) -> bool:
-        problem = self.problem
-        given = problem.probabilities is not None or problem.joint is not None
-        return given or len(problem.scenarios) == 1
+        return self.problem._has_any("probabilities", "joint") or len(self.problem.scenarios) == 1
 
     def _outlook(self) -> dict[str, Any]:
         rho = self._native.rho(self._threads) if self._has_probabilities() else None
@@ -61,8 +52,7 @@ class RegretPlan(Plan):
         return {"expected_margin": self.expected_margin}
 
     def _gains(self) -> dict[str, Any]:
-        has_timing = self.problem.timing is not None or self.problem.joint is not None
-        if has_timing and self._has_probabilities():
+        if self.problem._has_any("timing", "joint") and self._has_probabilities():
             return super()._gains()
         return {"gain_over_fixed_price": None, "gain_over_reacting": None}
 
@@ -83,10 +73,9 @@ def minimax_regret(
     >>> round(ds.minimax_regret(problem, unknown="timing").regret, 6)
     2.184554
     """
-    check_type("problem", problem, Problem)
+    threads = check_call(problem, threads, errors)
     check_choice("unknown", unknown, get_args(Unknown))
-    check_errors(errors)
-    return regret_for(problem, unknown, [*ARRAYS, "regrets"], thread_count(threads), errors)
+    return regret_for(problem, unknown, [*ARRAYS, "regrets"], threads, errors)
 
 
 def regret_for(

@@ -5,24 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base.arguments import (
-    Errors,
-    PerProduct,
-    check_errors,
-    check_type,
-    column,
-    optional_column,
-    thread_count,
-)
-from .._base.errors import LISTED_FAULTS, InvalidInputError, among_products, refuse_listed, warn
+from .._base.arguments import Errors, PerProduct, column, optional_column
+from .._base.errors import LISTED_FAULTS, refuse_listed, warn
 from .._model.accounts import UNMET, Shadow
 from .._model.goals import Goals, Totals, totals_of
 from .._model.problem import Problem
 from .._model.rules import Rules, breaches, native_rules, native_under
+from .checks import check_call, check_goals, warn_where
 from .plan import ARRAYS, Plan, is_stepwise
 
 _RAISE = "raise"
@@ -56,9 +48,7 @@ def solve(
     117.05
     """
     if type(problem) is not Problem or errors is not _RAISE or threads is not None:
-        check_type("problem", problem, Problem)
-        check_errors(errors)
-        threads = thread_count(threads)
+        threads = check_call(problem, threads, errors)
     shadow = None
     if budget is not None or total_sell_through is not None:
         shadow = met(Goals(budget, total_sell_through), problem, rules, threads, errors).shadow
@@ -68,22 +58,10 @@ def solve(
     return plan
 
 
-def warn_where(where: PerProduct, doubt: str, like: PerProduct) -> None:
-    if products := np.flatnonzero(where).tolist():
-        warn(f"{doubt}, {among_products(products)}" if np.ndim(like) else doubt)
-
-
 def planned(problem: Problem, rules: Rules | None, threads: int | None, shadow: Shadow) -> Totals:
     """With all but its last argument, a piece of a catalogue."""
     plan = solve_for(problem, rules, ["accounts"], threads, "flag", shadow)
     return totals_of(plan._accounts, is_stepwise(problem, rules))
-
-
-def check_goals(goals: Goals, problem: Problem, rules: Rules | None, errors: Errors) -> None:
-    if goals.budget is not None and problem._given["full_price"] is None:
-        raise InvalidInputError("full_price is missing; a budget counts markdowns from it")
-    if errors == "raise":
-        refuse_listed(native_under(problem, rules).faults())
 
 
 def met(
@@ -150,8 +128,7 @@ def evaluate(
     >>> round(ds.evaluate(problem, [9] * 10), 2)
     113.4
     """
-    check_type("problem", problem, Problem)
-    check_errors(errors)
+    threads = check_call(problem, threads, errors)
     native, path = native_under(problem, rules), column("prices", prices, "periods")
     found = _core.evaluate(
         native,
@@ -159,12 +136,10 @@ def evaluate(
         prices=path,
         sales=optional_column("sales", sales, "periods"),
         strict=errors == "raise",
-        threads=thread_count(threads),
+        threads=threads,
     )
     warn_where(found["shortfall"] > 0, "the prices miss the sell_through target", found["revenue"])
-    ruled = is_stepwise(problem, rules) or any(
-        problem._given[x] is not None for x in ("full_price", "min_margin")
-    )
+    ruled = is_stepwise(problem, rules) or problem._has_any("full_price", "min_margin")
     if ruled and (broken := breaches(native, rules, path)):
         listing = "\n".join(map(str, broken[:LISTED_FAULTS]))
         warn(
