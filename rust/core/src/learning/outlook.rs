@@ -15,10 +15,10 @@ use crate::{Column, Execution, Family, Label, Result};
 
 /// Some products have more spikes than others, which their filtered levels do not show. So as the
 /// shop's chance of a spike rises from 1% to 8%, a forecast's weight on the recent mean (the
-/// anchor) rises from 0 to 45%.
-const SPIKY: (f64, f64, f64) = (0.01, 0.08, 0.45);
+/// anchor) rises from 0 to 40%.
+const SPIKY: (f64, f64, f64) = (0.01, 0.08, 0.4);
 /// The weeks over which a period's weight in the anchor falls to 1/e.
-const ANCHOR_WEEKS: f64 = 14.0;
+const ANCHOR_WEEKS: f64 = 20.0;
 
 /// Some products to be forecast or priced, a row each. NaN is a blank.
 pub struct Listing {
