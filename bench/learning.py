@@ -22,7 +22,9 @@ from .unaided import unaided
 
 def revenue() -> str:
     sources = replay.juice, replay.cheese, replay.avocado, replay.gifts
+    names = [*(source.__name__ for source in sources), "gifts, in summer"]
     seasons = [replay.seasons(source()) for source in sources]
+    seasons.append(replay.seasons(replay.gifts()[:, : replay.PAST], replay.PAST - replay.PERIODS))
 
     def shares(policy: replay.Policy) -> Any:
         return [100 * replay.play(*season, policy) for season in seasons]
@@ -50,7 +52,7 @@ def revenue() -> str:
             *(f"{(x < 0).mean():.0%} of {len(x):,}" for x in leads),
         ]
     )
-    return table(["% of a clairvoyant's revenue", *(source.__name__ for source in sources)], rows)
+    return table(["% of a clairvoyant's revenue", *names], rows)
 
 
 def forecasts() -> str:

@@ -69,14 +69,14 @@ def gifts() -> Array:
     return weekly.reindex(columns=range(52), fill_value=0).clip(lower=0).to_numpy(float)
 
 
-def seasons(series: Iterable[Array]) -> tuple[Array, Array]:
+def seasons(series: Iterable[Array], past: int = PAST) -> tuple[Array, Array]:
     """(past, future) for every quarter with enough past, of products that sold in most of the
     quarter before.
     """
-    span = PAST + PERIODS
+    span = past + PERIODS
     cut = np.array([s[i : i + span] for s in series for i in range(0, len(s) - span + 1, PERIODS)])
-    cut = cut[((cut[:, PAST - PERIODS : PAST] > 0).mean(1) > 0.5) & (cut[:, PAST:].sum(1) > 0)]
-    return cut[:, :PAST], cut[:, PAST:]
+    cut = cut[((cut[:, past - PERIODS : past] > 0).mean(1) > 0.5) & (cut[:, past:].sum(1) > 0)]
+    return cut[:, :past], cut[:, past:]
 
 
 def best_price(level: Array, stock: Array) -> Array:
@@ -134,11 +134,12 @@ def advised(past: Array, stock: Array, prices: Array, sales: Array) -> Array:
     are, and nothing else.
     """
     names, t = np.arange(len(past)).astype(str), sales.shape[1]
+    span = past.shape[1] + t
     gone = sales.cumsum(1) >= stock[:, None] * (1 - 1e-9)
     history = pd.DataFrame(
         {
-            "product": names.repeat(PAST + t),
-            "period": np.tile(np.arange(1, PAST + t + 1), len(past)),
+            "product": names.repeat(span),
+            "period": np.tile(np.arange(1, span + 1), len(past)),
             "price": np.c_[np.ones(past.shape), prices].ravel() * DOLLARS,
             "sales": np.c_[past, sales].ravel(),
             "sold_out": np.c_[np.zeros(past.shape, bool), gone].ravel(),
