@@ -11,7 +11,7 @@ from .._base.arguments import Floats
 from .._base.errors import InvalidInputError
 from .._model.keywords import DateOrder, Every
 from .._tables.cells import Indices
-from .dates import day_of, decide_order, readings
+from .dates import day_of, decide_order, readings, spelt
 from .headers import Columns
 from .options import Reading
 from .weeks import LAST_WEEK, are_weeks, extra_weeks, period_number, week_of
@@ -84,6 +84,9 @@ class Clock:
             months: Indices = days.astype("M8[D]").astype("M8[M]").astype(np.intp)
             return months[:-1] - int(months[-1])
         return (moments - self.origin) // (7 if self.dated and self.every == "week" else 1)
+
+    def spelt(self, moment: int) -> str:
+        return spelt(moment) if self.dated else f"period {moment}"
 
     @property
     def allowed(self) -> str:

@@ -40,18 +40,7 @@ from .stock import AdviceOptions, Stock
 _NEXT_SALES = ["expected_sales", "expected_sales_low", "expected_sales_high"]
 _SHOWN = ["elasticity", "own_share", "change_probability"]
 _GAIN_AND_INTERVAL = ["gain", "expected_revenue_low", "expected_revenue_high"]
-_EXPLAINING = [
-    "override_cost",
-    "overruled",
-    "share_sold",
-    "runs_out",
-    "lot_price",
-    "next_cut",
-    "shift",
-    "restarts",
-    "target_shadow_price",
-    "sell_through_untargeted",
-]
+_OF_ACCOUNTS = ["expected_revenue", "target_shadow_price", "sell_through_untargeted", *FIGURES]
 
 
 def _priced(
@@ -116,11 +105,9 @@ def _advice(
     price = np.where(idle & (stock.listing["override"] > 0), stock.listing["override"], price)
     # A product that is held out keeps its expected figures, by which `review` scales its takings.
     held_out = held_out & np.isin(status, [Status.SOLD_OUT, Status.OK])
-    status[held_out], price[held_out], results["later_prices"][held_out] = (
-        Status.HOLDOUT,
-        np.nan,
-        None,
-    )
+    status[held_out] = Status.HOLDOUT
+    price[held_out] = np.nan
+    results["later_prices"][held_out] = None
     results["gain"][held_out] = results["override_cost"][held_out] = np.nan
     at_seen_bound = (status == Status.OK) & (results["bound"] == Bound.SEEN)
     reasons, messages = explain(stock, status, results | {"price": price}, model.shared.shop)
@@ -169,10 +156,9 @@ class Advising:
     @classmethod
     def of(cls, given: dict[str, Any], model: Learnt | None = None) -> Advising:
         """From the keywords of `advise`."""
-        limits = [given.pop(name, None) for name in ("budget", "total_sell_through")]
-        terms = AdviceOptions.take(given)
+        goals, terms = Goals.take(given), AdviceOptions.take(given)
         options = model.shared.options.updated(given) if model else Options.of(given)
-        return cls(options, terms, Goals(*limits), model)
+        return cls(options, terms, goals, model)
 
     @property
     def errors(self) -> Errors:
@@ -220,26 +206,13 @@ class Advising:
         goals, frames = pursue(self.goals, catalogue, self.errors, lambda x: request(x).totals)
         if goals.preparing:
             return outcome_of(table, frames, {})
-        found = list(
-            each_batch(
-                catalogue,
-                self.errors,
-                lambda x: _priced(request(x), goals.shadow, self.with_detail),
-            )
-        )
+        shadow, drawn = goals.shadow, self.with_detail
+        found = [*each_batch(catalogue, self.errors, lambda x: _priced(request(x), shadow, drawn))]
         if table.faults and self.errors == "raise":
             return outcome_of(table, {}, {})
 
         paths = [(batch, x.pop("paths"), x.pop("alternatives")) for batch, x in found]
-        numbers = (
-            "price",
-            "expected_revenue",
-            *_NEXT_SALES,
-            *_SHOWN,
-            *_GAIN_AND_INTERVAL,
-            *_EXPLAINING,
-            *FIGURES,
-        )
+        numbers = [*_core.advice_figures(), *_OF_ACCOUNTS]
         labels = {"hold": Hold.FREE, "bound": Bound.INSIDE, "later_prices": None}
         results = by_row(table, found, dict.fromkeys(numbers, np.nan) | labels)
         results["budgeted"] = np.full(table.size, (goals.shadow or FREE)["budget"])
@@ -252,11 +225,8 @@ class Advising:
             note(said := power(styles, is_holdout, results))
             frames["verdicts"] = [*frames.get("verdicts", ()), f"{said}."]
         lowest = np.fmin(model.prices_paid(stock.places)[2], completed.last_price)
-        more = {
-            "lowest_recent_price": np.where(
-                model.shared.calendar.clock.dated, lowest.round(2), np.nan
-            )
-        }
+        dated = model.shared.calendar.clock.dated
+        more = {"lowest_recent_price": np.where(dated, lowest.round(2), np.nan)}
         more |= _labels(stock, model, groups)
         frames |= {"advice": _advice(completed, model, results, is_holdout, more), "model": model}
         if self.with_detail:

@@ -24,14 +24,12 @@ def held_out(styles: Codes, share: float | None) -> Mask:
 
 def power(styles: Codes, held: Mask, results: Mapping[str, Floats]) -> str:
     """What gain the trial could show, in words."""
-    known = (styles.codes >= 0) & (results["expected_revenue"] > 0)
-    spread = results["expected_revenue_high"] - results["expected_revenue_low"]
-    _, places = np.unique(styles.codes[known], return_inverse=True)
-    expected, widths, is_held = (
-        np.bincount(places, x[known]) for x in (results["expected_revenue"], spread, held)
-    )
-    least = _core.detectable_gain(widths.tolist(), expected.tolist(), (is_held > 0).tolist())
-    said = f"{np.count_nonzero(is_held):,} of {len(expected):,} styles in stock are held out"
+    expected = results["expected_revenue"]
+    known = (styles.codes >= 0) & (expected > 0)
+    widths = results["expected_revenue_high"] - results["expected_revenue_low"]
+    least = _core.detectable_gain(tuple(x[known] for x in (styles.codes, expected, held, widths)))
+    some, every = (len(np.unique(styles.codes[x])) for x in (known & held, known))
+    said = f"{some:,} of {every:,} styles in stock are held out"
     if np.isnan(least):
         return f"{said}, which leaves too few on one side to show any gain"
     return (

@@ -136,10 +136,8 @@ class Sample:
         tell_columns(rows, survey.sample, calendar, options.reading)
         rows.clean(survey.orders, stocked, net=False)
         products = rows.products.among(_sample(survey.sample, calendar))
-        pools, backend = (
-            pools_of(rows.table, products, options.pool),
-            rows.table.frame.implementation,
-        )
+        pools = pools_of(rows.table, products, options.pool)
+        backend = rows.table.frame.implementation
         export = rows.export(products, calendar.places(rows))
         return cls(products.names, pools, export, calendar, options, backend)
 
@@ -217,12 +215,8 @@ class Shared:
         history = calendar.history(rows.export(products, calendar.places(rows)), options.threads)
         tell_left_out(rows, history)
         pools = pools_of(rows.table, products, options.pool)
-        found = _core.Assortment.of(
-            history,
-            calendar.clock.lengths[0],
-            _places(pools, self.levels, len(names)),
-            options.threads,
-        )
+        year, places = calendar.clock.lengths[0], _places(pools, self.levels, len(names))
+        found = _core.Assortment.of(history, year, places, options.threads)
         return Learnt(found, names, pools, self, rows.table.frame.implementation)
 
 
@@ -319,13 +313,8 @@ class Learnt:
         sample = _sample(first_by_hash({*self.shared.sample, *names[known:]}), calendar)
         places = _positions(sample, names)
         levels = _levels(_among(pools, places), options)
-        found = self.products.extended(
-            history,
-            _places(pools, levels, len(names)),
-            first=first,
-            lines=calendar.lines,
-            threads=options.threads,
-        )
+        pooled, threads = _places(pools, levels, len(names)), options.threads
+        found = self.products.extended(history, pooled, first, calendar.lines, threads)
         calendar = replace(calendar, moments=before.moments[:1])
         shared = Shared.learn(found, names, places, levels, calendar, options, self.shared)
         return Learnt(found, names, pools, shared, more.frame.implementation).checked()

@@ -15,7 +15,6 @@ from .._base.labels import Status
 from .._core import HALF_CENT
 from .._history.calendar import Calendar
 from .._history.clock import DAYS
-from .._history.dates import spelt
 from .._history.notes import tell_columns
 from .._history.options import listed, option
 from .._learning.learning import read_calendar
@@ -40,11 +39,8 @@ def _starts(advice: Table, calendar: Calendar, options: Options) -> Indices:
     cells = advice.coded(name)
     dates = [text[:10] if text[4:5] == "-" else text for text in cells.names]
     with advice.naming():
-        found = (
-            replace(calendar.clock, order=options.reading.date_order)
-            .reading(dates, name)
-            .moments(dates)
-        )
+        clock = replace(calendar.clock, order=options.reading.date_order)
+        found = clock.reading(dates, name).moments(dates)
     moments = np.append(found, np.nan).take(cells.codes)
     for row in np.flatnonzero(np.isnan(moments))[:1].tolist():
         raise advice.error(
@@ -84,11 +80,9 @@ class _Sales:
                 f"it has none of the advised products, such as {products.name_of(0)!r}"
             )
         self.products, self.moments = owners[kept], calendar.moments[dates[kept]]
-        self.units, self.paid, self.listed = (
-            rows.sales[kept],
-            np.nan_to_num(rows.prices[kept]),
-            listed_prices[kept],
-        )
+        self.units = rows.sales[kept]
+        self.paid = np.nan_to_num(rows.prices[kept])
+        self.listed = listed_prices[kept]
 
     def owners(self, products: Indices, starts: Indices, ends: Indices) -> Indices:
         """For each line, the one of some spans of time that holds it, or −1. Each is a
@@ -98,11 +92,8 @@ class _Sales:
         found = order[
             np.searchsorted(keys[order], (self.products << 32) + self.moments, "right") - 1
         ]
-        inside = (
-            (products[found] == self.products)
-            & (starts[found] <= self.moments)
-            & (self.moments < ends[found])
-        )
+        inside = (starts[found] <= self.moments) & (self.moments < ends[found])
+        inside &= products[found] == self.products
         return np.where(inside, found, -1)
 
 
@@ -128,10 +119,8 @@ class _Trial:
         since = np.full(styles.max() + 1, starts.max())
         np.minimum.at(since, styles[first], starts[first])
         first = first[starts[first] == since[styles[first]]]
-        both = np.isin(
-            products.codes,
-            np.intersect1d(*(products.codes[priced][held[priced] == x] for x in (0, 1))),
-        )
+        arms = (products.codes[priced][held[priced] == x] for x in (0, 1))
+        both = np.isin(products.codes, np.intersect1d(*arms))
         if both[first].any():
             warn(
                 "the gain leaves out those held out in only some periods, "
@@ -149,15 +138,8 @@ class _Trial:
 
     def gain(self, among: Mask) -> list[float]:
         """With its interval, over the products `among` the advice's rows."""
-        own = among[self.rows]
-        places = np.unique(self.styles[own], return_inverse=True)[1]
-        outcomes, expected, held = (
-            np.bincount(places, x[own]) for x in (self.outcomes, self.expected, self.held)
-        )
-        live = expected > 0
-        return _core.holdout_gain(
-            outcomes[live].tolist(), expected[live].tolist(), (held[live] > 0).tolist()
-        )
+        products = self.styles, self.expected, self.held, self.outcomes
+        return _core.holdout_gain(tuple(x[among[self.rows]] for x in products))
 
 
 def _pools(advice: Table, pool: Names | None) -> Codes:
@@ -191,10 +173,8 @@ def compare(advice: Table, history: Table, options: Options, pool: Names | None)
         (products.codes.astype(np.int64) << 32) + starts, return_inverse=True, return_counts=True
     )
     advice.refuse_products(counts[places] > 1, "in one row for each period; is a file given twice?")
-    price, expected, low, high = (
-        numbers(advice, x)
-        for x in ("price", "expected_sales", "expected_sales_low", "expected_sales_high")
-    )
+    price = numbers(advice, "price")
+    expected, low, high = (numbers(advice, f"expected_sales{x}") for x in ("", "_low", "_high"))
     check_statuses(advice)
     advice.report_rows("raise")
 
@@ -202,41 +182,30 @@ def compare(advice: Table, history: Table, options: Options, pool: Names | None)
     dates, whole = np.unique(starts), _after(starts, 1, calendar)
     ends = np.minimum(whole, np.append(dates[1:], whole.max())[np.searchsorted(dates, starts)])
     slack = _SLACK * (calendar.unit in ("week", "month") and calendar.spacing == "day")
-    first = (
-        calendar.moments[0]
-        - (slack if calendar.spacing == "day" else DAYS[calendar.spacing] - 1)
-        * calendar.clock.dated
-    )
+    earlier = slack if calendar.spacing == "day" else DAYS[calendar.spacing] - 1
+    first = calendar.moments[0] - earlier * calendar.clock.dated
     seen = (starts >= first) & (ends - 1 <= calendar.end + slack)
-    said = spelt if calendar.clock.dated else "period {}".format
+    said = calendar.clock.spelt
     span = f"the sales run from {said(calendar.moments[0])} to {said(calendar.end)}"
     if not seen.any():
         raise history.error(
             f"{span}, so they do not cover the {calendar.unit} from {said(dates[0])}"
         )
     if not seen.all():
-        warn(
-            f"{span}, so the advice for {', '.join(map(said, np.unique(starts[~seen])))} "
-            "is left out"
-        )
+        unseen = ", ".join(map(said, np.unique(starts[~seen])))
+        warn(f"{span}, so the advice for {unseen} is left out")
 
-    owners, counted = (
-        sales.owners(products.codes, starts, ends),
-        seen & has_status(advice, Status.OK) & (price > 0),
-    )
-    is_advised = np.any(
-        [np.abs(x - price[owners]) < HALF_CENT + _SAME * x for x in (sales.paid, sales.listed)],
-        axis=0,
-    )
+    owners = sales.owners(products.codes, starts, ends)
+    counted = seen & has_status(advice, Status.OK) & (price > 0)
+    near = [np.abs(x - price[owners]) < HALF_CENT + _SAME * x for x in (sales.paid, sales.listed)]
+    is_advised = near[0] | near[1]
     is_line = (sales.units >= 0) & (sales.paid > 0)
     units, revenue, lines, right = (
         _summed(owners, x, advice.size)
         for x in (sales.units, sales.units * sales.paid, is_line, is_line & is_advised)
     )
-    expected, judged = (
-        expected * (ends - starts) / (whole - starts),
-        (ends == whole) & (low <= high),
-    )
+    expected = expected * (ends - starts) / (whole - starts)
+    judged = (ends == whole) & (low <= high)
     sums = {
         "expected_sales": expected,
         "sales": units,
@@ -273,13 +242,8 @@ def compare(advice: Table, history: Table, options: Options, pool: Names | None)
                 f"{span}; the gain needs all since the first advice, for {said(dates[0])}"
             )
         trial = _Trial(advice, products, starts, int(season), sales)
-        columns |= dict(
-            zip(
-                ("gain", "gain_low", "gain_high"),
-                np.array([trial.gain(x) for x in parts]).T,
-                strict=True,
-            )
-        )
+        gains = np.array([trial.gain(x) for x in parts]).T
+        columns["gain"], columns["gain_low"], columns["gain_high"] = gains
         left = max(round((season - 1 - calendar.end) / DAYS.get(calendar.unit, 1)), 0)
     missed = np.flatnonzero(counted & (lines > 0) & ~sums["posted"].astype(bool))
     with np.errstate(all="ignore"):

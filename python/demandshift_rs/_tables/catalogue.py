@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import narwhals as nw
@@ -161,6 +162,9 @@ class Catalogue:
     def __getitem__(self, name: str) -> Cells:
         return self._cells.get(name, self._blank)
 
+    def refuse(self, where: Mask, name: str, allowed: str) -> None:
+        self.table.refuse(where, name, self[name], allowed)
+
     def any_given(self, names: Iterable[str]) -> Mask:
         given = np.zeros(self.table.size, bool)
         for name in self._cells.keys() & names:
@@ -243,10 +247,8 @@ class Catalogue:
             return Timing.hazard(hazard)
         if (masses := self.get("timing", rows)) is not None:
             return Timing.pmf(masses)
-        chance, first, last = (
-            self.get(name, rows, default)
-            for name, default in zip(WINDOW, (1, 1, periods), strict=True)
-        )
+        defaults = zip(WINDOW, (1, 1, periods), strict=True)
+        chance, first, last = (self.get(name, rows, default) for name, default in defaults)
         given = any(self[name].given[rows[0]] for name in WINDOW)
         return Timing.window(first, last, chance) if given else None
 
@@ -279,15 +281,9 @@ class Catalogue:
 
     def add_faults(self, batch: Batch, faults: Iterable[Fault]) -> None:
         """Takes over the engine's faults, calling each field by its column."""
-        self.table.add_faults(
-            (
-                int(batch.rows[int(x.product or 0)]),
-                self._column_of(batch, x.field),
-                x.value,
-                x.allowed,
-            )
-            for x in faults
-        )
+        found = ((int(batch.rows[int(x.product or 0)]), x) for x in faults)
+        column = partial(self._column_of, batch)
+        self.table.add_faults((row, column(x.field), x.value, x.allowed) for row, x in found)
 
     def _column_of(self, batch: Batch, field: str) -> str:
         for old, new in _RENAMED.items():

@@ -20,6 +20,7 @@ from .table import Table
 
 _TIMING_FORMS = (("hazard",), WINDOW, ("timing",), ("joint",))
 _NOT_WITH_REGRET = ("selling_cost", "return_rate", "sell_through", "group")
+_PRICES = ("min_price", "max_price", "full_price", "current_price")
 _SPREAD = 2
 """Members of a group whose own prices differ by this factor may not be meant to share one."""
 _MAGNITUDE = 30
@@ -57,7 +58,7 @@ def check_rows(catalogue: Catalogue, charged: Floats | None = None) -> None:
     _require(catalogue, everywhere, "stock", "a number, 0 or more")
     periods = catalogue["periods"].values
     whole = (periods >= 1) & (periods <= _core.MAX_PERIODS) & (periods == np.floor(periods))
-    _refuse(catalogue, ~whole, "periods", f"a whole number from 1 to {_core.MAX_PERIODS}")
+    catalogue.refuse(~whole, "periods", f"a whole number from 1 to {_core.MAX_PERIODS}")
     _check_prior(catalogue)
     if "traffic" in catalogue.names:
         cycle = catalogue["traffic_repeats"].values == 1
@@ -71,23 +72,19 @@ def check_rows(catalogue: Catalogue, charged: Floats | None = None) -> None:
     _doubt_magnitudes(catalogue, charged)
 
 
-def _refuse(catalogue: Catalogue, where: Mask, name: str, allowed: str) -> None:
-    catalogue.table.refuse(where, name, catalogue[name], allowed)
-
-
 def _require(catalogue: Catalogue, where: Mask, name: str, allowed: str) -> None:
-    _refuse(catalogue, where & ~catalogue[name].given, name, allowed)
+    catalogue.refuse(where & ~catalogue[name].given, name, allowed)
 
 
 def _forbid(catalogue: Catalogue, where: Mask, name: str, reason: str) -> None:
     if name in catalogue.names:
-        _refuse(catalogue, where & catalogue[name].given, name, f"blank, since {reason}")
+        catalogue.refuse(where & catalogue[name].given, name, f"blank, since {reason}")
 
 
 def _check_length(catalogue: Catalogue, name: str, length: object, allowed: str) -> None:
     if name in catalogue.names:
         cells = catalogue[name]
-        _refuse(catalogue, cells.given & (cells.lengths() != length), name, allowed)
+        catalogue.refuse(cells.given & (cells.lengths() != length), name, allowed)
 
 
 def _check_columns(catalogue: Catalogue) -> None:
@@ -110,15 +107,13 @@ def _check_columns(catalogue: Catalogue) -> None:
 def _check_curve(catalogue: Catalogue, where: Mask, suffix: str) -> Mask:
     """Checks the curves that are given by parameters or a grid, and returns their rows."""
     family = catalogue.family(suffix)
-    _refuse(catalogue, where & (family < 0), f"family{suffix}", "one of " + ", ".join(FAMILY_NAMES))
+    catalogue.refuse(where & (family < 0), f"family{suffix}", "one of " + ", ".join(FAMILY_NAMES))
     alpha, beta, prices, sales = (
         name + suffix for name in ("alpha", "beta", "grid_prices", "grid_sales")
     )
     tabulated = family == FAMILY_NAMES.index("tabulated")
-    formula, grid = (
-        where & catalogue.any_given([alpha, beta]),
-        where & catalogue.any_given([prices, sales]),
-    )
+    formula = where & catalogue.any_given([alpha, beta])
+    grid = where & catalogue.any_given([prices, sales])
     for name in (alpha, beta):
         _forbid(catalogue, where & tabulated, name, "the family is tabulated")
         _require(catalogue, formula, name, f"a number, since {alpha} and {beta} go together")
@@ -127,21 +122,13 @@ def _check_curve(catalogue: Catalogue, where: Mask, suffix: str) -> Mask:
         _require(catalogue, grid, name, f"a list, since {prices} and {sales} go together")
     if grid.any():
         points = catalogue[prices].lengths()
-        _refuse(
-            catalogue,
-            grid & ((points < 2) | (points > _core.MAX_POINTS)),
-            prices,
-            f"a list of 2 to {_core.MAX_POINTS}",
-        )
+        unfit = (points < 2) | (points > _core.MAX_POINTS)
+        catalogue.refuse(grid & unfit, prices, f"a list of 2 to {_core.MAX_POINTS}")
         _check_length(catalogue, sales, points, "one number a price")
     unused = where & ~(formula & (family == FAMILY_NAMES.index("logit")))
     nonzero = catalogue[f"midpoint{suffix}"].values != 0
-    _forbid(
-        catalogue,
-        unused & nonzero,
-        f"midpoint{suffix}",
-        f"only a logit's {alpha} and {beta} take one",
-    )
+    reason = f"only a logit's {alpha} and {beta} take one"
+    _forbid(catalogue, unused & nonzero, f"midpoint{suffix}", reason)
     return formula | grid
 
 
@@ -215,12 +202,8 @@ def _check_rules(catalogue: Catalogue) -> None:
         _require(
             catalogue, is_set, "ladder", f"a list of prices, since {name} works only on a ladder"
         )
-    _require(
-        catalogue,
-        ladder.given & catalogue["held_for"].given,
-        "current_price",
-        "given with held_for",
-    )
+    is_held = ladder.given & catalogue["held_for"].given
+    _require(catalogue, is_held, "current_price", "given with held_for")
 
 
 def doubt_steps(catalogue: Catalogue) -> None:
@@ -231,27 +214,12 @@ def doubt_steps(catalogue: Catalogue) -> None:
 
 
 def _doubt_magnitudes(catalogue: Catalogue, charged: Floats | None) -> None:
-    if not catalogue.names & {
-        "ladder",
-        "min_price",
-        "max_price",
-        "full_price",
-        "current_price",
-        "group",
-    }:
+    if not catalogue.names & {"ladder", "group", *_PRICES}:
         return
-    family, alpha, beta = catalogue.family(), catalogue["alpha"].values, catalogue["beta"].values
+    curve = [catalogue.family(), *(catalogue[x].values for x in ("alpha", "beta", "midpoint"))]
     with np.errstate(all="ignore"):
         rate = catalogue["stock"].values / catalogue["periods"].values
-        scales = {
-            "linear": alpha / beta / 2,
-            "loglinear": 2 / beta,
-            "elasticity": (alpha / rate) ** (1 / beta),
-            "logit": 2 / beta + np.fmax(catalogue["midpoint"].values, 0),
-        }
-        own = np.select(
-            [family == FAMILY_NAMES.index(x) for x in scales], [*scales.values()], np.nan
-        )
+        own = _core.rough_prices(np.column_stack([*curve, rate]))
         own = np.where(catalogue["price"].values > 0, catalogue["price"].values, own)
         own = own if charged is None else np.where(charged > 0, charged, own)
         own = np.where(catalogue.table.valid & (own > 0) & (own < np.inf), own, np.nan)

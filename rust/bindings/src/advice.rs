@@ -2,7 +2,7 @@
 
 use demandshift_core::advice::holdout::{self, Style};
 use demandshift_core::advice::{self as core, Bound as PriceBound, Paths, StockColumns};
-use demandshift_core::{Hold, Outputs};
+use demandshift_core::{Hold, Named as _, Outputs};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -103,19 +103,39 @@ pub fn replay(
     })
 }
 
-fn styles(expected: Vec<f64>, held: Vec<bool>) -> Vec<Style> {
-    let pairs = expected.into_iter().zip(held);
-    pairs
-        .map(|(expected, held)| Style { expected, held })
-        .collect()
+/// For each product: its style's number, its expected revenue, whether it is held out, and a value.
+type Products = (Vec<i64>, Vec<f64>, Vec<bool>, Vec<f64>);
+
+fn styles((numbers, expected, held, values): Products) -> (Vec<Style>, Vec<f64>) {
+    let own = expected
+        .into_iter()
+        .zip(held)
+        .map(|(expected, held)| Style { expected, held });
+    holdout::by_style(
+        numbers
+            .into_iter()
+            .zip(own)
+            .zip(values)
+            .map(|((a, b), c)| (a, b, c)),
+    )
 }
 
+/// The values are outcomes.
 #[pyfunction]
-pub fn holdout_gain(outcomes: Vec<f64>, expected: Vec<f64>, held: Vec<bool>) -> [f64; 3] {
-    holdout::gain(&styles(expected, held), &outcomes)
+pub fn holdout_gain(products: Products) -> [f64; 3] {
+    let (styles, outcomes) = styles(products);
+    holdout::gain(&styles, &outcomes)
 }
 
+/// The values are the widths of intervals.
 #[pyfunction]
-pub fn detectable_gain(widths: Vec<f64>, expected: Vec<f64>, held: Vec<bool>) -> f64 {
-    holdout::detectable(&styles(expected, held), &widths)
+pub fn detectable_gain(products: Products) -> f64 {
+    let (styles, widths) = styles(products);
+    holdout::detectable(&styles, &widths)
+}
+
+/// The names of the numbers in a product's advice.
+#[pyfunction]
+pub fn advice_figures() -> Vec<&'static str> {
+    core::Advice::NAMES.to_vec()
 }

@@ -3,6 +3,9 @@
 use std::sync::Arc;
 
 use demandshift_core::{self as core, Quantity};
+use demandshift_core::{Family, Label};
+use numpy::ndarray::ArrayView1;
+use numpy::{PyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
 
@@ -91,4 +94,19 @@ impl Curves {
     ) -> PyResult<Bound<'py, PyAny>> {
         self.compute(py, Quantity::Value(stock.0, periods.0))
     }
+}
+
+/// For each row: of a family's code, α, β, a midpoint and a rate of sales. NaN if it has no formula.
+#[pyfunction]
+pub fn rough_prices<'py>(
+    py: Python<'py>,
+    rows: PyReadonlyArray2<f64>,
+) -> Bound<'py, PyArray1<f64>> {
+    let price = |x: ArrayView1<f64>| {
+        let family = Family::ALL.get(x[0] as usize).filter(|_| x[0] >= 0.0);
+        family.map_or(f64::NAN, |family| {
+            family.0.rough_price([x[1], x[2], x[3]], x[4])
+        })
+    };
+    PyArray1::from_iter(py, rows.as_array().outer_iter().map(price))
 }

@@ -95,7 +95,6 @@ impl Assortment {
         [0, 1, 2].map(|which| PyArray1::from_iter(py, self.0.prices_paid(end).map(|x| x[which])))
     }
 
-    #[pyo3(signature = (later, pools, *, first, lines, threads))]
     fn extended(
         &self,
         py: Python,

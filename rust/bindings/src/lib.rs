@@ -20,9 +20,9 @@ mod _core {
 
     #[pymodule_export]
     use crate::{
-        advice::{advise, detectable_gain, holdout_gain, measure_advice, replay},
+        advice::{advice_figures, advise, detectable_gain, holdout_gain, measure_advice, replay},
         arrays::Column,
-        curves::Curves,
+        curves::{Curves, rough_prices},
         fit::fit,
         goals::{burden, meet_goals, trade_off},
         history::{Export, History},

@@ -8,6 +8,8 @@
 //! The interval is for the log of that ratio. Its variance is the jackknife's, over styles, and its
 //! quantile is Student's, with Satterthwaite's degrees of freedom: a few large styles count as few.
 
+use std::collections::BTreeMap;
+
 use crate::model::noise::OUTSIDE;
 
 /// The standard normal's quantile at 97.5%, and at the 80% that a test's power usually is.
@@ -18,12 +20,25 @@ const TAYLOR: f64 = 1.5;
 const FEW: usize = 3;
 
 /// A style in the trial.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Style {
     /// What it was expected to take.
     pub expected: f64,
     /// Whether it was left to the shop.
     pub held: bool,
+}
+
+/// The styles of some `products`, each of which has its style's number and a value; and the sums of
+/// those values. A style of which nothing was expected is left out.
+pub fn by_style(products: impl Iterator<Item = (i64, Style, f64)>) -> (Vec<Style>, Vec<f64>) {
+    let mut styles = BTreeMap::<i64, (Style, f64)>::new();
+    for (number, own, value) in products {
+        let (style, sum) = styles.entry(number).or_default();
+        style.expected += own.expected;
+        style.held |= own.held;
+        *sum += value;
+    }
+    styles.into_values().filter(|x| x.0.expected > 0.0).unzip()
 }
 
 /// For each arm, the advised one first: each style's value beside its expectation.

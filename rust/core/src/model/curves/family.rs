@@ -156,3 +156,16 @@ families! {
     Elasticity => "elasticity" on V::Wide,
     Logit => "logit" on V::Wide,
 }
+
+impl Family {
+    /// A price of the order of magnitude of a product's own, for one that is to sell at this `rate`.
+    /// The parameters need not have been checked.
+    pub fn rough_price(self, [alpha, beta, midpoint]: [f64; 3], rate: f64) -> f64 {
+        match self {
+            Self::Linear => alpha / beta / 2.0,
+            Self::LogLinear => 2.0 / beta,
+            Self::Elasticity => (alpha / rate).powf(beta.recip()),
+            Self::Logit => 2.0 / beta + midpoint.max(0.0),
+        }
+    }
+}
