@@ -190,17 +190,13 @@ struct Rival<'a> {
 impl Rival<'_> {
     /// The price that earns most from `stock` at the smoothed level, were there no rules.
     fn pacing(&self, stock: f64) -> f64 {
-        let (prices, demand) = (
-            &self.lot.prices,
-            smoothed(&self.sales[1]) * self.lot.periods() as f64,
-        );
+        let prices = &self.lot.prices;
+        let demand = smoothed(&self.sales[1]) * self.lot.periods() as f64;
         let [hurdle, _] = self.problem.hurdle_and_scale(self.lot.members[0].product);
         let earned =
             |price: f64| (price - hurdle) * (demand * self.season.factor(price)).min(stock);
-        let (low, high) = (
-            prices.range[0].max(1e-2 * self.lot.reference),
-            prices.range[1].min(1e2 * self.lot.reference),
-        );
+        let low = prices.range[0].max(1e-2 * self.lot.reference);
+        let high = prices.range[1].min(1e2 * self.lot.reference);
         let mut search = Search::new(low.max(hurdle).min(high), 0.0);
         search.refine((low, high), 32, earned);
         search.best
@@ -274,14 +270,10 @@ impl Adviser<'_> {
         else {
             return Ok(revenues);
         };
-        let (series, first) = (
-            &whole.series[self.listing.product.get(product) as usize],
-            self.first as usize,
-        );
-        let (mut sales, mut season) = (
-            [Vec::new(), Vec::new()],
-            Season(vec![f64::NAN; problem.periods], response),
-        );
+        let series = &whole.series[self.listing.product.get(product) as usize];
+        let first = self.first as usize;
+        let mut sales = [Vec::new(), Vec::new()];
+        let mut season = Season(vec![f64::NAN; problem.periods], response);
         for (index, record) in series.records.iter().enumerate() {
             let (units, controls) = (rate(record, &whole.cover), series.controls_at(index));
             let demand = units
@@ -336,11 +328,10 @@ impl Adviser<'_> {
     ) -> Result<Trial<f64>> {
         let problem = self.checked(problem)?;
         let products: Vec<usize> = problem.valid(0..problem.count()).collect();
-        let each = |(): &mut (), index: usize, stop: &mut Stop| {
+        let each = |index: usize, stop: &mut Stop| {
             self.replay(&problem, products[index], whole, execution.level, stop)
         };
-        let found =
-            execution.map_with(products.len(), 10_000 * problem.periods.pow(2), || (), each)?;
+        let found = execution.try_map(products.len(), 10_000 * problem.periods.pow(2), each)?;
         Ok(std::array::from_fn(|method| {
             found.iter().map(|x| x[method]).sum()
         }))

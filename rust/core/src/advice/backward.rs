@@ -67,10 +67,8 @@ fn value_actions<V: Real>(
     worth: &mut [f64],
 ) {
     let (ladder, demand, block) = (program.ladder, program.demand, program.block());
-    let ([a, b], (sold, margins)) = (
-        &program.margins[program.supply.phase(t)],
-        room.split_at_mut(block),
-    );
+    let [a, b] = &program.margins[program.supply.phase(t)];
+    let (sold, margins) = room.split_at_mut(block);
     let (points, last) = (program.supply.points, program.supply.last);
     let moves: Vec<_> = demand
         .reach(t)
@@ -85,11 +83,9 @@ fn value_actions<V: Real>(
             // Margins and values are level from the last point on, so less that they end in zeros.
             let end = |node| margins[last] + later[program.row(regime, node).start + last];
             for node in demand.reach(t + 1) {
-                let (row, later, end) = (
-                    padded.row(node),
-                    &later[program.row(regime, node)],
-                    end(node),
-                );
+                let row = padded.row(node);
+                let later = &later[program.row(regime, node)];
+                let end = end(node);
                 for i in vectors::<V>(points) {
                     (V::load(&margins[i..]) + V::load(&later[i..]) - end).store(&mut row[i..]);
                 }

@@ -210,11 +210,9 @@ impl Decision<'_> {
     /// would run out, if that is before the last.
     fn at_last_price(&self) -> [f64; 2] {
         let Program { supply, demand, .. } = self.program;
-        let (offer, stock, periods) = (
-            demand.offer(0, self.lot.last),
-            self.lot.supply(),
-            self.lot.periods(),
-        );
+        let offer = demand.offer(0, self.lot.last);
+        let stock = self.lot.supply();
+        let periods = self.lot.periods();
         let (mut position, mut share) = (0.0, f64::NAN);
         for t in (0..periods).filter(|_| self.lot.last > 0.0) {
             position = supply.after(t, position, demand.moments(t, demand.centre(), &offer)[0]);
@@ -283,10 +281,8 @@ impl Decision<'_> {
     /// The results of each member. Without `bands`, only the first period has an interval.
     pub fn advise(&self, problem: &Problem, bands: bool, stop: &mut Stop) -> Result<Vec<Advised>> {
         let (lot, ladder, (price, next)) = (self.lot, self.program.ladder, self.today);
-        let (course, prices) = (
-            self.program.follow(self.today, true, stop)?,
-            self.program.likeliest(self.today),
-        );
+        let course = self.program.follow(self.today, true, stop)?;
+        let prices = self.program.likeliest(self.today);
         let kept = if ladder.start.rung.is_some() {
             ladder.start.kept()
         } else {

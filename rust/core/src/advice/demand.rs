@@ -154,10 +154,8 @@ impl<'a> Demand<'a> {
 
     /// The mean and the variance of the demand in period `t`, once the level has moved to a `node`.
     pub fn moments(&self, t: usize, node: usize, offer: &Offer) -> [f64; 2] {
-        let (mean, risk) = (
-            self.profile[t] * self.levels[node] * offer.demand,
-            self.risks[t],
-        );
+        let mean = self.profile[t] * self.levels[node] * offer.demand;
+        let risk = self.risks[t];
         [
             mean,
             mean * (self.dispersion

@@ -29,12 +29,10 @@ impl Prices {
         hurdle: f64,
     ) -> Ladder {
         let deviation = demand.deviation();
-        let (step, breadth) = (
-            (FINENESS * deviation.sqrt())
-                .min(MOST_DEVIATIONS * deviation)
-                .clamp(STEPS.0, STEPS.1),
-            BREADTH * deviation.exp(),
-        );
+        let step = (FINENESS * deviation.sqrt())
+            .min(MOST_DEVIATIONS * deviation)
+            .clamp(STEPS.0, STEPS.1);
+        let breadth = BREADTH * deviation.exp();
         let [own, dearer] =
             [0.0, STEPS.0].map(|x| demand.offer(0, reference * x.exp()).demand + 1e-300);
         let step = step / ((own / dearer).ln() / (STEPS.0 * STEEP.0)).clamp(1.0, STEEP.1);

@@ -98,10 +98,8 @@ impl Member<'_> {
             None => stated(),
             Some((_, response)) if regime == 0 => response.ln_factor(price).exp(),
             Some((_, response)) => {
-                let (learnt, today) = (
-                    response.ln_factor(price).exp(),
-                    market.today.curve.sales(price),
-                );
+                let learnt = response.ln_factor(price).exp();
+                let today = market.today.curve.sales(price);
                 learnt
                     * if today > 1e-200 {
                         stated() / today

@@ -314,10 +314,8 @@ impl Adviser<'_> {
 
     fn lot(&self, problem: &Problem, products: &[usize]) -> Lot<'_> {
         let (members, lead) = (self.members(problem, products), products[0]);
-        let (last, (floor, ceiling)) = (
-            self.last_price(problem, products),
-            problem.allowed_prices(lead).into_inner(),
-        );
+        let last = self.last_price(problem, products);
+        let (floor, ceiling) = problem.allowed_prices(lead).into_inner();
         let (ladder, restarts) = self
             .rules
             .map(|rules| self.ladder(problem, rules, products, last))
@@ -384,15 +382,12 @@ impl Adviser<'_> {
         work: impl Fn(&decision::Decision, &mut Stop) -> Result<Vec<T>> + Sync,
     ) -> Result<Vec<T>> {
         let lots = lots(problem);
-        let decide =
-            |(): &mut (), index: usize, stop: &mut Stop| match self.lot(problem, &lots[index]) {
-                lot if lot.supply() > 0.0 => lot.decide(problem, execution.level, stop, &work),
-                _ => Ok(lots[index]
-                    .iter()
-                    .map(|&x| blank(problem.account(x, 0.0, [0.0; 3])))
-                    .collect()),
-            };
-        let found = execution.map_with(lots.len(), 20_000 * problem.periods, || (), decide)?;
+        let idle = |&product: &usize| blank(problem.account(product, 0.0, [0.0; 3]));
+        let decide = |index: usize, stop: &mut Stop| match self.lot(problem, &lots[index]) {
+            lot if lot.supply() > 0.0 => lot.decide(problem, execution.level, stop, &work),
+            _ => Ok(lots[index].iter().map(idle).collect()),
+        };
+        let found = execution.try_map(lots.len(), 20_000 * problem.periods, decide)?;
         let mut all = vec![blank(Account::BLANK); problem.count()];
         lots.iter()
             .flatten()

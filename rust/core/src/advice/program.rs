@@ -128,10 +128,8 @@ impl<'a> Program<'a> {
     /// The mean and the variance of the demand for an `offer`, in steps of the grid.
     #[inline]
     fn moments(&self, t: usize, node: usize, offer: &Offer) -> [f64; 2] {
-        let ([mean, variance], scale) = (
-            self.demand.moments(t, node, offer),
-            self.supply.step.recip(),
-        );
+        let [mean, variance] = self.demand.moments(t, node, offer);
+        let scale = self.supply.step.recip();
         [
             (mean * scale).clamp(1e-30, 1e12),
             (variance * scale * scale).min(1e24),

@@ -305,10 +305,8 @@ mod tests {
             year: 52.0,
             weeks: 1.0,
         };
-        let (mut prior, exact) = (
-            CalendarPrior::new((0..52).collect(), 52, clock, 100),
-            [0.0; 52 * 52],
-        );
+        let mut prior = CalendarPrior::new((0..52).collect(), 52, clock, 100);
+        let exact = [0.0; 52 * 52];
         (0..10).for_each(|_| prior.refine(effects, &exact));
         prior.calendar(effects, &exact, 52)
     }

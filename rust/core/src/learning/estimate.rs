@@ -146,10 +146,8 @@ impl Estimate {
             let Some(held) = lowest.filter(|&i| depth(&step, i) < -1e-9) else {
                 break;
             };
-            let (links, below) = (
-                free[held * size..][..size].to_vec(),
-                self.mean[held] + step[held],
-            );
+            let links = free[held * size..][..size].to_vec();
+            let below = self.mean[held] + step[held];
             for (i, row) in free.chunks_mut(size).enumerate() {
                 let share = links[i] / links[held];
                 step[i] -= share * below;
@@ -166,11 +164,9 @@ impl Estimate {
     /// Takes from the shared trend what the filter's reversion has gained in a week. Both hold up a
     /// sinking level, so if each answered to it alone they would overshoot in turn, and never settle.
     fn allow_for(&mut self, reversion: f64) {
-        let (term, size, fade) = (
-            Term::Fade as usize,
-            self.layout.size,
-            reversion * FADE_WEEKS,
-        );
+        let term = Term::Fade as usize;
+        let size = self.layout.size;
+        let fade = reversion * FADE_WEEKS;
         // As far as its prior holds the trend back, the terms that resemble it take up the rest.
         let held = fade / self.priors[term].deviation.powi(2);
         add(

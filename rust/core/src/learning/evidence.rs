@@ -242,14 +242,10 @@ impl Kernel for Scoring<'_> {
                 for column in (0..row + ROWS).step_by(V::LANES) {
                     let mut sums = [V::zero(); ROWS];
                     for index in row.saturating_sub(terms)..seen.len() {
-                        let (slopes, weight) = (
-                            &slopes[index * width..],
-                            weights[index] * seen[index].update.information,
-                        );
-                        let (weighted, own) = (
-                            V::load(&slopes[column..]) * weight,
-                            &slopes[row..row + ROWS],
-                        );
+                        let slopes = &slopes[index * width..];
+                        let weight = weights[index] * seen[index].update.information;
+                        let weighted = V::load(&slopes[column..]) * weight;
+                        let own = &slopes[row..row + ROWS];
                         for i in 0..ROWS {
                             sums[i] = weighted.fma(V::splat(own[i]), sums[i]);
                         }

@@ -95,10 +95,8 @@ impl Shop {
         if let Some(x) = listing.known(row) {
             return Some(self.profile(Some(x), x.facts.clone(), x.pools.clone(), slope));
         }
-        let (price, first) = (
-            listing.full_price.get(row),
-            self.next().saturating_add(listing.launch.get(row) as u32),
-        );
+        let price = listing.full_price.get(row);
+        let first = self.next().saturating_add(listing.launch.get(row) as u32);
         let pools = listing
             .pools
             .row(row)
@@ -381,10 +379,8 @@ impl<'a> Outlook<'a> {
         }
         let mut state = self.state;
         state.predict(dynamics, first);
-        let (jumps, mut spread) = (
-            f64::from(may_jump) * dynamics.jumps(),
-            shop.calendar.variance(0),
-        );
+        let jumps = f64::from(may_jump) * dynamics.jumps();
+        let mut spread = shop.calendar.variance(0);
         let noise = self.noise() + spread;
         // The more the filter has had to hold levels up, the less of their moves has lasted.
         let kept = (1.0 + dynamics.reversion / (MOST_SINKING * shop.settings.clock.weeks)).recip();

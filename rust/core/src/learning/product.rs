@@ -176,10 +176,8 @@ impl Facts {
         let seen = Self::unseen(median(&mut prices), launch(&series.records));
         let records: Vec<&Record> = series.records.iter().filter(|x| seen.admits(x)).collect();
         let prices: Vec<f64> = records.iter().map(|record| record.price).collect();
-        let (first, mean_sales) = (
-            records.first()?.period,
-            mean(records.iter().map(|x| x.sales)),
-        );
+        let first = records.first()?.period;
+        let mean_sales = mean(records.iter().map(|x| x.sales));
         let mean_price = seen.median_price + mean(prices.iter().map(|x| x - seen.median_price));
 
         // A product that was soon marked down still has the price that it opened at.

@@ -142,13 +142,11 @@ pub(crate) fn outlooks(mut members: Vec<Profile>) -> Vec<Outlook> {
         }
     };
     let steps: Vec<Step> = periods.iter().map(step).collect();
-    let (start, mut seen) = (
-        State::new(
-            &shop.dynamics,
-            steps.first().map_or(shop.next(), |x| x.period),
-        ),
-        Vec::new(),
+    let start = State::new(
+        &shop.dynamics,
+        steps.first().map_or(shop.next(), |x| x.period),
     );
+    let mut seen = Vec::new();
     if let Some(product) = eldest.product {
         shop.reader(product)
             .take(&start, &mut seen, &steps, |_| true);

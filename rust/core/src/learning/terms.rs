@@ -273,15 +273,13 @@ impl Profile<'_> {
 
     /// The part of that which is its pools' seasons and the events of a `period`.
     pub(super) fn ln_season(&self, period: u32) -> f64 {
-        let (now, mut sum) = (
-            Conditions {
-                period,
-                left: 1.0,
-                sale: self.shop.sales.at(period),
-                controls: &[],
-            },
-            0.0,
-        );
+        let now = Conditions {
+            period,
+            left: 1.0,
+            sale: self.shop.sales.at(period),
+            controls: &[],
+        };
+        let mut sum = 0.0;
         let seasonal = |term: usize| f64::from(term >= Term::Season as usize);
         let known = self.regressors(&now, |term, x| {
             sum += seasonal(term) * self.coefficients[term] * x

@@ -315,10 +315,8 @@ impl Shop {
                     trace.fitted = seen.update.mean * product.facts.unit;
                 }
             }
-            let (ends, mut last) = (
-                (since + 1..=self.next()).rev().step_by(RECENT as usize),
-                None,
-            );
+            let ends = (since + 1..=self.next()).rev().step_by(RECENT as usize);
+            let mut last = None;
             for end in ends.collect::<Vec<_>>().into_iter().rev() {
                 let shift = shift(&self.dynamics, &outlook.seen, end);
                 // A jump at the end of one stretch still shows at the start of the next.

@@ -216,12 +216,10 @@ impl<'a> Trial<'a> {
             let price = group.ladder.price(t, state);
             prices.push(price);
             for (member, outcome) in outcomes.iter_mut().enumerate().filter(|x| x.1.left > 0.0) {
-                let (season, sales) = (
-                    &group.seasons[member],
-                    fates[member]
-                        .demand(t, price, t as u64, 1)?
-                        .min(outcome.left),
-                );
+                let season = &group.seasons[member];
+                let sales = fates[member]
+                    .demand(t, price, t as u64, 1)?
+                    .min(outcome.left);
                 (outcome.left, outcome.takings) =
                     (outcome.left - sales, outcome.takings + price * sales);
                 if let Some((belief, noise)) = belief.as_mut().zip(noise(member)) {
