@@ -6,6 +6,7 @@ import re
 from typing import Literal, TypeAlias
 
 from .._tables.headers import header_key
+from .._tables.selection import TOTAL
 
 Meaning: TypeAlias = Literal["cancelled", "unconfirmed", "credit", "sale"]
 
@@ -31,7 +32,7 @@ _FEE = re.compile(
     r"(?:(?:standard|express|free|dotcom) )?(?:post(?:age)?|shipping|delivery|carriage|freight)"
     r"(?: (?:charges?|costs?|(?:and|&) (?:handling|packing)))?|(?:.* |amazon)?fees?|.* charges?"
     r"|discount|coupon|tips?|gratuity|tax|vat|rounding|adjustment|manual|custom amount"
-    r"|(?:sub|grand )?totals?|all (?:products|items)|gesamt(?:summe)?|summe",
+    rf"|all (?:products|items)|{TOTAL.pattern}",
     re.I,
 )
 
