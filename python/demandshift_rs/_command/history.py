@@ -88,7 +88,7 @@ def _continuing(saved: Options, given: Options, is_pinned: bool) -> Options:
     was, now = flags(saved), flags(given)
     # A model whose own dates were in no doubt may be told the order of another file's.
     free = {"start", *["date_order"] * (saved.reading.date_order is None)}
-    for name in (x for x in now.keys() - free if now[x] and str(now[x]) != str(was[x])):
+    for name in (x for x in now if x not in free and now[x] and str(now[x]) != str(was[x])):
         flag = f"--{name.replace('_', '-')}"
         raise InvalidInputError(
             f"{flag} is not what the model was learnt with; leave it out, or learn again"
