@@ -41,11 +41,8 @@ def _survey_of(rows: pa.Table, source: Input, columns: Columns, controls: Sequen
 def _surveyed(
     engine: Engine, frame: Any, source: Input, columns: Columns, controls: Sequence[str] = ()
 ) -> Survey:
-    survey = Survey()
     look = partial(_survey_of, source=source, columns=columns, controls=controls)
-    for part in gathered(engine, frame, look):
-        survey.add(part)
-    return survey
+    return Survey.of(gathered(engine, frame, look))
 
 
 def _sampled(engine: Engine, frame: Any, source: Input, survey: Survey) -> Table:

@@ -76,9 +76,7 @@ class Parts:
 
     def prepared(self, job: Advising, advance: Callable[[int], None]) -> Advising:
         """`job` with what the parts share, and with its goals met."""
-        survey = Survey()
-        for sales, _ in self.tables(advance):
-            survey.add(job.options.read(sales).survey())
+        survey = Survey.of(job.options.read(sales).survey() for sales, _ in self.tables(advance))
         names, first = pl.Series(survey.sample, dtype=pl.String), self.sales[0]
         rows = pl.concat(x.rows_of(self.keys[0], names).frame.to_native() for x in self.sales)
         sample = set(map(bare_code, survey.sample))

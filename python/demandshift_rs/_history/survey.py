@@ -58,14 +58,18 @@ class Survey:
     """Orders, with a row for each of: the lines' value before and after their own discounts, the
     order's discount, and its subtotal."""
 
-    def add(self, other: Survey) -> None:
-        self.units.update(other.units)
-        self.traded |= other.traded
-        self.timed |= other.timed
-        self.cancelled |= other.cancelled
-        self.sample = first_by_hash({*self.sample, *other.sample})
-        self.percentages |= other.percentages
-        self.sums += other.sums
+    @classmethod
+    def of(cls, parts: Iterable[Survey]) -> Survey:
+        whole = cls()
+        for part in parts:
+            whole.units.update(part.units)
+            whole.traded |= part.traded
+            whole.timed |= part.timed
+            whole.cancelled |= part.cancelled
+            whole.sample = first_by_hash({*whole.sample, *part.sample})
+            whole.percentages |= part.percentages
+            whole.sums += part.sums
+        return whole
 
     def _discounts(self) -> dict[str, float]:
         """An order's discount may include its lines' own, or be off the shipping. What is left for
