@@ -148,13 +148,10 @@ class Calendar:
         is_summed = _are_summed(moments)
         is_timed = bool(columns.order) or (survey.timed and not is_summed)
         spacing: Every = "week" if clock.weeks else "day" if dated else every
+        may_be_totals = reading.rows != "lines" or (is_summed and every != "day")
         if after is not None:
             spacing = after.spacing
-        elif (
-            dated
-            and not clock.weeks
-            and (reading.rows != "lines" or (is_summed and every != "day"))
-        ):
+        elif dated and not clock.weeks and may_be_totals:
             spacing = _spacing(moments, is_timed, name, every)
         if DAYS[spacing] > DAYS[every]:
             raise InvalidInputError(
@@ -196,14 +193,14 @@ class Calendar:
         """
         last = len(self.cover) - 1
         if len(later.cover) <= last:
-            end = spelt(self.end) if self.clock.dated else f"period {self.end}"
-            raise InvalidInputError(f"it has no sales as late as the model's, which end on {end}")
+            ours = self.clock.spelt(self.end)
+            raise InvalidInputError(f"it has no sales as late as the model's, which end on {ours}")
         opens = later.clock.periods(later.moments)[0]
         is_fuller = self.cover[last] < WHOLE or later.cover[last] >= WHOLE
         again = opens <= last and later.cover[last] > 0 and is_fuller
         first = last + (not again)
         cover = np.append(self.cover[:first], later.cover[first:])
-        start = spelt(later.moments[0]) if self.clock.dated else f"period {later.moments[0]}"
+        start = self.clock.spelt(later.moments[0])
         has_gap = again or opens > last + 1 or (self.cover[last] < WHOLE and self.lines)
         if later.moments[0] > self.end and has_gap:
             warn(
@@ -211,12 +208,8 @@ class Calendar:
                 "period are not counted; export from that period's first day"
             )
         moments = later.moments[later.clock.periods(later.moments) >= first]
-        return replace(
-            later,
-            moments=moments,
-            cover=cover,
-            end=max(self.end, later.end) if first == len(cover) else later.end,
-        ), first
+        end = max(self.end, later.end) if first == len(cover) else later.end
+        return replace(later, moments=moments, cover=cover, end=end), first
 
     def places(self, rows: Rows) -> Indices:
         """The place in `moments` of each of the distinct dates of `rows`, which it checks."""

@@ -162,10 +162,8 @@ def _with_the_rest(columns: Columns, free: list[str], said: Collection[str | Non
     known = {*columns.uses(), *said, *matching(layout.understood, free)}
     watched = meanings(x for x in free if x not in known and not x.startswith("currency_of_"))
     is_net = "net" in columns.money
-    return replace(
-        columns,
-        watched={x: what for x, what in watched.items() if not (is_net and what in _NET_OF)},
-    )
+    watched = {x: what for x, what in watched.items() if not (is_net and what in _NET_OF)}
+    return replace(columns, watched=watched)
 
 
 def choose(

@@ -20,10 +20,7 @@ def tell_columns(rows: Rows, sample: Collection[str], calendar: Calendar, readin
             f'"{columns.money}" grows with the units, as a total would; name it with '
             f"{option('revenue')} if it is one, or else with {option('price')}"
         )
-    taken = (
-        f"{role} from {' and '.join(repr(table.shown(name)) for name in names)}"
-        for role, names in columns.roles().items()
-    )
+    taken = table.sources(columns.roles())
     off = [repr(table.shown(x)) for x in (columns.discount, columns.order_discount) if x]
     layout = f"{columns.layout.name}; " * rows.is_platforms
     layout += "a column for each period; " * bool(columns.across)

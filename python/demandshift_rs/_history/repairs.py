@@ -153,11 +153,9 @@ def _rate(rows: Rows, both: Indices, is_ours: Mask, signs: Indices) -> float:
 def _convert_currencies(rows: Rows, name: str) -> None:
     """Converts prices to the currency that is commonest in the latest 5% of rows."""
     used = rows.texts(name)
-    kept = (
-        np.flatnonzero(rows.usable & (used.codes >= 0) & (rows.prices > 0))
-        if len(used.names) > 1
-        else np.zeros(0, np.intp)
-    )
+    if len(used.names) < 2:
+        return
+    kept = np.flatnonzero(rows.usable & (used.codes >= 0) & (rows.prices > 0))
     if len(others := set(np.unique(used.codes[kept]).tolist())) < 2:
         return
     kept = kept[np.argsort(_days(rows)[kept], kind="stable")]

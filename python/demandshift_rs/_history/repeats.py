@@ -91,12 +91,8 @@ def _drop_overlaps(rows: Rows, files: Indices) -> None:
         if any(x.mean() >= _OVERLAP for x in found if len(x)):
             first, second = (np.bincount(dates[x], np.abs(sales[x]), count) for x in (one, two))
             later = second >= first
-            _drop(
-                rows,
-                kept[np.append(one[later[dates[one]]], two[~later[dates[two]]])],
-                _SHARED,
-                True,
-            )
+            poorer = np.append(one[later[dates[one]]], two[~later[dates[two]]])
+            _drop(rows, kept[poorer], _SHARED, routine=True)
         elif len(one):
             names = " and ".join(str(rows.table.place(kept[x[0]])[1]) for x in (one, two))
             rows.doubts.append(

@@ -60,11 +60,8 @@ class Rows(Selection):
         self._promotions = np.flatnonzero([*map(self.under, columns.promotions)])
         for rule in (*columns.promotions, *columns.rules):
             self.drop(self.under(rule), rule.reason, routine=True)
-        if (
-            columns.names
-            and len(columns.keys) == 1
-            and (self.kept & (self.products.codes < 0)).any()
-        ):
+        uncoded = self.kept & (self.products.codes < 0)
+        if columns.names and len(columns.keys) == 1 and uncoded.any():
             self._name_by_titles()
         self.drop(self.products.codes < 0, "with no product")
         self.drop(self.dates.codes < 0, f"with no {'period' if columns.numbered else 'date'}")
@@ -73,12 +70,7 @@ class Rows(Selection):
         self.prices = self._numbers(columns.money)
         self.controls = [self._numbers(name, "control") for name in controls]
         self._read_prices()
-        self.sold_out: Mask = np.zeros(0, bool)
-        if columns.sold_out:
-            marks = table.read(columns.sold_out, "flag", self.kept)
-            odd = marks.given & (marks.values != 0) & (marks.values != 1)
-            table.refuse(odd & self.kept, columns.sold_out, marks, "true or false")
-            self.sold_out = marks.values == 1
+        self.sold_out = table.flags(columns.sold_out, self.kept)
         self.kept &= table.valid
         self.drop(
             np.isnan(self.sales), "with no quantity", self.is_platforms or bool(columns.across)
@@ -153,11 +145,8 @@ class Rows(Selection):
             if columns.is_total:
                 self.prices = np.where(units == 0, np.nan, self.prices / units)
                 self.refuse(np.isinf(self.prices), columns.money, "a finite number for each unit")
-            self._off = (
-                np.abs(np.nan_to_num(self._numbers(columns.discount)))
-                if columns.discount
-                else np.zeros(0)
-            )
+            off = self._numbers(columns.discount) if columns.discount else np.zeros(0)
+            self._off = np.abs(np.nan_to_num(off))
             if len(self._promotions):
                 self.prices = self.prices - self._promotion_per_unit()
             packs = pack_sizes(self, columns, self.products, units)
@@ -175,11 +164,8 @@ class Rows(Selection):
         self.sales = units
 
     def _promotion_per_unit(self) -> Floats:
-        sale = (
-            self.orders.joined(self.products).codes + 1
-            if self.columns.order
-            else self.products.codes + 1
-        )
+        sales = self.orders.joined(self.products) if self.columns.order else self.products
+        sale = sales.codes + 1
         amounts = np.nan_to_num(self.optional(self.columns.money)[self._promotions]).clip(None, 0)
         off = np.bincount(sale[self._promotions], -amounts, sale.max() + 1)
         units = np.bincount(sale[self.kept], np.nan_to_num(self.sales[self.kept]).clip(0), len(off))
@@ -227,9 +213,7 @@ class Rows(Selection):
         for name in columns.statuses:
             cells = self.texts(name)
             meant = {text: meaning_of(text, name, columns.layout.unsold) for text in cells.names}
-            for meaning in (
-                x for x in ("cancelled", "unconfirmed", "credit") if x in meant.values()
-            ):
+            for meaning in (x for x in found if x in meant.values()):
                 marked = cells.where({x for x in meant if meant[x] == meaning}.__contains__)
                 found[meaning] |= marked
                 if meaning != "credit" and re.search("financial|order", name):
@@ -287,14 +271,11 @@ class Rows(Selection):
         if columns.order_discount:
             own = (self.orders.codes >= 0) & ~self.copies
             values = [self.prices * self.sales, self._discounted(True) * self.sales]
-            values += [
-                np.abs(self.optional(columns.order_discount)),
-                self.optional(columns.subtotal),
-            ]
+            off, subtotal = map(self.optional, (columns.order_discount, columns.subtotal))
+            values += [np.abs(off), subtotal]
             sums = np.zeros((4, len(self.orders.names)))
-            for total, each, join in zip(
-                sums, values, (np.add, np.add, np.fmax, np.fmax), strict=True
-            ):
+            joins = np.add, np.add, np.fmax, np.fmax
+            for total, each, join in zip(sums, values, joins, strict=True):
                 if len(each):
                     join.at(total, self.orders.codes[own], np.nan_to_num(each[own]))
             survey.sums = [(self.orders.names, sums)]

@@ -72,16 +72,14 @@ def season_so_far(
             f"it ends early in period {len(calendar.cover)}, whose other days are not planned for"
         )
         rows.table.warn(doubt)
-    return _table(
-        rows,
-        {
-            "product": Codes(records["product"], rows.products.names).each(),
-            "period": records["period"] + (1 if calendar.clock.dated else calendar.clock.origin),
-            "price": np.nan_to_num(records["price"]),
-            "sales": records["sales"],
-            "sold_out": records["sold_out"] | (records["cover"] < WHOLE),
-        },
-    )
+    columns = {
+        "product": Codes(records["product"], rows.products.names).each(),
+        "period": records["period"] + (1 if calendar.clock.dated else calendar.clock.origin),
+        "price": np.nan_to_num(records["price"]),
+        "sales": records["sales"],
+        "sold_out": records["sold_out"] | (records["cover"] < WHOLE),
+    }
+    return _table(rows, columns)
 
 
 def _with_categories(rows: Rows, categories: Sequence[Codes]) -> Codes:

@@ -15,7 +15,7 @@ from .._history.rows import Rows
 from .._history.summing import are_periods, periods_to_fit
 from .._model.curves import Family
 from .._model.keywords import Names
-from .._tables.cells import Cells, Codes
+from .._tables.cells import Codes
 from .._tables.columns import canonical
 from .._tables.driver import Outcome
 from .._tables.names import product_codes
@@ -53,15 +53,8 @@ def _by_period(
     with table.naming():
         columns = roles.choose(table.frame.columns)
     reading = roles.reading
-    asked = any(
-        [
-            reading.every,
-            reading.date,
-            reading.period,
-            reading.start,
-            reading.rows in ("lines", "totals"),
-        ]
-    )
+    timing = reading.every, reading.date, reading.period, reading.start
+    asked = any(timing) or reading.rows in ("lines", "totals")
     if columns.time is None and not columns.across:
         if asked or (columns.order and columns.order != "invoice"):
             raise table.error(
@@ -110,30 +103,20 @@ class Fitting:
         table, columns = _by_period(table, roles, self.threads, self.errors)
         products = _products(table, columns.keys)
         named = products.codes >= 0
-        money, sales = (
-            table.read(columns.money, "number"),
-            table.read(columns.sales or "", "number"),
-        )
+        money = table.read(columns.money, "number")
+        sales = table.read(columns.sales or "", "number")
         numbers = {columns.money: money, columns.sales or "": sales}
         numbers |= {name: table.read(name, "control") for name in roles.controls}
         categories = {name: table.read(name, "text") for name in roles.categories}
-        marks = (
-            table.read(columns.sold_out, "flag") if columns.sold_out else Cells.blank(table.size)
-        )
-        table.refuse(
-            marks.given & ~np.isin(marks.values, (0, 1)),
-            columns.sold_out or "",
-            marks,
-            "true or false",
-        )
+        sold_out = table.flags(columns.sold_out, np.ones(table.size, bool))
         for name, cells in numbers.items():
             table.refuse(cells.given & ~np.isfinite(cells.values), name, cells, "a finite number")
         with np.errstate(all="ignore"):
             prices = money.values / sales.values if columns.is_total else money.values
         table.refuse((prices < 0) & (sales.values >= 0), columns.money, money, "above 0")
-        faults = {"invalid rows": table.listed_faults()}
+        faults, valid = {"invalid rows": table.listed_faults()}, table.size - len(table.faults)
         if table.faults and self.errors == "raise":
-            return Outcome(faults=faults, totals={"valid": table.size - len(table.faults)})
+            return Outcome(faults=faults, totals={"valid": valid})
         used = table.valid.copy()
         unusable = {
             f"a blank {name}": ~cells.given for name, cells in (numbers | categories).items()
@@ -154,7 +137,7 @@ class Fitting:
             products=products.codes[named].astype(np.int64),
             prices=np.where(used, prices, np.nan)[named],
             sales=np.where(used, sales.values, np.nan)[named],
-            sold_out=(marks.values == 1)[named],
+            sold_out=sold_out[named] if columns.sold_out else sold_out,
         )
         fields = fit_rows(
             rows,
@@ -165,9 +148,6 @@ class Fitting:
             shrink=self.shrink,
             threads=self.threads,
         )
-        totals = {
-            "valid": table.size - len(table.faults),
-            "curves": np.isfinite(fields["alpha"]).sum(),
-        }
+        totals = {"valid": valid, "curves": np.isfinite(fields["alpha"]).sum()}
         curves = table.output(distinct, Fit._build(**fields)._columns())
         return Outcome({"curves": curves}, faults, totals=totals)

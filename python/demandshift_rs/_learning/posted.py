@@ -41,10 +41,8 @@ def _shown(file: StockFile, calendar: Calendar, unsure: str | None) -> tuple[Flo
     prices = dict(file.prices)
     if unsure:
         prices[unsure] = np.where(np.isnan(prices[unsure]), prices["unsure"], prices[unsure])
-    posted, sale = (
-        np.where(np.isnan(prices["local"]), prices["posted"], prices["local"]),
-        prices["sale"],
-    )
+    posted = np.where(np.isnan(prices["local"]), prices["posted"], prices["local"])
+    sale = prices["sale"]
     if file.columns.prices["sale"]:
         posted = np.where(np.isnan(posted), prices["regular"], posted)
         posted = np.where(_runs(file, calendar) & ~(sale >= posted) & (sale > 0), sale, posted)
@@ -111,18 +109,13 @@ class Agreement:
 
     def tell(self, file: StockFile) -> None:
         table, found = file.table, file.columns.prices
+        unsure = {x: found["unsure"] * (self.unsure == x) for x in ("posted", "regular")}
         roles = {
-            "the posted price": found["posted"]
-            + found["sale"]
-            + found["unsure"] * (self.unsure == "posted"),
-            "the full price": found["regular"] + found["unsure"] * (self.unsure == "regular"),
+            "the posted price": found["posted"] + found["sale"] + unsure["posted"],
+            "the full price": found["regular"] + unsure["regular"],
             "the cost": found["cost"],
         }
-        said = [
-            f"took {role} from {' and '.join(repr(table.shown(x)) for x in names)}"
-            for role, names in roles.items()
-            if names
-        ]
+        said = [f"took {source}" for source in table.sources(roles)]
         for name in found["unsure"] * (self.unsure is None):
             said.append(
                 f"{table.shown(name)!r} is not used, since it is not what the history charged"

@@ -185,11 +185,8 @@ def is_blank(value: Any, kind: str = "number") -> bool:
     """NA may be a product's name, but it is no number, list or flag."""
     if isinstance(value, str):
         return value.strip().lower() in (("",) if kind == "text" else BLANKS)
-    return (
-        value is None
-        or type(value).__name__ == "NAType"
-        or (isinstance(value, float) and value != value)
-    )
+    is_nan = isinstance(value, float) and value != value
+    return value is None or is_nan or type(value).__name__ == "NAType"
 
 
 def _number(value: Any) -> float:
@@ -277,19 +274,14 @@ def read_series(series: nw.Series[Any], kind: str) -> Cells:
         return Cells(numbers, given & ~np.isnan(numbers))
     if kind != "text" and dtype != nw.String:
         values = series.to_list()
-        return read_values(
-            [x if known else None for x, known in zip(values, given, strict=True)],
-            kind,
-            series.name,
-        )
+        known = [x if is_given else None for x, is_given in zip(values, given, strict=True)]
+        return read_values(known, kind, series.name)
 
     # Text repeats, so each distinct cell is read once.
     series = text_of(series)
     distinct = series.drop_nulls().unique(maintain_order=True).to_list()
-    cells, at = (
-        read_values([*distinct, None], kind, series.name),
-        np.where(given, positions(series, distinct), -1),
-    )
+    cells = read_values([*distinct, None], kind, series.name)
+    at = np.where(given, positions(series, distinct), -1)
     bad = np.flatnonzero(np.isin(at, list(cells.unreadable))).tolist()
     return Cells(
         cells.values[at], cells.given[at], cells.levels, {row: distinct[at[row]] for row in bad}

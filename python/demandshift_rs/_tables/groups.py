@@ -44,12 +44,9 @@ def check_groups(catalogue: Catalogue) -> None:
             catalogue.fill(name, Cells.of(idle), lacking)
     for name, part in list(catalogue.shape()):
         low, high = (over_group(catalogue, reduce, part) for reduce in (np.minimum, np.maximum))
-        allowed = (
-            "given for all of its group, or for none"
-            if part.dtype == bool
-            else "the same for all of its group"
-        )
-        catalogue.table.refuse(low < high, name, catalogue[name], allowed)
+        either = "given for all of its group, or for none"
+        allowed = either if part.dtype == bool else "the same for all of its group"
+        catalogue.refuse(low < high, name, allowed)
 
 
 def doubt_bereft_groups(catalogue: Catalogue) -> None:

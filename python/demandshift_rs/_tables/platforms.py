@@ -147,10 +147,8 @@ HISTORIES = (
 _WOO_REGULAR = (
     "regularprice regulärerpreis tarifrégulier precionormal prezzodilistino reguliereprijs"
 )
-_WOO_TYPE, _WOO_PUBLISHED = (
-    "type? tipo",
-    "published veröffentlicht publié pub+licato publicado gepubliceerd",
-)
+_WOO_TYPE = "type? tipo"
+_WOO_PUBLISHED = "published veröffentlicht publié pub+licato publicado gepubliceerd"
 _OPTIONS = "title option[123]value"
 STOCK_FILES = (
     Layout(

@@ -64,11 +64,8 @@ class Selection:
         return np.where(np.abs(values) < 1e15, values, np.nan)
 
     def counts(self, routine: bool) -> list[str]:
-        return [
-            f"{len(rows):,} {x}"
-            for x, rows in self.left_out.items()
-            if (x in self.routine) == routine
-        ]
+        reasons = (x for x in self.left_out if (x in self.routine) == routine)
+        return [f"{len(self.left_out[x]):,} {x}" for x in reasons]
 
     def under(self, rule: Rule) -> Mask:
         rows = np.ones(self.table.size, bool)
@@ -81,11 +78,8 @@ class Selection:
         """Whether a cell of the column `name` is its header again, as in files that were joined."""
         key = header_key(name)
         # Most cells fail the quick test, which matters among a million names.
-        return (
-            key[-1:] in text.lower()
-            and key[:1] in text.lower()
-            and header_key(canonical(text)) == key
-        )
+        may_be = key[-1:] in text.lower() and key[:1] in text.lower()
+        return may_be and header_key(canonical(text)) == key
 
     def doubt_passed_over(self, watched: Mapping[str, str]) -> list[str]:
         """A doubt for each of the `watched` columns that says something of what it looks like."""

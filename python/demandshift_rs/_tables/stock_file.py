@@ -68,10 +68,8 @@ class StockFile(Selection):
         if columns.layout is not PLAIN:
             named = or_titles(named, table, columns.names, ~np.isnan(units))
         self.named = named
-        self.drop(
-            named.where(lambda x: self.is_header(columns.keys[0], x)) & np.isnan(units),
-            "that repeat the header",
-        )
+        headers = named.where(lambda x: self.is_header(columns.keys[0], x))
+        self.drop(headers & np.isnan(units), "that repeat the header")
         self.drop(named.where(TOTAL.fullmatch), "for totals")
         is_empty = np.isnan(units) & ~np.isin(np.arange(table.size), list(unreadable))
         self.drop((named.codes < 0) & is_empty, "that are no product, such as an image's", True)
@@ -191,11 +189,8 @@ class StockFile(Selection):
 
     def _with_our_headers(self, table: Table) -> Table:
         columns, headers = self.columns, dict(table.headers)
-        ours = {
-            columns.keys[0]: "product",
-            **dict.fromkeys(columns.counts[:1], "stock"),
-            **columns.renamed,
-        }
+        ours = {columns.keys[0]: "product"} | dict.fromkeys(columns.counts[:1], "stock")
+        ours |= columns.renamed
         for name in [
             *ours,
             *columns.counts,
@@ -213,11 +208,7 @@ class StockFile(Selection):
         table, columns = self.table, self.columns
         roles = {"product": columns.keys, "stock": columns.counts}
         roles |= {role: [name] for name, role in columns.renamed.items()}
-        taken = [
-            f"{role} from {' and '.join(repr(table.shown(x)) for x in names)}"
-            for role, names in roles.items()
-            if names and names != [role]
-        ]
+        taken = table.sources({role: names for role, names in roles.items() if names != [role]})
         said = [columns.layout.name] * (columns.layout is not PLAIN)
         said += [f"took {', '.join(taken)}"] * bool(taken)
         said += ["summed each product's locations"] * self.is_summed

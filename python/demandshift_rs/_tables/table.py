@@ -43,11 +43,8 @@ def indexed_by_name(index: Any, columns: Collection[Any]) -> list[Any]:
     if index.nlevels == 1 and index.name is None:
         labels = index.dtype.kind in "OU" and not usual("product", map(canonical, columns))
         return ["product"] if labels else []
-    return (
-        []
-        if any(name is None or canonical(name) in map(canonical, columns) for name in index.names)
-        else list(index.names)
-    )
+    is_taken = (x is None or canonical(x) in map(canonical, columns) for x in index.names)
+    return [] if any(is_taken) else list(index.names)
 
 
 def _plain(frame: nw.DataFrame[Any]) -> nw.DataFrame[Any]:
@@ -186,6 +183,11 @@ class Table:
         """The header that has this canonical `name`."""
         return str(self.headers[name][0]) if name in self.headers else name
 
+    def sources(self, roles: Mapping[str, Sequence[str]]) -> list[str]:
+        """In words, the columns that each of the `roles` is taken from, where it has any."""
+        shown = {role: " and ".join(repr(self.shown(x)) for x in roles[role]) for role in roles}
+        return [f"{role} from {names}" for role, names in shown.items() if names]
+
     def _named(self, message: str) -> str:
         return f"{self.name}: {message}" if self.name else message
 
@@ -248,6 +250,15 @@ class Table:
             (row, name, x, ALLOWED[kind]) for row, x in unread if where is None or where[row]
         )
         return cells
+
+    def flags(self, name: str | None, where: Mask) -> Mask:
+        """Where a column is true, or empty without one. Bad cells in rows `where` are faults."""
+        if not name:
+            return np.zeros(0, bool)
+        marks = self.read(name, "flag", where)
+        odd = marks.given & (marks.values != 0) & (marks.values != 1)
+        self.refuse(odd & where, name, marks, "true or false")
+        return np.equal(marks.values, 1)
 
     @cached_property
     def products(self) -> nw.Series[Any]:
