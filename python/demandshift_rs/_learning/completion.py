@@ -49,12 +49,8 @@ class CompletedStock:
         """Where there is no curve to be had."""
         current, dispersion = catalogue["current_price"], catalogue["dispersion"]
         self.last_price: Floats = np.where(current.given, current.values, stated["last_price"])
-        self.table.refuse(
-            current.given & ~((current.values > 0) & (current.values < np.inf)),
-            "current_price",
-            current,
-            "a finite number above 0",
-        )
+        sound = (current.values > 0) & (current.values < np.inf)
+        catalogue.refuse(current.given & ~sound, "current_price", "a finite number above 0")
         listing["override"] = overrides(catalogue, np.fmax(self.last_price, stated["full_price"]))
         doubt_steps(catalogue)
         listing |= {name: self._off_the_ladder(name) for name in ("min_step", "change_cost")}
@@ -88,11 +84,8 @@ class CompletedStock:
         # The engine goes on from the last price, and keeps to markdowns off a ladder too.
         for name in catalogue.names & {"current_price", "held_for"}:
             catalogue.clear(name, np.ones(self.table.size, bool))
-        catalogue.fill(
-            "markdown_only",
-            Cells.of(0),
-            (listing["markdown_only"] == 1) & ~catalogue["ladder"].given,
-        )
+        only_falls = (listing["markdown_only"] == 1) & ~catalogue["ladder"].given
+        catalogue.fill("markdown_only", Cells.of(0), only_falls)
         check_rows(catalogue, stated["last_price"])
         self.table.valid &= ~self.unknown
 
@@ -100,12 +93,8 @@ class CompletedStock:
         """Each row's value of the rule `name`, which holds for free prices too. It is cleared from
         the catalogue's rows that will have no ladder."""
         catalogue, cells = self.catalogue, self.catalogue[name]
-        self.table.refuse(
-            cells.given & ~((cells.values >= 0) & (cells.values < np.inf)),
-            name,
-            cells,
-            "a finite number, 0 or more",
-        )
+        sound = (cells.values >= 0) & (cells.values < np.inf)
+        catalogue.refuse(cells.given & ~sound, name, "a finite number, 0 or more")
         if name in catalogue.names and self.terms.discounts is None:
             catalogue.clear(name, ~catalogue["ladder"].given)
         return np.where(self.table.valid, cells.values, np.nan)

@@ -48,11 +48,8 @@ def _periods(table: Table, name: str, calendar: Calendar) -> Cells:
     lists = [[] if is_blank(text) else _items(text, calendar) for text in texts]
     dates = sorted({item for items in lists for item in items if not _PERIOD.fullmatch(item)})
     with table.naming():
-        days = (
-            calendar.clock.reading(dates, name).moments(dates)
-            if calendar.clock.dated
-            else np.full(len(dates), np.nan)
-        )
+        clock, unread = calendar.clock, np.full(len(dates), np.nan)
+        days = clock.reading(dates, name).moments(dates) if clock.dated else unread
     ahead = np.where(
         np.isnan(days), np.nan, calendar.periods_ahead(np.nan_to_num(days).astype(np.intp))
     )

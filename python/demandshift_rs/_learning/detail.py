@@ -83,10 +83,8 @@ class Detail:
         shared, count = self._model.shared, self._span - self._first
         listing = self._model.listed(self._stock.listing, rows)
         trace = shared.shop.trace(listing, self._first, shared.options.threads)
-        cells = (
-            owners[trace["product"].astype(np.intp)],
-            trace["period"].astype(np.intp) - self._first,
-        )
+        products, periods = (trace[name].astype(np.intp) for name in ("product", "period"))
+        cells = owners[products], periods - self._first
         grids = {name: _joined(cells, trace[name], (styles, count), x) for name, x in _PAST.items()}
         seen = np.where(np.isnan(grids["fitted"]), np.nan, grids["sales"])[:, -_JUDGED:]
         missed = np.nansum(np.abs(grids["fitted"][:, -_JUDGED:] - seen), axis=1)
@@ -140,10 +138,8 @@ class Detail:
         self, styles: Styles, listed: Indices
     ) -> tuple[list[dict[str, Any]], dict[str, Mask], list[str]]:
         stock, rows, leads = self._stock, styles.members(listed), styles.leads[listed]
-        owners, priced = (
-            np.full(styles.sizes.size, -1),
-            styles.sizes.equals("status", Status.OK.value),
-        )
+        owners = np.full(styles.sizes.size, -1)
+        priced = styles.sizes.equals("status", Status.OK.value)
         owners[rows] = np.repeat(np.arange(len(listed)), styles.counts[listed])
         with np.errstate(all="ignore"):
             past, misfit = self._past(rows, owners[rows], len(listed))
@@ -173,10 +169,8 @@ class Detail:
         columns = {name: value for name, value in options.columns.items() if name in COLUMNS}
         try:
             with quietly():
-                options, terms = (
-                    replace(options, columns=columns, errors="flag"),
-                    replace(self._stock.terms, until=None, group_by=None, holdout=None),
-                )
+                options = replace(options, columns=columns, errors="flag")
+                terms = replace(self._stock.terms, until=None, group_by=None, holdout=None)
                 most = max(_TESTED[0], int(_TESTED[1] * len(self._model.names)))
                 return run_backtest(self._history.again(), options, terms, None, ORIGINS, most)
         except InvalidInputError as error:

@@ -76,18 +76,10 @@ def _periods(rows: Rows, calendar: Calendar) -> Section:
     ]
     labels = [*calendar.labels(0, 0), "All"]
     covers = [*(share(min(x, 1)) for x in calendar.cover), ""]
+    totals = [np.append(x, x.sum()) for x in sums]
     listed = [
-        [
-            label,
-            cover,
-            f"{figures[0]:,.0f}",
-            money(figures[1]),
-            f"{figures[2]:z,.0f}",
-            money(figures[3] + 0),
-        ]
-        for label, cover, *figures in zip(
-            labels, covers, *(np.append(x, x.sum()) for x in sums), strict=True
-        )
+        [label, cover, f"{sold:,.0f}", money(revenue), f"{back:z,.0f}", money(refunded + 0)]
+        for label, cover, sold, revenue, back, refunded in zip(labels, covers, *totals, strict=True)
     ]
     headers = [calendar.unit.capitalize(), "Covered", "Units", "Revenue", "Returned", "Refunded"]
     return Section("Units and revenue, after discounts", headers, listed[-_PERIODS - 1 :], 5)
@@ -120,20 +112,13 @@ def of_stock(
     columns, others = file.columns, file.others
     ours = [x for x in file.tidy.headers if catalogue_kind(x) or x in others]
     uses = {name: "a pool" if name in pools else name for name in ours} | columns.uses()
-    sections = _of_file(
-        file,
-        columns.layout.name,
-        uses,
-        [*file.doubts, *doubts],
-        columns.keys + columns.names + columns.counts,
-    )
+    shown = columns.keys + columns.names + columns.counts
+    sections = _of_file(file, columns.layout.name, uses, [*file.doubts, *doubts], shown)
     places = places_in(sold, file)
     lacking = {
         "In both": [sold[x] for x in places[places >= 0].tolist()],
         "Only in the stock file": [x for x in file.products.each()[places < 0] if x],
-        "Only in the history": [
-            sold[x] for x in np.setdiff1d(np.arange(len(sold)), places).tolist()
-        ],
+        "Only in the history": [sold[x] for x in np.setdiff1d(np.arange(len(sold)), places)],
     }
     rows = [
         [where, counted(len(names), "product"), _some(names)] for where, names in lacking.items()

@@ -162,15 +162,10 @@ class Model(Frozen, Generic[_History]):
             write(to_bytes(self._learnt))
 
     def __repr__(self) -> str:
-        shop = self._learnt.shared.shop
-        sizes = {
-            "products": len(self._learnt.names),
-            "periods": len(self._learnt.shared.calendar.cover),
-        }
-        return call_text(
-            "Model",
-            sizes | {"elasticity": shop.elasticity, "hazard": sum(x[0] for x in shop.jumps)},
-        )
+        shop = (shared := self._learnt.shared).shop
+        sizes = {"products": len(self._learnt.names), "periods": len(shared.calendar.cover)}
+        demand = {"elasticity": shop.elasticity, "hazard": sum(x[0] for x in shop.jumps)}
+        return call_text("Model", sizes | demand)
 
 
 def load_model(path: str | PathLike[str]) -> Model:

@@ -15,7 +15,7 @@ from .._base.frames import frame_of, series
 from .._history.headers import Columns, choose
 from .._history.rows import Rows
 from .._tables.catalogue import option_cells
-from .._tables.cells import read_series
+from .._tables.cells import Codes, distinct_rows, read_series
 from .._tables.columns import CURVE, TIMING, canonical, scenario_of
 from .._tables.table import Table
 from .learning import Learnt, Listing, native
@@ -86,10 +86,8 @@ def catalogue_of(model: Learnt, only: Callable[[str], bool] = lambda name: True)
         if shop.cycle:
             traffic *= shop.traffic(model.listed(listing, sold), length)
         # Products share their seasons, so few lists are distinct.
-        lists, which = np.unique(traffic, axis=0, return_inverse=True)
-        columns["traffic"] = np.array(list(map(spaced, lists.round(6).tolist())), object)[
-            which.ravel()
-        ]
+        lists, which = distinct_rows(traffic)
+        columns["traffic"] = Codes(which, [*map(spaced, lists.round(6).tolist())]).each()
         constants["traffic_repeats"] = True
     for name, value in given.items():
         if only(name) and name != "elasticity" and (name != "beta" or "alpha" in given):
@@ -99,11 +97,9 @@ def catalogue_of(model: Learnt, only: Callable[[str], bool] = lambda name: True)
 
 
 def forecast_of(model: Learnt, future: Any) -> Any:
-    table, options, calendar = (
-        Table(future, "the future"),
-        model.shared.options,
-        model.shared.calendar,
-    )
+    table = Table(future, "the future")
+    options = model.shared.options
+    calendar = model.shared.calendar
 
     def present(names: Any) -> bool:
         return all(
@@ -115,13 +111,8 @@ def forecast_of(model: Learnt, future: Any) -> Any:
         **{x: name for x, name in named.items() if name and present(name)}
     )
     with table.naming():
-        columns = choose(
-            table.frame.columns,
-            reading,
-            options.controls,
-            needs=("date",),
-            periods_first=not calendar.clock.dated,
-        )
+        numbered, headers, others = not calendar.clock.dated, table.frame.columns, options.controls
+        columns = choose(headers, reading, others, needs=("date",), periods_first=numbered)
     if columns.is_total:
         raise table.missing("price")
     if columns.across:
@@ -146,11 +137,8 @@ def forecast_of(model: Learnt, future: Any) -> Any:
     listing["opening_price"] = rows.prices[first]
     np.fmax.at(listing["full_price"], products, rows.prices)
     if "full_price" in table.headers:
-        np.fmax.at(
-            listing["full_price"],
-            products,
-            read_series(table.series("full_price"), "number").values,
-        )
+        full = read_series(table.series("full_price"), "number").values
+        np.fmax.at(listing["full_price"], products, full)
     controls = np.reshape(rows.controls, (len(rows.controls), table.size)).T
     asked = native(
         {"rows": products, "periods": periods, "prices": rows.prices, "controls": controls}

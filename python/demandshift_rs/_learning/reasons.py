@@ -103,14 +103,8 @@ def explain(
     reasons[priced], reasons[learnt] = "Priced on the curve given.", "This is its first price."
     late = stock.listing["launch"] >= catalogue["periods"].values
     moves, periods = priced & (last > 0) & (results["share_sold"] >= 0), catalogue["periods"].values
-    facts = (
-        price,
-        last,
-        results["share_sold"],
-        results["runs_out"],
-        periods,
-        results["elasticity"] >= -1,
-    )
+    inelastic = results["elasticity"] >= -1
+    facts = price, last, results["share_sold"], results["runs_out"], periods, inelastic
     reasons[moves] = list(map(_move, *(values[moves].tolist() for values in facts)))
 
     reasons[priced & late] = "It is launched after the season ends, so it keeps its price."
@@ -126,33 +120,23 @@ def explain(
     decided = priced & (stock.listing["override"] > 0)
     for row in np.flatnonzero(decided).tolist():
         cost = results["override_cost"][row]
-        reasons[row] = (
-            "This is your override. It is expected to "
-            f"{'cost' if cost > -HALF_CENT else 'add'} {abs(cost):,.2f}."
-        )
+        verb = "cost" if cost > -HALF_CENT else "add"
+        reasons[row] = f"This is your override. It is expected to {verb} {abs(cost):,.2f}."
     priced, learnt = priced & ~decided, learnt & ~decided
     held, costly = results["bound"] == Bound.SEEN, kept & (stock.listing["change_cost"] > 0)
     rows = np.arange(len(price))
+    movable, targeted = free & ~costly, results["target_shadow_price"] > 0
+    calmed = movable & kept & ~catalogue["ladder"].given & (stock.listing["min_step"] > 0)
+    at = {x: movable & ~waits & (results["bound"] == x) for x in (Bound.LOWEST, Bound.HIGHEST)}
     sentences = {
         "Held near the prices seen.": held,
         **{sentence: results["hold"] == hold for hold, sentence in _HELD.items()},
         "A change would not earn its cost.": free & costly,
-        "A smaller change than min_step is not made.": free
-        & kept
-        & ~costly
-        & ~catalogue["ladder"].given
-        & (stock.listing["min_step"] > 0),
-        **{
-            f"This is the {bound} price allowed.": free
-            & ~costly
-            & ~waits
-            & (results["bound"] == bound)
-            for bound in (Bound.LOWEST, Bound.HIGHEST)
-        },
+        "A smaller change than min_step is not made.": calmed,
+        **{f"This is the {bound} price allowed.": where for bound, where in at.items()},
         GROUPED: over_group(catalogue, np.minimum, rows) < over_group(catalogue, np.maximum, rows),
         "The price allows for the markdown budget.": free & (results["budgeted"] > 0),
-        "The price allows for the sell-through target.": free
-        & (results["target_shadow_price"] > 0),
+        "The price allows for the sell-through target.": free & targeted,
     }
     for sentence, where in sentences.items():
         reasons[priced & where] += f" {sentence}"
@@ -161,28 +145,22 @@ def explain(
         reasons[row] += f" That costs {cost:,.2f}; {unaided:.0%} would sell without it."
 
     # A size is read with its style, so it is the style's records that count.
-    records, idle = (
-        over_group(catalogue, np.fmax, stated["rows"]),
-        over_group(catalogue, np.fmin, np.where(stated["rows"] > 0, stated["idle"], np.nan)),
-    )
+    records = over_group(catalogue, np.fmax, stated["rows"])
+    idle = over_group(catalogue, np.fmin, np.where(stated["rows"] > 0, stated["idle"], np.nan))
+    assumed = learnt & (shop.known < MOSTLY_ASSUMED) & (results["own_share"] < MOSTLY_ASSUMED)
+    short, held = learnt & (records > 0) & (records < FEW_PERIODS), priced & held
+    unsold, bare = learnt & (idle >= _core.RECENT), learnt & (stated["sold_out"] == 1)
+    unknown = status == Status.NO_HISTORY
     doubts = {
         "the last price is outside the bounds, so the rules start afresh": results["restarts"] == 1,
         **warnings_of(stock, results, status == Status.HOLDOUT),
-        "the price is held near the range seen; give min_price and max_price to go further": priced
-        & held,
-        "the elasticity is assumed, since prices have hardly varied; give an elasticity": learnt
-        & (shop.known < MOSTLY_ASSUMED)
-        & (results["own_share"] < MOSTLY_ASSUMED),
+        "the price is held near the range seen; give min_price and max_price to go further": held,
+        "the elasticity is assumed, since prices have hardly varied; give an elasticity": assumed,
         "it has no history, so it is priced as others of its kind began": learnt & (records == 0),
-        f"there are under {FEW_PERIODS} periods of history": learnt
-        & (records > 0)
-        & (records < FEW_PERIODS),
-        f"nothing has sold for {_core.RECENT} periods or more; was it on sale?": learnt
-        & (idle >= _core.RECENT),
+        f"there are under {FEW_PERIODS} periods of history": short,
+        f"nothing has sold for {_core.RECENT} periods or more; was it on sale?": unsold,
         "the price changes by over half, so check it": priced & (np.abs(price - last) > 0.5 * last),
-        "it has sold out in every recent period, so its demand is a guess": learnt
-        & (stated["sold_out"] == 1),
-        "there is no history; give a full_price or a curve to price it": status
-        == Status.NO_HISTORY,
+        "it has sold out in every recent period, so its demand is a guess": bare,
+        "there is no history; give a full_price or a curve to price it": unknown,
     }
     return reasons, stock.table.messages(doubts)

@@ -69,23 +69,16 @@ def to_bytes(model: Learnt) -> bytes:
 
 def _model(described: dict[str, Any], shop: bytes, products: bytes) -> Learnt:
     options, calendar = described["options"], described["calendar"]
-    options |= {
-        "reading": Reading(**options["reading"]),
-        "events": [Event(**x) for x in options["events"]],
-    }
+    options["reading"] = Reading(**options["reading"])
+    options["events"] = [Event(**x) for x in options["events"]]
     calendar |= {
         "clock": Clock(**calendar["clock"]),
         "moments": np.array(calendar["moments"], np.intp),
         "cover": np.array(calendar["cover"], float),
         "weekdays": tuple(calendar["weekdays"]),
     }
-    shared = Shared(
-        _core.Shop(shop),
-        described["sample"],
-        described["levels"],
-        Calendar(**calendar),
-        Options(**options),
-    )
+    sample, levels = described["sample"], described["levels"]
+    shared = Shared(_core.Shop(shop), sample, levels, Calendar(**calendar), Options(**options))
     backend = nw.Implementation(described["backend"])
     return Learnt(
         _core.Assortment(products), described["names"], described["pools"], shared, backend

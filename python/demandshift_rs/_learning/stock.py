@@ -105,16 +105,14 @@ class Stock:
         self.regular: Floats = np.full(table.size, np.nan)
         """The price that the shop calls the regular one."""
         catalogue.fill("family", Cells.of([options.family]))
-        self.has_curve = catalogue.any_given(["alpha", "grid_prices"]) | (
-            catalogue["price"].given
-            & catalogue["sales"].given
-            & table.read("elasticity", "number").given
-        )
+        has_point = catalogue["price"].given & catalogue["sales"].given
+        has_point &= table.read("elasticity", "number").given
+        self.has_curve = catalogue.any_given(["alpha", "grid_prices"]) | has_point
         """Where the user gave the whole curve."""
         for name, allowed in SLOPES.items():
             size = catalogue[name].values if name == "beta" else np.abs(catalogue[name].values)
             bad = catalogue[name].given & ~((size > 0) & (size < np.inf))
-            table.refuse(bad & ~self.has_curve, name, catalogue[name], allowed)
+            catalogue.refuse(bad & ~self.has_curve, name, allowed)
         family, learnable = catalogue.family(), FAMILY_NAMES[:-1]
         unlearnable = (family < 0) | (family >= len(learnable))
         if (replaced := unlearnable & ~self.has_curve).any():
@@ -128,8 +126,8 @@ class Stock:
         if oversold.any():
             catalogue.fill("stock", Cells.of(0), oversold)
         self._families = np.where(unlearnable, learnable.index(options.family), family)
-        midpoint = catalogue["midpoint"]
-        table.refuse(midpoint.given & ~self.has_curve, "midpoint", midpoint, "blank without alpha")
+        stray = catalogue["midpoint"].given & ~self.has_curve
+        catalogue.refuse(stray, "midpoint", "blank without alpha")
         # Spaces around a name do not tell two products apart here.
         codes = self.products.codes
         again = (np.bincount(codes + 1)[codes + 1] > 1) & (codes >= 0)
@@ -210,10 +208,8 @@ class Stock:
         }
         # A row's own elasticity wins over a beta that is only an option.
         own = table.read("elasticity", "number").given & ~table.read("beta", "number").given
-        slopes = {
-            "beta": np.where(own, np.nan, catalogue["beta"].values),
-            "elasticity": catalogue["elasticity"].values,
-        }
+        beta = np.where(own, np.nan, catalogue["beta"].values)
+        slopes = {"beta": beta, "elasticity": catalogue["elasticity"].values}
         listing |= {name: np.where(table.valid, x, np.nan) for name, x in slopes.items()}
         full_price = np.fmax(catalogue["full_price"].values, catalogue["current_price"].values)
         listing |= {"family": self._families * 1.0, "full_price": full_price}

@@ -56,12 +56,8 @@ class Upload:
         advice.report_rows(errors)
         changes &= advice.valid
         self.changes = int(changes.sum())
-        self._build(
-            self._rows[changes],
-            self._price[changes],
-            posted[changes],
-            self._struck(posted, changes, reference),
-        )
+        struck = self._struck(posted, changes, reference)
+        self._build(self._rows[changes], self._price[changes], posted[changes], struck)
 
     def _own(self, values: NDArray[Any]) -> Floats:
         """A column of the products, by the rows of the advice."""
@@ -79,11 +75,8 @@ class Upload:
             has_status(advice, Status.SOLD_OUT) & ~_same(price, last) & (self._rows >= 0)
         )
         sale, regular = self._own(shop.price("sale")), self._own(shop.price("regular"))
-        posted = (
-            np.where(sale > 0, sale, regular)
-            if "sale" in shop.columns
-            else self._own(shop.price("posted"))
-        )
+        reduced = np.where(sale > 0, sale, regular)
+        posted = reduced if "sale" in shop.columns else self._own(shop.price("posted"))
         for name in shop.columns.get("local", ()):
             local = self._own(shop.prices(name))
             posted = np.where(_same(local, last), local, posted)
@@ -107,17 +100,9 @@ class Upload:
         )
         for role, sign, side in (("floor", 1, "least"), ("ceiling", -1, "most")):
             bound = self._own(shop.price(role))
-            advice.add_faults(
-                (
-                    x,
-                    "price",
-                    float(price[x]),
-                    f"at {side} {bound[x]:.2f}, or the offer is taken down",
-                )
-                for x in np.flatnonzero(
-                    changes & (bound > 0) & (sign * (bound - price) > 0)
-                ).tolist()
-            )
+            beyond = np.flatnonzero(changes & (bound > 0) & (sign * (bound - price) > 0)).tolist()
+            limit = f"at {side} {{:.2f}}, or the offer is taken down".format
+            advice.add_faults((x, "price", float(price[x]), limit(bound[x])) for x in beyond)
         return posted, changes
 
     def _check_edits(self, names: Codes, posted: Floats, changes: Any) -> None:
@@ -138,11 +123,8 @@ class Upload:
             factor = np.where(changes & (price > 0), price / posted, 1)
             is_far = (posted > 0) & (np.fmax(factor, 1 / factor) > FURTHEST)
         advice.refuse(is_far, "price", cells, f"within a factor of {FURTHEST} of the posted one")
-        if (unusual := advice.valid & ((factor < _UNUSUAL[0]) | (factor > _UNUSUAL[1]))).any():
-            warn(
-                "the price falls by over three quarters or rises by over half, "
-                + among_products(advice.names(unusual))
-            )
+        unusual = advice.valid & ((factor < _UNUSUAL[0]) | (factor > _UNUSUAL[1]))
+        advice.warn_of(unusual, "the price falls by over three quarters or rises by over half")
 
     def _check_keys(self, names: Codes, changes: Any) -> None:
         """For a products file that would damage the shop if it were sent back."""
@@ -163,11 +145,8 @@ class Upload:
                 changes & ~is_whole, f"in {file} with its title and every variant"
             )
         for name in matching(shop.file.overriding, shop.table.headers):
-            if (kept := changes & (self._own(shop.is_filled(name)) == 1)).any():
-                warn(
-                    f'"{shop.table.shown(name)}" stays as it is, and may override the new price, '
-                    + among_products(advice.names(kept))
-                )
+            doubt = f'"{shop.table.shown(name)}" stays as it is, and may override the new price'
+            advice.warn_of(changes & (self._own(shop.is_filled(name)) == 1), doubt)
 
     def _struck(self, posted: Floats, changes: Any, reference: Reference) -> Floats:
         """The price to strike through for each change; NaN where the new one is no reduction."""
@@ -176,11 +155,8 @@ class Upload:
         regular = self._own(self._shop.price("regular"))
         full = np.where(regular > 0, regular, posted)
         lowest = numbers(advice, "lowest_recent_price")
-        if reference == "lowest" and (unknown := changes & np.isnan(lowest)).any():
-            warn(
-                "with no dated sale, the posted price is taken as the lowest, "
-                f"{among_products(advice.names(unknown))}"
-            )
+        unknown = changes & np.isnan(lowest) & (reference == "lowest")
+        advice.warn_of(unknown, "with no dated sale, the posted price is taken as the lowest")
         lowest = np.fmin(lowest, posted)
         differ = changes & (price < full - HALF_CENT) & (lowest < full - HALF_CENT)
         if differ.any() and self._shop.columns.get("regular"):
@@ -227,10 +203,8 @@ class Upload:
         commas = shop.file.takes_commas and any(
             "," in x for name in values for x in shop.cells[name].names
         )
-        new, old = (
-            {x: table.series(x)[listed] for x in table.headers if x in (*keys, *dates)}
-            for _ in range(2)
-        )
+        old = {x: table.series(x)[listed] for x in table.headers if x in (*keys, *dates)}
+        new = dict(old)
         for name, changed in values.items():
             old[name] = self._spelt(name, (each := shop.prices(name))[listed], commas)
             each[rows] = changed
