@@ -254,3 +254,11 @@ def test_one_more_week_does_not_swing_the_forecast_of_lumpy_demand(seed):
     models = (ds.learn(history.filter(pl.col("period") <= t), elasticity=2) for t in range(42, 46))
     totals = [model.forecast(quarter)["forecast"].sum() for model in models]
     assert max(totals) < 1.1 * min(totals)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_great_noise_is_not_taken_for_jumps(seed):
+    level = np.random.default_rng(seed).lognormal(3, 1, (150, 1))
+    history = weekly(150, 45, level=level, noise=2, spread=0, seed=seed)
+    model = ds.learn(history.with_columns(sold_out=False), elasticity=2)
+    assert model.catalogue["hazard"][0] < 0.04

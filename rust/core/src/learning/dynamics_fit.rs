@@ -17,8 +17,17 @@ const NUDGE: f64 = 1e-4;
 const LONGEST_STEP: f64 = 1.0;
 const MULTIPLES: [f64; 4] = [0.0, 0.4, 1.0, 2.0];
 
+/// The factors on the priors' volatility that are tried as a start. Steps soon reach the first few.
+const VOLATILITIES: [f64; 8] = [1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0];
+const NEAR: usize = 4;
+
 /// One product's steps, each with its weight.
 pub(super) type Course = Vec<(Step, f64)>;
+
+/// Of filtering one of the `courses`, for sharing them among threads.
+fn cost_of(courses: &[Course]) -> usize {
+    1_000 * courses.iter().map(Vec::len).sum::<usize>() / courses.len().max(1)
+}
 
 /// The logarithms of the parameters, for periods of so many `weeks`.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -103,10 +112,9 @@ impl Fit {
     /// The fit after one step toward the most probable, and what that gained in nats.
     pub fn improved(&self, courses: &[Course], execution: &Execution) -> Result<(Self, f64)> {
         let (size, level) = (PRIORS.len(), execution.level);
-        let cost = 1_000 * courses.iter().map(Vec::len).sum::<usize>() / courses.len().max(1);
         let mut trials = vec![self.clone(); size + 1];
         (0..size).for_each(|index| trials[index].logs[index] += NUDGE);
-        let sums = execution.map(courses.len(), cost, |index| {
+        let sums = execution.map(courses.len(), cost_of(courses), |index| {
             let mut sums = vec![0.0; size * (size + 1)];
             for row in level
                 .dispatch(Likelihoods(&courses[index], &trials))
@@ -137,9 +145,31 @@ impl Fit {
         let longest = step.iter().fold(LONGEST_STEP, |most, x| x.abs().max(most));
         step.iter_mut().for_each(|x| *x *= LONGEST_STEP / longest);
 
-        let trials = MULTIPLES.map(|multiple| self.moved(&step, multiple));
-        let found = execution.map(courses.len(), cost, |x| {
-            level.dispatch(Likelihoods(&courses[x], &trials))
+        Self::best_of(&MULTIPLES.map(|x| self.moved(&step, x)), courses, execution)
+    }
+
+    /// This fit, or one with far more volatility if that is more probable. Steps from far too little
+    /// would put the rest down to spikes and jumps, and take many rounds to come back.
+    pub fn rescaled(&self, courses: &[Course], execution: &Execution) -> Result<Self> {
+        let places = Dynamics::new([1.0, 0.0], (0..).map(f64::from));
+        let scaled = [
+            places.drift,
+            places.passing,
+            places.noise,
+            places.order_dispersion,
+        ];
+        let step = (0..PRIORS.len()).map(|i| f64::from(scaled.contains(&(i as f64))));
+        let step: Vec<f64> = step.collect();
+        let trials = VOLATILITIES.map(|factor| self.moved(&step, factor.ln()));
+        let (best, _) = Self::best_of(&trials, courses, execution)?;
+        let is_near = trials[..NEAR].iter().any(|x| x.logs == best.logs);
+        Ok(if is_near { self.clone() } else { best })
+    }
+
+    /// The most probable of some `trials`, and what it gains in nats on the first.
+    fn best_of(trials: &[Self], courses: &[Course], execution: &Execution) -> Result<(Self, f64)> {
+        let found = execution.map(courses.len(), cost_of(courses), |x| {
+            execution.level.dispatch(Likelihoods(&courses[x], trials))
         })?;
         let posterior = |trial: usize| {
             let likelihood: f64 = found

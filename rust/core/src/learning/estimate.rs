@@ -21,6 +21,8 @@ use crate::{Execution, Result};
 const ROUNDS: (usize, usize, f64) = (4, 12, 1.0);
 /// The rounds that go on from an earlier fit, which a few more periods barely move.
 const FURTHER_ROUNDS: usize = 2;
+/// In a shorter history, the first round's residuals are largely errors in where products start.
+const SETTLED_PERIODS: usize = 13;
 /// The records from which the coefficients are learnt, and those for the dynamics.
 const RECORDS: [usize; 2] = [100_000, 30_000];
 /// The most periods that are looked at, from the last back: over a year of days.
@@ -342,15 +344,17 @@ impl Shop {
             }
             let information = (0..size * size).map(|i| half[i] + half[i % size * size + i / size]);
             let mut gained = estimate.score(gradient, information.collect());
-            // The first round's residuals are those of the priors, and say nothing of the dynamics.
-            if round > 1 {
+            // The first round's residuals are those of the priors, and show only the noise's order.
+            if round == 1 && rounds == ROUNDS.1 && span >= SETTLED_PERIODS {
+                fit = fit.rescaled(&courses, execution)?;
+            } else if round > 1 {
                 let (better, gain) = fit.improved(&courses, execution)?;
                 (fit, gained) = (better, gained + gain);
                 let reversion = kinds.reversion(fit.reversion, clock.weeks);
                 estimate.allow_for((reversion - fit.reversion) / clock.weeks);
                 fit.reversion = reversion;
-                shop.dynamics = fit.dynamics();
             }
+            shop.dynamics = fit.dynamics();
             if round == rounds || (round >= ROUNDS.0 && gained < ROUNDS.2) {
                 break;
             }
