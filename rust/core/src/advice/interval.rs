@@ -33,6 +33,12 @@ fn quantiles(values: &[(f64, f64)]) -> [f64; 2] {
     })
 }
 
+/// An 80% interval for a gamma factor with a mean of 1 and this `variance`. Its cube root is nearly normal.
+fn factors(variance: f64) -> [f64; 2] {
+    let end = |z: f64| 1.0 - variance / 9.0 + z * variance.sqrt() / 3.0;
+    [-OUTSIDE.1, OUTSIDE.1].map(|z| end(z).max(0.0).powi(3))
+}
+
 impl Program<'_> {
     /// For the `member` at this `index`, whose `account` has the mean. The `path` has each period's
     /// likeliest price, and the lot's demand at it.
@@ -61,7 +67,10 @@ impl Program<'_> {
             outlook.shared_variance(path.len(), account.takings / account.sold)
         });
         let split = (1.0 - share).max(0.0) * (member.dispersion + asked * member.share_variance());
-        let [few, many] = Noise::interval_of(asked, split + asked * shared.max(0.0), 1.0);
+        let [few, many] = match split > 0.0 {
+            true => Noise::interval_of(asked, split + asked * shared.max(0.0), 1.0),
+            false => factors(shared.max(0.0)).map(|factor| asked * factor),
+        };
         let played = |units: f64| {
             let (mut sold, mut takings) = (0.0, 0.0);
             for (t, (price, demand)) in path.iter().enumerate() {
