@@ -21,7 +21,6 @@ import pyarrow as pa
 from .._base.errors import InvalidInputError, quietly
 from .._model.accounts import Shadow
 from .._model.goals import Piece, Totals, added
-from .._tables.cells import coded
 from .._tables.columns import canonical
 from .._tables.driver import Job, L, Limited, pieces_of, run_whole, with_goals
 from .._tables.names import bare_code, product_codes
@@ -105,7 +104,7 @@ class Input:
     def groups(self, rows: pa.Table) -> dict[str, str]:
         """The group of each product that has one."""
         table = Table(rows, self.name)
-        products, groups = product_codes(table, self.keys), coded(table.flat(self.group))
+        products, groups = product_codes(table, self.keys), table.coded(self.group)
         pairs = zip(products.each(), groups.each(), strict=True)
         return {bare_code(product): group for product, group in pairs if product and group}
 

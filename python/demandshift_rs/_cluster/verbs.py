@@ -16,8 +16,7 @@ from .._history.rows import Rows
 from .._history.summing import Overview
 from .._history.survey import Survey
 from .._learning.advice import Advising
-from .._learning.options import Options
-from .._learning.stock import AdviceOptions, stock_file
+from .._learning.stock import stock_file
 from .._live.reprice_job import Repricer, is_plain, sales_columns
 from .._model.goals import Goals
 from .._planning.plan_job import Planning
@@ -85,8 +84,8 @@ def reprice(engine: Engine, catalogue: Any, sales: Any, options: dict[str, Any])
 
 def advise(engine: Engine, history: Any, stock: Any, keywords: dict[str, Any]) -> Any:
     _refuse_report(keywords)
-    terms, goals = AdviceOptions.take(keywords), Goals.take(keywords)
-    options, sold, counted = Options.of(keywords), no_rows(history), no_rows(stock)
+    job, sold, counted = Advising.of(keywords), no_rows(history), no_rows(stock)
+    options, terms = job.options, job.terms
     columns = options.read(Table(sold, "the history")).columns
     file = stock_file(Table(counted, "the stock table"), options, terms)
     keys, (group, *_) = file.columns.keys, [*terms.labels, "group"]
@@ -99,6 +98,6 @@ def advise(engine: Engine, history: Any, stock: Any, keywords: dict[str, Any]) -
     survey = _surveyed(engine, history, inputs[0], columns, options.controls)
     sample = _sampled(engine, history, inputs[0], survey)
     sampled_stock = _sampled(engine, stock, inputs[1], survey)
-    job = Advising(options, terms, goals).for_parts(survey, sample, sampled_stock)
+    job = job.for_parts(survey, sample, sampled_stock)
     parts = by_product(engine, [history, stock], inputs, options.columns, owner=1)
     return parts.result(parts.met(job), "advice")

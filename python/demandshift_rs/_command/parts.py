@@ -16,7 +16,7 @@ from .._history.survey import Survey
 from .._learning.advice import Advising
 from .._learning.stock import stock_file
 from .._model.goals import together
-from .._tables.cells import Indices, coded
+from .._tables.cells import Indices
 from .._tables.driver import pieces_of, with_goals
 from .._tables.names import bare_code, product_codes
 from .._tables.table import Table
@@ -52,7 +52,7 @@ class Parts:
 
         count, products = -(-2 * size // WHOLE_ROWS), product_codes(stock, listed.keys)
         places = np.arange(stock.size) * count // max(stock.size, 1)
-        for column in (coded(stock.flat(group)) if group in stock.headers else products, products):
+        for column in (stock.coded(group) if group in stock.headers else products, products):
             first = np.full(len(column.names) + 1, count)
             np.minimum.at(first, column.codes, places)
             places = np.where(column.codes < 0, places, first[column.codes])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arguments import Errors, thread_count
-from .._base.errors import Fault, refusal, warn
+from .._base.errors import Fault, refusal
 from .._base.labels import Status
 from .._history.clock import counts_periods
 from .._history.headers import Columns, choose
@@ -60,7 +60,7 @@ def _sales_table(
         is_keyed = len(columns.keys) == 1
         spelt = coded(sales.flat(columns.keys[0]), strip=False) if is_keyed else rows.products
         if repeats := rows.repeats(rows.kept, spelt):
-            warn(str(sales.error("a product has several rows for one period, so they are summed")))
+            sales.warn("a product has several rows for one period, so they are summed")
         simple = is_keyed and not repeats
         if simple and (not sales.size or counts_periods(rows.dates.names, columns)):
             for role, (name,) in columns.roles().items():
@@ -141,7 +141,7 @@ class Repricer:
         sales = _sales_table(sales, catalogue, self.reading, self.overview, self.errors, threads)
         if not sales.size and (catalogue["next_period"].values > 1).any():
             doubt = "there are no sales, so the prices assume that all the stock is left"
-            warn(str(sales.error(doubt)))
+            sales.warn(doubt)
         owners = table.rows_of(sales.products)
         cells = _check_sales(catalogue, sales, owners)
 
