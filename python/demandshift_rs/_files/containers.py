@@ -106,10 +106,11 @@ def scan_parquet(source: Path, file: str) -> pl.LazyFrame:
         pairs = (step.split("=", 1) for step in steps[:-1] if "=" in step)
         keys = {unquote(name): unquote(value) for name, value in pairs}
         part = scan_parquet(path, file)
+        own = part.collect_schema()
         added = [
             pl.lit(None if value == "__HIVE_DEFAULT_PARTITION__" else value, pl.String).alias(name)
             for name, value in keys.items()
-            if name not in part.collect_schema()
+            if name not in own
         ]
         parts.append(part.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String), *added))
     if not parts:
