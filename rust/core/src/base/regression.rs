@@ -171,6 +171,35 @@ pub(crate) fn inverse(matrix: &[f64]) -> Vec<f64> {
     inverse
 }
 
+/// Newton's step up a `gradient`, where `covariance` is the curvature's inverse, with each unknown's
+/// move within its `limits`. Those enclose zero.
+///
+/// The unknown that is furthest out is given the curvature that would stop it at its limit, and the
+/// others allow for that. To shorten the whole step would let one loose unknown hold back all the rest.
+pub(crate) fn limited_step(covariance: &[f64], gradient: &[f64], limits: &[[f64; 2]]) -> Vec<f64> {
+    /// An unknown that is out by fewer of its deviations than this is merely clamped.
+    const NEAR: f64 = 1e-3;
+    let (size, mut free) = (gradient.len(), covariance.to_vec());
+    let mut step = matmul(covariance, gradient, size);
+    let allowed = |step: &[f64], i: usize| step[i].clamp(limits[i][0], limits[i][1]);
+    for _ in 0..2 * size {
+        let deviation = |i: usize| covariance[i * (size + 1)].sqrt();
+        let excess = |i: usize| (step[i] - allowed(&step, i)).abs() / deviation(i);
+        let outside = (0..size).filter(|&i| excess(i) > NEAR);
+        let Some(held) = outside.max_by(|&a, &b| excess(a).total_cmp(&excess(b))) else {
+            break;
+        };
+        let links = free[held * size..][..size].to_vec();
+        let wanted = step[held];
+        let share = (1.0 - allowed(&step, held) / wanted) / links[held];
+        add(&mut step, -share * wanted, &links);
+        for (row, link) in free.chunks_mut(size).zip(&links) {
+            add(row, -share * link, &links);
+        }
+    }
+    (0..size).map(|i| allowed(&step, i)).collect()
+}
+
 /// Adds `factor` times `values` to `sums`.
 #[inline(always)]
 pub(crate) fn add(sums: &mut [f64], factor: f64, values: &[f64]) {
@@ -201,5 +230,18 @@ mod tests {
         let matrix: Vec<f64> = (0..81).map(cell).collect();
         let found = matmul(&matrix, &inverse(&matrix), 9);
         assert!((0..81).all(|i| (found[i] - f64::from(i % 10 == 0)).abs() < 1e-12));
+    }
+
+    #[test]
+    fn the_others_allow_for_an_unknown_that_is_held_at_its_limit() {
+        // With x held, 5x + y - x² - xy - y² is highest where y = (1 - x) / 2.
+        let covariance = inverse(&[2.0, 1.0, 1.0, 2.0]);
+        for (most, expected) in [(9.0, [3.0, -1.0]), (2.0, [2.0, -0.5]), (0.0, [0.0, 0.5])] {
+            let step = limited_step(&covariance, &[5.0, 1.0], &[[-9.0, most], [-9.0, 9.0]]);
+            assert!(
+                (0..2).all(|i| (step[i] - expected[i]).abs() < 1e-12),
+                "{step:?}"
+            );
+        }
     }
 }

@@ -18,7 +18,7 @@ pub(super) struct Prior {
     pub median: f64,
     pub deviation: f64,
     pub range: [f64; 2],
-    /// The power of the period's length by which the median grows.
+    /// The power of the period's length by which the median grows, and in shorter periods the range.
     pub power: i32,
 }
 

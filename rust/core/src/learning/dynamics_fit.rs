@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::dynamics::{Dynamics, PRIORS};
 use super::filter::{State, Step};
-use crate::base::regression::{add, inverse, matmul};
+use crate::base::regression::{add, inverse, limited_step};
 use crate::base::simd::{Kernel, Real};
 use crate::{Execution, Result};
 
@@ -17,9 +17,8 @@ const NUDGE: f64 = 1e-4;
 const LONGEST_STEP: f64 = 1.0;
 const MULTIPLES: [f64; 4] = [0.0, 0.4, 1.0, 2.0];
 
-/// The factors on the priors' volatility that are tried as a start. Steps soon reach the first few.
-const VOLATILITIES: [f64; 8] = [1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0];
-const NEAR: usize = 4;
+/// A fit starts with up to so many steps on so many records, until one gains under so many nats.
+const START: (usize, usize, f64) = (10, 3_000, 1.0);
 
 /// One product's steps, each with its weight.
 pub(super) type Course = Vec<(Step, f64)>;
@@ -92,11 +91,17 @@ impl Fit {
         x.with_steady(jumps.recip())
     }
 
+    /// The logarithms of the ends of each parameter's range.
+    fn ranges(&self) -> impl Iterator<Item = [f64; 2]> {
+        let scale = |power: i32| self.weeks.min(1.0).powi(power);
+        PRIORS
+            .iter()
+            .map(move |x| x.range.map(|end| (end * scale(x.power)).ln()))
+    }
+
     fn moved(&self, step: &[f64], multiple: f64) -> Self {
-        let each = self.logs.iter().zip(step).zip(PRIORS);
-        let logs = each.map(|((log, step), x)| {
-            (log + multiple * step).clamp(x.range[0].ln(), x.range[1].ln())
-        });
+        let each = self.logs.iter().zip(step).zip(self.ranges());
+        let logs = each.map(|((log, step), [low, high])| (log + multiple * step).clamp(low, high));
         Self {
             logs: logs.collect(),
             ..*self
@@ -135,41 +140,16 @@ impl Fit {
         for (index, (departure, prior)) in self.departures().zip(PRIORS).enumerate() {
             gradient[index] -= departure / prior.deviation;
             curvature[index * (size + 1)] += prior.deviation.powi(-2);
-            // A parameter that presses on the end of its range stays there.
-            let end = prior.range[usize::from(gradient[index] > 0.0)];
-            if (self.logs[index] - end.ln()).abs() < NUDGE {
-                curvature[index * (size + 1)] *= 1e9;
-            }
         }
-        let mut step = matmul(&inverse(&curvature), &gradient, size);
-        let longest = step.iter().fold(LONGEST_STEP, |most, x| x.abs().max(most));
-        step.iter_mut().for_each(|x| *x *= LONGEST_STEP / longest);
+        let limits = |(log, range): (&f64, [f64; 2])| {
+            range.map(|end| (end - log).clamp(-LONGEST_STEP, LONGEST_STEP))
+        };
+        let limits: Vec<_> = self.logs.iter().zip(self.ranges()).map(limits).collect();
+        let step = limited_step(&inverse(&curvature), &gradient, &limits);
 
-        Self::best_of(&MULTIPLES.map(|x| self.moved(&step, x)), courses, execution)
-    }
-
-    /// This fit, or one with far more volatility if that is more probable. Steps from far too little
-    /// would put the rest down to spikes and jumps, and take many rounds to come back.
-    pub fn rescaled(&self, courses: &[Course], execution: &Execution) -> Result<Self> {
-        let places = Dynamics::new([1.0, 0.0], (0..).map(f64::from));
-        let scaled = [
-            places.drift,
-            places.passing,
-            places.noise,
-            places.order_dispersion,
-        ];
-        let step = (0..PRIORS.len()).map(|i| f64::from(scaled.contains(&(i as f64))));
-        let step: Vec<f64> = step.collect();
-        let trials = VOLATILITIES.map(|factor| self.moved(&step, factor.ln()));
-        let (best, _) = Self::best_of(&trials, courses, execution)?;
-        let is_near = trials[..NEAR].iter().any(|x| x.logs == best.logs);
-        Ok(if is_near { self.clone() } else { best })
-    }
-
-    /// The most probable of some `trials`, and what it gains in nats on the first.
-    fn best_of(trials: &[Self], courses: &[Course], execution: &Execution) -> Result<(Self, f64)> {
+        let trials = MULTIPLES.map(|multiple| self.moved(&step, multiple));
         let found = execution.map(courses.len(), cost_of(courses), |x| {
-            execution.level.dispatch(Likelihoods(&courses[x], trials))
+            level.dispatch(Likelihoods(&courses[x], &trials))
         })?;
         let posterior = |trial: usize| {
             let likelihood: f64 = found
@@ -186,5 +166,24 @@ impl Fit {
             }
         });
         Ok((trials[best].clone(), posterior(best) - posterior(0)))
+    }
+
+    /// A rough fit to the first few `courses`. The priors may be many steps from a shop's dynamics,
+    /// and those steps need little data.
+    pub fn started(mut self, courses: &[Course], execution: &Execution) -> Result<Self> {
+        let mut records = 0;
+        let fits = |course: &&Course| {
+            records += course.len();
+            records <= START.1
+        };
+        let few = courses.iter().take_while(fits).count();
+        for _ in 0..START.0 {
+            let gain;
+            (self, gain) = self.improved(&courses[..few], execution)?;
+            if gain < START.2 {
+                break;
+            }
+        }
+        Ok(self)
     }
 }

@@ -14,15 +14,13 @@ use super::product::{Assortment, Product};
 use super::terms::{FADE_WEEKS, HARMONICS, Prior, Term};
 use super::{Settings, Shop};
 use crate::base::error::refuse;
-use crate::base::regression::{add, inverse, matmul};
+use crate::base::regression::{add, inverse, limited_step, matmul};
 use crate::{Execution, Result};
 
 /// The fewest and the most rounds. Between them it stops once a round gains under so many nats.
 const ROUNDS: (usize, usize, f64) = (4, 12, 1.0);
 /// The rounds that go on from an earlier fit, which a few more periods barely move.
 const FURTHER_ROUNDS: usize = 2;
-/// In a shorter history, the first round's residuals are largely errors in where products start.
-const SETTLED_PERIODS: usize = 13;
 /// The records from which the coefficients are learnt, and those for the dynamics.
 const RECORDS: [usize; 2] = [100_000, 30_000];
 /// The most periods that are looked at, from the last back: over a year of days.
@@ -137,28 +135,14 @@ impl Estimate {
             }
         }
         self.covariance = inverse(&information);
-        let mut step = matmul(&self.covariance, &gradient, size);
-
-        // A coefficient that may not be negative is held at zero, and the others allow for that.
-        let mut free = self.covariance.clone();
-        let depth = |step: &[f64], i: usize| (self.mean[i] + step[i]) / self.priors[i].deviation;
-        let positive = || (0..self.priors.len()).filter(|&i| self.priors[i].positive);
-        for _ in positive() {
-            let lowest = positive().min_by(|&a, &b| depth(&step, a).total_cmp(&depth(&step, b)));
-            let Some(held) = lowest.filter(|&i| depth(&step, i) < -1e-9) else {
-                break;
-            };
-            let links = free[held * size..][..size].to_vec();
-            let below = self.mean[held] + step[held];
-            for (i, row) in free.chunks_mut(size).enumerate() {
-                let share = links[i] / links[held];
-                step[i] -= share * below;
-                add(row, -share, &links);
-            }
-        }
-        let longest = step.iter().fold(LONGEST_STEP, |most, x| x.abs().max(most));
+        let limits = |(i, mean): (usize, &f64)| match self.priors.get(i) {
+            Some(prior) if prior.positive => [-mean.clamp(0.0, LONGEST_STEP), LONGEST_STEP],
+            _ => [-LONGEST_STEP, LONGEST_STEP],
+        };
+        let limits: Vec<_> = self.mean.iter().enumerate().map(limits).collect();
+        let step = limited_step(&self.covariance, &gradient, &limits);
         if step.iter().all(|x| x.is_finite()) {
-            add(&mut self.mean, LONGEST_STEP / longest, &step);
+            add(&mut self.mean, 1.0, &step);
         }
         0.5 * matmul(&gradient, &step, size)[0]
     }
@@ -344,9 +328,8 @@ impl Shop {
             }
             let information = (0..size * size).map(|i| half[i] + half[i % size * size + i / size]);
             let mut gained = estimate.score(gradient, information.collect());
-            // The first round's residuals are those of the priors, and show only the noise's order.
-            if round == 1 && rounds == ROUNDS.1 && span >= SETTLED_PERIODS {
-                fit = fit.rescaled(&courses, execution)?;
+            if round == 1 && rounds == ROUNDS.1 {
+                fit = fit.started(&courses, execution)?;
             } else if round > 1 {
                 let (better, gain) = fit.improved(&courses, execution)?;
                 (fit, gained) = (better, gained + gain);
