@@ -1,13 +1,14 @@
 //! How products' demand moves from one period to the next, and what is believed of that beforehand.
 
+use std::ops::Mul;
+
 use serde::{Deserialize, Serialize};
 
+use super::filter::PARTS;
 use crate::base::simd::Real;
 
 /// The share of a product's own trend that is left a week later. The rest returns to its pool's.
 const TREND_KEPT: f64 = 0.97;
-/// The share by which the typical level may sink in a week, as it does under drift and jumps that last.
-pub(super) const MOST_SINKING: f64 = 0.006;
 /// The variance of a spike's size, over its square. At 1 it may be a lull too.
 pub(super) const SPIKE_VARIANCE: f64 = 1.0;
 
@@ -28,11 +29,12 @@ macro_rules! dynamics {
         #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
         pub(crate) struct Dynamics<V = f64> {
             $($(#[$doc])* pub $name: V,)*
+            /// The factor on the level in every period, apart from jumps. It offsets their mean, so
+            /// that the pool's trend is the whole of the mean trend.
+            pub steady: V,
             /// The logarithm of the factor on the level in an ordinary period, a fall and a rise.
             pub ln_lasting: [V; 3],
             pub trend_kept: f64,
-            /// What each period that is seen adds to the logarithm of the level. See [`super::kinds::Counts::reversion`].
-            pub reversion: f64,
         }
 
         pub(super) const PRIORS: &[Prior] =
@@ -41,14 +43,16 @@ macro_rules! dynamics {
         impl<V: Real> Dynamics<V> {
             /// From a value for each of [`PRIORS`] in turn, for periods of so many `weeks`.
             #[inline(always)]
-            pub(super) fn new([weeks, reversion]: [f64; 2], mut values: impl Iterator<Item = V>) -> Self {
-                let given = Self {
+            pub(super) fn new(weeks: f64, mut values: impl Iterator<Item = V>) -> Self {
+                let mut x = Self {
                     $($name: values.next().expect("there is one for each prior"),)*
                     trend_kept: TREND_KEPT.powf(weeks),
-                    reversion,
+                    steady: V::zero(),
                     ln_lasting: [V::zero(); 3],
                 };
-                given.with_steady(given.steady)
+                x.steady = (x.fall * (x.fall_size - 1.0) + x.rise * (x.rise_size - 1.0) + 1.0).recip();
+                x.ln_lasting = [x.steady.ln(), (x.steady * x.fall_size).ln(), (x.steady * x.rise_size).ln()];
+                x
             }
         }
     };
@@ -59,6 +63,9 @@ dynamics! {
     start ~ (1.0, 1.0, [0.02, 8.0], 0),
     /// What a period adds to the variance of the level.
     drift ~ (0.003, 1.5, [1e-6, 1.0], 1),
+    /// The share of the way back to its base that the level goes in a period. What passes faster than
+    /// its range allows is a disturbance or a spike, and no shift.
+    reversion ~ (0.005, 1.5, [1e-6, 0.1], 1),
     /// The variance of a product's trend about its pool's.
     trend ~ (1e-4, 1.5, [1e-9, 1e-3], 2),
     /// The variance of a disturbance that passes.
@@ -82,15 +89,11 @@ dynamics! {
     /// Its mean factor.
     rise_size ~ (1.8, 0.25, [1.35, 6.0], 0),
     /// The variance of either factor.
-    jump_variance ~ (0.1, 0.8, [0.005, 1.0], 0),
+    jump_variance ~ (0.1, 0.8, [0.005, 3.0], 0),
     /// The chance of a spike.
     spike ~ (0.01, 1.0, [1e-4, 0.2], 0),
     /// Its mean factor.
     spike_size ~ (2.0, 0.5, [1.0, 8.0], 0),
-    /// The factor on the level in every period, apart from jumps. It is fitted freely, or else jumps
-    /// would be fitted in place of any trend that the shared terms have missed. In use it offsets
-    /// their mean, so that the pool's trend is the whole of the mean trend.
-    steady ~ (1.0, 0.1, [0.5, 2.0], 0),
 }
 
 impl<V: Real> Dynamics<V> {
@@ -110,40 +113,35 @@ impl<V: Real> Dynamics<V> {
 
     /// Moves means, or anything else in the state's terms, on by a period.
     #[inline(always)]
-    pub(super) fn carry(&self, parts: [V; 4]) -> [V; 4] {
-        carried(parts, self.trend_kept, self.passing_kept)
+    pub(super) fn carry<W>(
+        &self,
+        [level, trend, passing, elasticity, base]: [W; PARTS],
+    ) -> [W; PARTS]
+    where
+        W: Real + Mul<V, Output = W>,
+    {
+        [
+            level + trend + (base - level) * self.reversion,
+            <W as Mul<f64>>::mul(trend, self.trend_kept),
+            passing * self.passing_kept,
+            elasticity,
+            base,
+        ]
     }
-
-    /// This with a `steady` factor, and the logarithms that follow from it.
-    #[inline(always)]
-    pub(super) fn with_steady(self, steady: V) -> Self {
-        let (fall, rise) = (steady * self.fall_size, steady * self.rise_size);
-        Self {
-            steady,
-            ln_lasting: [steady.ln(), fall.ln(), rise.ln()],
-            ..self
-        }
-    }
-}
-
-#[inline(always)]
-pub(super) fn carried<V: Real>(
-    [level, trend, passing, elasticity]: [V; 4],
-    trend_kept: f64,
-    passing_kept: V,
-) -> [V; 4] {
-    [
-        level + trend,
-        trend * trend_kept,
-        passing * passing_kept,
-        elasticity,
-    ]
 }
 
 impl Dynamics {
     /// The transpose of [`Self::carry`]: weights on the next state, as weights on this one.
-    pub(super) fn carry_back(&self, [level, trend, passing, elasticity]: [f64; 4]) -> [f64; 4] {
-        let passing = passing * self.passing_kept;
-        [level, level + trend * self.trend_kept, passing, elasticity]
+    pub(super) fn carry_back(
+        &self,
+        [level, trend, passing, elasticity, base]: [f64; PARTS],
+    ) -> [f64; PARTS] {
+        [
+            level * (1.0 - self.reversion),
+            level + trend * self.trend_kept,
+            passing * self.passing_kept,
+            elasticity,
+            base + level * self.reversion,
+        ]
     }
 }

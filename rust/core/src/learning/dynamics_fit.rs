@@ -33,7 +33,6 @@ fn cost_of(courses: &[Course]) -> usize {
 pub(super) struct Fit {
     logs: Vec<f64>,
     weeks: f64,
-    pub reversion: f64,
 }
 
 /// The weighted log-likelihood of each step of a course, under each of some fits.
@@ -54,10 +53,7 @@ impl Kernel for Likelihoods<'_> {
                 values
             };
             compiled!(V, {
-                let dynamics = Dynamics::new(
-                    [fits[0].weeks, fits[0].reversion],
-                    (0..PRIORS.len()).map(gather),
-                );
+                let dynamics = Dynamics::new(fits[0].weeks, (0..PRIORS.len()).map(gather));
                 let mut state = State::new(&dynamics, course.first().map_or(0, |x| x.0.period));
                 for ((step, weight), row) in course.iter().zip(found.chunks_mut(fits.len())) {
                     let likelihood = state.update(&dynamics, step, true).likelihood * *weight;
@@ -77,18 +73,12 @@ impl Fit {
         Self {
             logs: vec![0.0; PRIORS.len()],
             weeks,
-            reversion: 0.0,
         }
         .moved(&medians.collect::<Vec<_>>(), 1.0)
     }
 
     pub fn dynamics(&self) -> Dynamics {
-        let x = Dynamics::new(
-            [self.weeks, self.reversion],
-            self.logs.iter().map(|log| log.exp()),
-        );
-        let jumps = 1.0 + x.fall * (x.fall_size - 1.0) + x.rise * (x.rise_size - 1.0);
-        x.with_steady(jumps.recip())
+        Dynamics::new(self.weeks, self.logs.iter().map(|log| log.exp()))
     }
 
     /// The logarithms of the ends of each parameter's range.

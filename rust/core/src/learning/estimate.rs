@@ -11,7 +11,7 @@ use super::dynamics_fit::{Course, Fit};
 use super::evidence::{Evidence, Layout};
 use super::kinds::{Counts, Kind};
 use super::product::{Assortment, Product};
-use super::terms::{FADE_WEEKS, HARMONICS, Prior, Term};
+use super::terms::{HARMONICS, Prior, Term};
 use super::{Settings, Shop};
 use crate::base::error::refuse;
 use crate::base::regression::{add, inverse, limited_step, matmul};
@@ -145,22 +145,6 @@ impl Estimate {
             add(&mut self.mean, 1.0, &step);
         }
         0.5 * matmul(&gradient, &step, size)[0]
-    }
-
-    /// Takes from the shared trend what the filter's reversion has gained in a week. Both hold up a
-    /// sinking level, so if each answered to it alone they would overshoot in turn, and never settle.
-    fn allow_for(&mut self, reversion: f64) {
-        let term = Term::Fade as usize;
-        let size = self.layout.size;
-        let fade = reversion * FADE_WEEKS;
-        // As far as its prior holds the trend back, the terms that resemble it take up the rest.
-        let held = fade / self.priors[term].deviation.powi(2);
-        add(
-            &mut self.mean,
-            -held,
-            &self.covariance[term * size..][..size],
-        );
-        self.mean[term] += fade;
     }
 
     /// The posterior of the calendar's effects.
@@ -333,9 +317,6 @@ impl Shop {
             } else if round > 1 {
                 let (better, gain) = fit.improved(&courses, execution)?;
                 (fit, gained) = (better, gained + gain);
-                let reversion = kinds.reversion(fit.reversion, clock.weeks);
-                estimate.allow_for((reversion - fit.reversion) / clock.weeks);
-                fit.reversion = reversion;
             }
             shop.dynamics = fit.dynamics();
             if round == rounds || (round >= ROUNDS.0 && gained < ROUNDS.2) {

@@ -6,10 +6,10 @@
 //! 1991), which gives the likelihood's gradient and its Fisher information.
 
 use super::Shop;
-use super::dynamics::{Dynamics, carried};
+use super::dynamics::Dynamics;
 use super::dynamics_fit::Course;
-use super::filter::{LEVEL, State, Step, signal};
-use super::past::{SETTLING, Seen};
+use super::filter::{PARTS, State, Step, signal};
+use super::past::Seen;
 use super::product::Product;
 use super::terms::Term;
 use crate::base::regression::add;
@@ -53,8 +53,6 @@ pub(super) struct Evidence {
     pub steps: Course,
     /// For each step, the chance that it was on sale at all, and its standardised score.
     pub residuals: Vec<(f64, f64)>,
-    /// What the logarithm of its level gained, and in how many steps.
-    pub growth: [f64; 2],
     /// Each of its own regressors in turn, with each unknown that it stands for.
     places: Vec<(usize, usize)>,
     gradient: Vec<f64>,
@@ -159,13 +157,6 @@ impl Evidence {
                     )
                 })
                 .collect(),
-            growth: match &seen[sure.min(SETTLING)..sure] {
-                [first, .., last] => [
-                    last.state.mean[LEVEL] - first.state.mean[LEVEL],
-                    (sure - SETTLING - 1) as f64,
-                ],
-                _ => [0.0; 2],
-            },
             steps: seen
                 .iter()
                 .zip(counted)
@@ -222,17 +213,16 @@ impl Kernel for Scoring<'_> {
             // How each step's log mean moves with a regressor, directly and through the state.
             for column in (0..used).step_by(V::LANES) {
                 let first = column.saturating_sub(terms);
-                let (mut parts, mut sum) = ([V::zero(); 4], V::zero());
+                let (mut parts, mut sum) = ([V::zero(); PARTS], V::zero());
                 for (index, Seen { step, update, .. }) in seen.iter().enumerate().skip(first) {
                     for _ in seen[index.max(1) - 1].step.period..step.period {
-                        parts =
-                            carried(parts, dynamics.trend_kept, V::splat(dynamics.passing_kept));
+                        parts = dynamics.carry(parts);
                     }
                     let cells = &mut slopes[index * width + column..];
                     let slope = V::load(cells) + signal(&parts, step.x);
                     slope.store(cells);
                     sum = slope.fma(V::splat(weights[index] * update.score), sum);
-                    for part in 0..4 {
+                    for part in 0..PARTS {
                         parts[part] = slope.fma(V::splat(-update.gain[part]), parts[part]);
                     }
                 }

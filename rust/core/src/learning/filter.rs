@@ -3,10 +3,12 @@
 //! The logarithm of mean sales is what products share (the step's `offset`), plus
 //!
 //! ```text
-//! level + passing + x·elasticity,     level′ = level + trend + drift (+ a jump).
+//! level + passing + x·elasticity,
+//! level′ = level + trend + reversion·(base − level) + drift (+ a jump).
 //! ```
 //!
-//! The four are known by their means and covariances. Sales are negative binomial about the mean,
+//! The base is the level that the product keeps coming back to, and starts as its first one.
+//! The five parts are known by their means and covariances. Sales are negative binomial about the mean,
 //! and each period has four explanations: it is ordinary, demand fell, demand rose, or it is a
 //! spike that says nothing of the level. Each revises the state by linear Bayes, and the results
 //! are merged by their moments. The state describes the mean, not the median, and moves in
@@ -24,12 +26,16 @@ pub(super) const LEVEL: usize = 0;
 const TREND: usize = 1;
 const PASSING: usize = 2;
 pub(super) const ELASTICITY: usize = 3;
+const BASE: usize = 4;
+pub(super) const PARTS: usize = 5;
 
 /// Merged at once, a faint sign of a jump would be all but forgotten, and several in a row would not
 /// add up. So this share of an unlikely jump's chance is held over, as in Shiryaev's recursion.
 const SUSPECTED: f64 = 0.5;
 /// A squared residual counts for at most so many variances toward a product's volatility.
 const MOST_SURPRISE: f64 = 16.0;
+/// No one period multiplies the base by less than this.
+const LEAST_REVISION: f64 = 0.3;
 /// Volatility rests on at most so many periods, so that it can still change.
 const LONGEST_MEMORY: f64 = 40.0;
 /// After so many periods without a record, more add nothing that matters.
@@ -64,8 +70,8 @@ impl Step {
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct State<V = f64> {
-    pub mean: [V; 4],
-    pub covariance: [[V; 4]; 4],
+    pub mean: [V; PARTS],
+    pub covariance: [[V; PARTS]; PARTS],
     /// The factor on the shop's noise and drift that this product has shown.
     pub volatility: V,
     memory: V,
@@ -88,14 +94,14 @@ pub(super) struct Update<V = f64> {
     pub score: V,
     pub information: V,
     /// What the state loses for each unit added to the offset.
-    pub gain: [V; 4],
+    pub gain: [V; PARTS],
     /// The chance that demand jumped.
     pub jump: V,
 }
 
 /// The part of the log mean that `parts` of a state make, where the elasticity multiplies `x`.
 #[inline(always)]
-pub(super) fn signal<V: Real>(parts: &[V; 4], x: f64) -> V {
+pub(super) fn signal<V: Real>(parts: &[V; PARTS], x: f64) -> V {
     parts[LEVEL] + parts[PASSING] + parts[ELASTICITY] * x
 }
 
@@ -103,19 +109,38 @@ impl<V: Real> State<V> {
     /// A product that is first on sale in `period`.
     #[inline(always)]
     pub fn new(dynamics: &Dynamics<V>, period: u32) -> Self {
-        let mut covariance = [[V::zero(); 4]; 4];
+        let mut covariance = [[V::zero(); PARTS]; PARTS];
         covariance[LEVEL][LEVEL] = dynamics.start;
         covariance[TREND][TREND] = dynamics.trend;
         covariance[PASSING][PASSING] = dynamics.passing;
         covariance[ELASTICITY][ELASTICITY] = dynamics.elasticity;
-        Self {
-            mean: [V::zero(); 4],
+        let mut state = Self {
+            mean: [V::zero(); PARTS],
             covariance,
             volatility: V::splat(1.0),
             memory: dynamics.memory,
             suspected: [V::zero(); 2],
             period,
             started: false,
+        };
+        state.rest_at_level();
+        state
+    }
+
+    /// Makes the base the same as the level.
+    #[inline(always)]
+    fn rest_at_level(&mut self) {
+        self.mean[BASE] = self.mean[LEVEL];
+        self.covariance[BASE] = self.covariance[LEVEL];
+        for row in &mut self.covariance {
+            row[BASE] = row[LEVEL];
+        }
+    }
+
+    /// Adds to the logarithm of its demand for good.
+    pub fn raise(&mut self, by: f64) {
+        for part in [LEVEL, BASE] {
+            self.mean[part] = self.mean[part] + by;
         }
     }
 
@@ -124,14 +149,12 @@ impl<V: Real> State<V> {
     pub fn advance(&mut self, dynamics: &Dynamics<V>, more: V) {
         let (rows, one) = (&mut self.covariance, V::splat(1.0));
         for _ in 0..2 {
-            let carried = [
-                dynamics.carry(rows[0]),
-                dynamics.carry(rows[1]),
-                dynamics.carry(rows[2]),
-                dynamics.carry(rows[3]),
-            ];
-            for i in 0..4 {
-                rows[i] = [carried[0][i], carried[1][i], carried[2][i], carried[3][i]];
+            let before = *rows;
+            for j in 0..PARTS {
+                let carried = dynamics.carry(before[j]);
+                for i in 0..PARTS {
+                    rows[i][j] = carried[i];
+                }
             }
         }
         let room = (V::splat(MOST_VARIANCE) - rows[LEVEL][LEVEL]).positive_part();
@@ -157,9 +180,15 @@ impl<V: Real> State<V> {
 
     /// The covariance of each part of the state with the signal.
     #[inline(always)]
-    pub fn with_signal(&self, x: f64) -> [V; 4] {
-        let [a, b, c, d] = &self.covariance;
-        [signal(a, x), signal(b, x), signal(c, x), signal(d, x)]
+    pub fn with_signal(&self, x: f64) -> [V; PARTS] {
+        let [a, b, c, d, e] = &self.covariance;
+        [
+            signal(a, x),
+            signal(b, x),
+            signal(c, x),
+            signal(d, x),
+            signal(e, x),
+        ]
     }
 
     /// The variance of an ordinary period's noise beyond Poisson's, about a `mean` count.
@@ -223,8 +252,6 @@ impl<V: Real> State<V> {
                     zero
                 },
             );
-            let reversion = dynamics.reversion * f64::from(self.started && !step.sold_out);
-            self.mean[LEVEL] = self.mean[LEVEL] + reversion;
         }
         let is_first = !self.started && !step.sold_out;
         let on_nodes = dynamics.start * (START_SHARE * f64::from(is_first));
@@ -278,6 +305,10 @@ impl<V: Real> State<V> {
                 *part = *part * share;
             }
             update.gain[LEVEL] = on_nodes.fma(update.information, update.gain[LEVEL]);
+        }
+        if !self.started {
+            self.rest_at_level();
+            update.gain[BASE] = update.gain[LEVEL];
         }
         self.started = true;
         Update {
@@ -341,9 +372,9 @@ impl<V: Real> State<V> {
 
         let (aa, ab, bb, before) = (aa - a * a, ab - a * b, bb - b * b, self.mean);
         let mut gain = shared;
-        for i in 0..4 {
+        for i in 0..PARTS {
             self.mean[i] = a.fma(shared[i], self.mean[i]);
-            for j in 0..4 {
+            for j in 0..PARTS {
                 self.covariance[i][j] = (aa * shared[i]).fma(shared[j], self.covariance[i][j]);
             }
             self.covariance[i][LEVEL] = ab.fma(shared[i], self.covariance[i][LEVEL]);
@@ -359,7 +390,9 @@ impl<V: Real> State<V> {
             // and the trend gets back what it loses on average.
             let signal_factor = signal_factor.at_least(least);
             let level_factor = level_factor.at_least(signal_factor.at_most(one) * 0.5);
+            let base_factor = score.fma(shared[BASE], one);
             self.mean[LEVEL] = before[LEVEL] + level_factor.ln();
+            self.mean[BASE] = before[BASE] + base_factor.at_least(V::splat(LEAST_REVISION)).ln();
             self.mean[TREND] = (shared[TREND] * variance).fma(information * 0.5, self.mean[TREND]);
             let explained = signal(&self.mean, step.x) - signal(&before, step.x);
             self.mean[PASSING] = self.mean[PASSING] + signal_factor.ln() - explained;
@@ -408,7 +441,7 @@ mod tests {
     fn the_chances_sum_to_one_and_the_level_keeps_its_mean() {
         let dynamics = Fit::new(1.0).dynamics();
         let mut before = settled(&dynamics, 8.0);
-        (before.mean, before.suspected) = ([0.0; 4], [0.0; 2]);
+        (before.mean, before.suspected) = ([0.0; PARTS], [0.0; 2]);
         let ([mut total, mut sales, mut level], mut factorial) = ([0.0; 3], 0.0);
         for count in (0..2000).map(f64::from) {
             factorial += count.max(1.0).ln();
@@ -427,16 +460,16 @@ mod tests {
 
     #[test]
     fn without_jumps_or_spikes_it_is_a_kalman_filter() {
-        let none = Dynamics {
+        let dynamics = Dynamics {
             fall: 0.0,
             rise: 0.0,
+            steady: 1.0,
+            ln_lasting: [0.0; 3],
             spike: 0.0,
-            ..Fit::new(1.0).dynamics().with_steady(1.0)
-        };
-        let dynamics = Dynamics {
             trend: 0.0,
             passing: 0.0,
-            ..none
+            reversion: 0.0,
+            ..Fit::new(1.0).dynamics()
         };
         let mut state = settled(&dynamics, 1e9);
         let prior = state.covariance[LEVEL][LEVEL] + dynamics.drift * state.volatility;

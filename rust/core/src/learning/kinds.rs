@@ -4,7 +4,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::dynamics::MOST_SINKING;
 use super::evidence::Evidence;
 use super::ratio;
 use crate::base::regression::add;
@@ -27,8 +26,6 @@ struct Cell {
 pub(super) struct Counts {
     /// For each kind, one for each period.
     cells: Vec<Vec<Cell>>,
-    /// The sums of [`Evidence::growth`].
-    growth: [f64; 2],
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -52,12 +49,10 @@ impl Counts {
     pub fn new(kinds: usize, periods: usize) -> Self {
         Self {
             cells: vec![vec![Cell::default(); periods]; kinds],
-            growth: [0.0; 2],
         }
     }
 
     pub fn add(&mut self, kind: usize, evidence: &Evidence) {
-        add(&mut self.growth, 1.0, &evidence.growth);
         let mut before = 1.0;
         for ((step, _), &(on_sale, x)) in evidence.steps.iter().zip(&evidence.residuals) {
             let cell = &mut self.cells[kind][step.period as usize];
@@ -65,16 +60,6 @@ impl Counts {
             add(&mut cell.residuals, 1.0, &[1.0, x, x * x]);
             before = on_sale;
         }
-    }
-
-    /// The next value of the filter's `reversion`, for periods of so many `weeks`.
-    ///
-    /// A level that wanders and keeps its mean sinks in most products while it soars in a few. Lumpy
-    /// demand seems to wander far, but comes back. Its typical level would then have to be held up
-    /// by a shared trend, which forecasts would carry on. So the filter holds it up itself.
-    pub fn reversion(&self, reversion: f64, weeks: f64) -> f64 {
-        let sinking = -self.growth[0] / (self.growth[1] + WIDER_WORTH);
-        (reversion + sinking - MOST_SINKING * weeks).max(0.0)
     }
 
     /// For periods of so many `weeks`.

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::dynamics::MOST_SINKING;
-use super::filter::{ELASTICITY, LEVEL, MOST_EXPONENT, State, signal};
+use super::filter::{ELASTICITY, MOST_EXPONENT, PARTS, State, signal};
 use super::past::{RECENT, Seen, Shift};
 use super::product::{Assortment, Checkpoint, Facts, Product};
 use super::response::{Response, Slope};
@@ -18,7 +17,7 @@ use crate::{Column, Execution, Family, Label, Result};
 /// anchor) rises from 0 to 40%.
 const SPIKY: (f64, f64, f64) = (0.01, 0.08, 0.4);
 /// The weeks over which a period's weight in the anchor falls to 1/e.
-const ANCHOR_WEEKS: f64 = 20.0;
+const ANCHOR_WEEKS: f64 = 8.0;
 
 /// Some products to be forecast or priced, a row each. NaN is a blank.
 pub struct Listing {
@@ -171,8 +170,7 @@ impl<'a> Outlook<'a> {
         let (mut start, mut steps) = (State::new(&shop.dynamics, profile.facts.first), &steps[..]);
         if let (Some(checkpoint), [first, later @ ..]) = (&product.checkpoint, steps) {
             (start, steps) = (checkpoint.state, later);
-            start.mean[LEVEL] +=
-                checkpoint.offset - (first.offset + first.x * start.mean[ELASTICITY]);
+            start.raise(checkpoint.offset - (first.offset + first.x * start.mean[ELASTICITY]));
         }
         let seen = shop.reader(product).read(&start, steps);
         Self::after(profile, start, seen)
@@ -369,11 +367,11 @@ impl<'a> Outlook<'a> {
     pub fn risks(&self, first: u32, means: &[f64], price: f64, may_jump: bool) -> Vec<Risk> {
         let (shop, x) = (self.profile.shop, self.regressor(price));
         let dynamics = &shop.dynamics;
-        let mut later = vec![([0.0; 4], 0.0); means.len()];
+        let mut later = vec![([0.0; PARTS], 0.0); means.len()];
         for t in (1..means.len()).rev() {
-            let ([a, b, c, d], sum) = later[t];
+            let ([a, b, c, d, e], sum) = later[t];
             later[t - 1] = (
-                dynamics.carry_back([a + means[t], b, c + means[t], d + x * means[t]]),
+                dynamics.carry_back([a + means[t], b, c + means[t], d + x * means[t], e]),
                 sum + means[t],
             );
         }
@@ -382,9 +380,7 @@ impl<'a> Outlook<'a> {
         let jumps = f64::from(may_jump) * dynamics.jumps();
         let mut spread = shop.calendar.variance(0);
         let noise = self.noise() + spread;
-        // The more the filter has had to hold levels up, the less of their moves has lasted.
-        let kept = (1.0 + dynamics.reversion / (MOST_SINKING * shop.settings.clock.weeks)).recip();
-        let risk = |(t, (&mean, (weights, rest))): (usize, (&f64, ([f64; 4], f64)))| {
+        let risk = |(t, (&mean, (weights, rest))): (usize, (&f64, ([f64; PARTS], f64)))| {
             if state.period < first + t as u32 {
                 // One product's sales do not reveal the calendar, but its variance adds up as drift does.
                 let more = (shop.calendar.variance(t) - spread).max(0.0);
@@ -401,7 +397,7 @@ impl<'a> Outlook<'a> {
             let lasting =
                 (2.0 * along + along * along / total) / (rest / mean * (rest / mean + 2.0));
             let lasting = if rest > 0.0 {
-                kept * lasting.clamp(0.0, variance + noise)
+                lasting.clamp(0.0, variance + noise)
             } else {
                 0.0
             };

@@ -13,7 +13,7 @@ pub const RECENT: u32 = 8;
 /// The least move of the level, as a share, that is called a shift.
 const LEAST_SHIFT: f64 = 0.1;
 /// A jump in a product's first so many steps cannot be told from where it started.
-pub(super) const SETTLING: usize = 2;
+const SETTLING: usize = 2;
 /// The steps after a stretch that help to tell a jump in it from a spike.
 const HINDSIGHT: usize = 4;
 

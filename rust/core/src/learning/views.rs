@@ -307,7 +307,7 @@ impl Shop {
                 .exp();
             for seen in &outlook.seen {
                 let (trace, mut state) = (&mut traces[seen.step.record], seen.state);
-                state.mean = [0.0; 4];
+                state.mean = Default::default();
                 state.mean[LEVEL] = seen.state.mean[LEVEL];
                 trace.level =
                     factor * outlook.level(&state, &outlook.conditions(state.period), false);
