@@ -70,12 +70,9 @@ fn value_actions<V: Real>(
     let [a, b] = &program.margins[program.supply.phase(t)];
     let (sold, margins) = room.split_at_mut(block);
     let (points, last) = (program.supply.points, program.supply.last);
-    let moves: Vec<_> = demand
-        .reach(t)
-        .map(|node| (node, demand.moves(t, node)))
-        .collect();
     for (next, worth) in program.actions(t).into_iter().zip(worth.chunks_mut(block)) {
         let (later, price) = (&later[ladder.index(next) * block..], ladder.price(t, next));
+        let walk = demand.walk(t, price);
         for i in vectors::<V>(margins.len()) {
             (V::load(&a[i..]) * price - V::load(&b[i..])).store(&mut margins[i..]);
         }
@@ -98,7 +95,8 @@ fn value_actions<V: Real>(
                         .store(&mut sold[i..]);
                 }
             }
-            for &(node, [a, b, c]) in &moves {
+            for node in demand.reach(t) {
+                let [a, b, c] = walk.moves(node);
                 let worth = &mut worth[program.row(regime, node)];
                 let rows = rows_at(sold, [a, b, c], points);
                 let chances = [V::splat(a.1), V::splat(b.1), V::splat(c.1)];

@@ -282,7 +282,8 @@ impl Decision<'_> {
     pub fn advise(&self, problem: &Problem, bands: bool, stop: &mut Stop) -> Result<Vec<Advised>> {
         let (lot, ladder, (price, next)) = (self.lot, self.program.ladder, self.today);
         let course = self.program.follow(self.today, true, stop)?;
-        let prices = self.program.likeliest(self.today);
+        let path = self.program.likeliest(self.today);
+        let prices: Vec<f64> = path.iter().map(|x| x.0).collect();
         let kept = if ladder.start.rung.is_some() {
             ladder.start.kept()
         } else {
@@ -306,10 +307,6 @@ impl Decision<'_> {
             Vec::new()
         };
         let demand = self.program.demand;
-        let path = prices.iter().zip(&demand.profile);
-        let path: Vec<_> = path
-            .map(|(&x, share)| (x, share * demand.offer(0, x).demand))
-            .collect();
         let shift = lot.outlook().map(|outlook| outlook.shift());
         let each =
             |(index, (member, (account, sales))): (usize, (&Member, (Account, Vec<f64>)))| {

@@ -4,9 +4,14 @@
 //! believes today: each period it moves to a neighbouring node or stays, keeping its mean. The
 //! regimes are the paper's, where the user has stated a prior: today's curve, then each scenario.
 //! A learnt prior needs none, since its jumps are among the level's moves.
+//!
+//! The wear of the last price is in each period's share of the season. A deeper cut wears more, so
+//! it makes the level likelier to fall. A state does not tell when a cut was made, so each is taken to
+//! be as familiar as one made today.
 
 use super::lot::Lot;
-use crate::learning::outlook::Risk;
+use crate::learning::outlook::{Outlook, Risk};
+use crate::learning::wear::Wear;
 
 /// The level's nodes on either side of today's.
 const SIDE_NODES: usize = 3;
@@ -14,6 +19,8 @@ const SIDE_NODES: usize = 3;
 const SPACING: f64 = 0.75;
 /// And far enough apart that no period leaves its node with more than this chance.
 const MOST_MOVING: f64 = 0.75;
+/// The nodes below today's also have room for the wear of a cut to this share of the price.
+const DEEP_CUT: f64 = 0.3;
 /// Demand is not followed beyond so many of its deviations.
 const FAR_OUT: f64 = 4.0;
 
@@ -29,8 +36,10 @@ pub(super) struct Demand<'a> {
     pub dispersion: f64,
     /// The factor on demand at each node, rising.
     pub levels: Vec<f64>,
-    /// For each period, the chance that the level falls by a node, and that it rises.
-    moving: Vec<[f64; 2]>,
+    /// The shares by which the level falls and rises to the next node.
+    gaps: [f64; 2],
+    /// The wear; and for each period, what the level's logarithm loses for each unit of its extra.
+    wear: Option<(&'a Wear, Vec<f64>)>,
     /// For each period and scenario, the chance that it comes then, if none has.
     pub hazards: Vec<Vec<f64>>,
 }
@@ -43,6 +52,40 @@ pub(super) struct Offer {
     pub demand: f64,
     /// What the uncertain elasticity adds to a period's variance, over the square of its mean.
     elasticity_risk: f64,
+}
+
+/// The chances that the level falls by a node in one period, and that it rises.
+#[derive(Clone, Copy)]
+pub(super) struct Walk {
+    falls: f64,
+    rises: f64,
+    nodes: usize,
+}
+
+impl Walk {
+    /// Where the level moves from a `node`, with each chance. The outermost keep it.
+    #[inline]
+    pub fn moves(self, node: usize) -> [(usize, f64); 3] {
+        if node == 0 || node + 1 == self.nodes {
+            return [(node, 0.0), (node, 1.0), (node, 0.0)];
+        }
+        let stays = 1.0 - self.falls - self.rises;
+        [
+            (node - 1, self.falls),
+            (node, stays),
+            (node + 1, self.rises),
+        ]
+    }
+
+    /// The nodes from which it moves to a `node`, likewise.
+    #[inline]
+    pub fn sources(self, node: usize) -> [(usize, f64); 3] {
+        let source = |from: usize| match from < self.nodes {
+            true => (from, self.moves(from)[node + 1 - from].1),
+            false => (node, 0.0),
+        };
+        [source(node.wrapping_sub(1)), source(node), source(node + 1)]
+    }
 }
 
 impl<'a> Demand<'a> {
@@ -77,13 +120,23 @@ impl<'a> Demand<'a> {
             risks.iter_mut().for_each(|risk| risk.passing = 0.0);
         }
         let lasting = || risks.iter().map(|risk| risk.lasting);
+        let wear = lot.outlook().map(|Outlook { profile, .. }| {
+            let rates = profile
+                .wear
+                .onset()
+                .map(|share| share * profile.wear_rate());
+            (&profile.wear, rates.take(periods).collect::<Vec<_>>())
+        });
+        let deepest = wear.as_ref().map_or(0.0, |(wear, rates)| {
+            wear.extra(DEEP_CUT * lot.reference) * rates.iter().sum::<f64>()
+        });
         let spacing = (SPACING * lasting().sum::<f64>().ln_1p().sqrt())
-            .max((1.0 + 0.5 * lasting().fold(0.0, f64::max) / MOST_MOVING).acosh());
+            .max((1.0 + 0.5 * lasting().fold(0.0, f64::max) / MOST_MOVING).acosh())
+            .max(deepest.min(FAR_OUT) / SIDE_NODES as f64);
         let side = if spacing > 1e-6 { SIDE_NODES as i32 } else { 0 };
-        let (up, down) = (spacing.exp_m1(), -(-spacing).exp_m1());
-        let moving = |lasting: f64| [down, up].map(|size| lasting / (size * (up + down)));
         Self {
-            moving: lasting().map(moving).collect(),
+            gaps: [-(-spacing).exp_m1(), spacing.exp_m1()],
+            wear,
             dispersion: members
                 .iter()
                 .zip(&shares)
@@ -115,26 +168,38 @@ impl<'a> Demand<'a> {
         self.centre().saturating_sub(periods)..self.levels.len().min(self.centre() + periods + 1)
     }
 
-    /// Where the level moves from a `node` in period `t`, with each chance. The outermost keep it.
-    pub fn moves(&self, t: usize, node: usize) -> [(usize, f64); 3] {
-        if node == 0 || node + 1 == self.levels.len() {
-            return [(node, 0.0), (node, 1.0), (node, 0.0)];
-        }
-        let [falls, rises] = self.moving[t];
-        [
-            (node - 1, falls),
-            (node, 1.0 - falls - rises),
-            (node + 1, rises),
-        ]
+    /// The mean factor on the level in period `t`, by the wear of a `price` beyond the last one's.
+    pub fn unworn(&self, t: usize, price: f64) -> f64 {
+        let lost = self
+            .wear
+            .as_ref()
+            .map(|(wear, rates)| rates[t] * wear.extra(price));
+        lost.filter(|&x| x != 0.0).map_or(1.0, |x| (-x).exp())
     }
 
-    /// The nodes from which it moves to a `node` then, likewise.
-    pub fn sources(&self, t: usize, node: usize) -> [(usize, f64); 3] {
-        let source = |from: usize| match from < self.levels.len() {
-            true => (from, self.moves(t, from)[node + 1 - from].1),
-            false => (node, 0.0),
-        };
-        [source(node.wrapping_sub(1)), source(node), source(node + 1)]
+    /// The node that is nearest to a `level`, of those within reach after so many `periods`.
+    pub fn nearest(&self, level: f64, periods: usize) -> usize {
+        let apart = |node: &usize| (self.levels[*node] / level).max(level / self.levels[*node]);
+        let nearest = self
+            .reach(periods)
+            .min_by(|a, b| apart(a).total_cmp(&apart(b)));
+        nearest.unwrap_or(self.centre())
+    }
+
+    /// The level's move in period `t` at a `price`. It has the right mean, and as nearly as it can the
+    /// right variance.
+    pub fn walk(&self, t: usize, price: f64) -> Walk {
+        let ([down, up], lasting) = (self.gaps, self.risks[t].lasting);
+        let gained = self.unworn(t, price) - 1.0;
+        let drifting = [(-gained).max(0.0) / down, gained.max(0.0) / up].map(|x| x.min(1.0));
+        let spread = drifting[0] * down * down + drifting[1] * up * up - gained * gained;
+        let room = (1.0 - drifting[0] - drifting[1]) * down * up;
+        let rest = (lasting - spread).min(room).max(0.0) / (up + down);
+        Walk {
+            falls: drifting[0] + rest / down,
+            rises: drifting[1] + rest / up,
+            nodes: self.levels.len(),
+        }
     }
 
     pub fn offer(&self, regime: usize, price: f64) -> Offer {

@@ -165,18 +165,16 @@ fn sell<V: Real>(
     let (points, last, count) = (supply.points, supply.last, demand.levels.len());
     let sold = &supply.phases[supply.phase(t)].sold[..points];
     let [mut units, mut paid, mut gained] = [(); 3].map(|()| vec![0.0; points]);
-    let nodes: Vec<_> = demand
-        .reach(t + 1)
-        .map(|node| (node, demand.sources(t, node)))
-        .collect();
     let mut likely = Vec::with_capacity(count);
     for (action, next) in program.actions(t).into_iter().enumerate() {
         let price = program.ladder.price(t, next);
+        let walk = demand.walk(t, price);
         for regime in 0..demand.regimes() {
             // The level's move. Takings rise by the price times what has been sold after, less before.
             let first = program.row(regime, 0).start;
             likely.clear();
-            for &(node, [a, b, c]) in &nodes {
+            for node in demand.reach(t + 1) {
+                let [a, b, c] = walk.sources(node);
                 let rows = |table: usize| {
                     rows_at(&acting[table][action * block + first..], [a, b, c], points)
                 };

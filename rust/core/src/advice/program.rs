@@ -174,7 +174,7 @@ impl<'a> Program<'a> {
     /// Hands `each` every node and point that posting `price` today may lead to, with a chance.
     pub fn today(&self, price: f64, mut each: impl FnMut(usize, usize, f64)) {
         let offer = self.demand.offer(0, price);
-        for (node, moved) in self.demand.moves(0, self.demand.centre()) {
+        for (node, moved) in self.demand.walk(0, price).moves(self.demand.centre()) {
             let each = |(point, chance): Step| each(node, point, moved * chance);
             whole(
                 self.moments(0, node, &offer),
@@ -195,28 +195,27 @@ impl<'a> Program<'a> {
         value - self.ladder.cost(self.ladder.start, next)
     }
 
-    /// The prices after `today`'s, if demand stays as it is now thought to be.
-    pub fn likeliest(&self, (mut price, mut state): (f64, State)) -> Vec<f64> {
-        let (mut prices, mut position, centre) = (Vec::new(), 0.0, self.demand.centre());
+    /// Each period's price from `today`'s on, and the demand at it, if that goes as it is now expected to.
+    pub fn likeliest(&self, (mut price, mut state): (f64, State)) -> Vec<(f64, f64)> {
+        let (demand, mut path) = (self.demand, Vec::new());
+        let (mut position, mut level) = (0.0, 1.0);
         for t in 0..self.periods() {
             let point = self.supply.after(t, position, 0.0).round() as usize;
             if t > 0 {
                 let cell = (t * self.ladder.states() + self.ladder.index(state)) * self.block();
-                state = self.actions(t)
-                    [self.choices[cell + self.row(0, centre).start + point] as usize];
+                let row = self.row(0, demand.nearest(level, t));
+                state = self.actions(t)[self.choices[cell + row.start + point] as usize];
                 // With nothing to sell, any price is as good as another.
-                let idle = point == self.supply.last || self.demand.profile[t] == 0.0;
+                let idle = point == self.supply.last || demand.profile[t] == 0.0;
                 if !(idle && self.ladder.is_forgetful() && state.rung.is_some()) {
                     price = self.ladder.price(t, state);
                 }
             }
-            prices.push(price);
-            position = self.supply.after(
-                t,
-                position,
-                self.demand.moments(t, centre, &self.demand.offer(0, price))[0],
-            );
+            level *= demand.unworn(t, price);
+            let asked = level * demand.profile[t] * demand.offer(0, price).demand;
+            path.push((price, asked));
+            position = self.supply.after(t, position, asked);
         }
-        prices
+        path
     }
 }

@@ -6,7 +6,7 @@
 //! | Module | Its part |
 //! | --- | --- |
 //! | `product` | What is kept of each product |
-//! | `response`, `terms`, `calendar`, `sale` | What products share: the response to price, the life cycle, events, the year, visitors |
+//! | `response`, `terms`, `calendar`, `sale`, `wear` | What products share: the response to price and how it wears off, the life cycle, events, the year, visitors |
 //! | `dynamics`, `explanation`, `filter`, `past` | A product's own state; when it was on sale, and when it shifted |
 //! | `evidence`, `kinds`, `dynamics_fit`, `estimate` | Fitting what is shared |
 //! | `outlook`, `style` | Demand from now on, of a product and of sizes together |
@@ -31,6 +31,7 @@ mod sale;
 pub(crate) mod style;
 mod terms;
 mod views;
+pub(crate) mod wear;
 
 pub use calendar::Clock;
 pub use outlook::Listing;

@@ -123,15 +123,11 @@ impl Shop {
             let product = assortment.products[index].as_ref()?;
             let mut compacted = product.clone();
             let is_short = product.series.records.len() as u32 <= kept_periods + RECENT;
-            let seen = if kept[index] || (is_short && product.checkpoint.is_some()) {
-                Vec::new()
-            } else {
-                Outlook::before(
-                    self.profile_of(product),
-                    self.next().saturating_sub(kept_periods),
-                )
-                .seen
-            };
+            if kept[index] || (is_short && product.checkpoint.is_some()) {
+                return Some(compacted);
+            }
+            let end = self.next().saturating_sub(kept_periods);
+            let Outlook { seen, profile, .. } = Outlook::before(self.profile_of(product), end);
             // A run of zeros is judged whole, so none is cut in two.
             if let Some(last) = seen.iter().rfind(|x| x.step.count > 0.0) {
                 compacted.series = Arc::new(
@@ -143,6 +139,7 @@ impl Shop {
                 compacted.checkpoint = Some(Checkpoint {
                     state: last.state,
                     offset,
+                    wear: profile.wear.spell_at(last.step.period),
                 });
             }
             Some(compacted)
@@ -422,6 +419,7 @@ impl<'a> Outlook<'a> {
 
     /// Takes in the `sales` of a `period` after the history.
     pub fn observe(&mut self, period: u32, price: f64, sales: f64, sold_out: bool) {
+        self.profile.wear.post(period, price);
         let mut step = self
             .profile
             .step(&self.conditions(period), price, sales, sold_out);

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::filter::State;
 use super::mean;
+use super::wear::Spell;
 use crate::history::{History, Record, Series, median};
 use crate::{Execution, Result};
 
@@ -57,6 +58,8 @@ pub(super) struct Checkpoint {
     pub state: State,
     /// What the shop then made of that record. A later shop's difference is put into the level.
     pub offset: f64,
+    /// Its wear as that record opened.
+    pub wear: Option<Spell>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -11,6 +11,11 @@ const RUSH_WEEKS: f64 = 4.0;
 /// A range of fewer products than this has no sale apart from their own prices.
 const RANGE: usize = 10;
 
+/// The share of a rush that is left so many `weeks` later.
+pub(super) fn kept_in(weeks: f64) -> f64 {
+    (-weeks / RUSH_WEEKS).exp()
+}
+
 /// The sale in one period.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Sale {
@@ -23,7 +28,7 @@ pub(crate) struct Sale {
 impl Sale {
     /// The sale so many `weeks` later, when it is of this `depth`.
     pub(super) fn then(self, weeks: f64, depth: f64) -> Self {
-        let familiar = self.depth + (self.familiar - self.depth) * (-weeks / RUSH_WEEKS).exp();
+        let familiar = self.depth + (self.familiar - self.depth) * kept_in(weeks);
         Self {
             depth,
             familiar: familiar.min(depth),
@@ -61,7 +66,7 @@ impl SaleCalendar {
             let before = depths[period - 1];
             let later = |last_year: usize| {
                 let lead = before - depths[last_year.saturating_sub(1)];
-                (depths[last_year] + lead * (-clock.weeks / RUSH_WEEKS).exp()).max(0.0)
+                (depths[last_year] + lead * kept_in(clock.weeks)).max(0.0)
             };
             depths.push(period.checked_sub(clock.cycle()).map_or(before, later));
         }

@@ -59,6 +59,7 @@ pub(crate) fn outlooks(mut members: Vec<Profile>) -> Vec<Outlook> {
         if profile.response.is_learnt {
             (profile.response.price, profile.response.opening) =
                 (full_price, eldest.facts.opening_price);
+            profile.wear.clone_from(&eldest.wear);
         }
         let Some(product) = profile.product else {
             continue;

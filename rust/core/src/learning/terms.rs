@@ -12,6 +12,7 @@ use super::filter::{MOST_EXPONENT, Step};
 use super::product::{Facts, Product};
 use super::response::{Response, Slope};
 use super::sale::Sale;
+use super::wear::Wear;
 
 /// The weeks over which a launch's early rise, and its early fade, each fall to 1/e.
 const LAUNCH_WEEKS: [f64; 2] = [2.0, 20.0];
@@ -41,6 +42,8 @@ pub(super) enum Term {
     Elasticity,
     Bend,
     Markdown,
+    /// The fade for each week of a familiar discount: see [`Wear`].
+    Wear,
     /// The powers below the first two shares of [`BROKEN`].
     Thinning,
     Broken,
@@ -86,6 +89,7 @@ const PRIORS: [Prior; Term::Season as usize + HARMONICS] = [
     prior(2.0, 1.0, 0.35, false), // Elasticity
     prior(0.0, 0.5, 0.0, false),  // Bend
     prior(0.0, 0.3, 0.0, true),   // Markdown
+    prior(0.0, 0.2, 0.0, true),   // Wear
     prior(0.0, 0.2, 0.0, true),   // Thinning
     prior(0.0, 0.4, 0.05, true),  // Broken
     prior(0.0, 1.0, 0.0, true),   // Visitors
@@ -132,6 +136,7 @@ pub(crate) struct Profile<'a> {
     pub facts: Facts,
     pub pools: Vec<Option<usize>>,
     pub response: Response,
+    pub wear: Wear,
     coefficients: Vec<f64>,
     /// The logarithms of the shop's typical sales, and of its full price over the typical one.
     ln_sales: f64,
@@ -179,6 +184,20 @@ impl Shop {
             self.typical_sales
         };
         let response = Response::new(slope, &facts, learnt, sales);
+        let top = match product {
+            _ if !response.is_learnt => 0.0,
+            Some(_) => facts.highest_price.min(facts.full_price),
+            None => facts.opening_price,
+        };
+        let earlier = product.and_then(|x| x.checkpoint.as_ref()?.wear);
+        let mut wear = Wear::new(top, self.settings.clock.weeks, earlier);
+        if product.is_none() {
+            wear.post(facts.first.saturating_sub(1), top);
+        }
+        let records = product.iter().flat_map(|x| &x.series.records);
+        for record in records.filter(|x| facts.admits(x)) {
+            wear.post(record.period, record.price);
+        }
         Profile {
             ln_sales: self.typical_sales.ln(),
             dearness: (facts.full_price / self.typical_price).ln(),
@@ -187,6 +206,7 @@ impl Shop {
             facts,
             pools,
             response,
+            wear,
             coefficients,
         }
     }
@@ -205,7 +225,8 @@ impl Profile<'_> {
         let (shop, facts, clock) = (self.shop, &self.facts, self.shop.settings.clock);
         let mut term = |term: Term, value: f64| each(term as usize, value);
         let last = f64::from(shop.next().max(facts.first)) + 2.0 * FADE_WEEKS / clock.weeks;
-        let age = (f64::from(now.period).min(last) - f64::from(facts.first)).max(0.0) * clock.weeks;
+        let until = f64::from(now.period).min(last);
+        let age = (until - f64::from(facts.first)).max(0.0) * clock.weeks;
         term(Term::Level, 1.0);
         term(Term::Dearness, self.dearness);
         term(
@@ -213,6 +234,7 @@ impl Profile<'_> {
             1.0 - self.response.opening / facts.full_price,
         );
         term(Term::Fade, -age / FADE_WEEKS);
+        term(Term::Wear, -self.wear.at(until as u32));
         if facts.launched {
             term(Term::Launched, 1.0);
             term(Term::LaunchPeriod, f64::from(age == 0.0));
@@ -285,6 +307,11 @@ impl Profile<'_> {
             sum += seasonal(term) * self.coefficients[term] * x
         });
         sum + known
+    }
+
+    /// What the logarithm of demand loses for each unit of [`Wear`].
+    pub fn wear_rate(&self) -> f64 {
+        self.coefficients[Term::Wear as usize]
     }
 
     /// The share of demand that finds its size, with this share of the buy `left`.

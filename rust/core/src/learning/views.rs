@@ -260,7 +260,17 @@ impl Shop {
         }
         let sale = self.sales_ahead(listing, future);
         let found = self.each(listing, execution, |product, profile| {
-            let outlook = Outlook::new(profile);
+            let mut outlook = Outlook::new(profile);
+            let posted = rows[product]
+                .iter()
+                .map(|&row| (future.periods[row], future.prices[row]));
+            let mut posted: Vec<_> = posted.filter(|x| x.0 >= self.next()).collect();
+            // Of several prices for one period, the dearest is taken to lead to the next.
+            posted.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
+            posted.dedup_by_key(|x| x.0);
+            for (period, price) in posted {
+                outlook.profile.wear.post(period, price);
+            }
             let forecast = |&row: &usize| {
                 let now = Conditions {
                     period: future.periods[row],
