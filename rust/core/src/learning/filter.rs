@@ -481,6 +481,25 @@ mod tests {
     }
 
     #[test]
+    fn a_level_that_has_fallen_goes_back_toward_its_base() {
+        let later = |reversion: f64| {
+            let dynamics = Dynamics {
+                reversion,
+                trend: 0.0,
+                ..Fit::new(1.0).dynamics()
+            };
+            let mut state = settled(&dynamics, 100.0);
+            for period in 30..36 {
+                state.update(&dynamics, &step(period, 100.0, 30.0), true);
+            }
+            state.predict(&dynamics, 130);
+            100.0 * signal(&state.mean, 0.0).exp()
+        };
+        assert!((25.0..40.0).contains(&later(0.0)), "{}", later(0.0));
+        assert!((80.0..100.0).contains(&later(0.05)), "{}", later(0.05));
+    }
+
+    #[test]
     fn selling_out_never_lowers_the_level() {
         let dynamics = Fit::new(1.0).dynamics();
         let before = settled(&dynamics, 20.0);

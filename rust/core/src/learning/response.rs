@@ -17,7 +17,7 @@ use super::product::Facts;
 use crate::Family;
 
 /// The discount at which 63% of the lift of being marked down has come.
-const NOTICED: f64 = 0.1;
+pub(super) const NOTICED: f64 = 0.1;
 /// The range of a learnt elasticity's size.
 const ELASTICITIES: (f64, f64) = (0.1, 12.0);
 /// No price multiplies demand by more than e to this power.

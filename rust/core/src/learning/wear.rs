@@ -2,11 +2,12 @@
 //!
 //! Those who waited for a cut soon buy, and the best sizes go. So a product that stays marked down
 //! fades faster. Its wear is the sum over the past weeks of its familiar discount, which a short
-//! promotion barely raises. Discounts count from a price that the product has really had, since a
-//! list price that was never charged is no markdown.
+//! promotion barely raises. Discounts count from a little under a price that the product has really
+//! had: neither a staple's small moves nor a list price that was never charged is a markdown.
 
 use serde::{Deserialize, Serialize};
 
+use super::response::NOTICED;
 use super::sale::{Sale, kept_in};
 
 /// A run of periods at one price.
@@ -30,10 +31,10 @@ pub(crate) struct Wear {
 }
 
 impl Wear {
-    /// Going on from an `earlier` spell, if there was one.
+    /// For a product that has had this `top` price, going on from an `earlier` spell if there was one.
     pub(super) fn new(top: f64, weeks: f64, earlier: Option<Spell>) -> Self {
         Self {
-            top,
+            top: top * (1.0 - NOTICED),
             weeks,
             kept: kept_in(weeks),
             spells: earlier.filter(|_| top > 0.0).into_iter().collect(),
@@ -123,7 +124,7 @@ mod tests {
         );
         for period in 0..20 {
             assert!((wear.at(period) - sum).abs() < 1e-12);
-            sale = sale.then(0.5, (1.0 - PRICES[period.min(11) as usize] / 10.0).max(0.0));
+            sale = sale.then(0.5, (1.0 - PRICES[period.min(11) as usize] / 9.0).max(0.0));
             sum += 0.5 * sale.familiar;
         }
     }
