@@ -29,9 +29,6 @@ macro_rules! dynamics {
         #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
         pub(crate) struct Dynamics<V = f64> {
             $($(#[$doc])* pub $name: V,)*
-            /// The factor on the level in every period, apart from jumps. It offsets their mean, so
-            /// that the pool's trend is the whole of the mean trend.
-            pub steady: V,
             /// The logarithm of the factor on the level in an ordinary period, a fall and a rise.
             pub ln_lasting: [V; 3],
             pub trend_kept: f64,
@@ -41,16 +38,18 @@ macro_rules! dynamics {
             &[$(Prior { median: $median, deviation: $deviation, range: $range, power: $power }),*];
 
         impl<V: Real> Dynamics<V> {
-            /// From a value for each of [`PRIORS`] in turn, for periods of so many `weeks`.
+            /// From a value for each of [`PRIORS`] in turn, for periods of so many `weeks`. That
+            /// for the steady factor is used only if it is `free`.
             #[inline(always)]
-            pub(super) fn new(weeks: f64, mut values: impl Iterator<Item = V>) -> Self {
+            pub(super) fn new(weeks: f64, free: bool, mut values: impl Iterator<Item = V>) -> Self {
                 let mut x = Self {
                     $($name: values.next().expect("there is one for each prior"),)*
                     trend_kept: TREND_KEPT.powf(weeks),
-                    steady: V::zero(),
                     ln_lasting: [V::zero(); 3],
                 };
-                x.steady = (x.fall * (x.fall_size - 1.0) + x.rise * (x.rise_size - 1.0) + 1.0).recip();
+                if !free {
+                    x.steady = (x.fall * (x.fall_size - 1.0) + x.rise * (x.rise_size - 1.0) + 1.0).recip();
+                }
                 x.ln_lasting = [x.steady.ln(), (x.steady * x.fall_size).ln(), (x.steady * x.rise_size).ln()];
                 x
             }
@@ -94,6 +93,10 @@ dynamics! {
     spike ~ (0.01, 1.0, [1e-4, 0.2], 0),
     /// Its mean factor.
     spike_size ~ (2.0, 0.5, [1.0, 8.0], 0),
+    /// The factor on the level in every period, apart from jumps. In use it offsets their mean, so that
+    /// the pool's trend is the whole of the mean trend. It is free until the shared terms have found that
+    /// trend, or else jumps that never come would be fitted in its place.
+    steady ~ (1.0, 0.1, [0.5, 2.0], 0),
 }
 
 impl<V: Real> Dynamics<V> {

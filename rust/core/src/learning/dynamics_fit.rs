@@ -35,14 +35,15 @@ pub(super) struct Fit {
     weeks: f64,
 }
 
-/// The weighted log-likelihood of each step of a course, under each of some fits.
-struct Likelihoods<'a>(&'a Course, &'a [Fit]);
+/// The weighted log-likelihood of each step of a course, under each of some fits; and whether their
+/// [`Dynamics::steady`] is free.
+struct Likelihoods<'a>(&'a Course, &'a [Fit], bool);
 
 impl Kernel for Likelihoods<'_> {
     type Output = Vec<f64>;
 
     fn run<V: Real>(self) -> Vec<f64> {
-        let Self(course, fits) = self;
+        let Self(course, fits, free) = self;
         let mut found = vec![0.0; course.len() * fits.len()];
         for (batch, lanes) in fits.chunks(V::LANES).enumerate() {
             let gather = |index: usize| {
@@ -53,7 +54,7 @@ impl Kernel for Likelihoods<'_> {
                 values
             };
             compiled!(V, {
-                let dynamics = Dynamics::new(fits[0].weeks, (0..PRIORS.len()).map(gather));
+                let dynamics = Dynamics::new(fits[0].weeks, free, (0..PRIORS.len()).map(gather));
                 let mut state = State::new(&dynamics, course.first().map_or(0, |x| x.0.period));
                 for ((step, weight), row) in course.iter().zip(found.chunks_mut(fits.len())) {
                     let likelihood = state.update(&dynamics, step, true).likelihood * *weight;
@@ -78,7 +79,7 @@ impl Fit {
     }
 
     pub fn dynamics(&self) -> Dynamics {
-        Dynamics::new(self.weeks, self.logs.iter().map(|log| log.exp()))
+        Dynamics::new(self.weeks, false, self.logs.iter().map(|log| log.exp()))
     }
 
     /// The logarithms of the ends of each parameter's range.
@@ -104,15 +105,21 @@ impl Fit {
         each.map(|((log, median), prior)| (log - median) / prior.deviation)
     }
 
-    /// The fit after one step toward the most probable, and what that gained in nats.
-    pub fn improved(&self, courses: &[Course], execution: &Execution) -> Result<(Self, f64)> {
+    /// The fit after one step toward the most probable, and what that gained in nats. Its steady factor
+    /// may be `free`.
+    pub fn improved(
+        &self,
+        courses: &[Course],
+        free: bool,
+        execution: &Execution,
+    ) -> Result<(Self, f64)> {
         let (size, level) = (PRIORS.len(), execution.level);
         let mut trials = vec![self.clone(); size + 1];
         (0..size).for_each(|index| trials[index].logs[index] += NUDGE);
         let sums = execution.map(courses.len(), cost_of(courses), |index| {
             let mut sums = vec![0.0; size * (size + 1)];
             for row in level
-                .dispatch(Likelihoods(&courses[index], &trials))
+                .dispatch(Likelihoods(&courses[index], &trials, free))
                 .chunks_mut(size + 1)
             {
                 let (row, present) = row.split_at_mut(size);
@@ -139,7 +146,7 @@ impl Fit {
 
         let trials = MULTIPLES.map(|multiple| self.moved(&step, multiple));
         let found = execution.map(courses.len(), cost_of(courses), |x| {
-            level.dispatch(Likelihoods(&courses[x], &trials))
+            level.dispatch(Likelihoods(&courses[x], &trials, free))
         })?;
         let posterior = |trial: usize| {
             let likelihood: f64 = found
@@ -169,7 +176,7 @@ impl Fit {
         let few = courses.iter().take_while(fits).count();
         for _ in 0..START.0 {
             let gain;
-            (self, gain) = self.improved(&courses[..few], execution)?;
+            (self, gain) = self.improved(&courses[..few], true, execution)?;
             if gain < START.2 {
                 break;
             }

@@ -18,7 +18,9 @@ use crate::base::regression::{add, inverse, limited_step, matmul};
 use crate::{Execution, Result};
 
 /// The fewest and the most rounds. Between them it stops once a round gains under so many nats.
-const ROUNDS: (usize, usize, f64) = (4, 12, 1.0);
+const ROUNDS: (usize, usize, f64) = (5, 12, 1.0);
+/// The rounds in which the shared terms find the trend. See [`super::dynamics::Dynamics::steady`].
+const FREE_ROUNDS: usize = 3;
 /// The rounds that go on from an earlier fit, which a few more periods barely move.
 const FURTHER_ROUNDS: usize = 2;
 /// The records from which the coefficients are learnt, and those for the dynamics.
@@ -312,10 +314,11 @@ impl Shop {
             }
             let information = (0..size * size).map(|i| half[i] + half[i % size * size + i / size]);
             let mut gained = estimate.score(gradient, information.collect());
-            if round == 1 && rounds == ROUNDS.1 {
+            let is_early = round <= FREE_ROUNDS && rounds == ROUNDS.1;
+            if round == 1 && is_early {
                 fit = fit.started(&courses, execution)?;
             } else if round > 1 {
-                let (better, gain) = fit.improved(&courses, execution)?;
+                let (better, gain) = fit.improved(&courses, is_early, execution)?;
                 (fit, gained) = (better, gained + gain);
             }
             shop.dynamics = fit.dynamics();
