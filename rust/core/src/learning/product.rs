@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 
 use super::filter::State;
 use super::mean;
-use super::wear::Spell;
 use crate::history::{History, Record, Series, median};
 use crate::{Execution, Result};
 
@@ -50,6 +49,17 @@ pub(crate) struct Facts {
     pub buy: f64,
     /// Of each control, which is measured from it.
     pub control_means: Vec<f64>,
+}
+
+/// A run of periods at one price, as [`super::wear::Wear`] counts it.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Spell {
+    pub first: u32,
+    /// The discount, and as much of it as was familiar in the first period.
+    pub depth: f64,
+    pub familiar: f64,
+    /// The wear before that period.
+    pub worn: f64,
 }
 
 /// The state after a product's first record, which stands for all that came before it.

@@ -5,19 +5,9 @@
 //! promotion barely raises. Discounts count from a little under a price that the product has really
 //! had: neither a staple's small moves nor a list price that was never charged is a markdown.
 
-use serde::{Deserialize, Serialize};
-
+use super::product::Spell;
 use super::response::NOTICED;
-use super::sale::{Sale, kept_in};
-
-/// A run of periods at one price.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Spell {
-    first: u32,
-    /// The discount in its first period, and the wear before it.
-    sale: Sale,
-    worn: f64,
-}
+use super::sale::kept_in;
 
 /// One product's wear through time. Its last price is taken to stay.
 #[derive(Clone)]
@@ -45,11 +35,14 @@ impl Wear {
         (1.0 - price / self.top).max(0.0)
     }
 
-    /// Of a spell that began in `period`, at the price before it.
+    /// The spell that holds in a `period`, as if it began then.
     pub(super) fn spell_at(&self, period: u32) -> Option<Spell> {
         let begun = self.spells.partition_point(|x| x.first <= period);
-        let Spell { first, sale, worn } = self.spells[begun.checked_sub(1)?];
-        let (periods, novelty) = (f64::from(period - first), sale.depth - sale.familiar);
+        let spell = self.spells[begun.checked_sub(1)?];
+        let (periods, novelty) = (
+            f64::from(period - spell.first),
+            spell.depth - spell.familiar,
+        );
         let kept = if novelty > 0.0 {
             self.kept.powf(periods)
         } else {
@@ -58,11 +51,9 @@ impl Wear {
         let spared = novelty * (1.0 - kept) / (1.0 - self.kept);
         Some(Spell {
             first: period,
-            sale: Sale {
-                familiar: sale.depth - novelty * kept,
-                ..sale
-            },
-            worn: worn + self.weeks * (periods * sale.depth - spared),
+            depth: spell.depth,
+            familiar: spell.depth - novelty * kept,
+            worn: spell.worn + self.weeks * (periods * spell.depth - spared),
         })
     }
 
@@ -70,17 +61,15 @@ impl Wear {
     pub(super) fn post(&mut self, period: u32, price: f64) {
         let depth = self.depth(price);
         if let Some(last) = self.spells.last()
-            && (last.sale.depth == depth || last.first >= period)
+            && (last.depth == depth || last.first >= period)
         {
             return;
         }
         let before = self.spell_at(period);
         self.spells.push(Spell {
             first: period,
-            sale: Sale {
-                depth,
-                familiar: before.map_or(depth, |x| x.sale.familiar.min(depth)),
-            },
+            depth,
+            familiar: before.map_or(depth, |x| x.familiar.min(depth)),
             worn: before.map_or(0.0, |x| x.worn),
         });
     }
@@ -92,7 +81,7 @@ impl Wear {
 
     /// What a period at this `price` adds beyond one at the last price, once both are familiar.
     pub fn extra(&self, price: f64) -> f64 {
-        self.weeks * (self.depth(price) - self.spells.last().map_or(0.0, |x| x.sale.depth))
+        self.weeks * (self.depth(price) - self.spells.last().map_or(0.0, |x| x.depth))
     }
 
     /// The share of [`Self::extra`] that a price posted now adds as each period opens.
@@ -104,6 +93,7 @@ impl Wear {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::learning::sale::Sale;
 
     const PRICES: [f64; 12] = [10., 10., 6., 6., 6., 8., 8., 12., 5., 5., 5., 5.];
 
