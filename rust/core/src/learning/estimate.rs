@@ -39,7 +39,7 @@ const LONGEST_STEP: f64 = 2.0;
 const WIDEST: f64 = 3.0;
 /// Terms that reach far beyond the data, each with its usual deviation. That is revised as a pool's
 /// is: a few weak weeks give staples no trend, while a fade that is plain to see is not held back.
-const SLIGHT: [(Term, f64); 3] = [(Term::Fade, 0.1), (Term::Bend, 0.25), (Term::Wear, 0.01)];
+const SLIGHT: [(Term, f64); 3] = [(Term::Fade, 0.08), (Term::Bend, 0.25), (Term::Wear, 0.01)];
 /// The discount at which it is judged how well the response is known.
 const TYPICAL_DISCOUNT: f64 = 0.2;
 
