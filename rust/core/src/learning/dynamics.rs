@@ -4,9 +4,10 @@ use std::ops::Mul;
 
 use serde::{Deserialize, Serialize};
 
-use super::filter::PARTS;
 use crate::base::simd::Real;
 
+/// The parts of a product's state: its level, trend, passing disturbance, elasticity and base.
+pub(super) const PARTS: usize = 5;
 /// The share of a product's own trend that is left a week later. The rest returns to its pool's.
 const TREND_KEPT: f64 = 0.97;
 /// The variance of a spike's size, over its square. At 1 it may be a lull too.

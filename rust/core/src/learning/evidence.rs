@@ -6,9 +6,9 @@
 //! 1991), which gives the likelihood's gradient and its Fisher information.
 
 use super::Shop;
-use super::dynamics::Dynamics;
+use super::dynamics::{Dynamics, PARTS};
 use super::dynamics_fit::Course;
-use super::filter::{PARTS, State, Step, signal};
+use super::filter::{State, Step, signal};
 use super::past::Seen;
 use super::product::Product;
 use super::terms::Term;

@@ -18,7 +18,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::dynamics::{Dynamics, SPIKE_VARIANCE};
+use super::dynamics::{Dynamics, PARTS, SPIKE_VARIANCE};
 use super::explanation::{START_SHARE, Way, at_least};
 use crate::base::simd::Real;
 
@@ -27,7 +27,6 @@ const TREND: usize = 1;
 const PASSING: usize = 2;
 pub(super) const ELASTICITY: usize = 3;
 const BASE: usize = 4;
-pub(super) const PARTS: usize = 5;
 
 /// Merged at once, a faint sign of a jump would be all but forgotten, and several in a row would not
 /// add up. So this share of an unlikely jump's chance is held over, as in Shiryaev's recursion.

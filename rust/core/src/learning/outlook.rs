@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::filter::{ELASTICITY, MOST_EXPONENT, PARTS, State, signal};
+use super::dynamics::PARTS;
+use super::filter::{ELASTICITY, MOST_EXPONENT, State, signal};
 use super::past::{RECENT, Seen, Shift};
 use super::product::{Assortment, Checkpoint, Facts, Product};
 use super::response::{Response, Slope};
