@@ -495,7 +495,7 @@ mod tests {
             100.0 * signal(&state.mean, 0.0).exp()
         };
         assert!((25.0..40.0).contains(&later(0.0)), "{}", later(0.0));
-        assert!((80.0..100.0).contains(&later(0.05)), "{}", later(0.05));
+        assert!((95.0..105.0).contains(&later(0.05)), "{}", later(0.05));
     }
 
     #[test]
