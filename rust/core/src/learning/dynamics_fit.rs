@@ -23,11 +23,6 @@ const START: (usize, usize, f64) = (10, 3_000, 1.0);
 /// One product's steps, each with its weight.
 pub(super) type Course = Vec<(Step, f64)>;
 
-/// Of filtering one of the `courses`, for sharing them among threads.
-fn cost_of(courses: &[Course]) -> usize {
-    1_000 * courses.iter().map(Vec::len).sum::<usize>() / courses.len().max(1)
-}
-
 /// The logarithms of the parameters, for periods of so many `weeks`.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Fit {
@@ -114,9 +109,10 @@ impl Fit {
         execution: &Execution,
     ) -> Result<(Self, f64)> {
         let (size, level) = (PRIORS.len(), execution.level);
+        let cost = 1_000 * courses.iter().map(Vec::len).sum::<usize>() / courses.len().max(1);
         let mut trials = vec![self.clone(); size + 1];
         (0..size).for_each(|index| trials[index].logs[index] += NUDGE);
-        let sums = execution.map(courses.len(), cost_of(courses), |index| {
+        let sums = execution.map(courses.len(), cost, |index| {
             let mut sums = vec![0.0; size * (size + 1)];
             for row in level
                 .dispatch(Likelihoods(&courses[index], &trials, free))
@@ -145,7 +141,7 @@ impl Fit {
         let step = limited_step(&inverse(&curvature), &gradient, &limits);
 
         let trials = MULTIPLES.map(|multiple| self.moved(&step, multiple));
-        let found = execution.map(courses.len(), cost_of(courses), |x| {
+        let found = execution.map(courses.len(), cost, |x| {
             level.dispatch(Likelihoods(&courses[x], &trials, free))
         })?;
         let posterior = |trial: usize| {

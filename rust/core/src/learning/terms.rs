@@ -17,7 +17,7 @@ use super::wear::Wear;
 /// The weeks over which a launch's early rise, and its early fade, each fall to 1/e.
 const LAUNCH_WEEKS: [f64; 2] = [2.0, 20.0];
 /// The weeks in which a steady fade is measured. Past twice that from the history's end it stops.
-pub(super) const FADE_WEEKS: f64 = 26.0;
+const FADE_WEEKS: f64 = 26.0;
 /// The shares of the buy below which sales slow by a power of what is left, as sizes run out
 /// (Smith and Achabal, 1998). With two, the data choose where it begins. Below the last, no more.
 const BROKEN: [f64; 3] = [0.4, 0.15, 0.01];
