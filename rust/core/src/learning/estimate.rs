@@ -283,8 +283,8 @@ impl Shop {
             shop.dynamics = fit.dynamics();
         }
 
+        estimate.write(&mut shop);
         for round in 1..=rounds {
-            estimate.write(&mut shop);
             let (mut gradient, mut half) = (vec![0.0; size], vec![0.0; size * size]);
             let (mut courses, mut kinds, mut records) =
                 (Vec::<Course>::new(), uncounted.clone(), 0);
@@ -314,6 +314,15 @@ impl Shop {
             }
             let information = (0..size * size).map(|i| half[i] + half[i % size * size + i / size]);
             let mut gained = estimate.score(gradient, information.collect());
+            estimate.write(&mut shop);
+            // The dynamics must see this step. Otherwise both would correct the same error of trend,
+            // and the fit would swing from one side of it to the other.
+            for (course, product) in courses.iter_mut().zip(&sample) {
+                let profile = shop.profile_of(product);
+                for (step, _) in course {
+                    *step = profile.step_at(product, step.record);
+                }
+            }
             let is_early = round <= FREE_ROUNDS && rounds == ROUNDS.1;
             if round == 1 && is_early {
                 fit = fit.started(&courses, execution)?;
@@ -329,7 +338,6 @@ impl Shop {
             summaries = kinds.kinds(clock.weeks);
         }
 
-        estimate.write(&mut shop);
         let (effects, covariance) = estimate.effects();
         shop.calendar = estimate.calendar.calendar(&effects, &covariance, span);
         let typical = shop.typical_profile();

@@ -362,24 +362,27 @@ impl Profile<'_> {
         }
     }
 
+    /// That of the product's record at this `index`.
+    pub(super) fn step_at(&self, product: &Product, index: usize) -> Step {
+        let (now, x) = (
+            self.conditions(product, index),
+            &product.series.records[index],
+        );
+        Step {
+            record: index,
+            ..self.step(&now, x.price, x.sales, x.sold_out)
+        }
+    }
+
     /// One for each record that says anything of demand, in these `periods`.
     pub(super) fn steps(&self, periods: impl RangeBounds<u32>) -> Vec<Step> {
         let Some(product) = self.product else {
             return Vec::new();
         };
         let records = product.series.records.iter().enumerate();
-        let step = |(record, x): (usize, &crate::history::Record)| Step {
-            record,
-            ..self.step(
-                &self.conditions(product, record),
-                x.price,
-                x.sales,
-                x.sold_out,
-            )
-        };
         records
             .filter(|(_, x)| periods.contains(&x.period) && self.facts.admits(x))
-            .map(step)
+            .map(|(index, _)| self.step_at(product, index))
             .collect()
     }
 }
