@@ -100,19 +100,28 @@ dynamics! {
     steady ~ (1.0, 0.1, [0.5, 2.0], 0),
 }
 
+/// The variance of the steady noise that best stands for a factor of this mean `size` and `variance`,
+/// which comes with this `chance`. The two agree in their mean and their mean logarithm.
+///
+/// The factor's own variance would come mostly from its rare great values. As steady noise, that
+/// would make an ordinary period seem far wilder than it is.
+#[inline(always)]
+fn as_noise<V: Real>(chance: V, size: V, variance: V) -> V {
+    (chance * (size - 1.0) + 1.0).ln() * 2.0 - chance * (size * size / (variance + 1.0)).ln()
+}
+
 impl<V: Real> Dynamics<V> {
     /// What jumps add to the variance of the level in a period that is not seen.
     #[inline(always)]
     pub(super) fn jumps(&self) -> V {
-        let (down, up) = (self.fall_size.ln(), self.rise_size.ln());
-        self.fall * down.fma(down, self.jump_variance) + self.rise * up.fma(up, self.jump_variance)
+        as_noise(self.fall, self.fall_size, self.jump_variance)
+            + as_noise(self.rise, self.rise_size, self.jump_variance)
     }
 
     /// What spikes add to a period's noise.
     #[inline(always)]
     pub(super) fn spikes(&self) -> V {
-        let (size, mean) = (self.spike_size, self.spike * (self.spike_size - 1.0) + 1.0);
-        (self.spike * (size * size * (1.0 + SPIKE_VARIANCE) - 1.0) + 1.0) / (mean * mean) - 1.0
+        as_noise(self.spike, self.spike_size, V::splat(SPIKE_VARIANCE))
     }
 
     /// Moves means, or anything else in the state's terms, on by a period.
@@ -147,5 +156,22 @@ impl Dynamics {
             elasticity,
             base + level * self.reversion,
         ]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_small_factor_counts_by_its_variance_and_a_rare_great_one_for_less() {
+        let share = |chance: f64, size: f64, variance: f64| {
+            let mean = 1.0 + chance * (size - 1.0);
+            let square = 1.0 + chance * (size * size * (1.0 + variance) - 1.0);
+            as_noise(chance, size, variance) / (square / (mean * mean) - 1.0)
+        };
+        assert!((share(0.3, 1.01, 1e-4) - 1.0).abs() < 0.02);
+        assert!((share(0.3, 0.99, 0.0) - 1.0).abs() < 0.02);
+        assert!((0.1..0.3).contains(&share(0.05, 4.0, 1.0)));
     }
 }
