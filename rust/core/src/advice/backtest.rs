@@ -276,9 +276,7 @@ impl Adviser<'_> {
         let mut season = Season(vec![f64::NAN; problem.periods], response);
         for (index, record) in series.records.iter().enumerate() {
             let (units, controls) = (rate(record, &whole.cover), series.controls_at(index));
-            let demand = units
-                / season.factor(record.price)
-                / outlook.control_factor(record.period, controls);
+            let demand = units / season.factor(record.price) / outlook.control_factor(controls);
             match (record.period as usize).checked_sub(first) {
                 _ if !demand.is_finite() => {}
                 None => sales

@@ -207,21 +207,15 @@ impl<'a> Outlook<'a> {
             let count = series.records.len();
             let first = series.records.partition_point(|x| x.period < since);
             let recent = (first.min(count - 1)..count).rev();
-            let factors = recent.map(|i| outlook.control_factor(0, series.controls_at(i)));
+            let factors = recent.map(|i| outlook.control_factor(series.controls_at(i)));
             outlook.usual_effect = mean(factors).ln();
         }
         outlook
     }
 
-    /// The factor that these `controls` put on its sales in a `period`, over their usual one.
-    pub fn control_factor(&self, period: u32, controls: &[f64]) -> f64 {
-        let [with, without] = [controls, &[]].map(|controls| {
-            self.profile.ln_demand(&Conditions {
-                controls,
-                ..self.conditions(period)
-            })
-        });
-        (with - without - self.usual_effect)
+    /// The factor that these `controls` put on its sales, over their usual one.
+    pub fn control_factor(&self, controls: &[f64]) -> f64 {
+        (self.profile.control_effect(controls) - self.usual_effect)
             .clamp(-MOST_EXPONENT, MOST_EXPONENT)
             .exp()
     }

@@ -3,7 +3,7 @@
 //! A product's coefficient is the shop's, plus a departure for its value in each pool column.
 
 use std::f64::consts::TAU;
-use std::ops::RangeBounds;
+use std::ops::{Range, RangeBounds};
 
 use serde::{Deserialize, Serialize};
 
@@ -161,6 +161,11 @@ impl Shop {
         .concat()
     }
 
+    /// The places of the controls among those.
+    pub(super) fn control_terms(&self) -> Range<usize> {
+        PRIORS.len()..PRIORS.len() + self.control_scales.len()
+    }
+
     pub(crate) fn profile<'a>(
         &'a self,
         product: Option<&'a Product>,
@@ -256,17 +261,8 @@ impl Profile<'_> {
                 .zip(harmonics)
                 .for_each(|(term, x)| each(term, x));
         }
-        let controls = now.controls.iter().zip(&shop.control_scales).enumerate();
-        for (index, (value, scale)) in controls.filter(|x| !x.1.0.is_nan()) {
-            let mean = facts
-                .control_means
-                .get(index)
-                .unwrap_or(&shop.control_means[index]);
-            each(
-                PRIORS.len() + index,
-                ((value - mean) / scale).clamp(-1e3, 1e3),
-            );
-        }
+        self.controls(now.controls)
+            .for_each(|(term, x)| each(term, x));
         let applies = |event: &&Event| {
             let mut pools = event.pools.iter().zip(&self.pools);
             (event.periods[0]..=event.periods[1]).contains(&now.period.into())
@@ -277,13 +273,32 @@ impl Profile<'_> {
         for event in shop.settings.events.iter().filter(applies) {
             match event.lift {
                 _ if last.replace(event.name) == Some(event.name) => {}
-                lift if lift.is_nan() => {
-                    each(PRIORS.len() + shop.control_scales.len() + event.name, 1.0)
-                }
+                lift if lift.is_nan() => each(shop.control_terms().end + event.name, 1.0),
                 lift => known += lift.ln(),
             }
         }
         known
+    }
+
+    /// The terms of the controls that have one of these `values`, with their regressors.
+    fn controls(&self, values: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+        let (shop, own) = (self.shop, &self.facts.control_means);
+        let each = shop.control_terms().zip(values).enumerate();
+        each.filter(|x| !x.1.1.is_nan())
+            .map(move |(index, (term, value))| {
+                let mean = own.get(index).unwrap_or(&shop.control_means[index]);
+                (
+                    term,
+                    ((value - mean) / shop.control_scales[index]).clamp(-1e3, 1e3),
+                )
+            })
+    }
+
+    /// What these `values` of the controls add to the logarithm of demand.
+    pub(super) fn control_effect(&self, values: &[f64]) -> f64 {
+        self.controls(values)
+            .map(|(term, x)| self.coefficients[term] * x)
+            .sum()
     }
 
     /// The logarithm of mean sales at the response's own price, without the calendar or the state.
