@@ -54,6 +54,23 @@ def test_a_control_is_not_taken_for_the_price():
     assert with_flyer["forecast"].mean() == pytest.approx(100, rel=0.05)
 
 
+def promoted(lifts):
+    """Forecasts of 20 unseen weeks. A flyer in a quarter of the weeks multiplies sales by `lifts`."""
+    history = weekly(200, 70)
+    flyer = np.random.default_rng(1).random(len(history)) < 0.25
+    sales = (history["sales"] * np.where(flyer, lifts(len(history)), 1)).round()
+    history = history.with_columns(flyer=flyer, sales=sales)
+    model = ds.learn(history.filter(pl.col("period") <= 50), controls="flyer")
+    later = history.filter(pl.col("period") > 50)
+    return model.forecast(later.drop("sales")).with_columns(later["sales"]).group_by("flyer")
+
+
+def test_the_interval_is_wider_where_a_promotion_may_do_well_or_badly():
+    weeks = promoted(lambda count: np.random.default_rng(2).gamma(5, 3 / 5, count))
+    held = weeks.agg(pl.col("sales").is_between("forecast_low", "forecast_high").mean())
+    assert held["sales"].to_list() == pytest.approx([0.8, 0.8], abs=0.05)
+
+
 def test_a_history_that_says_nothing_of_price_says_so():
     history = weekly(spread=0)
     with pytest.warns(ds.InputWarning, match="says little or nothing .* --elasticity|elasticity="):

@@ -76,6 +76,8 @@ dynamics! {
     elasticity ~ (0.15, 1.2, [1e-3, 4.0], 0),
     /// The noise that keeps its share of the mean.
     noise ~ (0.03, 1.5, [1e-5, 5.0], 0),
+    /// What that gains with the square of the controls' lift, since one promotion is not like another.
+    control_noise ~ (0.1, 1.5, [1e-3, 10.0], 0),
     /// What orders of several units add to the dispersion, over a typical product's sales.
     order_dispersion ~ (0.01, 2.5, [1e-7, 10.0], 0),
     /// The periods that the shop's volatility is worth beside a product's own.

@@ -54,6 +54,8 @@ pub(super) struct Step {
     pub offset: f64,
     /// What the elasticity multiplies.
     pub x: f64,
+    /// The controls' part of the offset.
+    pub control_effect: f64,
     pub count: f64,
     pub sold_out: bool,
     /// A typical product's sales, in this one's counts.
@@ -190,10 +192,10 @@ impl<V: Real> State<V> {
         ]
     }
 
-    /// The variance of an ordinary period's noise beyond Poisson's, about a `mean` count.
+    /// The noise that keeps its share of the mean, in an ordinary period with this `control_effect`.
     #[inline(always)]
-    pub fn noise(&self, dynamics: &Dynamics<V>, typical: f64, mean: V) -> V {
-        self.volatility * (dynamics.noise + dynamics.order_dispersion * typical / mean)
+    pub fn noise(&self, dynamics: &Dynamics<V>, control_effect: f64) -> V {
+        self.volatility * dynamics.noise + dynamics.control_noise * control_effect.max(0.0).powi(2)
     }
 
     /// The ways in which a period may have gone, where an ordinary one has this `noise`.
@@ -262,7 +264,8 @@ impl<V: Real> State<V> {
             .within(-limit, limit)
             .exp();
         let variance = signal(&self.with_signal(step.x), step.x).at_least(V::splat(1e-9));
-        let noise = self.noise(dynamics, step.typical, mean);
+        let noise = self.noise(dynamics, step.control_effect)
+            + self.volatility * dynamics.order_dispersion * step.typical / mean;
 
         // How it may be explained.
         let (mut count, mut known, mut jump) = (V::splat(step.count), one, zero);
@@ -422,6 +425,7 @@ mod tests {
             record: 0,
             offset: mean.ln(),
             x: 0.0,
+            control_effect: 0.0,
             count,
             sold_out: false,
             typical: 0.0,

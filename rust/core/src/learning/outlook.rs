@@ -298,8 +298,14 @@ impl<'a> Outlook<'a> {
 
     /// The noise that keeps its share of the mean, spikes included.
     pub(super) fn noise(&self) -> f64 {
-        let dynamics = &self.profile.shop.dynamics;
-        self.state.volatility * dynamics.noise + dynamics.spikes()
+        let shop = self.profile.shop;
+        self.ordinary_noise(&shop.settings.controls) + shop.dynamics.spikes()
+    }
+
+    /// That without spikes, under these `controls`.
+    fn ordinary_noise(&self, controls: &[f64]) -> f64 {
+        let effect = self.profile.control_effect(controls);
+        self.state.noise(&self.profile.shop.dynamics, effect)
     }
 
     /// The variance of the elasticity; 0 if it was given.
@@ -332,12 +338,22 @@ impl<'a> Outlook<'a> {
         self.elasticity_variance() * moved * moved + mean(calendar)
     }
 
-    /// An 80% interval for sales with this `mean` at `price`, in the period of this `state`.
-    pub(super) fn interval(&self, state: &State, price: f64, mean: f64) -> [f64; 2] {
-        let (dynamics, unit) = (&self.profile.shop.dynamics, self.profile.facts.unit);
+    /// An 80% interval for sales with this `mean` at `price` and under these `controls`, in the period of
+    /// this `state`.
+    pub(super) fn interval(
+        &self,
+        state: &State,
+        controls: &[f64],
+        price: f64,
+        mean: f64,
+    ) -> [f64; 2] {
         // Spikes and most of a jump lie beyond the interval, so they would only make it too wide.
-        let variance = self.variance(state, price) + state.volatility * dynamics.noise;
-        Noise::interval_of(mean, self.dispersion() + mean * variance, unit)
+        let variance = self.variance(state, price) + self.ordinary_noise(controls);
+        Noise::interval_of(
+            mean,
+            self.dispersion() + mean * variance,
+            self.profile.facts.unit,
+        )
     }
 
     /// [`Self::interval`] in each period from the `first` on, for each price and mean.
@@ -346,9 +362,10 @@ impl<'a> Outlook<'a> {
         first: u32,
         sales: impl Iterator<Item = (f64, f64)>,
     ) -> impl Iterator<Item = [f64; 2]> {
+        let controls = &self.profile.shop.settings.controls;
         self.states(first)
             .zip(sales)
-            .map(|((_, state), (price, mean))| self.interval(&state, price, mean))
+            .map(|((_, state), (price, mean))| self.interval(&state, controls, price, mean))
     }
 
     /// The risk in each period from the `first` on, if sales with these `means` are seen as they

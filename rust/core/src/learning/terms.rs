@@ -371,6 +371,7 @@ impl Profile<'_> {
             record: 0,
             offset: offset + shop.calendar.effect(now.period) + (cover / unit).ln(),
             x,
+            control_effect: self.control_effect(now.controls),
             count: (sales / unit - f64::from(opening)).clamp(0.0, 1e12),
             sold_out,
             typical: shop.typical_sales / unit,

@@ -154,7 +154,7 @@ impl Outlook<'_> {
             now.period.max(self.profile.shop.next()),
         );
         let mean = self.level(&state, now, true) * self.response().ln_factor(price).exp();
-        let [forecast_low, forecast_high] = self.interval(&state, price, mean);
+        let [forecast_low, forecast_high] = self.interval(&state, now.controls, price, mean);
         Forecast {
             forecast: mean,
             forecast_low,
