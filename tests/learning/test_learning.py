@@ -71,6 +71,12 @@ def test_the_interval_is_wider_where_a_promotion_may_do_well_or_badly():
     assert held["sales"].to_list() == pytest.approx([0.8, 0.8], abs=0.05)
 
 
+def test_a_promotion_is_credited_with_the_spikes_that_it_brings():
+    weeks = promoted(lambda count: np.where(np.random.default_rng(2).random(count) < 0.1, 6, 1.5))
+    totals = weeks.agg(pl.col("forecast").sum() / pl.col("sales").sum())
+    assert totals["forecast"].to_list() == pytest.approx([1, 1], abs=0.05)
+
+
 def test_a_history_that_says_nothing_of_price_says_so():
     history = weekly(spread=0)
     with pytest.warns(ds.InputWarning, match="says little or nothing .* --elasticity|elasticity="):

@@ -4,6 +4,12 @@
 //! product is therefore judged against that product's own weak level, and does not bias the
 //! response. Each regressor is passed through the product's filter beside its sales (de Jong,
 //! 1991), which gives the likelihood's gradient and its Fisher information.
+//!
+//! That likelihood discounts spikes, as if they came by chance alone. A promotion brings them, so it
+//! would be credited with too little. The controls are therefore scored by the quasi-likelihood
+//! (Wedderburn, 1974), in which every sale counts alike.
+
+use std::ops::Range;
 
 use super::Shop;
 use super::dynamics::{Dynamics, PARTS};
@@ -20,6 +26,8 @@ const SURELY_ENDED: f64 = 10.0;
 /// Where no stock is given, a product that ended may have sold its last period, and this last share of
 /// its sales, in broken sizes. Those periods would pass for a weak calendar, so they do not count.
 const LAST_SHARE: f64 = 0.15;
+/// Sales count toward a control for at most so many deviations above their mean. More is a slip.
+const WILDEST: f64 = 50.0;
 
 /// Where each unknown is in the one vector that holds them all.
 pub(super) struct Layout {
@@ -131,6 +139,7 @@ impl Evidence {
             weights: &counted,
             regressors,
             terms,
+            controls: shop.control_terms(),
             width,
         });
         let of_period = |(column, x): (usize, &Seen)| {
@@ -190,7 +199,17 @@ struct Scoring<'a> {
     /// A row of this `width` for each step: the `terms`, then one for each step's own period.
     regressors: Aligned,
     terms: usize,
+    controls: Range<usize>,
     width: usize,
+}
+
+/// The slope of a step's quasi-likelihood in its offset, where spikes and jumps add this `noise`.
+fn quasi_score(Seen { step, update, .. }: &Seen, noise: f64) -> f64 {
+    let variance = update.variance + noise;
+    match step.sold_out {
+        true => update.score,
+        false => (step.count / update.mean - 1.0).min(WILDEST * variance.sqrt()) / variance,
+    }
 }
 
 impl Kernel for Scoring<'_> {
@@ -205,6 +224,7 @@ impl Kernel for Scoring<'_> {
             weights,
             regressors: mut slopes,
             terms,
+            controls,
             width,
         } = self;
         let (mut gradient, mut information) = (vec![0.0; width], vec![0.0; width * width]);
@@ -246,6 +266,16 @@ impl Kernel for Scoring<'_> {
                 }
             }
         });
+        for column in controls {
+            let noise = dynamics.spikes() + dynamics.jumps();
+            // A first step tells where the product starts, and that is no spike.
+            let later = seen.iter().skip(1).map(|x| quasi_score(x, noise));
+            let scores = seen.iter().take(1).map(|x| x.update.score).chain(later);
+            let each = slopes.chunks(width).zip(weights).zip(scores);
+            gradient[column] = each
+                .map(|((row, weight), score)| row[column] * weight * score)
+                .sum();
+        }
         (gradient, information)
     }
 }

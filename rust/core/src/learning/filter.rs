@@ -87,8 +87,9 @@ pub(super) struct State<V = f64> {
 /// What a step showed.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Update<V = f64> {
-    /// The count that was expected.
+    /// The count that was expected, and an ordinary period's variance over the square of that.
     pub mean: V,
+    pub variance: V,
     /// The logarithm of the chance that it was given beforehand, but for a term in the count alone.
     pub likelihood: V,
     /// The slope of that in the offset, and the variance of that slope.
@@ -405,6 +406,7 @@ impl<V: Real> State<V> {
         }
         Update {
             mean,
+            variance: variance + noise + mean.recip(),
             likelihood: zero,
             score,
             information,
