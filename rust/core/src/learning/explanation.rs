@@ -76,9 +76,10 @@ impl<V: Real> Way<V> {
 }
 
 /// For a period that sold out at `count`: the demand that it stands for, the share of a whole
-/// period's information that it gives, and the logarithm of its chance.
+/// period's information that it gives, and the logarithm of its chance. An ordinary period has this
+/// `mean` and `variance`. A `spike` has a chance and a size, and says nothing of the level.
 #[inline(always)]
-pub(super) fn at_least<V: Real>(count: f64, mean: V, variance: V) -> [V; 3] {
+pub(super) fn at_least<V: Real>(count: f64, mean: V, variance: V, [spike, size]: [V; 2]) -> [V; 3] {
     let mut found = [V::zero(); 3];
     for lane in 0..V::LANES {
         let mean = mean.lanes()[lane];
@@ -92,5 +93,12 @@ pub(super) fn at_least<V: Real>(count: f64, mean: V, variance: V) -> [V; 3] {
             all.lanes_mut()[lane] = value;
         }
     }
-    found
+    let [demand, known, ordinary] = found;
+    // A spike's size is exponential, so its count is geometric.
+    let spiked = spike.ln() - ((mean * size).recip() + 1.0).ln() * count;
+    let ordinary = ordinary + (-spike + 1.0).ln();
+    let best = ordinary.at_least(spiked);
+    let likelihood = best + ((ordinary - best).exp() + (spiked - best).exp()).ln();
+    let share = (ordinary - likelihood).exp();
+    [share.fma(demand - mean, mean), share * known, likelihood]
 }

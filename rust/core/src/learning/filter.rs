@@ -276,16 +276,14 @@ impl<V: Real> State<V> {
             false => self.explanations(dynamics, noise, may_jump),
         };
         if step.sold_out {
-            let noise = noise + dynamics.spikes();
             ways[0] = Way {
                 chance: one,
                 lasting: one,
                 ln_lasting: zero,
-                once: one,
-                jump: zero,
-                noise,
+                ..ways[0]
             };
-            [count, known, likelihood] = at_least(step.count, mean, variance + noise);
+            let (calm, spike) = (mean * ways[0].once, [dynamics.spike, dynamics.spike_size]);
+            [count, known, likelihood] = at_least(step.count, calm, variance + noise, spike);
         } else {
             likelihood = Way::weigh(&mut ways, count, mean, variance);
         }
@@ -502,6 +500,32 @@ mod tests {
         };
         assert!((25.0..40.0).contains(&later(0.0)), "{}", later(0.0));
         assert!((95.0..105.0).contains(&later(0.05)), "{}", later(0.05));
+    }
+
+    #[test]
+    fn selling_out_has_the_chance_that_the_lower_counts_leave() {
+        let dynamics = Dynamics {
+            fall: 0.0,
+            rise: 0.0,
+            steady: 1.0,
+            spike: 0.1,
+            spike_size: 5.0,
+            ..Fit::new(1.0).dynamics()
+        };
+        let before = settled(&dynamics, 20.0);
+        let (mut left, mut factorial) = (1.0, 0.0);
+        for count in (0..60).map(f64::from) {
+            let [seen, at_least] = [false, true].map(|sold_out| {
+                let step = Step {
+                    sold_out,
+                    ..step(30, 20.0, count)
+                };
+                { before }.update(&dynamics, &step, true).likelihood
+            });
+            assert!((at_least.exp() - left).abs() < 0.005, "{count}");
+            factorial += count.max(1.0).ln();
+            left -= (seen - factorial).exp();
+        }
     }
 
     #[test]
