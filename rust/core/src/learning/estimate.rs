@@ -18,7 +18,8 @@ use crate::base::regression::{add, inverse, limited_step, matmul};
 use crate::{Execution, Result};
 
 /// The fewest and the most rounds. Between them it stops once a round gains under so many nats.
-const ROUNDS: (usize, usize, f64) = (5, 12, 1.0);
+/// That is few, since it leaves out what the priors' variances gain, and they settle last.
+const ROUNDS: (usize, usize, f64) = (5, 12, 0.25);
 /// The rounds in which the shared terms find the trend. See [`super::dynamics::Dynamics::steady`].
 const FREE_ROUNDS: usize = 3;
 /// The rounds that go on from an earlier fit, which a few more periods barely move.
