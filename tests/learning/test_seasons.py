@@ -170,6 +170,12 @@ def test_the_interval_for_a_sizes_season_holds_about_80_percent_and_no_more_than
     assert (first["expected_revenue_high"] <= first["stock"] * first["full_price"] + 1e-6).all()
 
 
+def test_a_seasons_fade_is_not_taken_for_a_great_wave_of_the_year():
+    # With 42 weeks of few sales, this shop's calendar could stand in for its life cycle.
+    takings, weeks = sizes.advised(replace(sizes.SHOPS["small"], seed=103))
+    assert weeks[0]["expected_revenue"].sum() < 1.3 * takings
+
+
 def test_a_target_that_weeks_of_cover_meets_costs_nothing_against_it():
     season = sizes.opened(shop := sizes.SHOPS["small"])[0]
     by_cover = season.clear(sizes.cover)

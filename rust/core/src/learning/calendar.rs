@@ -15,6 +15,9 @@ use crate::base::regression::{inverse, matmul};
 const SPELL_WEEKS: f64 = 4.0;
 /// The share of a year over which the smooth season stays alike.
 const SEASON_WIDTH: f64 = 0.11;
+/// The most variance of a spell or the season in a history of under a year. Until the year comes round
+/// they cannot be told from products' own fade or growth, and would carry it on as a great wave.
+const UNPROVEN: f64 = 0.15 * 0.15;
 /// The degrees of freedom of the passing parts.
 const TAILS: f64 = 3.0;
 /// How far the logarithm of a variance is expected to be from that of its usual value.
@@ -237,6 +240,11 @@ impl CalendarPrior {
         {
             if *variance > 0.0 {
                 *variance = revised(*variance, usual, squares, degrees);
+            }
+        }
+        if ((self.periods[size - 1] - self.periods[0]) as usize) + 1 < self.clock.cycle() {
+            for part in [Part::Spell, Part::Season].map(|part| part as usize) {
+                self.variances[part] = self.variances[part].min(UNPROVEN);
             }
         }
         self.invert();
