@@ -41,7 +41,7 @@ record! {
         elasticity_se,
         /// The share of it that is from the product's own history; NaN if it was given.
         own_share,
-        /// The variance of a period's sales over their mean.
+        /// The variance of a period's sales over their mean, with spikes as steady noise.
         dispersion,
         /// The mean of the prices seen.
         mean_price,
