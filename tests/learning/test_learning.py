@@ -55,7 +55,7 @@ def test_a_control_is_not_taken_for_the_price():
 
 
 def promoted(lifts):
-    """Forecasts of 20 unseen weeks. A flyer in a quarter of the weeks multiplies sales by `lifts`."""
+    """Forecasts of 20 unseen weeks. In a quarter of weeks, a flyer multiplies sales by `lifts`."""
     history = weekly(200, 70)
     flyer = np.random.default_rng(1).random(len(history)) < 0.25
     sales = (history["sales"] * np.where(flyer, lifts(len(history)), 1)).round()

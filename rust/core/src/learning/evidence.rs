@@ -6,8 +6,8 @@
 //! 1991), which gives the likelihood's gradient and its Fisher information.
 //!
 //! That likelihood discounts spikes, as if they came by chance alone. A promotion brings them, so it
-//! would be credited with too little. The controls are therefore scored by the quasi-likelihood
-//! (Wedderburn, 1974), in which every sale counts alike.
+//! would be credited with too little. The controls are therefore scored by the quasi-likelihood,
+//! in which every sale counts alike.
 
 use std::ops::Range;
 
