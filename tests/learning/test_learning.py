@@ -116,6 +116,19 @@ def test_the_prior_is_that_of_the_past(hazard, size):
     assert row[f"probability_{k}"] > 0.9
 
 
+def test_a_great_wave_that_is_plain_to_see_is_believed_within_its_first_year():
+    def misses(phase):
+        level = 30 * np.exp(np.sin(np.pi * (np.arange(52) + phase) / 26))
+        whole = weekly(100, 52, level=level)
+        model = ds.learn(whole.filter(pl.col("period") <= 44))
+        later = whole.filter(pl.col("period") > 44)
+        ours = model.forecast(later.drop("sales"))["forecast"].sum() / later["sales"].sum()
+        return np.log([ours, level[40:44].mean() / level[44:].mean()])
+
+    ours, four_weeks = np.abs([misses(phase) for phase in range(0, 52, 7)]).mean(axis=0)
+    assert ours < 0.5 * four_weeks
+
+
 def test_seasons_are_used_only_where_they_are_real():
     wave = np.exp(0.6 * np.sin(2 * np.pi * np.arange(130) / 52))
     level = 50 * np.repeat([wave, 1 / wave], 20, axis=0)

@@ -15,13 +15,13 @@ use crate::base::regression::{inverse, matmul};
 const SPELL_WEEKS: f64 = 4.0;
 /// The share of a year over which the smooth season stays alike.
 const SEASON_WIDTH: f64 = 0.11;
-/// The most variance of a spell or the season in a history of under a year. Until the year comes round
-/// they cannot be told from products' own fade or growth, and would carry it on as a great wave.
-const UNPROVEN: f64 = 0.15 * 0.15;
 /// The degrees of freedom of the passing parts.
 const TAILS: f64 = 3.0;
 /// How far the logarithm of a variance is expected to be from that of its usual value.
-const VARIANCE_DEVIATION: f64 = 1.5;
+pub(super) const VARIANCE_DEVIATION: f64 = 1.5;
+/// That for a spell or a season greater than usual, in a history of under a year. Until the year comes
+/// round they are hard to tell from products' own fade or growth, and would carry it on as a wave.
+const UNPROVEN_DEVIATION: f64 = 0.6;
 /// With fewer products than this, what they share cannot be told from each one's own noise and
 /// drift, so only the parts that come round are used.
 const CROWD: usize = 5;
@@ -78,9 +78,15 @@ const PARTS: [(Part, f64); 6] = [
 ];
 
 /// One step toward the most probable variance of some Gaussian effects, after MacKay (1992).
-/// `squares` is the sum of their squares over the `variance`, and `degrees` how many the data fix.
-pub(super) fn revised(variance: f64, usual: f64, squares: f64, degrees: f64) -> f64 {
-    let precision = VARIANCE_DEVIATION.powi(-2);
+/// Beforehand it is log-normal about the `usual`, with this `deviation`. `squares` is the sum of their
+/// squares over the `variance`, and `degrees` how many the data fix.
+pub(super) fn revised(
+    variance: f64,
+    usual: f64,
+    deviation: f64,
+    [squares, degrees]: [f64; 2],
+) -> f64 {
+    let precision = deviation.powi(-2);
     let slope = 0.5 * (squares - degrees) - (variance / usual).ln() * precision;
     variance
         * (slope / (0.25 * (squares + degrees).max(0.0) + precision))
@@ -235,16 +241,15 @@ impl CalendarPrior {
                 squared * (1.0 + variance * (weights[i].powi(2) - explained[i * (size + 1)]));
             *factor = ((TAILS + expected.max(0.0)) / (TAILS + 1.0)).sqrt();
         }
-        for ((variance, (_, usual)), [squares, degrees]) in
-            self.variances.iter_mut().zip(PARTS).zip(sums)
-        {
+        let span = (self.periods[size - 1] - self.periods[0]) as usize + 1;
+        let is_short = span < self.clock.cycle();
+        for ((variance, (part, usual)), sums) in self.variances.iter_mut().zip(PARTS).zip(sums) {
+            let deviation = match part {
+                Part::Spell | Part::Season if is_short && *variance >= usual => UNPROVEN_DEVIATION,
+                _ => VARIANCE_DEVIATION,
+            };
             if *variance > 0.0 {
-                *variance = revised(*variance, usual, squares, degrees);
-            }
-        }
-        if ((self.periods[size - 1] - self.periods[0]) as usize) + 1 < self.clock.cycle() {
-            for part in [Part::Spell, Part::Season].map(|part| part as usize) {
-                self.variances[part] = self.variances[part].min(UNPROVEN);
+                *variance = revised(*variance, usual, deviation, sums);
             }
         }
         self.invert();

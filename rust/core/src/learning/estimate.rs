@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::calendar::{CalendarPrior, revised};
+use super::calendar::{CalendarPrior, VARIANCE_DEVIATION, revised};
 use super::dynamics_fit::{Course, Fit};
 use super::evidence::{Evidence, Layout};
 use super::kinds::{Counts, Kind};
@@ -168,11 +168,11 @@ impl Estimate {
             sums[pool][term][1] += 1.0 - self.covariance[i * (self.layout.size + 1)] / variance;
         }
         for (variances, sums) in self.between.iter_mut().zip(sums) {
-            for ((variance, prior), [squares, degrees]) in
+            for ((variance, prior), sums @ [_, degrees]) in
                 variances.iter_mut().zip(&self.priors).zip(sums)
             {
                 if degrees > 0.0 {
-                    *variance = revised(*variance, prior.between.powi(2), squares, degrees)
+                    *variance = revised(*variance, prior.between.powi(2), VARIANCE_DEVIATION, sums)
                         .min((WIDEST * prior.between).powi(2));
                 }
             }
@@ -181,7 +181,8 @@ impl Estimate {
             let (prior, squared) = (&mut self.priors[term], self.mean[term].powi(2));
             let variance = prior.deviation.powi(2);
             let degrees = 1.0 - self.covariance[term * (self.layout.size + 1)] / variance;
-            prior.deviation = revised(variance, usual, squared / variance, degrees).sqrt();
+            let sums = [squared / variance, degrees];
+            prior.deviation = revised(variance, usual, VARIANCE_DEVIATION, sums).sqrt();
         }
         let (effects, covariance) = self.effects();
         self.calendar.refine(&effects, &covariance);
