@@ -203,13 +203,18 @@ struct Scoring<'a> {
     width: usize,
 }
 
-/// The slope of a step's quasi-likelihood in its offset, where spikes and jumps add this `noise`.
-fn quasi_score(Seen { step, update, .. }: &Seen, noise: f64) -> f64 {
-    let variance = update.variance + noise;
-    match step.sold_out {
-        true => update.score,
-        false => (step.count / update.mean - 1.0).min(WILDEST * variance.sqrt()) / variance,
-    }
+/// The slope of each step's quasi-likelihood in its offset.
+fn quasi_scores(dynamics: &Dynamics, seen: &[Seen]) -> Vec<f64> {
+    let noise = dynamics.spikes() + dynamics.jumps();
+    let score = |(index, Seen { step, update, .. }): (usize, &Seen)| {
+        let variance = update.variance + noise;
+        // A first step tells where the product starts, and that is no spike.
+        match index == 0 || step.sold_out {
+            true => update.score,
+            false => (step.count / update.mean - 1.0).min(WILDEST * variance.sqrt()) / variance,
+        }
+    };
+    seen.iter().enumerate().map(score).collect()
 }
 
 impl Kernel for Scoring<'_> {
@@ -266,15 +271,14 @@ impl Kernel for Scoring<'_> {
                 }
             }
         });
-        for column in controls {
-            let noise = dynamics.spikes() + dynamics.jumps();
-            // A first step tells where the product starts, and that is no spike.
-            let later = seen.iter().skip(1).map(|x| quasi_score(x, noise));
-            let scores = seen.iter().take(1).map(|x| x.update.score).chain(later);
-            let each = slopes.chunks(width).zip(weights).zip(scores);
-            gradient[column] = each
-                .map(|((row, weight), score)| row[column] * weight * score)
-                .sum();
+        if !controls.is_empty() {
+            let scores = quasi_scores(dynamics, seen);
+            for column in controls {
+                let each = slopes.chunks(width).zip(weights).zip(&scores);
+                gradient[column] = each
+                    .map(|((row, weight), score)| row[column] * weight * score)
+                    .sum();
+            }
         }
         (gradient, information)
     }
