@@ -25,7 +25,9 @@ def test_everything_public_is_recorded():
 
 def test_only_exports_look_public():
     modules = {"testing", "dask", "spark"}
-    assert {name for name in dir(ds) if not name.startswith("_")} - modules == set(ds.__all__)
+    for name in ds.__all__:
+        getattr(ds, name)  # Most are imported when first used.
+    assert {name for name in vars(ds) if not name.startswith("_")} - modules == set(ds.__all__)
 
 
 @pytest.mark.parametrize("version", sorted(STORED.glob("[0-9]*")), ids=lambda folder: folder.name)
