@@ -1,6 +1,6 @@
-"""The public surface, a line for each thing that a program may rely on.
+"""The public surface, a line for each thing that the manual shows, and so a program may rely on.
 
-After adding to it, record the additions, and list any new field in the manual:
+After adding to it, record the additions:
 
     python -m tests.surface
 """
@@ -8,22 +8,19 @@ After adding to it, record the additions, and list any new field in the manual:
 import enum
 import importlib
 import inspect
+import re
 from pathlib import Path
 
 import demandshift_rs as ds
 import polars as pl
-from demandshift_rs import _core
 from demandshift_rs._command import build_app
-from demandshift_rs._model.fields import FIELDS
+from demandshift_rs._model import keywords
 from demandshift_rs._tables import columns
-
-from bench.report import DOCS, publish, table
 
 from .helpers import EXAMPLES
 from .shops import small_history, stock_of
 
 RECORD = Path(__file__).with_name("surface.txt")
-TABLES = DOCS / "tables.md"
 MODULES = ["demandshift_rs", *(f"demandshift_rs.{name}" for name in ("testing", "dask", "spark"))]
 
 
@@ -39,12 +36,27 @@ def members(cls):
     return sorted(name for name in names if not name.startswith("_"))
 
 
+def typed_keywords(annotation):
+    """Those of a call's own. The columns that it takes as keywords are recorded as columns."""
+    typed = getattr(keywords, annotation.rstrip("]").rpartition(".")[2], None)
+    names = typed.__annotations__.keys() if typed else set()
+    is_of_arrays = typed in (keywords.ProblemTerms, keywords.RulesArguments)
+    return names if is_of_arrays else names - keywords.Columns.__annotations__.keys()
+
+
 def arguments(name, function):
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
-        if parameter.name != "self":
-            place = "" if parameter.kind >= parameter.KEYWORD_ONLY else f"{position}: "
+        if parameter.kind == parameter.VAR_KEYWORD:
+            # A cluster's verbs and `replace` take what the plain calls do.
+            if not re.search("dask|spark|replace", name):
+                yield from (f"{name}({key})" for key in typed_keywords(parameter.annotation))
+        elif parameter.kind == parameter.KEYWORD_ONLY:
+            yield f"{name}({parameter.name})"
+            if parameter.default not in (None, parameter.empty):
+                yield f"{name}({parameter.name}={parameter.default!r})"
+        elif parameter.name != "self":
             default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
-            yield f"{name}({place}{parameter.name}{default})"
+            yield f"{name}({position}: {parameter.name}{default})"
 
 
 def python_names():
@@ -100,20 +112,13 @@ def table_columns():
     yield from (f"{kind} column {name}" for kind, names in tables.items() for name in names)
 
 
-def field_table():
-    engine = _core.declared_fields()
-
-    def row(field):
-        default, allowed = engine[field.name]["default"], engine[field.name]["allowed"]
-        shown = "" if default is None else str(field.type(default)).lower().removesuffix(".0")
-        allowed = "A list, each " * (bool(field.axis) and "list" not in allowed) + allowed
-        return [f"`{field.name}`", field.help, "any name" if field.type is str else allowed, shown]
-
-    return table(["Column", "Meaning", "Allowed", "Default"], map(row, FIELDS))
-
-
 def current():
-    return {*python_names(), *options(), *table_columns()}
+    """The API's page shows every docstring, and the other pages some options and columns."""
+    pages = [DOCS.parent / "README.md", *DOCS.glob("*.md")]
+    shown = " ".join(path.read_text("utf-8") for path in pages if path.name != "architecture.md")
+    words = set(re.findall(r"\w+", re.sub(r"(?<=\w)-", "_", shown)))
+    flags = {x for x in options() if x.split()[-1].lstrip("-").replace("-", "_") in words}
+    return {*python_names(), *flags, *table_columns()}
 
 
 def recorded():
@@ -122,4 +127,3 @@ def recorded():
 
 if __name__ == "__main__":
     RECORD.write_text("".join(f"{line}\n" for line in sorted(recorded() | current())))
-    publish("tables.md", "fields", field_table())

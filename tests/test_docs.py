@@ -14,6 +14,7 @@ from pathlib import Path
 import demandshift_rs as ds
 import numpy as np
 import pytest
+from demandshift_rs._base.frozen import DEFINED_IN
 
 from . import surface
 from .helpers import EXAMPLES, python
@@ -24,12 +25,17 @@ MODULES = [
     ds.__name__,
     *(module.name for module in pkgutil.walk_packages(ds.__path__, "demandshift_rs.")),
 ]
-DOCTESTS = [
-    test
-    for name in MODULES
-    for test in doctest.DocTestFinder().find(importlib.import_module(name), globs={})
-    if test.examples
-]
+
+
+def doctests():
+    finder = doctest.DocTestFinder()
+    for name in MODULES:
+        yield from finder.find(importlib.import_module(name), globs={})
+    for cls in DEFINED_IN:
+        yield from finder.find(cls, f"ds.{cls.__name__}", module=False, globs={})
+
+
+DOCTESTS = list({test.docstring: test for test in doctests() if test.examples}.values())
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

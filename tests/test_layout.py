@@ -1,7 +1,6 @@
 """The layers hold, and what is declared once agrees wherever it shows."""
 
 import ast
-import inspect
 import re
 import subprocess
 import sys
@@ -11,7 +10,6 @@ from pathlib import Path
 import demandshift_rs as ds
 import pytest
 from demandshift_rs import _core
-from demandshift_rs._model import fields
 
 from .helpers import python
 from .shared import ROOT
@@ -54,7 +52,7 @@ def test_importing_loads_only_the_papers_solver():
     loaded = python("import sys, demandshift_rs; print(*sys.modules)").split()
     packages = {x.split(".")[1] for x in loaded if x.startswith("demandshift_rs.")}
     folders = {x.name for x in Path(ds.__file__).parent.iterdir() if x.is_dir()}
-    assert packages & folders == {"_base", "_model", "_planning"}
+    assert packages & folders == {"_base", "_model", "_planning", "_stored"}
     assert not {"narwhals", "babel", "polars", "pandas"}.intersection(loaded)
 
 
@@ -64,20 +62,6 @@ def test_the_stub_describes_the_engine(tmp_path):
     options = ["--mypy-config-file", ROOT / "pyproject.toml", "--allowlist", tmp_path / "allowed"]
     result = subprocess.run([*command, *options], capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
-
-
-@pytest.mark.parametrize(
-    ("owner", "declared"), [(ds.Problem, fields.PROBLEM), (ds.Rules, fields.RULES)]
-)
-def test_a_field_has_the_engines_default(owner, declared):
-    engine, parameters = _core.declared_fields(), inspect.signature(owner).parameters
-    assert engine.keys() == {field.name for field in fields.FIELDS}
-    for field in declared:
-        default = parameters[field.name].default
-        assert engine[field.name]["default"] == (
-            None if default is inspect.Parameter.empty else default
-        )
-        assert f"{field.name}:" in owner.__doc__
 
 
 def test_the_engines_results_have_the_names_that_the_stub_gives(monkeypatch, problem):

@@ -1,5 +1,5 @@
-"""The results of `plan`, `reprice`, `simulate` and `fit` are pinned, so that no change moves them
-unseen. After one that is meant to:  python -m tests.test_pinned
+"""The results of `plan`, `reprice`, `simulate`, `fit` and `advise` are pinned, so that no change
+moves them unseen. After one that is meant to:  python -m tests.test_pinned
 """
 
 import warnings
@@ -27,7 +27,19 @@ SEASON = ds.Problem(
     timing=ds.Timing.hazard(0.15),
 )
 RULES = ds.Rules(ladder=[20, 16, 12, 8], markdown_only=True)
+ORDERS = pl.read_csv(EXAMPLES / "season-orders.csv")
+PRODUCTS = pl.read_csv(EXAMPLES / "products-1.csv", infer_schema=False)
+
+
+def advised(**options):
+    advice = ds.advise(ORDERS, PRODUCTS, pool="Category", until="2026-08-23", **options)
+    return advice["product", "price", "expected_sales", "expected_revenue", "gain"][::4]
+
+
 CASES = {
+    "advise": advised,
+    "advise-ladder": lambda: advised(group_by="Handle", discounts=[20, 40], markdown_only=True),
+    "advise-prior": lambda: advised(hazard=0.1, size_1=0.5, sensitivity_1=1.2, budget=20_000),
     "plan": lambda: ds.plan_table(CATALOGUE),
     "summary": lambda: ds.plan_table(CATALOGUE, summary=True)[1],
     "plan-limits": lambda: ds.plan_table(LIMITED, budget=9000, sell_through=0.5, summary=True)[1],

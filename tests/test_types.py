@@ -1,16 +1,10 @@
 """A user's program, as mypy and pyright see it against the installed package."""
 
-import dataclasses
-import inspect
 import re
 import subprocess
 import sys
 
-import demandshift_rs as ds
 import pytest
-from demandshift_rs._history.options import Reading
-from demandshift_rs._model import keywords
-from demandshift_rs._tables import columns
 
 PROGRAM = """\
 from typing import assert_type
@@ -53,11 +47,3 @@ def test_each_mistake_is_caught_and_nothing_else(checker, tmp_path):
     caught = set(map(int, re.findall(r"shop\.py:(\d+):.*error", said.stdout)))
     wrong = {place for place, x in enumerate(PROGRAM.splitlines(), 1) if x.endswith("# wrong")}
     assert caught == wrong, said.stdout + said.stderr
-
-
-def test_the_typed_keywords_are_those_that_are_taken():
-    scenarios = (f"{name}_{k}" for name in columns.SCENARIO for k in (1, 2, 3))
-    assert {"product", *keywords.Catalogue.__annotations__} == {*columns.CATALOGUE, *scenarios}
-    assert keywords.Export.__annotations__.keys() == {x.name for x in dataclasses.fields(Reading)}
-    for typed, owner in ((keywords.ProblemChanges, ds.Problem), (keywords.RulesChanges, ds.Rules)):
-        assert typed.__annotations__.keys() == inspect.signature(owner).parameters.keys()

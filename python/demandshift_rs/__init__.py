@@ -15,11 +15,9 @@ Those that learn use `history`, a Polars frame of 30 periods in which a mug and 
 """
 
 import importlib as _importlib
-import sys as _sys
 import typing as _typing
 
 from . import _core
-from ._base import frozen as _frozen
 from ._base.errors import Fault, InputWarning, InvalidInputError
 from ._base.labels import Direction, Status
 from ._model.curves import ConstantElasticity, Curve, Linear, Logit, LogLinear, Tabulated
@@ -32,6 +30,7 @@ from ._planning.plan import Plan
 from ._planning.regret import RegretPlan, minimax_regret
 from ._planning.results import AfterChange, Summary
 from ._planning.solve import evaluate, solve, vector_level
+from ._stored import pickles as _pickles
 
 # What the paper's solver does not need is imported when it is first used.
 if _typing.TYPE_CHECKING:
@@ -67,24 +66,7 @@ else:
 
 __version__: str = _core.VERSION
 
-# The pickles of release 0.1.0 name the modules that its classes were in.
-_sys.modules[f"{__name__}._frozen"] = _frozen
-for _name in (
-    "curves",
-    "errors",
-    "fit",
-    "labels",
-    "plan",
-    "policies",
-    "problem",
-    "regret",
-    "reprice",
-    "rules",
-    "simulate",
-    "solve",
-    "timing",
-):
-    _sys.modules[f"{__name__}._{_name}"] = _sys.modules[__name__]
+_pickles.add_old_names(__name__)
 
 __all__ = [
     "AfterChange",

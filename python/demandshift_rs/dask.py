@@ -7,7 +7,6 @@ a budget, a total sell-through or groups, the passes that those need are made at
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import nullcontext as _nullcontext
 from typing import Any
 from typing import Unpack as _Unpack
 
@@ -16,9 +15,9 @@ from ._model import keywords as _keywords
 
 _dd = import_extra("dask.dataframe", "dask")
 _pa = import_extra("pyarrow", "dask")
+_np = import_extra("numpy", "dask")
 
-from ._cluster import parts as _parts  # noqa: E402
-from ._cluster import verbs as _cluster  # noqa: E402
+from . import _cluster, _learning, _live, _planning  # noqa: E402
 from ._tables.table import indexed_by_name  # noqa: E402
 
 __all__ = ["advise", "plan_table", "reprice_table"]
@@ -38,7 +37,7 @@ def _to_pandas(table: Any) -> Any:
     return table.to_pandas(types_mapper={_pa.string(): text}.get)
 
 
-def _partition(rows: Any, work: _parts.Work) -> Any:
+def _partition(rows: Any, work: _cluster.Work) -> Any:
     return _to_pandas(work(_to_arrow(rows)))
 
 
@@ -46,19 +45,47 @@ class _Dask:
     def partitions(self, frame: Any) -> int:
         return int(frame.npartitions)
 
-    def mapped(self, frame: Any, work: _parts.Work, schema: Any) -> Any:
+    def mapped(self, frame: Any, work: _cluster.Work, schema: Any) -> Any:
         meta = _to_pandas(schema.empty_table())
         return frame.map_partitions(_partition, work, meta=meta, clear_divisions=True)
 
-    def shuffled(self, frames: Sequence[Any], work: _parts.Work, schema: Any) -> Any:
+    def shuffled(self, frames: Sequence[Any], work: _cluster.Work, schema: Any) -> Any:
         stacked = _dd.concat(list(frames), ignore_unknown_divisions=True)
-        return self.mapped(stacked.shuffle(_parts.BUCKET, ignore_index=True), work, schema)
+        return self.mapped(stacked.shuffle(_cluster.BUCKET, ignore_index=True), work, schema)
 
     def collect(self, frame: Any) -> Any:
         return _to_arrow(frame.compute())
 
-    def kept(self, frame: Any) -> _nullcontext[Any]:
-        return _nullcontext(frame.persist())
+    def frame_of(self, rows: Any) -> Any:
+        # Dask would take a column of Python objects for text.
+        with import_extra("dask", "dask").config.set({"dataframe.convert-string": False}):
+            return _dd.from_pandas(_to_pandas(rows), npartitions=1)
+
+    def kept(self, frame: Any) -> Any:
+        return frame.persist()
+
+    def with_positions(self, frame: Any) -> Any:
+        return frame.map_partitions(_numbered, meta=frame._meta.assign(**{_cluster.POSITION: 0}))
+
+    def with_repeats(self, frame: Any, product: Any, is_needed_now: bool) -> Any:
+        names = frame[[product]].astype("string").shuffle(product, ignore_index=True)
+        # As a graph of its own, this pass reads one column, and holds no partition in memory.
+        (repeats,) = names.map_partitions(_repeats).repartition(npartitions=1).to_delayed()
+        if is_needed_now:
+            repeats = (
+                repeats.compute()
+            )  # Dask cannot persist a frame that depends on a delayed value.
+        meta = frame._meta.assign(**{_cluster.REPEATED: False})
+        return frame.map_partitions(_marked, repeats, meta=meta)
+
+
+def _numbered(rows: Any, partition_info: Any = None) -> Any:
+    first = (partition_info["number"] if partition_info else 0) << 33
+    return rows.assign(**{_cluster.POSITION: first + _np.arange(len(rows))})
+
+
+def _source(frame: Any) -> _cluster.Cluster:
+    return _cluster.Cluster(_Dask(), _with_index(frame))
 
 
 def _with_index(frame: Any) -> Any:
@@ -76,7 +103,7 @@ def _repeats(names: Any) -> Any:
 
 def _marked(rows: Any, repeats: Any) -> Any:
     (product,) = repeats.columns
-    return rows.assign(**{_parts.REPEATED: rows[product].astype("string").isin(repeats[product])})
+    return rows.assign(**{_cluster.REPEATED: rows[product].astype("string").isin(repeats[product])})
 
 
 def plan_table(catalogue: Any, *, summary: bool = False, **options: _Unpack[_keywords.Plan]) -> Any:
@@ -91,16 +118,9 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: _Unpack[_key
     >>> len(plan_table(catalogue, periods=4, hazard=0.2, size_1=0.5, **curve))
     8
     """
-    catalogue = _with_index(catalogue)
-    product = _parts.product_column(catalogue.columns, "the catalogue")
-    names = catalogue[[product]].astype("string").shuffle(product, ignore_index=True)
-    # As a graph of its own, this pass reads one column, and holds no partition in memory.
-    (repeats,) = names.map_partitions(_repeats).repartition(npartitions=1).to_delayed()
-    if any(options.get(name) is not None for name in ("budget", "total_sell_through")):
-        repeats = repeats.compute()  # Dask cannot persist a frame that depends on a delayed value.
-    meta = catalogue._meta.assign(**{_parts.REPEATED: False})
-    rows = catalogue.map_partitions(_marked, repeats, meta=meta)
-    return _cluster.plan(_Dask(), rows, summary, dict(options))
+    return _planning.plan_table(
+        _source(catalogue), summary=summary, **_cluster.without_report(options)
+    )
 
 
 def reprice_table(catalogue: Any, sales: Any, **options: _Unpack[_keywords.ClusterReprice]) -> Any:
@@ -116,13 +136,13 @@ def reprice_table(catalogue: Any, sales: Any, **options: _Unpack[_keywords.Clust
     >>> len(reprice_table(catalogue, sales, periods=4, hazard=0.2, size_1=0.5, **curve))
     2
     """
-    return _cluster.reprice(_Dask(), _with_index(catalogue), _with_index(sales), dict(options))
+    return _live.reprice_table(_source(catalogue), _source(sales), **options)
 
 
-def advise(history: Any, stock: Any, **options: _Unpack[_keywords.ClusterAdvise]) -> Any:
+def advise(history: Any, stock: Any, **options: _Unpack[_keywords.Advise]) -> Any:
     """`demandshift_rs.advise`, with the same `history`, `stock` and `options`, and the same prices.
 
-    What products share is learnt at once, in two passes over the history. The rest is lazy.
+    The history is read, and what products share is learnt, at once. The pricing is lazy.
 
     >>> import dask.dataframe as dd
     >>> from demandshift_rs.dask import advise
@@ -131,4 +151,4 @@ def advise(history: Any, stock: Any, **options: _Unpack[_keywords.ClusterAdvise]
     >>> advise(sold, stock, periods=8).compute().shape[0]
     1
     """
-    return _cluster.advise(_Dask(), _with_index(history), _with_index(stock), dict(options))
+    return _learning.advise(_source(history), _source(stock), **_cluster.without_report(options))

@@ -19,8 +19,7 @@ _functions = import_extra("pyspark.sql.functions", "spark")
 _types = import_extra("pyspark.sql.pandas.types", "spark")
 _pa = import_extra("pyarrow", "spark")
 
-from ._cluster import parts as _parts  # noqa: E402
-from ._cluster import verbs as _cluster  # noqa: E402
+from . import _cluster, _learning, _live, _planning  # noqa: E402
 
 __all__ = ["advise", "plan_table", "reprice_table"]
 
@@ -28,7 +27,7 @@ _KEY = "key"
 
 
 def _partition(
-    batches: Iterable[Any], work: _parts.Work, names: list[str], whole: bool
+    batches: Iterable[Any], work: _cluster.Work, names: list[str], whole: bool
 ) -> Iterator[Any]:
     for group in [list(batches)] if whole else ([batch] for batch in batches):
         if group:
@@ -41,26 +40,51 @@ def _numbered(frame: Any) -> Any:
 
 
 class _Spark:
+    def __init__(self, session: Any) -> None:
+        self._session, self.persisted = session, list[Any]()
+
     def partitions(self, frame: Any) -> int:
         setting = frame.sparkSession.conf.get("spark.sql.shuffle.partitions")
         return int(setting.replace("auto", "200"))
 
-    def mapped(self, frame: Any, work: _parts.Work, schema: Any, whole: bool = False) -> Any:
+    def mapped(self, frame: Any, work: _cluster.Work, schema: Any, whole: bool = False) -> Any:
         each = partial(_partition, work=work, names=frame.columns, whole=whole)
         return _numbered(frame).mapInArrow(each, _types.from_arrow_schema(schema))
 
-    def shuffled(self, frames: Sequence[Any], work: _parts.Work, schema: Any) -> Any:
+    def shuffled(self, frames: Sequence[Any], work: _cluster.Work, schema: Any) -> Any:
         stacked = reduce(lambda first, second: first.union(second), frames)
-        return self.mapped(stacked.repartition(_parts.BUCKET), work, schema, whole=True)
+        return self.mapped(stacked.repartition(_cluster.BUCKET), work, schema, whole=True)
 
     def collect(self, frame: Any) -> Any:
         return frame.toArrow()
 
-    @contextmanager
-    def kept(self, frame: Any) -> Iterator[Any]:
-        try:
-            yield frame.persist()
-        finally:
+    def frame_of(self, rows: Any) -> Any:
+        return self._session.createDataFrame(rows)
+
+    def kept(self, frame: Any) -> Any:
+        self.persisted.append(frame.persist())
+        return frame
+
+    def with_positions(self, frame: Any) -> Any:
+        rows = _numbered(frame).withColumn(_KEY, _functions.monotonically_increasing_id())
+        return rows.toDF(*frame.columns, _cluster.POSITION)
+
+    def with_repeats(self, frame: Any, product: Any, is_needed_now: bool) -> Any:
+        rows, repeated = _numbered(frame), _cluster.REPEATED
+        rows = rows.withColumn(_KEY, rows[frame.columns.index(product)].cast("string"))
+        repeats = rows.groupBy(_KEY).agg((_functions.count("*") > 1).alias(repeated))
+        rows = rows.join(_functions.broadcast(repeats.where(repeats[repeated])), _KEY, "left")
+        rows = rows.drop(_KEY).withColumn(repeated, rows[repeated].isNotNull())
+        return rows.toDF(*frame.columns, repeated)
+
+
+@contextmanager
+def _sources(*frames: Any) -> Iterator[list[_cluster.Cluster]]:
+    engine = _Spark(frames[0].sparkSession)
+    try:
+        yield [_cluster.Cluster(engine, frame) for frame in frames]
+    finally:
+        for frame in engine.persisted:
             frame.unpersist()
 
 
@@ -75,14 +99,8 @@ def plan_table(catalogue: Any, *, summary: bool = False, **options: _Unpack[_key
     >>> plan_table(catalogue, periods=4, hazard=0.2, size_1=0.5, **curve).count()
     8
     """
-    names, rows = catalogue.columns, _numbered(catalogue)
-    product = names.index(_parts.product_column(names, "the catalogue"))
-    rows = rows.withColumn(_KEY, rows[product].cast("string"))
-    repeats = rows.groupBy(_KEY).agg((_functions.count("*") > 1).alias(_parts.REPEATED))
-    repeats = _functions.broadcast(repeats.where(repeats[_parts.REPEATED]))
-    rows = rows.join(repeats, _KEY, "left").drop(_KEY)
-    rows = rows.withColumn(_parts.REPEATED, rows[_parts.REPEATED].isNotNull())
-    return _cluster.plan(_Spark(), rows.toDF(*names, _parts.REPEATED), summary, dict(options))
+    with _sources(catalogue) as (source,):
+        return _planning.plan_table(source, summary=summary, **_cluster.without_report(options))
 
 
 def reprice_table(catalogue: Any, sales: Any, **options: _Unpack[_keywords.ClusterReprice]) -> Any:
@@ -97,13 +115,14 @@ def reprice_table(catalogue: Any, sales: Any, **options: _Unpack[_keywords.Clust
     >>> reprice_table(catalogue, sales, periods=4, hazard=0.2, size_1=0.5, **curve).count()
     2
     """
-    return _cluster.reprice(_Spark(), catalogue, sales, dict(options))
+    with _sources(catalogue, sales) as (listed, sold):
+        return _live.reprice_table(listed, sold, **options)
 
 
-def advise(history: Any, stock: Any, **options: _Unpack[_keywords.ClusterAdvise]) -> Any:
+def advise(history: Any, stock: Any, **options: _Unpack[_keywords.Advise]) -> Any:
     """`demandshift_rs.advise`, with the same `history`, `stock` and `options`, and the same prices.
 
-    What products share is learnt at once, in two passes over the history. The rest is lazy.
+    The history is read, and what products share is learnt, at once. The pricing is lazy.
 
     >>> from demandshift_rs.spark import advise
     >>> sold = spark.createDataFrame(history.to_arrow())
@@ -111,4 +130,5 @@ def advise(history: Any, stock: Any, **options: _Unpack[_keywords.ClusterAdvise]
     >>> advise(sold, stock, periods=8).count()
     1
     """
-    return _cluster.advise(_Spark(), history, stock, dict(options))
+    with _sources(history, stock) as (sold, counted):
+        return _learning.advise(sold, counted, **_cluster.without_report(options))

@@ -187,7 +187,7 @@ def test_dask_takes_a_partitioned_folder_categories_and_an_index(client, tmp_pat
 
 
 def test_dask_agrees_where_the_sample_is_not_the_whole(monkeypatch):
-    monkeypatch.setattr("demandshift_rs._history.survey.SAMPLE", 12)
+    monkeypatch.setattr("demandshift_rs._exports.sample.SAMPLE", 12)
     with dask.config.set({"scheduler": "sync", "dataframe.shuffle.method": "tasks"}):
         found = on_dask.advise(split(LINES, [700]), split(STOCK, [9]), **OPTIONS).compute()
     assert_same(
@@ -228,3 +228,102 @@ def test_spark_keeps_to_budgets_and_groups(spark):
         lambda lazy: lazy.toArrow(),
         slice(1, 2),
     )
+
+
+def damaged_exports():
+    """Each needs a repair, or a fact about an order or a product, that spans partitions."""
+    lines = order_lines(weekly(12, 60, level=3)).with_columns(
+        pl.col("product").str.slice(1).cast(int).add(41).cast(str).str.zfill(5),
+        order_id=pl.int_range(pl.len()) // 3,
+    )
+    lines = lines.with_columns(pl.col("date").first().over("order_id"))
+    date, row = pl.col("date"), pl.int_range(pl.len())
+    is_late, is_under = date > pl.date(2024, 9, 1), row % 3 > 0
+    weeks = weekly(12, 30).with_columns(week=(pl.col("period") + 39) % 52 + 1).drop("period")
+    return {
+        "overlapping": pl.concat([lines, lines.filter(is_late)]),
+        "overlapping without orders": pl.concat([lines, lines.filter(is_late)]).drop("order_id"),
+        "lost zeros": lines.with_columns(
+            pl.when(is_late).then(pl.col("product").str.strip_chars_start("0")).otherwise("product")
+        ),
+        "swapped dates": lines.with_columns(
+            pl.when(date.dt.day() <= 12)
+            .then(date.dt.strftime("%Y-%d-%m"))
+            .otherwise(date.dt.strftime("%d/%m/%Y"))
+        ),
+        "two currencies": lines.with_columns(
+            pl.when(is_late).then("price").otherwise(pl.col("price") * 7.5),
+            currency=pl.when(is_late).then(pl.lit("EUR")).otherwise(pl.lit("HRK")),
+        ),
+        "blank under an order": lines.with_columns(
+            pl.when(~is_under).then(pl.col(name)) for name in ("order_id", "date")
+        ),
+        "cancelled on a first line": lines.with_columns(
+            order_status=pl.when(row % 21 == 0).then(pl.lit("cancelled"))
+        ),
+        "titles for codes": lines.with_columns(
+            pl.when(row % 5 > 0).then("product"), product_name="The " + pl.col("product")
+        ),
+        "packs": lines.with_columns(
+            pl.when(row % 40 == 0).then(pl.col("price") * 6).otherwise("price"),
+            uom=pl.when(row % 40 == 0).then(pl.lit("Box of 6")).otherwise(pl.lit("Each")),
+        ),
+        "a line dated ahead": pl.concat([lines, lines[-1:].with_columns(date.dt.offset_by("1mo"))]),
+        "weeks without a year": weeks,
+    }
+
+
+DAMAGED = damaged_exports()
+
+
+def advice_and_warnings(advise):
+    with warnings.catch_warnings(record=True, action="always") as said:
+        advice = advise()
+    return advice, {
+        str(x.message).partition(": ")[2] for x in said if "the history: " in str(x.message)
+    }
+
+
+def check_repairs(name, module, spread, collect):
+    history = DAMAGED[name]
+    stock = history.select(
+        pl.col("product").drop_nulls().str.zfill(5 * (name == "lost zeros")).unique().sort(),
+        stock=70,
+    )
+    expected, doubts = advice_and_warnings(lambda: ds.advise(history, stock, periods=6))
+    found, said = advice_and_warnings(
+        lambda: module.advise(spread(history), spread(stock), periods=6)
+    )
+    assert set(expected["status"]) == {"ok"}
+    assert said == doubts
+    # The repairs that need no warning leave out no row.
+    assert bool(doubts) != (name in ("blank under an order", "titles for codes"))
+    assert_same(collect(found), expected)
+
+
+@pytest.mark.parametrize("name", DAMAGED)
+def test_dask_mends_an_export_as_one_machine_does(name):
+    with dask.config.set({"scheduler": "sync", "dataframe.shuffle.method": "tasks"}):
+        check_repairs(name, on_dask, lambda x: split(x, [1, 5, 5, 200, 901]), lambda x: x.compute())
+
+
+@pytest.mark.parametrize("name", ["overlapping", "blank under an order"])
+def test_spark_mends_an_export_as_one_machine_does(spark, name):
+    def spread(frame):
+        return spark.createDataFrame(frame.to_arrow()).coalesce(2)
+
+    check_repairs(name, on_spark, spread, lambda lazy: lazy.toArrow())
+
+
+@pytest.mark.parametrize("name", DAMAGED)
+def test_a_large_file_is_mended_as_a_small_one_is(demandshift, monkeypatch, name):
+    DAMAGED[name].write_parquet("sales.parquet")
+    run = "advise", "sales.parquet", "--stock", 70, "--periods", 6, "-o"
+    whole = demandshift(*run, "whole.csv").err
+    monkeypatch.setattr("demandshift_rs._exports.sales.WHOLE_ROWS", 250)
+    parts = demandshift(*run, "parts.csv").err
+    assert " parts\n" in parts
+    assert [x for x in parts.splitlines() if x.startswith("warning: sales")] == [
+        x for x in whole.splitlines() if x.startswith("warning: sales")
+    ]
+    assert_frame_equal(*(pl.read_csv(x) for x in ("whole.csv", "parts.csv")), rel_tol=1e-9)

@@ -3,13 +3,12 @@
 import os
 import pty
 import shutil
-import sys
 from pathlib import Path
 
 import demandshift_rs as ds
 import polars as pl
 import pytest
-from demandshift_rs._command.plan import CHUNK_ROWS
+from demandshift_rs._command.files import CHUNK_ROWS
 from polars.testing import assert_frame_equal
 
 from bench.catalogues import mixed_table
@@ -207,8 +206,7 @@ def test_reading_in_parts_changes_nothing(demandshift, monkeypatch):
 
     whole = run()
     assert "row 272, product 'x'" in whole[2]
-    for verb in ("fit", "reprice"):
-        monkeypatch.setattr(sys.modules[f"demandshift_rs._command.{verb}"], "PART_ROWS", 70)
+    monkeypatch.setattr("demandshift_rs._tables.splitting.PART_ROWS", 70)
     assert run() == whole
 
 
@@ -219,6 +217,6 @@ def test_a_history_read_in_parts_gives_the_same_advice(demandshift, monkeypatch,
     stock.write_csv("stock.csv")
     season = "sales.parquet", "--stock", "stock.csv", "--periods", 6, "--discounts", "10,20,30"
     demandshift("advise", *season, *limit, "-o", "whole.csv")
-    monkeypatch.setattr("demandshift_rs._command.parts.WHOLE_ROWS", 300)
+    monkeypatch.setattr("demandshift_rs._exports.sales.WHOLE_ROWS", 300)
     assert "is read in 8 parts" in demandshift("advise", *season, *limit, "-o", "parts.csv").err
     assert_frame_equal(*(pl.read_csv(x).sort("product") for x in ("whole.csv", "parts.csv")))

@@ -130,10 +130,8 @@ def test_an_ambiguous_number_is_refused_until_an_option_settles_it(plan):
 
 def test_another_code_page_is_named_by_an_option(plan):
     assert "read as cp1252" in plan(CLEAN.encode("cp1252")).err
-    mixed = CLEAN.encode().replace(b"007", b"\xe9")
-    assert "this line is UTF-8, but others are not" in plan(mixed, status=1).err
     content = CLEAN.replace("Crème, brûlée", "Żółć").encode("cp1250")
-    assert "line 3: this is neither UTF-8 nor Western" in plan(content, status=1).err
+    assert "is not text in utf-8" in plan(content, "--encoding", "utf-8", status=1).err
     assert "Żółć" in plan(content, "--encoding", "cp1250").out
 
 

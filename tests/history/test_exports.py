@@ -153,9 +153,7 @@ def test_what_is_no_sale_is_left_out_and_counted():
         LINES[:6].with_columns(product=None),
         LINES[:7].with_columns(status=pl.lit("Cancelled")),
     ]
-    said = (
-        "6 with no product, 7 cancelled, 5 for fees, 4 at no price, 4 of returns .1 with the sale"
-    )
+    said = "6 with no product, 7 cancelled, 5 for fees, 4 at no price, 4 of returns"
     with pytest.warns(ds.InputWarning, match=said):
         found = learnt(pl.concat([LINES, *others], how="diagonal_relaxed"))
     assert_frame_equal(found, EXPECTED)

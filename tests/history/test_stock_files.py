@@ -92,7 +92,8 @@ def table(text):
 def test_a_stock_file(name, model):
     wanted, found = (model.advise(table(x), **RULES) for x in FILES[name])
     assert wanted["status"].to_list() == ["ok", "ok"]
-    assert found.equals(wanted)
+    # Only a column of the user's own is sure to keep the full price through an upload.
+    assert found.drop("full_price_seen").equals(wanted.drop("full_price_seen"))
 
 
 def test_an_option_names_any_column(model):

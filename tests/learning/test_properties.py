@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ..helpers import is_sorted
-from ..shops import seasonal
+from ..shops import seasonal, small_history
 
 pytestmark = pytest.mark.filterwarnings("ignore::demandshift_rs.InputWarning")
 
@@ -65,7 +65,8 @@ def test_with_no_noise_and_a_known_level_it_is_the_papers_plan(
     # The plan's revenue allows for a change before today, which advice knows has not come.
     prior = {"change_chance": chance, "change_first": 2, "size_1": size}
     stock = pl.DataFrame(row | prior | {"dispersion": 1})
-    advice, (plan, summary) = model().advise(stock), ds.plan_table(stock, summary=True)
+    in_cents = ds.learn(small_history())
+    advice, (plan, summary) = in_cents.advise(stock), ds.plan_table(stock, summary=True)
     assert advice["price"][0] == pytest.approx(plan["price"][0], rel=5e-3)
     assert advice["expected_revenue"][0] == pytest.approx(summary["expected_revenue"][0], rel=2e-4)
 

@@ -2,19 +2,18 @@
 
 import datetime
 import json
-import pickle
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import demandshift_rs as ds
-import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 from bench import sizes
 
-from ..shops import order_lines, seasonal, weekly
+from ..shops import order_lines, seasonal, stock_of, weekly
 
 pytestmark = pytest.mark.filterwarnings("ignore::demandshift_rs.InputWarning")
 
@@ -38,15 +37,6 @@ def test_a_loaded_model_gives_the_same_prices(saved):
     assert loaded.catalogue.equals(learnt.catalogue)
 
 
-def test_a_product_outside_the_sample_goes_on_from_its_state(monkeypatch):
-    monkeypatch.setattr("demandshift_rs._learning.learning.SAMPLE", 40)
-    history = HISTORY.with_columns(pl.col("product").str.slice(3)).drop("stock")
-    stock = STOCK.with_columns(pl.col("product").str.slice(3))
-    whole, kept = ds.advise(history, stock, periods=10), ds.learn(history).advise(stock, periods=10)
-    for column in ("price", "expected_revenue"):
-        assert kept[column].to_numpy() == pytest.approx(whole[column].to_numpy(), rel=1e-6)
-
-
 def test_an_updated_model_agrees_with_learning_afresh():
     season, orders = sizes.opened(sizes.SHOPS["small"])
     lines, day = orders(), pl.col("Order date")
@@ -55,30 +45,72 @@ def test_an_updated_model_agrees_with_learning_afresh():
     model = ds.learn(lines.filter(day <= mondays[0] + pl.duration(days=2)), pool="Category")
     for monday in mondays:
         model = model.update(lines.filter(day >= monday, day < monday + pl.duration(days=7)))
-    updated = model.advise(season.stock(), **RULES)
     afresh = ds.advise(lines, season.stock(), pool="Category", **RULES)
-    assert (updated["price"] == afresh["price"]).mean() >= 0.9
-    assert updated["date"].equals(afresh["date"])
-    assert updated["expected_sales"].sum() == pytest.approx(
-        afresh["expected_sales"].sum(), rel=0.03
+    assert_frame_equal(model.advise(season.stock(), **RULES), afresh, rel_tol=1e-9)
+
+
+LINES = order_lines(weekly(30, 20, level=6)).with_row_index("order_id", 1)
+LAST_MONDAY = datetime.date(2024, 5, 13)
+OLD, NEW = (LINES.filter((pl.col("date") >= LAST_MONDAY) == x) for x in (False, True))
+
+
+def assert_same(one, other):
+    stock = stock_of(LINES, 90)
+    assert_frame_equal(one.advise(stock, **RULES), other.advise(stock, **RULES), rel_tol=1e-9)
+
+
+@pytest.mark.parametrize("numbers", [["order_id"], []], ids=["numbered", "unnumbered"])
+@pytest.mark.parametrize("days_late", [1, 7, 21, 200])
+@pytest.mark.parametrize("days_again", [0, 10])
+def test_an_update_loses_no_line_and_counts_none_twice(numbers, days_late, days_again):
+    late = NEW[:1].with_columns(
+        date=LAST_MONDAY - datetime.timedelta(days_late), order_id=pl.lit(0, pl.UInt32) + 9999
+    )
+    again = OLD.filter(pl.col("date") >= LAST_MONDAY - datetime.timedelta(days_again))
+    old, new, both = (
+        pl.concat(x).select("product", "date", "price", "sales", *numbers)
+        for x in ([OLD], [late, again, NEW], [OLD, late, NEW])
+    )
+    assert_same(ds.learn(old).update(new), ds.learn(both))
+
+
+def test_an_order_that_was_cancelled_since_is_taken_out():
+    old, new = OLD.with_columns(status=pl.lit("paid")), NEW.with_columns(status=pl.lit("paid"))
+    cancelled = old[-40:].with_columns(status=pl.lit("cancelled"))
+    assert_same(
+        ds.learn(old).update(pl.concat([cancelled, new])), ds.learn(pl.concat([old[:-40], new]))
     )
 
 
-def test_so_does_a_large_one_that_goes_on_from_its_last_fit():
-    level = np.random.default_rng(0).lognormal(3, 1, (3000, 1)) * np.where(
-        np.arange(40) == 38, 2, 1
-    )
-    history, period = weekly(3000, 40, level=level), pl.col("period")
-    model = ds.learn(history.filter(period <= 36))
-    for week in range(37, 41):
-        model = pickle.loads(pickle.dumps(model)).update(history.filter(period=week))
-    stock = history.group_by("product", maintain_order=True).agg(stock=pl.sum("sales") // 3)
-    updated, afresh = (x.advise(stock, **RULES) for x in (model, ds.learn(history)))
-    assert not updated["expected_sales"].equals(afresh["expected_sales"])
-    assert (updated["price"] == afresh["price"]).mean() >= 0.9
-    assert updated["expected_revenue"].sum() == pytest.approx(
-        afresh["expected_revenue"].sum(), rel=0.01
-    )
+def test_a_total_that_comes_again_is_replaced():
+    history = weekly(8, 20)
+    partial = history.with_columns(pl.when(period=20).then(1).otherwise("sales").alias("sales"))
+    updated = ds.learn(partial).update(history.filter(period=20))
+    assert_frame_equal(updated.catalogue, ds.learn(history).catalogue)
+
+
+@pytest.mark.parametrize("days_ahead", [0, 3, 30])
+def test_a_line_dated_ahead_does_not_move_today_and_counts_when_its_day_comes(days_ahead):
+    early = NEW[:1].with_columns(date=LAST_MONDAY + datetime.timedelta(days_ahead))
+    model = ds.learn(pl.concat([OLD, early]))
+    assert_same(model, ds.learn(OLD))
+    assert_same(model.update(NEW[1:]), ds.learn(pl.concat([OLD, early, NEW[1:]])))
+
+
+def test_review_has_the_same_today():
+    advice = ds.advise(OLD, stock_of(LINES, 90), **RULES)
+    ahead = NEW[:1].with_columns(date=LAST_MONDAY + datetime.timedelta(30))
+    later = advice.with_columns(date=pl.lit("2024-05-20"))
+    with pytest.warns(ds.InputWarning, match="to 2024-05-19, so the advice for 2024-05-20 is left"):
+        found = ds.review([advice, later], pl.concat([LINES, ahead]))
+    assert found.equals(ds.review(advice, LINES))
+
+
+def test_a_slow_shops_quiet_last_days_are_its_own():
+    for seed in range(40):
+        lines = order_lines(weekly(3, 20, level=2, seed=seed), seed)
+        advice = ds.advise(lines, stock_of(lines, 9), periods=2)
+        assert advice["date"][0] > str(lines["date"].max())
 
 
 def test_an_update_leaves_the_model_as_it_was_and_counts_no_period_twice(saved):
@@ -98,7 +130,7 @@ def test_a_mistyped_year_in_an_update_is_left_out_and_a_gap_is_named():
     with pytest.warns(ds.InputWarning, match="1 outside the dates read"):
         assert model.update(pl.concat([new, slip])).catalogue.equals(model.update(new).catalogue)
     for end in (datetime.date(2024, 5, 5), datetime.date(2024, 5, 9)):
-        with pytest.warns(ds.InputWarning, match="begin on 2024-05-13, so some .* are not counted"):
+        with pytest.warns(ds.InputWarning, match="begin on 2024-05-13; if any were made between"):
             ds.learn(old.filter(day <= end)).update(new)
 
 
@@ -150,7 +182,7 @@ def test_the_command_goes_on_from_last_weeks_model(demandshift):
     demandshift("advise", *season, *kept, "-o", "b.csv", "--report", "b.html")
     assert pl.read_csv("a.csv")["price"].equals(pl.read_csv("b.csv")["price"])
     afresh = ds.advise(HISTORY, STOCK, pool="category", **RULES)
-    assert (pl.read_csv("a.csv")["price"] == afresh["price"]).mean() >= 0.9
+    assert pl.read_csv("a.csv")["price"].equals(afresh["price"])
 
     before = Path("shop.model").read_bytes()
     demandshift("advise", *season, *kept, "--save-model", "shop.model", "--min-price", -1, status=1)
@@ -161,3 +193,50 @@ def test_the_command_goes_on_from_last_weeks_model(demandshift):
     )
     assert Path("shop.model").read_bytes() == before
     assert "HISTORY is missing" in demandshift("advise", *season, status=1).err
+
+
+def test_the_engines_state_is_only_a_cache(saved, tmp_path):
+    """Another engine's is never read, and what it stood for is learnt again from the sales."""
+    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(tmp_path / "other.model", "w") as new:
+        described = json.loads(old.read("model.json"))
+        new.writestr("model.json", json.dumps(described | {"cache": "another engine's"}))
+        new.writestr("cache", b"unreadable")
+        for name in (x for x in old.namelist() if x.startswith("lines/")):
+            new.writestr(name, old.read(name))
+    assert described["options"]["pool"] == ["category"]
+    assert ds.load_model(tmp_path / "other.model").catalogue.equals(ds.load_model(saved).catalogue)
+
+
+def test_of_two_updates_at_once_the_second_is_refused(tmp_path):
+    ds.learn(OLD).save(path := tmp_path / "shop.model")
+    first, second = (ds.load_model(path).update(x) for x in (NEW[:100], NEW[100:]))
+    first.save(path)
+    with pytest.raises(ds.InvalidInputError, match="has been updated since this model was loaded"):
+        second.save(path)
+    assert_same(ds.load_model(path), first)
+    first.save(path)
+    first.update(NEW[100:]).save(path)
+    second.save(path, replace=True)
+    assert_same(ds.load_model(path), second)
+    ds.learn(OLD).save(path)
+    assert [x.name for x in tmp_path.iterdir()] == ["shop.model"]
+
+
+def test_of_many_saves_at_the_same_moment_one_wins_and_the_others_say_so(tmp_path):
+    (model := ds.learn(OLD)).save(path := tmp_path / "shop.model")
+    updates = [model.update(NEW[k:]) for k in range(6)]
+    with ThreadPoolExecutor(len(updates)) as pool:
+        failures = [x.exception() for x in [pool.submit(x.save, path) for x in updates]]
+    assert failures.count(None) == 1
+    assert_same(ds.load_model(path), updates[failures.index(None)])
+
+
+def test_the_command_replaces_only_the_model_that_it_started_from(demandshift):
+    OLD.write_csv("old.csv")
+    ds.learn(LINES).save("shop.model")
+    before = Path("shop.model").read_bytes()
+    run = "advise", "old.csv", "--stock", 90, "--periods", 4, "--save-model", "shop.model"
+    assert "does not start from it" in demandshift(*run, status=1).err
+    assert Path("shop.model").read_bytes() == before
+    demandshift(*run, "--replace-model")
+    assert_same(ds.load_model("shop.model"), ds.learn(OLD))

@@ -103,3 +103,10 @@ def test_a_plan_is_drawn_from_its_own_numbers(problem):
         ds.InvalidInputError, match="product is None; it must be the position of one"
     ):
         plan.plot()
+
+
+def test_a_pickle_names_only_public_paths(problem):
+    for value in specimens(problem):
+        # A cluster's library may have taught exceptions to pickle their tracebacks.
+        kept = value.with_traceback(None) if isinstance(value, Exception) else value
+        assert b"demandshift_rs._" not in pickle.dumps(kept), type(value)

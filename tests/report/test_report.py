@@ -134,7 +134,7 @@ def test_it_says_when_there_is_no_test(path):
 
 
 def test_past_the_limits_the_totals_stay_whole(demandshift, path, monkeypatch):
-    monkeypatch.setattr(sys.modules["demandshift_rs._command.plan"], "CHUNK_ROWS", 30)
+    monkeypatch.setattr(sys.modules["demandshift_rs._command.files"], "CHUNK_ROWS", 30)
     monkeypatch.setattr(listing, "LISTED", 20)
     monkeypatch.setattr(listing, "CHART_BYTES", 1000)
     catalogue(200).write_csv("catalogue.csv")

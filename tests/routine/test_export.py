@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 
 import demandshift_rs as ds
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -67,7 +68,7 @@ def test_a_newer_shopify_export_keeps_its_spelling_and_its_keys():
 
 def test_woocommerce_gets_no_sale_price_that_it_would_erase():
     new = ds.export(advised(cS=(100, 70), h=(16, 22), s=(5, 5)), table(WOO), to="woocommerce")
-    assert new.write_csv() == "ID,SKU,Sale price,Regular price\n2,cS,70.00,100.00\n3,h,,22.00\n"
+    assert new.write_csv() == "ID,Sale price,Regular price\n2,70,100\n3,,22\n"
 
 
 def test_woocommerce_in_german():
@@ -76,7 +77,7 @@ def test_woocommerce_in_german():
         ";",
     )
     new = ds.export(advised(cS=(99.9, 69.9)), products, to="woocommerce")
-    assert new.rows() == [("2", "cS", "69,90", "99,90")]
+    assert new.rows() == [("2", "69,90", "99,90")]
 
 
 def test_square_sets_a_locations_price_that_would_override():
@@ -126,16 +127,18 @@ def test_an_export_without_its_options_would_delete_variants():
 
 def test_the_struck_price_is_the_full_one_or_the_lowest_of_thirty_days():
     advice = advised(h=(16, 12)).with_columns(lowest_recent_price=15.0)
-    with pytest.warns(ds.InputWarning, match="last 30 days is below the full price"):
-        full = ds.export(advice, table(SHOPIFY), to="shopify")
-    lowest = ds.export(advice, table(SHOPIFY), to="shopify", reference="lowest")
+    with pytest.raises(ds.InvalidInputError, match=r"below the full price.*reference="):
+        ds.export(advice, table(SHOPIFY), to="shopify")
+    full, lowest = (
+        ds.export(advice, table(SHOPIFY), to="shopify", reference=x) for x in ("full", "lowest")
+    )
     assert [x["Variant Compare At Price"][0] for x in (full, lowest)] == ["20.00", "15.00"]
 
 
 def test_later_decisions_win_and_a_holdout_is_left_alone():
     advice = advised(cS=(100, 70), h=(16, "nan")).with_columns(status=pl.Series(["ok", "holdout"]))
     new = ds.export([advice, advised(cS=(100, 80))], table(WOO), to="woocommerce")
-    assert new["SKU", "Sale price"].rows() == [("cS", "80.00")]
+    assert new["ID", "Sale price"].rows() == [("2", "80")]
 
 
 def test_a_key_like_a_formula_is_kept_and_named(demandshift):
@@ -150,9 +153,7 @@ def test_a_key_like_a_formula_is_kept_and_named(demandshift):
 
 def test_pandas_comes_back_as_pandas():
     new = ds.export(ADVICE.to_pandas(), table(WOO).to_pandas(), to="woocommerce")
-    assert new.to_dict("records") == [
-        {"ID": "2", "SKU": "cS", "Sale price": "70.00", "Regular price": "100.00"}
-    ]
+    assert new.to_dict("records") == [{"ID": "2", "Sale price": "70", "Regular price": "100"}]
 
 
 @pytest.mark.parametrize(
@@ -178,7 +179,7 @@ def test_a_products_file_as_a_spreadsheet_leaves_it():
     new = ds.export(advised(cS=(1100, 700)).with_columns(full_price=1200), products, to="shopify")
     assert new["Title", "Variant Price", "Variant Compare At Price"].rows() == [
         ("Coat", "700.00", "1100.00"),
-        (None, "1100.00", None),
+        (None, "1,100.00", None),
     ]
 
 
@@ -196,4 +197,47 @@ def test_a_second_export_keeps_the_first_ones_way_back(demandshift):
         demandshift(
             "export", "a.csv", "--products", "products.csv", "--to", "woocommerce", "-o", "up.csv"
         )
-    assert [pl.read_csv(f"up-{x}.csv")["SKU"][0] for x in ("undo", "undo-2")] == ["cS", "s"]
+    assert [pl.read_csv(f"up-{x}.csv")["ID"][0] for x in ("undo", "undo-2")] == [2, 4]
+
+
+def test_woocommerce_moves_an_old_sales_dates_out_of_the_way():
+    dates = {"Date sale price starts": "2024-01-01", "Date sale price ends": "2024-01-07"}
+    products = table(WOO).with_columns(**{x: pl.lit(date) for x, date in dates.items()})
+    new, old = (ds.export(ADVICE, products, to="woocommerce", undo=x) for x in (False, True))
+    assert new.select(*dates).rows() == [("2000-01-01", "2099-12-31")]
+    assert old.select(*dates).rows() == [tuple(dates.values())]
+
+
+def test_a_price_with_more_decimals_than_ours_keeps_its_text():
+    products = table("ID;Type;SKU;Published;Sale price;Regular price\n2;simple;cS;1;;16,8067", ";")
+    advice = advised(cS=(16.81, 14))
+    new, old = (ds.export(advice, products, to="woocommerce", undo=x) for x in (False, True))
+    assert (new.rows(), old.rows()) == ([("2", "14,00", "16,8067")], [("2", None, "16,8067")])
+
+
+def test_shopify_cuts_a_markets_price_alike_and_copies_what_an_import_resets():
+    more = {"Price / Germany": "120.00", "Compare At Price / Germany": None, "Status": "active"}
+    products = table(SHOPIFY).with_columns(**{x: pl.lit(y, pl.String) for x, y in more.items()})
+    new = ds.export(ADVICE, products, to="shopify")
+    assert new.select(*more).rows() == [("84.00", "120.00", "active"), ("120.00", None, "active")]
+
+
+def test_a_key_that_pandas_has_read_as_a_blank_is_refused():
+    products = pd.read_csv(io.StringIO(SHOPIFY.replace(",M,", ",N/A,")), dtype=str)
+    with pytest.raises(ds.InvalidInputError, match="keep_default_na=False"):
+        ds.export(ADVICE, products, to="shopify")
+
+
+def test_a_full_price_that_only_the_products_file_has_is_not_overwritten():
+    advice = advised(h=(16, 12)).with_columns(lowest_recent_price=16.0, full_price_seen=False)
+    with pytest.raises(ds.InvalidInputError, match="the only record of that price"):
+        ds.export(advice, table(SHOPIFY), to="shopify", reference="lowest")
+
+
+def test_the_command_refuses_a_format_that_cannot_be_imported_and_takes_no_advice(demandshift):
+    Path("products.csv").write_text(WOO)
+    ADVICE.clear().write_csv("none.csv")
+    files = "none.csv", "--products", "products.csv", "--to", "woocommerce", "-o"
+    assert "cannot import up.xlsx" in demandshift("export", *files, "up.xlsx", status=1).err
+    assert "Exported 0 new prices" in demandshift("export", *files, "up.csv").err
+    assert pl.read_csv("up.csv").is_empty()

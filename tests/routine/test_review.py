@@ -66,10 +66,13 @@ def test_the_command_gives_the_same_table(demandshift):
     assert pl.read_parquet("review.parquet").equals(ds.review(ADVICE, LINES))
 
 
-def test_it_says_which_columns_it_took_for_pools(caplog):
+@pytest.mark.parametrize("is_older", [False, True])
+def test_a_buyers_notes_are_no_pool(caplog, is_older):
+    advice = ADVICE if is_older else ADVICE.with_columns(full_price_seen=True, why=pl.lit("slow"))
     with caplog.at_level("INFO", "demandshift_rs"):
-        ds.review(ADVICE.with_columns(notes=pl.lit("seen")), LINES)
-    assert "the rows are by category, notes; for others, give pool=" in caplog.text
+        noted = ds.review(advice.with_columns(notes=pl.lit("seen")), LINES)
+    assert noted.equals(ds.review(ADVICE, LINES))
+    assert "the rows are by category; for others, give pool=" in caplog.text
 
 
 def test_the_same_styles_are_held_out_whatever_joins_the_range():

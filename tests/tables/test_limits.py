@@ -128,7 +128,7 @@ def test_planned_prices_as_people_write_them(demandshift, cell):
 
 
 def test_the_command_keeps_groups_and_the_budget_across_chunks(demandshift, monkeypatch):
-    monkeypatch.setattr(sys.modules["demandshift_rs._command.plan"], "CHUNK_ROWS", 5)
+    monkeypatch.setattr(sys.modules["demandshift_rs._command.files"], "CHUNK_ROWS", 5)
     CATALOGUE.write_parquet("catalogue.parquet")
     drawn = "--trade-off", "curves.parquet", "--trade-off", "curves.png"
     outcome = demandshift(

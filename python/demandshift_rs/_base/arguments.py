@@ -5,7 +5,6 @@ from __future__ import annotations
 import numbers
 import sys
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .errors import InvalidInputError, refusal
+from .numbers import read_number
 
 Floats: TypeAlias = NDArray[np.float64]
 PerProduct: TypeAlias = Any
@@ -105,13 +105,6 @@ def only(
     }
 
 
-def keywords_of(call: Mapping[str, Any], rest: str, *apart: str) -> dict[str, Any]:
-    """The arguments in the `locals()` of a `call` as it starts, with those that it gathers in
-    `rest`, and without those that are set `apart`."""
-    given = {name: x for name, x in call.items() if name not in (rest, *apart)}
-    return {**given, **call[rest]}
-
-
 def whole(name: str, value: Any, low: int, high: int) -> int:
     if type(value) is int and low <= value <= high:
         return value
@@ -146,6 +139,6 @@ BLANKS = ("", "na", "n/a", "#n/a", "<na>", "null", "nan", "none", "\\n", "-", "â
 def as_share(value: Any) -> Any:
     """0.7 for the text "70%", and anything else as it is."""
     if isinstance(value, str) and value.rstrip().endswith("%"):
-        with suppress(ValueError):
-            return float(f"{value.rstrip()[:-1].strip()}e-2")
+        share = read_number(value, ".")
+        return value if share is None else share
     return value

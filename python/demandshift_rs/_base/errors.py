@@ -13,11 +13,14 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Self
 
+from .frozen import public
+
 LISTED_FAULTS = 20
 _PACKAGE = __name__.partition(".")[0]
 _QUIET = ContextVar("quiet", default=False)
 
 
+@public
 @dataclass(frozen=True, slots=True)
 class Fault:
     """One value that is not allowed.
@@ -72,6 +75,7 @@ def among_products(names: Sequence[object], count: int | None = None) -> str:
     return f"for {count:,} of the products: {listing}"
 
 
+@public
 class InvalidInputError(ValueError):
     """Input that cannot be used. The message names the product, field, value and what is allowed.
 
@@ -101,6 +105,7 @@ def refuse_listed(faults: Sequence[Fault]) -> None:
         raise InvalidInputError._listing(faults)
 
 
+@public
 class InputWarning(UserWarning):
     """Input that can be used, but may not be what was meant.
 

@@ -2,10 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any, NoReturn
+from collections.abc import Mapping
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
+
+C = TypeVar("C", bound=type)
+_PACKAGE = __name__.partition(".")[0]
+DEFINED_IN: dict[type, str] = {}
+"""The module of each `public` class, for the tools that read its source."""
+
+
+def public(cls: C) -> C:
+    """Names a class as the package's own, so that its pickles survive any move of its code."""
+    DEFINED_IN[cls], cls.__module__ = cls.__module__, _PACKAGE
+    return cls
 
 
 class Frozen:
@@ -30,12 +41,11 @@ class Described(Frozen):
     def __repr__(self) -> str:
         return call_text(type(self).__name__, self._arguments())
 
-    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
-        return _rebuild, (type(self), self._arguments())
+    def __getstate__(self) -> dict[str, Any]:
+        return self._arguments()
 
-
-def _rebuild(constructor: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
-    return constructor(**arguments)
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        type(self).__init__(self, **state)
 
 
 def read_only(value: Any) -> Any:

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from .arguments import Floats, PerProduct
-from .frozen import read_only
+from .frozen import public, read_only
 
 
+@public
 class Direction(StrEnum):
     """Which way prices move until demand changes. Either may include level stretches.
 
@@ -25,6 +26,7 @@ class Direction(StrEnum):
     UNKNOWN = "unknown"
 
 
+@public
 class Status(StrEnum):
     """What became of a product.
 

@@ -15,15 +15,11 @@ from cyclopts import App, CycloptsError, Parameter
 
 from .. import __version__
 from .._base.errors import InputWarning, InvalidInputError
-from .advise import advise, backtest
+from .advise import advise, backtest, inspect
+from .catalogues import fit, plan, reprice, simulate
 from .display import say
-from .fit import fit
-from .inspect import inspect
-from .plan import plan
-from .reprice import reprice
 from .routine import export, review
 from .settings import apply_settings
-from .simulate import simulate
 
 
 def _terminate(*_: object) -> NoReturn:

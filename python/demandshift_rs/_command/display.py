@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import io
 import re
 import sys
-import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from .._files.writing import Output
 from .._report.words import Section, counted
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _SHOWN_ROWS = 200
-_PATIENCE = 0.5
 _SHARES = re.compile(
     "probability|share|through$|rate$|error|bias|coverage|based_gain|posted|^gain(_low|_high)?$"
 )
@@ -72,28 +75,42 @@ def print_sections(sections: Iterable[Section]) -> None:
         _print_columns([([""] * len(columns[0]), False), *texts])
 
 
-@contextmanager
-def progress(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
-    """A function that counts work done. In a terminal, work that lasts gets a bar."""
-    start, done = time.monotonic(), 0
-    bar: Any = None
+class Progress:
+    """In a terminal, a bar. It only shows that work goes on, until it is told how much there is."""
 
-    def advance(amount: int) -> None:
-        nonlocal bar, done
-        done += amount
-        lasts = total is None or time.monotonic() - start > _PATIENCE
-        if bar is None and lasts and sys.stderr.isatty():
+    def __init__(self, description: str) -> None:
+        self._bar: Any = None
+        if sys.stderr.isatty():
             from rich.console import Console
             from rich.progress import Progress
 
-            bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
-            bar.add_task(description, total=total)
-        if bar is not None:
-            bar.update(bar.task_ids[0], completed=done)
+            self._bar = Progress(
+                console=Console(stderr=True), transient=True, redirect_stdout=False
+            )
+            self._task = self._bar.add_task(description, total=None)
+            self._bar.start()
 
-    with ExitStack() as stack:
-        advance(0)
-        yield advance
+    def advance(self, done: int, total: int | None) -> None:
+        if self._bar:
+            self._bar.update(self._task, advance=done, total=total)
+
+    def stop(self) -> None:
+        if self._bar:
+            self._bar.stop()
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Progress]:
+    bar = Progress(description)
+    try:
+        yield bar
+    finally:
+        bar.stop()
+
+
+def draw(figure: Figure, file: Output) -> None:
+    figure.savefig(drawn := io.BytesIO(), format=Path(file.name).suffix[1:], dpi=130)
+    file.write_bytes(drawn.getvalue())
 
 
 class MainTable:

@@ -1,33 +1,25 @@
-"""The options that the verbs share, and the catalogue that they describe."""
+"""The command's options, built from their declarations, and the keywords that they stand for."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, make_dataclass, replace
-from typing import Annotated, Any, TypeAlias
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, make_dataclass
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
-import polars as pl
-from cyclopts import Parameter
+from cyclopts import Parameter, Token
 
-from .._base.errors import InvalidInputError, refusal, refuse_listed, warn
-from .._files.grids import Wanted
-from .._files.reading import Reader, Source
-from .._learning.backtesting import COLUMNS
-from .._model.fields import FIELDS, Field
-from .._tables.columns import (
-    IF_VERSION_1,
-    UNKNOWN_TO_VERSION_1,
-    Kind,
-    canonical,
-    catalogue_kind,
-    meant_in_catalogue,
-    passed_over_in,
-)
-from .._tables.headers import usual
-from .._tables.platforms import is_platforms
-from .._tables.stock_columns import Named, choose_stock
-from .._tables.stock_file import StockFile
-from .goals import share
+from .._base.arguments import as_share, thread_count
+from .._base.errors import refusal
+from .._base.numbers import DecimalMark
+from .._base.options import Option, Spelling, options_of
+from .._exports.options import Reading
+from .._learning.options import LEARNING, AdviceOptions
+from .._model.fields import COLUMNS, FIELDS
+from .._model.goals import Goals
+from .._tables.columns import canonical
+
+T = TypeVar("T")
 
 
 def _not_an_option(_: Any, path: str | None) -> None:
@@ -39,14 +31,18 @@ _PATH = Parameter(allow_leading_hyphen=True, validator=_not_an_option)
 InputPath: TypeAlias = Annotated[str, _PATH]
 OptionalPath: TypeAlias = Annotated[str | None, _PATH]
 OutputPath: TypeAlias = Annotated[str | None, _PATH, Parameter(name=["--output", "-o"])]
-StockColumns: TypeAlias = Annotated[
-    tuple[str, ...],
-    Parameter(help="OURS=THEIRS, such as stock=Free: a header of the stock file. Repeat it."),
-]
+Drawn: TypeAlias = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)]
 
 
-def named_columns(settings: Sequence[str]) -> Named:
-    """What --stock-column gives."""
+def _share(_: Any, tokens: Sequence[Token]) -> float:
+    """An option's 0.8, or its 80%."""
+    try:
+        return float(as_share(tokens[0].value))
+    except ValueError:
+        raise ValueError("it must be a share, such as 0.8 or 80%") from None
+
+
+def _headers(settings: Sequence[str]) -> dict[str, list[str]]:
     named: dict[str, list[str]] = {}
     for setting in settings:
         ours, _, theirs = setting.partition("=")
@@ -56,53 +52,136 @@ def named_columns(settings: Sequence[str]) -> Named:
     return named
 
 
-def _option(field: Field) -> tuple[str, Any, Any]:
-    """A list is given as text."""
-    example = '"- - 7.99"' if field.gaps else '"3 2 1"'
-    text = field.help + (f" A list, such as {example}." if field.axis else "")
-    converter = share if field.share else None
-    option = Parameter(help=text, allow_leading_hyphen=field.gaps, converter=converter)
-    return field.name, Annotated[(str if field.axis else field.type) | None, option], None
+def pins(settings: Sequence[str], numeric: Collection[str] | None = None) -> dict[str, str | float]:
+    """What --at gives. Its values are numbers, unless only some names are `numeric`."""
+    found: dict[str, str | float] = {}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        try:
+            if not equals:
+                raise ValueError
+            is_number = numeric is None or canonical(name) in map(canonical, numeric)
+            found[name] = float(value) if is_number else value
+        except ValueError:
+            raise refusal("--at", setting, "CONTROL=NUMBER or CATEGORY=LEVEL") from None
+    return found
 
 
-def _field_options(names: Collection[str]) -> Any:
-    """A class with an option for each field of these `names`."""
-    options = [_option(field) for field in FIELDS if field.name in names]
-    return make_dataclass("_Fields", options, frozen=True, kw_only=True)
+def _percentages(text: str) -> list[float]:
+    try:
+        return [float(x) for x in re.split(r"[\s,;|%]+", text) if x]
+    except ValueError:
+        raise refusal("--discounts", text, "percentages, such as 10,20,30") from None
 
 
-_Fields: Any = _field_options({field.name for field in FIELDS} - {"stock"})
-_Terms: Any = _field_options(COLUMNS)
+@dataclass(frozen=True)
+class _Form:
+    """How options of one spelling are written."""
+
+    type: Any
+    hint: str = ""
+    parameter: Parameter = Parameter()  # noqa: RUF009
+    parse: Callable[[Any], Any] = lambda value: value
 
 
-@Parameter(name="*", group="Rules, bounds and costs")
-@dataclass(frozen=True, kw_only=True)
-class Terms(_Terms):  # type: ignore[misc]
-    pass
+_FORMS: dict[Spelling, _Form] = {
+    "text": _Form(str | None),
+    "number": _Form(float | None),
+    "whole": _Form(int | None),
+    "flag": _Form(bool | None),
+    "share": _Form(float | None, parameter=Parameter(converter=_share)),
+    "names": _Form(tuple[str, ...], "Repeat it for more."),
+    "percentages": _Form(str | None, "Write them as 10,20,30.", parse=_percentages),
+    "list": _Form(str | None, 'A list, such as "3 2 1".'),
+    "gapped": _Form(
+        str | None, 'A list, such as "- - 7.99".', Parameter(allow_leading_hyphen=True)
+    ),
+    "headers": _Form(tuple[str, ...], "Write it as stock=Free, and repeat it.", parse=_headers),
+    "numbers_by_name": _Form(tuple[str, ...], "Write it as CONTROL=NUMBER.", parse=pins),
+    "table": _Form(str | None, parameter=_PATH),
+}
 
 
-@Parameter(name="*", group="Columns that the catalogue lacks, or leaves blank")
-@dataclass(frozen=True, kw_only=True)
-class Supplied(_Fields):  # type: ignore[misc]
+class Group:
+    """Some options as they were given."""
+
+    declared: Sequence[Option] = ()
+
+    def _given(self) -> Iterable[tuple[Option, Any]]:
+        values = ((x, getattr(self, x.flag or x.name)) for x in self.declared)
+        return ((x, value) for x, value in values if value not in (None, ()))
+
+    def keywords(self) -> dict[str, Any]:
+        """As Python takes them. A table is its path."""
+        return {x.name: _FORMS[x.spelling].parse(value) for x, value in self._given()}
+
+    def tables(self) -> dict[str, str]:
+        return {x.name: value for x, value in self._given() if x.spelling == "table"}
+
+
+def _group(options: Iterable[Option]) -> Any:
+    """A dataclass with a field for each of these `options`."""
+    fields, options = [], list(options)
+    for option in options:
+        form = _FORMS[option.spelling]
+        kind = Literal[option.choices] | None if option.choices else form.type
+        text = Parameter(help=f"{option.help} {form.hint}".strip())
+        default = () if form.type == tuple[str, ...] else None
+        fields.append((option.flag or option.name, Annotated[kind, form.parameter, text], default))
+    namespace = {"declared": options}
+    return make_dataclass(
+        "_Group", fields, bases=(Group,), namespace=namespace, frozen=True, kw_only=True
+    )
+
+
+def _titled(title: str) -> Callable[[type[T]], type[T]]:
+    return lambda group: Parameter(name="*", group=title)(
+        dataclass(frozen=True, kw_only=True)(group)
+    )
+
+
+def _columns(*names: str) -> list[Option]:
+    return [COLUMNS[name] for name in names]
+
+
+_ADVICE = {x.name: x for x in options_of(AdviceOptions)}
+_OF_TABLES = [_ADVICE.pop("stock_columns"), _ADVICE.pop("format")]
+"""These apply to a catalogue too."""
+_FAMILY, *_LEARNING = LEARNING
+_FIELDS = [x.option for x in FIELDS if x.name != "stock"]
+_OF_SEASON = _columns("periods", "family", "hazard", "change_chance", "change_first", "change_last")
+
+
+@_titled("The export; each is worked out unless you give it")
+class Export(_group(options_of(Reading))): ...  # type: ignore[misc]
+
+
+@_titled("Learning")
+class Learning(_group([*_LEARNING, *_columns("elasticity", "beta")])): ...  # type: ignore[misc]
+
+
+@_titled("The season")
+class Season(_group([*_ADVICE.values(), *_columns("dispersion")])): ...  # type: ignore[misc]
+
+
+@_titled("Over the whole catalogue")
+class Limits(_group(options_of(Goals))): ...  # type: ignore[misc]
+
+
+@_titled("Rules, bounds and costs")
+class Terms(_group(x for x in (_FAMILY, *_ADVICE.values(), *_FIELDS) if not x.is_seasonal)): ...  # type: ignore[misc]
+
+
+@_titled("The shop's files")
+class Inspected(_group([_OF_TABLES[0], _LEARNING[0]])): ...  # type: ignore[misc]
+
+
+@_titled("Columns that the catalogue lacks, or leaves blank")
+class Supplied(_group([*_FIELDS, *_OF_SEASON, *_OF_TABLES])):  # type: ignore[misc]
     stock: str | None = None
     """A number, or a file with the columns product and stock, and perhaps more."""
-    stock_column: StockColumns = ()
-    periods: int | None = None
-    """The length of the season."""
-    family: str | None = None
-    """linear, loglinear, elasticity, logit or tabulated."""
     scenario: tuple[str, ...] = ()
     """PROBABILITY,SIZE,SENSITIVITY, such as 0.7,0.6,1.2, or by name, as in size=0.6. Repeat it."""
-    hazard: float | None = None
-    """The chance of the change in each period."""
-    change_chance: float | None = None
-    """Or else: its chance over a window of periods."""
-    change_first: int | None = None
-    """The window's first period."""
-    change_last: int | None = None
-    """The window's last period."""
-    format: int | None = None
-    """The tables' format version. Columns that were added since then are passed over."""
 
     @property
     def stock_file(self) -> str | None:
@@ -112,99 +191,42 @@ class Supplied(_Fields):  # type: ignore[misc]
             return self.stock
         return None
 
-    def columns(self) -> dict[str, Any]:
-        columns = asdict(self)
-        del columns["stock_column"]
-        if self.stock_file:
-            del columns["stock"]
-        for k, text in enumerate(columns.pop("scenario"), 1):
+    def keywords(self) -> dict[str, Any]:
+        columns = Group.keywords(self)
+        if self.stock is not None and not self.stock_file:
+            columns["stock"] = self.stock
+        for k, text in enumerate(self.scenario, 1):
             names = iter(("probability", "size", "sensitivity"))
             for item in text.split(","):
                 name, _, value = item.rpartition("=")
                 if not (name := canonical(name) or next(names, "")):
                     raise refusal("--scenario", text, "PROBABILITY,SIZE,SENSITIVITY")
                 columns[f"{name}_{k}"] = value
-        return {name: value for name, value in columns.items() if value is not None}
+        return columns
 
 
-def _joined(catalogue: Source, second: Source, supplied: Supplied) -> Source:
-    """The catalogue with the columns of the `second` file, matched by product."""
-    whole, unknown = second.whole(), passed_over_in(supplied.format)
-    named = named_columns(supplied.stock_column)
-    with whole.naming():
-        columns = choose_stock(whole.frame.columns, (), named, (), unknown)
-    # In a plan, a price in the stock file is a point on the curve, and not the one that is posted.
-    (file := StockFile(whole, replace(columns, prices={x: [] for x in columns.prices}))).tell()
-    table = file.tidy
-    table.series("stock")
-    shared = {name for name in table.headers if catalogue_kind(name)}
-    table.warn_of_misspellings(shared, meant_in_catalogue)
-    names = sorted(name for name in shared if name == "stock" or not catalogue.header(name))
-    if catalogue.header("stock"):
-        raise InvalidInputError(f"both {catalogue.name} and {second.name} have a stock; keep one")
-    if unused := sorted(shared - {"product", *names}):
-        warn(f"{second.name}: the catalogue's own {', '.join(unused)} are used, not this file's")
-    for name in names:
-        table.read(name, catalogue_kind(name) or "text")
-    table.refuse_repeats()
-    refuse_listed(table.listed_faults())
+@Parameter(name="*", group="Reading and running")
+@dataclass(kw_only=True)
+class Common(Group):
+    decimal: Annotated[DecimalMark | None, Parameter(show_choices=False)] = None
+    """The decimal mark, "." or ",", where a number such as 1,234 leaves it in doubt."""
+    encoding: str | None = None
+    """The encoding of text files. By default UTF-8, UTF-16, or else cp1252."""
+    sheet: tuple[str, ...] = ()
+    """A workbook's sheet; repeat it for each table. By default, the one whose header fits."""
+    skip_invalid: bool = False
+    """Name what is invalid and go on without it, rather than stop."""
+    threads: int | None = None
+    """The most threads to solve on."""
+    config: str | None = None
+    """A file of settings. By default, demandshift.toml in the working folder, if there is one."""
 
-    own = catalogue.collect(catalogue.frame)
-    rows = pl.Series(table.rows_of(catalogue.table(own).products)).replace(-1, None)
-    added = [table.series(x).to_native().gather(rows).alias(x) for x in names if x != "product"]
-    return Source(catalogue.name, own.hstack(added).lazy())
+    def __post_init__(self) -> None:
+        thread_count(self.threads)
+
+    def keywords(self) -> dict[str, Any]:
+        return {"threads": self.threads, "errors": "flag" if self.skip_invalid else "raise"}
 
 
-def _wanted(version: int | None, *needs: tuple[str, ...]) -> Wanted:
-    """A catalogue's columns, which suffice with the product and one of each of the `needs`."""
-    unknown = passed_over_in(version)
-
-    def kind_of(name: str) -> Kind | None:
-        return None if name in unknown else "text" if name == "status" else catalogue_kind(name)
-
-    def kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
-        found = {name: kind for name in map(canonical, header) if (kind := kind_of(name))}
-        return found if all(found.keys() & set(need) for need in (("product",), *needs)) else None
-
-    return Wanted(kind_of, kinds)
-
-
-def stock_table(
-    keys: Sequence[str], named: Named | None, others: Mapping[str, Kind], version: int | None
-) -> Wanted:
-    """A stock count, read as `choose_stock` says, in this `version` of the format."""
-    unknown = passed_over_in(version)
-    own = {*keys, *(canonical(x) for names in (named or {}).values() for x in names)}
-
-    def kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
-        names = list(map(canonical, header))
-        try:
-            columns = choose_stock(header, keys, named, others, unknown)
-        except InvalidInputError:
-            return None
-        suffices = columns.counts and set(columns.keys) <= set(names)
-        return columns.kinds(names, others) if suffices else None
-
-    def kind_of(name: str) -> Kind | None:
-        known = usual("product", [name]) or usual("stock", [name]) or is_platforms(name)
-        return catalogue_kind(name) or ("text" if known or name in own else None)
-
-    def is_no_history(header: Sequence[str]) -> bool:
-        names = list(map(canonical, header))
-        return not (usual("date", names) and usual("sales", names))
-
-    return Wanted(kind_of, kinds, is_no_history)
-
-
-def open_catalogue(path: str, supplied: Supplied, reader: Reader) -> Source:
-    needs = [("alpha", "elasticity", "grid_prices"), *([] if supplied.stock else [("stock",)])]
-    try:
-        source = reader.open(path, _wanted(supplied.format, *needs))
-    except InvalidInputError as error:
-        if any(f"_{x}_" in canonical(f"_{error}_") for x in UNKNOWN_TO_VERSION_1):
-            raise InvalidInputError(f"{error}; {IF_VERSION_1}") from None
-        raise
-    if supplied.stock_file:
-        wanted = stock_table((), named_columns(supplied.stock_column), {}, supplied.format)
-        return _joined(source, reader.open(supplied.stock_file, wanted), supplied)
-    return source
+def keywords(*groups: Group | None) -> dict[str, Any]:
+    return {name: x for group in groups if group for name, x in group.keywords().items()}

@@ -3,40 +3,14 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TypeAlias
 
 import polars as pl
 
 from .._base.errors import LISTED_FAULTS, InvalidInputError
-from .._tables.columns import Kind, canonical
-
-KindOf: TypeAlias = Callable[[str], Kind | None]
-"""What a column with this canonical name holds, or None if the command does not use it."""
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """The table that a verb looks for in a file."""
-
-    kind_of: KindOf
-    """By which its header is told from a title."""
-    kinds: Callable[[Sequence[str]], Mapping[str, Kind] | None]
-    """The columns to read, given a header; None if it lacks some that are needed."""
-    fits: Callable[[Sequence[str]], bool] = lambda header: True
-    """A further test, where another table of a workbook could have those columns too."""
-    keeps_currencies: bool = False
-    """Whether a column of money with several currencies' signs gets a column of those."""
-
-    def suffices(self, header: Sequence[str]) -> bool:
-        return self.kinds(header) is not None and self.fits(header)
-
-    def under(self, header: Sequence[str]) -> KindOf:
-        kinds = self.kinds(header)
-        return self.kind_of if kinds is None else kinds.get
-
+from .._tables.columns import canonical
+from .._tables.sources import KindOf
 
 NUMERIC = ("number", "list", "gapped", "control")
 ROW = "#"

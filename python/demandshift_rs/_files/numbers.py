@@ -1,8 +1,7 @@
-"""Numbers as people write them: 1.234,50 €, $1,234.50, 12%, (3).
+"""A file's decimal mark, and its columns of numbers rewritten plainly.
 
-Each cell is read both with a decimal point and with a decimal comma. Most can be read in only one
-way, or mean the same in both. The few that cannot, such as 1,234, follow the rest of the file, and
-are refused if the rest does not settle the matter.
+A cell such as 1,234 follows the rest of the file, and is refused if that does not settle the
+matter.
 """
 
 from __future__ import annotations
@@ -10,83 +9,38 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache, lru_cache, partial
-from typing import Literal, TypeAlias
+from functools import lru_cache, partial
 
 import polars as pl
 
 from .._base.errors import InvalidInputError, warn
+from .._base.numbers import (
+    DecimalMark,
+    currency_pattern,
+    is_ambiguous,
+    is_exact,
+    marks_shown,
+    number_readings,
+    read_number,
+)
 from .._tables.cells import is_blank, split_list
 from .._tables.columns import CURVE, LISTS, TIMING, canonical, may_be_share, scenario_of
-from .grids import NUMERIC, ROW, KindOf
+from .._tables.sources import KindOf
+from .grids import NUMERIC, ROW
 from .lists import list_readings
 
-Decimal: TypeAlias = Literal[".", ","]
-
 _SAY_WHICH = 'say which with --decimal "." or --decimal ","'
-_WORDS = """RMB TL Rp RM Rs Re R kr zł zl Kč Ft Fr SFr lei лв руб р грн din kn Dh Dhs KSh Tk S/ đ
-    円 元 圓 원 บาท ฿ ৳ ﷼ ￥ ￡ ريال ر.س د.إ euro euros dollar dollars yen yuan"""
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_EXACT = re.compile(r"-?[0-9]\.[0-9]{17}e[+-][0-9]+")
-
-
-@cache
-def _currency() -> str:
-    """A pattern for a currency's sign, name or code."""
-    from babel.numbers import list_currencies
-
-    names = "|".join([*sorted(list_currencies()), *_WORDS.split()])
-    return rf"(?:[A-Z]{{0,2}}\$|[¢£¤¥\u20a0-\u20bf]|(?i:{names})\.?)"
-
-
-@cache
-def _dressed() -> re.Pattern[str]:
-    sign, digits = _currency(), r"([0-9.,][0-9.,'’\s]*?)([eE][+-]?[0-9]+)?"
-    return re.compile(rf"([+-]?)\s*(?:{sign}\s*([+-]?))?{digits}\s*(?:(%)|{sign})?")
-
-
-def _digits(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9][0-9]{{0,2}}(?:([{thousands}'’\s])(?:[0-9]{{2,3}}\2)*[0-9]{{3}})"
-    return re.compile(rf"({grouped}|[0-9]*)(?:[{decimal}]([0-9]*))?")
-
-
-_READINGS: dict[Decimal, re.Pattern[str]] = {".": _digits(".", ","), ",": _digits(",", ".")}
-
-
-def exact(number: float) -> str:
-    """A number that was never text, in a form that says nothing of the file's decimal mark."""
-    return f"{number:.17e}"
-
-
-@lru_cache(maxsize=1 << 16)
-def _readings(text: str) -> dict[Decimal, float]:
-    if _EXACT.fullmatch(text):
-        return dict.fromkeys(_READINGS, float(text))
-    text = text.translate(_FULL_WIDTH).strip().replace("−", "-")
-    # 199,- is a whole amount, and 2.2- a negative one.
-    text = re.sub(r"(?<=[0-9])(?:[.,][-–]{1,2}|/-)(?![0-9])", "", text)
-    if negative := re.fullmatch(r"\((.*)\)|(.*[^-])-", text):
-        text = f"-{(negative[1] or negative[2] or '').strip()}"
-    dressed = _dressed().fullmatch(text) if len(text) < 400 else None
-    if not dressed or (dressed[1] and dressed[2]) or (dressed[4] and dressed[5]):
-        return {}
-    sign, exponent = dressed[1] or dressed[2] or "", "e-2" if dressed[5] else dressed[4] or ""
-    readings = {}
-    for decimal, pattern in _READINGS.items():
-        parts = pattern.fullmatch(dressed[3])
-        if parts and (parts[1] or parts[3]) and not (parts[2] and dressed[4]):
-            whole = re.sub("[^0-9]", "", parts[1])
-            readings[decimal] = float(f"{sign}0{whole}.{parts[3] or 0}{exponent}")
-    return readings
 
 
 def _items(text: str, kind: str) -> list[str]:
     if is_blank(text):
         return []
-    if kind not in LISTS or _EXACT.fullmatch(text):
+    if kind not in LISTS or is_exact(text):
         return [text]
     return [
-        item for item in split_list(text, kind == "gapped") if not re.fullmatch(_currency(), item)
+        item
+        for item in split_list(text, kind == "gapped")
+        if not re.fullmatch(currency_pattern(), item)
     ]
 
 
@@ -101,26 +55,25 @@ def _of_prices(name: str) -> bool:
 
 
 def _either(file: str, row: int, name: str, text: str) -> str:
-    either = " or ".join(f"{value:.15g}" for value in _readings(text).values())
+    either = " or ".join(f"{value:.15g}" for value in number_readings(text).values())
     return f"{file}, row {row}: {name} is {text!r}, which could be {either}"
 
 
-def _read(text: str, decimal: Decimal) -> float | None:
-    readings = _readings(text)
-    return readings.get(decimal, next(iter(readings.values()), None))
-
-
-def _plain_cell(text: str, price: str | None, name: str, kind: str, decimal: Decimal) -> str | None:
+def _plain_cell(
+    text: str, price: str | None, name: str, kind: str, decimal: DecimalMark
+) -> str | None:
     """The cell as Python would write it. What is no number stays, for the table to name."""
     if not (items := _items(text, kind)):
         return None
     if "%" in text and not may_be_share(name):
         return text
     if kind == "gapped":
-        return "|".join(x if (number := _read(x, decimal)) is None else repr(number) for x in items)
-    if kind != "list" or _EXACT.fullmatch(text):
-        return text if (number := _read(text, decimal)) is None else repr(number)
-    read = partial(_read, decimal=decimal)
+        return "|".join(
+            x if (number := read_number(x, decimal)) is None else repr(number) for x in items
+        )
+    if kind != "list" or is_exact(text):
+        return text if (number := read_number(text, decimal)) is None else repr(number)
+    read = partial(read_number, mark=decimal)
     readings = list_readings(text, items, read, _of_prices(name), read(price) if price else None)
     if len(readings) > 1:
         either = " or ".join("|".join(f"{x:.15g}" for x in numbers) for numbers in readings[:3])
@@ -128,7 +81,7 @@ def _plain_cell(text: str, price: str | None, name: str, kind: str, decimal: Dec
     return "|".join(map(repr, readings[0])) if readings else text
 
 
-def _plain_column(pairs: pl.Series, name: str, kind: str, decimal: Decimal) -> pl.Series:
+def _plain_column(pairs: pl.Series, name: str, kind: str, decimal: DecimalMark) -> pl.Series:
     """`pairs` has each cell, and its row's price."""
     plain = lru_cache(maxsize=None)(partial(_plain_cell, name=name, kind=kind, decimal=decimal))
     cells, prices = (column.to_list() for column in pairs.struct.unnest())
@@ -202,14 +155,12 @@ def _cells(frame: pl.LazyFrame, kinds: Mapping[str, str]) -> Iterator[tuple[int,
                     yield from ((number, name, item) for item in items)
 
 
-def _decimal_mark(frame: pl.LazyFrame, kinds: Mapping[str, str], file: str) -> Decimal:
-    marks: set[Decimal] = set()
+def _decimal_mark(frame: pl.LazyFrame, kinds: Mapping[str, str], file: str) -> DecimalMark:
+    marks: set[DecimalMark] = set()
     doubt = None
     for number, name, text in _cells(frame, kinds):
-        readings = _readings(text)
-        if len(readings) == 1:
-            marks.update(readings)
-        elif doubt is None and len(set(readings.values())) > 1:
+        marks |= marks_shown([text])
+        if doubt is None and is_ambiguous(text):
             doubt = _either(file, number, name, text)
     if doubt and len(marks) != 1:
         cause = (
@@ -231,7 +182,7 @@ def _currencies(frame: pl.LazyFrame, kinds: Mapping[str, str]) -> dict[str, pl.E
     return {
         name: signs[name]
         for name, texts in distinct.items()
-        if sum(bool(re.fullmatch(_currency(), text)) for text in texts) > 1
+        if sum(bool(re.fullmatch(currency_pattern(), text)) for text in texts) > 1
     }
 
 
@@ -239,7 +190,7 @@ def with_plain_numbers(
     frame: pl.LazyFrame,
     kind_of: KindOf,
     file: str,
-    decimal: Decimal | None,
+    decimal: DecimalMark | None,
     trust_points: bool,
     signs: Callable[[str], str] | None,
 ) -> pl.LazyFrame:

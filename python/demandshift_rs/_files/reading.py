@@ -12,18 +12,18 @@ from pathlib import Path
 import polars as pl
 
 from .._base.errors import InvalidInputError
-from .._history.headers import currency_column
-from .._tables.cells import SPACES
+from .._base.numbers import DecimalMark
+from .._exports.headers import currency_column
 from .._tables.columns import canonical
+from .._tables.sources import KindOf, Wanted
 from .._tables.table import Table
 from .containers import plain_file, scan_parquet
-from .grids import ROW, KindOf, Wanted
-from .numbers import Decimal, with_plain_numbers
+from .grids import ROW
+from .numbers import with_plain_numbers
 from .text import read_text
 from .workbook import read_workbook
 
 _WINDOW = 1 << 19
-_PART = "#part"
 
 
 @contextmanager
@@ -35,7 +35,7 @@ def _reading(file: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Source:
+class FileTable:
     """A file's rows, read when they are asked for. Columns that are not used are blank."""
 
     name: str
@@ -52,6 +52,9 @@ class Source:
     def collect(self, query: pl.LazyFrame) -> pl.DataFrame:
         with _reading(self.name):
             return query.collect(engine="streaming")
+
+    def empty(self) -> Table:
+        return self.table(pl.DataFrame(schema=self.frame.collect_schema()))
 
     def whole(self) -> Table:
         return self.table(self.collect(self.frame))
@@ -82,49 +85,12 @@ class Source:
         """The column whose canonical name this is."""
         return next((x for x in self.frame.collect_schema() if canonical(x) == name), None)
 
-    def _names(self, key: str) -> pl.Expr:
-        """Its products, as they are matched with another table's."""
-        names = pl.col(self.header(key) or "").cast(pl.String)
-        names = names.str.replace_many(SPACES).str.strip_chars()
-        is_float = self.frame.collect_schema()[self.header(key) or ""].is_float()
-        return names.str.strip_suffix(".0") if is_float else names
-
-    def products(self, key: str = "product") -> pl.Series:
-        """The product of each row, in the file's order."""
-        return self.collect(self.frame.select(self._names(key))).to_series()
-
-    def distinct(self, key: str) -> pl.Series:
-        names = self.frame.select(self._names(key)).drop_nulls().unique(maintain_order=True)
-        return self.collect(names).to_series()
-
     def size(self) -> int:
         return int(self.collect(self.frame.select(pl.len())).item())
 
-    def rows_of(self, key: str, names: pl.Series, unless_in: pl.Series | None = None) -> Table:
-        """The rows of the products with these `names`, and of any that `unless_in` lacks."""
-        wanted = self._names(key).is_in(names.implode())
-        if unless_in is not None:
-            wanted |= ~self._names(key).is_in(unless_in.implode()).fill_null(False)
-        return self.table(self.collect(self.frame.filter(wanted)))
-
-    def split(self, key: str, part_of: pl.DataFrame, count: int, folder: Path) -> list[Source]:
-        """Its rows in so many parts, kept in a `folder`. `part_of` has each product's."""
-        files: list[list[Path]] = [[] for _ in range(count)]
-        # A lookup by hash would build its table again for each chunk.
-        names, places = part_of.sort(part_of.columns[0])
-        for chunk in self.chunks(_WINDOW):
-            own = chunk.select(self._names(key).fill_null("")).to_series()
-            place = places.gather(names.search_sorted(own, "left")).alias(_PART)
-            parts = chunk.with_columns(place).partition_by(_PART, include_key=False, as_dict=True)
-            for (part,), rows in parts.items():
-                files[part].append(folder / f"{part}-{len(files[part])}.parquet")
-                rows.write_parquet(files[part][-1], compression="lz4")
-        frames = (pl.scan_parquet(x, glob=False) if x else self.frame.clear() for x in files)
-        return [Source(self.name, frame) for frame in frames]
-
     def census(self) -> tuple[int, set[str]]:
         """The number of rows, and the product names that are in more than one."""
-        self.table(self.frame.clear().collect()).series("product")
+        self.empty().series("product")
         product = pl.col(self.header("product") or "").cast(pl.String)
         if self.frame.collect_schema()[self.header("product") or ""].is_float():
             product = product.str.strip_suffix(".0")
@@ -159,14 +125,14 @@ def _named(header: list[str], frame: pl.LazyFrame, file: str, kind_of: KindOf) -
 
 @dataclass(frozen=True)
 class Reader:
-    """What a file cannot always tell about itself, and a folder that must outlive its source."""
+    """What a file cannot always tell about itself, and a folder that must outlive its tables."""
 
-    decimal: Decimal | None
+    decimal: DecimalMark | None
     encoding: str | None
     sheets: tuple[str, ...]
     scratch: Path
 
-    def open(self, argument: str, wanted: Wanted) -> Source:
+    def open(self, argument: str, wanted: Wanted) -> FileTable:
         """Tells the format by the content, not the name."""
         file = "standard input" if argument == "-" else argument
         scratch = Path(tempfile.mkdtemp(dir=self.scratch))
@@ -195,4 +161,4 @@ class Reader:
             frame = _named(header, frame, file, kind_of)
             signs = currency_column if wanted.keeps_currencies else None
             frame = with_plain_numbers(frame, kind_of, file, self.decimal, delimiter == ",", signs)
-            return Source(file, frame, magic == b"PAR1")
+            return FileTable(file, frame, magic == b"PAR1")

@@ -12,78 +12,34 @@ from itertools import islice
 from pathlib import Path
 
 import polars as pl
+from charset_normalizer import from_path
 
 from .._base.errors import InvalidInputError, warn
+from .._exports.platforms import has_quotes
 from .._tables.columns import canonical
-from .._tables.platforms import has_quotes
-from .grids import HEADER_WITHIN, ROW, Wanted, find_header, scan, tidied
+from .._tables.sources import Wanted
+from .grids import HEADER_WITHIN, ROW, find_header, scan, tidied
 
 _BLOCK = 1 << 20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def _decodes(path: Path, encoding: str) -> bool:
-    try:
-        with path.open(encoding=encoding, newline="") as file:
-            while block := file.read(_BLOCK):
-                if "\0" in block:
-                    return False
-    except UnicodeError:
-        return False
-    return True
-
-
-def _refuse_other_code_pages(path: Path, file: str) -> None:
-    """Western text has its accents far apart, and never in the pairs that make up UTF-8."""
-    signs = {
-        rb"[\xc2\xc3][\x80-\x9f\xa1-\xbf]": "this line is UTF-8, but others are not",
-        rb"[\x80-\xff]{4}": "this is neither UTF-8 nor Western European text",
-    }
-    with path.open("rb") as raw, mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        for pattern, cause in signs.items():
-            if start := next((found.end() for found in re.finditer(pattern, data)), 0):
-                raise InvalidInputError(
-                    f"{file}, line {len(data[:start].splitlines())}: {cause}; save the file as "
-                    "UTF-8, or name its encoding with --encoding, such as cp1251 or cp932"
-                )
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be"]
+"""From the likeliest on. A table has too few words for their statistics to rank encodings, or to
+tell code pages apart, so any other must be named."""
+_NAME_IT = "save it as UTF-8, or name its encoding with --encoding, such as cp1251 or cp932"
 
 
 def _encoding(path: Path, file: str, given: str | None) -> str:
-    with path.open("rb") as raw:
-        head = raw.read(4096)
-    marked = [name for mark, name in _MARKS if head.startswith(mark)][:1]
-    if given:
-        try:
-            io.TextIOWrapper(io.BytesIO(), given)
-        except LookupError:
-            raise InvalidInputError(
-                f"--encoding is {given!r}; it must be one such as cp1252"
-            ) from None
-        candidates = ["utf-8-sig" if codecs.lookup(given).name == "utf-8" else given]
-    elif marked:
-        candidates = marked
-    elif head.count(0) * 4 > len(head):
-        candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    else:
-        candidates = ["utf-8-sig"] if head.startswith(codecs.BOM_UTF8) else ["utf-8-sig", "cp1252"]
-    for encoding in candidates:
-        if _decodes(path, encoding):
-            if encoding == "cp1252" and not given:
-                _refuse_other_code_pages(path, file)
-                warn(
-                    f"{file} is not UTF-8, so it was read as cp1252; "
-                    "if names look wrong, give --encoding"
-                )
-            return encoding
-    raise InvalidInputError(
-        f"{file} is not text in {' or '.join(candidates).replace('-sig', '')}; "
-        "name its encoding with --encoding, or save it as CSV, xlsx or Parquet"
-    )
+    if given is None:
+        fitting = from_path(path, threshold=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
+        names = [name for match in fitting for name in match.could_be_from_charset]
+        if (given := min(names, key=_ENCODINGS.index, default=None)) is None:
+            raise InvalidInputError(f"{file} is not text that can be read; {_NAME_IT}")
+        if given == "cp1252":
+            warn(f"{file} is not UTF-8, so it was read as cp1252; if names look wrong, {_NAME_IT}")
+    try:
+        name = io.TextIOWrapper(io.BytesIO(), given).encoding
+    except LookupError:
+        raise InvalidInputError(f"--encoding is {given!r}; it must be one such as cp1252") from None
+    return "utf-8-sig" if codecs.lookup(name).name in ("utf-8", "ascii") else name
 
 
 def _is_regular(path: Path, delimiter: str) -> bool:
@@ -133,8 +89,18 @@ def read_text(
     path: Path, file: str, wanted: Wanted, given_encoding: str | None, scratch: Path
 ) -> tuple[list[str], pl.LazyFrame, str]:
     """The header, the rows under it, and the delimiter."""
+    encoding = _encoding(path, file, given_encoding)
+    try:
+        return _read(path, file, wanted, encoding, scratch)
+    except UnicodeError:
+        raise InvalidInputError(f"{file} is not text in {given_encoding}; {_NAME_IT}") from None
+
+
+def _read(
+    path: Path, file: str, wanted: Wanted, encoding: str, scratch: Path
+) -> tuple[list[str], pl.LazyFrame, str]:
     csv.field_size_limit(1 << 27)
-    encoding, found = _encoding(path, file, given_encoding), []
+    found = []
     for delimiter in ",;\t|":
         with path.open(encoding=encoding, newline="") as text:
             start = io.StringIO(text.read(_BLOCK), newline="")

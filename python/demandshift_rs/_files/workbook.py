@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from .._base.errors import InvalidInputError, warn
+from .._base.numbers import exact
 from .._tables.columns import canonical
-from .grids import HEADER_WITHIN, NUMERIC, KindOf, Wanted, find_header, tidied
-from .numbers import exact
+from .._tables.sources import KindOf, Wanted
+from .grids import HEADER_WITHIN, NUMERIC, find_header, tidied
 from .sheets import MOST_ROWS, Package
 
 if TYPE_CHECKING:

@@ -1,27 +1,20 @@
-"""Output files that appear whole or not at all.
-
-Each is written under a temporary name beside its target. Only when all are complete do they take
-their targets' places.
-"""
+"""Tables as CSV, Parquet or xlsx, written a chunk at a time."""
 
 from __future__ import annotations
 
-import os
 import queue
-import re
-import secrets
 import shutil
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from .._base.drafts import refuse_overwriting
+from .._base.drafts import Draft, draft_name
 from .._base.errors import InvalidInputError, warn
 from .workbook import WorkbookWriter
 
@@ -121,117 +114,73 @@ class _ParquetWriter:
 _Writer: TypeAlias = _TextWriter | _ParquetWriter | WorkbookWriter
 
 
-def _reason(error: Exception) -> str:
-    """The system's own words, which Polars buries as in "parquet: …: No space (os error 28)"."""
-    text = getattr(error, "strerror", None) or str(error).partition("\n")[0]
-    return re.sub(r"(?:.*: )?(.*) \(os error \d+\).*", r"\1", text)
+class Output(Draft):
+    """A table's file. One with a further suffix among the `formats` takes bytes, and not rows."""
 
+    failures = (OSError, pl.exceptions.PolarsError)
 
-class Output:
-    """One file. "-" is standard output, as CSV."""
+    def __init__(self, argument: str, formats: Sequence[str] = ()) -> None:
+        super().__init__(argument)
+        self.format, self._formats = _FORMATS.get(Path(argument).suffix.lower(), ""), formats
+        self._writer: _Writer | None = None
 
-    def __init__(self, argument: str, scratch: Path) -> None:
-        self.name = "standard output" if argument == "-" else argument
-        path = Path(argument)
-        self.is_stream = argument == "-" or (path.exists() and not path.is_file())
-        self.target = None if argument == "-" else path if self.is_stream else path.resolve()
-        self.format = _FORMATS.get(path.suffix.lower(), "," if self.is_stream else "")
-        folder = scratch if self.is_stream or self.target is None else self.target.parent
-        self.draft = folder / f".demandshift-{secrets.token_hex(8)}.tmp"
-        self.writer: _Writer | None = None
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, pl.exceptions.PolarsError) as error:
-            raise OSError(f"cannot write {self.name}: {_reason(error)}") from None
-
-    def open(self, formats: Sequence[str]) -> None:
+    def open(self) -> None:
         path = Path(self.name)
-        if not (self.format or path.suffix.lower() in formats or path.is_dir()):
-            endings = ", ".join([*_FORMATS, *formats])
+        if not (self.format or path.suffix.lower() in self._formats or path.is_dir()):
+            endings = ", ".join([*_FORMATS, *self._formats])
             raise InvalidInputError(f"{self.name} must end in one of {endings}")
-        with self._writing():
-            if self.target and self.target.is_dir():
-                raise OSError("it is a directory")
-            self.draft.touch(exist_ok=False)
-            if self.target and self.target.is_file():
-                shutil.copymode(self.target, self.draft)
+        super().open()
 
     def write(self, chunk: pl.DataFrame) -> None:
-        with self._writing():
-            self.writer = self.writer or self._writer()
-            self.writer.write(chunk)
+        with self.writing():
+            self._writer = self._writer or self._new_writer()
+            self._writer.write(chunk)
 
-    def write_bytes(self, content: bytes) -> None:
-        with self._writing():
-            self.draft.write_bytes(content)
-
-    def _writer(self) -> _Writer:
+    def _new_writer(self) -> _Writer:
         if self.format == "xlsx":
-            return WorkbookWriter(self.draft, self.name)
+            return WorkbookWriter(self.path, self.name)
         if self.format == "parquet":
-            return _ParquetWriter(self.draft)
-        return _TextWriter(self.draft, self.name, self.format)
+            return _ParquetWriter(self.path)
+        return _TextWriter(self.path, self.name, self.format)
 
     def finish(self) -> None:
-        with self._writing():
-            if self.writer:
-                self.writer.finish()
-            if not self.is_stream:
-                with self.draft.open("r+b") as draft:
-                    os.fsync(draft.fileno())
-
-    def publish(self) -> None:
-        with self._writing():
-            if self.target and not self.is_stream:
-                self.draft.replace(self.target)
-                return
-            sys.stdout.flush()
-            with (
-                self.draft.open("rb") as draft,
-                self.target.open("wb") if self.target else open(1, "wb", closefd=False) as stream,
-            ):
-                shutil.copyfileobj(draft, stream)
+        if self._writer:
+            with self.writing():
+                self._writer.finish()
+        super().finish()
 
     def discard(self) -> None:
-        if self.writer:
-            self.writer.abandon()
-        with suppress(OSError):
-            self.draft.unlink()
+        if self._writer:
+            self._writer.abandon()
+        super().discard()
 
 
-def check_paths(outputs: Iterable[str | None], inputs: Iterable[str]) -> None:
-    """Refuses an output that is also an input, or another output."""
-    sources, targets = list(inputs), [name for name in outputs if name is not None]
-    if sources.count("-") > 1 or targets.count("-") > 1:
-        raise InvalidInputError('only one input, and only one output, can be "-"')
-    for position, target in enumerate(targets):
-        if target != "-":
-            refuse_overwriting(target, sources)
-            refuse_overwriting(target, targets[:position], "another output")
+class _Stream(Output):
+    """Standard output, a pipe or a device. It gets a copy of its draft, as CSV by default."""
+
+    may_fail_late = True
+
+    def __init__(self, argument: str, scratch: Path) -> None:
+        super().__init__(argument)
+        self.name = "standard output" if argument == "-" else argument
+        self.format, self.path = self.format or ",", scratch / draft_name()
+
+    def open(self) -> None:
+        self.path.touch()
+
+    def publish(self) -> None:
+        sys.stdout.flush()
+        is_named = self.argument != "-"
+        with (
+            self.writing(),
+            self.path.open("rb") as draft,
+            open(self.argument if is_named else 1, "wb", closefd=is_named) as stream,
+        ):
+            shutil.copyfileobj(draft, stream)
 
 
-@contextmanager
-def outputs(
-    arguments: Iterable[str | None], scratch: Path, formats: Sequence[str]
-) -> Iterator[list[Output | None]]:
-    """An `Output` for each argument that is given, all published if the block succeeds.
-
-    A file with one of the further suffixes in `formats` takes bytes, not rows.
-    """
-    slots = [None if argument is None else Output(argument, scratch) for argument in arguments]
-    files = [slot for slot in slots if slot]
-    try:
-        for file in files:
-            file.open(formats)
-        yield slots
-        for file in files:
-            file.finish()
-        # A stream can still fail, so it goes before any file is replaced.
-        for file in sorted(files, key=lambda file: not file.is_stream):
-            file.publish()
-    finally:
-        for file in files:
-            file.discard()
+def output_for(argument: str, scratch: Path, formats: Sequence[str] = ()) -> Output:
+    path = Path(argument)
+    if argument == "-" or (path.exists() and not (path.is_file() or path.is_dir())):
+        return _Stream(argument, scratch)
+    return Output(argument, formats)

@@ -10,26 +10,24 @@ from .. import _core
 from .._base.arguments import Floats, whole
 from .._base.errors import note, quietly, refuse_listed
 from .._base.frames import frame_of
-from .._history.notes import tell_left_out
-from .._history.survey import SAMPLE
-from .._model.fields import RULES
+from .._base.options import options_of
+from .._exports.periods import tell_summing
+from .._exports.sales import Sales
+from .._exports.sample import SAMPLE
+from .._exports.stock import StockQuery, read_stock
+from .._model import fields
 from .._report.accuracy import Tested
-from .._tables.catalogue import Batch
 from .._tables.driver import each_batch
+from .._tables.sources import Frame
 from .._tables.table import Table
-from .completion import CompletedStock
+from .clearance import Clearance
 from .learning import Learnt, Sample
-from .options import SLOPES, Options
+from .options import AdviceOptions, Options
 from .request import AdviceRequest
-from .stock import AdviceOptions, Stock
+from .stock import MatchedStock
 
 METHODS = ("model", "smoothing", "mean", "last_period", "cover")
-COLUMNS = {
-    *SLOPES,
-    *("salvage", "min_price", "max_price", "full_price", "cost", "min_margin"),
-    *("selling_cost", "return_rate"),
-    *(rule.name for rule in RULES),
-} - {"current_price", "held_for"}
+COLUMNS = {name for name, column in fields.COLUMNS.items() if not column.is_seasonal}
 """Those that hold for any season. The others are of one, or of a stock that is made up here."""
 _PRICED = 300
 """Revenue is played out for at most so many products."""
@@ -39,33 +37,33 @@ _QUARTER = 13
 
 
 def _revenues(
-    model: Learnt, terms: AdviceOptions, horizon: int, later: _core.History, most: int
+    sales: Sales, model: Learnt, terms: AdviceOptions, horizon: int, later: _core.History, most: int
 ) -> Floats:
-    """Of each method. The stock table is completed as for `advise`, and has no stock of its own."""
+    """Of each method. The season is set up as for `advise`, and the engine makes up its stock."""
     names, options = np.array(model.names[: min(_PRICED, most // 4)], object), model.shared.options
-    table = Table(frame_of({"product": names}, model.backend))
-    table.has_row_numbers = False
-    options = replace(options, columns=options.columns | {"stock": 1, "periods": horizon})
+    listed = Table(frame_of({"product": names}, sales.backend))
+    listed.has_row_numbers = False
     with quietly():
-        (counted := Stock(table, options, terms)).match_to(model)
-        stock = CompletedStock(counted, model, terms, needs_full=False)
-    # The history's last month may go on, but an origin's is over.
-    request = AdviceRequest.each(stock, model, terms)
-    first = len(model.shared.calendar.cover)
+        stock = read_stock(
+            Frame(listed), StockQuery(), options.columns | {"stock": 1, "periods": horizon}
+        )
+        matched = MatchedStock.of(stock, sales, model, options, terms)
+        season = Clearance.of(matched, model, terms, needs_full=False)
 
-    def replay(batch: Batch) -> tuple[list[float], tuple[()]]:
-        asked = replace(request(batch), first=first)
-        return _core.replay(asked, asked.native_problem(None), later), ()
+    def replay(request: AdviceRequest) -> tuple[list[float], tuple[()]]:
+        # The history's last month may go on, but an origin's is over.
+        request = replace(request, first=len(model.shared.calendar.cover))
+        return _core.replay(request.native(), later), ()
 
-    found = [revenues for _, revenues in each_batch(stock.catalogue, options.errors, replay)]
+    found = [x for _, x in each_batch(season.terms, season.requests(), options.errors, replay)]
     if options.errors == "raise":
-        refuse_listed(table.listed_faults())
+        refuse_listed(season.table.listed_faults())
     revenues: Floats = np.array(found, float).reshape(-1, len(METHODS)).sum(axis=0)
     return revenues
 
 
 def run_backtest(
-    history: Table,
+    sales: Sales,
     options: Options,
     terms: AdviceOptions,
     horizon: int | None,
@@ -73,25 +71,24 @@ def run_backtest(
     most: int = SAMPLE,
 ) -> Tested:
     """On the first of the sample, and at `most` so many. A quarter as many are priced."""
-    of_stock = [x for x in ("until", "group_by", "holdout") if getattr(terms, x) is not None]
+    of_stock = [
+        x.name for x in options_of(terms) if x.is_seasonal and getattr(terms, x.name) is not None
+    ]
     if unused := sorted(options.columns.keys() - COLUMNS) + of_stock:
-        raise history.error(
+        raise sales.error(
             f"a backtest takes no {unused[0]}; only a slope, costs, price bounds and rules"
         )
     origins = whole("origins", origins, 1, 1000)
     horizon = None if horizon is None else whole("horizon", horizon, 1, _core.MAX_PERIODS)
-    rows = options.read(history)
-    survey = rows.survey()
-    del survey.sample[most:]
-    sample = Sample.of(survey, rows, options, ())
-    rows.table.report_rows(options.errors)
-    calendar, threads = sample.calendar, options.threads
+    sample = Sample.of(sales, options, most)
+    calendar, threads = sales.calendar, options.threads
     horizon = horizon or max(min(_QUARTER, len(calendar.cover) // 3), 1)
     if (span := len(calendar.cover)) < horizon + LEAST_PAST:
-        raise history.error(
+        raise sales.error(
             f"there are {span} periods; a horizon of {horizon} needs {horizon + LEAST_PAST}"
         )
-    tell_left_out(rows, everything := calendar.history(sample.export, threads))
+    everything = calendar.history(sample.export, threads)
+    tell_summing(sales.sample_lines, everything, calendar.clock)
     cuts = range(span - horizon, min(_QUARTER, span - horizon) - 1, -horizon)[:origins]
     trials = []
     for cut in cuts:
@@ -100,7 +97,7 @@ def run_backtest(
             model = sample.learn(cut)
         later = calendar.history(sample.export, threads, cut + horizon).while_on_sale(everything)
         scores = model.shared.shop.score(model.listed(model.listing()), later, threads)
-        trials.append(scores | {"revenue": _revenues(model, terms, horizon, later, most)})
+        trials.append(scores | {"revenue": _revenues(sales, model, terms, horizon, later, most)})
     note(
         f"tested {len(sample.names):,} products on the {horizon} periods after each of "
         f"periods {', '.join(map(str, reversed(cuts)))}"
@@ -116,5 +113,5 @@ def run_backtest(
             "model_based_revenue": sums["revenue"],
             "model_based_gain": sums["revenue"] / sums["revenue"][METHODS.index("mean")] - 1,
         }
-    table = frame_of(columns, history.frame.implementation)
+    table = frame_of(columns, sales.backend)
     return Tested(table, len(sample.names), horizon, len(cuts), calendar.unit)

@@ -11,16 +11,15 @@ import numpy as np
 from .._base.arguments import Floats
 from .._base.errors import InvalidInputError, quietly
 from .._base.labels import Status
-from .._history.dates import spelt as spelt_day
+from .._base.options import options_of
+from .._exports.dates import spelt as spelt_day
+from .._exports.sales import Sales
 from .._report.accuracy import Tested
 from .._report.styles import Styles
 from .._report.words import counted, spelt
-from .._tables.catalogue import Batch
 from .._tables.cells import Indices, Mask
-from .._tables.table import Table
 from .backtesting import COLUMNS, LEAST_PAST, ORIGINS, run_backtest
-from .completion import CompletedStock
-from .learning import Learnt
+from .clearance import Clearance
 from .reasons import FEW_PERIODS
 
 PAST = 104
@@ -40,7 +39,8 @@ _AHEAD = {
     "left": ("left", np.add, 1, 6),
 }
 """Likewise, each with its name on the page, its decimals and its most digits."""
-_TESTED = 400, 0.05
+_TESTED = 400
+_TESTED_SHARE = 0.05
 """The backtest has so many products, or this share if that is more, to keep a report quick."""
 
 
@@ -59,21 +59,21 @@ class Detail:
 
     def __init__(
         self,
-        history: Table | None,
-        stock: CompletedStock,
-        model: Learnt,
-        paths: Sequence[tuple[Batch, Mapping[str, Floats], Mapping[str, Floats]]],
+        sales: Sales,
+        stock: Clearance,
+        paths: Sequence[tuple[Indices, Mapping[str, Floats], Mapping[str, Floats]]],
         shifts: Floats,
     ) -> None:
-        """Each batch has its paths and its alternatives. A saved model has no `history`."""
+        """Each set of rows has its paths and its alternatives."""
         self._paths, self._shifts = paths, shifts
-        self._history, self._stock, self._model = history, stock, model
+        self._sales, self._stock, self._model = sales, stock, (model := stock.model)
         calendar = model.shared.calendar
         self._span = len(calendar.cover)
         self._first = max(self._span - PAST, 0)
         self.unit = calendar.unit
         self.scope = f"{counted(self._span, self.unit)} of sales"
-        self.scope += f" up to {spelt_day(calendar.end)}" * calendar.clock.dated
+        if calendar.clock.dated:
+            self.scope += f" up to {spelt_day(calendar.end)}"
 
     def _past(
         self, rows: Indices, owners: Indices, styles: int
@@ -110,10 +110,10 @@ class Detail:
     def _ahead(self, owners: Indices, styles: int) -> list[dict[str, str]]:
         """`owners` has the place of each row that is priced and listed, and otherwise −1."""
         found: list[dict[str, str]] = [{} for _ in range(styles)]
-        for batch, paths, _ in self._paths:
-            own = np.flatnonzero(owners[batch.rows] >= 0)
+        for rows, paths, _ in self._paths:
+            own = np.flatnonzero(owners[rows] >= 0)
             places, within, sizes = np.unique(
-                owners[batch.rows[own]], return_inverse=True, return_counts=True
+                owners[rows[own]], return_inverse=True, return_counts=True
             )
             for name, (key, join, decimals, digits) in _AHEAD.items():
                 path = paths[name][own, :AHEAD]
@@ -126,10 +126,10 @@ class Detail:
 
     def alternatives(self) -> dict[int, list[list[float]]]:
         found: dict[int, list[list[float]]] = {}
-        for batch, _, others in self._paths:
+        for rows, _, others in self._paths:
             offers = np.column_stack([others["price"], np.nan_to_num(others["cost"]).round(2)])
             for row, offer in zip(
-                batch.rows[others["product"].astype(np.intp)].tolist(), offers.tolist(), strict=True
+                rows[others["product"].astype(np.intp)].tolist(), offers.tolist(), strict=True
             ):
                 found.setdefault(row, []).append(offer)
         return found
@@ -144,7 +144,7 @@ class Detail:
         with np.errstate(all="ignore"):
             past, misfit = self._past(rows, owners[rows], len(listed))
             ahead = self._ahead(np.where(priced, owners, -1), len(listed))
-        learnt = (stock.learnt & priced)[leads]
+        learnt = (stock.is_learnt & priced)[leads]
         tags = {
             "shifted": learnt & (self._shifts[leads] > 0),
             "few": learnt & ~styles.any(stock.stated["rows"] >= FEW_PERIODS)[listed],
@@ -156,10 +156,6 @@ class Detail:
         return charts, tags, self._model.shared.calendar.labels(self._first, AHEAD)
 
     def tested(self) -> Tested | str:
-        if self._history is None:
-            return (
-                "The prices come from a saved model. To test it, run backtest on the whole export."
-            )
         if self._span <= LEAST_PAST:
             return (
                 f"The history is too short: it has {counted(self._span, self.unit)}, and a test "
@@ -170,8 +166,9 @@ class Detail:
         try:
             with quietly():
                 options = replace(options, columns=columns, errors="flag")
-                terms = replace(self._stock.terms, until=None, group_by=None, holdout=None)
-                most = max(_TESTED[0], int(_TESTED[1] * len(self._model.names)))
-                return run_backtest(self._history.again(), options, terms, None, ORIGINS, most)
+                seasonal = (x.name for x in options_of(self._stock.options) if x.is_seasonal)
+                terms = replace(self._stock.options, **dict.fromkeys(seasonal))
+                most = max(_TESTED, int(_TESTED_SHARE * len(self._model.names)))
+                return run_backtest(self._sales, options, terms, None, ORIGINS, most)
         except InvalidInputError as error:
             return f"The history could not be tested: {error}."

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._base.errors import refusal, refuse_listed, warn
-from .._history.calendar import Calendar
-from .._tables.columns import Kind
-from .._tables.table import Table
+from .._exports.calendar import Calendar
+from .._tables.columns import Kind, canonical
+from .._tables.sources import Wanted, open_table
 
 COLUMNS: dict[str, Kind] = {
     **dict.fromkeys(("date", "period", "until", "name"), "text"),
@@ -40,7 +41,10 @@ class Occurrence:
     lift: float
 
 
-def read_events(table: Table, pools: Sequence[str]) -> list[Event]:
+def read_events(events: Any, pools: Sequence[str]) -> list[Event]:
+    kinds: dict[str, Kind] = COLUMNS | dict.fromkeys(pools, "text")
+    wanted = Wanted(kinds.get, lambda header: kinds if "name" in map(canonical, header) else None)
+    table = open_table(events, "the events", wanted).whole()
     time = "period" if "period" in table.headers and "date" not in table.headers else "date"
     table.product_column = "name"
     names, firsts = (table.coded(column).each() for column in ("name", time))

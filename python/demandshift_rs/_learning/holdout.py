@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats
-from .._history.survey import name_hash
+from .._exports.sample import name_hash
 from .._tables.cells import Codes, Mask
 from .._tables.names import bare_code
 

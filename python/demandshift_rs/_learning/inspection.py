@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from .._base.errors import InvalidInputError, quietly
-from .._history.calendar import Calendar
-from .._history.notes import doubts_of, drop_bulk
-from .._history.rows import Rows
+from .._base.errors import quietly
+from .._exports.audit import Audit
+from .._exports.periods import bulk_orders
+from .._exports.sales import Sales, read_sales
+from .._exports.stock import Stock, read_stock
 from .._report.words import Section, counted, money, share
-from .._tables.cells import coded
-from .._tables.columns import catalogue_kind
-from .._tables.selection import Selection
-from .._tables.stock_file import StockFile
-from .._tables.table import Table
-from .learning import Learnt, read_calendar
-from .options import Options
+from .._tables.sources import open_table
+from .learning import Sample
+from .options import AdviceOptions, Options
 from .posted import Agreement
-from .stock import places_in
+from .stock import with_stocks_pools
 
 _NAMED = 5
 _PERIODS = 400
@@ -28,48 +26,46 @@ _PERIODS = 400
 
 
 def _some(names: Sequence[str]) -> str:
-    return ", ".join([*names[:_NAMED], *["..."] * (len(names) > _NAMED)])
-
-
-def _example(table: Table, row: int, names: Sequence[str]) -> str:
-    cells = (coded(table.flat(x)[row : row + 1]).name_of(0) for x in names if x in table.headers)
-    return f"{table.row_name(row)}: {', '.join(filter(None, cells))}"
+    return ", ".join(names[:_NAMED]) + (", ..." if len(names) > _NAMED else "")
 
 
 def _of_file(
-    rows: Selection,
-    layout: str,
-    uses: Mapping[str, str],
-    doubts: Sequence[str],
-    shown: Sequence[str],
+    audit: Audit, doubts: Sequence[str] = (), more: Sequence[list[str]] = ()
 ) -> list[Section]:
-    """An example of a row that is left out has the columns `shown`."""
-    table = rows.table
-    others = [
-        table.shown(x) for x in table.headers if x not in uses and not x.startswith("currency_of")
+    """With further `doubts`, and `more` rows that were left out later."""
+    facts = [
+        ["Layout", audit.layout],
+        ["Rows", f"{audit.rows:,}, of which {audit.counted:,} count"],
     ]
-    facts = [["Layout", layout], ["Rows", f"{table.size:,}, of which {rows.kept.sum():,} count"]]
-    facts += [["Passed over", ", ".join(others)]] * bool(others)
-    left_out = [
-        [x, _example(table, int(y[0]), shown), f"{len(y):,}"] for x, y in rows.left_out.items()
-    ]
-    left_out += [
-        ["that cannot be read", str(x), f"{len(table.faults):,}"] for x in table.listed_faults()[:1]
-    ]
-    taken = [[table.shown(x), uses[x]] for x in table.headers if x in uses]
+    if audit.passed_over:
+        facts.append(["Passed over", ", ".join(audit.passed_over)])
+    facts += [["Doubt", doubt] for doubt in (*audit.doubts, *doubts)]
+    left_out = [[why, rows.example, f"{rows.count:,}"] for why, rows in audit.left_out.items()]
+    if audit.faults:
+        left_out.append(["that cannot be read", str(audit.faults[0]), f"{audit.fault_count:,}"])
     return [
-        Section(str(table.name), [], facts + [["Doubt", doubt] for doubt in doubts]),
-        Section("Columns taken", ["Column", "For"], taken),
-        Section("Rows left out", ["Reason", "Example", "Rows"], left_out, 1),
+        Section(str(audit.name), [], facts),
+        Section("Columns taken", ["Column", "For"], list(map(list, audit.taken.items()))),
+        Section("Rows left out", ["Reason", "Example", "Rows"], [*left_out, *more], 1),
     ]
 
 
-def _periods(rows: Rows, calendar: Calendar) -> Section:
-    of_date = calendar.clock.periods(calendar.moments)[
-        calendar.places(rows).clip(None, len(calendar.moments) - 1)
-    ]
-    periods, count = of_date[rows.dates.codes[rows.kept]], len(calendar.cover)
-    units, prices = rows.sales[rows.kept], np.nan_to_num(rows.prices[rows.kept])
+def _of_sales(sales: Sales, threads: int | None) -> tuple[list[Section], Section]:
+    """What was read, and what each period came to."""
+    lines, calendar = sales.lines, sales.calendar
+    history = calendar.history(lines.export(calendar.moments), threads)
+    bulk, example = bulk_orders(lines, history, calendar.clock)
+    sections = []
+    if sales.audit:
+        more = [["of bulk orders", example, f"{len(bulk):,}"]] if len(bulk) else []
+        sections = _of_file(
+            replace(sales.audit, counted=sales.audit.counted - len(bulk)), more=more
+        )
+        sections[0].rows.insert(1, ["Read as", str(calendar)])
+
+    periods, count = calendar.clock.periods(lines.moments)[lines.dates], len(calendar.cover)
+    units, prices = lines.units.copy(), np.nan_to_num(lines.prices)
+    units[bulk] = 0
     sold, returned = units.clip(0), -units.clip(None, 0)
     sums = [
         np.bincount(periods, x, count) for x in (sold, sold * prices, returned, returned * prices)
@@ -82,65 +78,47 @@ def _periods(rows: Rows, calendar: Calendar) -> Section:
         for label, cover, sold, revenue, back, refunded in zip(labels, covers, *totals, strict=True)
     ]
     headers = [calendar.unit.capitalize(), "Covered", "Units", "Revenue", "Returned", "Refunded"]
-    return Section("Units and revenue, after discounts", headers, listed[-_PERIODS - 1 :], 5)
-
-
-def of_history(
-    history: Table, options: Options, stocked: Sequence[str]
-) -> tuple[list[Section], Section, list[str]]:
-    """What was read; the periods; and the products."""
-    survey = (rows := options.read(history)).survey()
-    calendar, columns = read_calendar(survey, rows, replace(options, errors="flag")), rows.columns
-    rows.clean(survey.orders, set(stocked), net=False)
-    drop_bulk(
-        rows, calendar.history(rows.export(rows.products, calendar.places(rows)), options.threads)
+    return sections, Section(
+        "Units and revenue, after discounts", headers, listed[-_PERIODS - 1 :], 5
     )
-    uses = dict.fromkeys(options.pool, "a pool") | dict.fromkeys(options.controls, "a control")
-    shown = [*columns.keys, *filter(None, (columns.time, columns.sales, columns.money))]
-    sections = _of_file(
-        rows, columns.layout.name, uses | columns.uses(), doubts_of(rows), shown + columns.statuses
-    )
-    sections[0].rows.insert(1, ["Read as", str(calendar)])
-    present = np.flatnonzero(np.bincount(rows.products.codes[rows.kept])).tolist()
-    return sections, _periods(rows, calendar), [rows.products.names[x] for x in present]
 
 
-def of_stock(
-    file: StockFile, sold: Sequence[str], doubts: Sequence[str], pools: Sequence[str]
-) -> list[Section]:
+def _of_stock(stock: Stock, sold: Sequence[str], agreement: Agreement) -> list[Section]:
     """With the products that it has and that were not `sold`, and the reverse."""
-    columns, others = file.columns, file.others
-    ours = [x for x in file.tidy.headers if catalogue_kind(x) or x in others]
-    uses = {name: "a pool" if name in pools else name for name in ours} | columns.uses()
-    shown = columns.keys + columns.names + columns.counts
-    sections = _of_file(file, columns.layout.name, uses, [*file.doubts, *doubts], shown)
-    places = places_in(sold, file)
+    places = stock.places_in(sold)
     lacking = {
         "In both": [sold[x] for x in places[places >= 0].tolist()],
-        "Only in the stock file": [x for x in file.products.each()[places < 0] if x],
+        "Only in the stock file": [x for x in stock.products.each()[places < 0] if x],
         "Only in the history": [sold[x] for x in np.setdiff1d(np.arange(len(sold)), places)],
     }
-    rows = [
-        [where, counted(len(names), "product"), _some(names)] for where, names in lacking.items()
-    ]
-    return [*sections, Section("Products", [], rows)]
+    rows = [[where, counted(len(x), "product"), _some(x)] for where, x in lacking.items()]
+    return [*_of_file(stock.audit, agreement.doubts), Section("Products", [], rows)]
 
 
-def of_advice(
-    history: Table | None, model: Learnt, file: StockFile, agreement: Agreement
+def sections_of(
+    sales: Sales, stock: Stock | None, agreement: Agreement, threads: int | None
 ) -> list[Section]:
-    """For the report. With a saved model, the `history` is only the latest."""
-    options, calendar = model.shared.options, model.shared.calendar
-    stock = of_stock(file, model.names, agreement.doubts(file), options.pool)
-    if history is None:
-        return stock
-    reading = replace(options.reading, date_order=calendar.clock.order)
-    try:
-        with quietly():
-            read, periods, _ = of_history(
-                history.again(), replace(options, reading=reading), file.products.names
-            )
-    except InvalidInputError:
-        # A week without a sale can update a model, and has no calendar of its own.
-        return stock
-    return [*read, *stock, periods]
+    read, periods = _of_sales(sales, threads)
+    return [*read, *(_of_stock(stock, sales.names, agreement) if stock else ()), periods]
+
+
+def inspect(history: Any, stock: Any, **given: Any) -> list[Section]:
+    """The verb behind `demandshift inspect`. It takes the options of `advise`."""
+    terms, options = AdviceOptions.take(given), Options.of(given | {"errors": "flag"})
+    counted, agreement = None, Agreement()
+    with quietly():
+        if stock is not None:
+            of_stock = terms.query(options)
+            counted = read_stock(open_table(stock, None, of_stock.wanted), of_stock, {})
+        query = options.query(
+            required=[x for x in options.pool if not (counted and counted.has(x))]
+        )
+        sales = read_sales(
+            query.open(history), query, stocked=counted.products.names if counted else ()
+        )
+        if counted and any(counted.prices.sources.values()):
+            lacking = [x for x in options.pool if x not in sales.labels]
+            model = Sample.of(with_stocks_pools(sales, counted, lacking), options).learn()
+            sold_as = np.array([*sales.names, None], object)[counted.places_in(sales.names)]
+            agreement = Agreement.of(counted, sold_as.tolist(), model)
+    return sections_of(sales, counted, agreement, options.threads)

@@ -3,31 +3,29 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats
 from .._base.errors import InvalidInputError, note, warn
-from .._history.calendar import Calendar
-from .._history.notes import tell_columns, tell_left_out
-from .._history.options import option
-from .._history.rows import Rows
-from .._history.survey import SAMPLE, Orders, Survey, first_by_hash
-from .._tables.cells import Codes, Indices, places_among
+from .._base.options import option
+from .._exports.calendar import Calendar
+from .._exports.lines import Lines
+from .._exports.periods import tell_summing
+from .._exports.sales import Sales
+from .._tables.cells import Indices, places_among
 from .._tables.columns import FAMILY_NAMES
-from .._tables.names import matched
-from .._tables.table import Table
 from .events import occurrences
 from .options import Options
 
 Pools: TypeAlias = dict[str, list[str | None]]
 """For each pool column, each product's value."""
-Listing: TypeAlias = dict[str, Floats]
-"""The columns of the engine's `Listing`, and perhaps of its `StockColumns`."""
 
 _SAMPLE_RECORDS = 520_000
 _LEAST_SAMPLE = 500
@@ -35,21 +33,36 @@ _NAMED = 5
 MOSTLY_ASSUMED = 0.5
 
 
-def native(columns: Mapping[str, Any], rows: Any = slice(None)) -> dict[str, Any]:
-    return {name: _core.Column(np.array(x[rows], float), True) for name, x in columns.items()}
+def native_columns(record: Any, rows: Any = slice(None), **others: object) -> SimpleNamespace:
+    """Some `rows` of a dataclass of arrays, as the engine takes them."""
+    arrays = {x.name: np.array(getattr(record, x.name)[rows], float) for x in fields(record)}
+    return SimpleNamespace(**{name: _core.Column(x, True) for name, x in arrays.items()}, **others)
 
 
-def pools_of(table: Table, products: Codes, columns: Sequence[str]) -> Pools:
-    """Of several values, a product takes the first in the alphabet."""
-    pools: Pools = {name: [None] * len(products.names) for name in columns}
-    for name in pools.keys() & table.headers.keys():
-        values = table.coded(name)
-        values = values.among(sorted(values.names))
-        first = np.full(len(products.names), len(values.names), np.int32)
-        known = (products.codes >= 0) & (values.codes >= 0)
-        np.minimum.at(first, products.codes[known], values.codes[known])
-        pools[name] = Codes(first, values.names).each().tolist()
-    return pools
+def taking(record: Any, rows: Indices) -> Any:
+    """Some `rows` of a dataclass of arrays."""
+    return replace(record, **{x.name: getattr(record, x.name)[rows] for x in fields(record)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Listing:
+    """The products that a call asks about, a row each. The engine's `Listing` describes each."""
+
+    product: Indices
+    pools: Indices
+    full_price: Floats
+    opening_price: Floats
+    launch: Floats
+    family: Indices
+    beta: Floats
+    elasticity: Floats
+
+
+class PricesPaid(NamedTuple):
+    last: Floats
+    highest: Floats
+    lowest_recent: Floats
+    """In the last 30 days."""
 
 
 def _levels(pools: Pools, options: Options) -> dict[str, list[str]]:
@@ -71,123 +84,30 @@ def _places(pools: Pools, levels: Mapping[str, list[str]], count: int) -> Indice
 
 
 def _warn_of_strangers(
-    column: str, values: set[str | None], known: list[str | None], outcome: str
+    column: str, values: Iterable[str | None], known: frozenset[str], outcome: str
 ) -> None:
-    for value in sorted(x for x in values.difference(known) if x is not None)[:_NAMED]:
+    for value in sorted({x for x in values if x is not None} - known)[:_NAMED]:
         warn(f"no product in the history has the {column} {value!r}, so {outcome}")
 
 
-def _positions(some: list[str], names: list[str]) -> list[int]:
-    return [x for x in places_among(some, names).tolist() if x >= 0]
-
-
-def _among(pools: Pools, positions: list[int]) -> Pools:
-    return {name: [values[i] for i in positions] for name, values in pools.items()}
-
-
-def _sample(names: list[str], calendar: Calendar) -> list[str]:
-    """The first of `names`, which are sorted by hash: enough for about `_SAMPLE_RECORDS`."""
-    return names[: min(max(_SAMPLE_RECORDS // len(calendar.cover), _LEAST_SAMPLE), SAMPLE)]
-
-
-def read_calendar(
-    survey: Survey, rows: Rows, options: Options, after: Calendar | None = None
-) -> Calendar:
-    """`rows` must hold all the rows of the survey's sample."""
-    with rows.table.naming():
-        calendar = Calendar.of(survey, rows, options.reading, after)
-    calendar.places(rows)
-    if options.errors == "raise":
-        rows.table.report_rows("raise")
-    if not (any(survey.units.values()) or after) or not len(calendar.cover):
-        left_out = "".join(
-            f"; {len(x):,} rows are left out {why}" for why, x in rows.left_out.items()
-        )
-        unnamed = rows.table.size > 0 and not rows.products.names
-        advice = f"; name another column with {option('product')}" * unnamed
-        advice += "; a sale must be a positive quantity" * bool((rows.sales < 0).any())
-        raise rows.table.error(f"there are no sales to learn from{left_out}{advice}")
-    return calendar
-
-
-def _present(rows: Rows, calendar: Calendar, options: Options) -> list[str]:
-    """The products that have a row which counts."""
-    calendar.places(rows)
-    rows.table.report_rows(options.errors)
-    counts = np.bincount(rows.products.codes[rows.kept], minlength=len(rows.products.names))
-    return [name for name, count in zip(rows.products.names, counts, strict=True) if count]
-
-
-@dataclass(frozen=True)
-class Sample:
-    """The products from which a shop is learnt, ready to be summed into periods."""
-
-    names: list[str]
-    pools: Pools
-    export: _core.Export
-    calendar: Calendar
-    options: Options
-    backend: Any
-
-    @classmethod
-    def of(cls, survey: Survey, rows: Rows, options: Options, stocked: Collection[str]) -> Sample:
-        """Something `stocked` is no fee, whatever its name."""
-        calendar = read_calendar(survey, rows, options)
-        tell_columns(rows, survey.sample, calendar, options.reading)
-        rows.clean(survey.orders, stocked, net=False)
-        products = rows.products.among(_sample(survey.sample, calendar))
-        pools = pools_of(rows.table, products, options.pool)
-        backend = rows.table.frame.implementation
-        export = rows.export(products, calendar.places(rows))
-        return cls(products.names, pools, export, calendar, options, backend)
-
-    def learn(self, periods: int | None = None) -> Learnt:
-        """From the first so many `periods`, or all."""
-        options, count, levels = self.options, len(self.names), _levels(self.pools, self.options)
-        history = self.calendar.history(self.export, options.threads, periods)
-        year, places = self.calendar.clock.lengths[0], _places(self.pools, levels, count)
-        products = _core.Assortment.of(history, year, places, options.threads)
-        calendar = replace(self.calendar, cover=self.calendar.cover[:periods])
-        shared = Shared.learn(products, self.names, range(count), levels, calendar, options)
-        return Learnt(products, self.names, self.pools, shared, self.backend)
+def pools_of(sales: Sales, names: Sequence[str], options: Options) -> Pools:
+    return {pool: sales.values(pool, names) for pool in options.pool}
 
 
 @dataclass(frozen=True)
 class Shared:
-    """All that is needed to learn of any product from its own rows. It is small, and pickles."""
+    """All that is needed to learn of any product from its own lines. It is small, and pickles."""
 
     shop: _core.Shop
     sample: list[str]
     levels: dict[str, list[str]]
+    """The values of each pool column that the shop has coefficients for."""
+    values: dict[str, frozenset[str]]
+    """All those that any product has."""
     calendar: Calendar
     options: Options
-
-    @classmethod
-    def learn(
-        cls,
-        products: _core.Assortment,
-        names: Sequence[str],
-        sample: Sequence[int],
-        levels: dict[str, list[str]],
-        calendar: Calendar,
-        options: Options,
-        earlier: Shared | None = None,
-    ) -> Shared:
-        """A large shop's fit goes on from an `earlier` one, if that has the same terms."""
-        if earlier and (earlier.levels, earlier.options.events) != (levels, options.events):
-            earlier = None
-        shop = _core.Shop.learn(
-            products,
-            sample=sample,
-            clock=calendar.clock.lengths,
-            values=list(map(len, levels.values())),
-            slope=options.slope,
-            events=occurrences(options.events, calendar, levels),
-            controls=options.at,
-            earlier=earlier.shop if earlier else None,
-            threads=options.threads,
-        )
-        return cls(shop, [names[place] for place in sample], levels, calendar, options)
+    backend: Any
+    """The kind of frame that the history was."""
 
     def tell(self, needs_slope: bool = True) -> None:
         shop, ((fall, down), (rise, up)) = self.shop, self.shop.jumps
@@ -206,123 +126,124 @@ class Shared:
         else:
             note(f"the typical elasticity is {shop.elasticity:.2f}")
 
-    def learn_products(self, rows: Rows, orders: Orders, stocked: Collection[str]) -> Learnt:
-        """The model of the products in `rows`, which must be all of their rows."""
-        options, calendar = self.options, self.calendar
-        rows.clean(orders, stocked, net=False)
-        products = rows.products.among(names := _present(rows, calendar, options))
-        rows.table.warn_of_near_twins(names)
-        history = calendar.history(rows.export(products, calendar.places(rows)), options.threads)
-        tell_left_out(rows, history)
-        pools = pools_of(rows.table, products, options.pool)
+    def learn_products(self, lines: Lines, pools: Pools) -> Learnt:
+        """The model of the products of `lines`, which must be all of their lines."""
+        calendar, names, threads = self.calendar, lines.products.names, self.options.threads
+        history = calendar.history(lines.export(calendar.moments), threads)
+        tell_summing(lines, history, calendar.clock)
         year, places = calendar.clock.lengths[0], _places(pools, self.levels, len(names))
-        found = _core.Assortment.of(history, year, places, options.threads)
-        return Learnt(found, names, pools, self, rows.table.frame.implementation)
+        return Learnt(_core.Assortment.of(history, year, places, threads), names, pools, self)
+
+
+Cache: TypeAlias = Callable[[Calendar, list[str], dict[str, list[str]]], _core.Shop | None]
+"""Gives what was once learnt under this calendar, from this sample with these levels, if it can."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The products from which a shop is learnt, ready to be summed into periods."""
+
+    sales: Sales
+    names: list[str]
+    export: _core.Export
+    options: Options
+
+    @classmethod
+    def of(cls, sales: Sales, options: Options, most: int | None = None) -> Sample:
+        """At `most` so many of the first by hash, and enough for about `_SAMPLE_RECORDS`."""
+        if "alpha" in options.columns and "beta" not in options.columns:
+            raise InvalidInputError("alpha is given, so beta must be too")
+        enough = max(_SAMPLE_RECORDS // len(sales.calendar.cover), _LEAST_SAMPLE)
+        names, lines = sales.sample[:most][:enough], sales.sample_lines
+        export = lines.export(sales.calendar.moments, lines.products.among(names))
+        return cls(sales, names, export, options)
+
+    def learn(self, periods: int | None = None, cache: Cache | None = None) -> Learnt:
+        """From the first so many `periods`, or all."""
+        sales, names, options = self.sales, self.names, self.options
+        pools, clock = pools_of(sales, names, options), sales.calendar.clock
+        levels, history = (
+            _levels(pools, options),
+            sales.calendar.history(self.export, options.threads, periods),
+        )
+        places = _places(pools, levels, len(names))
+        products = _core.Assortment.of(history, clock.lengths[0], places, options.threads)
+        calendar = replace(sales.calendar, cover=sales.calendar.cover[:periods])
+        shop = (cache and cache(calendar, names, levels)) or _core.Shop.learn(
+            products,
+            sample=range(len(names)),
+            clock=clock.lengths,
+            values=list(map(len, levels.values())),
+            slope=options.slope,
+            events=occurrences(options.events, calendar, levels),
+            controls=options.at,
+            threads=options.threads,
+        )
+        values = {x: frozenset(sales.labels.get(x, {}).values()) for x in options.pool}
+        for name, known in values.items():
+            named = (event.only.get(name) for event in options.events)
+            _warn_of_strangers(name, named, known, "its events apply to none")
+        shared = Shared(shop, names, levels, values, calendar, options, sales.backend)
+        return Learnt(products, names, pools, shared)
 
 
 @dataclass(frozen=True)
 class Learnt:
+    """Some of a shop's products, or all, with what they share."""
+
     products: _core.Assortment
     names: list[str]
     pools: Pools
     shared: Shared
-    backend: Any
-    """The kind of frame that the history was."""
 
-    def listing(
-        self,
-        products: Codes | None = None,
-        table: Table | None = None,
-        places: Indices | None = None,
-    ) -> Listing:
-        """For each of the names of `products`, which are a `table`'s rows; or for all of ours.
-        `places` has their positions among ours, where those are known."""
-        options, names = self.shared.options, self.names if products is None else products.names
-        family, beta, elasticity = options.slope
-        same = {"family": FAMILY_NAMES.index(family), "beta": beta, "elasticity": elasticity}
-        same |= {"launch": 0, "full_price": np.nan, "opening_price": np.nan}
-        listing = {name: np.full(len(names), float(x)) for name, x in same.items()}
-        listing["product"] = (matched(names, (), self.names) if places is None else places) * 1.0
-        listing["pools"] = np.zeros((len(names), 0))
-        if products is not None and table is not None and (listing["product"] < 0).any():
-            pools = pools_of(table, products, options.pool)
-            listing["pools"] = _places(pools, self.shared.levels, len(names)) * 1.0
+    @classmethod
+    def of(cls, sales: Sales, options: Options, cache: Cache | None = None) -> Learnt:
+        shared = Sample.of(sales, options).learn(cache=cache).shared
+        return shared.learn_products(
+            lines := sales.lines, pools_of(sales, lines.products.names, options)
+        )
+
+    @cached_property
+    def sampled(self) -> Indices:
+        """The places of the sample's products."""
+        return places_among(self.shared.sample, self.names)
+
+    def listing(self, places: Indices | None = None, pools: Pools | None = None) -> Listing:
+        """For the products at these `places`, or all. One at −1 is new, and starts from its
+        `pools`."""
+        shared = self.shared
+        places = np.arange(len(self.names)) if places is None else places
+        (family, beta, elasticity), count = shared.options.slope, len(places)
+        levels = np.zeros((count, 0), np.intp)
+        if pools and len(new := np.flatnonzero(places < 0).tolist()):
+            levels = _places(pools, shared.levels, count)
             for name, values in pools.items():
-                new = {values[row] for row in np.flatnonzero(listing["product"] < 0).tolist()}
-                _warn_of_strangers(name, new, self.pools[name], "new products start as any would")
-        return listing
+                outcome = "new products start as any would"
+                _warn_of_strangers(name, (values[x] for x in new), shared.values[name], outcome)
+        return Listing(
+            product=places,
+            pools=levels,
+            full_price=np.full(count, np.nan),
+            opening_price=np.full(count, np.nan),
+            launch=np.zeros(count),
+            family=np.full(count, FAMILY_NAMES.index(family)),
+            beta=np.full(count, beta),
+            elasticity=np.full(count, elasticity),
+        )
 
-    def listed(self, listing: Listing, rows: Any = slice(None)) -> dict[str, Any]:
+    def listed(self, listing: Listing, rows: Any = slice(None)) -> object:
         """Some `rows` of a `listing`, as the engine takes them."""
-        return native(listing, rows) | {"assortment": self.products}
+        return native_columns(listing, rows, assortment=self.products)
 
-    def prices_paid(self, places: Indices) -> list[Floats]:
-        """The last, the highest and the lowest of 30 days, for the products at these `places`."""
+    def prices_paid(self, places: Indices) -> PricesPaid:
+        """Of the products at these `places`."""
         found = self.products.prices_paid(self.shared.calendar.end)
-        return [np.append(prices, np.nan)[places] for prices in found]
+        return PricesPaid(*(np.append(prices, np.nan)[places] for prices in found))
 
     def under(self, options: Options) -> Learnt:
-        """What products share is learnt again if the events are new."""
+        """With other `options`, among those that change nothing that was learnt."""
         clock = (calendar := self.shared.calendar).clock
-        clock = replace(clock, order=clock.order or options.reading.date_order)
-        shared = replace(self.shared, calendar=replace(calendar, clock=clock))
-        if options.events == shared.options.events:
-            return replace(self, shared=replace(shared, options=options))
-        sample = _positions(shared.sample, self.names)
-        levels = _levels(_among(self.pools, sample), options)
-        shared = Shared.learn(self.products, self.names, sample, levels, shared.calendar, options)
-        return replace(self, shared=shared).checked()
-
-    def checked(self) -> Learnt:
-        for name, values in self.pools.items():
-            named = {event.only.get(name) for event in self.shared.options.events}
-            _warn_of_strangers(name, named, values, "its events apply to none")
-        return self
-
-    def compacted(self) -> Learnt:
-        """With a state in place of each product's older records. The sample keeps all of its own,
-        so that an update can learn from them again."""
-        shared, sample = self.shared, set(self.shared.sample)
-        whole = [place for place, name in enumerate(self.names) if name in sample]
-        folded = shared.shop.compacted(self.products, whole, shared.options.threads)
-        return replace(self, products=folded)
-
-    def updated(self, more: Table, options: Options, stocked: Collection[str] = ()) -> Learnt:
-        """After `more` history, with what products share fitted to it too."""
-        before = self.shared.calendar
-        order = before.clock.order or options.reading.date_order
-        kind = {"rows": "lines" if before.lines else "totals", "date_order": order}
-        reading = replace(options.reading, start=None, **kind)  # type: ignore[arg-type]
-        survey = (rows := options.read(more)).survey()
-        later = read_calendar(survey, rows, replace(options, reading=reading), before)
-        with more.naming():
-            calendar, first = before.followed_by(later)
-        tell_columns(rows, survey.sample, replace(calendar, moments=before.moments), reading)
-        rows.clean(survey.orders, {*stocked, *self.names}, net=False)
-        names = list(dict.fromkeys([*self.names, *_present(rows, calendar, options)]))
-        products, known = rows.products.among(names), len(self.names)
-        export = rows.export(products, calendar.places(rows))
-        history = calendar.history(export, options.threads, known=known)
-        tell_left_out(rows, history)
-
-        pools = pools_of(rows.table, products, options.pool)
-        for name, values in pools.items():
-            values[:known] = [
-                new or old for old, new in zip(self.pools[name], values, strict=False)
-            ]
-        sample = _sample(first_by_hash({*self.shared.sample, *names[known:]}), calendar)
-        places = _positions(sample, names)
-        levels = _levels(_among(pools, places), options)
-        pooled, threads = _places(pools, levels, len(names)), options.threads
-        found = self.products.extended(history, pooled, first, calendar.lines, threads)
-        calendar = replace(calendar, moments=before.moments[:1])
-        shared = Shared.learn(found, names, places, levels, calendar, options, self.shared)
-        return Learnt(found, names, pools, shared, more.frame.implementation).checked()
-
-
-def learn_table(history: Table, options: Options, stocked: Collection[str] = ()) -> Learnt:
-    if "alpha" in options.columns and "beta" not in options.columns:
-        raise InvalidInputError("alpha is given, so beta must be too")
-    survey = (rows := options.read(history)).survey()
-    shared = Sample.of(survey, rows, options, stocked).learn().shared
-    return shared.learn_products(rows, survey.orders, stocked).checked()
+        calendar = replace(
+            calendar, clock=replace(clock, order=clock.order or options.reading.date_order)
+        )
+        return replace(self, shared=replace(self.shared, calendar=calendar, options=options))

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, Self, Unpack, cast
 
-from .._base.arguments import Errors, keywords_of
-from .._base.drafts import drafted
-from .._base.frozen import Frozen, call_text
+from .._base.arguments import Errors
+from .._base.frozen import Frozen, call_text, public
+from .._base.types import AnyFrame, Frame, Frames
 from .._model import keywords
-from .._model.keywords import AnyFrame, Day, Frame, Frames, Names, Share
 
 if TYPE_CHECKING:
     from typing_extensions import TypeVar
 
     from .learning import Learnt
+    from .saving import Saved
 
     _History = TypeVar("_History", bound=AnyFrame, default=Any)
 else:
     _History = Frame
 
 
+@public
 class Model(Frozen, Generic[_History]):
     """Each product's demand as of the end of a history, and how the catalogue's demand shifts.
 
@@ -30,16 +32,31 @@ class Model(Frozen, Generic[_History]):
     Model(products=2, periods=30, elasticity=-1.9..., hazard=0.0...)
     """
 
-    _learnt: Learnt
+    _saved: Saved
 
     def __init__(self) -> None:
         raise TypeError("a Model comes from learn(history) or load_model(path)")
 
     @classmethod
-    def _build(cls, learnt: Learnt) -> Self:
+    def _build(cls, saved: Saved) -> Self:
         model = object.__new__(cls)
-        vars(model)["_learnt"] = learnt
+        vars(model)["_saved"] = saved
         return model
+
+    @property
+    def _learnt(self) -> Learnt:
+        return self._saved.learnt
+
+    def __getstate__(self) -> dict[str, bytes]:
+        """A pickle holds the saved form, and so lasts as that does."""
+        from .saving import to_bytes
+
+        return {"saved": to_bytes(self._saved)}
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        from .saving import from_bytes
+
+        vars(self)["_saved"] = from_bytes(state["saved"], "the pickled model")
 
     @cached_property
     def catalogue(self) -> _History:
@@ -76,49 +93,24 @@ class Model(Frozen, Generic[_History]):
         self,
         stock: Frame,
         *,
-        periods: int | None = None,
-        until: Day | None = None,
-        discounts: Sequence[Share] | None = None,
-        ending: float | None = None,
-        stock_columns: Mapping[str, Names] | None = None,
-        group_by: str | None = None,
-        holdout: Share | None = None,
-        budget: float | None = None,
-        total_sell_through: Share | None = None,
         report: str | PathLike[str] | None = None,
-        threads: int | None = None,
-        errors: Errors = "raise",
-        **columns: Unpack[keywords.ModelAdvise],
+        **options: Unpack[keywords.ModelAdvise],
     ) -> Frame:
         """What `advise` gives for this model's history, with the same arguments.
 
         Args:
             stock: The stock table. The result is a frame of its kind.
-            periods: The periods left to sell it in, where `stock` does not say.
-            until: Or else, the last day.
-            discounts: Those off the full price that make each product's ladder.
-            ending: What prices end in, such as 0.99.
-            stock_columns: The headers that `stock` has in place of ours.
-            group_by: The column whose products share a price.
-            holdout: The share of styles to leave to the shop's own method.
-            budget: The most that expected markdowns may add up to.
-            total_sell_through: The least share of all units that must be expected to sell.
             report: Where to write an HTML report too.
-            threads: As in `solve`.
-            errors: As in `advise`.
-            **columns: A value for any catalogue column that `stock` leaves blank; or new `events`.
+            **options: Those of `advise`, apart from how a history is read and pooled.
 
         >>> import polars as pl
         >>> stock = pl.DataFrame({"product": ["mug"], "stock": [1200]})
         >>> ds.learn(history).advise(stock, periods=8, ladder=[10, 8, 6])["price"].to_list()
         [8.0]
         """
-        given = keywords_of(locals(), "columns", "self", "stock", "report")
-        from .._tables.table import Table
-        from .advice import Advising
+        from .verbs import advised
 
-        job = Advising.of(given, self._learnt)
-        return cast(Frame, job.run(Table(stock, "the stock table"), report=report))
+        return cast(Frame, advised(None, stock, self._saved, report, options))
 
     def update(
         self,
@@ -128,11 +120,11 @@ class Model(Frozen, Generic[_History]):
         threads: int | None = None,
         errors: Errors = "raise",
     ) -> Self:
-        """A new model, which has seen `more_history` too. What products share is fitted to it.
+        """A new model, which has seen `more_history` too. It is as if learnt from both.
 
         Args:
-            more_history: With the columns of the first. Its rows for the model's last period
-                replace that period; rows before it are left out.
+            more_history: With the columns of the first. It may overlap what the model has seen,
+                and a line that both have counts once.
             events: As in `learn`. By default the model keeps its own.
             threads: As in `solve`.
             errors: As in `learn`.
@@ -140,15 +132,17 @@ class Model(Frozen, Generic[_History]):
         >>> ds.learn(history.filter(history["period"] < 30)).update(history.filter(period=30))
         Model(products=2, periods=30, ...)
         """
-        options = self._learnt.shared.options.updated(
-            {"events": events, "threads": threads, "errors": errors}
-        )
-        learnt = self._learnt.updated(options.table(more_history), options)
-        learnt.shared.tell()
-        return self._build(learnt.compacted())
+        from .verbs import learnt
 
-    def save(self, path: str | PathLike[str]) -> None:
+        given = {"events": events, "threads": threads, "errors": errors}
+        options = self._learnt.shared.options.updated(given)
+        return self._build(learnt(more_history, options, self._saved))
+
+    def save(self, path: str | PathLike[str], *, replace: bool = False) -> None:
         """Writes the model at `path`, for `load_model` in this release and every later one.
+
+        If the file has an update of this model that this one lacks, as when two runs update it at
+        once, it is refused unless you `replace` it.
 
         >>> import pathlib, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -156,10 +150,10 @@ class Model(Frozen, Generic[_History]):
         ...     path.exists()
         True
         """
-        from .saving import file_name, to_bytes
+        from .saving import model_file
 
-        with drafted(file_name(path)) as write:
-            write(to_bytes(self._learnt))
+        with model_file(path, replace) as save:
+            save(self._saved)
 
     def __repr__(self) -> str:
         shop = (shared := self._learnt.shared).shop
@@ -179,6 +173,7 @@ def load_model(path: str | PathLike[str]) -> Model:
     ...     ds.load_model(path)
     Model(products=2, periods=30, ...)
     """
-    from .saving import load
+    from .saving import file_name, from_bytes
 
-    return Model._build(load(path))
+    name = file_name(path)
+    return Model._build(from_bytes(Path(name).read_bytes(), name))

@@ -1,26 +1,66 @@
-"""The options of `learn`."""
+"""The options of `learn` and `advise`."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from .._base.arguments import Errors, check_choice, check_errors, floats, thread_count
+from .._base.arguments import (
+    Errors,
+    Floats,
+    as_share,
+    check_choice,
+    check_errors,
+    floats,
+    thread_count,
+)
 from .._base.errors import InvalidInputError, refusal
-from .._history.headers import Columns, choose
-from .._history.options import Reading, listed
-from .._history.repairs import mended
-from .._history.rows import Rows
+from .._base.options import Option, declared, option, taken
+from .._base.types import Day, Names, Share
+from .._exports.options import Reading, listed
+from .._exports.query import Query
+from .._exports.stock import StockQuery
 from .._model.curves import FAMILIES
+from .._model.rules import ladders
 from .._tables.catalogue import option_cells
 from .._tables.columns import canonical
-from .._tables.table import Table
 from .events import Event, read_events
 
 SLOPES = {"beta": "a finite number above 0", "elasticity": "a finite number other than 0"}
+LEARNING = [
+    Option(
+        "family", "Family", "The form of the curves; loglinear by default.", choices=(*FAMILIES,)
+    ),
+    Option(
+        "pool",
+        "Names",
+        "Columns, such as the category, whose products answer alike to price.",
+        "names",
+    ),
+    Option(
+        "controls",
+        "Names",
+        "Numeric columns that also move sales, such as a promotion flag.",
+        "names",
+        flag="control",
+    ),
+    Option(
+        "at",
+        "Mapping[str, float] | None",
+        "The value of each control from now on. By default each product has its usual mix.",
+        "numbers_by_name",
+    ),
+    Option(
+        "events",
+        "AnyFrame | None",
+        "A table of past and coming events, such as Easter, with the columns date and name.",
+        "table",
+    ),
+]
+"""The options of `learn` that are neither columns nor ways to read an export."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +105,6 @@ class Options:
             reading = replace(reading, date_order=order)
         threads, events = thread_count(given.pop("threads", self.threads)), self.events
         if (table := given.pop("events", None)) is not None:
-            table = table if isinstance(table, Table) else Table(table, "the events")
             events = read_events(table, self.pool)
         for name, value in given.items():
             number = float(option_cells(name, value).values[0])
@@ -82,42 +121,108 @@ class Options:
         beta, elasticity = (float(self.columns.get(name, np.nan)) for name in SLOPES)
         return self.family, beta, elasticity
 
-    def choose(self, headers: Collection[object]) -> Columns:
-        columns = choose(headers, self.reading, self.controls)
-        free = set(map(canonical, headers)) - {*columns.kinds(), *self.controls, *self.pool}
-        stock, full_price = (name if name in free else None for name in ("stock", "full_price"))
-        watched = {x: what for x, what in columns.watched.items() if x not in self.pool}
-        return replace(columns, stock=stock, full_price=full_price, watched=watched)
+    def continued(self, options: Mapping[str, Any]) -> Self:
+        """A saved model's, with further `options`. Those that say how to read must be its own."""
+        given = dict(options)
+        fixed = {
+            x: given.pop(x) for x in (*vars(self.reading), "pool", "controls", "at") if x in given
+        }
+        fixed = {name: value for name, value in fixed.items() if value is not None}
+        now = self.of({"controls": self.controls if "at" in fixed else None} | fixed)
 
-    def columns_of(self, history: Table) -> Columns:
-        with history.naming():
-            return self.choose(history.frame.columns)
+        def settings(x: Options) -> dict[str, Any]:
+            own = {"product": x.reading.keys(), "pool": x.pool, "controls": x.controls, "at": x.at}
+            return vars(x.reading) | own
 
-    def joined(self, tables: Sequence[Table]) -> Table:
-        """Several histories as one. Their columns must have the same roles."""
-        roles = []
-        for table in tables if len(tables) > 1 else ():
-            columns = self.columns_of(table)
-            roles.append((columns.roles(), columns.layout.name))
-            if roles[-1] != roles[0]:
-                taken = (
-                    ", ".join(x for names in own.values() for x in names)
-                    for own, _ in (roles[0], roles[-1])
-                )
+        # A model whose own dates were in no doubt may be told the order of another file's.
+        if self.reading.date_order is None:
+            given["date_order"] = fixed.pop("date_order", None)
+        for name in fixed.keys() - {"start"}:
+            if str(settings(now)[name]) != str(settings(self)[name]):
                 raise InvalidInputError(
-                    f"{tables[0].name} and {table.name} have different columns "
-                    f"({'; '.join(taken)}); export both in the same way"
+                    f"{option(name)} is not what the model was learnt with; leave it out, or learn "
+                    "again"
                 )
-        return Table.stacked(tables)
+        return self.updated(given)
 
-    def table(self, history: Any) -> Table:
-        """From a frame, or from a list of them."""
-        if not (isinstance(history, list | tuple) and history):
-            return Table(history, "the history")
-        return self.joined([Table(x, f"history {k}") for k, x in enumerate(history, 1)])
+    def query(self, labels: Sequence[str] = (), **changes: Any) -> Query:
+        """For an export with its pools and these further `labels`."""
+        query = Query(
+            reading=self.reading,
+            controls=self.controls,
+            labels=[*self.pool, *labels],
+            required=self.pool,
+            errors=self.errors,
+        )
+        return replace(query, **changes)
 
-    def read(self, table: Table) -> Rows:
-        columns = self.columns_of(table)
-        for name in self.pool:
-            table.series(name)
-        return mended(Rows(table, columns, self.controls))
+
+@dataclass(frozen=True, kw_only=True)
+class AdviceOptions:
+    """The options of `advise` that are no column."""
+
+    until: Day | None = declared("The season's last day, in place of periods.", is_seasonal=True)
+    discounts: Sequence[Share] | None = declared(
+        "Percentages off the full price that make each product's ladder, such as 10, 20 and 30.",
+        "percentages",
+    )
+    ending: float | None = declared("What prices end in, such as 0.99, or 80 in yen.", "number")
+    group_by: str | None = declared(
+        "The column, such as Style or Handle, whose products share a price.", is_seasonal=True
+    )
+    holdout: Share | None = declared(
+        "The share of styles to leave to your own method, for review to compare.",
+        "share",
+        is_seasonal=True,
+    )
+    stock_columns: Mapping[str, Names] | None = declared(
+        "The headers that the stock file has in place of ours, such as Free for stock.",
+        "headers",
+        flag="stock_column",
+        is_seasonal=True,
+    )
+    format: int | None = declared(
+        "The tables' format version. Columns that were added since then are passed over.",
+        "whole",
+        is_seasonal=True,
+    )
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.group_by, str | None):
+            raise refusal("group_by", self.group_by, "the name of a column")
+        if self.holdout is not None:
+            share = floats("holdout", as_share(self.holdout))
+            if share.ndim or not 0 <= share < 1:
+                raise refusal("holdout", self.holdout, "a share from 0 to below 1, such as 0.3")
+            vars(self)["holdout"] = float(share)
+        self.ladders(np.ones(1))
+
+    @classmethod
+    def take(cls, options: dict[str, Any]) -> Self:
+        """With those of the `options` that are its own, which it removes."""
+        return cls(**taken(cls, options))
+
+    @property
+    def labels(self) -> list[str]:
+        """The columns of text that it names."""
+        return [canonical(self.group_by)] if self.group_by else []
+
+    def ladders(self, full_prices: Floats, whole: bool = False) -> Floats:
+        given = () if self.discounts is None else self.discounts
+        shares = floats("discounts", [*map(as_share, given)] if type(given) is list else given)
+        if (shares >= 1).any():
+            if ((shares > 0) & (shares < 1)).any() or (shares >= 100).any():
+                raise refusal(
+                    "discounts", self.discounts, "all shares, or all percentages below 100"
+                )
+            shares = shares / 100
+        return ladders(full_prices, shares, self.ending, whole)
+
+    def query(self, options: Options) -> StockQuery:
+        return StockQuery(
+            keys=options.reading.keys(),
+            named=self.stock_columns,
+            pools=options.pool,
+            labels=self.labels,
+            format=self.format,
+        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import narwhals as nw
@@ -10,15 +11,15 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats
-from .._base.errors import refuse_listed
 from .._base.frames import frame_of, series
-from .._history.headers import Columns, choose
-from .._history.rows import Rows
+from .._exports.periods import read_future
+from .._exports.sales import labels_of
 from .._tables.catalogue import option_cells
 from .._tables.cells import Codes, distinct_rows, read_series
-from .._tables.columns import CURVE, TIMING, canonical, scenario_of
+from .._tables.columns import CURVE, TIMING, scenario_of
+from .._tables.names import matched
 from .._tables.table import Table
-from .learning import Learnt, Listing, native
+from .learning import Learnt, Listing
 
 _SEASON = 8
 """A catalogue's curves have the mean level of so many periods, unless its season is given."""
@@ -93,59 +94,44 @@ def catalogue_of(model: Learnt, only: Callable[[str], bool] = lambda name: True)
         if only(name) and name != "elasticity" and (name != "beta" or "alpha" in given):
             constants[name] = plain_option(name, value)
     columns |= {name: np.full(len(sold), value) for name, value in constants.items()}
-    return frame_of(columns, model.backend)
+    return frame_of(columns, model.shared.backend)
 
 
 def forecast_of(model: Learnt, future: Any) -> Any:
-    table = Table(future, "the future")
-    options = model.shared.options
-    calendar = model.shared.calendar
-
-    def present(names: Any) -> bool:
-        return all(
-            canonical(x) in table.headers for x in ([names] if isinstance(names, str) else names)
-        )
-
-    named = {x: getattr(options.reading, x) for x in ("product", "date", "period", "price")}
-    reading = type(options.reading)(
-        **{x: name for x, name in named.items() if name and present(name)}
+    table, options, calendar = (
+        Table(future, "the future"),
+        model.shared.options,
+        model.shared.calendar,
     )
-    with table.naming():
-        numbered, headers, others = not calendar.clock.dated, table.frame.columns, options.controls
-        columns = choose(headers, reading, others, needs=("date",), periods_first=numbered)
-    if columns.is_total:
-        raise table.missing("price")
-    if columns.across:
-        raise table.missing("date")
-    kept = {x: getattr(columns, x) for x in ("keys", "time", "numbered", "money", "year", "order")}
-    rows = Rows(table, Columns(sales=None, is_total=False, **kept), options.controls)
-    with table.naming():
-        clock = calendar.clock.reading(rows.dates.names, str(columns.time))
-    moments = np.append(clock.moments(rows.dates.names), np.nan)[rows.dates.codes]
-    rows.kept[:] = table.valid
-    rows.refuse(rows.products.codes < 0, columns.keys[0], "a name")
-    rows.refuse(np.isnan(moments), str(columns.time), clock.allowed)
-    rows.refuse(~(rows.prices > 0), columns.money, "a number above 0")
-    refuse_listed(table.listed_faults())
+    rows, clock = (
+        read_future(table, calendar.clock, options.reading, options.controls),
+        calendar.clock,
+    )
+    products, names, periods = rows.products.codes, rows.products.names, clock.periods(rows.moments)
 
     # A product with no history is launched in its first row, at its full price or else its highest.
-    products, periods = rows.products.codes, clock.periods(moments.astype(np.intp))
-    listing = model.listing(rows.products, table)
     order = np.lexsort((-rows.prices, periods, products))
     first = order[np.unique(products[order], return_index=True)[1]]
-    listing["launch"] = (periods[first] - len(calendar.cover)).clip(0) * 1.0
-    listing["opening_price"] = rows.prices[first]
-    np.fmax.at(listing["full_price"], products, rows.prices)
+    full_price = np.full(len(names), np.nan)
+    np.fmax.at(full_price, products, rows.prices)
     if "full_price" in table.headers:
-        full = read_series(table.series("full_price"), "number").values
-        np.fmax.at(listing["full_price"], products, full)
-    controls = np.reshape(rows.controls, (len(rows.controls), table.size)).T
-    asked = native(
-        {"rows": products, "periods": periods, "prices": rows.prices, "controls": controls}
+        np.fmax.at(full_price, products, read_series(table.series("full_price"), "number").values)
+    places = matched(names, (), model.names)
+    labels = labels_of(table, rows.products, options.pool) if (places < 0).any() else {}
+    pools = {pool: list(map(labels.get(pool, {}).get, names)) for pool in options.pool}
+    listing = replace(
+        model.listing(places, pools),
+        launch=(periods[first] - len(calendar.cover)).clip(0).astype(float),
+        opening_price=rows.prices[first],
+        full_price=full_price,
     )
-    results = model.shared.shop.forecast(model.listed(listing), [*asked.values()], options.threads)
+    controls = np.reshape(rows.controls, (len(rows.controls), table.size)).T
+    asked = [
+        _core.Column(np.array(x, float), True) for x in (products, periods, rows.prices, controls)
+    ]
+    results = model.shared.shop.forecast(model.listed(listing), asked, options.threads)
     if clock.dated and clock.every == "day":
-        trades = np.array(calendar.weekdays)[moments.astype(np.intp) % 7]
+        trades = np.array(calendar.weekdays)[rows.moments % 7]
         results = {name: values * trades for name, values in results.items()}
     frame = nw.from_native(future, eager_only=True)
     added = (series(name, values, frame.implementation) for name, values in results.items())

@@ -16,7 +16,7 @@ from .._core import HALF_CENT
 from .._model.accounts import UNMET
 from .._tables.cells import Mask
 from .._tables.groups import over_group
-from .completion import CompletedStock
+from .clearance import Clearance
 from .learning import MOSTLY_ASSUMED
 
 FEW_PERIODS = 6
@@ -79,11 +79,9 @@ def _move(
     return f"{text}."
 
 
-def warnings_of(
-    stock: CompletedStock, results: Mapping[str, Floats], held_out: Mask
-) -> dict[str, Mask]:
+def warnings_of(stock: Clearance, results: Mapping[str, Floats], held_out: Mask) -> dict[str, Mask]:
     """The doubts that are warned of, as well as written in their rows."""
-    is_stuck = (results["hold"] == Hold.STEPS) & (stock.catalogue["stock"].values > 0)
+    is_stuck = (results["hold"] == Hold.STEPS) & (stock.terms["stock"].values > 0)
     return {
         _OVERRULED: (results["overruled"] == 1) & ~held_out,
         UNMET: results["sell_through_shortfall"] > 0,
@@ -93,15 +91,15 @@ def warnings_of(
 
 
 def explain(
-    stock: CompletedStock, status: NDArray[Any], results: Mapping[str, Floats], shop: _core.Shop
+    stock: Clearance, status: NDArray[Any], results: Mapping[str, Floats], shop: _core.Shop
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """The reasons, and the messages of what is wrong or doubtful."""
-    stated, catalogue, priced = stock.stated, stock.catalogue, status == Status.OK
-    price, learnt = results["price"], priced & stock.learnt
-    last = np.where(np.isnan(stock.last_price), results["lot_price"], stock.last_price)
+    stated, catalogue, priced = stock.stated, stock.terms, status == Status.OK
+    price, learnt = results["price"], priced & stock.is_learnt
+    last = np.where(np.isnan(stock.shelf.last_price), results["lot_price"], stock.shelf.last_price)
     reasons = np.array([_UNPRICED.get(label) for label in status.tolist()], object)
     reasons[priced], reasons[learnt] = "Priced on the curve given.", "This is its first price."
-    late = stock.listing["launch"] >= catalogue["periods"].values
+    late = stock.listing.launch >= catalogue["periods"].values
     moves, periods = priced & (last > 0) & (results["share_sold"] >= 0), catalogue["periods"].values
     inelastic = results["elasticity"] >= -1
     facts = price, last, results["share_sold"], results["runs_out"], periods, inelastic
@@ -117,16 +115,16 @@ def explain(
         shift = results["shift"][row] - 1
         size = f"{abs(shift):.0%}" if shift < 2 else f"{shift + 1:.0f}-fold"
         reasons[row] += f" Demand has lately {'risen' if shift > 0 else 'fallen'} {size}."
-    decided = priced & (stock.listing["override"] > 0)
+    decided = priced & (stock.shelf.override_price > 0)
     for row in np.flatnonzero(decided).tolist():
         cost = results["override_cost"][row]
         verb = "cost" if cost > -HALF_CENT else "add"
         reasons[row] = f"This is your override. It is expected to {verb} {abs(cost):,.2f}."
     priced, learnt = priced & ~decided, learnt & ~decided
-    held, costly = results["bound"] == Bound.SEEN, kept & (stock.listing["change_cost"] > 0)
+    held, costly = results["bound"] == Bound.SEEN, kept & (stock.free_rules.change_cost > 0)
     rows = np.arange(len(price))
     movable, targeted = free & ~costly, results["target_shadow_price"] > 0
-    calmed = movable & kept & ~catalogue["ladder"].given & (stock.listing["min_step"] > 0)
+    calmed = movable & kept & ~catalogue["ladder"].given & (stock.free_rules.min_step > 0)
     at = {x: movable & ~waits & (results["bound"] == x) for x in (Bound.LOWEST, Bound.HIGHEST)}
     sentences = {
         "Held near the prices seen.": held,

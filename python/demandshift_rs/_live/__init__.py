@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Unpack, cast
 
 from .._base.arguments import Errors
+from .._base.types import AnyFrame, Frame, Share
+from .._base.types import Frames as Frames
 from .._model import keywords
 from .._model.goals import Goals
-from .._model.keywords import AnyFrame, Frame, Share
-from .._model.keywords import Frames as Frames
 
 
 def reprice_table(
@@ -47,13 +47,15 @@ def reprice_table(
     >>> advice["change_probability"].round(2).to_list()
     [0.98]
     """
-    from .._history.options import Reading
-    from .._tables.driver import run_whole
-    from .._tables.table import Table
-    from .reprice_job import Repricer
+    from .._exports.options import Reading
+    from .._exports.query import Query
+    from .._tables.sources import open_catalogue, open_table
+    from .reprice_job import Repricer, paired
 
     given = {**columns, "format": format}
     reading = Reading.take(given, as_columns=("price", "sales"))
-    job = Repricer(reading, given, threads, errors, goals=Goals(budget, total_sell_through))
-    tables = Table(catalogue, "the catalogue"), Table(sales, "the sales table")
-    return cast(Frame, run_whole(job, *tables)["advice"])
+    query = Query(reading=reading, verb="reprice", errors=errors)
+    job = Repricer(query, given, threads, errors, Goals(budget, total_sell_through))
+    source = open_catalogue(catalogue, "the catalogue", given)
+    job, parts = paired(job, source, open_table(sales, "the sales table", query.wanted))
+    return cast(Frame, source.limited_results(job, parts, ["advice"], spent=True)[0])

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base.arguments import Floats, check_choice, column, stored, whole
 from .._base.errors import refusal
-from .._base.frozen import Frozen, call_text
+from .._base.frozen import Frozen, call_text, public
 from .._base.result import Result
 from .._model.noise import NoiseModel
 
 PolicyName: TypeAlias = Literal["fixed", "resolve", "appendix_b", "bayesian", "informed"]
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class AppendixB:
     """The paper's policy: follow the plan, and test at a separating price now and then.
@@ -59,6 +60,7 @@ class AppendixB:
                 raise refusal(name, value, "a finite number above 0")
 
 
+@public
 class Bayesian(Frozen):
     """What `reprice` advises when it is given this `dispersion`, whatever the true one is.
 
@@ -78,6 +80,7 @@ class Bayesian(Frozen):
         return call_text("Bayesian", vars(self))
 
 
+@public
 class SeasonSoFar(Result):
     """What a callable policy is shown, for all runs at once. It returns their next prices.
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base.arguments import Errors, Floats, PerProduct, column, floats, optional_column
 from .._base.errors import Fault, refuse_listed
+from .._base.frozen import public
 from .._base.labels import Status, labelled
 from .._base.result import Tabular
 from .._model.accounts import FIGURES, UNMET, Shadow, figures, where_given
@@ -35,6 +36,7 @@ COUNTED = ("cost", "full_price", "sell_through")
 """With any of these, those are worked out."""
 
 
+@public
 class Repricing(Tabular):
     """Advice for the next period.
 

@@ -2,76 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._base.arguments import Errors, thread_count
-from .._base.errors import Fault, refusal
+from .._base.errors import Fault
 from .._base.labels import Status
-from .._history.clock import counts_periods
-from .._history.headers import Columns, choose
-from .._history.options import Reading
-from .._history.repairs import mended
-from .._history.rows import Rows
-from .._history.summing import Overview, season_so_far
+from .._base.parts import Parts, Whole
+from .._exports.calendar import Calendar
+from .._exports.lines import Lines
+from .._exports.periods import as_sales_table, is_sales_table, product_keys, season_so_far
+from .._exports.query import Query
+from .._exports.sales import read_sales
 from .._model.goals import Goals
 from .._planning.plan_job import EXTRAPOLATED, extrapolates
+from .._tables import splitting
 from .._tables.catalogue import Batch, Catalogue
 from .._tables.cells import Cells, Indices, coded
 from .._tables.checks import read_catalogue
 from .._tables.columns import SALES, meant_in_sales
 from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue
 from .._tables.groups import over_group
+from .._tables.sources import Frame, Opened
 from .._tables.table import Table
 from .reprice import COUNTED, NOTES, SEASON, Season
 
 ADVICE = ("price", "stock", "change_probability")
-
-
-def sales_columns(headers: Collection[object], reading: Reading) -> Columns:
-    if reading.rows == "periods":
-        raise refusal("rows", reading.rows, "lines or totals")
-    return choose(headers, reading, periods_first=True)
-
-
-def is_plain(columns: Columns, reading: Reading) -> bool:
-    """Whether a table with these columns is a sales table, which needs no calendar."""
-    return (
-        columns.time == "period" and reading.rows != "lines" and not (reading.start or reading.tax)
-    )
-
-
-def _sales_table(
-    sales: Table,
-    catalogue: Catalogue,
-    reading: Reading,
-    overview: Overview | None,
-    errors: Errors,
-    threads: int | None,
-) -> Table:
-    """`sales` with the sales table's columns, and one row for each product and period."""
-    with sales.naming():
-        columns = sales_columns(sales.frame.columns, reading)
-    if overview is None and is_plain(columns, reading) and not columns.is_total:
-        rows = Rows(sales.again(), columns)
-        is_keyed = len(columns.keys) == 1
-        spelt = coded(sales.flat(columns.keys[0]), strip=False) if is_keyed else rows.products
-        if repeats := rows.repeats(rows.kept, spelt):
-            sales.warn("a product has several rows for one period, so they are summed")
-        simple = is_keyed and not repeats
-        if simple and (not sales.size or counts_periods(rows.dates.names, columns)):
-            for role, (name,) in columns.roles().items():
-                sales.headers[role] = sales.headers.pop(name)
-            return sales
-    rows = mended(Rows(sales, columns))
-    overview = overview or Overview.of(rows.survey(), rows, reading)
-    names = coded(catalogue.table.products).names
-    if overview.calendar.clock.dated:
-        catalogue.fill("next_period", Cells.of(len(overview.calendar.cover) + 1))
-    return season_so_far(rows, overview, dict.fromkeys(names), errors, threads)
 
 
 def _check_sales(catalogue: Catalogue, sales: Table, owners: Indices) -> dict[str, Cells]:
@@ -125,20 +84,37 @@ def _elapsed(catalogue: Catalogue, owners: Indices, periods: Indices) -> Indices
 
 @dataclass(frozen=True)
 class Repricer:
-    """The job behind `reprice_table` and `demandshift reprice`."""
+    """The job behind `reprice_table`, on a catalogue and its sales."""
 
-    reading: Reading
+    query: Query
     columns: Mapping[str, Any]
     threads: int | None
     errors: Errors
-    overview: Overview | None = None
-    """Of the whole export, where the tables are one part of it."""
-    goals: Goals = field(default_factory=Goals)
+    goals: Goals
+    calendar: Calendar | None = None
+    """That of an export, whose sales then come as `Lines` and not as a table."""
+    name: str | None = None
+    """What that export is called."""
 
-    def __call__(self, *tables: Table) -> Outcome:
-        (table, sales), threads = tables, thread_count(self.threads)
+    def _sales_table(self, sales: Table | Lines, catalogue: Catalogue) -> Table:
+        """With the sales table's columns, and one row for each product and period."""
+        calendar, names = self.calendar, coded(catalogue.table.products).names
+        like = catalogue.table.again()
+        like.name = self.name
+        if isinstance(sales, Table):
+            if (table := as_sales_table(sales, self.query)) is not None:
+                return table
+            like, read = sales, read_sales(Frame(sales), self.query, stocked=names)
+            sales, calendar = read.lines, read.calendar
+        assert calendar is not None
+        if calendar.clock.dated:
+            catalogue.fill("next_period", Cells.of(len(calendar.cover) + 1))
+        return season_so_far(sales, calendar, names, like, thread_count(self.threads))
+
+    def __call__(self, *part: Any) -> Outcome:
+        table, threads = part[0], thread_count(self.threads)
         catalogue = read_catalogue(table, self.columns)
-        sales = _sales_table(sales, catalogue, self.reading, self.overview, self.errors, threads)
+        sales = self._sales_table(part[1], catalogue)
         if not sales.size and (catalogue["next_period"].values > 1).any():
             doubt = "there are no sales, so the prices assume that all the stock is left"
             sales.warn(doubt)
@@ -170,7 +146,12 @@ class Repricer:
             return Season(batch.problem, batch.rules, prices, units, sold_out, noise, threads)
 
         goals, frames = pursue(
-            self.goals, catalogue, self.errors, lambda x: season(x).totals, elapsed, spent=True
+            self.goals,
+            catalogue,
+            catalogue.batches(elapsed),
+            self.errors,
+            lambda x: season(x).totals,
+            spent=True,
         )
         if goals.preparing:
             return outcome_of(table, frames, {})
@@ -197,7 +178,8 @@ class Repricer:
         blanks |= dict.fromkeys((*ADVICE, *chances), np.nan) | {"misfits": np.int64(0)}
         blanks |= {"message": None} | dict.fromkeys(SEASON if counted else (), np.nan)
         blanks |= dict.fromkeys(texts := (*NOTES.values(), EXTRAPOLATED), False)
-        columns = by_row(table, list(each_batch(catalogue, self.errors, work, elapsed)), blanks)
+        found = list(each_batch(catalogue, catalogue.batches(elapsed), self.errors, work))
+        columns = by_row(table, found, blanks)
         doubts = {text: columns.pop(text) for text in texts}
         columns["message"] = table.messages(doubts)
         advice = table.output(table.series("product"), columns)
@@ -205,3 +187,28 @@ class Repricer:
         outcome = outcome_of(table, {"advice": advice}, doubts, dated=dated)
         outcome.faults = {**outcome.faults, "rows of sales": strays}
         return outcome
+
+
+def paired(job: Repricer, catalogue: Opened, sales: Opened) -> tuple[Repricer, Parts[Any]]:
+    """Parts that each hold some of the catalogue, with all its sales; and the job for them."""
+    empty, listed = sales.empty(), catalogue.empty()
+    listed.series("product")
+    is_plain, read = is_sales_table(empty, job.query), None
+    products = catalogue.chunks(splitting.PART_ROWS, rereads=True)
+    if is_plain:
+        parts: Parts[Any] = sales.chunks(splitting.PART_ROWS, rereads=True)
+    else:
+        names = products.gather(lambda table: coded(table.products).names)
+        read = read_sales(sales, job.query, stocked=set().union(*names), may_split=True)
+        job, parts = replace(job, calendar=read.calendar, name=empty.name), read.parts
+    host = products if isinstance(parts, Whole) and not products.is_ordered else parts
+    if isinstance(host, Whole):
+        return job, Whole((catalogue.whole(), host.value))
+    count = 1 if job.columns.get("group") is not None else max(products.count, parts.count)
+    splitter = splitting.Splitter.of(products, ["product"], count, "group" in listed.headers)
+    of_sales = (
+        read.split(splitter.numbers)
+        if read
+        else splitter.split(parts, empty, product_keys(empty, job.query))
+    )
+    return job, host.shuffled(splitter.split(products, listed, ["product"]), of_sales)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base.arguments import Errors, Floats, Input, PerProduct, check_type, column, floats, whole
 from .._base.errors import Fault, InvalidInputError, refuse_listed
-from .._base.frozen import read_only
+from .._base.frozen import public, read_only
 from .._base.labels import validity
 from .._base.result import Tabular
 from .._model.accounts import FREE
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@public
 class Simulation(Tabular):
     """How a policy did. Each figure is a mean over the runs, for each product.
 

@@ -11,14 +11,17 @@ import numpy as np
 
 from .._base.arguments import Errors
 from .._base.errors import Fault, InvalidInputError, refuse_listed
+from .._base.parts import Whole
 from .._model.accounts import Shadow
 from .._model.goals import Goals
+from .._model.noise import Noise
 from .._planning.plan_job import piece_of
 from .._tables.catalogue import Batch, Catalogue
 from .._tables.cells import Indices
 from .._tables.checks import read_catalogue
 from .._tables.driver import Outcome, each_batch, outcome_of, pursue
 from .._tables.groups import over_group
+from .._tables.sources import Source, open_catalogue
 from .._tables.table import Table
 from .policies import PolicyName, believing
 from .simulate import Simulation, pooled, simulate
@@ -43,7 +46,7 @@ def _shapes(catalogue: Catalogue, truth: Catalogue) -> Indices:
 
 @dataclass(frozen=True)
 class Simulating:
-    """The job behind `demandshift simulate`, on a catalogue and perhaps its truth.
+    """The job behind `simulate_table`, on a catalogue and perhaps its truth.
 
     Its results are `products`, with a row for each product and policy, and each policy's `totals`.
     """
@@ -55,6 +58,7 @@ class Simulating:
     """Those of `simulate`."""
     errors: Errors
     advance: Callable[[int], None]
+    """Is told of each batch of products that has been played."""
     goals: Goals
 
     def _play(
@@ -82,8 +86,8 @@ class Simulating:
         self.advance(len(batch.rows))
         return results, ()
 
-    def __call__(self, *tables: Table) -> Outcome:
-        catalogue, *others = (read_catalogue(table, self.columns) for table in tables)
+    def __call__(self, *part: Table) -> Outcome:
+        catalogue, *others = (read_catalogue(table, self.columns) for table in part)
         table, truth = catalogue.table, next(iter(others), None)
         catalogue.check_values(catalogue.batches())
         keys = [
@@ -91,9 +95,9 @@ class Simulating:
             over_group(catalogue, np.minimum, np.arange(table.size)) // _PRODUCTS_AT_ONCE,
         ]
         piece = partial(piece_of, self.options.get("threads"))
-        goals, _ = pursue(self.goals, catalogue, self.errors, piece)
+        goals, _ = pursue(self.goals, catalogue, catalogue.batches(), self.errors, piece)
         play = partial(self._play, catalogue, truth, goals.shadow)
-        played = list(each_batch(catalogue, self.errors, play, *keys))
+        played = list(each_batch(catalogue, catalogue.batches(*keys), self.errors, play))
         if not played and not table.faults:
             raise table.error("there is no valid product to simulate")
         if not played:
@@ -107,3 +111,33 @@ class Simulating:
         products = table.output(table.series("product")[rows[order]], columns)
         totals = [pooled(x, stocks) for x in by_policy]
         return outcome_of(table, {"products": products, "totals": totals}, {})
+
+
+def simulate_table(
+    catalogue: Source,
+    truth: Source | None,
+    *,
+    policies: Sequence[PolicyName],
+    seed: int,
+    runs: int,
+    noise: Noise | None,
+    scale: int,
+    **columns: Any,
+) -> None:
+    """The verb behind `demandshift simulate`, whose sources take the results."""
+    goals, errors = Goals.take(columns), columns.pop("errors", "raise")
+    options = {
+        "runs": runs,
+        "noise": noise,
+        "scale": scale,
+        "threads": columns.pop("threads", None),
+    }
+    first, *rest = (open_catalogue(x, None, columns) for x in (catalogue, truth) if x)
+    tables = [x.whole() for x in (first, *rest)]
+
+    def advance(products: int) -> None:
+        first.deliver("played", (products, tables[0].size))
+
+    first.results(
+        Simulating(columns, policies, seed, options, errors, advance, goals), Whole(tables), []
+    )

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base.arguments import Floats, PerProduct, column, only
-from .._base.frozen import Described, read_only
+from .._base.frozen import Described, public, read_only
 
 Family: TypeAlias = Literal["linear", "loglinear", "elasticity", "logit"]
 
 
+@public
 class Curve(Described):
     """The base of the demand curves. Each may hold one curve, or one for each product.
 
@@ -134,6 +135,7 @@ class Parametric(Curve):
         return read_only(self._native.parameter("beta"))
 
 
+@public
 class Linear(Parametric):
     """Sales are (α − βp)⁺, with `alpha` and `beta` above 0.
 
@@ -144,6 +146,7 @@ class Linear(Parametric):
     _family = "linear"
 
 
+@public
 class LogLinear(Parametric):
     """Sales are α·exp(−βp), with `alpha` and `beta` above 0.
 
@@ -154,6 +157,7 @@ class LogLinear(Parametric):
     _family = "loglinear"
 
 
+@public
 class ConstantElasticity(Parametric):
     """Sales are α·p^(−β), with `alpha` above 0 and `beta` above 1.
 
@@ -164,6 +168,7 @@ class ConstantElasticity(Parametric):
     _family = "elasticity"
 
 
+@public
 class Logit(Parametric):
     """Sales are α / (1 + exp(β(p − midpoint))), with `alpha` and `beta` above 0.
 
@@ -190,6 +195,7 @@ class Logit(Parametric):
         return read_only(self._native.parameter("midpoint"))
 
 
+@public
 class Tabulated(Curve):
     """A forecast of `sales` on a grid of `prices`, (P,) or (N, P), with straight lines between.
 

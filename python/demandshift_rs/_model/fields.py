@@ -1,88 +1,117 @@
-"""The numbers that a user gives for each product. Each is declared here, once.
+"""The columns of a catalogue, each of which is also an option that fills its blanks.
 
-From an entry follow the check of its array's shape, its column in a catalogue, its option in the
-command, and its row in docs/tables.md. The engine declares what its values must be.
+The engine declares the fields of `Problem` and `Rules`, in `model/fields.rs`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .. import _core
 from .._base.arguments import column
+from .._base.options import Option, Spelling
+
+_SPELLINGS: dict[str, tuple[Spelling, str]] = {
+    "Number": ("number", "float | None"),
+    "Share": ("share", "Share | None"),
+    "Whole": ("whole", "int | None"),
+    "Flag": ("flag", "bool | None"),
+    "Name": ("text", "str | int | None"),
+    "PerPeriod": ("list", "Numbers"),
+    "List": ("list", "Numbers"),
+    "Gapped": ("gapped", "Numbers"),
+}
+"""For each of the engine's shapes, its spelling and its type as a column."""
+_SEASONAL = ("stock", "traffic", "sell_through", "group", "current_price", "held_for")
+
+
+def _column(name: str, shape: str, help: str, is_seasonal: bool = True) -> Option:
+    spelling, annotation = _SPELLINGS[shape]
+    return Option(name, annotation, help, spelling, is_seasonal=is_seasonal)
 
 
 @dataclass(frozen=True)
 class Field:
+    """A number or a list that a user gives for each product."""
+
     name: str
     help: str
-    type: type = float
-    """Of one value: float, int, bool or str."""
-    axis: str | None = None
-    """What it has one value for each of, if it is a list."""
-    optional: bool = True
-    """Whether it may be None. If not, its default is in the constructor's signature."""
-    gaps: bool = False
-    """Whether its list may have blanks."""
-    share: bool = False
-    """Whether its option may be a percentage."""
+    shape: str
+    allowed: str
+    default: float | None
+
+    @property
+    def option(self) -> Option:
+        return _column(self.name, self.shape, self.help, self.name in _SEASONAL)
+
+    @property
+    def axis(self) -> str | None:
+        """What it has one value for each of, if it is a list."""
+        if self.shape == "List":
+            return "rungs" if self.name == "ladder" else self.name
+        return "periods" if self.shape in ("PerPeriod", "Gapped") else None
 
 
-PROBLEM = (
-    Field("stock", "The units to sell.", optional=False),
-    Field("traffic", "A factor on demand for each period.", axis="periods"),
-    Field("salvage", "What a unit left at the end is worth.", optional=False),
-    Field("min_price", "The lowest price allowed."),
-    Field("max_price", "The highest price allowed."),
-    Field("full_price", "What markdowns are counted from. It is also a ceiling."),
-    Field("cost", "What a unit cost to buy, for the margin. It is sunk."),
-    Field("min_margin", "The least (price - cost) / price allowed.", share=True),
-    Field("selling_cost", "Paid on each unit sold."),
-    Field("return_rate", "The share of sales that are refunded and salvaged.", share=True),
-    Field(
-        "sell_through",
-        "The least share of each product's stock that must be expected to sell.",
-        share=True,
-    ),
-    Field("group", "Products with the same value post the same price.", str),
-)
-RULES = (
-    Field("ladder", "The prices allowed.", axis="rungs", optional=False),
-    Field(
-        "markdown_only",
-        "Never raise a price. Only advise takes it without a ladder.",
-        bool,
-        optional=False,
-    ),
-    Field("max_changes", "On a ladder: the most changes of price.", int),
-    Field("min_hold", "On a ladder: the periods that a new price stays.", int, optional=False),
-    Field("current_price", "On a ladder: the price before period 1."),
-    Field("held_for", "On a ladder: for how long that has been posted.", int),
-    Field("frozen", "On a ladder: the periods in which the price may not change.", axis="frozen"),
-    Field(
-        "planned_prices", "On a ladder: a price or a - for each period.", axis="periods", gaps=True
-    ),
-    Field(
-        "min_step",
-        "The least change, as a share of the last price. Only advise takes it without a ladder.",
-        share=True,
-    ),
-    Field("max_step", "On a ladder: the largest change, as a share of the last price.", share=True),
-    Field("change_cost", "Paid at each change of price. Only advise takes it without a ladder."),
-)
+PROBLEM, RULES = ([Field(*x) for x in each] for each in _core.declared_fields())
 FIELDS = PROBLEM + RULES
 AXES = {field.name: 1 for field in FIELDS if field.axis}
 
+CURVE = [
+    _column("family", "Name", "linear, loglinear, elasticity, logit or tabulated."),
+    _column("alpha", "Number", "The curve's level."),
+    _column("beta", "Number", "The curve's slope, in the terms of its family.", is_seasonal=False),
+    _column("midpoint", "Number", "The price at which a logit has fallen by half."),
+    _column("grid_prices", "List", "The prices of a tabulated curve."),
+    _column("grid_sales", "List", "The sales at each of those."),
+]
+SHIFT = [
+    _column("probability", "Share", "The scenario's probability."),
+    _column("size", "Number", "Its factor on today's demand."),
+    _column("sensitivity", "Number", "Its factor on the price at which today's curve is read."),
+]
+"""With `CURVE`, these describe a scenario when they have a suffix: _1, _2 and so on."""
+TIMING = [
+    _column("hazard", "Share", "The probability of the change in each period."),
+    _column("change_chance", "Share", "Or else: its probability over a window of periods."),
+    _column("change_first", "Whole", "The window's first period."),
+    _column("change_last", "Whole", "The window's last period."),
+    _column("timing", "List", "Or else: its probability in each period, and then that of none."),
+    _column("joint", "List", "Or else: the probability of each period and scenario."),
+]
+OTHERS = [
+    _column("periods", "Whole", "The length of the season."),
+    _column("price", "Number", "With sales and elasticity, a point on today's curve."),
+    _column("sales", "Number", "The sales in a period at that price."),
+    _column("elasticity", "Number", "The elasticity, where you know it.", is_seasonal=False),
+    _column("traffic_repeats", "Flag", "Whether the traffic starts again when its list runs out."),
+    _column("dispersion", "Number", "The variance of sales over their mean, where you know it."),
+    _column("next_period", "Whole", "The period to price; by default the one after the last sale."),
+    _column("lowest_price", "Number", "The lowest price that the curve was fitted to."),
+    _column("highest_price", "Number", "The highest such price."),
+]
+COLUMNS = {x.name: x for x in (*OTHERS, *CURVE, *TIMING, *(field.option for field in FIELDS))}
+"""All of a catalogue's, but for the product and the scenarios."""
 
-def checked(fields: tuple[Field, ...], arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """A private copy of each of the `fields` among a constructor's `arguments`."""
-    given = {}
-    for field in fields:
-        value = arguments[field.name]
-        # A service builds a problem for every request, so the usual arguments cost no call.
-        if not ((value is None and field.optional) or (type(value) is float and not field.axis)):
-            axes = (field.axis,) if field.axis else ()
-            value = column(field.name, value, *axes, flags=field.type is bool)
-        given[field.name] = value
-    return given
+
+class Fields:
+    """Those of one constructor."""
+
+    def __init__(self, owner: str, fields: Sequence[Field]) -> None:
+        self._owner, self._fields = owner, {field.name: field for field in fields}
+        self._defaults = {field.name: field.default for field in fields}
+
+    def checked(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """A private copy of each of the `arguments`, and the default of every other field."""
+        given: dict[str, Any] = self._defaults.copy()
+        for name, value in arguments.items():
+            if (field := self._fields.get(name)) is None:
+                raise TypeError(f"{self._owner}() got an unexpected keyword argument {name!r}")
+            # A service builds a problem for every request, so the usual arguments cost no call.
+            if type(value) is float and name not in AXES:
+                given[name] = value
+            elif value is not None or field.default is not None or name == "stock":
+                axes = (axis,) if (axis := field.axis) else ()
+                given[name] = column(name, value, *axes, flags=field.shape == "Flag")
+        return given

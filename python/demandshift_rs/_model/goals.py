@@ -17,6 +17,7 @@ import numpy as np
 from .. import _core
 from .._base.arguments import as_share
 from .._base.errors import InvalidInputError, note, refusal, warn
+from .._base.options import declared, taken
 from .accounts import Accounts, Shadow
 from .trade_off import TradeOff, trade_off_of
 
@@ -84,9 +85,14 @@ def _in_words(burden: Mapping[str, float]) -> str | None:
 
 @dataclass(frozen=True)
 class Goals:
-    budget: float | None = None
-    total_sell_through: Any = None
-    """A share, once any percentage has been read."""
+    """What the user asks of a whole catalogue, and how the search for it stands."""
+
+    budget: float | None = declared(
+        "The most that expected markdowns from the full prices may add up to.", "number"
+    )
+    total_sell_through: Any = declared(
+        "The least share of all units that must be expected to sell, such as 0.8.", "share"
+    )
     points: int = 0
     """Of the trade-off, if one is wanted."""
     both_curves: bool = True
@@ -113,7 +119,7 @@ class Goals:
 
     @classmethod
     def take(cls, options: MutableMapping[str, Any]) -> Self:
-        return cls(**{name: options.pop(name, None) for name in _NAMES})
+        return cls(**taken(cls, options))
 
     @property
     def given(self) -> bool:
@@ -124,8 +130,10 @@ class Goals:
         """Whether there is a search still to make."""
         return (self.given or self.points > 0) and self.shadow is None and self.trade_off is None
 
-    def reported(self, report: object) -> Self:
-        """With the curves of the limits given, if there is a `report` to show them."""
+    def drawn_for(self, report: object, trade_off: bool) -> Self:
+        """With both curves for a `trade_off`, or those of the limits given for a `report`."""
+        if trade_off:
+            return replace(self, points=POINTS)
         return replace(self, points=POINTS, both_curves=False) if report and self.given else self
 
     def met(self, measure: Piece, *, spent: bool = False, sample: Piece | None = None) -> Self:

@@ -25,15 +25,16 @@ from .._base.arguments import (
     whole,
 )
 from .._base.errors import InvalidInputError, refusal, refuse_listed
-from .._base.frozen import Described, call_text
+from .._base.frozen import Described, call_text, public
 from .._base.labels import Direction, labelled
 from . import keywords
 from .curves import Curve
-from .fields import AXES, PROBLEM, checked
+from .fields import AXES, PROBLEM, Fields
 from .timing import Timing
 
 Unknown: TypeAlias = Literal["timing", "scenario", "both"]
 """The parts of a prior that a problem may leave out."""
+_TERMS = Fields("Problem", PROBLEM)
 
 
 def _refuse_curves(demand: object, scenarios: Iterable[object]) -> None:
@@ -70,7 +71,8 @@ def _numbered(group: Any) -> Any:
     return np.reshape([codes.get(label, np.nan) for label in labels.flat], labels.shape)
 
 
-class Problem(Described):
+@public
+class Problem(keywords.ProblemAttributes, Described):
     """A stock to sell over a season, and what may happen to demand on the way.
 
     Any number that describes a product may be an array with a leading product axis; they broadcast
@@ -79,7 +81,6 @@ class Problem(Described):
     is used, so that ``solve(..., errors="flag")`` can price the others.
 
     Args:
-        stock: The units to sell, x. There is no reordering.
         periods: The length of the season, T.
         demand: Today's curve.
         scenarios: The K curves that demand may change to. Not needed with `Timing.never`.
@@ -87,19 +88,9 @@ class Problem(Described):
         timing: When the change comes.
         joint: The chance of each period and scenario, (T, K), in place of `probabilities` and
             `timing` when they are correlated. What it lacks of 1 is the chance of no change.
-        traffic: A factor on demand in each period, before and after the change, (T,).
-        salvage: What each unit left at the end is worth.
-        min_price: The lowest price allowed, before and after the change.
-        max_price: The highest. Where demand at this price is more than the plan wants to sell,
-            its `sales` are a limit on the units to offer.
-        full_price: What markdowns are counted from. It is a ceiling too.
-        cost: What a unit cost to buy. It is sunk, so it gives the margin and moves no price.
-        min_margin: A floor on (price − cost) / price.
-        selling_cost: Paid on each unit sold.
-        return_rate: The share of sales that are refunded, and then earn `salvage`.
-        sell_through: The least share of the stock that must be expected to sell.
-        group: Products with the same number or name post the same price in every period, and their
-            demand changes together. None or NaN is alone. Names are kept as numbers.
+        **terms: The `stock`, and any of the other attributes from `traffic` to `group`. Where
+            demand at `max_price` is more than the plan wants to sell, its `sales` are a limit on
+            the units to offer. A `group` is a number or a name, and None or NaN is alone.
 
     >>> ds.Problem(
     ...     stock=10, periods=10, demand=ds.Linear(10, 1),
@@ -109,24 +100,12 @@ class Problem(Described):
     <Direction.FALLING: 'falling'>
     """
 
-    stock = Argument[PerProduct]()
     periods = Argument[int]()
     demand = Argument[Curve]()
     scenarios = Argument[tuple[Curve, ...]]()
     probabilities = Argument[Floats | None]()
     timing = Argument[Timing | None]()
     joint = Argument[Floats | None]()
-    traffic = Argument[Floats | None]()
-    salvage = Argument[PerProduct]()
-    min_price = Argument[PerProduct]()
-    max_price = Argument[PerProduct]()
-    full_price = Argument[PerProduct]()
-    cost = Argument[PerProduct]()
-    min_margin = Argument[PerProduct]()
-    selling_cost = Argument[PerProduct]()
-    return_rate = Argument[PerProduct]()
-    sell_through = Argument[PerProduct]()
-    group = Argument[PerProduct]()
 
     _native: _core.Problem
     _given: dict[str, Any]
@@ -134,24 +113,13 @@ class Problem(Described):
     def __init__(
         self,
         *,
-        stock: ArrayLike,
         periods: int,
         demand: Curve,
         scenarios: Iterable[Curve] = (),
         probabilities: ArrayLike | None = None,
         timing: Timing | None = None,
         joint: ArrayLike | None = None,
-        traffic: ArrayLike | None = None,
-        salvage: ArrayLike = 0.0,
-        min_price: ArrayLike | None = None,
-        max_price: ArrayLike | None = None,
-        full_price: ArrayLike | None = None,
-        cost: ArrayLike | None = None,
-        min_margin: ArrayLike | None = None,
-        selling_cost: ArrayLike | None = None,
-        return_rate: ArrayLike | None = None,
-        sell_through: ArrayLike | None = None,
-        group: Any = None,
+        **terms: Unpack[keywords.ProblemTerms],
     ) -> None:
         # A service builds a problem for every request, so the usual arguments cost no call.
         if type(periods) is not int or not 1 <= periods <= _core.MAX_PERIODS:
@@ -171,9 +139,11 @@ class Problem(Described):
             curves.append(curve._native)
         if joint is not None and (timing is not None or probabilities is not None):
             raise InvalidInputError("joint stands in for probabilities and timing; give only it")
-        if group is not None:
-            group = _numbered(group)
-        numbers = checked(PROBLEM, locals())
+        if "stock" not in terms:
+            raise TypeError("Problem() is missing the keyword argument 'stock'")
+        if (group := terms.get("group")) is not None:
+            terms["group"] = _numbered(group)
+        numbers = _TERMS.checked(terms)
         chances = (
             None if probabilities is None else column("probabilities", probabilities, "scenarios")
         )

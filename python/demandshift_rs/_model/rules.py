@@ -10,10 +10,8 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base.arguments import (
-    Argument,
     Floats,
     Input,
-    PerProduct,
     check_type,
     column,
     floats,
@@ -21,12 +19,13 @@ from .._base.arguments import (
     stored,
 )
 from .._base.errors import InvalidInputError, refusal, refuse_listed
-from .._base.frozen import Described
+from .._base.frozen import Described, public
 from . import keywords
-from .fields import AXES, RULES, checked
+from .fields import AXES, RULES, Fields
 from .problem import Problem
 
 
+@public
 @dataclass(frozen=True, slots=True)
 class Breach:
     """A price that a rule does not allow.
@@ -48,76 +47,43 @@ class Breach:
         return f"{place}{price}, which breaks {self.rule}"
 
 
-class Rules(Described):
+_RULES = Fields("Rules", RULES)
+
+
+@public
+class Rules(keywords.RulesAttributes, Described):
     """Limits on the prices posted. Each argument may have a leading product axis.
 
     Each period posts one rung, and sells the lesser of its demand and the stock left. After the
     change the seller goes on under the same rules, with the same counters.
 
     Args:
-        ladder: The allowed prices, (R,), in any order. Rungs outside a problem's `min_price` and
-            `max_price` are not used. Repeat a rung to pad a shorter ladder.
-        markdown_only: No price is above the one before it, or above `current_price`.
-        max_changes: At most this many periods differ in price from the one before. Period 1 counts
-            only if it differs from a `current_price`.
-        min_hold: A newly posted price stays this many periods, or until the season ends.
-        current_price: The price before period 1. It need not be a rung, and may always be kept.
-        held_for: For how many periods that has been posted; by default, long enough.
-        frozen: The periods, from 1, in which the price may not change. NaN pads a shorter list.
-        planned_prices: For each period from the first, a price to post or None. The other rules
-            pass over a planned period, and go on from the price before it.
-        min_step: The least that a change may be, as a share of the price before it.
-        max_step: The most.
-        change_cost: Paid at each change of price.
+        **rules: A `ladder`, and any of the other attributes; see docs/rules.md. Rungs outside a
+            problem's price bounds are not used. Repeat a rung to pad a shorter ladder, and pad
+            `frozen` with NaN.
 
     >>> rules = ds.Rules(ladder=[15.99, 9.49, 7.99], max_changes=2)
     >>> ds.solve(problem, rules=rules).prices[3:7]
     array([15.99, 15.99,  7.99,  7.99])
     """
 
-    ladder = Argument[Floats]()
-    markdown_only = Argument[PerProduct]()
-    max_changes = Argument[PerProduct]()
-    min_hold = Argument[PerProduct]()
-    current_price = Argument[PerProduct]()
-    held_for = Argument[PerProduct]()
-    frozen = Argument[Floats | None]()
-    planned_prices = Argument[Floats | None]()
-    min_step = Argument[PerProduct]()
-    max_step = Argument[PerProduct]()
-    change_cost = Argument[PerProduct]()
-
     _native: _core.Rules
     _given: dict[str, Any]
 
-    def __init__(
-        self,
-        *,
-        ladder: ArrayLike | None = None,
-        markdown_only: ArrayLike = False,
-        max_changes: ArrayLike | None = None,
-        min_hold: ArrayLike = 1,
-        current_price: ArrayLike | None = None,
-        held_for: ArrayLike | None = None,
-        frozen: ArrayLike | None = None,
-        planned_prices: Any = None,
-        min_step: ArrayLike | None = None,
-        max_step: ArrayLike | None = None,
-        change_cost: ArrayLike | None = None,
-    ) -> None:
-        if ladder is None:
+    def __init__(self, **rules: Unpack[keywords.RulesArguments]) -> None:
+        given = _RULES.checked(rules)
+        if given["ladder"] is None:
             raise InvalidInputError(
                 "ladder is missing; rules are not supported on continuous prices, so give the "
                 "prices allowed. To bound continuous prices, use min_price and max_price"
             )
-        if held_for is not None and current_price is None:
+        if given["held_for"] is not None and given["current_price"] is None:
             raise InvalidInputError("held_for is given, so current_price must be too")
-        given = checked(RULES, locals())
         vars(self).update(_native=_core.Rules(given), _given=given)
-        if isinstance(markdown_only, bool):
+        if isinstance(markdown_only := rules.get("markdown_only", False), bool):
             given["markdown_only"] = markdown_only
 
-    def replace(self, **changes: Unpack[keywords.RulesChanges]) -> Self:
+    def replace(self, **changes: Unpack[keywords.RulesArguments]) -> Self:
         """A copy with `changes` to some arguments.
 
         >>> ds.Rules(ladder=[10, 8]).replace(min_hold=2)
@@ -167,12 +133,19 @@ def price_ladder(
     Args:
         full_price: It is kept as it is.
         discounts: Shares of it, such as 0.25 for a quarter off.
-        ending: Each discounted price moves down to one with this ending, such as 0.99, so that it
-            is at least the discount named. Without one it is rounded to the cent.
+        ending: Each discounted price moves down to one with this ending, such as 0.99 or 80, so
+            that it is at least the discount named. Without one it is rounded to the cent.
 
     >>> ds.price_ladder(49.99, [0.2, 0.3, 0.5], ending=0.99)
     array([49.99, 39.99, 34.99, 24.99])
     """
+    return ladders(full_price, discounts, ending, whole=False)
+
+
+def ladders(
+    full_price: ArrayLike, discounts: ArrayLike, ending: float | None, whole: bool
+) -> Floats:
+    """`price_ladder`, for a shop whose prices may be `whole`."""
     full, shares = floats("full_price", full_price), floats("discounts", discounts)
     if full.ndim > 1 or not np.all((full >= 0.01) & (full < 1e15)):
         raise refusal("full_price", full_price, "a price from 0.01 to 1e15, or one a product")
@@ -180,10 +153,13 @@ def price_ladder(
         raise refusal("discounts", discounts, "a list of shares, each at least 0 and below 1")
     if full.size * shares.size > _core.MAX_CELLS:
         raise InvalidInputError(f"the ladders would hold more than {_core.MAX_CELLS} prices")
-    if ending is not None and ((cents := floats("ending", ending)).ndim or not 0 <= cents < 1):
-        raise refusal("ending", ending, "at least 0 and below 1, such as 0.99")
-    cuts, ending = shares[shares > 0], None if ending is None else float(cents)
-    rungs = _core.ladders(full.ravel().tolist(), cuts.tolist(), ending)
+    if ending is not None:
+        digits = floats("ending", ending)
+        if digits.ndim or not (0 <= digits < 1 or (1 <= digits < 1e9 and digits % 1 == 0)):
+            raise refusal("ending", ending, "the cents, such as 0.99, or a whole number such as 80")
+        ending = float(digits)
+    cuts = shares[shares > 0]
+    rungs = _core.ladders(full.ravel().tolist(), cuts.tolist(), ending, whole)
     return rungs.reshape(*full.shape, 1 + len(cuts))
 
 

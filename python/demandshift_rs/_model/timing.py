@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base.arguments import Input, column, only, stored
-from .._base.frozen import Frozen, call_text
+from .._base.frozen import Frozen, call_text, public
 
 
+@public
 class Timing(Frozen):
     """The chances of the period in which demand changes, τ. Periods count from 1.
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._base.arguments import Floats
 from .._base.frames import Backend, build_frame
+from .._base.frozen import public
 from .._base.plots import panels
 from .._base.result import Result
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@public
 class TradeOff(Result):
     """A catalogue's totals along two curves, from no limit to the tightest. Each field is a column.
 

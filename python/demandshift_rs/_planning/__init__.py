@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from os import PathLike
-from typing import Literal, TypeAlias, Unpack, overload
+from typing import Literal, TypeAlias, Unpack, cast, overload
 
 from .._base.arguments import Errors
+from .._base.types import AnyFrame as AnyFrame
+from .._base.types import Frame, Share
+from .._base.types import Frames as Frames
 from .._model import keywords
 from .._model.goals import Goals
-from .._model.keywords import AnyFrame as AnyFrame
-from .._model.keywords import Frame, Share
-from .._model.keywords import Frames as Frames
 from .._model.problem import Unknown
 
 _Path: TypeAlias = str | PathLike[str] | None
@@ -72,17 +72,22 @@ def plan_table(
     """
     from .._report.file import opened
     from .._report.verbs import PlanReport
-    from .._tables.driver import run_whole
-    from .._tables.table import Table
+    from .._tables.sources import open_catalogue
     from .plan_job import Planning
 
     given = {**columns, "format": format}
     with opened(report, PlanReport) as page:
-        goals = Goals(budget, total_sell_through).reported(page)
-        job = Planning(given, summary or bool(page), unknown, threads, errors, goals=goals)
-        frames = run_whole(job, Table(catalogue))
+        source = open_catalogue(catalogue, None, given)
+        goals = Goals(budget, total_sell_through).drawn_for(page, "trade_off" in source.wants)
+        is_summarised = summary or bool(page)
+        job = Planning(
+            given, is_summarised, unknown, threads, errors, "rationing" in source.wants, goals
+        )
+        parts = source.products(
+            given | {"budget": budget, "total_sell_through": total_sell_through}
+        ).map(lambda table: (table,))
+        names = ["prices", "summary"] if summary else ["prices"]
+        prices, *rest = source.limited_results(job, parts, names, page)
         if page:
-            for name, frame in frames.items():
-                page.take(name, frame)
             page.finish()
-    return (frames["prices"], frames["summary"]) if summary else frames["prices"]
+    return cast("Frame | tuple[Frame, Frame]", (prices, *rest) if summary else prices)

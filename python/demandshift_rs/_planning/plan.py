@@ -12,7 +12,7 @@ from .. import _core
 from .._base.arguments import Floats, PerProduct, column, whole
 from .._base.errors import Fault, refusal, refuse_listed
 from .._base.frames import Backend, per_period_frame
-from .._base.frozen import Frozen, call_text
+from .._base.frozen import Frozen, call_text, public
 from .._base.labels import Direction, labelled, path_directions, validity
 from .._model.accounts import FREE, Accounts, Shadow, figures, per_product, steered, where_given
 from .._model.curves import Tabulated
@@ -46,6 +46,7 @@ def _excess(revenue: PerProduct, other: PerProduct) -> PerProduct:
     return (revenue - other) * (abs(revenue - other) > 1e-10 * abs(revenue)) + 0.0
 
 
+@public
 class Plan(Frozen):
     """The price for each period, provided that demand has not changed by then.
 

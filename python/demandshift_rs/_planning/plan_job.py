@@ -91,7 +91,7 @@ def piece_of(threads: int | None, batch: Batch) -> Piece:
 
 @dataclass(frozen=True)
 class Planning:
-    """The job behind `plan_table` and `demandshift plan`."""
+    """The job behind `plan_table`."""
 
     columns: Mapping[str, Any]
     summary: bool
@@ -110,8 +110,8 @@ class Planning:
             plan = regret_for(batch.problem, self.unknown, wanted, threads, "flag")
         return plan, plan.faults
 
-    def __call__(self, *tables: Table) -> Outcome:
-        (table,) = tables
+    def __call__(self, *part: Table) -> Outcome:
+        (table,) = part
         if self.unknown is not None:
             check_choice("unknown", self.unknown, get_args(Unknown))
             if self.goals.open:
@@ -119,10 +119,16 @@ class Planning:
                     "a budget, a target or a trade-off is not supported with minimax regret"
                 )
         catalogue = read_catalogue(table, self.columns, self.unknown)
-        goals, frames = pursue(self.goals, catalogue, self.errors, partial(piece_of, self.threads))
+        goals, frames = pursue(
+            self.goals, catalogue, catalogue.batches(), self.errors, partial(piece_of, self.threads)
+        )
         if goals.preparing:
             return outcome_of(table, frames, {})
-        plans = list(each_batch(catalogue, self.errors, partial(self._plan, goals.shadow)))
+        plans = list(
+            each_batch(
+                catalogue, catalogue.batches(), self.errors, partial(self._plan, goals.shadow)
+            )
+        )
         if self.errors == "raise" and table.faults:
             return outcome_of(table, {}, {})
         doubts = {doubt: np.zeros(table.size, bool) for doubt in (EXTRAPOLATED, RATIONED, UNMET)}

@@ -7,12 +7,14 @@ from typing import Any, get_args
 from .. import _core
 from .._base.arguments import Errors, Floats, PerProduct, check_choice
 from .._base.errors import refuse_listed
+from .._base.frozen import public
 from .._base.labels import path_directions
 from .._model.problem import Problem, Unknown
 from .checks import check_call
 from .plan import ARRAYS, Plan
 
 
+@public
 class RegretPlan(Plan):
     """A `Plan` whose largest regret is least.
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from .._base.arguments import Floats, PerProduct
+from .._base.frozen import public
 from .._base.result import Result, Tabular
 
 
+@public
 class AfterChange(Result):
     """The rest of the season, from the period in which demand changes.
 
@@ -23,6 +25,7 @@ class AfterChange(Result):
     """What those periods earn, salvage included."""
 
 
+@public
 class Summary(Tabular):
     """A plan in a few numbers a product. Gains are amounts of expected revenue, net of costs.
 

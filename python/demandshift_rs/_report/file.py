@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TypeAlias, TypeVar
 
-from .._base.drafts import drafted
+from .._base.drafts import Draft, publishing
 from .._base.errors import import_extra, refusal
 from .page import Report
 
@@ -16,13 +16,8 @@ R = TypeVar("R", bound=Report)
 
 
 @contextmanager
-def opened(
-    path: ReportPath | None, kind: type[R], inputs: Iterable[str | None] = ()
-) -> Iterator[R | None]:
-    """A report of this `kind`, or None without a `path`, which must be none of the `inputs`.
-
-    The block must call its `finish`.
-    """
+def opened(path: ReportPath | None, kind: type[R]) -> Iterator[R | None]:
+    """A report of this `kind`, or None without a `path`. The block must call its `finish`."""
     if path is None:
         yield None
         return
@@ -30,5 +25,5 @@ def opened(
     if not isinstance(name, str) or "\0" in name or not name.lower().endswith((".html", ".htm")):
         raise refusal("report", name, "the path of a file that ends in .html")
     import_extra("jinja2", "report")
-    with drafted(name, inputs) as write:
-        yield kind(write)
+    with publishing() as files:
+        yield kind(files.add(Draft(name)).write_bytes)

@@ -17,7 +17,7 @@ _SUMMED = ("stock", "expected_sales", "expected_revenue", "expected_markdown", "
 _AVERAGED = ("expected_sell_through", "sell_through_shortfall")
 _OF_SIZES = (
     *("stock", "last_price", "price", "expected_sales", "expected_sales_low"),
-    *("expected_sales_high", "full_price", "lowest_recent_price"),
+    *("expected_sales_high", "full_price", "lowest_recent_price", "full_price_seen"),
 )
 """In the order that `assets/decisions.js` names them."""
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from os import PathLike
-from typing import Literal, TypeAlias, Unpack, cast
+from typing import Literal, TypeAlias, Unpack, cast, get_args
 
-from .._base.arguments import Errors
+from .._base.arguments import Errors, check_choice
+from .._base.types import AnyFrame as AnyFrame
+from .._base.types import Frame, Frames, Names
+from .._base.types import Share as Share
 from .._model import keywords
-from .._model.keywords import AnyFrame as AnyFrame
-from .._model.keywords import Frame, Frames, Names
-from .._model.keywords import Share as Share
 
 Platform: TypeAlias = Literal["shopify", "woocommerce", "square", "amazon"]
 Reference: TypeAlias = Literal["full", "lowest"]
@@ -21,7 +21,7 @@ def export(
     products: Frame,
     *,
     to: Platform,
-    reference: Reference = "full",
+    reference: Reference | None = None,
     undo: bool = False,
     errors: Errors = "raise",
 ) -> Frame:
@@ -34,6 +34,7 @@ def export(
             zeros. The result is a frame of its kind.
         to: "shopify", "woocommerce", "square" or "amazon".
         reference: The price to strike through: the "full" one, or the "lowest" of the last 30 days.
+            It must be given once the two differ for a product.
         undo: Give the rows that put the old prices back, in place of those that post the new.
         errors: With "flag", a product that would be refused is left out with a warning.
 
@@ -43,11 +44,15 @@ def export(
     >>> ds.export(advice, products, to="amazon").rows()
     [('mug', '8.00')]
     """
-    from .._tables.table import Table
+    from .._exports.products import products_table
+    from .._tables.sources import open_table
     from .saved import saved_advice
     from .upload import Upload
 
-    upload = Upload(saved_advice(advice), Table(products, "the products"), to, reference, errors)
+    check_choice("to", to, get_args(Platform))
+    advised, source = saved_advice(advice), open_table(products, "the products", products_table(to))
+    upload = Upload(advised, source.whole(), to, reference, errors)
+    source.deliver("upload", upload)
     return cast(Frame, upload.old if undo else upload.new)
 
 
@@ -84,7 +89,9 @@ def review(
         options = Options.of(reading)
         for name in options.columns:
             raise TypeError(f"review() got an unexpected keyword argument {name!r}")
-        reviewed = compare(saved_advice(advice), options.table(history), options, pool)
+        advised, source = saved_advice(advice), options.query().open(history)
+        reviewed = compare(advised, source, options, pool)
+        source.deliver("review", reviewed)
         if page:
             page.finish(reviewed)
     return cast(Frame, reviewed.table)

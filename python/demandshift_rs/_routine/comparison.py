@@ -12,18 +12,20 @@ from .._base.arguments import Floats
 from .._base.errors import among_products, note, warn
 from .._base.frames import frame_of
 from .._base.labels import Status
+from .._base.options import option
+from .._base.types import Names
 from .._core import HALF_CENT
-from .._history.calendar import Calendar
-from .._history.clock import DAYS
-from .._history.notes import tell_columns
-from .._history.options import listed, option
-from .._learning.learning import read_calendar
+from .._exports.calendar import Calendar
+from .._exports.clock import DAYS
+from .._exports.options import listed
+from .._exports.sales import Sales, read_sales
 from .._learning.options import Options
-from .._model.keywords import Names
 from .._report.review import WHOLE_SHOP, Reviewed
+from .._stored.tables import pools_in_version_3
 from .._tables.cells import Codes, Indices, Mask
 from .._tables.columns import ADVICE, canonical
 from .._tables.names import matched
+from .._tables.sources import Opened
 from .._tables.table import Table
 from .saved import check_statuses, has_status, numbers, texts
 
@@ -50,39 +52,20 @@ def _starts(advice: Table, calendar: Calendar, options: Options) -> Indices:
     return moments.astype(np.intp)
 
 
-def _after(starts: Indices, periods: Any, calendar: Calendar) -> Indices:
-    """The moment so many `periods` after each of the `starts`."""
-    if calendar.unit == "month":
-        months = starts.astype("M8[D]").astype("M8[M]") + periods
-        return np.asarray(months.astype("M8[D]"), np.intp)
-    later: Indices = starts + periods * int(DAYS.get(calendar.unit, 1))
-    return later
-
-
 class _Sales:
     """The lines of the advised products, each with its place among their names."""
 
-    def __init__(self, history: Table, options: Options, products: Codes) -> None:
-        survey = (rows := options.read(history)).survey()
-        self.calendar = calendar = read_calendar(survey, rows, options)
-        tell_columns(rows, survey.sample, calendar, options.reading)
-        listed_prices = rows.prices
-        rows.clean(survey.orders, set(products.names), net=False)
-        dates = calendar.places(rows)[rows.dates.codes]
-        rows.table.report_rows(options.errors)
-        if left_out := rows.counts(routine=True) + rows.counts(routine=False):
-            rows.table.note(f"rows left out: {', '.join(left_out)}")
-        owners = np.append(matched(rows.products.names, (), products.names), -1)[
-            rows.products.codes
-        ]
-        if not (kept := rows.kept & (owners >= 0)).any():
-            raise history.error(
+    def __init__(self, sales: Sales, products: Codes) -> None:
+        lines = sales.lines
+        owners = matched(lines.products.names, (), products.names)[lines.products.codes]
+        if not (kept := owners >= 0).any():
+            raise sales.error(
                 f"it has none of the advised products, such as {products.name_of(0)!r}"
             )
-        self.products, self.moments = owners[kept], calendar.moments[dates[kept]]
-        self.units = rows.sales[kept]
-        self.paid = np.nan_to_num(rows.prices[kept])
-        self.listed = listed_prices[kept]
+        self.products, self.moments = owners[kept], lines.moments[lines.dates[kept]]
+        self.units = lines.units[kept]
+        self.paid = np.nan_to_num(lines.prices[kept])
+        self.listed = lines.column("list_prices")[kept]
 
     def owners(self, products: Indices, starts: Indices, ends: Indices) -> Indices:
         """For each line, the one of some spans of time that holds it, or −1. Each is a
@@ -142,8 +125,19 @@ class _Trial:
         return _core.holdout_gain(tuple(x[among[self.rows]] for x in products))
 
 
+def _advised_pools(advice: Table) -> list[str]:
+    """`advise` writes them between two of its own columns, so any other is the buyer's."""
+    headers = list(advice.headers)
+    if "lowest_recent_price" in headers:
+        headers = headers[headers.index("lowest_recent_price") :]
+    if "full_price_seen" in headers:
+        return [x for x in headers[: headers.index("full_price_seen")] if x not in ADVICE]
+    others = [x for x in headers if x not in ADVICE]
+    return pools_in_version_3({x: float(np.mean(advice.coded(x).codes >= 0)) for x in others})
+
+
 def _pools(advice: Table, pool: Names | None) -> Codes:
-    names = [x for x in advice.headers if x not in ADVICE] if pool is None else listed("pool", pool)
+    names = _advised_pools(advice) if pool is None else listed("pool", pool)
     if names and pool is None:
         note(f"the rows are by {', '.join(names)}; for others, give {option('pool')}")
     found = Codes(np.full(advice.size, -1), [])
@@ -154,7 +148,7 @@ def _pools(advice: Table, pool: Names | None) -> Codes:
     return found.among(sorted({found.names[x] for x in np.unique(found.codes) if x >= 0}))
 
 
-def compare(advice: Table, history: Table, options: Options, pool: Names | None) -> Reviewed:
+def compare(advice: Table, history: Opened, options: Options, pool: Names | None) -> Reviewed:
     if "decision" in advice.headers:
         raise advice.error(
             "give review what advise wrote, without the decisions; a price that you changed shows "
@@ -167,8 +161,9 @@ def compare(advice: Table, history: Table, options: Options, pool: Names | None)
         raise advice.error("it has no products")
     if not named.all():
         return compare(advice.taking(np.flatnonzero(named)), history, options, pool)
-    sales = _Sales(history, options, products)
-    calendar, starts = sales.calendar, _starts(advice, sales.calendar, options)
+    sold = read_sales(history, options.query(), stocked=products.names)
+    sales, calendar = _Sales(sold, products), sold.calendar
+    clock, starts = calendar.clock, _starts(advice, calendar, options)
     _, places, counts = np.unique(
         (products.codes.astype(np.int64) << 32) + starts, return_inverse=True, return_counts=True
     )
@@ -179,18 +174,16 @@ def compare(advice: Table, history: Table, options: Options, pool: Names | None)
     advice.report_rows("raise")
 
     # Advice holds for a period, or until the next.
-    dates, whole = np.unique(starts), _after(starts, 1, calendar)
+    dates, whole = np.unique(starts), clock.later(starts, 1)
     ends = np.minimum(whole, np.append(dates[1:], whole.max())[np.searchsorted(dates, starts)])
-    slack = _SLACK * (calendar.unit in ("week", "month") and calendar.spacing == "day")
-    earlier = slack if calendar.spacing == "day" else DAYS[calendar.spacing] - 1
+    slack = _SLACK if calendar.unit in ("week", "month") and clock.spacing == "day" else 0
+    earlier = slack if clock.spacing == "day" else DAYS[clock.spacing] - 1
     first = calendar.moments[0] - earlier * calendar.clock.dated
     seen = (starts >= first) & (ends - 1 <= calendar.end + slack)
     said = calendar.clock.spelt
     span = f"the sales run from {said(calendar.moments[0])} to {said(calendar.end)}"
     if not seen.any():
-        raise history.error(
-            f"{span}, so they do not cover the {calendar.unit} from {said(dates[0])}"
-        )
+        raise sold.error(f"{span}, so they do not cover the {calendar.unit} from {said(dates[0])}")
     if not seen.all():
         unseen = ", ".join(map(said, np.unique(starts[~seen])))
         warn(f"{span}, so the advice for {unseen} is left out")
@@ -234,11 +227,10 @@ def compare(advice: Table, history: Table, options: Options, pool: Names | None)
     left = 0
     if has_status(advice, Status.HOLDOUT).any():
         later = texts(advice, "later_prices")
-        season = _after(
-            starts, 1 + np.array([*(len(x.split()) for x in later.names), 0])[later.codes], calendar
-        ).max()
+        periods_left = np.array([*(len(x.split()) for x in later.names), 0])[later.codes]
+        season = clock.later(starts, 1 + periods_left).max()
         if dates[0] < first:
-            raise history.error(
+            raise sold.error(
                 f"{span}; the gain needs all since the first advice, for {said(dates[0])}"
             )
         trial = _Trial(advice, products, starts, int(season), sales)

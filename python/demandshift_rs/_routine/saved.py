@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,23 @@ import numpy as np
 from .._base.arguments import Floats
 from .._base.labels import Status
 from .._tables.cells import Codes, Mask
+from .._tables.columns import ADVICE, Kind, canonical
+from .._tables.sources import Wanted, open_tables
 from .._tables.table import Table
 
 
+def _kinds(header: Sequence[str]) -> Mapping[str, Kind] | None:
+    names = list(map(canonical, header))
+    is_advice = {"product", "price", "last_price"} <= set(names)
+    return {name: ADVICE.get(name, "text") for name in names if name} if is_advice else None
+
+
+ADVICE_TABLE = Wanted(ADVICE.get, _kinds)
+
+
 def saved_advice(advice: Any) -> Table:
-    """From a frame, or from a list of them."""
-    if not (isinstance(advice, list | tuple) and advice):
-        return Table(advice, "the advice")
-    return Table.stacked([Table(x, f"advice {k}") for k, x in enumerate(advice, 1)])
+    """From one table, or a list of them."""
+    return Table.stacked([x.whole() for x in open_tables(advice, "advice", ADVICE_TABLE)])
 
 
 def numbers(advice: Table, name: str) -> Floats:

@@ -6,11 +6,12 @@ of the lists. Those of one shape are then a `Problem`, with the rows as its prod
 
 from __future__ import annotations
 
+import copy
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import narwhals as nw
 import numpy as np
@@ -21,6 +22,7 @@ from .._model.curves import FAMILIES, Curve, Logit, Tabulated
 from .._model.problem import Problem, Unknown
 from .._model.rules import Rules, native_under
 from .._model.timing import Timing
+from .._stored.tables import NUMBERS_SINCE_VERSION_1, passed_over_in
 from . import columns
 from .cells import Cells, Codes, Indices, Mask, is_blank, read_series, read_values
 from .columns import (
@@ -46,6 +48,15 @@ _RENAMED = {
 }
 
 
+class Rowwise(Protocol):
+    """What the engine gets for some rows of one shape."""
+
+    @property
+    def rows(self) -> Indices: ...
+
+    def faults(self) -> Sequence[Fault]: ...
+
+
 @dataclass(frozen=True)
 class Batch:
     rows: Indices
@@ -53,6 +64,10 @@ class Batch:
     rules: Rules | None
     scenarios: list[int]
     """The k of each of the problem's scenarios."""
+
+    def faults(self) -> Sequence[Fault]:
+        """What the engine would refuse."""
+        return native_under(self.problem, self.rules).faults()
 
 
 def option_cells(name: str, value: Any) -> Cells:
@@ -80,7 +95,7 @@ class Catalogue:
         unknown: Unknown | None = None,
     ) -> None:
         self.table, self.unknown = table, unknown
-        for name in columns.passed_over_in(options.get("format")):
+        for name in passed_over_in(options.get("format")):
             table.headers.pop(name, None)
         supplied = {
             name: option_cells(name, value)
@@ -96,7 +111,7 @@ class Catalogue:
         self._blank = Cells.blank(table.size)
         self._cells: dict[str, Cells] = {}
         for name in table.headers:
-            if name in columns.NEWER and self._is_the_users_own(name):
+            if name in NUMBERS_SINCE_VERSION_1 and self._is_the_users_own(name):
                 self.names -= {name}
             elif name != "product" and (kind := catalogue_kind(name)):
                 # A point on the curve is not needed where its parameters are given, and an export's
@@ -112,6 +127,22 @@ class Catalogue:
         if "group" in self._cells:
             names = [None if is_blank(x) else x.strip() for x in self["group"].levels]
             self._cells["group"] = Codes.of(names, self["group"].codes).cells()
+
+    def copy(self, rows: Indices | None = None) -> Catalogue:
+        """Of all its rows or some, with a table and faults of its own."""
+        other = self.only(self.names)
+        other.table = self.table.copy(rows)
+        if rows is not None:
+            other._blank = Cells.blank(len(rows))
+            other._cells = {name: cells.taking(rows) for name, cells in self._cells.items()}
+        return other
+
+    def only(self, names: Collection[str]) -> Catalogue:
+        """Some of its columns. The faults that are found in them are still its table's."""
+        other = copy.copy(self)
+        other.names, other._families = self.names.intersection(names), {}
+        other._cells = {name: cells for name, cells in self._cells.items() if name in names}
+        return other
 
     @property
     def scenarios(self) -> list[int]:
@@ -204,8 +235,11 @@ class Catalogue:
         yield from ((f"size_{k}", self.has_scenario(k)) for k in self.scenarios)
 
     def batches(self, *also: Indices) -> Iterator[Batch]:
-        """The valid rows, in sets of one shape that agree in `also` too."""
-        valid = np.flatnonzero(self.table.valid)
+        return map(self.batch, self.alike(*also))
+
+    def alike(self, *also: Indices, where: Mask | bool = True) -> Iterator[Indices]:
+        """The valid rows `where`, in sets of one shape that agree in `also` too."""
+        valid = np.flatnonzero(self.table.valid & where)
         parts = [*(part for _, part in self.shape()), *also]
         shapes = np.zeros(len(valid), np.int64)
         for whole in parts if len(valid) else ():
@@ -218,7 +252,7 @@ class Catalogue:
         order = np.argsort(small, kind="stable")
         for rows in np.split(valid[order], np.flatnonzero(np.diff(shapes[order])) + 1):
             if len(rows):
-                yield self.batch(rows)
+                yield rows
 
     def get(self, name: str, rows: Indices, default: Any = None) -> Any:
         """A column's values for the `rows` of one batch, or `default` if they are blank."""
@@ -259,9 +293,6 @@ class Catalogue:
         chances = [self.get(f"probability_{k}", rows) for k in present]
         weighed = bool(chances) and all(chance is not None for chance in chances)
         joint: Floats | None = self.get("joint", rows)
-        numbers = {name: x for name in PROBLEM if (x := self.get(name, rows)) is not None}
-        if "traffic" in numbers and (length := numbers["traffic"].shape[1]) != periods:
-            numbers["traffic"] = numbers["traffic"][:, np.arange(periods) % length]  # It repeats.
         problem = Problem(
             periods=periods,
             demand=demand,
@@ -269,29 +300,40 @@ class Catalogue:
             probabilities=np.stack(chances, axis=1) if weighed else None,
             timing=self._timing(rows, periods),
             joint=None if joint is None else joint.reshape(len(joint), periods, -1),
-            **numbers,
+            **self.terms(rows),
         )
-        given = {name: value for name in RULES if (value := self.get(name, rows)) is not None}
-        return Batch(rows, problem, Rules(**given) if "ladder" in given else None, present)
+        return Batch(rows, problem, self.rules(rows), present)
 
-    def check_values(self, batches: Iterable[Batch]) -> None:
+    def terms(self, rows: Indices) -> dict[str, Any]:
+        """Those fields of `Problem` that `rows` of one shape have."""
+        numbers = {name: x for name in PROBLEM if (x := self.get(name, rows)) is not None}
+        periods = int(self["periods"].values[rows[0]])
+        if "traffic" in numbers and (length := numbers["traffic"].shape[1]) != periods:
+            numbers["traffic"] = numbers["traffic"][:, np.arange(periods) % length]  # It repeats.
+        return numbers
+
+    def rules(self, rows: Indices) -> Rules | None:
+        given = {name: value for name in RULES if (value := self.get(name, rows)) is not None}
+        return Rules(**given) if "ladder" in given else None
+
+    def check_values(self, batches: Iterable[Rowwise]) -> None:
         """Marks the rows that the engine would refuse, without solving any."""
         for batch in batches:
-            self.add_faults(batch, native_under(batch.problem, batch.rules).faults())
+            self.add_faults(batch, batch.faults())
 
-    def add_faults(self, batch: Batch, faults: Iterable[Fault]) -> None:
+    def add_faults(self, batch: Rowwise, faults: Iterable[Fault]) -> None:
         """Takes over the engine's faults, calling each field by its column."""
         found = ((int(batch.rows[int(x.product or 0)]), x) for x in faults)
-        column = partial(self._column_of, batch)
+        column = partial(self._column_of, batch.scenarios if isinstance(batch, Batch) else [])
         self.table.add_faults((row, column(x.field), x.value, x.allowed) for row, x in found)
 
-    def _column_of(self, batch: Batch, field: str) -> str:
+    def _column_of(self, scenarios: Sequence[int], field: str) -> str:
         for old, new in _RENAMED.items():
             field = field.replace(old, new)
         if chance := re.fullmatch(r"probabilities(?:\[(\d+)\])?", field):
-            return f"probability_{batch.scenarios[int(chance[1] or 0)]}"
+            return f"probability_{scenarios[int(chance[1] or 0)]}"
         if curve := re.fullmatch(r"(?:demand|scenarios\[(\d+)\])\.(\w+)(.*)", field):
             position, name, rest = curve.groups()
             name = f"grid_{name}" if name == "prices" or (name == "sales" and rest) else name
-            return name + (f"_{batch.scenarios[int(position)]}" if position else "") + rest
+            return name + (f"_{scenarios[int(position)]}" if position else "") + rest
         return field

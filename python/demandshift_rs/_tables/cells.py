@@ -16,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import frames
-from .._base.arguments import BLANKS, Floats, as_share
+from .._base.arguments import BLANKS, Floats
+from .._base.numbers import DecimalMark, is_ambiguous, marks_shown, read_number
 from .columns import LISTS, may_be_share
 
 Mask: TypeAlias = NDArray[np.bool_]
@@ -71,6 +72,9 @@ class Cells:
         """Each row's level, or −1."""
         return np.where(self.given, self.values, -1).astype(np.intp)
 
+    def taking(self, rows: Indices) -> Cells:
+        return Cells(self.values[rows], self.given[rows], self.levels)
+
     def lengths(self) -> Indices:
         """Of each row's list; 0 where blank."""
         if not self.levels:
@@ -110,6 +114,21 @@ class Codes:
         """From each row's text, or its place among `texts` that may repeat or be empty."""
         given = cls(np.arange(len(texts)) if codes is None else codes, [x or "" for x in texts])
         return given.among([x for x in dict.fromkeys(given.names) if x])
+
+    @classmethod
+    def concatenated(cls, columns: Sequence[Codes]) -> Codes:
+        names = list(dict.fromkeys(name for column in columns for name in column.names))
+        return cls(np.concatenate([column.among(names).codes for column in columns]), names)
+
+    def taking(self, rows: Indices | Mask | slice) -> Codes:
+        """Those `rows`, with only the names that they have."""
+        codes = self.codes[rows]
+        is_used = np.zeros(len(self.names) + 1, bool)
+        is_used[codes] = True
+        if is_used[:-1].all():
+            return Codes(codes, self.names)
+        places = np.append(np.cumsum(is_used[:-1]) - 1, -1).astype(np.int32)
+        return Codes(places[codes], [self.names[x] for x in np.flatnonzero(is_used[:-1]).tolist()])
 
     def cells(self) -> Cells:
         return Cells(np.where(self.codes < 0, np.nan, self.codes), self.codes >= 0, self.names)
@@ -189,10 +208,24 @@ def is_blank(value: Any, kind: str = "number") -> bool:
     return value is None or is_nan or type(value).__name__ == "NAType"
 
 
-def _number(value: Any) -> float:
+def _number(value: Any, mark: DecimalMark | None = None) -> float:
+    """Text may be written as in a file. Without the column's decimal `mark`, 1,234 is in doubt."""
     if isinstance(value, bool | np.bool_) or (isinstance(value, str) and "_" in value):
         raise ValueError(value)
-    return float(value)
+    if not isinstance(value, str):
+        return float(value)
+    if mark != ",":
+        with suppress(ValueError):
+            return float(value)
+    number = None if mark is None and is_ambiguous(value) else read_number(value, mark or ".")
+    return float(value) if number is None else number
+
+
+def _decimal_mark(values: Sequence[Any]) -> DecimalMark | None:
+    """That of a column, if its texts show only one. Without a comma it does not matter."""
+    texts = [x for x in values if isinstance(x, str)]
+    shown = marks_shown(texts) if any("," in text for text in texts) else set()
+    return shown.pop() if len(shown) == 1 else None
 
 
 def split_list(text: str, gaps: bool = False) -> list[str]:
@@ -220,6 +253,7 @@ def _list(value: Any, gaps: bool) -> tuple[float, ...]:
 def read_values(values: Sequence[Any], kind: str, name: str) -> Cells:
     """Cell by cell: the slow way, for lists and for columns that are not plain numbers."""
     takes_shares = may_be_share(name)
+    mark = _decimal_mark(values) if kind in ("number", "control") else None
     cells = Cells(np.full(len(values), np.nan), np.zeros(len(values), bool))
     codes: dict[Any, int] = {}
     for row, value in enumerate(values):
@@ -229,7 +263,9 @@ def read_values(values: Sequence[Any], kind: str, name: str) -> Cells:
             if kind == "flag" or (kind == "control" and str(value).strip().lower() in _FLAGS):
                 cells.values[row] = _FLAGS[str(value).strip().lower()]
             elif kind in ("number", "control"):
-                cells.values[row] = _number(as_share(value) if takes_shares else value)
+                if not takes_shares and isinstance(value, str) and "%" in value:
+                    raise ValueError(value)
+                cells.values[row] = _number(value, mark)
             elif level := _list(value, kind == "gapped") if kind in LISTS else str(value):
                 cells.values[row] = codes.setdefault(level, len(codes))
             else:

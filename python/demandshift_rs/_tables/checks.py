@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from .._base.arguments import Floats
 from .._base.errors import InvalidInputError
 from .._model.curves import FAMILIES
 from .._model.problem import Unknown
+from .._stored.tables import remark_on
 from .catalogue import Catalogue
 from .cells import Mask
-from .columns import FAMILY_NAMES, IF_VERSION_1, RULES, TIMING, UNKNOWN_TO_VERSION_1, WINDOW
+from .columns import FAMILY_NAMES, RULES, TIMING, WINDOW
 from .groups import check_groups, over_group
 from .table import Table
 
@@ -37,9 +38,7 @@ def read_catalogue(
         if "ladder" not in catalogue.names:
             raise InvalidInputError("current_price works only on a ladder, and there is none")
         table.warn_of(~catalogue["ladder"].given, "current_price is not used without a ladder")
-    newer = [x for x in UNKNOWN_TO_VERSION_1 if x in catalogue.names and x in table.headers]
-    if newer and options.get("format") is None:
-        said = f"read as terms of pricing: {', '.join(newer)}; {IF_VERSION_1}"
+    if said := remark_on(catalogue.names & table.headers.keys(), options.get("format")):
         table.note(said)
         table.remark = said
     doubt_steps(catalogue)
@@ -47,29 +46,55 @@ def read_catalogue(
     return catalogue
 
 
-def check_rows(catalogue: Catalogue, charged: Floats | None = None) -> None:
-    """`charged` has each product's last price, where a history tells it."""
-    table = catalogue.table
-    _check_columns(catalogue)
+def check_rows(catalogue: Catalogue) -> None:
+    everywhere = np.ones(catalogue.table.size, bool)
+    _require_columns(catalogue, "stock", "periods", "family")
+    _check_demand_columns(catalogue)
+    _check_names(catalogue.table)
+    _check_today(catalogue, everywhere)
+    _check_season(catalogue)
+    _check_prior(catalogue, everywhere)
+    _check_terms(catalogue, ())
+    check_groups(catalogue)
+    doubt_magnitudes(catalogue, None)
+
+
+def check_terms(catalogue: Catalogue, free_rules: Collection[str]) -> None:
+    """For a table whose demand comes from elsewhere. The `free_rules` need no ladder."""
+    _require_columns(catalogue, "stock", "periods")
+    _check_names(catalogue.table)
+    _check_season(catalogue)
+    _check_terms(catalogue, free_rules)
+    check_groups(catalogue)
+
+
+def check_demand(catalogue: Catalogue, where: Mask) -> None:
+    """The curves and the priors of the rows `where`."""
+    _check_today(catalogue, where)
+    _check_prior(catalogue, where)
+
+
+def _check_names(table: Table) -> None:
     table.refuse(table.blank_products(), "product", None, "a name")
     table.refuse_repeats()
-    everywhere = np.ones(table.size, bool)
-    _check_today(catalogue, everywhere)
-    _require(catalogue, everywhere, "stock", "a number, 0 or more")
+
+
+def _check_season(catalogue: Catalogue) -> None:
+    catalogue.refuse(~catalogue["stock"].given, "stock", "a number, 0 or more")
     periods = catalogue["periods"].values
     whole = (periods >= 1) & (periods <= _core.MAX_PERIODS) & (periods == np.floor(periods))
     catalogue.refuse(~whole, "periods", f"a whole number from 1 to {_core.MAX_PERIODS}")
-    _check_prior(catalogue)
+
+
+def _check_terms(catalogue: Catalogue, free_rules: Collection[str]) -> None:
     if "traffic" in catalogue.names:
         cycle = catalogue["traffic_repeats"].values == 1
-        lengths = np.where(cycle, catalogue["traffic"].lengths(), periods)
+        lengths = np.where(cycle, catalogue["traffic"].lengths(), catalogue["periods"].values)
         _check_length(catalogue, "traffic", lengths, "one number a period")
-    _check_rules(catalogue)
+    _check_rules(catalogue, free_rules)
     _require(catalogue, catalogue["min_margin"].given, "cost", "given with min_margin")
     for name in _NOT_WITH_REGRET if catalogue.unknown is not None else ():
-        _forbid(catalogue, everywhere, name, "it is not supported with minimax regret")
-    check_groups(catalogue)
-    _doubt_magnitudes(catalogue, charged)
+        _forbid(catalogue, catalogue[name].given, name, "it is not supported with minimax regret")
 
 
 def _require(catalogue: Catalogue, where: Mask, name: str, allowed: str) -> None:
@@ -87,12 +112,15 @@ def _check_length(catalogue: Catalogue, name: str, length: object, allowed: str)
         catalogue.refuse(cells.given & (cells.lengths() != length), name, allowed)
 
 
-def _check_columns(catalogue: Catalogue) -> None:
-    """Refuses a table in which no row could be whole."""
+def _require_columns(catalogue: Catalogue, *names: str) -> None:
+    for name in names:
+        if name not in catalogue.names:
+            raise catalogue.table.missing(name, "; add it, or give it as an option")
+
+
+def _check_demand_columns(catalogue: Catalogue) -> None:
+    """Refuses a table in which no row could have a curve and a prior."""
     names, table = catalogue.names, catalogue.table
-    for name in ("stock", "periods", "family"):
-        if name not in names:
-            raise table.missing(name, "; add it, or give it as an option")
     curves = [("alpha", "beta"), ("price", "sales", "elasticity"), ("grid_prices", "grid_sales")]
     if not any(names.issuperset(form) for form in curves):
         form = max(curves, key=lambda form: len(names.intersection(form)))
@@ -132,9 +160,9 @@ def _check_curve(catalogue: Catalogue, where: Mask, suffix: str) -> Mask:
     return formula | grid
 
 
-def _check_today(catalogue: Catalogue, everywhere: Mask) -> None:
+def _check_today(catalogue: Catalogue, where: Mask) -> None:
     table = catalogue.table
-    rest = ~_check_curve(catalogue, everywhere, "")
+    rest = where & ~_check_curve(catalogue, where, "")
     if not rest.any():
         return
     if "beta_se" in table.headers:
@@ -153,9 +181,9 @@ def _check_today(catalogue: Catalogue, everywhere: Mask) -> None:
         _require(catalogue, rest, name, "a number, or else give alpha and beta")
 
 
-def _check_prior(catalogue: Catalogue) -> None:
+def _check_prior(catalogue: Catalogue, rows: Mask) -> None:
     unknown, size = catalogue.unknown, catalogue.table.size
-    present = {k: catalogue.has_scenario(k) for k in catalogue.scenarios}
+    present = {k: rows & catalogue.has_scenario(k) for k in catalogue.scenarios}
     count = sum(present.values(), np.zeros(size, np.intp))
     joint = catalogue["joint"].given
     for k, where in present.items():
@@ -174,7 +202,7 @@ def _check_prior(catalogue: Catalogue) -> None:
             _require(catalogue, where & (count > 1) & ~joint, f"probability_{k}", "between 0 and 1")
     steady = (catalogue["hazard"].values == 0) | (catalogue["change_chance"].values == 0)
     advice = "given, or another description of a scenario, unless the hazard is 0"
-    _require(catalogue, (count == 0) & (~steady | (unknown is not None)), "size_1", advice)
+    _require(catalogue, rows & (count == 0) & (~steady | (unknown is not None)), "size_1", advice)
 
     earlier = np.zeros(size, bool)
     for form in _TIMING_FORMS:
@@ -182,13 +210,15 @@ def _check_prior(catalogue: Catalogue) -> None:
             _forbid(catalogue, earlier, name, "the row gives the time of change in another way")
         earlier |= catalogue.any_given(form)
     if unknown not in ("timing", "both"):
-        _require(catalogue, ~earlier, "hazard", f"given: the time of change needs {_NO_TIMING}")
+        _require(
+            catalogue, rows & ~earlier, "hazard", f"given: the time of change needs {_NO_TIMING}"
+        )
     periods = np.where(catalogue.table.valid, catalogue["periods"].values, 0)
     _check_length(catalogue, "timing", periods + 1, "one number a period, and one for never")
     _check_length(catalogue, "joint", periods * count, "one number for each period and scenario")
 
 
-def _check_rules(catalogue: Catalogue) -> None:
+def _check_rules(catalogue: Catalogue, free_rules: Collection[str]) -> None:
     if not catalogue.names & RULES.keys():
         return
     ladder = catalogue["ladder"]
@@ -198,7 +228,9 @@ def _check_rules(catalogue: Catalogue) -> None:
     unset = {"markdown_only": 0, "min_hold": 1, "max_changes": np.inf, "max_step": np.inf}
     unset |= {"min_step": 0, "change_cost": 0, "frozen": np.nan, "planned_prices": np.nan}
     for name, value in unset.items():
-        is_set = catalogue[name].given & (catalogue[name].values != value)
+        is_set = (
+            catalogue[name].given & (catalogue[name].values != value) & (name not in free_rules)
+        )
         _require(
             catalogue, is_set, "ladder", f"a list of prices, since {name} works only on a ladder"
         )
@@ -213,7 +245,8 @@ def doubt_steps(catalogue: Catalogue) -> None:
             catalogue.table.warn_of((step >= least) & (step < 100), f"{doubt}; it is read as it is")
 
 
-def _doubt_magnitudes(catalogue: Catalogue, charged: Floats | None) -> None:
+def doubt_magnitudes(catalogue: Catalogue, charged: Floats | None) -> None:
+    """`charged` has each product's usual price, where a history tells it."""
     if not catalogue.names & {"ladder", "group", *_PRICES}:
         return
     curve = [catalogue.family(), *(catalogue[x].values for x in ("alpha", "beta", "midpoint"))]

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Literal, TypeAlias
 
-from .._base.arguments import whole
+from .._base.options import Option
 from .._model import fields
 from .._model.accounts import FIGURES
 from .._model.curves import FAMILIES
@@ -18,49 +18,19 @@ Kind: TypeAlias = Literal["text", "number", "list", "gapped", "flag", "control"]
 """A control is a number, or a flag. A gapped list may have blanks."""
 LISTS = ("list", "gapped")
 
-CURVE: dict[str, Kind] = {
-    "family": "text",
-    "alpha": "number",
-    "beta": "number",
-    "midpoint": "number",
-    "grid_prices": "list",
-    "grid_sales": "list",
-}
-SCENARIO: dict[str, Kind] = {
-    **CURVE,
-    "probability": "number",
-    "size": "number",
-    "sensitivity": "number",
-}
+_KINDS: dict[str, Kind] = {"text": "text", "flag": "flag", "list": "list", "gapped": "gapped"}
+
+
+def _kinds(columns: Iterable[Option]) -> dict[str, Kind]:
+    return {x.name: _KINDS.get(x.spelling, "number") for x in columns}
+
+
+CURVE, TIMING = _kinds(fields.CURVE), _kinds(fields.TIMING)
+SCENARIO = CURVE | _kinds(fields.SHIFT)
 """Each of these takes a suffix: _1, _2 and so on."""
 WINDOW = ("change_chance", "change_first", "change_last")
-TIMING: dict[str, Kind] = {
-    "hazard": "number",
-    **dict.fromkeys(WINDOW, "number"),
-    "timing": "list",
-    "joint": "list",
-}
-
-
-def _kinds(declared: Iterable[fields.Field]) -> dict[str, Kind]:
-    single: dict[type, Kind] = {bool: "flag", str: "text"}
-    return {
-        x.name: "gapped" if x.gaps else "list" if x.axis else single.get(x.type, "number")
-        for x in declared
-    }
-
-
-PROBLEM, RULES = _kinds(fields.PROBLEM), _kinds(fields.RULES)
-CATALOGUE: dict[str, Kind] = {
-    "product": "text",
-    **dict.fromkeys(("periods", "price", "sales", "elasticity"), "number"),
-    **CURVE,
-    **TIMING,
-    **PROBLEM,
-    "traffic_repeats": "flag",
-    **RULES,
-    **dict.fromkeys(("dispersion", "next_period", "lowest_price", "highest_price"), "number"),
-}
+PROBLEM, RULES = (_kinds(x.option for x in each) for each in (fields.PROBLEM, fields.RULES))
+CATALOGUE: dict[str, Kind] = {"product": "text", **_kinds(fields.COLUMNS.values())}
 SALES: dict[str, Kind] = {
     "product": "text",
     **dict.fromkeys(("period", "price", "sales"), "number"),
@@ -68,7 +38,7 @@ SALES: dict[str, Kind] = {
 }
 ADVICE: dict[str, Kind] = {
     **dict.fromkeys(("product", "status", "held", "reason", "message", "date", "period"), "text"),
-    **dict.fromkeys(("group", "later_prices", "decision"), "text"),
+    **dict.fromkeys(("group", "later_prices", "decision", "full_price_seen"), "text"),
     **dict.fromkeys(
         (
             *("price", "last_price", "full_price", "lowest_recent_price", "advised_price"),
@@ -81,17 +51,6 @@ ADVICE: dict[str, Kind] = {
     ),
 }
 """Those of the advice, and of the decisions that its report saves. Any other is a pool."""
-NEWER = (
-    *("full_price", "cost", "min_margin", "selling_cost", "return_rate", "sell_through"),
-    *("frozen", "planned_prices", "min_step", "max_step", "change_cost"),
-)
-"""Columns of numbers that format version 1 passed over, so that a stored table may have its own."""
-VERSION = 3
-"""Of the tables' format."""
-UNKNOWN_TO_VERSION_1 = (*NEWER, "group", "traffic_repeats")
-UNKNOWN_TO_VERSION_2 = ("incoming", "arrives", "launches", "override")
-"""Columns of the stock table."""
-IF_VERSION_1 = "where such a column means something else, give format=1 (--format 1)"
 FITTED = (
     "status",
     "alpha_se",
@@ -118,12 +77,6 @@ def scenario_of(name: str) -> int | None:
     """The k of a column such as `size_k`."""
     stem, _, suffix = name.rpartition("_")
     return int(suffix) if stem in SCENARIO and re.fullmatch("0|[1-9][0-9]{0,5}", suffix) else None
-
-
-def passed_over_in(version: object) -> tuple[str, ...]:
-    """The columns that mean nothing in a table of this format `version`; None is the latest."""
-    version = VERSION if version is None else whole("format", version, 1, VERSION)
-    return UNKNOWN_TO_VERSION_1 * (version < 2) + UNKNOWN_TO_VERSION_2 * (version < 3)
 
 
 def catalogue_kind(name: str) -> Kind | None:

@@ -1,11 +1,11 @@
 """The one path that every verb on tables takes, in Python, in the command and on a cluster.
 
-A front end supplies *parts*: a whole frame, the chunks of a file, or a cluster's partitions. A verb
+A table comes in `Parts`: a whole frame, the chunks of a file, or a cluster's partitions. A verb
 supplies a `Job`, which works on one part. `drive` runs it on each, reports the faults and doubts of
-all once, and hands the results on. Within a part, `each_batch` sorts a catalogue's rows by shape.
+all once, and hands the results on. Within a part, `each_batch` works on rows of one shape.
 
-A budget spans all the parts. A job with one part meets it there, through `pursue`. With more, the
-front end first gathers `pieces_of` them, and gives the job goals that are already met.
+A budget spans all the parts. A job with one part meets it there, through `pursue`. With more,
+`with_goals_met` searches over them first.
 """
 
 from __future__ import annotations
@@ -13,20 +13,31 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.arguments import Errors, check_errors
-from .._base.errors import LISTED_FAULTS, Fault, InvalidInputError, among_products, describe, warn
-from .._model.goals import Goals, Piece, together
-from .catalogue import Batch, Catalogue
-from .cells import Indices
+from .._base.errors import (
+    LISTED_FAULTS,
+    Fault,
+    InvalidInputError,
+    among_products,
+    describe,
+    quietly,
+    warn,
+)
+from .._base.parts import Parts
+from .._model.accounts import Shadow
+from .._model.goals import Goals, Piece, Totals, added, together
+from .catalogue import Catalogue, Rowwise
 from .groups import doubt_bereft_groups
 from .table import Table
 
 T = TypeVar("T")
+B = TypeVar("B", bound=Rowwise)
 
 
 @dataclass
@@ -41,13 +52,15 @@ class Outcome:
     """The products that each is about."""
     totals: Mapping[str, float] = field(default_factory=dict)
     """Numbers to add up over the parts. `valid` counts the rows that could be used."""
+    remark: str | None = None
+    """What may explain the faults."""
 
 
 class Job(Protocol):
     @property
     def errors(self) -> Errors: ...
 
-    def __call__(self, *tables: Table) -> Outcome: ...
+    def __call__(self, *part: Any) -> Outcome: ...
 
 
 class Limited(Job, Protocol):
@@ -79,15 +92,16 @@ class _Tally:
 
 
 def drive(
-    job: Job, parts: Iterable[Sequence[Table]], write: Callable[[str, Any], None]
+    job: Job, parts: Iterable[Sequence[Any]], write: Callable[[str, Any], None]
 ) -> dict[str, float]:
     """Gives `write` each result's name and each part of it, and returns the totals."""
     check_errors(job.errors)
     faults, doubts, totals = _Tally(), _Tally(), dict[str, float]()
     remarks: dict[str | None, None] = {}
-    for tables in parts:
-        outcome = job(*tables)
-        remarks |= dict.fromkeys(table.remark for table in tables if table.faults)
+    for part in parts:
+        outcome = job(*part)
+        del part  # The next is read while this one would still be held.
+        remarks[outcome.remark] = None
         faults.add(outcome.faults)
         doubts.add(outcome.doubts)
         totals |= {name: totals.get(name, 0) + x for name, x in outcome.totals.items()}
@@ -107,25 +121,25 @@ def drive(
     return totals | {"invalid": faults.counts.total()}
 
 
-def run_whole(job: Job, *tables: Table) -> dict[str, Any]:
-    """The results of `job` on tables that are one part."""
+def run_whole(job: Job, *part: Any) -> dict[str, Any]:
+    """The results of `job` on one part."""
     frames: dict[str, Any] = {}
-    drive(job, [tables], frames.__setitem__)
+    drive(job, [part], frames.__setitem__)
     return frames
 
 
 def each_batch(
     catalogue: Catalogue,
+    batches: Iterable[B],
     errors: Errors,
-    work: Callable[[Batch], tuple[T, Iterable[Fault]]],
-    *also: Indices,
-) -> Iterator[tuple[Batch, T]]:
-    """`work` on the valid rows, in sets of one shape that agree in `also` too.
+    work: Callable[[B], tuple[T, Iterable[Fault]]],
+) -> Iterator[tuple[B, T]]:
+    """`work` on each of a catalogue's `batches`.
 
     The faults that it finds become the table's. With errors="raise", every value is checked first,
     and one fault leaves nothing worth working on.
     """
-    batches = list(catalogue.batches(*also))
+    batches = list(batches)
     catalogue.check_values(batches if errors == "raise" else ())
     for batch in () if errors == "raise" and catalogue.table.faults else batches:
         result, faults = work(batch)
@@ -137,9 +151,9 @@ def each_batch(
 def pursue(
     goals: Goals,
     catalogue: Catalogue,
+    batches: Iterable[B],
     errors: Errors,
-    piece: Callable[[Batch], Piece],
-    *also: Indices,
+    piece: Callable[[B], Piece],
     spent: bool = False,
 ) -> tuple[Goals, dict[str, Any]]:
     """`goals`, met over this part unless they are already; and the results that this gives.
@@ -153,7 +167,7 @@ def pursue(
         catalogue.table.refuse(~full.given, "full_price", full, "given, since there is a budget")
     if not goals.open:
         return goals, {}
-    pieces = [x for _, x in each_batch(catalogue, errors, lambda x: (piece(x), ()), *also)]
+    pieces = [x for _, x in each_batch(catalogue, batches, errors, lambda x: (piece(x), ()))]
     if goals.preparing:
         return goals, {"pieces": pieces}
     if errors == "raise" and catalogue.table.faults:
@@ -162,20 +176,35 @@ def pursue(
     return goals, goals.drawn()
 
 
-def pieces_of(job: Limited, parts: Iterable[Sequence[Table]]) -> list[Piece]:
+def pieces_of(job: Limited, parts: Iterable[Sequence[Any]]) -> list[Piece]:
     """What `job` needs to hold in order to meet its goals over all the `parts`."""
     pieces: list[Piece] = []
-    preparing = with_goals(job, replace(job.goals, preparing=True))
+    preparing = replace(job, goals=replace(job.goals, preparing=True))
     drive(preparing, parts, lambda _, found: pieces.extend(found))
     return pieces
 
 
-def with_goals(job: L, goals: Goals) -> L:
-    return replace(job, goals=goals)
+def with_goals_met(job: L, parts: Parts[Any], spent: bool = False) -> L:
+    """Each part's pieces stay where the part is, and send back only their totals."""
+
+    def piece_of(part: Sequence[Any]) -> Piece:
+        with quietly():
+            return partial(_totals, pieces_of(job, [part]))
+
+    pieces = parts.map(piece_of).held()
+
+    def measure(shadow: Shadow) -> Totals:
+        return added(pieces.gather(lambda piece: piece(shadow)))
+
+    return replace(job, goals=job.goals.met(measure, spent=spent))
+
+
+def _totals(pieces: Sequence[Piece], shadow: Shadow) -> Totals:
+    return together(pieces)(shadow)
 
 
 def by_row(
-    table: Table, results: Iterable[tuple[Batch, Mapping[str, Any]]], blanks: Mapping[str, Any]
+    table: Table, results: Iterable[tuple[Rowwise, Mapping[str, Any]]], blanks: Mapping[str, Any]
 ) -> dict[str, NDArray[Any]]:
     """The batches' columns in the table's order of rows. Invalid rows get the `blanks`."""
     columns = {
@@ -198,4 +227,5 @@ def outcome_of(
         {"invalid products": table.listed_faults()},
         {doubt: table.names(where) for doubt, where in {**doubts, **table.doubts}.items()},
         {"valid": table.size - len(table.faults), **totals},
+        table.remark if table.faults else None,
     )

@@ -12,7 +12,9 @@ from .cells import Cells
 
 IDLE = {
     **dict.fromkeys(("salvage", "min_price", "selling_cost", "return_rate", "sell_through"), 0.0),
-    **dict.fromkeys(("markdown_only", "change_cost", "traffic_repeats", "midpoint"), 0.0),
+    **dict.fromkeys(
+        ("markdown_only", "change_cost", "min_step", "traffic_repeats", "midpoint"), 0.0
+    ),
     **dict.fromkeys(("min_hold", "dispersion"), 1.0),
     "max_price": np.inf,
     "min_margin": -1e300,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -84,3 +85,13 @@ def matched(
             for key, row in sole((bare(own[row] or ""), row) for row in lacking).items():
                 places[row] = left.get(key, -1) if key else -1
     return places
+
+
+def near_twins(names: Iterable[str]) -> str | None:
+    """A warning of the first two `names` that differ only in their case or their spaces."""
+    seen: dict[str, str] = {}
+    for name in names:
+        plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        if (first := seen.setdefault(plain, name)) != name:
+            return f"{first!r} and {name!r} are fitted as two products; is one mistyped?"
+    return None

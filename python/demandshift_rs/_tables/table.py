@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -81,7 +80,7 @@ class Table:
     repeated: Collection[str] | None = None
     """For a part of a larger table: the product names that the whole repeats."""
     has_row_numbers = True
-    """False where its rows are not the user's, having been summed or shuffled."""
+    """False where the user does not know its rows by their numbers."""
     origins: Codes | None = None
     """For several tables as one: the name of each row's."""
     remark: str | None = None
@@ -118,8 +117,19 @@ class Table:
         table = Table(frame.to_native(), self.name, self.rows)
         table.origins, table.has_row_numbers = self.origins, self.has_row_numbers
         if taken is not None:
-            table.rows = self._numbers()[taken]
+            table.rows = self.numbers()[taken]
             table.origins = self.origins and Codes(self.origins.codes[taken], self.origins.names)
+        return table
+
+    def copy(self, rows: Indices | None = None) -> Table:
+        """Of all its rows or some, with the headers, names, faults and doubts that it has now."""
+        table = self.again() if rows is None else self.taking(rows)
+        rows = np.arange(self.size) if rows is None else rows
+        table.headers, table.valid = dict(self.headers), self.valid[rows]
+        table.faults = {x: self.faults[rows[x]] for x in np.flatnonzero(~table.valid).tolist()}
+        table.doubts = {doubt: where[rows] for doubt, where in self.doubts.items()}
+        if self.renamed:
+            table.rename_products(coded(self.products, strip=False).each()[rows])
         return table
 
     def taking(self, rows: Indices) -> Table:
@@ -134,7 +144,7 @@ class Table:
             frame = frame.with_columns(nw.maybe_reset_index(column).alias(header))
         return self.derived(frame)
 
-    def _numbers(self) -> Indices:
+    def numbers(self) -> Indices:
         return np.arange(1, self.size + 1) if self.rows is None else self.rows
 
     @classmethod
@@ -164,9 +174,20 @@ class Table:
         whole = cls(
             nw.maybe_reset_index(nw.concat(frames, how="diagonal")).to_native(),
             " and ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more",
-            np.concatenate([x._numbers()[:size] for x, size in zip(tables, sizes, strict=True)]),
+            np.concatenate([x.numbers()[:size] for x, size in zip(tables, sizes, strict=True)]),
         )
         whole.origins = Codes(np.repeat(np.arange(len(tables)), sizes), names)
+        return whole
+
+    @classmethod
+    def rejoined(cls, pieces: Sequence[Table]) -> Table:
+        """Pieces of one table, with their rows in that table's order."""
+        whole = cls.stacked(pieces)
+        whole.name, whole.origins = pieces[0].name, None
+        whole.has_row_numbers = pieces[0].has_row_numbers
+        numbers = whole.numbers()
+        if (np.diff(numbers) < 0).any():
+            return whole.taking(np.argsort(numbers, kind="stable"))
         return whole
 
     def place(self, row: int) -> tuple[int | None, str | None]:
@@ -330,14 +351,6 @@ class Table:
     def warn_of(self, where: Mask, doubt: str) -> None:
         if where.any():
             warn(f"{doubt}, {among_products(self.names(where))}")
-
-    def warn_of_near_twins(self, names: Iterable[str]) -> None:
-        seen: dict[str, str] = {}
-        for name in names:
-            plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
-            if (first := seen.setdefault(plain, name)) != name:
-                doubt = f"{first!r} and {name!r} are fitted as two products; is one mistyped?"
-                return self.warn(doubt)
 
     def listed_faults(self) -> list[Fault]:
         return [self.faults[row] for row in sorted(self.faults)]

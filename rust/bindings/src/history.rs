@@ -3,7 +3,7 @@
 use demandshift_core::history as core;
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyList, PyString};
 
 use crate::arrays::Floats;
 use crate::call::{Threads, raise, run};
@@ -45,26 +45,26 @@ impl Export {
         core::Export::new(&rows).map(Self).map_err(raise)
     }
 
-    #[pyo3(signature = (*, of_date, days, cover, lines, net, known, threads))]
+    #[pyo3(signature = (*, of_date, days, ages, cover, lines, net, threads))]
     #[expect(clippy::too_many_arguments, reason = "they are keywords")]
     fn history(
         &self,
         py: Python,
         of_date: Vec<u32>,
         days: Vec<i32>,
+        ages: Vec<u32>,
         cover: Vec<f64>,
         lines: bool,
         net: bool,
-        known: usize,
         threads: Threads,
     ) -> PyResult<History> {
         let periods = core::Periods {
             of_date,
             days,
+            ages,
             cover,
             lines,
             net,
-            known,
         };
         run(py, threads, |execution| self.0.history(&periods, execution)).map(History)
     }
@@ -123,4 +123,22 @@ impl History {
         )?;
         Ok(columns)
     }
+}
+
+/// A number for each text that is the same on every machine and in every release, since saved models
+/// keep it. It is 0 for a blank, a whole number with its top bit flipped, and otherwise the FNV-1a hash.
+#[pyfunction]
+pub fn text_keys<'py>(texts: &Bound<'py, PyList>) -> Bound<'py, PyArray1<u64>> {
+    let key = |text: &str| match text.parse::<i64>() {
+        Ok(number) => number as u64 ^ (1 << 63),
+        Err(_) if text.is_empty() => 0,
+        Err(_) => text.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+            (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
+        }),
+    };
+    let keys = texts.iter().map(|item| match item.cast::<PyString>() {
+        Ok(text) => key(text.to_string_lossy().trim()),
+        Err(_) => 0,
+    });
+    PyArray1::from_iter(texts.py(), keys)
 }

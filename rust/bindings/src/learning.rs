@@ -15,17 +15,17 @@ use crate::results::{Named, figures, label_column, named};
 
 type Pickle<'py> = (Bound<'py, PyType>, (Vec<u8>,));
 
-/// Python's `Listing`. It is a mapping, so that a batch can take some of its rows.
+/// Python's `Listing`.
 pub struct Listed(pub Listing);
 
 impl FromPyObject<'_, '_> for Listed {
     type Error = PyErr;
 
     fn extract(object: Borrowed<PyAny>) -> PyResult<Self> {
-        let column = |name: &str| PyResult::Ok(object.get_item(name)?.extract::<Input>()?.0);
+        let column = |name: &str| PyResult::Ok(object.getattr(name)?.extract::<Input>()?.0);
         Ok(Self(Listing {
             assortment: object
-                .get_item("assortment")?
+                .getattr("assortment")?
                 .cast::<Assortment>()?
                 .get()
                 .0
@@ -52,7 +52,7 @@ fn pools_of(pools: &PyReadonlyArray2<i64>) -> impl Fn(usize) -> Vec<Option<usize
     move |product| pools.row(product).iter().copied().map(position).collect()
 }
 
-fn unreadable(_: postcard::Error) -> PyErr {
+pub fn unreadable(_: postcard::Error) -> PyErr {
     raise(Error::Usage(
         "this model is damaged, or is of another version; learn it again".into(),
     ))
@@ -95,20 +95,19 @@ impl Assortment {
         [0, 1, 2].map(|which| PyArray1::from_iter(py, self.0.prices_paid(end).map(|x| x[which])))
     }
 
-    fn extended(
+    /// For each style: the positions of its products, its regular price and its posted one.
+    fn full_prices(
         &self,
         py: Python,
-        later: &History,
-        pools: PyReadonlyArray2<i64>,
-        first: u32,
-        lines: bool,
+        styles: Vec<(Vec<usize>, f64, f64)>,
         threads: Threads,
-    ) -> PyResult<Self> {
-        let pools = pools_of(&pools);
+    ) -> PyResult<Vec<f64>> {
         run(py, threads, |execution| {
-            self.0.extended(&later.0, (first, lines), pools, execution)
+            execution.map(styles.len(), 10_000, |index| {
+                let (products, regular, posted) = &styles[index];
+                self.0.full_price(products, *regular, *posted)
+            })
         })
-        .map(|x| Self(x.into()))
     }
 }
 
@@ -139,7 +138,7 @@ impl Shop {
     }
 
     #[staticmethod]
-    #[pyo3(signature = (assortment, *, sample, clock, values, slope, events, controls, earlier, threads))]
+    #[pyo3(signature = (assortment, *, sample, clock, values, slope, events, controls, threads))]
     #[expect(clippy::too_many_arguments, reason = "they are keywords")]
     fn learn(
         assortment: &Bound<Assortment>,
@@ -149,7 +148,6 @@ impl Shop {
         slope: (String, f64, f64),
         events: Vec<Occurrence>,
         controls: Vec<f64>,
-        earlier: Option<&Bound<Self>>,
         threads: Threads,
     ) -> PyResult<Self> {
         let event = |x: Occurrence| Event {
@@ -173,9 +171,8 @@ impl Shop {
             controls,
         };
         let (py, assortment) = (assortment.py(), &assortment.get().0);
-        let earlier = earlier.map(|x| &x.get().0);
         run(py, threads, |execution| {
-            core::Shop::learn(assortment, &sample, settings, earlier, execution)
+            core::Shop::learn(assortment, &sample, settings, execution)
         })
         .map(Self)
     }
@@ -200,19 +197,6 @@ impl Shop {
     #[getter]
     fn cycle(&self) -> usize {
         self.0.cycle()
-    }
-
-    fn compacted(
-        &self,
-        py: Python,
-        assortment: &Assortment,
-        whole: Vec<usize>,
-        threads: Threads,
-    ) -> PyResult<Assortment> {
-        run(py, threads, |execution| {
-            self.0.compacted(&assortment.0, &whole, execution)
-        })
-        .map(|x| Assortment(x.into()))
     }
 
     fn state<'py>(

@@ -12,6 +12,7 @@ mod live;
 mod model;
 mod planning;
 mod results;
+mod stored;
 
 #[pyo3::pymodule]
 mod _core {
@@ -20,12 +21,15 @@ mod _core {
 
     #[pymodule_export]
     use crate::{
-        advice::{advice_figures, advise, detectable_gain, holdout_gain, measure_advice, replay},
+        advice::{
+            advice_figures, advise, check_advice, detectable_gain, holdout_gain, measure_advice,
+            replay,
+        },
         arrays::Column,
         curves::{Curves, rough_prices},
         fit::fit,
         goals::{burden, meet_goals, trade_off},
-        history::{Export, History},
+        history::{Export, History, text_keys},
         learning::{Assortment, Shop},
         live::{Policy, World, pool, reprice},
         model::{Problem, Rules, Timing, declared_fields, ladders},
@@ -33,10 +37,13 @@ mod _core {
             after_change, baselines, breaches, evaluate, free_bound, minimax_regret, rationed,
             solve,
         },
+        stored::products_of_version_1,
     };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const ENGINE: &str = demandshift_core::ENGINE;
     #[pymodule_export]
     const MAX_PERIODS: usize = limits::MAX_PERIODS;
     #[pymodule_export]

@@ -9,16 +9,24 @@ use crate::call::{Threads, faults, raise, run};
 use crate::curves::Curves;
 use crate::results::{Named, Output, labels, with_faults};
 
-/// What each field must be, and its default, by its name.
+/// A field's name, its help, its shape, what it must be, and its default.
+type Declared = (
+    &'static str,
+    &'static str,
+    String,
+    &'static str,
+    Option<f64>,
+);
+
+/// The fields of a problem, and those of its rules.
 #[pyfunction]
-pub fn declared_fields(py: Python<'_>) -> Named<'_> {
-    let all = PyDict::new(py);
-    for field in Numbers::FIELDS.iter().chain(core::Rules::FIELDS) {
-        let entry = [("allowed", field.allowed())].into_py_dict(py)?;
-        entry.set_item("default", field.default)?;
-        all.set_item(field.name, entry)?;
-    }
-    Ok(all)
+pub fn declared_fields() -> (Vec<Declared>, Vec<Declared>) {
+    let declared = |x: &core::Field| {
+        let shape = format!("{:?}", x.shape);
+        (x.name, x.help.trim(), shape, x.allowed(), x.default)
+    };
+    let all = |fields: &[core::Field]| fields.iter().map(declared).collect();
+    (all(Numbers::FIELDS), all(core::Rules::FIELDS))
 }
 
 #[pyclass(frozen, module = "demandshift_rs._core")]
@@ -188,12 +196,11 @@ pub fn ladders<'py>(
     full: Vec<f64>,
     discounts: Vec<f64>,
     ending: Option<f64>,
+    whole: bool,
 ) -> Bound<'py, numpy::PyArray1<f64>> {
-    let discounts = &discounts;
+    let (discounts, rounding) = (&discounts, demandshift_core::Rounding::new(ending, whole));
     let ladder = |full: f64| {
-        let rungs = discounts
-            .iter()
-            .map(move |&x| demandshift_core::rung(full, x, ending));
+        let rungs = discounts.iter().map(move |&x| rounding.rung(full, x));
         std::iter::once(full).chain(rungs)
     };
     numpy::PyArray1::from_iter(py, full.into_iter().flat_map(ladder))

@@ -1,7 +1,7 @@
 "use strict";
 // The buyer's decisions: what they cost, keeping them through a reload, and saving them as a file.
 
-const SIZE = ["name", "status", "stock", "before", "after", "sales", "low", "high", "full", "lowest"];
+const SIZE = ["name", "status", "stock", "before", "after", "sales", "low", "high", "full", "lowest", "seen"];
 const sizesOf = (row) => row.sizes.map((size) => Object.fromEntries(SIZE.map((key, at) => [key, size[at]])));
 const STORE = `demandshift ${data.deciding.key}`;
 const decidable = data.rows.filter((row) => row.options);
@@ -98,13 +98,13 @@ function csvCell(value) {
 
 /** A table of advice, with the prices that were decided on. */
 function decisionsFile() {
-  const lines = ["product,status,price,last_price,full_price,lowest_recent_price,date,decision,advised_price"];
+  const lines = ["product,status,price,last_price,full_price,lowest_recent_price,date,decision,advised_price,full_price_seen"];
   for (const row of data.rows) {
     const choice = decisionOf(row);
     const word = typeof choice === "number" ? "override" : (choice ?? "");
     for (const size of sizesOf(row)) {
       const price = size.after === null ? null : priceOf(size, choice ?? "accept");
-      const cells = [size.name, size.status, price, size.before, size.full, size.lowest, data.deciding.date, word, size.after];
+      const cells = [size.name, size.status, price, size.before, size.full, size.lowest, data.deciding.date, word, size.after, size.seen !== 0];
       lines.push(cells.map(csvCell).join(","));
     }
   }

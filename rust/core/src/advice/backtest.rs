@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::Adviser;
+use super::Request;
 use super::lot::Lot;
 use crate::base::parallel::Stop;
 use crate::base::search::Search;
@@ -16,7 +16,7 @@ use crate::learning::response::Response;
 use crate::learning::{Future, Listing, RECENT, Shop};
 use crate::live::play::{Demand, Moment, Sale, Seller, play};
 use crate::model::ladder::State;
-use crate::{Column, Execution, Problem, Result};
+use crate::{Column, Execution, Result, Terms};
 
 /// The weight of the latest period in the rival that smooths.
 const SMOOTHING: f64 = 0.2;
@@ -178,7 +178,7 @@ enum Policy {
 struct Rival<'a> {
     policy: Policy,
     lot: Lot<'a>,
-    problem: &'a Problem,
+    terms: &'a Terms,
     level: Level,
     season: &'a Season,
     /// Each period's units so far, and its demand at a price factor of 1.
@@ -192,7 +192,7 @@ impl Rival<'_> {
     fn pacing(&self, stock: f64) -> f64 {
         let prices = &self.lot.prices;
         let demand = smoothed(&self.sales[1]) * self.lot.periods() as f64;
-        let [hurdle, _] = self.problem.hurdle_and_scale(self.lot.members[0].product);
+        let [hurdle, _] = self.terms.hurdle_and_scale(self.lot.members[0].product);
         let earned =
             |price: f64| (price - hurdle) * (demand * self.season.factor(price)).min(stock);
         let low = prices.range[0].max(1e-2 * self.lot.reference);
@@ -224,7 +224,7 @@ impl Seller for Rival<'_> {
         (lot, last) = (&self.lot, self.lot.last);
         let covered = COVER.1 * recent_mean(&self.sales[0], COVER.0) * lot.periods() as f64;
         (price, self.next) = match self.policy {
-            Policy::Advice => lot.decide(self.problem, self.level, stop, |x, _| {
+            Policy::Advice => lot.decide(self.terms, self.level, stop, |x, _| {
                 Ok((x.today.0, Some(x.today.1)))
             })?,
             Policy::Pacing => self.nearest(self.pacing(now.stock)),
@@ -255,25 +255,24 @@ impl Seller for Rival<'_> {
     }
 }
 
-impl Adviser<'_> {
+impl Request<'_> {
     /// One product's revenue under each policy, if it has enough records in the `whole` history.
     fn replay(
         &self,
-        problem: &Problem,
+        terms: &Terms,
         product: usize,
         whole: &History,
         level: Level,
         stop: &mut Stop,
     ) -> Result<Trial<f64>> {
         let mut revenues = [0.0, 0.0, 0.0, f64::NAN, 0.0];
-        let Some((outlook, response)) = self.lot(problem, &[product]).members.remove(0).learnt
-        else {
+        let Some((outlook, response)) = self.lot(terms, &[product]).members.remove(0).learnt else {
             return Ok(revenues);
         };
         let series = &whole.series[self.listing.product.get(product) as usize];
         let first = self.first as usize;
         let mut sales = [Vec::new(), Vec::new()];
-        let mut season = Season(vec![f64::NAN; problem.periods], response);
+        let mut season = Season(vec![f64::NAN; terms.periods], response);
         for (index, record) in series.records.iter().enumerate() {
             let (units, controls) = (rate(record, &whole.cover), series.controls_at(index));
             let demand = units / season.factor(record.price) / outlook.control_factor(controls);
@@ -292,14 +291,14 @@ impl Adviser<'_> {
         for demand in season.0.iter_mut().filter(|x| x.is_nan()) {
             *demand = recent_mean(&known, known.len());
         }
-        let stock = recent_mean(&sales[0], QUARTER) * problem.periods as f64;
-        if 2 * known.len() <= problem.periods || !stock.is_normal() {
+        let stock = recent_mean(&sales[0], QUARTER) * terms.periods as f64;
+        if 2 * known.len() <= terms.periods || !stock.is_normal() {
             return Ok(revenues);
         }
         let rival = |policy| Rival {
             policy,
-            lot: self.lot(problem, &[product]),
-            problem,
+            lot: self.lot(terms, &[product]),
+            terms,
             level,
             season: &season,
             sales: sales.clone(),
@@ -307,29 +306,29 @@ impl Adviser<'_> {
         };
         let fixed = Policy::Fixed(rival(Policy::Pacing).pacing(stock));
         let policies = [Policy::Advice, Policy::Pacing, fixed, Policy::Cover];
-        let length = (problem.periods, 1);
+        let length = (terms.periods, 1);
         for (method, policy) in [0, 1, 2, 4].into_iter().zip(policies) {
             let outcome = play(&mut rival(policy), &season, length, stock, |_| (), stop)?;
             let sums = [stock - outcome.left, outcome.takings, 0.0];
-            revenues[method] = problem.account(product, stock, sums).revenue;
+            revenues[method] = terms.account(product, stock, sums).revenue;
         }
         Ok(revenues)
     }
 
-    /// What each method's prices would have earned over the `problem`'s periods, which are the last
+    /// What each method's prices would have earned over the `terms`' periods, which are the last
     /// of the `whole` history. Each product's stock is made up from its recent sales.
     pub fn backtest(
         &self,
-        problem: &Problem,
+        terms: &Terms,
         whole: &History,
         execution: &Execution,
     ) -> Result<Trial<f64>> {
-        let problem = self.checked(problem)?;
-        let products: Vec<usize> = problem.valid(0..problem.count()).collect();
+        let terms = self.checked(terms)?;
+        let products: Vec<usize> = terms.valid(0..terms.count()).collect();
         let each = |index: usize, stop: &mut Stop| {
-            self.replay(&problem, products[index], whole, execution.level, stop)
+            self.replay(&terms, products[index], whole, execution.level, stop)
         };
-        let found = execution.try_map(products.len(), 10_000 * problem.periods.pow(2), each)?;
+        let found = execution.try_map(products.len(), 10_000 * terms.periods.pow(2), each)?;
         Ok(std::array::from_fn(|method| {
             found.iter().map(|x| x[method]).sum()
         }))

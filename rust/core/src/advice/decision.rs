@@ -13,7 +13,7 @@ use crate::base::search::Search;
 use crate::base::simd::Level;
 use crate::model::ladder::{Ladder, State, Steps};
 use crate::model::noise::Noise;
-use crate::{Account, HALF_CENT, Hold, Label, Problem, Result};
+use crate::{Account, HALF_CENT, Hold, Label, Result, Terms};
 
 /// The grid has about `POINTS.0` / √deviation points, and at least min(2 × periods, `POINTS.1`).
 const POINTS: (f64, usize) = (24.0, 256);
@@ -49,21 +49,21 @@ pub(super) struct Decision<'a> {
 }
 
 impl Lot<'_> {
-    /// Solves its season under the `problem`'s shadow prices, and hands the decision to `read`.
+    /// Solves its season under the `terms`' shadow prices, and hands the decision to `read`.
     pub fn decide<T>(
         &self,
-        problem: &Problem,
+        terms: &Terms,
         level: Level,
         stop: &mut Stop,
         read: impl FnOnce(&Decision, &mut Stop) -> Result<T>,
     ) -> Result<T> {
         let (demand, periods) = (Demand::new(self), self.periods());
-        let terms: Vec<[f64; 2]> = self
+        let hurdles: Vec<[f64; 2]> = self
             .members
             .iter()
-            .map(|x| problem.hurdle_and_scale(x.product))
+            .map(|x| terms.hurdle_and_scale(x.product))
             .collect();
-        let hurdle = terms
+        let hurdle = hurdles
             .iter()
             .zip(&demand.shares)
             .map(|(x, share)| x[0] * share)
@@ -106,13 +106,13 @@ impl Lot<'_> {
                 .all(|x| x.supply_by(usize::MAX).fract() == 0.0);
         let supply = Supply::new(&self.members, &demand.shares, season, points, counts);
         let mut program = Program::new(&ladder, &supply, &demand, level)?;
-        let (withheld, mut best) = (self.withheld(problem, &ladder, &demand), None);
+        let (withheld, mut best) = (self.withheld(terms, &ladder, &demand), None);
         if withheld > 0.0 {
             let patient = |&[hurdle, scale]: &[f64; 2]| [hurdle + withheld / scale, scale];
-            program.solve(&terms.iter().map(patient).collect::<Vec<_>>(), stop)?;
+            program.solve(&hurdles.iter().map(patient).collect::<Vec<_>>(), stop)?;
             best = Some(self.choose(&program));
         }
-        program.solve(&terms, stop)?;
+        program.solve(&hurdles, stop)?;
         let best = best.unwrap_or_else(|| self.choose(&program));
         let posting = |price| (price, ladder.after_posting(price));
         let decision = Decision {
@@ -129,10 +129,10 @@ impl Lot<'_> {
     /// That shadow price rests on a forecast of the whole range, which next week's sales may overturn,
     /// and a cut cannot be taken back. Waiting costs one of the periods left. So today a unit counts
     /// for at most its price, over the later periods and over the deviation of its demand.
-    fn withheld(&self, problem: &Problem, ladder: &Ladder, demand: &Demand) -> f64 {
+    fn withheld(&self, terms: &Terms, ladder: &Ladder, demand: &Demand) -> f64 {
         let patience = (self.periods() - 1) as f64 * demand.deviation();
         match ladder.markdown_only && patience > 0.0 {
-            true => problem.steering.shadow.sell_through - self.reference / patience,
+            true => terms.steering.shadow.sell_through - self.reference / patience,
             false => 0.0,
         }
     }
@@ -172,7 +172,7 @@ impl Lot<'_> {
 
 impl Decision<'_> {
     /// Each member's account, and its units in each period.
-    fn accounts(&self, problem: &Problem, course: &Course) -> Vec<(Account, Vec<f64>)> {
+    fn accounts(&self, terms: &Terms, course: &Course) -> Vec<(Account, Vec<f64>)> {
         let (supply, members) = (self.program.supply, &self.lot.members);
         let costs = course.costs / members.len() as f64;
         let each = |(index, member): (usize, &Member)| {
@@ -195,7 +195,7 @@ impl Decision<'_> {
                 );
             }
             (
-                problem.account(
+                terms.account(
                     member.product,
                     member.supply_by(usize::MAX),
                     [sold, takings, costs],
@@ -269,17 +269,17 @@ impl Decision<'_> {
     }
 
     /// Only the accounts, which is all that the search for a shadow price needs.
-    pub fn measure(&self, problem: &Problem, stop: &mut Stop) -> Result<Vec<Account>> {
+    pub fn measure(&self, terms: &Terms, stop: &mut Stop) -> Result<Vec<Account>> {
         let course = self.program.follow(self.today, false, stop)?;
         Ok(self
-            .accounts(problem, &course)
+            .accounts(terms, &course)
             .into_iter()
             .map(|found| found.0)
             .collect())
     }
 
     /// The results of each member. Without `bands`, only the first period has an interval.
-    pub fn advise(&self, problem: &Problem, bands: bool, stop: &mut Stop) -> Result<Vec<Advised>> {
+    pub fn advise(&self, terms: &Terms, bands: bool, stop: &mut Stop) -> Result<Vec<Advised>> {
         let (lot, ladder, (price, next)) = (self.lot, self.program.ladder, self.today);
         let course = self.program.follow(self.today, true, stop)?;
         let path = self.program.likeliest(self.today);
@@ -296,7 +296,7 @@ impl Decision<'_> {
             f64::NAN
         };
         let ([share_sold, runs_out], accounts) =
-            (self.at_last_price(), self.accounts(problem, &course));
+            (self.at_last_price(), self.accounts(terms, &course));
         let takings: f64 = accounts.iter().map(|x| x.0.takings + 1e-300).sum();
         let override_cost = lot
             .override_price
@@ -321,7 +321,7 @@ impl Decision<'_> {
                     (path[t].0, share * path[t].1)
                 });
                 let intervals: Vec<[f64; 2]> = match &member.learnt {
-                    Some((outlook, _)) if !member.has_own_dispersion => {
+                    Some((outlook, _)) if !member.is_dispersion_stated => {
                         outlook.intervals(lot.first, means).collect()
                     }
                     _ => means
@@ -335,12 +335,9 @@ impl Decision<'_> {
                 let high: Vec<f64> = ends()
                     .map(|(ends, (sales, left))| ends[1].min(left + sales).max(*sales))
                     .collect();
-                let [revenue_low, revenue_high] = self.program.revenue_interval(
-                    problem,
-                    &course,
-                    (index, member, &account),
-                    &path,
-                );
+                let [revenue_low, revenue_high] =
+                    self.program
+                        .revenue_interval(terms, &course, (index, member, &account), &path);
                 let stated = member.learnt.as_ref().map(|x| x.0.statement(1));
                 let share = (account.takings + 1e-300) / takings;
                 let advice = Advice {

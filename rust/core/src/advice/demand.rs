@@ -113,7 +113,12 @@ impl<'a> Demand<'a> {
             .map(|t| f64::from(stocked(t)) * season * profile[t])
             .collect();
         let mut risks = match lot.outlook() {
-            Some(outlook) => outlook.risks(lot.first, &means, lot.reference, !lot.has_own_prior),
+            Some(outlook) => outlook.risks(
+                lot.first,
+                &means,
+                lot.reference,
+                lot.members[0].prior.is_none(),
+            ),
             None => vec![Risk::default(); periods],
         };
         if members.iter().all(|member| member.states_noise()) {

@@ -9,7 +9,7 @@ use super::forward::Course;
 use super::lot::Member;
 use super::program::Program;
 use crate::model::noise::{Noise, OUTSIDE};
-use crate::{Account, Problem};
+use crate::{Account, Terms};
 
 /// The even parts into which the range of the revenue is cut, so that no sort is needed.
 const BINS: usize = 256;
@@ -44,13 +44,13 @@ impl Program<'_> {
     /// likeliest price, and the lot's demand at it.
     pub fn revenue_interval(
         &self,
-        problem: &Problem,
+        terms: &Terms,
         course: &Course,
         (index, member, account): (usize, &Member, &Account),
         path: &[(f64, f64)],
     ) -> [f64; 2] {
         let revenue = |sold: f64, takings: f64| {
-            let account = problem.account(member.product, account.stock, [sold, takings, 0.0]);
+            let account = terms.account(member.product, account.stock, [sold, takings, 0.0]);
             account.revenue
         };
         let (none, unit, paid) = (revenue(0.0, 0.0), revenue(1.0, 0.0), revenue(0.0, 1.0));

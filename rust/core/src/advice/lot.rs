@@ -7,10 +7,14 @@ use crate::model::curves::Curve;
 use crate::model::season::Product;
 
 pub(super) struct Member<'a> {
-    /// Its position in the problem.
+    /// Its position in the request.
     pub product: usize,
-    /// What the catalogue says of it.
-    pub season: Product,
+    /// Its season on the user's own curve, if there is one.
+    pub curve: Option<Product>,
+    /// Its season under the user's own prior, if there is one.
+    pub prior: Option<Product>,
+    /// A factor on its demand in each period.
+    pub traffic: Vec<f64>,
     /// What was learnt, unless the user gave its whole curve.
     pub learnt: Option<(Outlook<'a>, Response)>,
     /// What can be sold now, and what comes as each later period opens.
@@ -18,9 +22,9 @@ pub(super) struct Member<'a> {
     pub deliveries: Vec<(usize, f64)>,
     /// What its variance has for each unit of its mean, and whether the user gave that.
     pub dispersion: f64,
-    pub has_own_dispersion: bool,
-    /// Whether the user's traffic stands for the shop's calendar.
-    pub has_own_traffic: bool,
+    pub is_dispersion_stated: bool,
+    /// Whether the shop's calendar applies too, as it does unless the traffic is the user's.
+    pub follows_calendar: bool,
 }
 
 pub(super) struct Lot<'a> {
@@ -34,7 +38,6 @@ pub(super) struct Lot<'a> {
     pub first: u32,
     /// The same period, counted from the season's start.
     pub start: usize,
-    pub has_own_prior: bool,
     /// Whether the rules cannot go on from the last price.
     pub restarts: bool,
     /// The price that the buyer has decided on for the first period.
@@ -54,7 +57,7 @@ impl Member<'_> {
     }
 
     pub fn states_noise(&self) -> bool {
-        self.has_own_dispersion || self.learnt.is_none()
+        self.is_dispersion_stated || self.learnt.is_none()
     }
 
     pub fn share_variance(&self) -> f64 {
@@ -73,10 +76,10 @@ impl Member<'_> {
 
     /// Its demand in each period of the `lot`'s season, at a price factor of 1.
     pub fn levels(&self, lot: &Lot) -> Vec<f64> {
-        let traffic = (lot.start..self.season.periods).map(|t| self.season.calendar.traffic.at(t));
+        let traffic = self.traffic[lot.start..].iter().copied();
         match &self.learnt {
             Some((outlook, _)) => traffic
-                .zip(outlook.levels(lot.first, !self.has_own_traffic))
+                .zip(outlook.levels(lot.first, self.follows_calendar))
                 .map(|(a, b)| a * b)
                 .collect(),
             None => traffic.collect(),
@@ -86,26 +89,22 @@ impl Member<'_> {
     /// The factor that a `price` puts on that, in a `regime`. A scenario moves a learnt curve as it
     /// moves the catalogue's.
     pub fn factor(&self, regime: usize, price: f64) -> f64 {
-        let market = &self.season.market;
-        let stated = || {
-            regime
+        let stated = |regime: usize| {
+            let market = &self.prior.as_ref().or(self.curve.as_ref())?.market;
+            let curves = regime
                 .checked_sub(1)
-                .map_or(&market.today, |k| &market.scenarios[k])
-                .curve
-                .sales(price)
+                .map_or(&market.today, |k| &market.scenarios[k]);
+            Some(curves.curve.sales(price))
         };
         let factor = match &self.learnt {
-            None => stated(),
+            None => stated(regime).unwrap_or(0.0),
             Some((_, response)) if regime == 0 => response.ln_factor(price).exp(),
             Some((_, response)) => {
-                let learnt = response.ln_factor(price).exp();
-                let today = market.today.curve.sales(price);
-                learnt
-                    * if today > 1e-200 {
-                        stated() / today
-                    } else {
-                        1.0
-                    }
+                let shift = match stated(regime).zip(stated(0)) {
+                    Some((shifted, today)) if today > 1e-200 => shifted / today,
+                    _ => 1.0,
+                };
+                response.ln_factor(price).exp() * shift
             }
         };
         factor.min(1e100)
@@ -114,7 +113,7 @@ impl Member<'_> {
 
 impl<'a> Lot<'a> {
     pub fn periods(&self) -> usize {
-        self.members[0].season.periods - self.start
+        self.members[0].traffic.len() - self.start
     }
 
     pub fn supply(&self) -> f64 {
@@ -133,10 +132,13 @@ impl<'a> Lot<'a> {
 
     /// See [`super::demand::Demand::hazards`]. Today's price is for demand that has not changed.
     pub fn hazards(&self) -> Vec<Vec<f64>> {
-        let season = &self.members[0].season;
+        let lead = &self.members[0];
+        let of_curve = lead.curve.as_ref().filter(|_| self.outlook().is_none());
+        let Some(season) = lead.prior.as_ref().or(of_curve) else {
+            return Vec::new();
+        };
         let periods = self.start..season.periods;
-        let stated = self.has_own_prior || self.outlook().is_none();
-        if !stated || periods.clone().all(|t| season.odds.hazard.at(t) == 0.0) {
+        if periods.clone().all(|t| season.odds.hazard.at(t) == 0.0) {
             return Vec::new();
         }
         periods

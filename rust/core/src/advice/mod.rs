@@ -2,6 +2,7 @@
 //!
 //! | Module | Its part |
 //! | --- | --- |
+//! | `request` | What is asked |
 //! | `lot`, `prices`, `lattice` | What shares one price, and the prices that it may post |
 //! | `supply`, `demand`, `spread` | Its stock and its demand, on a grid |
 //! | `program`, `backward`, `forward` | The dynamic program over those, and its two passes |
@@ -20,24 +21,26 @@ mod lattice;
 mod lot;
 mod prices;
 mod program;
+mod request;
 mod spread;
 mod supply;
 
 pub use backtest::{Score, Trial};
 pub use prices::Bound;
+pub use request::{FreeRules, Request, Shelf, Stated};
 
 use self::decision::Advised;
 use self::lot::{Lot, Member};
 use self::prices::Prices;
 use crate::base::column::given;
 use crate::base::parallel::Stop;
-use crate::learning::{Listing, Shop, style};
+use crate::learning::price_history::PriceHistory;
+use crate::learning::style;
 use crate::model::ladder::Ladder;
 use crate::model::noise::NoiseModel;
-use crate::model::rules::outside;
-use crate::model::season::Product;
+use crate::model::rules::{Start, outside};
 use crate::planning::targets::meet_targets;
-use crate::{Account, Column, Execution, Faults, HALF_CENT, Outputs, Problem, Result, Rules};
+use crate::{Account, Column, Execution, Faults, Outputs, Result, Rules, Terms};
 
 record! {
     /// One product's advice.
@@ -113,70 +116,26 @@ outputs! {
     }
 }
 
-/// What a stock table says beyond a [`Problem`] and its [`Rules`]. NaN is a blank.
-pub struct StockColumns {
-    /// The price on the shelf.
-    pub last_price: Column,
-    /// For how long it has been posted, if the history is not to tell.
-    pub held_for: Column,
-    /// 1 where prices off a ladder may only fall.
-    pub markdown_only: Column,
-    /// With the next, the rules of those names for prices off a ladder.
-    pub min_step: Column,
-    /// What each change costs.
-    pub change_cost: Column,
-    /// The price that the buyer has decided on for the first period.
-    pub override_price: Column,
-    /// The variance of sales over their mean.
-    pub dispersion: Column,
-    /// The units of each delivery.
-    pub incoming: Column,
-    /// The period in which each can first be sold, from 0.
-    pub arrives: Column,
-    /// 1 where the problem's curve is the user's, and no stand-in for the model's.
-    pub own_curve: Column,
-    /// Likewise for its prior.
-    pub own_prior: Column,
-    /// And where its traffic stands for the shop's calendar too.
-    pub own_traffic: Column,
-}
-
-/// All that advice needs beside the problem, with a row for each of its products.
-pub struct Adviser<'a> {
-    /// What the model's products share.
-    pub shop: &'a Shop,
-    /// Which of them the rows are.
-    pub listing: Listing,
-    /// The rest of the rows.
-    pub count: StockColumns,
-    /// They have been applied to the problem.
-    pub rules: Option<&'a Rules>,
-    /// Off a ladder, prices take this ending where the bounds leave room for one.
-    pub ending: Option<f64>,
-    /// The model's period that the problem's first one is.
-    pub first: u32,
-}
-
 /// Advice and an account for each product, and the alternatives of all.
 pub type Outcomes = (Vec<Advice>, Vec<Account>, Vec<Alternative>);
 
-/// The valid products of a `problem`, in sets that share a price.
-fn lots(problem: &Problem) -> Vec<Vec<usize>> {
-    let mut lots = problem.groups();
-    let apart = problem.apart_from(&lots);
-    lots.extend(apart.valid(0..problem.count()).map(|product| vec![product]));
+/// The valid products under some `terms`, in sets that share a price.
+fn lots(terms: &Terms) -> Vec<Vec<usize>> {
+    let mut lots = terms.groups();
+    let apart = terms.apart_from(&lots);
+    lots.extend(apart.valid(0..terms.count()).map(|product| vec![product]));
     lots
 }
 
-impl Adviser<'_> {
+impl Request<'_> {
     /// A lot goes on from the lowest last price among its members in stock, in whole cents.
-    fn last_price(&self, problem: &Problem, members: &[usize]) -> f64 {
+    fn last_price(&self, terms: &Terms, members: &[usize]) -> f64 {
         let lowest = |stocked: bool| {
             let counted = members
                 .iter()
-                .filter(|&&x| !stocked || problem.stock.get(x) > 0.0);
+                .filter(|&&x| !stocked || terms.stock.get(x) > 0.0);
             counted
-                .map(|&x| (self.count.last_price.get(x) * 100.0).round() / 100.0)
+                .map(|&x| (self.shelf.last_price.get(x) * 100.0).round() / 100.0)
                 .fold(f64::NAN, f64::min)
         };
         [lowest(true), lowest(false)]
@@ -185,25 +144,29 @@ impl Adviser<'_> {
             .unwrap_or(f64::NAN)
     }
 
-    /// `problem`, without the products whose own bounds exclude their lot's last price while a rule
-    /// forbids the way back.
-    fn checked(&self, problem: &Problem) -> Result<Problem> {
+    /// `terms`, with the faults of the request's other parts. One is a product whose own bounds
+    /// exclude its lot's last price, while a rule forbids the way back.
+    pub fn checked(&self, terms: &Terms) -> Result<Terms> {
+        let scenarios = self.shop.jumps().len().max(self.priors.most_scenarios());
+        let terms = &match self.rules {
+            Some(rules) => rules.checked(terms, scenarios)?,
+            None => terms.clone(),
+        };
         let mut checker = NoiseModel::counts(
-            self.count
-                .dispersion
+            self.dispersion
                 .combine(&1.0.into(), |x, blank| if x.is_nan() { blank } else { x })?,
         )
-        .check(problem)?;
-        let mut lasts = vec![f64::NAN; problem.count()];
-        for members in lots(problem) {
-            let last = self.last_price(problem, &members);
+        .check(terms)?;
+        let mut lasts = vec![f64::NAN; terms.count()];
+        for members in lots(terms) {
+            let last = self.last_price(terms, &members);
             members.iter().for_each(|&product| lasts[product] = last);
         }
         let stranded = |product: usize| {
             let (last, rules) = (lasts[product], self.rules);
-            let (name, value, way) = problem.own_bound_broken(product, last)?;
+            let (name, value, way) = terms.own_bound_broken(product, last)?;
             let only_down = rules
-                .map_or(&self.count.markdown_only, |x| &x.markdown_only)
+                .map_or(&self.free_rules.markdown_only, |x| &x.markdown_only)
                 .get(product)
                 > 0.0;
             let frozen = rules
@@ -222,41 +185,41 @@ impl Adviser<'_> {
                 format!("{way} enough for the last price, because of {rule}").into(),
             ))
         };
-        checker.each(&[&self.count.last_price], stranded)?;
-        let mut problem = problem.with_checks(checker);
-        problem.settle_bounds();
-        Ok(problem)
+        checker.each(&[&self.shelf.last_price], stranded)?;
+        let mut terms = terms.with_checks(checker);
+        terms.settle_bounds();
+        Ok(terms)
     }
 
-    fn members(&self, problem: &Problem, products: &[usize]) -> Vec<Member<'_>> {
-        let count = &self.count;
-        let profile = |&product: &usize| {
-            self.shop
-                .listed(&self.listing, product)
-                .filter(|_| count.own_curve.get(product) == 0.0)
+    fn members(&self, terms: &Terms, products: &[usize]) -> Vec<Member<'_>> {
+        let curves: Vec<_> = products.iter().map(|&x| self.curves.of(x)).collect();
+        let profile = |(&product, curve): (&usize, &Option<_>)| match curve {
+            None => self.shop.listed(&self.listing, product),
+            Some(_) => None,
         };
-        let profiles: Vec<_> = products.iter().map(profile).collect();
+        let profiles: Vec<_> = products.iter().zip(&curves).map(profile).collect();
         let is_learnt: Vec<bool> = profiles.iter().map(Option::is_some).collect();
         let mut outlooks = style::outlooks(profiles.into_iter().flatten().collect()).into_iter();
-        let member = |(&product, is_learnt): (&usize, bool)| {
+        let member = |((&product, is_learnt), curve)| {
             let outlook = if is_learnt { outlooks.next() } else { None };
             // What is on hand before a launch is as good as delivered for it.
             let launch = self.listing.launch.get(product) as usize;
-            let arrivals = count
-                .arrives
+            let arrivals = (self.shelf.arrives)
                 .row(product)
                 .iter()
                 .map(|&t| (t as usize).max(launch));
             let all = arrivals
-                .zip(count.incoming.row(product).iter().copied())
-                .chain([(launch, problem.stock.get(product))]);
+                .zip(self.shelf.incoming.row(product).iter().copied())
+                .chain([(launch, terms.stock.get(product))]);
             let (now, deliveries): (Vec<_>, _) = all
-                .filter(|x| x.1 > 0.0 && x.0 < problem.periods)
+                .filter(|x| x.1 > 0.0 && x.0 < terms.periods)
                 .partition(|x| x.0 == 0);
-            let stated = count.dispersion.get(product);
+            let stated = self.dispersion.get(product);
             Member {
                 product,
-                season: Product::of(problem, product),
+                curve,
+                prior: self.priors.of(product),
+                traffic: (terms.traffic.as_ref().unwrap_or(&self.trade).row(product)).to_vec(),
                 stock: now.iter().map(|x| x.1).sum(),
                 deliveries,
                 dispersion: if stated.is_nan() {
@@ -264,42 +227,51 @@ impl Adviser<'_> {
                 } else {
                     stated
                 },
-                has_own_dispersion: !stated.is_nan(),
-                has_own_traffic: count.own_traffic.get(product) > 0.0,
+                is_dispersion_stated: !stated.is_nan(),
+                follows_calendar: terms.traffic.is_none(),
                 learnt: outlook.map(|outlook| (outlook.clone(), outlook.response())),
             }
         };
-        products.iter().zip(is_learnt).map(member).collect()
+        let each = products.iter().zip(is_learnt).zip(curves);
+        each.map(member).collect()
+    }
+
+    /// Where a lot stands at its `last` price, by the stock table or else by the sales.
+    fn start(&self, rules: &Rules, products: &[usize], last: f64) -> Start {
+        let lowest = |column: &Column| {
+            let values = products.iter().map(|&x| column.get(x));
+            values.filter(|x| !x.is_nan()).reduce(f64::min)
+        };
+        let sizes: Vec<_> = products
+            .iter()
+            .filter_map(|&x| self.listing.known(x))
+            .collect();
+        let history = PriceHistory::of(&sizes, last);
+        let full = lowest(&self.shelf.full_price).unwrap_or(last);
+        Start {
+            price: Some(last),
+            // A hold of one period is the default, and must not keep a price from changing.
+            held_for: lowest(&self.shelf.held_for)
+                .or_else(|| history.held_for(last))
+                .filter(|_| rules.min_hold.get(products[0]) > 1.0),
+            changes_made: history.cuts(last, full),
+        }
     }
 
     /// The `rules` of a lot, from its `last` price if any of them looks back; and whether they
     /// cannot go on from it.
     fn ladder(
         &self,
-        problem: &Problem,
+        terms: &Terms,
         rules: &Rules,
         products: &[usize],
         last: f64,
     ) -> (Ladder, bool) {
-        let held = |&product: &usize| {
-            let known = self.listing.known(product);
-            let same = known.filter(|x| (x.series.last_price - last).abs() < HALF_CENT);
-            Some(self.count.held_for.get(product))
-                .filter(|x| !x.is_nan())
-                .or(same.map(|x| x.held_for(self.shop.next())))
-        };
-        let held = products.iter().filter_map(held).reduce(f64::min);
         let current =
-            Some(last).filter(|&last| last > 0.0 && outside(problem, products[0], last).is_none());
-        let from = |current| {
-            let mut ladder = rules
-                .starting(
-                    problem,
-                    products[0],
-                    (current, held.filter(|_| current.is_some())),
-                    &[],
-                )
-                .ladder;
+            Some(last).filter(|&last| last > 0.0 && outside(terms, products[0], last).is_none());
+        let from = |current: Option<f64>| {
+            let start = current.map_or_else(Start::default, |x| self.start(rules, products, x));
+            let mut ladder = rules.starting(terms, products[0], start, &[]).ladder;
             ladder.change_cost = products
                 .iter()
                 .filter_map(|&x| given(&rules.change_cost, x))
@@ -312,17 +284,17 @@ impl Adviser<'_> {
         }
     }
 
-    fn lot(&self, problem: &Problem, products: &[usize]) -> Lot<'_> {
-        let (members, lead) = (self.members(problem, products), products[0]);
-        let last = self.last_price(problem, products);
-        let (floor, ceiling) = problem.allowed_prices(lead).into_inner();
+    fn lot(&self, terms: &Terms, products: &[usize]) -> Lot<'_> {
+        let (members, lead) = (self.members(terms, products), products[0]);
+        let last = self.last_price(terms, products);
+        let (floor, ceiling) = terms.allowed_prices(lead).into_inner();
         let (ladder, restarts) = self
             .rules
-            .map(|rules| self.ladder(problem, rules, products, last))
+            .map(|rules| self.ladder(terms, rules, products, last))
             .unzip();
         let markdown_only = products
             .iter()
-            .any(|&x| self.count.markdown_only.get(x) > 0.0);
+            .any(|&x| self.free_rules.markdown_only.get(x) > 0.0);
         let known = |column: &'_ Column| -> Vec<f64> {
             let values = products.iter().map(|&x| column.get(x));
             values.filter(|&x| x > 0.0).collect()
@@ -330,9 +302,11 @@ impl Adviser<'_> {
         let mut prices = Prices {
             ladder,
             markdown_only,
-            min_step: known(&self.count.min_step).into_iter().fold(0.0, f64::max),
-            change_cost: known(&self.count.change_cost).iter().sum(),
-            ending: self.ending,
+            min_step: known(&self.free_rules.min_step)
+                .into_iter()
+                .fold(0.0, f64::max),
+            change_cost: known(&self.free_rules.change_cost).iter().sum(),
+            rounding: self.rounding,
             allowed: [floor, ceiling],
             range: [floor, ceiling],
         };
@@ -346,24 +320,24 @@ impl Adviser<'_> {
             prices.hold_near(
                 seen,
                 [
-                    guessed && problem.min_price.is_none(),
+                    guessed && terms.min_price.is_none(),
                     unbounded && ceiling == f64::MAX,
                 ],
             );
         }
-        let (market, season) = (&members[0].season.market, &members[0].season);
         let clearing = || {
-            market
-                .today
-                .price(&market.rate(season.even_rate(0, market.stock)))
-                .clamp(1e-6, 1e15)
+            let price = members[0].curve.as_ref().map_or(1.0, |season| {
+                let market = &season.market;
+                let rate = market.rate(season.even_rate(0, market.stock));
+                market.today.price(&rate)
+            });
+            price.clamp(1e-6, 1e15)
         };
         let usual = learnt().next().map(|x| x.0.profile.facts.full_price);
         Lot {
             reference: usual.map_or_else(clearing, |usual| if last > 0.0 { last } else { usual }),
-            has_own_prior: self.count.own_prior.get(lead) > 0.0,
             restarts: restarts.unwrap_or(false),
-            override_price: known(&self.count.override_price).first().copied(),
+            override_price: known(&self.shelf.override_price).first().copied(),
             first: self.first,
             start: 0,
             members,
@@ -376,19 +350,19 @@ impl Adviser<'_> {
     /// has nothing to decide.
     fn each<T: Send + Clone>(
         &self,
-        problem: &Problem,
+        terms: &Terms,
         execution: &Execution,
         blank: impl Fn(Account) -> T + Sync,
         work: impl Fn(&decision::Decision, &mut Stop) -> Result<Vec<T>> + Sync,
     ) -> Result<Vec<T>> {
-        let lots = lots(problem);
-        let idle = |&product: &usize| blank(problem.account(product, 0.0, [0.0; 3]));
-        let decide = |index: usize, stop: &mut Stop| match self.lot(problem, &lots[index]) {
-            lot if lot.supply() > 0.0 => lot.decide(problem, execution.level, stop, &work),
+        let lots = lots(terms);
+        let idle = |&product: &usize| blank(terms.account(product, 0.0, [0.0; 3]));
+        let decide = |index: usize, stop: &mut Stop| match self.lot(terms, &lots[index]) {
+            lot if lot.supply() > 0.0 => lot.decide(terms, execution.level, stop, &work),
             _ => Ok(lots[index].iter().map(idle).collect()),
         };
-        let found = execution.try_map(lots.len(), 20_000 * problem.periods, decide)?;
-        let mut all = vec![blank(Account::BLANK); problem.count()];
+        let found = execution.try_map(lots.len(), 20_000 * terms.periods, decide)?;
+        let mut all = vec![blank(Account::BLANK); terms.count()];
         lots.iter()
             .flatten()
             .zip(found.into_iter().flatten())
@@ -396,37 +370,37 @@ impl Adviser<'_> {
         Ok(all)
     }
 
-    /// An account for each product, at the shadow prices that the problem has.
-    fn accounts(&self, problem: &Problem, execution: &Execution) -> Result<Vec<Account>> {
+    /// An account for each product, at the shadow prices that the `terms` have.
+    fn accounts(&self, terms: &Terms, execution: &Execution) -> Result<Vec<Account>> {
         self.each(
-            problem,
+            terms,
             execution,
             |account| account,
-            |x, stop| x.measure(problem, stop),
+            |x, stop| x.measure(terms, stop),
         )
     }
 
-    /// `problem`, checked, and with a shadow price for each product's own target.
-    fn steered(&self, problem: &Problem, execution: &Execution) -> Result<Problem> {
-        meet_targets(&self.checked(problem)?, true, |trial| {
+    /// `terms`, checked, and with a shadow price for each product's own target.
+    fn steered(&self, terms: &Terms, execution: &Execution) -> Result<Terms> {
+        meet_targets(&self.checked(terms)?, true, |trial| {
             self.accounts(trial, execution)
         })
     }
 
     /// An account for each valid product.
-    pub fn measure(&self, problem: &Problem, execution: &Execution) -> Result<Vec<Account>> {
-        self.accounts(&self.steered(problem, execution)?, execution)
+    pub fn measure(&self, terms: &Terms, execution: &Execution) -> Result<Vec<Account>> {
+        self.accounts(&self.steered(terms, execution)?, execution)
     }
 
     /// Advice and an account for each valid product, and the faults of the others. With all the
     /// `paths` come the other prices that each could post.
     pub fn advise(
         &self,
-        problem: &Problem,
+        terms: &Terms,
         mut paths: Paths,
         execution: &Execution,
     ) -> Result<(Outcomes, Faults)> {
-        let (problem, bands) = (&self.steered(problem, execution)?, !paths.low.is_empty());
+        let (terms, bands) = (&self.steered(terms, execution)?, !paths.low.is_empty());
         let idle = |account: Account| {
             let (sold, revenue) = (account.sold, account.revenue);
             let advice = Advice {
@@ -444,17 +418,17 @@ impl Adviser<'_> {
                 alternatives: Vec::new(),
             }
         };
-        let found = self.each(problem, execution, idle, |x, stop| {
-            x.advise(problem, bands, stop)
+        let found = self.each(terms, execution, idle, |x, stop| {
+            x.advise(terms, bands, stop)
         })?;
         for (index, output) in paths.arrays().into_iter().enumerate() {
             output.fill(f64::NAN);
-            for (row, Advised { paths, .. }) in output.chunks_mut(problem.periods).zip(&found) {
+            for (row, Advised { paths, .. }) in output.chunks_mut(terms.periods).zip(&found) {
                 row[..paths[index].len()].copy_from_slice(&paths[index]);
             }
         }
         let (advice, accounts) = found.iter().map(|x| (x.advice, x.account)).unzip();
         let alternatives = found.into_iter().flat_map(|x| x.alternatives).collect();
-        Ok(((advice, accounts, alternatives), problem.faults().clone()))
+        Ok(((advice, accounts, alternatives), terms.faults().clone()))
     }
 }

@@ -1,6 +1,6 @@
 //! The prices that a lot may post.
 
-use crate::model::endings::Endings;
+use crate::Rounding;
 use crate::model::ladder::Ladder;
 
 /// With a learnt slope, free prices go at most this share beyond those seen.
@@ -29,7 +29,7 @@ pub(super) struct Prices {
     /// The least that a change may be, as a share, and what each costs; or 0.
     pub min_step: f64,
     pub change_cost: f64,
-    pub ending: Option<f64>,
+    pub rounding: Rounding,
     /// What the user allows.
     pub allowed: [f64; 2],
     /// That, within the prices seen where those hold it.
@@ -48,15 +48,10 @@ impl Prices {
         }
     }
 
-    /// The price in whole cents, or with the ending, that is nearest to `price` and in the range.
+    /// The rounded price that is nearest to `price` and in the range.
     pub fn postable(&self, price: f64) -> f64 {
         let range = [self.range[0].max(0.01), self.range[1]];
-        let endings = self
-            .ending
-            .map(Endings::of)
-            .into_iter()
-            .chain([Endings::CENTS]);
-        let posted = endings.filter_map(|x| x.nearest(price, range)).next();
+        let posted = self.rounding.nearest(price, range);
         posted
             .filter(|x| x.is_finite())
             .unwrap_or(price.clamp(self.range[0], range[1]))
@@ -65,10 +60,9 @@ impl Prices {
     pub fn bound(&self, price: f64) -> Bound {
         let side = |side: usize| {
             let is_seen = self.range[side] != self.allowed[side];
-            let near = if is_seen && self.ending.is_some() {
-                1.0
-            } else {
-                0.01
+            let near = match is_seen {
+                true => self.rounding.step(),
+                false => Rounding::new(None, self.rounding.whole).step(),
             };
             let bound = if is_seen {
                 Bound::Seen

@@ -8,7 +8,8 @@ use std::sync::Arc;
 use crate::base::error::refuse;
 use crate::{Execution, Result, limits};
 use series::RECENT_DAYS;
-pub use series::{Record, Series};
+pub use series::{Date, PriceRun, Record, Series};
+pub(crate) use shelf_price::{RUN, same};
 
 /// A product that sells this many units in a period is unlikely to sell none by chance.
 const BRISK: f64 = 5.0;
@@ -47,14 +48,14 @@ pub struct Periods {
     pub of_date: Vec<u32>,
     /// The last day that each date stands for. It is empty if periods are only numbered.
     pub days: Vec<i32>,
+    /// The age of each date, as in [`Date`].
+    pub ages: Vec<u32>,
     /// The share of each period's trade that the export covers.
     pub cover: Vec<f64>,
     /// Whether rows are order lines, so that a period without one is a zero.
     pub lines: bool,
     /// Whether a return counts in its own period, and does not cancel the sale that it matches.
     pub net: bool,
-    /// How many of the first products were on sale before these rows, and so are no launches.
-    pub known: usize,
 }
 
 impl Periods {
@@ -146,7 +147,14 @@ impl Export {
 
     /// Sums the rows into `periods`. The order that they came in makes no difference.
     pub fn history(&self, periods: &Periods, execution: &Execution) -> Result<History> {
-        let count = self.starts.len() - 1;
+        let (count, dates) = (self.starts.len() - 1, periods.of_date.len());
+        let is_dated = !periods.days.is_empty();
+        if periods.ages.len() != dates
+            || (is_dated && periods.days.len() != dates)
+            || self.lines.iter().any(|line| line.date as usize >= dates)
+        {
+            refuse!("the calendar lacks some of the history's dates");
+        }
         if periods.lines {
             limits::cells("the history", count, 4 * periods.cover.len())?;
         }
@@ -217,6 +225,7 @@ impl Export {
         let shelf = shelf_price::shelf_prices(&lines, periods);
         series.off_shelf = shelf.off_shelf;
         series.last_price = shelf.last;
+        series.price_runs = shelf.runs;
         series.lows = recent_lows(&lines, &periods.days);
         let full_prices = lines
             .iter()
@@ -239,7 +248,7 @@ impl Export {
             if let Some(posted) = posted.next_if(|posted| posted.0 == period) {
                 price = posted.1;
             }
-            let is_first = series.records.is_empty() && product >= periods.known;
+            let is_first = series.records.is_empty();
             let (sales, sold_out) = self.demand(group, periods, is_first);
             let record = Record {
                 period,

@@ -1,4 +1,4 @@
-//! One product's sales and price in each period, and how a later export continues them.
+//! One product's sales and price in each period.
 
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +16,28 @@ pub struct Record {
     pub price: f64,
     /// The units sold.
     pub sales: f64,
+}
+
+/// A date of an export.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Date {
+    /// Its position among the export's dates, which orders dates within a period.
+    pub index: u32,
+    /// The periods from it to today, rounded up. It is 1 or more.
+    pub age: u32,
+}
+
+/// Dates in a row on which a product sold at one price.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct PriceRun {
+    /// The price.
+    pub price: f64,
+    /// The first date with a line at that price.
+    pub first: Date,
+    /// The last such date.
+    pub last: Date,
+    /// How much evidence there is that the price was posted, in order lines.
+    pub lines: u32,
 }
 
 /// One product's records, in order.
@@ -37,12 +59,13 @@ pub struct Series {
     pub last_price: f64,
     /// Each recent day, from the latest back, whose price is below that of all later ones.
     pub lows: Vec<(i32, f64)>,
+    /// The latest runs of prices, in order.
+    pub price_runs: Vec<PriceRun>,
     /// The returns that cancelled a sale.
     pub cancelled: usize,
     /// The lines that were not at the price on the shelf.
     pub off_shelf: usize,
-    /// The rows that were left out as bulk orders. A saved model does not keep them.
-    #[serde(skip)]
+    /// The rows that were left out as bulk orders.
     pub bulk: Vec<u32>,
 }
 
@@ -106,43 +129,9 @@ impl Series {
                 .to_vec(),
             records: self.records[records].to_vec(),
             lows: self.lows.clone(),
+            price_runs: self.price_runs.clone(),
             bulk: Vec::new(),
             ..*self
         }
-    }
-
-    /// This series and then a `later` one, which replaces it `from` a period on. In order `lines`, a
-    /// period that the later one lacks is a zero.
-    pub(crate) fn followed_by(&self, later: &Self, from: u32, cover: &[f64], lines: bool) -> Self {
-        let next = later
-            .records
-            .first()
-            .map_or(cover.len() as u32, |record| record.period);
-        let kept = self
-            .records
-            .partition_point(|x| x.period < if lines { from } else { next });
-        let mut whole = self.part(0..kept);
-        if lines && kept > 0 {
-            whole.add_zeros(from..next, self.records[kept - 1].price, cover);
-        }
-        if !(whole.stocks.is_empty() && later.stocks.is_empty()) {
-            whole.stocks.resize(whole.records.len(), f64::NAN);
-            whole.stocks.extend(
-                (0..later.records.len()).map(|i| later.stocks.get(i).map_or(f64::NAN, |&x| x)),
-            );
-        }
-        whole.records.extend(&later.records);
-        whole.controls.extend(&later.controls);
-        let newest = |new: f64, old: f64| if new > 0.0 { new } else { old };
-        (whole.last_price, whole.full_price) = (
-            newest(later.last_price, self.last_price),
-            newest(later.full_price, self.full_price),
-        );
-        let least = later.lows.last().map_or(f64::MAX, |low| low.1);
-        whole.lows.retain(|low| low.1 < least);
-        whole.lows.splice(..0, later.lows.iter().copied());
-        whole.knows_sell_outs |= later.knows_sell_outs;
-        whole.judge_stocks();
-        whole
     }
 }

@@ -7,12 +7,14 @@
 //! - those at a price that is mostly charged *beside* another, as a trade or a channel price is;
 //! - a stray line that is cheaper than its neighbours and much larger than usual, or the reverse.
 
-use super::{Line, Periods, median};
+use super::{Date, Line, Periods, PriceRun, median};
 
 /// A line this many times the usual size, or less than that share of it, is of another kind.
 const ODD_SIZE: f64 = 3.0;
 /// So many lines in a row at one price show that it was posted.
-const RUN: usize = 3;
+pub(crate) const RUN: usize = 3;
+/// The rules that look back need only a product's latest runs of prices.
+const KEPT_RUNS: usize = 32;
 /// Prices this near, relatively, are one. A line's total over its units is rounded.
 const SAME: f64 = 0.005;
 
@@ -20,10 +22,11 @@ pub(super) struct Shelf {
     /// For each period with a price.
     pub by_period: Vec<(u32, f64)>,
     pub last: f64,
+    pub runs: Vec<PriceRun>,
     pub off_shelf: usize,
 }
 
-fn same(a: f64, b: f64) -> bool {
+pub(crate) fn same(a: f64, b: f64) -> bool {
     (a - b).abs() <= SAME * a.max(b)
 }
 
@@ -67,6 +70,35 @@ fn side_prices(lines: &[Line], periods: &Periods) -> Vec<f64> {
     losers.map(|tally| tally[0].0).collect()
 }
 
+/// A date's price is its median line's, or the dearer of two, since a code only lowers a price.
+fn latest_runs(lines: &[Line], periods: &Periods) -> Vec<PriceRun> {
+    let mut runs: Vec<PriceRun> = Vec::new();
+    for day in lines.chunk_by(|a, b| a.date == b.date).rev() {
+        let Line { price, date, .. } = day[day.len() / 2];
+        let date = Date {
+            index: date,
+            age: periods.ages[date as usize],
+        };
+        // A row of totals states its price, where an order line may have had a code.
+        let lines = if periods.lines { day.len() } else { RUN } as u32;
+        if let Some(run) = runs.last_mut().filter(|run| same(run.price, price)) {
+            run.first = date;
+            run.lines += lines;
+        } else if runs.len() < KEPT_RUNS {
+            runs.push(PriceRun {
+                price,
+                first: date,
+                last: date,
+                lines,
+            });
+        } else {
+            break;
+        }
+    }
+    runs.reverse();
+    runs
+}
+
 /// `lines` are one product's, in order of date and then of price.
 pub(super) fn shelf_prices(lines: &[Line], periods: &Periods) -> Shelf {
     let mut priced = lines.to_vec();
@@ -106,6 +138,7 @@ pub(super) fn shelf_prices(lines: &[Line], periods: &Periods) -> Shelf {
     Shelf {
         by_period,
         last: last.unwrap_or(f64::NAN),
+        runs: latest_runs(&voters, periods),
         off_shelf: priced.len() - voters.len(),
     }
 }

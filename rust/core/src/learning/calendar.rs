@@ -40,7 +40,7 @@ pub struct Clock {
 }
 
 impl Clock {
-    /// The last periods, whose records are kept beside a product's state. A style is read from them.
+    /// How many of the last periods a style is read from.
     pub(super) fn recent(self) -> usize {
         RECENT_PERIODS.max(self.cycle() / 2)
     }
@@ -124,10 +124,6 @@ impl Calendar {
     }
 }
 
-/// What a [`CalendarPrior`] has learnt: each part's variance, and each period's tails.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Variances([f64; PARTS.len()], Vec<(u32, f64)>);
-
 /// The prior of the effects of some past periods, while it is being learnt.
 pub(super) struct CalendarPrior {
     pub periods: Vec<u32>,
@@ -167,21 +163,6 @@ impl CalendarPrior {
         };
         prior.invert();
         prior
-    }
-
-    pub fn variances(&self) -> Variances {
-        Variances(self.variances, self.past().collect())
-    }
-
-    /// Starts from what was learnt of a shorter history.
-    pub fn resume(&mut self, Variances(parts, tails): &Variances) {
-        self.variances = *parts;
-        for (period, factor) in tails {
-            if let Ok(place) = self.periods.binary_search(period) {
-                self.tails[place] = *factor;
-            }
-        }
-        self.invert();
     }
 
     /// The covariance in each part between two periods, each with the factor of its tails.

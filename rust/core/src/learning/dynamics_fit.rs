@@ -3,8 +3,6 @@
 //! A vector's lanes each nudge one parameter, which gives every period's score in a few passes.
 //! The outer product of the scores stands for the curvature (Berndt, Hall, Hall and Hausman, 1974).
 
-use serde::{Deserialize, Serialize};
-
 use super::dynamics::{Dynamics, PRIORS};
 use super::filter::{State, Step};
 use crate::base::regression::{add, inverse, limited_step};
@@ -24,7 +22,7 @@ const START: (usize, usize, f64) = (10, 3_000, 1.0);
 pub(super) type Course = Vec<(Step, f64)>;
 
 /// The logarithms of the parameters, for periods of so many `weeks`.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(super) struct Fit {
     logs: Vec<f64>,
     weeks: f64,

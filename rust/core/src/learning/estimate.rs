@@ -4,12 +4,10 @@
 //! coefficients and the calendar, by Fisher scoring; the variances of their priors, by the marginal
 //! likelihood; and the dynamics.
 
-use serde::{Deserialize, Serialize};
-
 use super::calendar::{CalendarPrior, VARIANCE_DEVIATION, revised};
 use super::dynamics_fit::{Course, Fit};
 use super::evidence::{Evidence, Layout};
-use super::kinds::{Counts, Kind};
+use super::kinds::Counts;
 use super::product::{Assortment, Product};
 use super::terms::{HARMONICS, Prior, Term};
 use super::{Settings, Shop};
@@ -22,8 +20,6 @@ use crate::{Execution, Result};
 const ROUNDS: (usize, usize, f64) = (5, 12, 0.25);
 /// The rounds in which the shared terms find the trend. See [`super::dynamics::Dynamics::steady`].
 const FREE_ROUNDS: usize = 3;
-/// The rounds that go on from an earlier fit, which a few more periods barely move.
-const FURTHER_ROUNDS: usize = 2;
 /// The records from which the coefficients are learnt, and those for the dynamics.
 const RECORDS: [usize; 2] = [100_000, 30_000];
 /// The most periods that are looked at, from the last back: over a year of days.
@@ -78,17 +74,6 @@ impl Layout {
             periods,
         }
     }
-}
-
-/// Where a fit ended, beyond its [`Shop`]'s coefficients, so that a later one can go on from there.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Progress {
-    fit: Fit,
-    kinds: Vec<Kind>,
-    /// Of each term's prior.
-    deviations: Vec<f64>,
-    between: Vec<Vec<f64>>,
-    calendar: super::calendar::Variances,
 }
 
 /// All the unknowns, and their priors.
@@ -188,28 +173,6 @@ impl Estimate {
         self.calendar.refine(&effects, &covariance);
     }
 
-    /// Starts from where the fit of an earlier `shop` ended.
-    fn resume(&mut self, shop: &Shop, progress: &Progress) {
-        let values = self
-            .layout
-            .departures
-            .iter()
-            .flatten()
-            .zip(shop.departures.iter().flatten());
-        for (place, &departure) in values.flat_map(|(places, known)| places.iter().zip(known)) {
-            place.iter().for_each(|&i| self.mean[i] = departure);
-        }
-        for (term, prior) in self.priors.iter_mut().enumerate() {
-            (self.mean[term], prior.deviation) =
-                (shop.coefficients[term], progress.deviations[term]);
-        }
-        for (i, &period) in (self.layout.first_period()..).zip(&self.layout.periods) {
-            self.mean[i] = shop.calendar.effect(period);
-        }
-        self.between.clone_from(&progress.between);
-        self.calendar.resume(&progress.calendar);
-    }
-
     fn write(&self, shop: &mut Shop) {
         let value = |place: &Option<usize>| place.map_or(0.0, |i| self.mean[i]);
         let pool = |values: &Vec<Vec<_>>| {
@@ -227,15 +190,11 @@ impl Estimate {
 }
 
 impl Shop {
-    /// Learns from a `sample` of an `assortment`, in random order, that has all of its records.
-    ///
-    /// If the sample has more than it needs, it goes on from the fit of an `earlier` shop, which must
-    /// have the same pools and events. A smaller one is quick to learn afresh.
+    /// Learns from a `sample` of an `assortment`, in random order.
     pub fn learn(
         assortment: &Assortment,
         sample: &[usize],
         settings: Settings,
-        earlier: Option<&Self>,
         execution: &Execution,
     ) -> Result<Self> {
         let sample: Vec<&Product> = sample.iter().filter_map(|&x| assortment.get(x)).collect();
@@ -247,7 +206,6 @@ impl Shop {
             records <= RECORDS[0]
         };
         let sample: Vec<&Product> = sample.into_iter().take_while(fits).collect();
-        let is_large = records > RECORDS[0];
         if sample.is_empty() {
             refuse!("there are no sales at a price to learn from");
         }
@@ -269,24 +227,9 @@ impl Shop {
         };
         let uncounted = Counts::new(shop.depths.len(), span);
         let mut summaries = uncounted.kinds(clock.weeks);
-        let mut rounds = ROUNDS.1;
-        if let Some(earlier) = earlier.filter(|x| x.coefficients.len() == estimate.priors.len())
-            && let Some(progress) = earlier.progress.as_ref().filter(|_| is_large)
-        {
-            estimate.resume(earlier, progress);
-            for (kind, known) in summaries.iter_mut().zip(&progress.kinds) {
-                kind.weight = known.weight;
-                kind.hazards
-                    .iter_mut()
-                    .zip(&known.hazards)
-                    .for_each(|(x, known)| *x = *known);
-            }
-            (fit, rounds) = (progress.fit.clone(), FURTHER_ROUNDS);
-            shop.dynamics = fit.dynamics();
-        }
 
         estimate.write(&mut shop);
-        for round in 1..=rounds {
+        for round in 1..=ROUNDS.1 {
             let (mut gradient, mut half) = (vec![0.0; size], vec![0.0; size * size]);
             let (mut courses, mut kinds, mut records) =
                 (Vec::<Course>::new(), uncounted.clone(), 0);
@@ -325,15 +268,15 @@ impl Shop {
                     *step = profile.step_at(product, step.record);
                 }
             }
-            let is_early = round <= FREE_ROUNDS && rounds == ROUNDS.1;
-            if round == 1 && is_early {
+            let is_early = round <= FREE_ROUNDS;
+            if round == 1 {
                 fit = fit.started(&courses, execution)?;
-            } else if round > 1 {
+            } else {
                 let (better, gain) = fit.improved(&courses, is_early, execution)?;
                 (fit, gained) = (better, gained + gain);
             }
             shop.dynamics = fit.dynamics();
-            if round == rounds || (round >= ROUNDS.0 && gained < ROUNDS.2) {
+            if round == ROUNDS.1 || (round >= ROUNDS.0 && gained < ROUNDS.2) {
                 break;
             }
             estimate.refine_priors();
@@ -358,13 +301,6 @@ impl Shop {
             (shop.known, shop.elasticity_variance) =
                 (1.0 - after / before, after / learnt[0].powi(2));
         }
-        shop.progress = is_large.then(|| Progress {
-            fit,
-            kinds: summaries,
-            deviations: estimate.priors.iter().map(|x| x.deviation).collect(),
-            calendar: estimate.calendar.variances(),
-            between: estimate.between,
-        });
         Ok(shop)
     }
 }

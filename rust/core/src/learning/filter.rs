@@ -16,8 +16,6 @@
 //!
 //! It is generic over lanes, so that one pass can try several [`Dynamics`] on the same sales.
 
-use serde::{Deserialize, Serialize};
-
 use super::dynamics::{Dynamics, PARTS, SPIKE_VARIANCE};
 use super::explanation::{START_SHARE, Way, at_least};
 use crate::base::simd::Real;
@@ -69,7 +67,7 @@ impl Step {
     }
 }
 
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy)]
 pub(super) struct State<V = f64> {
     pub mean: [V; PARTS],
     pub covariance: [[V; PARTS]; PARTS],
@@ -136,13 +134,6 @@ impl<V: Real> State<V> {
         self.covariance[BASE] = self.covariance[LEVEL];
         for row in &mut self.covariance {
             row[BASE] = row[LEVEL];
-        }
-    }
-
-    /// Adds to the logarithm of its demand for good.
-    pub fn raise(&mut self, by: f64) {
-        for part in [LEVEL, BASE] {
-            self.mean[part] = self.mean[part] + by;
         }
     }
 

@@ -2,8 +2,6 @@
 //!
 //! A kind is a value of the first pool column. The last is for any other product.
 
-use serde::{Deserialize, Serialize};
-
 use super::evidence::Evidence;
 use super::ratio;
 use crate::base::regression::add;
@@ -28,7 +26,7 @@ pub(super) struct Counts {
     cells: Vec<Vec<Cell>>,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(super) struct Kind {
     /// The chance that a product ends in each period. A range is often withdrawn all at once, which
     /// one steady chance would take for a collapse of the shop's trade.

@@ -5,7 +5,7 @@
 //!
 //! | Module | Its part |
 //! | --- | --- |
-//! | `product` | What is kept of each product |
+//! | `product`, `price_history` | Each product's records; the prices that a style has had |
 //! | `response`, `terms`, `calendar`, `sale`, `wear` | What products share: the response to price and how it wears off, the life cycle, events, the year, visitors |
 //! | `dynamics`, `explanation`, `filter`, `past` | A product's own state; when it was on sale, and when it shifted |
 //! | `evidence`, `kinds`, `dynamics_fit`, `estimate` | Fitting what is shared |
@@ -25,6 +25,7 @@ pub(crate) mod fit;
 mod kinds;
 pub(crate) mod outlook;
 mod past;
+pub(crate) mod price_history;
 mod product;
 pub(crate) mod response;
 mod sale;
@@ -95,8 +96,6 @@ pub struct Shop {
     /// The variance of the shop's elasticity, and the share of the prior's that the history removed.
     elasticity_variance: f64,
     known: f64,
-    /// Only a large shop keeps it.
-    progress: Option<estimate::Progress>,
 }
 
 /// The place of a product's value in the first pool column, among so many `kinds`; or one past them.
@@ -168,7 +167,6 @@ impl Shop {
             calendar: Calendar::default(),
             elasticity_variance: 0.0,
             known: 1.0,
-            progress: None,
             settings,
             cover,
             dynamics,

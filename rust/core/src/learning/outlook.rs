@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use super::dynamics::PARTS;
 use super::filter::{ELASTICITY, MOST_EXPONENT, State, signal};
-use super::past::{RECENT, Seen, Shift};
-use super::product::{Assortment, Checkpoint, Facts, Product};
+use super::past::{Seen, Shift};
+use super::product::{Assortment, Facts, Product};
 use super::response::{Response, Slope};
 use super::terms::{Conditions, Profile};
 use super::{Shop, mean};
 use crate::base::regression::add;
 use crate::model::noise::Noise;
-use crate::{Column, Execution, Family, Label, Result};
+use crate::{Column, Family, Label};
 
 /// Some products have more spikes than others, which their filtered levels do not show. So as the
 /// shop's chance of a spike rises from 1% to 8%, a forecast's weight on the recent mean (the
@@ -108,69 +108,19 @@ impl Shop {
         };
         (price > 0.0 && price < 1e15).then(|| self.profile(None, facts, pools.collect(), slope))
     }
-
-    /// `assortment`, with a state in place of the older records of all but the `whole` products.
-    /// One that has a state already gets a later one only every few periods.
-    pub fn compacted(
-        &self,
-        assortment: &Assortment,
-        whole: &[usize],
-        execution: &Execution,
-    ) -> Result<Assortment> {
-        let mut kept = vec![false; assortment.products.len()];
-        whole.iter().for_each(|&product| kept[product] = true);
-        let kept_periods = self.settings.clock.recent() as u32;
-        let fold = |index: usize| {
-            let product = assortment.products[index].as_ref()?;
-            let mut compacted = product.clone();
-            let is_short = product.series.records.len() as u32 <= kept_periods + RECENT;
-            if kept[index] || (is_short && product.checkpoint.is_some()) {
-                return Some(compacted);
-            }
-            let end = self.next().saturating_sub(kept_periods);
-            let Outlook { seen, profile, .. } = Outlook::before(self.profile_of(product), end);
-            // A run of zeros is judged whole, so none is cut in two.
-            if let Some(last) = seen.iter().rfind(|x| x.step.count > 0.0) {
-                compacted.series = Arc::new(
-                    product
-                        .series
-                        .part(last.step.record..product.series.records.len()),
-                );
-                let offset = last.step.offset + last.step.x * last.state.mean[ELASTICITY];
-                compacted.checkpoint = Some(Checkpoint {
-                    state: last.state,
-                    offset,
-                    wear: profile.wear.spell_at(last.step.period),
-                });
-            }
-            Some(compacted)
-        };
-        Ok(Assortment {
-            products: execution.map(kept.len(), 20_000, fold)?,
-            cover: assortment.cover.clone(),
-            year: assortment.year,
-        })
-    }
 }
 
 impl<'a> Outlook<'a> {
     /// From the product's own records.
     pub fn new(profile: Profile<'a>) -> Self {
-        Self::before(profile, u32::MAX)
-    }
-
-    /// From those before a period.
-    fn before(profile: Profile<'a>, end: u32) -> Self {
         let Some(product) = profile.product else {
             return Self::prior(profile);
         };
-        let (shop, steps) = (profile.shop, profile.steps(..end));
-        let (mut start, mut steps) = (State::new(&shop.dynamics, profile.facts.first), &steps[..]);
-        if let (Some(checkpoint), [first, later @ ..]) = (&product.checkpoint, steps) {
-            (start, steps) = (checkpoint.state, later);
-            start.raise(checkpoint.offset - (first.offset + first.x * start.mean[ELASTICITY]));
-        }
-        let seen = shop.reader(product).read(&start, steps);
+        let start = State::new(&profile.shop.dynamics, profile.facts.first);
+        let seen = profile
+            .shop
+            .reader(product)
+            .read(&start, &profile.steps(..));
         Self::after(profile, start, seen)
     }
 

@@ -1,10 +1,9 @@
-//! What is kept of each product: its recent records, and a state from which to go on.
+//! Each product's records, and what they show without any model.
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::filter::State;
 use super::mean;
 use crate::history::{History, Record, Series, median};
 use crate::{Execution, Result};
@@ -20,7 +19,7 @@ const MOST_RAISE: f64 = 1.5;
 const UNLIKELY: f64 = 1e-7;
 /// Of the zeros between two prices, the share that had the new one. It is well under half, since a cut
 /// makes a zero less likely.
-const UNSEEN_SHARE: f64 = 0.25;
+pub(super) const UNSEEN_SHARE: f64 = 0.25;
 /// Sales that are not whole are measured in so many parts of their mean, which leaves them no
 /// Poisson noise to speak of. No mean count is above the second.
 const COUNTS: [f64; 2] = [1e4, 1e6];
@@ -51,34 +50,12 @@ pub(crate) struct Facts {
     pub control_means: Vec<f64>,
 }
 
-/// A run of periods at one price, as [`super::wear::Wear`] counts it.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Spell {
-    pub first: u32,
-    /// The discount, and as much of it as was familiar in the first period.
-    pub depth: f64,
-    pub familiar: f64,
-    /// The wear before that period.
-    pub worn: f64,
-}
-
-/// The state after a product's first record, which stands for all that came before it.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Checkpoint {
-    pub state: State,
-    /// What the shop then made of that record. A later shop's difference is put into the level.
-    pub offset: f64,
-    /// Its wear as that record opened.
-    pub wear: Option<Spell>,
-}
-
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Product {
     pub series: Arc<Series>,
     /// Its value in each pool column, as a position among the shop's values.
     pub pools: Vec<Option<usize>>,
     pub facts: Facts,
-    pub(super) checkpoint: Option<Checkpoint>,
 }
 
 /// The products of a catalogue, or of a part of one.
@@ -241,39 +218,7 @@ impl Product {
             facts: Facts::of(&series, year)?,
             series,
             pools,
-            checkpoint: None,
         })
-    }
-
-    /// This product with another `series`, which goes on from the same checkpoint.
-    fn with_series(&self, series: Series, pools: Vec<Option<usize>>, year: usize) -> Option<Self> {
-        let mut later = Self::new(Arc::new(series), pools, year)?;
-        if self.checkpoint.is_some() {
-            let (old, new) = (&self.facts, &later.facts);
-            let held = self.series.records.iter().filter(|x| old.admits(x)).count() as f64;
-            later.facts = Facts {
-                full_price: if later.series.full_price > 0.0 {
-                    new.full_price
-                } else {
-                    old.full_price.max(new.full_price)
-                },
-                lowest_price: old.lowest_price.min(new.lowest_price),
-                highest_price: old.highest_price.max(new.highest_price),
-                rows: old.rows - held + new.rows,
-                buy: old.buy.max(new.buy),
-                ..old.clone()
-            };
-            later.checkpoint.clone_from(&self.checkpoint);
-        }
-        Some(later)
-    }
-
-    /// For how many periods up to `next` the last price has been posted.
-    pub fn held_for(&self, next: u32) -> f64 {
-        let records = &self.series.records;
-        let changed = records.iter().rfind(|x| x.price != self.series.last_price);
-        let since = changed.map_or(self.facts.first, |record| record.period + 1);
-        f64::from(next.saturating_sub(since))
     }
 }
 
@@ -296,36 +241,11 @@ impl Assortment {
         pools: impl Fn(usize) -> Vec<Option<usize>> + Sync,
         execution: &Execution,
     ) -> Result<Self> {
-        let none = Self {
-            products: Vec::new(),
-            cover: Vec::new(),
-            year,
-        };
-        none.extended(history, (0, false), pools, execution)
-    }
-
-    /// These products, and then any new ones, after a `later` history that has a series for each.
-    /// Its periods count on from ours, and replace them `from` one on. If it is of order `lines`,
-    /// a period without one is a zero.
-    pub fn extended(
-        &self,
-        later: &History,
-        (from, lines): (u32, bool),
-        pools: impl Fn(usize) -> Vec<Option<usize>> + Sync,
-        execution: &Execution,
-    ) -> Result<Self> {
-        let each = |index: usize| match (self.products.get(index), &later.series[index]) {
-            (Some(Some(old)), more) => old.with_series(
-                old.series.followed_by(more, from, &later.cover, lines),
-                pools(index),
-                self.year,
-            ),
-            (_, series) => Product::new(series.clone(), pools(index), self.year),
-        };
+        let each = |index: usize| Product::new(history.series[index].clone(), pools(index), year);
         Ok(Self {
-            products: execution.map(later.series.len(), 50 * later.cover.len(), each)?,
-            cover: later.cover.clone(),
-            year: self.year,
+            products: execution.map(history.series.len(), 50 * history.cover.len(), each)?,
+            cover: history.cover.clone(),
+            year,
         })
     }
 

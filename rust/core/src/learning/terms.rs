@@ -194,8 +194,7 @@ impl Shop {
             Some(_) => facts.highest_price.min(facts.full_price),
             None => facts.opening_price,
         };
-        let earlier = product.and_then(|x| x.checkpoint.as_ref()?.wear);
-        let mut wear = Wear::new(top, self.settings.clock.weeks, earlier);
+        let mut wear = Wear::new(top, self.settings.clock.weeks);
         if product.is_none() {
             wear.post(facts.first.saturating_sub(1), top);
         }

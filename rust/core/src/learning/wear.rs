@@ -5,9 +5,19 @@
 //! promotion barely raises. Discounts count from a little under a price that the product has really
 //! had: neither a staple's small moves nor a list price that was never charged is a markdown.
 
-use super::product::Spell;
 use super::response::NOTICED;
 use super::sale::kept_in;
+
+/// A run of periods at one price.
+#[derive(Clone, Copy)]
+struct Spell {
+    first: u32,
+    /// The discount, and as much of it as was familiar in the first period.
+    depth: f64,
+    familiar: f64,
+    /// The wear before that period.
+    worn: f64,
+}
 
 /// One product's wear through time. Its last price is taken to stay.
 #[derive(Clone)]
@@ -21,13 +31,13 @@ pub(crate) struct Wear {
 }
 
 impl Wear {
-    /// For a product that has had this `top` price, going on from an `earlier` spell if there was one.
-    pub(super) fn new(top: f64, weeks: f64, earlier: Option<Spell>) -> Self {
+    /// For a product that has had this `top` price.
+    pub(super) fn new(top: f64, weeks: f64) -> Self {
         Self {
             top: top * (1.0 - NOTICED),
             weeks,
             kept: kept_in(weeks),
-            spells: earlier.filter(|_| top > 0.0).into_iter().collect(),
+            spells: Vec::new(),
         }
     }
 
@@ -36,7 +46,7 @@ impl Wear {
     }
 
     /// The spell that holds in a `period`, as if it began then.
-    pub(super) fn spell_at(&self, period: u32) -> Option<Spell> {
+    fn spell_at(&self, period: u32) -> Option<Spell> {
         let begun = self.spells.partition_point(|x| x.first <= period);
         let spell = self.spells[begun.checked_sub(1)?];
         let (periods, novelty) = (
@@ -104,7 +114,7 @@ mod tests {
 
     #[test]
     fn it_is_the_sum_of_the_familiar_discounts() {
-        let wear = posted(Wear::new(10.0, 0.5, None), 0..12);
+        let wear = posted(Wear::new(10.0, 0.5), 0..12);
         let (mut sale, mut sum) = (
             Sale {
                 depth: 0.0,
@@ -120,17 +130,8 @@ mod tests {
     }
 
     #[test]
-    fn it_goes_on_from_any_spell() {
-        let whole = posted(Wear::new(10.0, 1.0, None), 0..12);
-        for period in 0..12 {
-            let resumed = posted(Wear::new(10.0, 1.0, whole.spell_at(period)), period..12);
-            assert!((resumed.at(15) - whole.at(15)).abs() < 1e-12);
-        }
-    }
-
-    #[test]
     fn a_cut_adds_its_extra_by_the_onset() {
-        let held = posted(Wear::new(10.0, 1.0, None), 0..4);
+        let held = posted(Wear::new(10.0, 1.0), 0..4);
         let (mut cut, mut sum) = (held.clone(), 0.0);
         cut.post(4, 3.0);
         for (period, share) in (4..14).zip(held.onset()) {

@@ -240,7 +240,9 @@ pub fn reprice(
         let stock = Column::new(advice.stock.to_vec(), rows, 1);
         let rest = &problem.rest(history.clone(), stock, &changed)?;
         let rest = &on_target(planner.with(rest))?;
-        steered.steer(rest.steering.shadow, rest.steering.own.clone());
+        steered
+            .terms
+            .steer(rest.steering.shadow, rest.steering.own.clone());
         if wanted.accounts {
             ahead = expect(planner.with(rest))?;
         }

@@ -1,20 +1,33 @@
 //! The numbers that a user gives for each product. Each is declared here, once.
 //!
-//! Its entry has its name, its default or whether it may be absent, its shape, and the rules for
-//! its values. The struct's field, the way in from Python, the broadcasting and the checks all
-//! follow from that. What involves two fields is checked by the problem or the rules.
+//! Its entry has its help, its name, its default or whether it may be absent, its shape, and the rules
+//! for its values. The struct's field, the checks, the keyword in Python, the catalogue's column, the
+//! command's option and the manual's row all follow from that, some through `scripts/generate.py`.
+//! What involves two fields is checked by the terms or the rules.
 
 use crate::base::column::Checker;
 use crate::base::error::{Rule, refuse};
 use crate::{Column, Result};
 
-/// How many numbers a product has.
+/// What a product has of a field.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Shape {
+pub enum Shape {
+    /// Any number.
     Number,
+    /// One that may be written as a percentage.
+    Share,
+    /// A whole number.
     Whole,
+    /// 0 or 1.
+    Flag,
+    /// A number that stands for a name.
+    Name,
+    /// A number for each period.
     PerPeriod,
+    /// A list of any length.
     List,
+    /// A number or a blank for each of the first periods.
+    Gapped,
 }
 
 /// What is declared of a field.
@@ -24,7 +37,10 @@ pub struct Field {
     pub name: &'static str,
     /// What it is unless it is given.
     pub default: Option<f64>,
-    shape: Shape,
+    /// For the user.
+    pub help: &'static str,
+    /// What a product has of it.
+    pub shape: Shape,
     rules: &'static [Rule],
 }
 
@@ -46,7 +62,7 @@ impl Field {
         for &rule in self.rules {
             checker.values(self.name, column, rule)?;
         }
-        if self.shape == Shape::Whole {
+        if matches!(self.shape, Shape::Whole | Shape::Flag) {
             checker.each(&[column], |product| {
                 let value = column.get(product);
                 (value.fract() != 0.0).then(|| (self.name.into(), value, self.allowed().into()))
@@ -87,12 +103,12 @@ impl Slot for Option<Column> {
 
 macro_rules! fields {
     ($(#[$meta:meta])* pub struct $name:ident {
-        $($(#[$doc:meta])* $field:ident: $slot:ty $(= $default:literal)?, $shape:ident, $rules:expr;)*
+        $($(#[doc = $doc:literal])* $field:ident: $slot:ty $(= $default:literal)?, $shape:ident, $rules:expr;)*
     }) => {
         $(#[$meta])*
         #[derive(Debug, Clone)]
         pub struct $name {
-            $($(#[$doc])* pub $field: $slot,)*
+            $($(#[doc = $doc])* pub $field: $slot,)*
         }
 
         impl $name {
@@ -100,6 +116,7 @@ macro_rules! fields {
             pub const FIELDS: &[Field] = &[$(Field {
                 name: stringify!($field),
                 default: [$(Some($default),)? None][0],
+                help: concat!($($doc),*),
                 shape: Shape::$shape,
                 rules: &$rules,
             }),*];
@@ -151,57 +168,57 @@ const FROM_ONE: Rule = Rule::new(1.0, f64::MAX, "a whole number, 1 or more");
 fields! {
     /// A problem's numbers, apart from its curves and its prior.
     pub struct Numbers {
-        /// x, the units to sell.
+        /// The units to sell. There is no reordering.
         stock: Column, Number, [Rule::NOT_NEGATIVE, RESOLVABLE];
-        /// w, which multiplies demand in each period; 1 throughout if absent.
+        /// A factor on demand for each period.
         traffic: Option<Column>, PerPeriod, [Rule::NOT_NEGATIVE];
-        /// s, paid for each unit left at the end.
+        /// What a unit left at the end is worth.
         salvage: Column = 0.0, Number, [Rule::NOT_NEGATIVE];
         /// The lowest price allowed.
         min_price: Option<Column>, Number, [Rule::NOT_NEGATIVE];
         /// The highest price allowed.
         max_price: Option<Column>, Number, [CEILING];
-        /// F, what markdowns are counted from. It is also a ceiling.
+        /// What markdowns are counted from. It is also a ceiling.
         full_price: Option<Column>, Number, [Rule::POSITIVE];
-        /// What a unit cost to buy. It is sunk.
+        /// What a unit cost to buy, for the margin. It is sunk, so it moves no price.
         cost: Option<Column>, Number, [Rule::NOT_NEGATIVE];
-        /// The least (price − cost) / price allowed.
-        min_margin: Option<Column>, Number, [MARGIN];
-        /// c, paid on each unit sold.
+        /// The least (price - cost) / price allowed.
+        min_margin: Option<Column>, Share, [MARGIN];
+        /// Paid on each unit sold.
         selling_cost: Option<Column>, Number, [Rule::NOT_NEGATIVE];
-        /// r, the share of sales that are refunded and salvaged.
-        return_rate: Option<Column>, Number, [RETURNS];
-        /// The least share of the stock that must be expected to sell.
-        sell_through: Option<Column>, Number, [SHARE];
-        /// Products with the same number post the same price. NaN is alone.
-        group: Option<Column>, Number, [Rule::FINITE.or_missing()];
+        /// The share of sales that are refunded and salvaged.
+        return_rate: Option<Column>, Share, [RETURNS];
+        /// The least share of each product's stock that must be expected to sell.
+        sell_through: Option<Column>, Share, [SHARE];
+        /// Products with the same value post the same price, and their demand changes together.
+        group: Option<Column>, Name, [Rule::FINITE.or_missing()];
     }
 }
 
 fields! {
     /// What a shop may post.
     pub struct Rules {
-        /// The allowed prices, in any order.
+        /// The prices allowed, in any order.
         ladder: Column, List, [Rule::POSITIVE];
-        /// 1 where no price may be above the one before it, and 0 elsewhere.
-        markdown_only: Column = 0.0, Whole, [Rule::FLAG];
-        /// The most periods that may differ in price from the one before.
+        /// Never raise a price. Only advise takes it without a ladder.
+        markdown_only: Column = 0.0, Flag, [Rule::FLAG];
+        /// On a ladder: the most changes of price. In advise, the cuts made since the full price count.
         max_changes: Option<Column>, Whole, [FROM_ZERO];
-        /// The periods for which a newly posted price stays.
+        /// On a ladder: the periods that a new price stays.
         min_hold: Column = 1.0, Whole, [FROM_ONE];
-        /// The price before period 1.
+        /// On a ladder: the price before period 1. It need not be a rung, and may always be kept.
         current_price: Option<Column>, Number, [Rule::POSITIVE];
-        /// For how long that has been posted; long enough if absent.
+        /// On a ladder: for how many periods that has been posted.
         held_for: Option<Column>, Whole, [FROM_ZERO];
-        /// The periods, from 1, in which the price may not change. NaN pads a shorter list.
+        /// On a ladder: the periods, from 1, in which the price may not change.
         frozen: Option<Column>, List, [PERIODS];
-        /// The price to post in each period from the first, or NaN to leave it to the rules.
-        planned_prices: Option<Column>, List, [PLANNED];
-        /// The least that a change may be, as a share of the price before it.
-        min_step: Option<Column>, Number, [Rule::NOT_NEGATIVE];
-        /// The most.
-        max_step: Option<Column>, Number, [Rule::NOT_NEGATIVE];
-        /// Paid at each change.
+        /// On a ladder: a price or a blank for each period. The other rules pass over a planned period.
+        planned_prices: Option<Column>, Gapped, [PLANNED];
+        /// The least change, as a share of the last price. Only advise takes it without a ladder.
+        min_step: Option<Column>, Share, [Rule::NOT_NEGATIVE];
+        /// On a ladder: the largest change, as a share of the last price.
+        max_step: Option<Column>, Share, [Rule::NOT_NEGATIVE];
+        /// Paid at each change of price. Only advise takes it without a ladder.
         change_cost: Option<Column>, Number, [Rule::NOT_NEGATIVE];
     }
 }

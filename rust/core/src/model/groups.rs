@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::base::column::{Checker, given};
-use crate::{Column, Problem, Result};
+use crate::{Column, Result, Terms};
 
 /// The groups of two or more.
 #[derive(Debug, Default)]
@@ -36,7 +36,7 @@ impl Groups {
     }
 }
 
-impl Problem {
+impl Terms {
     /// The valid members of each group that has two or more of them.
     pub(crate) fn groups(&self) -> Vec<Vec<usize>> {
         let valid = |members: &Vec<usize>| -> Vec<usize> {
@@ -53,7 +53,7 @@ impl Problem {
             .collect()
     }
 
-    /// This problem with the members of `groups` skipped.
+    /// These terms with the members of `groups` skipped.
     pub(crate) fn apart_from(&self, groups: &[Vec<usize>]) -> std::borrow::Cow<'_, Self> {
         if groups.is_empty() {
             return std::borrow::Cow::Borrowed(self);

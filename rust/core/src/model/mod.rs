@@ -18,3 +18,4 @@ pub(crate) mod rest;
 pub(crate) mod rho;
 pub(crate) mod rules;
 pub(crate) mod season;
+pub(crate) mod terms;

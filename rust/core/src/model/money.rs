@@ -13,11 +13,11 @@
 use crate::base::column::given;
 use crate::base::error::refuse;
 use crate::base::simd::Real;
-use crate::{Column, Problem, Result};
+use crate::{Column, Result, Terms};
 
 /// A target that is missed by less than this share of the stock is met.
 const MET: f64 = 1e-8;
-/// The share of a shadow price by which [`Problem::tilt`] moves it over a season.
+/// The share of a shadow price by which [`Terms::tilt`] moves it over a season.
 const TILT: f64 = 0.01;
 
 record! {
@@ -96,16 +96,16 @@ impl Steering {
     };
 }
 
-impl Problem {
-    /// This problem under a catalogue's `shadow` prices. Without each product's `own`, whatever
+impl Terms {
+    /// These terms under a catalogue's `shadow` prices. Without each product's `own`, whatever
     /// solves it finds them.
     pub fn steered(&self, shadow: Shadow, own: Option<Column>) -> Result<Self> {
         if shadow.budget > 0.0 && self.full_price.is_none() {
             refuse!("full_price is missing; a budget counts markdowns from it");
         }
-        let mut problem = self.clone();
-        problem.steer(shadow, own);
-        Ok(problem)
+        let mut terms = self.clone();
+        terms.steer(shadow, own);
+        Ok(terms)
     }
 
     pub(crate) fn steer(&mut self, shadow: Shadow, own: Option<Column>) {
@@ -226,9 +226,9 @@ impl Problem {
 }
 
 impl Account {
-    /// The units sold, what was paid for them, and what was paid for changes, by `problem`'s terms.
-    pub(crate) fn flows(&self, problem: &Problem, product: usize) -> [f64; 3] {
-        let selling = given(&problem.selling_cost, product).unwrap_or(0.0) * self.sold;
+    /// The units sold, what was paid for them, and what was paid for changes, on these `terms`.
+    pub(crate) fn flows(&self, terms: &Terms, product: usize) -> [f64; 3] {
+        let selling = given(&terms.selling_cost, product).unwrap_or(0.0) * self.sold;
         [self.sold, self.takings, self.revenue - selling - self.net]
     }
 }

@@ -7,7 +7,7 @@ use crate::base::column::Checker;
 use crate::base::error::Rule;
 use crate::base::lanes::Lanes;
 use crate::base::simd::{Mask, Real, polynomial};
-use crate::{Column, Problem, Result};
+use crate::{Column, Result, Terms};
 
 /// A dispersion below this is Poisson.
 const POISSON: f64 = 1.0 + 1e-6;
@@ -57,8 +57,8 @@ impl NoiseModel {
     }
 
     /// Checks it beside the `problem`'s own values.
-    pub(crate) fn check(&self, problem: &Problem) -> Result<Checker> {
-        problem.check_arguments(&[("dispersion", &self.dispersion, DISPERSION)])
+    pub(crate) fn check(&self, terms: &Terms) -> Result<Checker> {
+        terms.check_arguments(&[("dispersion", &self.dispersion, DISPERSION)])
     }
 
     #[inline(always)]

@@ -3,11 +3,11 @@
 use std::ops::RangeInclusive;
 
 use crate::base::column::{Checker, given};
-use crate::{Column, Problem, Result};
+use crate::{Column, Result, Terms};
 
 const GROUP: &str = "a bound of another member of its group";
 
-impl Problem {
+impl Terms {
     /// The field of its own that sets a product's lowest price, and that price.
     fn own_floor(&self, product: usize) -> (&'static str, f64) {
         let least = given(&self.min_price, product).unwrap_or(0.0);

@@ -3,7 +3,7 @@
 use super::season::{Mix, Odds};
 use crate::base::lanes::Lanes;
 use crate::base::simd::Real;
-use crate::{Column, Inputs, Numbers, Prior, Problem, Result, limits};
+use crate::{Column, Numbers, Prior, Problem, Result, limits};
 
 impl Problem {
     /// The periods after the prices in `history`, of which there is at least one, with `stock`
@@ -48,18 +48,15 @@ impl Problem {
                 1.0 - unsold.per(stock.get(product))
             })
         };
-        let mut rest = self.with_inputs(Inputs {
-            periods,
-            prior: Prior::Joint(Column::new(joint, self.products(), periods * scenarios)),
-            numbers: Numbers {
-                traffic: self.traffic.as_ref().map(later),
-                sell_through: self.sell_through.as_ref().map(remaining),
-                stock,
-                ..self.numbers.clone()
-            },
-            ..Inputs::clone(self)
-        });
-        rest.history = Some(history);
+        let mut rest = self.clone();
+        rest.prior = Prior::Joint(Column::new(joint, self.products(), periods * scenarios));
+        rest.terms.numbers = Numbers {
+            traffic: self.traffic.as_ref().map(later),
+            sell_through: self.sell_through.as_ref().map(remaining),
+            stock,
+            ..self.numbers.clone()
+        };
+        (rest.terms.periods, rest.terms.history) = (periods, Some(history));
         Ok(rest)
     }
 }

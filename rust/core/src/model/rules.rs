@@ -4,7 +4,7 @@ use super::ladder::{Day, Ladder, Limits, State, Steps};
 use crate::base::column::{Checker, Finding, given};
 use crate::base::error::refuse;
 use crate::base::limits::MAX_POINTS;
-use crate::{Column, Problem, Result, Rules};
+use crate::{Column, Problem, Result, Rules, Terms};
 
 /// Prices this near, relatively, are the same price: one may have been a `float32`.
 const SAME_PRICE: f64 = 2e-7;
@@ -14,22 +14,18 @@ const MAX_PERIODS: usize = 1_000;
 const MAX_TABLES: usize = 500_000;
 const MAX_DECISIONS: usize = 2_000_000;
 
-fn allowed_rungs(problem: &Problem, product: usize) -> std::ops::RangeInclusive<f64> {
-    let (low, high) = problem.allowed_prices(product).into_inner();
+fn allowed_rungs(terms: &Terms, product: usize) -> std::ops::RangeInclusive<f64> {
+    let (low, high) = terms.allowed_prices(product).into_inner();
     low * (1.0 - SAME_PRICE)..=(high * (1.0 + SAME_PRICE)).min(f64::MAX)
 }
 
 /// The bound that `price` is outside, if any, and what it says that a price must be.
-pub(crate) fn outside(
-    problem: &Problem,
-    product: usize,
-    price: f64,
-) -> Option<(&'static str, String)> {
-    let allowed = allowed_rungs(problem, product);
+pub(crate) fn outside(terms: &Terms, product: usize, price: f64) -> Option<(&'static str, String)> {
+    let allowed = allowed_rungs(terms, product);
     let (side, (name, bound)) = match price {
         _ if allowed.contains(&price) => return None,
-        _ if price < *allowed.start() => ("at least", problem.floor(product)),
-        _ => ("at most", problem.ceiling(product)),
+        _ if price < *allowed.start() => ("at least", terms.floor(product)),
+        _ => ("at most", terms.ceiling(product)),
     };
     Some((name, format!("{side} {bound}, because of {name}")))
 }
@@ -54,23 +50,37 @@ pub(crate) struct Course {
     pub strayed: bool,
 }
 
+/// Where a product stands as its season opens.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Start {
+    pub price: Option<f64>,
+    /// The periods for which that has been posted; by default, long enough.
+    pub held_for: Option<f64>,
+    /// Those that count against `max_changes`.
+    pub changes_made: usize,
+}
+
 impl Rules {
     /// `problem`, with the product axis and the faults that these rules bring.
     pub fn applied_to(&self, problem: &Problem) -> Result<Problem> {
+        Ok(problem.on(self.checked(problem, problem.scenarios.len())?))
+    }
+
+    /// The same for the `terms` of a season whose demand has so many `scenarios`.
+    pub(crate) fn checked(&self, terms: &Terms, scenarios: usize) -> Result<Terms> {
         let rungs = self.ladder.width();
         if !(1..=MAX_POINTS).contains(&rungs) {
             refuse!("ladder has {rungs} prices; it must have from 1 to {MAX_POINTS}");
         }
-        let (periods, regimes) = (problem.periods, problem.scenarios.len() + 2);
-        if periods > MAX_PERIODS || periods * periods * problem.scenarios.len() / 2 > MAX_DECISIONS
-        {
+        let (periods, regimes) = (terms.periods, scenarios + 2);
+        if periods > MAX_PERIODS || periods * periods * scenarios / 2 > MAX_DECISIONS {
             refuse!(
                 "periods is {periods}; on a ladder it must be at most {MAX_PERIODS}, \
                  and periods x periods x scenarios at most {}",
                 2 * MAX_DECISIONS
             );
         }
-        let mut checker = problem.check_arguments(&[])?;
+        let mut checker = terms.check_arguments(&[])?;
         for (field, column) in self.columns() {
             checker.include(&Checker::new(column.rows()), field.name)?;
         }
@@ -79,12 +89,12 @@ impl Rules {
         }
 
         let mut columns: Vec<&Column> = self.columns().map(|(_, column)| column).collect();
-        columns.extend(problem.bounds.iter().flatten());
+        columns.extend(terms.bounds.iter().flatten());
         checker.each(&columns, |product| {
-            let (allowed, ladder) = (allowed_rungs(problem, product), self.ladder.row(product));
-            let (changes, hold) = self.counters(product, periods);
+            let (allowed, ladder) = (allowed_rungs(terms, product), self.ladder.row(product));
+            let (changes, hold) = self.counters(product, periods, 0);
             let tables = periods * regimes * (rungs + 1) * (changes.unwrap_or(0) + 1) * hold;
-            let fits = |price: f64| outside(problem, product, price).map_or(String::new(), |x| x.1);
+            let fits = |price: f64| outside(terms, product, price).map_or(String::new(), |x| x.1);
             match given(&self.current_price, product) {
                 Some(price) if !allowed.contains(&price) => {
                     Some(("current_price".into(), price, fits(price).into()))
@@ -102,17 +112,17 @@ impl Rules {
                 _ => None,
             }
         })?;
-        checker.each(&columns, |product| self.contradiction(problem, product))?;
+        checker.each(&columns, |product| self.contradiction(terms, product))?;
         let shared = self
             .columns()
             .filter(|(field, _)| field.name != "change_cost");
         let shared: Vec<_> = shared.map(|(field, column)| (field.name, column)).collect();
-        problem.check_alike(&shared, &mut checker)?;
-        Ok(problem.with_checks(checker))
+        terms.check_alike(&shared, &mut checker)?;
+        Ok(terms.with_checks(checker))
     }
 
     /// A rule of `product` that another one forbids: its name, its value, and what it must be.
-    fn contradiction(&self, problem: &Problem, product: usize) -> Option<Finding> {
+    fn contradiction(&self, terms: &Terms, product: usize) -> Option<Finding> {
         let Steps(least, most) = self.steps(product);
         if most < least {
             let allowed = format!("at least min_step, which is {least}");
@@ -131,14 +141,14 @@ impl Rules {
             .as_ref()?
             .row(product)
             .iter()
-            .take(problem.periods);
+            .take(terms.periods);
         planned
             .enumerate()
             .filter(|(_, price)| !price.is_nan())
             .find_map(|(t, &price)| {
                 let allowed = match frozen.contains(&((t + 1) as f64)) {
                     true => format!("blank, since frozen has period {}", t + 1),
-                    false => outside(problem, product, price)?.1,
+                    false => outside(terms, product, price)?.1,
                 };
                 Some((format!("planned_prices[{t}]"), price, allowed.into()))
             })
@@ -164,9 +174,9 @@ impl Rules {
         days
     }
 
-    /// The limit on changes, if it can bind, and the hold, cut to the season's length.
-    fn counters(&self, product: usize, periods: usize) -> (Option<usize>, usize) {
-        let changes = given(&self.max_changes, product).map(|changes| changes as usize);
+    /// The changes left after those `made`, if that can bind; and the hold, cut to the season's length.
+    fn counters(&self, product: usize, periods: usize, made: usize) -> (Option<usize>, usize) {
+        let changes = given(&self.max_changes, product).map(|x| (x as usize).saturating_sub(made));
         (
             changes.filter(|&changes| changes < periods),
             (self.min_hold.get(product) as usize).clamp(1, periods),
@@ -174,30 +184,32 @@ impl Rules {
     }
 
     /// The rules of `product` as they stand when the problem's first period opens.
-    pub(crate) fn of(&self, problem: &Problem, product: usize) -> Ladder {
-        let history = problem.history.as_ref().map_or(&[][..], |x| x.row(product));
-        self.after(problem, product, history).ladder
+    pub(crate) fn of(&self, terms: &Terms, product: usize) -> Ladder {
+        let history = terms.history.as_ref().map_or(&[][..], |x| x.row(product));
+        self.after(terms, product, history).ladder
     }
 
     /// Where the prices in `history` lead, from the season's start. NaN means no record.
-    pub(crate) fn after(&self, problem: &Problem, product: usize, history: &[f64]) -> Course {
-        let start = (
-            given(&self.current_price, product),
-            given(&self.held_for, product),
-        );
-        self.starting(problem, product, start, history)
+    pub(crate) fn after(&self, terms: &Terms, product: usize, history: &[f64]) -> Course {
+        let start = Start {
+            price: given(&self.current_price, product),
+            held_for: given(&self.held_for, product),
+            changes_made: 0,
+        };
+        self.starting(terms, product, start, history)
     }
 
-    /// The same, where the season starts from this `current` price, which has been `held` so long.
+    /// The same, from another `start` than the rules' own.
     pub(crate) fn starting(
         &self,
-        problem: &Problem,
+        terms: &Terms,
         product: usize,
-        (mut current, held): (Option<f64>, Option<f64>),
+        start: Start,
         history: &[f64],
     ) -> Course {
-        let periods = problem.periods + problem.history.as_ref().map_or(0, Column::width);
-        let allowed = allowed_rungs(problem, product);
+        let mut current = start.price;
+        let periods = terms.periods + terms.history.as_ref().map_or(0, Column::width);
+        let allowed = allowed_rungs(terms, product);
         let markdown_only = self.markdown_only.get(product) > 0.0;
         let mut prices: Vec<f64> = self
             .ladder
@@ -206,9 +218,9 @@ impl Rules {
             .copied()
             .filter(|price| allowed.contains(price))
             .collect();
-        let (mut changes, hold) = self.counters(product, periods);
+        let (mut changes, hold) = self.counters(product, periods, start.changes_made);
         let owed = |held: f64| (self.min_hold.get(product) - held).max(0.0) as usize;
-        let mut frozen = held.map_or(0, owed);
+        let mut frozen = start.held_for.map_or(0, owed);
 
         let (mut days, steps) = (self.days(product, periods), self.steps(product));
         let change_cost = given(&self.change_cost, product).unwrap_or(0.0);
@@ -246,7 +258,7 @@ impl Rules {
                 (shown, strayed) = (Some(price), stray);
             }
             if stray && !price.is_nan() {
-                let bound = outside(problem, product, price).map(|bound| bound.0);
+                let bound = outside(terms, product, price).map(|bound| bound.0);
                 check(
                     true,
                     bound.unwrap_or(if price > ceiling {
@@ -297,7 +309,7 @@ impl Rules {
             days: days.split_off(history.len()),
         };
         let mut ladder = Ladder::new(prices, keep_only, start, limits);
-        let tilt = problem.tilt(
+        let tilt = terms.tilt(
             product,
             self.ladder.row(product).iter().copied().fold(0.0, f64::max),
         );

@@ -8,7 +8,7 @@ use crate::base::column::given;
 use crate::base::regression::dot;
 use crate::base::simd::Real;
 use crate::model::jobs::blank;
-use crate::{Account, Column, Faults, Outputs, Plan, Planner, Problem, Result};
+use crate::{Account, Column, Faults, Outputs, Plan, Planner, Problem, Result, Terms};
 
 /// Solves every valid product at the shadow prices that the problem has. Gives their accounts too,
 /// if those are `wanted`.
@@ -57,9 +57,9 @@ fn accounts(planner: Planner) -> Result<Vec<Account>> {
 
 /// The problem, with the shadow prices at which its plans meet the products' own targets.
 pub(crate) fn on_target(planner: Planner) -> Result<Problem> {
-    meet_targets(planner.problem, planner.rules.is_some(), |trial| {
-        accounts(planner.with(trial))
-    })
+    let problem = planner.problem;
+    let measure = |trial: &Terms| accounts(planner.with(&problem.on(trial.clone())));
+    Ok(problem.on(meet_targets(problem, planner.rules.is_some(), measure)?))
 }
 
 /// Turns each gap from a share of the objective into a share of revenue, with what the room left
@@ -120,7 +120,7 @@ pub fn free_bound(planner: Planner, exact: bool) -> Result<(Column, Faults)> {
     let problem = planner.problem;
     problem.require_prior()?;
     let mut alone = problem.clone();
-    alone.groups = None;
+    alone.terms.groups = None;
     let mut most = vec![0.0; problem.count()];
     let mut gaps = vec![0.0; if exact { 0 } else { most.len() }];
     let mut plan = Plan {

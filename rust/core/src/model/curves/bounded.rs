@@ -4,7 +4,7 @@
 //! customers away, so revenue is linear up to there. Revenue stays concave, but gains kinks.
 
 use super::family::AnyFamily;
-use super::{Curve, Curves, Rate, Sloped, Terms};
+use super::{Curve, CurveTerms, Curves, Rate, Sloped};
 use crate::base::lanes::Lanes;
 use crate::base::simd::{Mask, Real};
 
@@ -42,7 +42,7 @@ impl<V: Real, C: Curve<V>> Bounded<V, C> {
 impl<V: Real, C: Curve<V>> Curve<V> for Bounded<V, C> {
     const MAY_BE_BOUNDED: bool = true;
 
-    fn load(curves: &Curves, lanes: &Lanes, terms: &Terms<V>) -> Self {
+    fn load(curves: &Curves, lanes: &Lanes, terms: &CurveTerms<V>) -> Self {
         compiled!(V, {
             let (free, mut bounds) = (C::load(curves, lanes, terms), None);
             // A table cuts itself down to the bounds, since they change its envelope.
@@ -151,7 +151,7 @@ pub(crate) struct AnyCurve<V>(Bounded<V, AnyFamily<V>>);
 impl<V: Real> Curve<V> for AnyCurve<V> {
     const MAY_BE_BOUNDED: bool = true;
 
-    fn load(curves: &Curves, lanes: &Lanes, terms: &Terms<V>) -> Self {
+    fn load(curves: &Curves, lanes: &Lanes, terms: &CurveTerms<V>) -> Self {
         Self(Bounded::load(curves, lanes, terms))
     }
 

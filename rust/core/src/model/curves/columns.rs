@@ -1,6 +1,6 @@
 //! One curve for each product, as the user gave them.
 
-use super::{AnyCurve, Curve, Family, Parameters, Rate, Terms, tabulated};
+use super::{AnyCurve, Curve, CurveTerms, Family, Parameters, Rate, tabulated};
 use crate::base::column::{Checker, broadcast};
 use crate::base::error::Rule;
 use crate::base::lanes::Lanes;
@@ -152,7 +152,7 @@ impl Curves {
     }
 
     fn compute_one(&self, quantity: &Quantity, product: usize) -> f64 {
-        let curve = AnyCurve::<f64>::load(self, &Lanes::only(product), &Terms::default());
+        let curve = AnyCurve::<f64>::load(self, &Lanes::only(product), &CurveTerms::default());
         let rate = |sales: f64| Rate::new(sales.max(TINY));
         let price = |sales: f64| curve.price(&rate(sales)).max(0.0);
         match quantity {

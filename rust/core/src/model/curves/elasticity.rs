@@ -1,6 +1,6 @@
 //! d(p) = α·p^(−β), with β > 1. Without salvage, revenue has no maximum and λ* is infinite.
 
-use super::{Curve, Curves, Parameters, Parametric, Rate, Sloped, Terms};
+use super::{Curve, CurveTerms, Curves, Parameters, Parametric, Rate, Sloped};
 use crate::base::error::Rule;
 use crate::base::lanes::Lanes;
 use crate::base::simd::{Real, TINY};
@@ -20,7 +20,7 @@ pub(crate) struct Elasticity<V> {
 
 impl<V: Real> Curve<V> for Elasticity<V> {
     #[inline(always)]
-    fn load(curves: &Curves, lanes: &Lanes, terms: &Terms<V>) -> Self {
+    fn load(curves: &Curves, lanes: &Lanes, terms: &CurveTerms<V>) -> Self {
         let (alpha, beta) = curves.gather::<V>(lanes);
         let recip = beta.recip();
         let share = (beta - 1.0) * recip;

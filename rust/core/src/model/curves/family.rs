@@ -5,7 +5,7 @@ use super::linear::Linear;
 use super::logit::Logit;
 use super::loglinear::LogLinear;
 use super::tabulated::Tabulated;
-use super::{Bounded, Curve, Curves, Parameters, Parametric, Rate, Sloped, Terms};
+use super::{Bounded, Curve, CurveTerms, Curves, Parameters, Parametric, Rate, Sloped};
 use crate::base::error::Rule;
 use crate::base::lanes::Lanes;
 use crate::base::simd::Real;
@@ -86,7 +86,7 @@ macro_rules! families {
 
         impl<V: Real> Curve<V> for AnyFamily<V> {
             #[inline(always)]
-            fn load(curves: &Curves, lanes: &Lanes, terms: &Terms<V>) -> Self {
+            fn load(curves: &Curves, lanes: &Lanes, terms: &CurveTerms<V>) -> Self {
                 match curves.family() {
                     $(Some(Family::$family) => Self::$family($family::load(curves, lanes, terms)),)*
                     None => Self::Tabulated(Tabulated::load(curves, lanes, terms)),

@@ -1,6 +1,6 @@
 //! d(p) = (α − βp)⁺.
 
-use super::{Curve, Curves, Parameters, Parametric, Rate, Sloped, Terms};
+use super::{Curve, CurveTerms, Curves, Parameters, Parametric, Rate, Sloped};
 use crate::base::lanes::Lanes;
 use crate::base::simd::Real;
 
@@ -16,7 +16,7 @@ pub(crate) struct Linear<V> {
 
 impl<V: Real> Curve<V> for Linear<V> {
     #[inline(always)]
-    fn load(curves: &Curves, lanes: &Lanes, terms: &Terms<V>) -> Self {
+    fn load(curves: &Curves, lanes: &Lanes, terms: &CurveTerms<V>) -> Self {
         let (alpha, beta) = curves.gather::<V>(lanes);
         let choke = alpha / beta;
         Self {

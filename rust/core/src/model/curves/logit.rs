@@ -3,7 +3,7 @@
 //! In terms of the odds ω = λ/(α − λ), the price is c − (ln ω)/β and marginal revenue is the price
 //! less (1 + ω)/β. Setting that to a shadow price leaves ω + ln ω = constant: Wright's ω.
 
-use super::{Curve, Curves, Parameters, Parametric, Rate, Sloped, Terms};
+use super::{Curve, CurveTerms, Curves, Parameters, Parametric, Rate, Sloped};
 use crate::base::lanes::Lanes;
 use crate::base::simd::{Real, TINY, wright_omega};
 
@@ -26,7 +26,7 @@ impl<V: Real> Logit<V> {
 
 impl<V: Real> Curve<V> for Logit<V> {
     #[inline(always)]
-    fn load(curves: &Curves, lanes: &Lanes, terms: &Terms<V>) -> Self {
+    fn load(curves: &Curves, lanes: &Lanes, terms: &CurveTerms<V>) -> Self {
         let (alpha, beta) = curves.gather::<V>(lanes);
         Self {
             alpha,

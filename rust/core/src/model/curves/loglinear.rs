@@ -1,6 +1,6 @@
 //! d(p) = α·exp(−βp).
 
-use super::{Curve, Curves, Parameters, Parametric, Rate, Sloped, Terms};
+use super::{Curve, CurveTerms, Curves, Parameters, Parametric, Rate, Sloped};
 use crate::base::lanes::Lanes;
 use crate::base::simd::Real;
 
@@ -18,7 +18,7 @@ pub(crate) struct LogLinear<V> {
 
 impl<V: Real> Curve<V> for LogLinear<V> {
     #[inline(always)]
-    fn load(curves: &Curves, lanes: &Lanes, terms: &Terms<V>) -> Self {
+    fn load(curves: &Curves, lanes: &Lanes, terms: &CurveTerms<V>) -> Self {
         let (alpha, beta) = curves.gather::<V>(lanes);
         let (ln_alpha, slope) = (alpha.ln(), -beta);
         let recip_slope = slope.recip();

@@ -54,7 +54,7 @@ impl<V: Real> Rate<V> {
 
 /// What a product's curves have in common. The default leaves a curve as the user gave it.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Terms<V> {
+pub(crate) struct CurveTerms<V> {
     pub salvage: V,
     /// The lowest and highest price allowed.
     pub bounds: Option<(V, V)>,
@@ -65,7 +65,7 @@ pub(crate) trait Curve<V: Real>: Sized {
     /// Whether [`Self::has_ceiling`] can be true. If not, the code for it need not be compiled.
     const MAY_BE_BOUNDED: bool = false;
 
-    fn load(curves: &Curves, lanes: &Lanes, terms: &Terms<V>) -> Self;
+    fn load(curves: &Curves, lanes: &Lanes, terms: &CurveTerms<V>) -> Self;
 
     /// d(p).
     fn sales(&self, price: V) -> V;

@@ -7,7 +7,7 @@
 
 use std::rc::Rc;
 
-use super::{Curve, Curves, Rate, Sloped, Terms};
+use super::{Curve, CurveTerms, Curves, Rate, Sloped};
 use crate::base::column::Checker;
 use crate::base::error::{Rule, refuse};
 use crate::base::lanes::Lanes;
@@ -252,7 +252,7 @@ impl Tabulated {
 }
 
 impl<V: Real> Curve<V> for Tabulated {
-    fn load(curves: &Curves, lanes: &Lanes, terms: &Terms<V>) -> Self {
+    fn load(curves: &Curves, lanes: &Lanes, terms: &CurveTerms<V>) -> Self {
         let (prices, sales) = (&curves.columns()[0], &curves.columns()[1]);
         let mut tables: Vec<Rc<Table>> = Vec::with_capacity(V::LANES);
         let mut previous = None;

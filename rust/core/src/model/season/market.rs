@@ -2,7 +2,7 @@
 
 use crate::base::lanes::Lanes;
 use crate::base::simd::{Real, TINY};
-use crate::model::curves::{Curve, Rate, Regime, Sloped, Terms};
+use crate::model::curves::{Curve, CurveTerms, Rate, Regime, Sloped};
 use crate::{Column, Problem};
 
 /// Sales below this share of a product's usual rate are treated as none.
@@ -45,7 +45,7 @@ impl<V: Real, C: Curve<V>> Market<V, C> {
             Some([hurdle, scale]) => (hurdle.gather(lanes, 0), scale.gather(lanes, 0)),
             None => (real_salvage, V::splat(1.0)),
         };
-        let mut terms = Terms {
+        let mut terms = CurveTerms {
             salvage,
             bounds: None,
         };

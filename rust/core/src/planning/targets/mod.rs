@@ -11,24 +11,24 @@ pub use catalogue::{Burden, COSTLY, Goals, Lever, Totals, trade_off};
 
 use self::search::ShadowSearch;
 use crate::base::simd::Real;
-use crate::{Account, Column, Problem, Result};
+use crate::{Account, Column, Result, Terms};
 
 /// A unit sold toward a target is never worth more than this many times its price.
 const MOST_PER_UNIT: f64 = 1e4;
 
-/// `problem`, with the least shadow price for each product at which the accounts that `measure`
+/// `terms`, with the least shadow price for each product at which the accounts that `measure`
 /// gives meet its target, or come nearest. A group has one, for the member that needs most.
 pub(crate) fn meet_targets(
-    problem: &Problem,
+    terms: &Terms,
     stepwise: bool,
-    mut measure: impl FnMut(&Problem) -> Result<Vec<Account>>,
-) -> Result<Problem> {
-    let (Some(targets), None) = (&problem.sell_through, &problem.steering.own) else {
-        return Ok(problem.clone());
+    mut measure: impl FnMut(&Terms) -> Result<Vec<Account>>,
+) -> Result<Terms> {
+    let (Some(targets), None) = (&terms.sell_through, &terms.steering.own) else {
+        return Ok(terms.clone());
     };
     let steered = |own: &[f64]| {
-        let own = Column::new(own.to_vec(), problem.products(), 1);
-        problem.steered(problem.steering.shadow, Some(own))
+        let own = Column::new(own.to_vec(), terms.products(), 1);
+        terms.steered(terms.steering.shadow, Some(own))
     };
     let slack = |members: &[usize], accounts: &[Account]| {
         let stocked = members.iter().filter(|&&x| accounts[x].stock != 0.0);
@@ -40,12 +40,12 @@ pub(crate) fn meet_targets(
             each.fold(1.0, f64::min)
         }
     };
-    let mut own = vec![0.0; problem.count()];
+    let mut own = vec![0.0; terms.count()];
     let mut accounts = measure(&steered(&own)?)?;
-    let groups = problem.groups();
-    let apart = problem.apart_from(&groups);
+    let groups = terms.groups();
+    let apart = terms.apart_from(&groups);
     let alone = apart
-        .valid(0..problem.count())
+        .valid(0..terms.count())
         .filter(|&x| slack(&[x], &accounts) < 0.0);
     let open = |members: Vec<usize>| {
         let sum =

@@ -1,1 +1,0 @@
-"""The verbs on Dask and Spark."""

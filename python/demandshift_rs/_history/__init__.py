@@ -1,1 +1,0 @@
-"""A shop's export of its sales, read as it comes and summed into periods."""
