@@ -15,8 +15,7 @@ import demandshift_rs as ds
 import numpy as np
 import polars as pl
 from demandshift_rs import testing
-from demandshift_rs._exports.dates import readings
-from demandshift_rs._exports.weeks import period_number, week_of
+from demandshift_rs._exports.dates import period_number, readings, week_of
 from demandshift_rs._files.numbers import _plain_cell
 from demandshift_rs._tables.cells import read_values
 

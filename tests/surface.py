@@ -17,6 +17,8 @@ from demandshift_rs._command import build_app
 from demandshift_rs._model import keywords
 from demandshift_rs._tables import columns
 
+from bench.report import DOCS
+
 from .helpers import EXAMPLES
 from .shops import small_history, stock_of
 

@@ -69,7 +69,7 @@ def test_a_stored_model_still_opens_and_means_the_same(demandshift, version):
 @pytest.mark.parametrize("name", SHOPS)
 def test_a_model_of_version_1_has_all_its_sales_and_goes_on(name, monkeypatch):
     if name == "large":
-        monkeypatch.setattr("demandshift_rs._exports.sample.SAMPLE", 20)
+        monkeypatch.setattr("demandshift_rs._exports.lines.SAMPLE", 20)
     folder, history = STORED / "model-1" / "kinds", SHOPS[name][0]()
     model = ds.load_model(folder / f"{name}.model")
     found = outlook(model, history)

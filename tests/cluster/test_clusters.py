@@ -187,7 +187,7 @@ def test_dask_takes_a_partitioned_folder_categories_and_an_index(client, tmp_pat
 
 
 def test_dask_agrees_where_the_sample_is_not_the_whole(monkeypatch):
-    monkeypatch.setattr("demandshift_rs._exports.sample.SAMPLE", 12)
+    monkeypatch.setattr("demandshift_rs._exports.lines.SAMPLE", 12)
     with dask.config.set({"scheduler": "sync", "dataframe.shuffle.method": "tasks"}):
         found = on_dask.advise(split(LINES, [700]), split(STOCK, [9]), **OPTIONS).compute()
     assert_same(

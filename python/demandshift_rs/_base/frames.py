@@ -1,4 +1,5 @@
-"""Arrays into pandas, Polars or Arrow frames. None of them is imported until it is needed."""
+"""Arrays into frames, and the axes of plots. No library for either is imported until it is
+needed."""
 
 from __future__ import annotations
 
@@ -54,3 +55,15 @@ def per_period_frame(paths: Mapping[str, Floats], backend: Backend | None) -> An
     product, period = np.indices(np.atleast_2d(paths["price"]).shape).reshape(2, -1)
     columns = {name: path.flatten() for name, path in paths.items()}
     return build_frame({"product": product, "period": period + 1, **columns}, backend)
+
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def panels(**options: Any) -> tuple[Figure, Any]:
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    figure, axes = pyplot.subplots(1, 2, figsize=(10, 4.2), layout="constrained", **options)
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes

@@ -12,11 +12,10 @@ from .._base.errors import InvalidInputError, refusal, warn
 from .._exports.stock import StockQuery
 from .._learning import fit_table
 from .._live import reprice_table
-from .._live.policies import PolicyName
+from .._live.jobs import simulate_table
+from .._live.policies import Noise, PolicyName
 from .._live.simulate import Simulation
-from .._live.simulate_job import simulate_table
 from .._model.curves import Family
-from .._model.noise import Noise
 from .._model.problem import Unknown
 from .._model.trade_off import TradeOff
 from .._planning import plan_table

@@ -13,7 +13,7 @@ from .._base.errors import InvalidInputError, warn
 from .._exports.layouts import PriceFile
 from .._exports.platforms import PRICE_FILES
 from .._files.writing import Output, like_a_formula
-from .._report.review import Reviewed
+from .._report.verbs import Reviewed
 from .._report.words import counted
 from .._routine import Platform, Reference
 from .._routine.saved import ADVICE_TABLE

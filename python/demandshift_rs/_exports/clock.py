@@ -11,12 +11,21 @@ import numpy as np
 
 from .._base.arguments import Floats
 from .._base.errors import InvalidInputError
-from .._base.types import DateOrder, Every
+from .._base.options import DateOrder, Every
 from .._tables.cells import Indices
-from .dates import day_of, decide_order, readings, spelt
+from .dates import (
+    LAST_WEEK,
+    are_weeks,
+    day_of,
+    decide_order,
+    extra_weeks,
+    period_number,
+    readings,
+    spelt,
+    week_of,
+)
 from .headers import Columns
 from .options import Reading
-from .weeks import LAST_WEEK, are_weeks, extra_weeks, period_number, week_of
 
 DAYS = {"day": 1, "week": 7, "month": 30.436875}
 

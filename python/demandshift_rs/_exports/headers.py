@@ -11,12 +11,11 @@ from .._base.errors import InvalidInputError, refusal
 from .._base.options import option
 from .._tables.columns import Kind, canonical
 from .._tables.headers import dated, header_key, usual
-from .dates import readings
+from .audit import meanings
+from .dates import period_number, readings
 from .layouts import PLAIN, Layout, Rule, matching, recognised
 from .options import Reading, listed
 from .platforms import HISTORIES
-from .selection import meanings
-from .weeks import period_number
 
 _TEXTS = {
     "order": "the order",

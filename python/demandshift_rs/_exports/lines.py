@@ -1,8 +1,11 @@
-"""Sales as typed columns, and how a later export is merged into them."""
+"""Sales as typed columns, how a later export is merged into them, and which products are a
+sample."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+import hashlib
+import heapq
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -12,6 +15,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._base.arguments import Floats
 from .._tables.cells import Codes, Indices, Mask
+from .statuses import is_fee
 
 Keys: TypeAlias = NDArray[np.uint64]
 
@@ -207,3 +211,17 @@ def not_restated(old: Lines, new: Lines, seen: Keys, cancelled: Keys, are_totals
         others = new.taking(~is_numbered | (new.column("orders") == 0))
         restated[~by_order] = _restated(old.taking(~by_order), others, are_totals)
     return old.taking(~restated)
+
+
+SAMPLE = 10_000
+"""What products share is learnt from at most this many."""
+
+
+def name_hash(name: str) -> int:
+    return int.from_bytes(hashlib.blake2b(name.encode(errors="replace"), digest_size=7).digest())
+
+
+def first_by_hash(names: Iterable[str]) -> list[str]:
+    """The sample is chosen by name, so no order of rows and no split of them changes it."""
+    first = heapq.nsmallest(SAMPLE + 100, names, key=name_hash)
+    return [name for name in first if not is_fee(name)][:SAMPLE]

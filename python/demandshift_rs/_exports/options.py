@@ -8,8 +8,7 @@ from typing import Any, Self, get_args
 
 from .._base.arguments import as_share, check_choice
 from .._base.errors import InvalidInputError, refusal
-from .._base.options import declared, options_of
-from .._base.types import DateOrder, Day, Every, Names, RowKind, Share
+from .._base.options import DateOrder, Day, Every, Names, RowKind, Share, declared, options_of
 from .._tables.columns import canonical
 
 

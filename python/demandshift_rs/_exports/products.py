@@ -17,9 +17,9 @@ from .._tables.columns import Kind, canonical
 from .._tables.names import matched, or_titles, titles
 from .._tables.sources import Wanted
 from .._tables.table import Table
+from .audit import Selection
 from .layouts import matching
 from .platforms import PRICE_FILES, is_platforms
-from .selection import Selection
 from .stock_file import inherited
 
 _PRICE_ROLES = ("posted", "local", "regular", "sale", "floor", "ceiling")

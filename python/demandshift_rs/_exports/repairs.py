@@ -14,13 +14,12 @@ from .._base.arguments import Floats
 from .._base.parts import Parts
 from .._tables.cells import Codes, Indices, Mask, places_among
 from .._tables.names import bare_code
-from .dates import in_order, readings, spelt
+from .dates import LAST_WEEK, in_order, is_of_weeks, period_number, readings, spelt
 from .headers import Columns
+from .lines import first_by_hash
 from .parsing import changed
 from .repeats import without_repeats
 from .rows import Rows
-from .sample import first_by_hash
-from .weeks import LAST_WEEK, is_of_weeks, period_number
 
 _HALF_A_YEAR = 26
 _SAME_RATE = 0.01

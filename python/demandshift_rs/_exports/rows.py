@@ -21,11 +21,11 @@ from .._tables.cells import Codes, Indices, Mask, coded, is_blank, read_series, 
 from .._tables.columns import Kind
 from .._tables.names import product_codes, titles
 from .._tables.table import Table
+from .audit import TOTAL, Selection
 from .clock import Clock
 from .dates import TIME_OF_DAY
 from .headers import Columns
 from .lines import Keys, Lines
-from .selection import TOTAL, Selection
 from .statuses import is_fee, is_vague, meaning_of
 
 _SUBTOTAL = re.compile(rf"(?<!\w)(?:{TOTAL.pattern})(?!\w)", re.I)

@@ -22,13 +22,12 @@ from .calendar import Calendar, Tally, clock_for_rows
 from .clock import DAYS, Clock
 from .dates import given_day
 from .headers import Columns
-from .lines import Lines, hashed, not_restated
+from .lines import Lines, first_by_hash, hashed, not_restated
 from .options import Reading
 from .parsing import changed, parsed
 from .query import Query
 from .repairs import mended
 from .rows import Rows
-from .sample import first_by_hash
 
 Labels: TypeAlias = dict[str, dict[str, str]]
 """For each of some columns, the value of each product that has one."""

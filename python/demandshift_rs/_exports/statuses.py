@@ -6,7 +6,7 @@ import re
 from typing import Literal, TypeAlias
 
 from .._tables.headers import header_key
-from .selection import TOTAL
+from .audit import TOTAL
 
 Meaning: TypeAlias = Literal["cancelled", "unconfirmed", "credit", "sale"]
 

@@ -8,7 +8,7 @@ from typing import Any, Unpack, cast
 
 from .._base.arguments import Errors, check_errors, check_type, thread_count, whole
 from .._base.errors import refusal
-from .._base.types import AnyFrame, Frame, Frames, Share
+from .._base.options import AnyFrame, Frame, Frames, Share
 from .._model import keywords
 from .._model.curves import Family
 from .._model.goals import POINTS, Goals, together
@@ -158,7 +158,7 @@ def backtest(
     ['model', 'smoothing', 'mean', 'last_period', 'cover']
     """
     from .._exports.sales import read_sales
-    from .._report.file import opened
+    from .._report.page import opened
     from .._report.verbs import BacktestReport
     from .backtesting import run_backtest
     from .options import AdviceOptions, Options

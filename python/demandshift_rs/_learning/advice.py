@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,25 +15,50 @@ from .._base.errors import Fault, note
 from .._base.labels import Status, labelled
 from .._base.parts import Parts, Whole
 from .._exports.dates import spelt
-from .._exports.lines import Lines
+from .._exports.lines import Lines, name_hash
 from .._exports.sales import Sales, read_sales
 from .._exports.stock import Stock, read_stock
-from .._model.accounts import FIGURES, FREE, Shadow, figures, steered
-from .._model.goals import Goals
+from .._model.goals import FIGURES, FREE, Goals, Shadow, figures, steered
+from .._tables.catalogue import over_group
 from .._tables.cells import Codes, Indices, Mask, distinct_rows
 from .._tables.columns import ADVICE
 from .._tables.driver import Outcome, by_row, each_batch, outcome_of, pursue
-from .._tables.groups import over_group
+from .._tables.names import bare_code
 from .._tables.sources import Opened, open_table
 from .clearance import Clearance
 from .detail import Detail
-from .holdout import held_out, power
 from .learning import Learnt, Sample
 from .options import AdviceOptions, Options
 from .outputs import spaced
 from .reasons import Bound, Hold, explain, warnings_of
 from .request import AdviceRequest
 from .stock import MatchedStock, with_stocks_pools
+
+_HASHES = 1 << 56
+
+
+def held_out(styles: Codes, share: float | None) -> Mask:
+    """Each style's lot is drawn by its name alone, so it is the same every week."""
+    if not share:
+        return np.zeros(len(styles.codes), bool)
+    return styles.where(lambda name: name_hash(f"holdout {bare_code(name)}") < share * _HASHES)
+
+
+def power(styles: Codes, held: Mask, results: Mapping[str, Floats]) -> str:
+    """What gain the trial could show, in words."""
+    expected = results["expected_revenue"]
+    known = (styles.codes >= 0) & (expected > 0)
+    widths = results["expected_revenue_high"] - results["expected_revenue_low"]
+    least = _core.detectable_gain(tuple(x[known] for x in (styles.codes, expected, held, widths)))
+    some, every = (len(np.unique(styles.codes[x])) for x in (known & held, known))
+    said = f"{some:,} of {every:,} styles in stock are held out"
+    if np.isnan(least):
+        return f"{said}, which leaves too few on one side to show any gain"
+    return (
+        f"{said}; by the season's end, that could show a gain of about {least:.0%} or more, and a "
+        "smaller one would probably be lost in the noise"
+    )
+
 
 _NEXT_SALES = ["expected_sales", "expected_sales_low", "expected_sales_high"]
 _SHOWN = ["elasticity", "own_share", "change_probability"]

@@ -11,9 +11,9 @@ from .._base.arguments import Floats, whole
 from .._base.errors import note, quietly, refuse_listed
 from .._base.frames import frame_of
 from .._base.options import options_of
+from .._exports.lines import SAMPLE
 from .._exports.periods import tell_summing
 from .._exports.sales import Sales
-from .._exports.sample import SAMPLE
 from .._exports.stock import StockQuery, read_stock
 from .._model import fields
 from .._report.accuracy import Tested

@@ -14,12 +14,11 @@ from .._base.arguments import Floats
 from .._base.errors import InvalidInputError, note
 from .._base.options import option
 from .._core import HALF_CENT
-from .._exports.deliveries import read_deliveries
-from .._tables.catalogue import Catalogue
+from .._exports.stock import read_deliveries
+from .._tables.catalogue import Catalogue, check_groups, over_group
 from .._tables.cells import Cells, Indices, Mask, places_among, read_series
 from .._tables.checks import check_demand, check_terms, doubt_magnitudes, doubt_steps
 from .._tables.columns import FAMILY_NAMES, PROBLEM, RULES, TIMING, scenario_of
-from .._tables.groups import check_groups, over_group
 from .._tables.splitting import rows_by_part
 from .._tables.table import Table
 from .learning import Learnt, Listing, taking

@@ -15,7 +15,7 @@ from .._base.options import options_of
 from .._exports.dates import spelt as spelt_day
 from .._exports.sales import Sales
 from .._report.accuracy import Tested
-from .._report.styles import Styles
+from .._report.advice import Styles
 from .._report.words import counted, spelt
 from .._tables.cells import Indices, Mask
 from .backtesting import COLUMNS, LEAST_PAST, ORIGINS, run_backtest

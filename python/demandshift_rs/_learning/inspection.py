@@ -17,8 +17,7 @@ from .._report.words import Section, counted, money, share
 from .._tables.sources import open_table
 from .learning import Sample
 from .options import AdviceOptions, Options
-from .posted import Agreement
-from .stock import with_stocks_pools
+from .stock import Agreement, with_stocks_pools
 
 _NAMED = 5
 _PERIODS = 400

@@ -21,8 +21,7 @@ from .._exports.periods import tell_summing
 from .._exports.sales import Sales
 from .._tables.cells import Indices, places_among
 from .._tables.columns import FAMILY_NAMES
-from .events import occurrences
-from .options import Options
+from .options import Options, occurrences
 
 Pools: TypeAlias = dict[str, list[str | None]]
 """For each pool column, each product's value."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, Unpack, cast
 
 from .._base.arguments import Errors
 from .._base.frozen import Frozen, call_text, public
-from .._base.types import AnyFrame, Frame, Frames
+from .._base.options import AnyFrame, Frame, Frames
 from .._model import keywords
 
 if TYPE_CHECKING:

@@ -13,9 +13,9 @@ from .. import _core
 from .._base.arguments import Floats
 from .._base.labels import GROUPED, Status
 from .._core import HALF_CENT
-from .._model.accounts import UNMET
+from .._model.goals import UNMET
+from .._tables.catalogue import over_group
 from .._tables.cells import Mask
-from .._tables.groups import over_group
 from .clearance import Clearance
 from .learning import MOSTLY_ASSUMED
 

@@ -11,8 +11,7 @@ import numpy as np
 from .. import _core
 from .._base.arguments import Floats, Input
 from .._base.errors import Fault
-from .._model.accounts import Accounts, Shadow
-from .._model.goals import Totals, totals_of
+from .._model.goals import Accounts, Shadow, Totals, totals_of
 from .._model.problem import Problem
 from .._model.rules import Rules, native_rules
 from .._tables.cells import Indices

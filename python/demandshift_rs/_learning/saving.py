@@ -40,9 +40,8 @@ from .._exports.lines import OPTIONAL, Lines
 from .._exports.sales import Sales
 from .._stored.model_1 import migrated
 from .._tables.cells import Codes
-from .events import Event
 from .learning import Learnt
-from .options import Options
+from .options import Event, Options
 from .outputs import plain_option
 
 ModelPath: TypeAlias = str | os.PathLike[str]

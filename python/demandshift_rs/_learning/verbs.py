@@ -10,7 +10,7 @@ from .._base.errors import quietly
 from .._exports.sales import read_sales
 from .._model.goals import Goals
 from .._report.advice import AdviceReport
-from .._report.file import ReportPath, opened
+from .._report.page import ReportPath, opened
 from .advice import advising, prepared
 from .inspection import sections_of
 from .learning import Learnt

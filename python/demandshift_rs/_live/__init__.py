@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Unpack, cast
 
 from .._base.arguments import Errors
-from .._base.types import AnyFrame, Frame, Share
-from .._base.types import Frames as Frames
+from .._base.options import AnyFrame, Frame, Share
+from .._base.options import Frames as Frames
 from .._model import keywords
 from .._model.goals import Goals
 
@@ -50,7 +50,7 @@ def reprice_table(
     from .._exports.options import Reading
     from .._exports.query import Query
     from .._tables.sources import open_catalogue, open_table
-    from .reprice_job import Repricer, paired
+    from .jobs import Repricer, paired
 
     given = {**columns, "format": format}
     reading = Reading.take(given, as_columns=("price", "sales"))

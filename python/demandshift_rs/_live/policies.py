@@ -10,11 +10,32 @@ from typing import Any, Literal, TypeAlias, get_args
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base.arguments import Floats, check_choice, column, stored, whole
-from .._base.errors import refusal
-from .._base.frozen import Frozen, call_text, public
-from .._base.result import Result
-from .._model.noise import NoiseModel
+from .._base.arguments import Floats, Input, check_choice, column, stored, whole
+from .._base.errors import InvalidInputError, refusal
+from .._base.frozen import Frozen, Result, call_text, public
+
+Noise: TypeAlias = Literal["poisson", "negative_binomial", "bernoulli"]
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """As the engine takes it: what a world has, or what a seller believes."""
+
+    draws: Literal["counts", "bernoulli"]
+    dispersion: Input
+
+    @classmethod
+    def of(cls, dispersion: ArrayLike | None, noise: Noise | None = None) -> NoiseModel:
+        """By default Poisson, or negative binomial if there is a `dispersion`."""
+        if noise is not None:
+            check_choice("noise", noise, get_args(Noise))
+            if (noise == "negative_binomial") != (dispersion is not None):
+                raise InvalidInputError(
+                    "negative_binomial noise needs a dispersion, and no other takes one"
+                )
+        spread = column("dispersion", 1.0 if dispersion is None else dispersion)
+        return cls("bernoulli" if noise == "bernoulli" else "counts", spread)
+
 
 PolicyName: TypeAlias = Literal["fixed", "resolve", "appendix_b", "bayesian", "informed"]
 

@@ -11,16 +11,14 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base.arguments import Errors, Floats, PerProduct, column, floats, optional_column
 from .._base.errors import Fault, refuse_listed
-from .._base.frozen import public
+from .._base.frozen import Tabular, public
 from .._base.labels import Status, labelled
-from .._base.result import Tabular
-from .._model.accounts import FIGURES, UNMET, Shadow, figures, where_given
-from .._model.goals import Goals, Totals, totals_of
-from .._model.noise import NoiseModel
+from .._model.goals import FIGURES, UNMET, Goals, Shadow, Totals, figures, totals_of, where_given
 from .._model.problem import Problem
 from .._model.rules import Rules, native_rules, native_under
-from .._planning.checks import check_call, check_goals, warn_where
 from .._planning.plan import is_stepwise
+from .._planning.solve import check_call, check_goals, warn_where
+from .policies import NoiseModel
 
 NOTES = {
     "returns": "a period of net returns was put back in stock, and says nothing of demand",

@@ -11,20 +11,37 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base.arguments import Errors, Floats, Input, PerProduct, check_type, column, floats, whole
 from .._base.errors import Fault, InvalidInputError, refuse_listed
-from .._base.frozen import public, read_only
+from .._base.frames import panels
+from .._base.frozen import Tabular, public, read_only
 from .._base.labels import validity
-from .._base.result import Tabular
-from .._model.accounts import FREE
 from .._model.fields import PROBLEM
-from .._model.goals import Goals
-from .._model.noise import Noise, NoiseModel
+from .._model.goals import FREE, Goals
 from .._model.problem import Problem
 from .._model.rules import Rules, breaches, native_rules, native_under
-from .._planning.checks import check_call
 from .._planning.plan import free_bound, is_stepwise
-from .._planning.solve import met
-from .plot import simulation_figure
-from .policies import Policy, SeasonSoFar, native_policy
+from .._planning.solve import check_call, met
+from .policies import Noise, NoiseModel, Policy, SeasonSoFar, native_policy
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def simulation_figure(names: Sequence[str], totals: Sequence[dict[str, Any]]) -> Figure:
+    """`totals` has each policy's figures, for all its products as one."""
+    figure, (left, right) = panels()
+    for row, total in enumerate(totals):
+        unit = (total["bound"][0] or 1) / 100
+        mean, high = total["revenue"][0] / unit, total["revenue_high"][0] / unit
+        left.errorbar(mean, row, xerr=high - mean, fmt="o", capsize=4)
+        right.ecdf(total["revenues"] / unit)
+    left.set_yticks(range(len(names)), names, parse_math=False)
+    left.set(title="Mean revenue, with its 95% interval", ylim=(len(names) - 0.5, -0.5))
+    right.set(title="Revenue over the runs", ylabel="share of runs that earn less")
+    for panel in (left, right):
+        panel.axvline(100, color="gray", linestyle=":")
+        panel.set_xlabel("% of the bound J")
+    return figure
+
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,7 @@ from typing import Any, Literal, Required, TypedDict
 from numpy.typing import ArrayLike
 
 from .._base.arguments import Argument, Errors, PerProduct
-from .._base.types import AnyFrame, DateOrder, Day, Every, Names, Numbers, RowKind, Share
+from .._base.options import AnyFrame, DateOrder, Day, Every, Names, Numbers, RowKind, Share
 from .curves import Curve, Family
 from .timing import Timing
 

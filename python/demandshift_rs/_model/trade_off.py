@@ -9,10 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.arguments import Floats
-from .._base.frames import Backend, build_frame
-from .._base.frozen import public
-from .._base.plots import panels
-from .._base.result import Result
+from .._base.frames import Backend, build_frame, panels
+from .._base.frozen import Result, public
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,9 +6,9 @@ from os import PathLike
 from typing import Literal, TypeAlias, Unpack, cast, overload
 
 from .._base.arguments import Errors
-from .._base.types import AnyFrame as AnyFrame
-from .._base.types import Frame, Share
-from .._base.types import Frames as Frames
+from .._base.options import AnyFrame as AnyFrame
+from .._base.options import Frame, Share
+from .._base.options import Frames as Frames
 from .._model import keywords
 from .._model.goals import Goals
 from .._model.problem import Unknown
@@ -70,7 +70,7 @@ def plan_table(
     >>> prices["price"].round(2).to_list()
     [6.92, 7.31, 7.69, 8.08]
     """
-    from .._report.file import opened
+    from .._report.page import opened
     from .._report.verbs import PlanReport
     from .._tables.sources import open_catalogue
     from .plan_job import Planning

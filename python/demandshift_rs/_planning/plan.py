@@ -14,12 +14,11 @@ from .._base.errors import Fault, refusal, refuse_listed
 from .._base.frames import Backend, per_period_frame
 from .._base.frozen import Frozen, call_text, public
 from .._base.labels import Direction, labelled, path_directions, validity
-from .._model.accounts import FREE, Accounts, Shadow, figures, per_product, steered, where_given
 from .._model.curves import Tabulated
+from .._model.goals import FREE, Accounts, Shadow, figures, per_product, steered, where_given
 from .._model.problem import Problem
 from .._model.rules import Rules, native_rules, native_under
-from .plot import plan_figure
-from .results import AfterChange, Summary
+from .results import AfterChange, Summary, plan_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,8 +12,7 @@ import numpy as np
 from .._base.arguments import Errors, Floats, check_choice, thread_count
 from .._base.errors import Fault, InvalidInputError
 from .._base.labels import Status
-from .._model.accounts import FIGURES, UNMET, Shadow
-from .._model.goals import Goals, Piece
+from .._model.goals import FIGURES, UNMET, Goals, Piece, Shadow
 from .._model.problem import Unknown
 from .._tables.catalogue import Batch, Catalogue
 from .._tables.cells import Indices, Mask

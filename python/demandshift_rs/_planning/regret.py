@@ -10,8 +10,8 @@ from .._base.errors import refuse_listed
 from .._base.frozen import public
 from .._base.labels import path_directions
 from .._model.problem import Problem, Unknown
-from .checks import check_call
 from .plan import ARRAYS, Plan
+from .solve import check_call
 
 
 @public

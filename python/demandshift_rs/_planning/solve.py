@@ -5,17 +5,44 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base.arguments import Errors, PerProduct, column, optional_column
-from .._base.errors import LISTED_FAULTS, refuse_listed, warn
-from .._model.accounts import UNMET, Shadow
-from .._model.goals import Goals, Totals, totals_of
+from .._base.arguments import (
+    Errors,
+    PerProduct,
+    check_errors,
+    check_type,
+    column,
+    optional_column,
+    thread_count,
+)
+from .._base.errors import LISTED_FAULTS, InvalidInputError, among_products, refuse_listed, warn
+from .._model.goals import UNMET, Goals, Shadow, Totals, totals_of
 from .._model.problem import Problem
 from .._model.rules import Rules, breaches, native_rules, native_under
-from .checks import check_call, check_goals, warn_where
 from .plan import ARRAYS, Plan, is_stepwise
+
+
+def check_call(problem: Problem, threads: int | None, errors: Errors) -> int | None:
+    """Checks the arguments that they all take, and returns the `threads` as a whole number."""
+    check_type("problem", problem, Problem)
+    check_errors(errors)
+    return thread_count(threads)
+
+
+def check_goals(goals: Goals, problem: Problem, rules: Rules | None, errors: Errors) -> None:
+    if goals.budget is not None and problem._given["full_price"] is None:
+        raise InvalidInputError("full_price is missing; a budget counts markdowns from it")
+    if errors == "raise":
+        refuse_listed(native_under(problem, rules).faults())
+
+
+def warn_where(where: PerProduct, doubt: str, like: PerProduct) -> None:
+    if products := np.flatnonzero(where).tolist():
+        warn(f"{doubt}, {among_products(products)}" if np.ndim(like) else doubt)
+
 
 _RAISE = "raise"
 _SAMPLED = 20_000, 61

@@ -5,15 +5,57 @@ from __future__ import annotations
 import base64
 import hashlib
 import json
-from collections.abc import Callable, Mapping, Sequence
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from importlib.resources import files
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
+import numpy as np
+
+from .._base.drafts import Draft, publishing
+from .._base.errors import import_extra, refusal
 from .._model.trade_off import TradeOff
 from .accuracy import Tested
 from .listing import CLEARS, Listing
-from .trade_off import curves
-from .words import Answer, Section, share
+from .words import Answer, Section, money, share
+
+_LEVERS = {
+    "budget": ("Revenue against the markdown budget", "Expected markdown", "expected_markdown"),
+    "sell_through": (
+        "Revenue against the share of stock cleared",
+        "Expected share cleared",
+        "expected_sell_through",
+    ),
+}
+_FIGURES = {
+    "expected_markdown": ("Markdown", money),
+    "expected_sell_through": ("Cleared", lambda value: share(value, 1)),
+    "expected_revenue": ("Revenue", money),
+    "expected_margin": ("Margin", money),
+}
+
+
+def curves(trade_off: TradeOff) -> list[dict[str, Any]]:
+    """A curve for each of its levers."""
+    revenue, chosen, found = trade_off.expected_revenue, trade_off.chosen, []
+    for lever, (title, axis, column) in _LEVERS.items():
+        along = getattr(trade_off, column)
+        rows = np.flatnonzero((trade_off.lever == lever) & np.isfinite(along + revenue)).tolist()
+        figures = {name: getattr(trade_off, name)[rows].tolist() for name in _FIGURES}
+        figures = {name: x for name, x in figures.items() if not np.isnan(x).all()}
+        cells = zip(*(map(_FIGURES[name][1], x) for name, x in figures.items()), strict=True)
+        points = [
+            {"x": along[row], "y": revenue[row], "chosen": bool(chosen[row]), "cells": texts}
+            for row, texts in zip(rows, cells, strict=True)
+        ]
+        if points:
+            headers = [_FIGURES[name][0] for name in figures]
+            found.append(
+                {"lever": lever, "title": title, "axis": axis, "headers": headers, "points": points}
+            )
+    return found
+
 
 _ROW_BYTES = 9_000_000
 """The most that the products take, charts and all, so that the file is under 10 MB."""
@@ -138,3 +180,21 @@ class Report:
             + "".join(["; script-src"] * bool(scripts) + [f" {_allowed(x)}" for x in scripts]),
         )
         self._write(page.encode(errors="replace"))
+
+
+ReportPath: TypeAlias = str | os.PathLike[str]
+R = TypeVar("R", bound=Report)
+
+
+@contextmanager
+def opened(path: ReportPath | None, kind: type[R]) -> Iterator[R | None]:
+    """A report of this `kind`, or None without a `path`. The block must call its `finish`."""
+    if path is None:
+        yield None
+        return
+    name = os.fspath(path) if isinstance(path, str | os.PathLike) else path
+    if not isinstance(name, str) or "\0" in name or not name.lower().endswith((".html", ".htm")):
+        raise refusal("report", name, "the path of a file that ends in .html")
+    import_extra("jinja2", "report")
+    with publishing() as files:
+        yield kind(files.add(Draft(name)).write_bytes)

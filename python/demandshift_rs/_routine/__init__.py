@@ -7,9 +7,9 @@ from os import PathLike
 from typing import Literal, TypeAlias, Unpack, cast, get_args
 
 from .._base.arguments import Errors, check_choice
-from .._base.types import AnyFrame as AnyFrame
-from .._base.types import Frame, Frames, Names
-from .._base.types import Share as Share
+from .._base.options import AnyFrame as AnyFrame
+from .._base.options import Frame, Frames, Names
+from .._base.options import Share as Share
 from .._model import keywords
 
 Platform: TypeAlias = Literal["shopify", "woocommerce", "square", "amazon"]
@@ -80,8 +80,8 @@ def review(
     ('all', 67.0, 1.0)
     """
     from .._learning.options import Options
-    from .._report.file import opened
-    from .._report.review import ReviewReport
+    from .._report.page import opened
+    from .._report.verbs import ReviewReport
     from .comparison import compare
     from .saved import saved_advice
 

@@ -12,15 +12,14 @@ from .._base.arguments import Floats
 from .._base.errors import among_products, note, warn
 from .._base.frames import frame_of
 from .._base.labels import Status
-from .._base.options import option
-from .._base.types import Names
+from .._base.options import Names, option
 from .._core import HALF_CENT
 from .._exports.calendar import Calendar
 from .._exports.clock import DAYS
 from .._exports.options import listed
 from .._exports.sales import Sales, read_sales
 from .._learning.options import Options
-from .._report.review import WHOLE_SHOP, Reviewed
+from .._report.verbs import WHOLE_SHOP, Reviewed
 from .._stored.tables import pools_in_version_3
 from .._tables.cells import Codes, Indices, Mask
 from .._tables.columns import ADVICE, canonical

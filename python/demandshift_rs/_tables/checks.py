@@ -13,10 +13,9 @@ from .._base.errors import InvalidInputError
 from .._model.curves import FAMILIES
 from .._model.problem import Unknown
 from .._stored.tables import remark_on
-from .catalogue import Catalogue
+from .catalogue import Catalogue, check_groups, over_group
 from .cells import Mask
 from .columns import FAMILY_NAMES, RULES, TIMING, WINDOW
-from .groups import check_groups, over_group
 from .table import Table
 
 _TIMING_FORMS = (("hazard",), WINDOW, ("timing",), ("joint",))

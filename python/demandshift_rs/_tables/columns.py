@@ -9,8 +9,8 @@ from typing import Literal, TypeAlias
 
 from .._base.options import Option
 from .._model import fields
-from .._model.accounts import FIGURES
 from .._model.curves import FAMILIES
+from .._model.goals import FIGURES
 
 FAMILY_NAMES = [*FAMILIES, "tabulated"]
 

@@ -30,10 +30,8 @@ from .._base.errors import (
     warn,
 )
 from .._base.parts import Parts
-from .._model.accounts import Shadow
-from .._model.goals import Goals, Piece, Totals, added, together
-from .catalogue import Catalogue, Rowwise
-from .groups import doubt_bereft_groups
+from .._model.goals import Goals, Piece, Shadow, Totals, added, together
+from .catalogue import Catalogue, Rowwise, doubt_bereft_groups
 from .table import Table
 
 T = TypeVar("T")
