@@ -437,7 +437,8 @@ def test_a_budget_started_on_a_sample_gives_the_same_plan(monkeypatch):
     problem, _ = clearance("loglinear", 600)
     budget = ds.solve(problem).expected_markdown.sum() / 2
     unaided = ds.solve(problem, budget=budget)
-    monkeypatch.setattr("demandshift_rs._planning.solve._SAMPLED", (100, 7))
+    monkeypatch.setattr("demandshift_rs._planning.solve._SAMPLED_FROM", 100)
+    monkeypatch.setattr("demandshift_rs._planning.solve._SAMPLE_STRIDE", 7)
     aided = ds.solve(problem, budget=budget)
     assert budget * (1 - 1e-8) < aided.expected_markdown.sum() <= budget
     np.testing.assert_allclose(aided.prices, unaided.prices, rtol=1e-7)

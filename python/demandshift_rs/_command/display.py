@@ -68,7 +68,7 @@ def print_table(frame: pl.DataFrame, total: int | None = None) -> None:
 
 def print_sections(sections: Iterable[Section]) -> None:
     for place, section in enumerate(x for x in sections if x.rows):
-        _print_columns([([*[""] * bool(place), _cell(section.title, "")], False)])
+        _print_columns([([*([""] if place else []), _cell(section.title, "")], False)])
         columns = list(zip(*filter(None, [section.headers, *section.rows]), strict=True))
         words = len(columns) - section.figures
         texts = (([_cell(x, "") for x in column], i >= words) for i, column in enumerate(columns))

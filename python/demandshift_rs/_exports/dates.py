@@ -109,7 +109,7 @@ def _names(locale: str) -> tuple[dict[str, int], set[str]]:
 @cache
 def month_of(word: str) -> int | None:
     """Any clear abbreviation will do."""
-    for locale in _LOCALES.split() * (len(word) >= 3):
+    for locale in _LOCALES.split() if len(word) >= 3 else ():
         found = {month for name, month in _names(locale)[0].items() if name.startswith(word)}
         if len(found) == 1:
             return found.pop()
@@ -129,7 +129,6 @@ TIME_OF_DAY = (
 )
 """A pattern that Python, Polars and Arrow all read alike."""
 
-_EPOCH = datetime.date(1970, 1, 1)
 _EXCEL_EPOCH = (datetime.date(1899, 12, 30) - _EPOCH).days
 
 

@@ -81,7 +81,7 @@ class Columns:
     pieces: str | None = None
     pack: str | None = None
     stock: str | None = None
-    """With the next, only what is learnt from reads them."""
+    """Only learning reads `stock` and `full_price`."""
     full_price: str | None = None
 
     @property
@@ -213,7 +213,8 @@ def choose(
     if periods_first and "period" in free and not named.keys() & {"date", "period"}:
         time_role, time = "period", "period"
     across = [canonical(x) for x in shown if time is None and names_a_period(x.strip())]
-    across *= len(across) >= _LEAST_ACROSS
+    if len(across) < _LEAST_ACROSS:
+        across = []
     money_role, money = pick("price") if across else pick("price", "revenue", "item_cost", "total")
     sales, discount, doubt, off = None if across else pick("sales")[1], None, None, None
     if money_role != "total" and money_role not in named:

@@ -77,7 +77,8 @@ class Layout:
             cells = {
                 x: value for key, value in rule.cells.items() for x in matching(key, headers)[:1]
             }
-            found += [Rule(rule.reason, cells)] * (len(cells) == len(rule.cells))
+            if len(cells) == len(rule.cells):
+                found.append(Rule(rule.reason, cells))
         return found
 
 

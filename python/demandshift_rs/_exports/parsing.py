@@ -124,7 +124,7 @@ class _Packing:
     sizes: set[tuple[str, float]]
     """Each product with each size of pack that it is sold in."""
     units: set[tuple[str, str]]
-    """Likewise, with each unit of measure."""
+    """Each product with each unit of measure that it is sold in."""
     singles: int
     lines: int
 

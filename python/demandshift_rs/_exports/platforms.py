@@ -1,7 +1,7 @@
 """The layout of each platform's exports. The first that fits a file is its layout.
 
-`Columns` in `_history/headers.py` says what each role is in a history, and `StockColumns` in
-`stock_columns.py` in a stock file.
+`Columns` in `headers.py` says what each role is in a history, and `StockColumns` in
+`stock_file.py` in a stock file.
 """
 
 from __future__ import annotations

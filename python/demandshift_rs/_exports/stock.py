@@ -231,7 +231,7 @@ class Deliveries:
     incoming: Floats
     """For each product, the units of each delivery."""
     arrives: Floats
-    """Likewise, the period in which it can first be sold."""
+    """For each product, the period in which each delivery can first be sold."""
 
 
 def read_deliveries(table: Table, calendar: Calendar) -> Deliveries:

@@ -51,7 +51,7 @@ class StockColumns:
     names: list[str]
     """The title and the variant, by which a product without a code is known."""
     owners: list[str]
-    """With the next, as in a `Layout`."""
+    """`Layout` says what `owners` and `inherited` are."""
     inherited: list[str]
     rules: list[Rule]
     prices: dict[str, list[str]]
@@ -153,7 +153,7 @@ def choose_stock(
         layout=layout,
         keys=product or ["product"],
         counts=given.get("stock") or stock,
-        reserved=layout.own("reserved", free) * is_whole,
+        reserved=layout.own("reserved", free) if is_whole else [],
         locations=given.get("location") or layout.find("location", free),
         names=layout.own("name", free),
         owners=layout.own("owner", free)[:1],
@@ -252,7 +252,7 @@ class StockFile(Selection):
         }
 
         changed: dict[str, Any] = {}
-        for name in shared * self.is_summed:
+        for name in shared if self.is_summed else ():
             given = self._cells(name).codes >= 0
             changed[name] = table.series(name)[_first_given(owners, given, count)]
         is_sum = len(columns.counts + columns.reserved) > 1

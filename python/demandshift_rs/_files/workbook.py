@@ -170,7 +170,7 @@ def _choose(
     if not best and not hidden:
         best = [title for title, fit in fits.items() if fit[0] == max(fits.values())[0]]
     if not best or (len(best) > 1 and fits[best[0]][0]):
-        titles = (repr(x) + " (hidden)" * (x not in shown) for x in heads)
+        titles = (repr(x) if x in shown else f"{x!r} (hidden)" for x in heads)
         raise InvalidInputError(
             f"{file} has the sheets {', '.join(titles)}; choose one with "
             "--sheet, and repeat it for each other table that is in a workbook"

@@ -25,7 +25,7 @@ from .reasons import FEW_PERIODS
 PAST = 104
 """The most periods of history that are drawn."""
 AHEAD = 366
-"""Likewise, of the season."""
+"""The most periods of the season that are drawn."""
 _JUDGED = 13
 """A fit is poor if its misses over so many periods are more than the units sold in them and, as a
 share of those, twice the median product's."""
@@ -38,7 +38,8 @@ _AHEAD = {
     "high": ("high", np.add, 2, 5),
     "left": ("left", np.add, 1, 6),
 }
-"""Likewise, each with its name on the page, its decimals and its most digits."""
+"""Each series of the season: its name on the page, how sizes combine, its decimals and its
+digits."""
 _TESTED = 400
 _TESTED_SHARE = 0.05
 """The backtest has so many products, or this share if that is more, to keep a report quick."""

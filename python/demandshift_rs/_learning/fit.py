@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _core
 from .._base.arguments import Floats, PerProduct, check_choice, floats, thread_count
 from .._base.errors import InvalidInputError, refusal, warn
-from .._base.frozen import Tabular, public
+from .._base.frozen import public
 from .._base.labels import Status, labelled
+from .._base.result import Tabular
 from .._model.curves import FAMILIES, Curve, Family, Logit
 
 

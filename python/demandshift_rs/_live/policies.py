@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base.arguments import Floats, Input, check_choice, column, stored, whole
 from .._base.errors import InvalidInputError, refusal
-from .._base.frozen import Frozen, Result, call_text, public
+from .._base.frozen import Frozen, call_text, public
+from .._base.result import Result
 
 Noise: TypeAlias = Literal["poisson", "negative_binomial", "bernoulli"]
 

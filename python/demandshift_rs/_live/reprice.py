@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base.arguments import Errors, Floats, PerProduct, column, floats, optional_column
 from .._base.errors import Fault, refuse_listed
-from .._base.frozen import Tabular, public
+from .._base.frozen import public
 from .._base.labels import Status, labelled
+from .._base.result import Tabular
 from .._model.goals import FIGURES, UNMET, Goals, Shadow, Totals, figures, totals_of, where_given
 from .._model.problem import Problem
 from .._model.rules import Rules, native_rules, native_under
@@ -158,7 +159,8 @@ class Season:
         self, shadow: Shadow | None, counted: bool, errors: Errors
     ) -> tuple[Repricing, dict[str, PerProduct]]:
         """The advice, perhaps with its `SEASON`, and how often each of the `NOTES` applies."""
-        repriced = self._run(shadow, ["prices", *["accounts"] * counted], errors == "raise")
+        wanted = ["prices", "accounts"] if counted else ["prices"]
+        repriced = self._run(shadow, wanted, errors == "raise")
         if errors == "raise":
             refuse_listed(repriced["faults"])
         results: dict[str, Any] = dict(repriced)

@@ -12,8 +12,9 @@ from .. import _core
 from .._base.arguments import Errors, Floats, Input, PerProduct, check_type, column, floats, whole
 from .._base.errors import Fault, InvalidInputError, refuse_listed
 from .._base.frames import panels
-from .._base.frozen import Tabular, public, read_only
+from .._base.frozen import public, read_only
 from .._base.labels import validity
+from .._base.result import Tabular
 from .._model.fields import PROBLEM
 from .._model.goals import FREE, Goals
 from .._model.problem import Problem
@@ -77,7 +78,7 @@ class Simulation(Tabular):
     markdown: PerProduct = np.nan
     """As in `Plan`; NaN without a full price."""
     margin: PerProduct = np.nan
-    """Likewise; NaN without a cost."""
+    """As in `Plan`; NaN without a cost."""
     revenues: Floats
     """The revenue of each run. Policies with the same seed can be compared run by run."""
     faults: tuple[Fault, ...]

@@ -209,7 +209,7 @@ class Goals:
             burden = _in_words(_core.burden(measure, **limits, chosen=chosen))
         if self.budget is not None:
             verdicts.append(_say_of_budget(self.budget, totals["markdown"], shadow, spent))
-        within = " within the budget" * (shadow["budget"] > 0)
+        within = " within the budget" if shadow["budget"] > 0 else ""
         if missed:
             warn(
                 f"total_sell_through is {target:g}, which is out of reach"
@@ -217,7 +217,7 @@ class Goals:
                 + (f"; that {burden}" if burden else "")
             )
             verdicts.append(f"The target of clearing {target:.1%} is out of reach{within}.")
-            alerts = [f"{verdicts[-1]} Clearing {share:.1%} {burden}."] * bool(burden)
+            alerts = [f"{verdicts[-1]} Clearing {share:.1%} {burden}."] if burden else []
         elif target is not None and not math.isnan(share):
             if burden:
                 warn(f"total_sell_through is {target:g}, which {burden}")

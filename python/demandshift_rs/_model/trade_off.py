@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from .._base.arguments import Floats
 from .._base.frames import Backend, build_frame, panels
-from .._base.frozen import Result, public
+from .._base.frozen import public
+from .._base.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

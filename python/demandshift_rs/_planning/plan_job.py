@@ -101,7 +101,7 @@ class Planning:
     goals: Goals = field(default_factory=Goals)
 
     def _plan(self, shadow: Shadow | None, batch: Batch) -> tuple[Plan, Sequence[Fault]]:
-        wanted = [*PATHS.values(), *["gap", "accounts"] * self.summary]
+        wanted = [*PATHS.values(), "gap", "accounts"] if self.summary else [*PATHS.values()]
         threads = thread_count(self.threads)
         if self.unknown is None:
             plan = solve_for(batch.problem, batch.rules, wanted, threads, "flag", shadow)

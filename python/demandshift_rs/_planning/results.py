@@ -9,7 +9,8 @@ import numpy as np
 
 from .._base.arguments import Floats, PerProduct
 from .._base.frames import panels
-from .._base.frozen import Result, Tabular, public
+from .._base.frozen import public
+from .._base.result import Result, Tabular
 from .._model.problem import Problem
 
 

@@ -45,8 +45,9 @@ def warn_where(where: PerProduct, doubt: str, like: PerProduct) -> None:
 
 
 _RAISE = "raise"
-_SAMPLED = 20_000, 61
-"""From so many products on, the search for a budget starts on one in so many."""
+_SAMPLED_FROM = 20_000
+"""From this many products on, the search for a budget starts on a sample."""
+_SAMPLE_STRIDE = 61
 
 
 def solve(
@@ -98,8 +99,8 @@ def met(
     check_goals(goals, problem, rules, errors)
     sample = None
     # Where prices move in steps, the answer would depend on where the search starts.
-    if (problem.products or 1) >= _SAMPLED[0] and not is_stepwise(problem, rules):
-        sample = partial(planned, problem._only(slice(None, None, _SAMPLED[1])), None, threads)
+    if (problem.products or 1) >= _SAMPLED_FROM and not is_stepwise(problem, rules):
+        sample = partial(planned, problem._only(slice(None, None, _SAMPLE_STRIDE)), None, threads)
     return goals.met(partial(planned, problem, rules, threads), sample=sample)
 
 

@@ -227,7 +227,7 @@ class AdviceReport(Report):
             "new": "priced for the first time",
             "holdout": "held out, for you to price as before",
             "empty": "out of stock",
-            "unpriced": "without a price" + " for some size" * self._styles.is_grouped,
+            "unpriced": "without a price" + (" for some size" if self._styles.is_grouped else ""),
         }
         lines = [
             f"{counted(n, noun)} {'is' if n == 1 else 'are'} {words}."
@@ -235,7 +235,7 @@ class AdviceReport(Report):
             if (n := number(kind))
         ]
         if shifted := self.listing.tagged("shifted"):
-            among = " of those listed" * (self.listing.count > len(self.listing.rows))
+            among = " of those listed" if self.listing.count > len(self.listing.rows) else ""
             lines.append(f"Demand has just shifted for {shifted:,}{among}.")
         return Answer(
             f"What changes {'today' if unit == 'day' else f'this {unit}'}?",
@@ -247,7 +247,7 @@ class AdviceReport(Report):
         (labels, sections), tested, styles = self._list(), self._detail.tested(), self._styles
         date = "".join(styles.texts("date", np.arange(min(styles.size, 1))))
         offered = json.dumps([date, [(x["name"], x.get("options")) for x in self.listing.rows]])
-        sizes = f" in {counted(styles.sizes.size, 'size')}" * styles.is_grouped
+        sizes = f" in {counted(styles.sizes.size, 'size')}" if styles.is_grouped else ""
         if isinstance(tested, str):
             accuracy = untested(tested)
         else:

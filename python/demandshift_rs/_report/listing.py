@@ -20,8 +20,9 @@ CHART_BYTES = 7_000_000
 """The most that their charts' numbers take."""
 CLEARS = 0.8
 """Stock will not clear if less than this share of it is expected to sell."""
-_FLAGGED = (5, 0.1)
-"""So many need a look at the most, or that share of those listed. More would single out none."""
+_MOST_FLAGGED = 5
+_MOST_FLAGGED_SHARE = 0.1
+"""The larger of these two limits holds. More would single out none."""
 _DOUBTS = {"few", "held", "misfit"}
 
 Row: TypeAlias = dict[str, Any]
@@ -138,15 +139,16 @@ class Listing:
             return bool(changes and (row["message"] or _DOUBTS.intersection(row["tags"])))
 
         found = [row for row in self.rows if "unpriced" in row["tags"] or is_doubtful(row)]
-        most = max(_FLAGGED[0], int(_FLAGGED[1] * len(self.rows)))
+        most = max(_MOST_FLAGGED, int(_MOST_FLAGGED_SHARE * len(self.rows)))
         # Many without a price have one cause, and must not crowd out the rest.
         unpriced = [row for row in found if "unpriced" in row["tags"]][: (most + 1) // 2]
         flagged = [*unpriced, *(row for row in found if "unpriced" not in row["tags"])][:most]
         for row in flagged:
             row["tags"].append("look")
-        line = f"{len(flagged):,} need{'s' * (len(flagged) == 1)} a look before posting"
-        line += f", of {len(found):,} with some doubt" * (len(found) > len(flagged))
-        return [f"{line}."] * bool(flagged)
+        line = f"{len(flagged):,} need{'s' if len(flagged) == 1 else ''} a look before posting"
+        if len(found) > len(flagged):
+            line += f", of {len(found):,} with some doubt"
+        return [f"{line}."] if flagged else []
 
     def earnings(self, verdicts: Sequence[str]) -> Answer:
         """With the `verdicts` on a budget and a total target."""
@@ -158,7 +160,7 @@ class Listing:
             cleared = share(self.total("sold") / units)
             line = f"It should clear {cleared} of {counted(units, 'unit')}."
             if unsold := self.number("unsold"):
-                kind = " without a target" * bool(self._known["sell_through_shortfall"])
+                kind = " without a target" if self._known["sell_through_shortfall"] else ""
                 line += f" {counted(unsold, self.noun)}{kind} will clear under {share(CLEARS)}."
             lines.append(line)
         if short := self.number("short"):
@@ -169,7 +171,9 @@ class Listing:
         ):
             if known := self._known[name]:
                 some = known < self._known["expected_revenue"]
-                scope = f", on the {counted(known, self.noun)} for which it is known" * some
+                scope = (
+                    f", on the {counted(known, self.noun)} for which it is known" if some else ""
+                )
                 lines.append(f"{words} {money(self.total(name))}{scope}.")
         gain, compared = self.total("gain_over_fixed_price"), None
         if not math.isnan(gain):

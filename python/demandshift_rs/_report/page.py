@@ -177,7 +177,7 @@ class Report:
             scripts=scripts,
             licence=_asset("chartjs/LICENSE"),
             policy=f"default-src 'none'; img-src data:; style-src {_allowed(style)}"
-            + "".join(["; script-src"] * bool(scripts) + [f" {_allowed(x)}" for x in scripts]),
+            + (" ".join(["; script-src", *map(_allowed, scripts)]) if scripts else ""),
         )
         self._write(page.encode(errors="replace"))
 

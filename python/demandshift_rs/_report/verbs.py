@@ -138,7 +138,8 @@ class Reviewed:
 
     def posting(self) -> Answer:
         lines = ["Of the advised prices at which something could be seen to sell."]
-        lines += [f"{len(self.unposted):,} sold mostly at another price."] * bool(self.unposted)
+        if self.unposted:
+            lines.append(f"{len(self.unposted):,} sold mostly at another price.")
         return Answer("Were the prices posted?", f"{share(self._whole('posted'))} posted", lines)
 
     def selling(self) -> Answer:
@@ -200,7 +201,7 @@ class Reviewed:
         unposted = [
             [x, y, money(price), money(paid)] for x, y, price, paid in self.unposted[:_UNPOSTED]
         ]
-        first = f": the first {_UNPOSTED}" * (len(self.unposted) > _UNPOSTED)
+        first = f": the first {_UNPOSTED}" if len(self.unposted) > _UNPOSTED else ""
         headers = ["Product", "From", "Advised", "Mean paid"]
         return [
             Section("By category", ["Category", *shown], rows, len(shown)),

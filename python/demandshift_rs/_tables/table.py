@@ -169,7 +169,7 @@ class Table:
                 parts[i][header] = column
         backend = tables[0].frame.implementation
         frames = [nw.from_dict(part, backend=backend) for part in parts if part]
-        sizes = [table.size * bool(part) for table, part in zip(tables, parts, strict=True)]
+        sizes = [table.size if part else 0 for table, part in zip(tables, parts, strict=True)]
         names = [str(table.name) for table in tables]
         whole = cls(
             nw.maybe_reset_index(nw.concat(frames, how="diagonal")).to_native(),
@@ -198,7 +198,9 @@ class Table:
 
     def row_name(self, row: int) -> str:
         number, name = self.place(row)
-        return "a row" if number is None else f"row {number}" + f" of {name}" * bool(self.origins)
+        if number is None:
+            return "a row"
+        return f"row {number} of {name}" if self.origins else f"row {number}"
 
     def shown(self, name: str) -> str:
         """The header that has this canonical `name`."""

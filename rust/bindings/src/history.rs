@@ -126,7 +126,8 @@ impl History {
 }
 
 /// A number for each text that is the same on every machine and in every release, since saved models
-/// keep it. It is 0 for a blank, a whole number with its top bit flipped, and otherwise the FNV-1a hash.
+/// keep it. It is 0 for a blank, a whole number with its top bit flipped, and otherwise the FNV-1a
+/// hash.
 #[pyfunction]
 pub fn text_keys<'py>(texts: &Bound<'py, PyList>) -> Bound<'py, PyArray1<u64>> {
     let key = |text: &str| match text.parse::<i64>() {

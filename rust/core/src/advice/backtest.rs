@@ -22,9 +22,12 @@ use crate::{Column, Execution, Result, Terms};
 const SMOOTHING: f64 = 0.2;
 /// The periods whose mean the rival that averages goes by. The stock is at that rate too.
 const QUARTER: usize = 13;
-/// Weeks of cover goes by the mean of so many periods. It cuts when the stock would last this many
-/// times the periods left: by a rung, or off a ladder by this share.
-const COVER: (usize, f64, f64) = (3, 1.2, 0.1);
+/// Weeks of cover goes by the mean of this many periods.
+const COVER_PERIODS: usize = 3;
+/// It cuts when the stock would last this many times the periods left.
+const COVER_TO_CUT: f64 = 1.2;
+/// Its cut without a ladder, as a share. On a ladder it is one rung.
+const COVER_CUT: f64 = 0.1;
 
 record! {
     /// One method's sums over products and periods.
@@ -82,7 +85,8 @@ impl History {
 }
 
 impl Shop {
-    /// Judges the forecasts of a `listing` of all products on the later periods of their `whole` history.
+    /// Judges the forecasts of a `listing` of all products on the later periods of their `whole`
+    /// history.
     pub fn score(
         &self,
         listing: &Listing,
@@ -114,7 +118,7 @@ impl Shop {
                 smoothed(&past),
                 recent_mean(&past, QUARTER),
                 recent_mean(&past, 1),
-                recent_mean(&past, COVER.0),
+                recent_mean(&past, COVER_PERIODS),
             ]
         };
         let rivals: Vec<_> = (0..whole.series.len()).map(rivals).collect();
@@ -222,7 +226,8 @@ impl Seller for Rival<'_> {
         self.lot.members[0].stock = now.stock;
         let (lot, last, price);
         (lot, last) = (&self.lot, self.lot.last);
-        let covered = COVER.1 * recent_mean(&self.sales[0], COVER.0) * lot.periods() as f64;
+        let covered =
+            COVER_TO_CUT * recent_mean(&self.sales[0], COVER_PERIODS) * lot.periods() as f64;
         (price, self.next) = match self.policy {
             Policy::Advice => lot.decide(self.terms, self.level, stop, |x, _| {
                 Ok((x.today.0, Some(x.today.1)))
@@ -233,7 +238,7 @@ impl Seller for Rival<'_> {
             Policy::Cover => {
                 let rungs = lot.prices.ladder.as_ref().map(|x| x.prices.iter());
                 let below = rungs.map(|mut x| *x.find(|&&rung| rung < last).unwrap_or(&last));
-                self.nearest(below.unwrap_or(last * (1.0 - COVER.2)))
+                self.nearest(below.unwrap_or(last * (1.0 - COVER_CUT)))
             }
         };
         Ok((price, 1))

@@ -9,7 +9,8 @@ use crate::base::regression::add;
 use crate::base::simd::{Aligned, Kernel, Real};
 
 impl Program<'_> {
-    /// Solves all periods but the first. Each member has its `terms`: a hurdle, and a scale on its margin.
+    /// Solves all periods but the first. Each member has its `terms`: a hurdle, and a scale on its
+    /// margin.
     pub fn solve(&mut self, terms: &[[f64; 2]], stop: &mut Stop) -> Result<()> {
         let margin = |phase: &Phase| {
             let mut margin = [(); 2].map(|()| vec![0.0; self.supply.points]);
@@ -56,7 +57,8 @@ impl Kernel for Backward<'_, '_, '_> {
     }
 }
 
-/// What each action is `worth`, from the `later` values: the sales at each level, then the level's move.
+/// What each action is `worth`, from the `later` values: the sales at each level, then the level's
+/// move.
 #[inline(always)]
 fn value_actions<V: Real>(
     program: &Program,
@@ -99,9 +101,9 @@ fn value_actions<V: Real>(
                 let [a, b, c] = walk.moves(node);
                 let worth = &mut worth[program.row(regime, node)];
                 let rows = rows_at(sold, [a, b, c], points);
-                let chances = [V::splat(a.1), V::splat(b.1), V::splat(c.1)];
+                let probabilities = [V::splat(a.1), V::splat(b.1), V::splat(c.1)];
                 for i in vectors::<V>(points) {
-                    mixed(rows, chances, i).store(&mut worth[i..]);
+                    mixed(rows, probabilities, i).store(&mut worth[i..]);
                 }
             }
         }

@@ -15,12 +15,16 @@ use crate::model::ladder::{Ladder, State, Steps};
 use crate::model::noise::Noise;
 use crate::{Account, HALF_CENT, Hold, Label, Result, Terms};
 
-/// The grid has about `POINTS.0` / √deviation points, and at least min(2 × periods, `POINTS.1`).
-const POINTS: (f64, usize) = (24.0, 256);
+/// The grid has about this many points, over the square root of the deviation.
+const POINTS: f64 = 24.0;
+/// It has at least two points a period, up to this many.
+const POINTS_FOR_PERIODS: usize = 256;
 /// A program with fewer periods times states of demand than this affords up to four times as many.
 const USUAL_SIZE: f64 = 70.0;
-/// It gets fewer, down to one vector, if its season's states or one period's rungs need more cells.
-const MOST_CELLS: (usize, usize) = (30_000_000, 4_000_000);
+/// The grid shrinks, down to one vector, if the season's states need more cells than this.
+const MOST_SEASON_CELLS: usize = 30_000_000;
+/// It shrinks too if one period's rungs need more cells than this.
+const MOST_PERIOD_CELLS: usize = 4_000_000;
 /// Golden-section steps between the rungs on either side of a free price.
 const REFINEMENTS: usize = 14;
 /// A lot that has sold this share of its stock has run out.
@@ -77,13 +81,13 @@ impl Lot<'_> {
         let size = periods * demand.regimes() * demand.levels.len();
         let points = |stretch: f64| {
             let spare = (USUAL_SIZE / size as f64).sqrt().clamp(1.0, 4.0);
-            let wanted = POINTS.0 * spare * stretch.min(2.0) / demand.deviation().max(1e-4).sqrt();
+            let wanted = POINTS * spare * stretch.min(2.0) / demand.deviation().max(1e-4).sqrt();
             let wanted = (wanted as usize)
-                .max((2 * periods).min(POINTS.1))
+                .max((2 * periods).min(POINTS_FOR_PERIODS))
                 .max(2 * VECTOR);
             wanted
-                .min(MOST_CELLS.0 / (size * ladder.states()))
-                .min(MOST_CELLS.1 / (size / periods * ladder.prices.len()))
+                .min(MOST_SEASON_CELLS / (size * ladder.states()))
+                .min(MOST_PERIOD_CELLS / (size / periods * ladder.prices.len()))
                 .max(1)
                 .next_multiple_of(VECTOR)
         };
@@ -124,11 +128,13 @@ impl Lot<'_> {
         read(&decision, stop)
     }
 
-    /// The part of the shadow price of the catalogue's target that today's price leaves to later ones.
+    /// The part of the shadow price of the catalogue's target that today's price leaves to later
+    /// ones.
     ///
-    /// That shadow price rests on a forecast of the whole range, which next week's sales may overturn,
-    /// and a cut cannot be taken back. Waiting costs one of the periods left. So today a unit counts
-    /// for at most its price, over the later periods and over the deviation of its demand.
+    /// That shadow price rests on a forecast of the whole range, which next week's sales may
+    /// overturn, and a cut cannot be taken back. Waiting costs one of the periods left. So today a
+    /// unit counts for at most its price, over the later periods and over the deviation of its
+    /// demand.
     fn withheld(&self, terms: &Terms, ladder: &Ladder, demand: &Demand) -> f64 {
         let patience = (self.periods() - 1) as f64 * demand.deviation();
         match ladder.markdown_only && patience > 0.0 {
@@ -181,7 +187,8 @@ impl Decision<'_> {
                 let [own, paid] = flows
                     .each_ref()
                     .map(|flow| dot(flow, &supply.phases[supply.phase(t)].members[index]));
-                // After a delivery only the lot's total is exact, so a member is held to its own stock.
+                // After a delivery only the lot's total is exact, so a member is held to its own
+                // stock.
                 let possible = own.clamp(0.0, (member.supply_by(t) - sold).max(0.0));
                 units.push(possible);
                 (sold, takings) = (
@@ -359,7 +366,7 @@ impl Decision<'_> {
                     runs_out,
                     elasticity: stated.map_or(f64::NAN, |x| x.elasticity),
                     own_share: stated.map_or(f64::NAN, |x| x.own_share),
-                    change_probability: shift.map_or(f64::NAN, |x| x.chance),
+                    change_probability: shift.map_or(f64::NAN, |x| x.probability),
                     shift: shift.map_or(f64::NAN, |x| x.size),
                     restarts: f64::from(lot.restarts),
                     hold: lot

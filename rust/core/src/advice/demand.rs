@@ -6,8 +6,8 @@
 //! A learnt prior needs none, since its jumps are among the level's moves.
 //!
 //! The wear of the last price is in each period's share of the season. A deeper cut wears more, so
-//! it makes the level likelier to fall. A state does not tell when a cut was made, so each is taken to
-//! be as familiar as one made today.
+//! it makes the level likelier to fall. A state does not tell when a cut was made, so each is taken
+//! to be as familiar as one made today.
 
 use super::lot::Lot;
 use crate::learning::outlook::{Outlook, Risk};
@@ -17,7 +17,7 @@ use crate::learning::wear::Wear;
 const SIDE_NODES: usize = 3;
 /// They are this many of the season's deviations apart.
 const SPACING: f64 = 0.75;
-/// And far enough apart that no period leaves its node with more than this chance.
+/// And far enough apart that no period leaves its node with more than this probability.
 const MOST_MOVING: f64 = 0.75;
 /// The nodes below today's also have room for the wear of a cut to this share of the price.
 const DEEP_CUT: f64 = 0.3;
@@ -40,7 +40,7 @@ pub(super) struct Demand<'a> {
     gaps: [f64; 2],
     /// The wear; and for each period, what the level's logarithm loses for each unit of its extra.
     wear: Option<(&'a Wear, Vec<f64>)>,
-    /// For each period and scenario, the chance that it comes then, if none has.
+    /// For each period and scenario, the probability that it comes then, if none has.
     pub hazards: Vec<Vec<f64>>,
 }
 
@@ -54,7 +54,7 @@ pub(super) struct Offer {
     elasticity_risk: f64,
 }
 
-/// The chances that the level falls by a node in one period, and that it rises.
+/// The probabilities that the level falls by a node in one period, and that it rises.
 #[derive(Clone, Copy)]
 pub(super) struct Walk {
     falls: f64,
@@ -63,7 +63,7 @@ pub(super) struct Walk {
 }
 
 impl Walk {
-    /// Where the level moves from a `node`, with each chance. The outermost keep it.
+    /// Where the level moves from a `node`, with each probability. The outermost keep it.
     #[inline]
     pub fn moves(self, node: usize) -> [(usize, f64); 3] {
         if node == 0 || node + 1 == self.nodes {
@@ -122,7 +122,7 @@ impl<'a> Demand<'a> {
             None => vec![Risk::default(); periods],
         };
         if members.iter().all(|member| member.states_noise()) {
-            risks.iter_mut().for_each(|risk| risk.passing = 0.0);
+            risks.iter_mut().for_each(|risk| risk.transient = 0.0);
         }
         let lasting = || risks.iter().map(|risk| risk.lasting);
         let wear = lot.outlook().map(|Outlook { profile, .. }| {
@@ -191,8 +191,8 @@ impl<'a> Demand<'a> {
         nearest.unwrap_or(self.centre())
     }
 
-    /// The level's move in period `t` at a `price`. It has the right mean, and as nearly as it can the
-    /// right variance.
+    /// The level's move in period `t` at a `price`. It has the right mean, and as nearly as it can
+    /// the right variance.
     pub fn walk(&self, t: usize, price: f64) -> Walk {
         let ([down, up], lasting) = (self.gaps, self.risks[t].lasting);
         let gained = self.unworn(t, price) - 1.0;
@@ -229,11 +229,11 @@ impl<'a> Demand<'a> {
         [
             mean,
             mean * (self.dispersion
-                + mean * (risk.passing + offer.elasticity_risk) / (1.0 + risk.lasting)),
+                + mean * (risk.transient + offer.elasticity_risk) / (1.0 + risk.lasting)),
         ]
     }
 
-    /// More than the season's demand at a `price` has any real chance of being.
+    /// More than the season's demand at a `price` has any real probability of being.
     pub fn most(&self, price: f64) -> f64 {
         let mean = (0..self.regimes())
             .map(|k| self.offer(k, price).demand)
@@ -245,7 +245,7 @@ impl<'a> Demand<'a> {
     pub fn deviation(&self) -> f64 {
         let each = self.risks.iter().zip(&self.profile);
         let risks: f64 = each
-            .map(|(risk, share)| risk.lasting + risk.passing * share * share)
+            .map(|(risk, share)| risk.lasting + risk.transient * share * share)
             .sum();
         (risks + self.dispersion / self.offer(0, self.lot.reference).demand.max(1e-300))
             .sqrt()

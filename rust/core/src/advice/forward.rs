@@ -1,4 +1,4 @@
-//! The forward pass: the chance of every state under the best actions.
+//! The forward pass: the probability of every state under the best actions.
 
 use super::program::Program;
 use super::spread::{OnGrid, Padded, mixed, rows_at, vectors};
@@ -8,7 +8,7 @@ use crate::base::regression::add;
 use crate::base::simd::{Aligned, Kernel, Mask, Real};
 use crate::model::ladder::State;
 
-/// A state with less chance than this is not followed.
+/// A state with less probability than this is not followed.
 const NEGLIGIBLE: f64 = 1e-12;
 /// Nor is an ending listed with less than this.
 const RARE: f64 = 1e-5;
@@ -16,12 +16,12 @@ const RARE: f64 = 1e-5;
 /// What the best policy comes to.
 #[derive(Default)]
 pub(super) struct Course {
-    /// For each period and point: the chance gained there, and that times the price. Summed against
-    /// what has been sold at each point, they are the period's units and takings.
+    /// For each period and point: the probability gained there, and that times the price. Summed
+    /// against what has been sold at each point, they are the period's units and takings.
     pub flows: Vec<[Vec<f64>; 2]>,
     /// What the changes of price cost.
     pub costs: f64,
-    /// Each way in which the season may end: its point, its chance, and its mean takings.
+    /// Each way in which the season may end: its point, its probability, and its mean takings.
     pub endings: Vec<(usize, f64, f64)>,
 }
 
@@ -41,7 +41,7 @@ impl Kernel for Forward<'_, '_, '_> {
     fn run<V: Real>(self) -> Result<Course> {
         let Self(program, (price, next), endings, stop) = self;
         let (ladder, supply, block) = (program.ladder, program.supply, program.block());
-        // The chance of each state; and for the endings, that times its mean takings so far.
+        // The probability of each state; and for the endings, that times its mean takings so far.
         let tables = 1 + usize::from(endings);
         let zeros = |size| {
             (0..tables)
@@ -54,14 +54,17 @@ impl Kernel for Forward<'_, '_, '_> {
 
         let mut gained = vec![0.0; supply.points];
         gained[0] = -1.0;
-        program.today(price, |node, point, chance| {
+        program.today(price, |node, point, probability| {
             let cell = ladder.index(next) * block + program.row(0, node).start + point;
-            let amounts = [chance, chance * price * supply.phases[0].sold[point]];
+            let amounts = [
+                probability,
+                probability * price * supply.phases[0].sold[point],
+            ];
             masses
                 .iter_mut()
                 .zip(amounts)
                 .for_each(|(table, x)| table[cell] += x);
-            gained[point] += chance;
+            gained[point] += probability;
         });
         let paid = gained.iter().map(|x| x * price).collect();
         let mut course = Course {
@@ -79,11 +82,13 @@ impl Kernel for Forward<'_, '_, '_> {
             course.flows.push(flows);
             stop.after(acting[0].len())?;
         }
-        if let [chances, takings] = &masses[..] {
-            let cells = chances.iter().zip(takings.iter()).enumerate();
+        if let [probabilities, takings] = &masses[..] {
+            let cells = probabilities.iter().zip(takings.iter()).enumerate();
             course.endings = cells
                 .filter(|x| *x.1.0 > RARE)
-                .map(|(cell, (&chance, takings))| (cell % supply.points, chance, takings / chance))
+                .map(|(cell, (&probability, takings))| {
+                    (cell % supply.points, probability, takings / probability)
+                })
                 .collect();
         }
         Ok(course)
@@ -170,7 +175,8 @@ fn sell<V: Real>(
         let price = program.ladder.price(t, next);
         let walk = demand.walk(t, price);
         for regime in 0..demand.regimes() {
-            // The level's move. Takings rise by the price times what has been sold after, less before.
+            // The level's move. Takings rise by the price times what has been sold after, less
+            // before.
             let first = program.row(regime, 0).start;
             likely.clear();
             for node in demand.reach(t + 1) {
@@ -178,10 +184,10 @@ fn sell<V: Real>(
                 let rows = |table: usize| {
                     rows_at(&acting[table][action * block + first..], [a, b, c], points)
                 };
-                let chances = [V::splat(a.1), V::splat(b.1), V::splat(c.1)];
+                let probabilities = [V::splat(a.1), V::splat(b.1), V::splat(c.1)];
                 let (masses, row, mut most) = (rows(0), padded.row(node), V::zero());
                 for i in vectors::<V>(points) {
-                    let mass = mixed(masses, chances, i);
+                    let mass = mixed(masses, probabilities, i);
                     mass.store(&mut row[i..]);
                     most = most.at_least(mass);
                 }
@@ -192,8 +198,8 @@ fn sell<V: Real>(
                 if acting.len() > 1 {
                     let (takings, row) = (rows(1), padded.row(count + node));
                     for i in vectors::<V>(points) {
-                        let before = mixed(masses, chances, i) * V::load(&sold[i..]) * price;
-                        (mixed(takings, chances, i) - before).store(&mut row[i..]);
+                        let before = mixed(masses, probabilities, i) * V::load(&sold[i..]) * price;
+                        (mixed(takings, probabilities, i) - before).store(&mut row[i..]);
                     }
                 }
             }
@@ -215,12 +221,12 @@ fn sell<V: Real>(
                         beyond[1] = beyond[1] + V::load(&padded.row(count + node)[i..]) - moved;
                     }
                 }
-                let chance = total(beyond[0]);
-                masses[0][start + last] += chance;
-                units[last] += chance;
-                paid[last] += chance * price;
+                let probability = total(beyond[0]);
+                masses[0][start + last] += probability;
+                units[last] += probability;
+                paid[last] += probability * price;
                 if let [_, takings] = masses {
-                    takings[start + last] += total(beyond[1]) + chance * price * sold[last];
+                    takings[start + last] += total(beyond[1]) + probability * price * sold[last];
                 }
             }
         }

@@ -10,10 +10,12 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::noise::OUTSIDE;
+use crate::model::noise::Z_80;
 
-/// The standard normal's quantile at 97.5%, and at the 80% that a test's power usually is.
-const QUANTILES: (f64, f64) = (1.959_964, 0.841_621);
+/// The standard normal's quantile at 97.5%.
+const Z_95: f64 = 1.959_964;
+/// The standard normal's quantile at 80%, the usual power of a test.
+const Z_POWER: f64 = 0.841_621;
 /// A style's variance grows as this power of its size: between that of a count and of a share.
 const TAYLOR: f64 = 1.5;
 /// With fewer styles in an arm, there is no interval.
@@ -56,7 +58,7 @@ fn totals(arm: &[(f64, f64)]) -> (f64, f64) {
 
 /// Student's quantile at 97.5%, by Fisher's expansion. It is within 1% from 2 degrees of freedom.
 fn student(freedom: f64) -> f64 {
-    let (z, s) = (QUANTILES.0, QUANTILES.0 * QUANTILES.0);
+    let (z, s) = (Z_95, Z_95 * Z_95);
     let terms = [
         (s + 1.0) / 4.0,
         ((5.0 * s + 16.0) * s + 3.0) / 96.0,
@@ -101,16 +103,16 @@ pub fn gain(styles: &[Style], outcomes: &[f64]) -> [f64; 3] {
         .map(|x| if x.is_finite() { x } else { f64::NAN })
 }
 
-/// The least gain that the interval would show four times in five, given the width of an 80% interval
-/// for each style's outcome.
+/// The least gain that the interval would show four times in five, given the width of an 80%
+/// interval for each style's outcome.
 pub fn detectable(styles: &[Style], widths: &[f64]) -> f64 {
-    let deviations: Vec<f64> = widths.iter().map(|x| x / (2.0 * OUTSIDE.1)).collect();
+    let deviations: Vec<f64> = widths.iter().map(|x| x / (2.0 * Z_80)).collect();
     let arms = arms(styles, &deviations);
     let variance = |arm: &Vec<(f64, f64)>| match arm.len() < FEW {
         true => f64::NAN,
         false => arm.iter().map(|x| x.0 * x.0).sum::<f64>() / totals(arm).1.powi(2),
     };
-    ((quantile(&arms) + QUANTILES.1) * arms.iter().map(variance).sum::<f64>().sqrt()).exp_m1()
+    ((quantile(&arms) + Z_POWER) * arms.iter().map(variance).sum::<f64>().sqrt()).exp_m1()
 }
 
 #[cfg(test)]

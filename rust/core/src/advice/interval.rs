@@ -1,42 +1,43 @@
 //! An 80% interval for the season's revenue of one of a lot's members.
 //!
-//! The program gives the chance of each way in which the lot's season may end. That leaves out which
-//! member a sale goes to, and any error that holds all season, as one in the elasticity does. So the
-//! likeliest prices are also played at each end of an interval for those. The two spreads are
-//! independent, and add in their squares.
+//! The program gives the probability of each way in which the lot's season may end. That leaves out
+//! which member a sale goes to, and any error that holds all season, as one in the elasticity does.
+//! So the likeliest prices are also played at each end of an interval for those. The two spreads
+//! are independent, and add in their squares.
 
 use super::forward::Course;
 use super::lot::Member;
 use super::program::Program;
-use crate::model::noise::{Noise, OUTSIDE};
+use crate::model::noise::{Noise, TAIL_80, Z_80};
 use crate::{Account, Terms};
 
 /// The even parts into which the range of the revenue is cut, so that no sort is needed.
 const BINS: usize = 256;
 
-/// The ends of an 80% interval for some `values` with their chances; NaN if there are none.
+/// The ends of an 80% interval for some `values` with their probabilities; NaN if there are none.
 fn quantiles(values: &[(f64, f64)]) -> [f64; 2] {
     let widened = |[low, high]: [f64; 2], x: &(f64, f64)| [low.min(x.0), high.max(x.0)];
     let [low, high] = values.iter().fold([f64::MAX, f64::MIN], widened);
     let (scale, mut bins) = (BINS as f64 / (high - low), [[0.0; 2]; BINS]);
-    for &(value, chance) in values {
+    for &(value, probability) in values {
         let bin = &mut bins[(((value - low) * scale) as usize).min(BINS - 1)];
-        *bin = [bin[0] + chance * value, bin[1] + chance];
+        *bin = [bin[0] + probability * value, bin[1] + probability];
     }
     let total: f64 = bins.iter().map(|bin| bin[1]).sum();
-    [OUTSIDE.0, 1.0 - OUTSIDE.0].map(|mut chance| {
+    [TAIL_80, 1.0 - TAIL_80].map(|mut probability| {
         let reached = bins.iter().find(|bin| {
-            chance -= bin[1] / total;
-            chance <= 0.0
+            probability -= bin[1] / total;
+            probability <= 0.0
         });
-        reached.map_or(f64::NAN, |[sum, chance]| sum / chance)
+        reached.map_or(f64::NAN, |[sum, probability]| sum / probability)
     })
 }
 
-/// An 80% interval for a gamma factor with a mean of 1 and this `variance`. Its cube root is nearly normal.
+/// An 80% interval for a gamma factor with a mean of 1 and this `variance`. Its cube root is nearly
+/// normal.
 fn factors(variance: f64) -> [f64; 2] {
     let end = |z: f64| 1.0 - variance / 9.0 + z * variance.sqrt() / 3.0;
-    [-OUTSIDE.1, OUTSIDE.1].map(|z| end(z).max(0.0).powi(3))
+    [-Z_80, Z_80].map(|z| end(z).max(0.0).powi(3))
 }
 
 impl Program<'_> {
@@ -55,9 +56,9 @@ impl Program<'_> {
         };
         let (none, unit, paid) = (revenue(0.0, 0.0), revenue(1.0, 0.0), revenue(0.0, 1.0));
         let phase = &self.supply.phases[self.supply.phases.len() - 1];
-        let ending = |&(point, chance, takings): &(usize, f64, f64)| {
+        let ending = |&(point, probability, takings): &(usize, f64, f64)| {
             let each = unit - none + (paid - none) * takings / phase.sold[point].max(1e-300);
-            (phase.members[index][point] * each, chance)
+            (phase.members[index][point] * each, probability)
         };
         let ends = quantiles(&course.endings.iter().map(ending).collect::<Vec<_>>());
 

@@ -7,12 +7,15 @@ use crate::model::ladder::{Ladder, Limits, State, Steps};
 /// Rungs are apart by this share of the root of the demand's deviation, within these limits. The
 /// revenue lost between two rungs falls with the square of that, and noise hides it.
 const FINENESS: f64 = 1.0 / 12.0;
-const STEPS: (f64, f64) = (0.000_25, 0.05);
+const MIN_STEP: f64 = 0.000_25;
+const MAX_STEP: f64 = 0.05;
 /// Nor are they more deviations apart than this. Beyond it the stock would run out between two rungs
 /// unhidden, and the ripples that this leaves in the value of stock would move today's price.
 const MOST_DEVIATIONS: f64 = 1.0;
-/// Beyond this elasticity they are closer in proportion, by at most the second factor.
-const STEEP: (f64, f64) = (4.0, 8.0);
+/// Beyond this elasticity, rungs are closer in proportion.
+const STEEP_ELASTICITY: f64 = 4.0;
+/// The largest factor by which that brings them closer.
+const MOST_NARROWING: f64 = 8.0;
 /// They run from a price that would sell this many times the stock, to one that would sell that
 /// share of it; and no further from the reference than the second factor.
 const BREADTH: f64 = 3.0;
@@ -31,13 +34,15 @@ impl Prices {
         let deviation = demand.deviation();
         let step = (FINENESS * deviation.sqrt())
             .min(MOST_DEVIATIONS * deviation)
-            .clamp(STEPS.0, STEPS.1);
+            .clamp(MIN_STEP, MAX_STEP);
         let breadth = BREADTH * deviation.exp();
         let [own, dearer] =
-            [0.0, STEPS.0].map(|x| demand.offer(0, reference * x.exp()).demand + 1e-300);
-        let step = step / ((own / dearer).ln() / (STEPS.0 * STEEP.0)).clamp(1.0, STEEP.1);
+            [0.0, MIN_STEP].map(|x| demand.offer(0, reference * x.exp()).demand + 1e-300);
+        let step =
+            step / ((own / dearer).ln() / (MIN_STEP * STEEP_ELASTICITY)).clamp(1.0, MOST_NARROWING);
         let price = |rung: i32| reference * (step * f64::from(rung)).exp();
-        // A price is too cheap if a dearer one would earn more from any stock, or would also sell out.
+        // A price is too cheap if a dearer one would earn more from any stock, or would also sell
+        // out.
         let too_cheap = |rung: i32, regime: usize, enough: f64| {
             let [own, dearer] = [rung, rung + 1].map(|x| demand.offer(regime, price(x)));
             dearer.demand > enough

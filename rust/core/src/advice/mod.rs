@@ -49,11 +49,11 @@ record! {
         price,
         /// The units that it should sell.
         expected_sales,
-        /// With the next, an 80% interval.
+        /// The lower end of an 80% interval for those units.
         expected_sales_low,
         /// Its upper end.
         expected_sales_high,
-        /// Likewise for the season's revenue.
+        /// The lower end of an 80% interval for the season's revenue.
         expected_revenue_low,
         /// Its upper end.
         expected_revenue_high,
@@ -73,9 +73,9 @@ record! {
         runs_out,
         /// As in a [`crate::learning::Statement`].
         elasticity,
-        /// As there.
+        /// The part of the elasticity that is from the product's own history.
         own_share,
-        /// The chance of a recent jump.
+        /// The probability of a recent jump.
         change_probability,
         /// Its factor on demand; NaN unless it is likely and large enough to matter.
         shift,
@@ -107,7 +107,7 @@ outputs! {
         prices: Row,
         /// The units that it is expected to sell.
         sales: Row,
-        /// With the next, an 80% interval for them at that price.
+        /// The lower end of an 80% interval for them at that price.
         low: Row,
         /// Its upper end.
         high: Row,

@@ -10,7 +10,7 @@
 //!
 //! A later price depends on the level that sales will have shown by then. So waiting has a value
 //! wherever a cut cannot be taken back. The backward pass keeps each best move, and the forward
-//! pass sends the chances of the states through those same moves, so the two agree.
+//! pass sends the probabilities of the states through those same moves, so the two agree.
 
 use std::ops::Range;
 
@@ -23,8 +23,10 @@ use crate::limits::cells;
 use crate::model::ladder::{Ladder, State};
 use crate::model::moves::{Move, Moves};
 
-/// The chance in a period's tail that is lumped together: today, and later.
-const TAILS: [f64; 2] = [1e-10, 2e-3];
+/// The probability in this period's tail that is lumped together.
+const TAIL_TODAY: f64 = 1e-10;
+/// That of a later period, where it matters less.
+const TAIL_LATER: f64 = 2e-3;
 /// Values this near, relatively, are equal, so that rounding never chooses a price.
 pub(super) const TIE: f64 = 1e-11;
 
@@ -152,7 +154,7 @@ impl<'a> Program<'a> {
                     let moments = self.moments(t, node, offer);
                     starts.push(steps.len());
                     match supply.step == 1.0 || t + 1 == self.periods() {
-                        true => whole(moments, supply.last, TAILS[1], |step| steps.push(step)),
+                        true => whole(moments, supply.last, TAIL_LATER, |step| steps.push(step)),
                         false => steps.extend_from_slice(&three(moments, supply.last)),
                     }
                 }
@@ -171,15 +173,15 @@ impl<'a> Program<'a> {
         &self.steps[self.starts[index]..self.starts[index + 1]]
     }
 
-    /// Hands `each` every node and point that posting `price` today may lead to, with a chance.
+    /// Hands `each` every node and point that posting `price` today may lead to, with a probability.
     pub fn today(&self, price: f64, mut each: impl FnMut(usize, usize, f64)) {
         let offer = self.demand.offer(0, price);
         for (node, moved) in self.demand.walk(0, price).moves(self.demand.centre()) {
-            let each = |(point, chance): Step| each(node, point, moved * chance);
+            let each = |(point, probability): Step| each(node, point, moved * probability);
             whole(
                 self.moments(0, node, &offer),
                 self.supply.last,
-                TAILS[0],
+                TAIL_TODAY,
                 each,
             );
         }
@@ -189,13 +191,14 @@ impl<'a> Program<'a> {
     pub fn value(&self, price: f64, next: State) -> f64 {
         let ([a, b], mut value) = (&self.margins[0], 0.0);
         let later = &self.values[self.ladder.index(next) * self.block()..];
-        self.today(price, |node, z, chance| {
-            value += chance * (a[z] * price - b[z] + later[node * self.supply.points + z]);
+        self.today(price, |node, z, probability| {
+            value += probability * (a[z] * price - b[z] + later[node * self.supply.points + z]);
         });
         value - self.ladder.cost(self.ladder.start, next)
     }
 
-    /// Each period's price from `today`'s on, and the demand at it, if that goes as it is now expected to.
+    /// Each period's price from `today`'s on, and the demand at it, if that goes as it is now
+    /// expected to.
     pub fn likeliest(&self, (mut price, mut state): (f64, State)) -> Vec<(f64, f64)> {
         let (demand, mut path) = (self.demand, Vec::new());
         let (mut position, mut level) = (0.0, 1.0);

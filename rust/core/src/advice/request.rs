@@ -81,7 +81,7 @@ pub struct Request<'a> {
     pub rounding: Rounding,
     /// The user's own curves, which take the place of what was learnt.
     pub curves: Stated,
-    /// The user's own chances of a shift, which take the place of the learnt jumps.
+    /// The user's own probabilities of a shift, which take the place of the learnt jumps.
     pub priors: Stated,
     /// The variance of sales over their mean, where the model is not to tell; or NaN.
     pub dispersion: Column,

@@ -1,8 +1,9 @@
 //! A period's demand as a distribution on the grid, and the sums over it.
 //!
-//! It is the same shift at every point, so a sum runs on vectors of neighbouring points. A period has
-//! [`three`] moves, whose shape the later periods' noise hides. It has its [`whole`] distribution if it is
-//! today; if it is the last, where a price could be aimed at one of the three; or if a step is one unit.
+//! It is the same shift at every point, so a sum runs on vectors of neighbouring points. A period
+//! has [`three`] moves, whose shape the later periods' noise hides. It has its [`whole`]
+//! distribution if it is today; if it is the last, where a price could be aimed at one of the
+//! three; or if a step is one unit.
 
 use crate::base::simd::{Aligned, Kernel, Real};
 
@@ -11,11 +12,11 @@ pub(super) const VECTOR: usize = 16;
 /// The variance that a shift by a fraction of a step has, on average.
 const ROUNDING: f64 = 1.0 / 6.0;
 
-/// A number of steps, and its chance.
+/// A number of steps, and its probability.
 pub(super) type Step = (usize, f64);
 
 /// Hands `each` the moves of a demand with this mean and variance, in steps. They stop at the `last`
-/// point, and a `tail` of that chance is put at its own mean.
+/// point, and a `tail` of that probability is put at its own mean.
 ///
 /// It is negative binomial, which is exact where a step is one unit. With less variance than its
 /// mean, it is a fixed shift and a Poisson one.
@@ -29,14 +30,14 @@ pub(super) fn whole(
     let (mut point, fraction) = ((mean - random) as usize, (mean - random).fract());
     let dispersion = (variance / mean).max(1.0 + 1e-9);
     let (growth, size) = (1.0 - dispersion.recip(), random / dispersion);
-    let mut chance = (-random * dispersion.ln() / (dispersion - 1.0)).exp();
+    let mut probability = (-random * dispersion.ln() / (dispersion - 1.0)).exp();
     let (mut rest, mut carried, mut count, mut rest_mean) = (1.0, 0.0, 0.0, mean);
     while point < last && rest > tail {
-        let here = carried + chance * (1.0 - fraction);
+        let here = carried + probability * (1.0 - fraction);
         each((point, here));
         rest_mean -= here * point as f64;
-        (rest, carried) = (rest - chance, chance * fraction);
-        chance *= (growth * count + size) / (count + 1.0);
+        (rest, carried) = (rest - probability, probability * fraction);
+        probability *= (growth * count + size) / (count + 1.0);
         (point, count) = (point + 1, count + 1.0);
     }
     let rest = rest + carried;
@@ -55,7 +56,7 @@ pub(super) fn three([mean, variance]: [f64; 2], last: usize) -> [Step; 3] {
     let mut low = (mean + scale - reach).round_ties_even();
     let mut high = (mean + scale + reach).round_ties_even();
 
-    // They must be near enough, and far enough apart, for no chance to be negative.
+    // They must be near enough, and far enough apart, for no probability to be negative.
     let (off, limit) = (mean - middle, mean + variance / (mean - middle));
     if off < 0.0 {
         low = low.at_least(limit.ceil());
@@ -94,8 +95,8 @@ impl Padded {
         &mut self.cells[(2 * row + 1) * self.points..][..self.points]
     }
 
-    /// The mean of a `row` where the moves of a `spread` lead from the vector at a `point`. Unless they
-    /// go `ONWARD` it is the transpose: what they bring there.
+    /// The mean of a `row` where the moves of a `spread` lead from the vector at a `point`. Unless
+    /// they go `ONWARD` it is the transpose: what they bring there.
     #[inline(always)]
     pub fn moved<V: Real, const ONWARD: bool>(
         &self,
@@ -105,9 +106,9 @@ impl Padded {
     ) -> V {
         let (start, cells, mut sum) =
             ((2 * row + 1) * self.points + point, &*self.cells, V::zero());
-        for &(steps, chance) in spread {
+        for &(steps, probability) in spread {
             let at = if ONWARD { start + steps } else { start - steps };
-            sum = V::load(&cells[at..at + V::LANES]).fma(V::splat(chance), sum);
+            sum = V::load(&cells[at..at + V::LANES]).fma(V::splat(probability), sum);
         }
         sum
     }
@@ -120,12 +121,12 @@ pub(super) fn rows_at(table: &[f64], nodes: [(usize, f64); 3], points: usize) ->
     [row(0), row(1), row(2)]
 }
 
-/// The sum of three `rows` by their `chances`, from a `point` on.
+/// The sum of three `rows` by their `probabilities`, from a `point` on.
 #[inline(always)]
-pub(super) fn mixed<V: Real>(rows: [&[f64]; 3], chances: [V; 3], point: usize) -> V {
-    let sum = V::load(&rows[0][point..]) * chances[0];
-    let sum = V::load(&rows[1][point..]).fma(chances[1], sum);
-    V::load(&rows[2][point..]).fma(chances[2], sum)
+pub(super) fn mixed<V: Real>(rows: [&[f64]; 3], probabilities: [V; 3], point: usize) -> V {
+    let sum = V::load(&rows[0][point..]) * probabilities[0];
+    let sum = V::load(&rows[1][point..]).fma(probabilities[1], sum);
+    V::load(&rows[2][point..]).fma(probabilities[2], sum)
 }
 
 /// A pass over the grid, on the widest vectors that its rows are sure to fill.
@@ -154,7 +155,7 @@ mod tests {
     use super::*;
     use crate::base::regression::dot;
 
-    /// The total chance, the mean and the variance.
+    /// The total probability, the mean and the variance.
     fn moments(moves: &[(usize, f64)]) -> [f64; 3] {
         let sum = |power| {
             moves

@@ -13,8 +13,8 @@ const SLICES: usize = 24;
 /// A size's demand is taken as even over so many of its deviations on either side of the mean, which
 /// loses as many sales at the stock as a normal distribution would.
 const EVEN_WIDTH: f64 = 1.6;
-/// The grid reaches at most this many times the stock, or the season's demand if that is more. A size
-/// with more cover than that never runs out.
+/// The grid reaches at most this many times the stock, or the season's demand if that is more. A
+/// size with more cover than that never runs out.
 const REACH: f64 = 3.0;
 
 /// The periods from one delivery to the next.
@@ -108,8 +108,9 @@ pub(super) fn between(values: &[f64], position: f64) -> f64 {
 }
 
 impl Supply {
-    /// For `members` with these `shares` of the season's `demand`, which is at `most` so much, on about so many `points`. If
-    /// their sales are `counts` and there are few enough, each unit has a point.
+    /// For `members` with these `shares` of the season's `demand`, which is at `most` so much, on
+    /// about so many `points`. If their sales are `counts` and there are few enough, each unit has
+    /// a point.
     pub fn new(
         members: &[Member],
         shares: &[f64],

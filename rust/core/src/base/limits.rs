@@ -7,7 +7,8 @@ use crate::base::error::refuse;
 pub const MAX_PERIODS: usize = 100_000;
 /// The most scenarios in a problem.
 pub const MAX_SCENARIOS: usize = 1_000;
-/// The most (period, scenario) pairs. One pass over them is then quick enough not to poll for Ctrl-C.
+/// The most (period, scenario) pairs. One pass over them is then quick enough not to poll for
+/// Ctrl-C.
 pub const MAX_OUTCOMES: usize = 1_000_000;
 /// The most points in a tabulated curve, and rungs in a ladder.
 pub const MAX_POINTS: usize = 10_000;

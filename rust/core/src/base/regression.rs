@@ -175,7 +175,8 @@ pub(crate) fn inverse(matrix: &[f64]) -> Vec<f64> {
 /// move within its `limits`. Those enclose zero.
 ///
 /// The unknown that is furthest out is given the curvature that would stop it at its limit, and the
-/// others allow for that. To shorten the whole step would let one loose unknown hold back all the rest.
+/// others allow for that. To shorten the whole step would let one loose unknown hold back all the
+/// rest.
 pub(crate) fn limited_step(covariance: &[f64], gradient: &[f64], limits: &[[f64; 2]]) -> Vec<f64> {
     /// An unknown that is out by fewer of its deviations than this is merely clamped.
     const NEAR: f64 = 1e-3;

@@ -36,7 +36,7 @@ pub struct Rows<'a> {
     pub sold_out: &'a [bool],
     /// The units on hand afterward. It may be empty too, and NaN is a blank.
     pub stocks: &'a [f64],
-    /// Likewise, the price before any markdown.
+    /// The price before any markdown. It may be empty, and NaN is a blank.
     pub full_prices: &'a [f64],
     /// Other things that move sales. NaN is a blank.
     pub controls: Vec<&'a [f64]>,
@@ -256,7 +256,8 @@ impl Export {
                 price,
                 sales,
             };
-            // A period with no sales and no price is a zero for a slow seller. A brisk one was off sale.
+            // A period with no sales and no price is a zero for a slow seller. A brisk one was off
+            // sale.
             let unlisted = brisk && group.iter().all(|line| line.price == 0.0);
             if sales != 0.0 || (price > 0.0 && periods.cover[period as usize] > 0.0 && !unlisted) {
                 series.records.push(record);
@@ -276,8 +277,8 @@ impl Export {
         series
     }
 
-    /// The stock after a period's `lines`, if the export has one. Rows of totals on one day are those
-    /// of several stores, while each order line leaves less than the one before.
+    /// The stock after a period's `lines`, if the export has one. Rows of totals on one day are
+    /// those of several stores, while each order line leaves less than the one before.
     fn closing_stock(&self, lines: &[Line], periods: &Periods) -> Option<f64> {
         let last_day = lines
             .chunk_by(|a, b| a.date == b.date)

@@ -15,12 +15,13 @@ use crate::base::regression::{inverse, matmul};
 const SPELL_WEEKS: f64 = 4.0;
 /// The share of a year over which the smooth season stays alike.
 const SEASON_WIDTH: f64 = 0.11;
-/// The degrees of freedom of the passing parts.
+/// The degrees of freedom of the transient parts.
 const TAILS: f64 = 3.0;
 /// How far the logarithm of a variance is expected to be from that of its usual value.
 pub(super) const VARIANCE_DEVIATION: f64 = 1.5;
-/// That for a spell or a season greater than usual, in a history of under a year. Until the year comes
-/// round they are hard to tell from products' own fade or growth, and would carry it on as a wave.
+/// That for a spell or a season greater than usual, in a history of under a year. Until the year
+/// comes round they are hard to tell from products' own fade or growth, and would carry it on as a
+/// wave.
 const UNPROVEN_DEVIATION: f64 = 0.6;
 /// With fewer products than this, what they share cannot be told from each one's own noise and
 /// drift, so only the parts that come round are used.
@@ -78,8 +79,8 @@ const PARTS: [(Part, f64); 6] = [
 ];
 
 /// One step toward the most probable variance of some Gaussian effects, after MacKay (1992).
-/// Beforehand it is log-normal about the `usual`, with this `deviation`. `squares` is the sum of their
-/// squares over the `variance`, and `degrees` how many the data fix.
+/// Beforehand it is log-normal about the `usual`, with this `deviation`. `squares` is the sum of
+/// their squares over the `variance`, and `degrees` how many the data fix.
 pub(super) fn revised(
     variance: f64,
     usual: f64,
@@ -129,7 +130,7 @@ pub(super) struct CalendarPrior {
     pub periods: Vec<u32>,
     clock: Clock,
     variances: [f64; PARTS.len()],
-    /// For each of the periods, the factor on the deviation of its passing parts.
+    /// For each of the periods, the factor on the deviation of its transient parts.
     tails: Vec<f64>,
     /// For each lag, the correlation in each part but the drift.
     lags: Vec<[f64; PARTS.len()]>,
@@ -215,9 +216,9 @@ impl CalendarPrior {
                 }
             }
         }
-        let passing = self.variances[Part::Once as usize] + self.variances[Part::Yearly as usize];
+        let transient = self.variances[Part::Once as usize] + self.variances[Part::Yearly as usize];
         for (i, factor) in self.tails.iter_mut().enumerate() {
-            let (squared, variance) = (*factor * *factor, *factor * *factor * passing);
+            let (squared, variance) = (*factor * *factor, *factor * *factor * transient);
             let expected =
                 squared * (1.0 + variance * (weights[i].powi(2) - explained[i * (size + 1)]));
             *factor = ((TAILS + expected.max(0.0)) / (TAILS + 1.0)).sqrt();

@@ -15,8 +15,11 @@ const NUDGE: f64 = 1e-4;
 const LONGEST_STEP: f64 = 1.0;
 const MULTIPLES: [f64; 4] = [0.0, 0.4, 1.0, 2.0];
 
-/// A fit starts with up to so many steps on so many records, until one gains under so many nats.
-const START: (usize, usize, f64) = (10, 3_000, 1.0);
+/// A fit starts with up to this many steps on a few records.
+const START_STEPS: usize = 10;
+const START_RECORDS: usize = 3_000;
+/// The start ends once a step gains under this many nats.
+const START_GAIN: f64 = 1.0;
 
 /// One product's steps, each with its weight.
 pub(super) type Course = Vec<(Step, f64)>;
@@ -93,13 +96,13 @@ impl Fit {
     }
 
     /// How many of its prior's deviations each parameter is from its median.
-    fn departures(&self) -> impl Iterator<Item = f64> {
+    fn random_effects(&self) -> impl Iterator<Item = f64> {
         let each = self.logs.iter().zip(Self::new(self.weeks).logs).zip(PRIORS);
         each.map(|((log, median), prior)| (log - median) / prior.deviation)
     }
 
-    /// The fit after one step toward the most probable, and what that gained in nats. Its steady factor
-    /// may be `free`.
+    /// The fit after one step toward the most probable, and what that gained in nats. Its steady
+    /// factor may be `free`.
     pub fn improved(
         &self,
         courses: &[Course],
@@ -128,8 +131,8 @@ impl Fit {
             .map(|i| sums.iter().map(|x| x[i]).sum())
             .collect();
         let mut gradient = curvature.split_off(size * size);
-        for (index, (departure, prior)) in self.departures().zip(PRIORS).enumerate() {
-            gradient[index] -= departure / prior.deviation;
+        for (index, (random_effect, prior)) in self.random_effects().zip(PRIORS).enumerate() {
+            gradient[index] -= random_effect / prior.deviation;
             curvature[index * (size + 1)] += prior.deviation.powi(-2);
         }
         let limits = |(log, range): (&f64, [f64; 2])| {
@@ -147,7 +150,7 @@ impl Fit {
                 .iter()
                 .flat_map(|x| x.iter().skip(trial).step_by(trials.len()))
                 .sum();
-            likelihood - 0.5 * trials[trial].departures().map(|x| x * x).sum::<f64>()
+            likelihood - 0.5 * trials[trial].random_effects().map(|x| x * x).sum::<f64>()
         };
         let best = (1..trials.len()).fold(0, |best, x| {
             if posterior(x) > posterior(best) {
@@ -165,13 +168,13 @@ impl Fit {
         let mut records = 0;
         let fits = |course: &&Course| {
             records += course.len();
-            records <= START.1
+            records <= START_RECORDS
         };
         let few = courses.iter().take_while(fits).count();
-        for _ in 0..START.0 {
+        for _ in 0..START_STEPS {
             let gain;
             (self, gain) = self.improved(&courses[..few], true, execution)?;
-            if gain < START.2 {
+            if gain < START_GAIN {
                 break;
             }
         }

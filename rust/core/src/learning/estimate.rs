@@ -15,18 +15,22 @@ use crate::base::error::refuse;
 use crate::base::regression::{add, inverse, limited_step, matmul};
 use crate::{Execution, Result};
 
-/// The fewest and the most rounds. Between them it stops once a round gains under so many nats.
-/// That is few, since it leaves out what the priors' variances gain, and they settle last.
-const ROUNDS: (usize, usize, f64) = (5, 12, 0.25);
+const MIN_ROUNDS: usize = 5;
+const MAX_ROUNDS: usize = 12;
+/// The fit stops once a round gains under this many nats. That is few, since it leaves out what
+/// the priors' variances gain, and they settle last.
+const CONVERGED_GAIN: f64 = 0.25;
 /// The rounds in which the shared terms find the trend. See [`super::dynamics::Dynamics::steady`].
 const FREE_ROUNDS: usize = 3;
-/// The records from which the coefficients are learnt, and those for the dynamics.
-const RECORDS: [usize; 2] = [100_000, 30_000];
+/// The records from which the coefficients are learnt.
+const COEFFICIENT_RECORDS: usize = 100_000;
+/// The records from which the dynamics are learnt.
+const DYNAMICS_RECORDS: usize = 30_000;
 /// The most periods that are looked at, from the last back: over a year of days.
 const PERIODS: usize = 420;
-/// The most departures of pools from the shop, since solving for them takes their number cubed.
+/// The most random effects of pools from the shop, since solving for them takes their number cubed.
 /// The largest pools come first, and only so many of a column's have a season of their own.
-const DEPARTURES: usize = 480;
+const RANDOM_EFFECTS: usize = 480;
 const SEASONAL_POOLS: usize = 16;
 /// The products whose evidence is held at once.
 const BATCH: usize = 256;
@@ -43,12 +47,12 @@ const TYPICAL_DISCOUNT: f64 = 0.2;
 impl Layout {
     fn new(shop: &Shop, sample: &[&Product], priors: &[Prior]) -> Self {
         let (mut size, values) = (priors.len(), &shop.settings.values);
-        let mut departures: Vec<Vec<_>> = vec![Vec::new(); values.len()];
+        let mut random_effects: Vec<Vec<_>> = vec![Vec::new(); values.len()];
         let seasonal = Term::Season as usize..Term::Season as usize + HARMONICS;
         let has_year = f64::from(shop.next()) >= 0.9 * shop.settings.clock.year;
         for value in 0..values.iter().copied().max().unwrap_or(0) {
             for pool in (0..values.len()).filter(|&pool| value < values[pool] && values[pool] > 1) {
-                if size >= priors.len() + DEPARTURES {
+                if size >= priors.len() + RANDOM_EFFECTS {
                     break;
                 }
                 let place = |(term, prior): (usize, &Prior)| {
@@ -57,7 +61,7 @@ impl Layout {
                     size += usize::from(used);
                     used.then_some(size - 1)
                 };
-                departures[pool].push(priors.iter().enumerate().map(place).collect());
+                random_effects[pool].push(priors.iter().enumerate().map(place).collect());
             }
         }
         let mut periods: Vec<u32> = sample
@@ -69,7 +73,7 @@ impl Layout {
         periods.dedup();
         periods.drain(..periods.len().saturating_sub(PERIODS));
         Self {
-            departures,
+            random_effects,
             size: size + periods.len(),
             periods,
         }
@@ -80,7 +84,7 @@ impl Layout {
 struct Estimate {
     layout: Layout,
     priors: Vec<Prior>,
-    /// For each pool column and term, the variance of the departures.
+    /// For each pool column and term, the variance of the random effects.
     between: Vec<Vec<f64>>,
     calendar: CalendarPrior,
     mean: Vec<f64>,
@@ -88,10 +92,10 @@ struct Estimate {
 }
 
 impl Estimate {
-    /// Each departure's pool column, term and place.
-    fn departures(&self) -> impl Iterator<Item = (usize, usize, usize)> {
+    /// Each random effect's pool column, term and place.
+    fn random_effects(&self) -> impl Iterator<Item = (usize, usize, usize)> {
         self.layout
-            .departures
+            .random_effects
             .iter()
             .enumerate()
             .flat_map(|(pool, values)| {
@@ -110,7 +114,7 @@ impl Estimate {
             .enumerate()
             .map(|(i, x)| (i, x.mean, x.deviation.powi(2)));
         let pools = self
-            .departures()
+            .random_effects()
             .map(|(pool, term, i)| (i, 0.0, self.between[pool][term]));
         for (i, mean, variance) in shop.chain(pools) {
             gradient[i] -= (self.mean[i] - mean) / variance;
@@ -147,7 +151,7 @@ impl Estimate {
 
     fn refine_priors(&mut self) {
         let mut sums = vec![vec![[0.0; 2]; self.priors.len()]; self.between.len()];
-        for (pool, term, i) in self.departures() {
+        for (pool, term, i) in self.random_effects() {
             let variance = self.between[pool][term];
             sums[pool][term][0] += self.mean[i].powi(2) / variance;
             sums[pool][term][1] += 1.0 - self.covariance[i * (self.layout.size + 1)] / variance;
@@ -181,7 +185,7 @@ impl Estimate {
                 .map(|x| x.iter().map(value).collect())
                 .collect()
         };
-        shop.departures = self.layout.departures.iter().map(pool).collect();
+        shop.random_effects = self.layout.random_effects.iter().map(pool).collect();
         shop.coefficients = self.mean[..self.priors.len()].to_vec();
         shop.calendar = self
             .calendar
@@ -203,7 +207,7 @@ impl Shop {
         let mut records = 0;
         let fits = |product: &&Product| {
             records += product.series.traded().len().clamp(1, PERIODS + 1);
-            records <= RECORDS[0]
+            records <= COEFFICIENT_RECORDS
         };
         let sample: Vec<&Product> = sample.into_iter().take_while(fits).collect();
         if sample.is_empty() {
@@ -215,7 +219,7 @@ impl Shop {
         let mut estimate = Estimate {
             between: vec![
                 priors.iter().map(|x| x.between.powi(2)).collect();
-                layout.departures.len()
+                layout.random_effects.len()
             ],
             calendar: CalendarPrior::new(layout.periods.clone(), span, clock, sample.len()),
             mean: (0..size)
@@ -229,7 +233,7 @@ impl Shop {
         let mut summaries = uncounted.kinds(clock.weeks);
 
         estimate.write(&mut shop);
-        for round in 1..=ROUNDS.1 {
+        for round in 1..=MAX_ROUNDS {
             let (mut gradient, mut half) = (vec![0.0; size], vec![0.0; size * size]);
             let (mut courses, mut kinds, mut records) =
                 (Vec::<Course>::new(), uncounted.clone(), 0);
@@ -251,7 +255,7 @@ impl Shop {
                     let kind = shop.kind(&product.pools);
                     evidence.add_to(summaries[kind].weight, &mut gradient, &mut half);
                     kinds.add(kind, &evidence);
-                    if records < RECORDS[1] {
+                    if records < DYNAMICS_RECORDS {
                         records += evidence.steps.len();
                         courses.push(evidence.steps);
                     }
@@ -276,7 +280,7 @@ impl Shop {
                 (fit, gained) = (better, gained + gain);
             }
             shop.dynamics = fit.dynamics();
-            if round == ROUNDS.1 || (round >= ROUNDS.0 && gained < ROUNDS.2) {
+            if round == MAX_ROUNDS || (round >= MIN_ROUNDS && gained < CONVERGED_GAIN) {
                 break;
             }
             estimate.refine_priors();

@@ -21,18 +21,20 @@ use super::terms::Term;
 use crate::base::regression::add;
 use crate::base::simd::{Aligned, Kernel, Level, MAX_LANES, Real};
 
-/// Zeros after the last sale count no more once they are this many nats unlikely for a product on sale.
+/// Zeros after the last sale count no more once they are this many nats unlikely for a product on
+/// sale.
 const SURELY_ENDED: f64 = 10.0;
-/// Where no stock is given, a product that ended may have sold its last period, and this last share of
-/// its sales, in broken sizes. Those periods would pass for a weak calendar, so they do not count.
+/// Where no stock is given, a product that ended may have sold its last period, and this last share
+/// of its sales, in broken sizes. Those periods would pass for a weak calendar, so they do not
+/// count.
 const LAST_SHARE: f64 = 0.15;
 /// Sales count toward a control for at most so many deviations above their mean. More is a slip.
 const WILDEST: f64 = 50.0;
 
 /// Where each unknown is in the one vector that holds them all.
 pub(super) struct Layout {
-    /// For each pool column, value and term: the place of its departure, if it has one.
-    pub departures: Vec<Vec<Vec<Option<usize>>>>,
+    /// For each pool column, value and term: the place of its random effect, if it has one.
+    pub random_effects: Vec<Vec<Vec<Option<usize>>>>,
     /// The periods with an effect of their own, which come last.
     pub periods: Vec<u32>,
     pub size: usize,
@@ -49,7 +51,7 @@ impl Layout {
         pools: &'a [Option<usize>],
         term: usize,
     ) -> impl Iterator<Item = usize> + 'a {
-        let own = self.departures.iter().zip(pools);
+        let own = self.random_effects.iter().zip(pools);
         own.filter_map(move |(values, value)| values.get((*value)?)?[term])
             .chain([term])
     }
@@ -57,9 +59,9 @@ impl Layout {
 
 /// One product's part of the likelihood.
 pub(super) struct Evidence {
-    /// Its steps, each with the chance that it was on sale in all sizes.
+    /// Its steps, each with the probability that it was on sale in all sizes.
     pub steps: Course,
-    /// For each step, the chance that it was on sale at all, and its standardised score.
+    /// For each step, the probability that it was on sale at all, and its standardised score.
     pub residuals: Vec<(f64, f64)>,
     /// Each of its own regressors in turn, with each unknown that it stands for.
     places: Vec<(usize, usize)>,
@@ -68,18 +70,21 @@ pub(super) struct Evidence {
     information: Vec<f64>,
 }
 
-/// The chance that a product was still on sale in each of the `zeros` after its last sale, given the
-/// `hazards` of ending in each period. Unless the zeros are `whole`, it surely ended.
+/// The probability that a product was still on sale in each of the `zeros` after its last sale,
+/// given the `hazards` of ending in each period. Unless the zeros are `whole`, it surely ended.
 fn on_sale(zeros: &[Seen], hazards: &[f64], whole: bool) -> Vec<f64> {
-    let (mut chances, mut lasted, mut ended) = (Vec::with_capacity(zeros.len()), 1.0, 0.0);
+    let (mut probabilities, mut lasted, mut ended) = (Vec::with_capacity(zeros.len()), 1.0, 0.0);
     for x in zeros {
         let hazard = hazards[x.step.period as usize];
         ended += lasted * hazard;
         lasted *= (1.0 - hazard) * x.update.likelihood.exp();
-        chances.push(ended);
+        probabilities.push(ended);
     }
     let total = ended + f64::from(whole) * lasted;
-    chances.iter().map(|ended| 1.0 - ended / total).collect()
+    probabilities
+        .iter()
+        .map(|ended| 1.0 - ended / total)
+        .collect()
 }
 
 impl Evidence {
@@ -102,8 +107,8 @@ impl Evidence {
         reader.take(&start, &mut seen, zeros, |likelihood| {
             likelihood > -SURELY_ENDED
         });
-        let chances = on_sale(&seen[sure..], hazards, seen.len() - sure == zeros.len());
-        let weights = [vec![1.0; sure], chances].concat();
+        let probabilities = on_sale(&seen[sure..], hazards, seen.len() - sure == zeros.len());
+        let weights = [vec![1.0; sure], probabilities].concat();
 
         let mut counted = weights.clone();
         if let Some(&lasted) = weights

@@ -1,11 +1,11 @@
-//! The ways in which a period's sales may have come about, and the chance of each.
+//! The components of the mixture that explains the sales of a period, and the weight of each.
 
 use crate::base::simd::Real;
 use crate::model::noise::Noise;
 
-/// Products' first levels are log-normal about their pool's, with a longer tail than any one period's
-/// noise. This share of their variance is put on Gauss-Hermite nodes, which are the first period's
-/// explanations.
+/// Products' first levels are log-normal about their pool's, with a longer tail than any one
+/// period's noise. This share of their variance is put on Gauss-Hermite nodes, which are the first
+/// period's explanations.
 pub(super) const START_SHARE: f64 = 0.7;
 const START_NODES: [(f64, f64); 4] = [
     (-2.3344, 0.0459),
@@ -18,8 +18,8 @@ const MOST_UNSEEN: f64 = 2.0;
 
 /// One explanation of a period.
 #[derive(Clone, Copy)]
-pub(super) struct Way<V> {
-    pub chance: V,
+pub(super) struct Component<V> {
+    pub probability: V,
     /// Its mean factor on the level, and that on this period alone.
     pub lasting: V,
     pub once: V,
@@ -29,55 +29,57 @@ pub(super) struct Way<V> {
     pub noise: V,
 }
 
-impl<V: Real> Way<V> {
+impl<V: Real> Component<V> {
     /// For a first period: levels with a mean of 1, whose logarithms have this `variance`.
     #[inline(always)]
     pub fn first_levels(variance: V, noise: V) -> [Self; 4] {
         let (zero, one, mut mean) = (V::zero(), V::splat(1.0), V::zero());
-        let mut ways = [Self {
-            chance: one,
+        let mut components = [Self {
+            probability: one,
             lasting: one,
             ln_lasting: zero,
             once: one,
             jump: zero,
             noise,
         }; 4];
-        for (way, (node, chance)) in ways.iter_mut().zip(START_NODES) {
-            (way.chance, way.lasting) = (V::splat(chance), (variance.sqrt() * node).exp());
-            mean = way.chance.fma(way.lasting, mean);
+        for (component, (node, probability)) in components.iter_mut().zip(START_NODES) {
+            (component.probability, component.lasting) =
+                (V::splat(probability), (variance.sqrt() * node).exp());
+            mean = component.probability.fma(component.lasting, mean);
         }
-        for way in &mut ways {
-            way.lasting = way.lasting / mean;
-            way.ln_lasting = way.lasting.ln();
+        for component in &mut components {
+            component.lasting = component.lasting / mean;
+            component.ln_lasting = component.lasting.ln();
         }
-        ways
+        components
     }
 
-    /// Applies Bayes' rule to the `ways`, given a `count` where the state has this `mean` and
-    /// `variance`. Returns the logarithm of its chance, but for a term in the count alone.
+    /// Applies Bayes' rule to the `components`, given a `count` where the state has this `mean` and
+    /// `variance`. Returns the logarithm of its probability, but for a term in the count alone.
     #[inline(always)]
-    pub fn weigh(ways: &mut [Self; 4], count: V, mean: V, variance: V) -> V {
+    pub fn weigh(components: &mut [Self; 4], count: V, mean: V, variance: V) -> V {
         let (mut fits, mut best, mut total) = ([V::zero(); 4], V::splat(f64::MIN), V::zero());
-        for (fit, way) in fits.iter_mut().zip(&*ways) {
-            let mean = mean * way.lasting * way.once;
-            *fit =
-                Noise::new(mean * (variance + way.jump + way.noise) + 1.0).fit(count, mean, true);
+        for (fit, component) in fits.iter_mut().zip(&*components) {
+            let mean = mean * component.lasting * component.once;
+            *fit = Noise::new(mean * (variance + component.jump + component.noise) + 1.0)
+                .fit(count, mean, true);
             best = best.at_least(*fit);
         }
-        for (fit, way) in fits.into_iter().zip(&mut *ways) {
-            way.chance = way.chance * (fit - best).exp();
-            total = total + way.chance;
+        for (fit, component) in fits.into_iter().zip(&mut *components) {
+            component.probability = component.probability * (fit - best).exp();
+            total = total + component.probability;
         }
-        for way in ways {
-            way.chance = way.chance / total;
+        for component in components {
+            component.probability = component.probability / total;
         }
         best + total.ln()
     }
 }
 
 /// For a period that sold out at `count`: the demand that it stands for, the share of a whole
-/// period's information that it gives, and the logarithm of its chance. An ordinary period has this
-/// `mean` and `variance`. A `spike` has a chance and a size, and says nothing of the level.
+/// period's information that it gives, and the logarithm of its probability. An ordinary period has
+/// this `mean` and `variance`. A `spike` has a probability and a size, and says nothing of the
+/// level.
 #[inline(always)]
 pub(super) fn at_least<V: Real>(count: f64, mean: V, variance: V, [spike, size]: [V; 2]) -> [V; 3] {
     let mut found = [V::zero(); 3];

@@ -3,31 +3,31 @@
 //! The logarithm of mean sales is what products share (the step's `offset`), plus
 //!
 //! ```text
-//! level + passing + x·elasticity,
+//! level + transient + x·elasticity,
 //! level′ = level + trend + reversion·(base − level) + drift (+ a jump).
 //! ```
 //!
 //! The base is the level that the product keeps coming back to, and starts as its first one.
-//! The five parts are known by their means and covariances. Sales are negative binomial about the mean,
-//! and each period has four explanations: it is ordinary, demand fell, demand rose, or it is a
-//! spike that says nothing of the level. Each revises the state by linear Bayes, and the results
+//! The five parts are known by their means and covariances. Sales are negative binomial about the
+//! mean, and each period has four explanations: it is ordinary, demand fell, demand rose, or it is
+//! a spike that says nothing of the level. Each revises the state by linear Bayes, and the results
 //! are merged by their moments. The state describes the mean, not the median, and moves in
 //! proportion to the sales, so forecasts add up however skewed the noise is.
 //!
 //! It is generic over lanes, so that one pass can try several [`Dynamics`] on the same sales.
 
 use super::dynamics::{Dynamics, PARTS, SPIKE_VARIANCE};
-use super::explanation::{START_SHARE, Way, at_least};
+use super::explanation::{Component, START_SHARE, at_least};
 use crate::base::simd::Real;
 
 pub(super) const LEVEL: usize = 0;
 const TREND: usize = 1;
-const PASSING: usize = 2;
+const TRANSIENT: usize = 2;
 pub(super) const ELASTICITY: usize = 3;
 const BASE: usize = 4;
 
 /// Merged at once, a faint sign of a jump would be all but forgotten, and several in a row would not
-/// add up. So this share of an unlikely jump's chance is held over, as in Shiryaev's recursion.
+/// add up. So this share of an unlikely jump's probability is held over, as in Shiryaev's recursion.
 const SUSPECTED: f64 = 0.5;
 /// A squared residual counts for at most so many variances toward a product's volatility.
 const MOST_SURPRISE: f64 = 16.0;
@@ -74,7 +74,7 @@ pub(super) struct State<V = f64> {
     /// The factor on the shop's noise and drift that this product has shown.
     pub volatility: V,
     memory: V,
-    /// The chances of a fall and of a rise that are held over to the next period.
+    /// The probabilities of a fall and of a rise that are held over to the next period.
     suspected: [V; 2],
     /// The period that it describes.
     pub period: u32,
@@ -88,21 +88,22 @@ pub(super) struct Update<V = f64> {
     /// The count that was expected, and an ordinary period's variance over the square of that.
     pub mean: V,
     pub variance: V,
-    /// The logarithm of the chance that it was given beforehand, but for a term in the count alone.
+    /// The logarithm of the probability that it was given beforehand, but for a term in the count
+    /// alone.
     pub likelihood: V,
     /// The slope of that in the offset, and the variance of that slope.
     pub score: V,
     pub information: V,
     /// What the state loses for each unit added to the offset.
     pub gain: [V; PARTS],
-    /// The chance that demand jumped.
+    /// The probability that demand jumped.
     pub jump: V,
 }
 
 /// The part of the log mean that `parts` of a state make, where the elasticity multiplies `x`.
 #[inline(always)]
 pub(super) fn signal<V: Real>(parts: &[V; PARTS], x: f64) -> V {
-    parts[LEVEL] + parts[PASSING] + parts[ELASTICITY] * x
+    parts[LEVEL] + parts[TRANSIENT] + parts[ELASTICITY] * x
 }
 
 impl<V: Real> State<V> {
@@ -112,7 +113,7 @@ impl<V: Real> State<V> {
         let mut covariance = [[V::zero(); PARTS]; PARTS];
         covariance[LEVEL][LEVEL] = dynamics.start;
         covariance[TREND][TREND] = dynamics.trend;
-        covariance[PASSING][PASSING] = dynamics.passing;
+        covariance[TRANSIENT][TRANSIENT] = dynamics.transient;
         covariance[ELASTICITY][ELASTICITY] = dynamics.elasticity;
         let mut state = Self {
             mean: [V::zero(); PARTS],
@@ -152,12 +153,12 @@ impl<V: Real> State<V> {
         }
         let room = (V::splat(MOST_VARIANCE) - rows[LEVEL][LEVEL]).positive_part();
         let drift = dynamics.drift.fma(self.volatility, more).at_most(room);
-        let renewed = one - dynamics.passing_kept * dynamics.passing_kept;
+        let renewed = one - dynamics.transient_kept * dynamics.transient_kept;
         rows[LEVEL][LEVEL] = rows[LEVEL][LEVEL] + drift;
         rows[TREND][TREND] =
             rows[TREND][TREND] + dynamics.trend * (1.0 - dynamics.trend_kept.powi(2));
-        rows[PASSING][PASSING] =
-            rows[PASSING][PASSING] + dynamics.passing * self.volatility * renewed;
+        rows[TRANSIENT][TRANSIENT] =
+            rows[TRANSIENT][TRANSIENT] + dynamics.transient * self.volatility * renewed;
         self.mean = dynamics.carry(self.mean);
         self.period += 1;
     }
@@ -190,15 +191,15 @@ impl<V: Real> State<V> {
         self.volatility * dynamics.noise + dynamics.control_noise * control_effect.max(0.0).powi(2)
     }
 
-    /// The ways in which a period may have gone, where an ordinary one has this `noise`.
+    /// The mixture components of a period, where an ordinary one has this `noise`.
     #[inline(always)]
-    fn explanations(&self, dynamics: &Dynamics<V>, noise: V, may_jump: bool) -> [Way<V>; 4] {
+    fn explanations(&self, dynamics: &Dynamics<V>, noise: V, may_jump: bool) -> [Component<V>; 4] {
         let [fall, rise] = [
             dynamics.fall + self.suspected[0],
             dynamics.rise + self.suspected[1],
         ];
-        let calm = Way {
-            chance: (-(fall + rise + dynamics.spike) + 1.0).at_least(V::splat(1e-3)),
+        let calm = Component {
+            probability: (-(fall + rise + dynamics.spike) + 1.0).at_least(V::splat(1e-3)),
             lasting: dynamics.steady,
             ln_lasting: dynamics.ln_lasting[0],
             once: (dynamics.spike * (dynamics.spike_size - 1.0) + 1.0).recip(),
@@ -208,22 +209,22 @@ impl<V: Real> State<V> {
         let (allowed, jump) = (f64::from(may_jump), dynamics.jump_variance);
         [
             calm,
-            Way {
-                chance: fall * allowed,
+            Component {
+                probability: fall * allowed,
                 lasting: calm.lasting * dynamics.fall_size,
                 ln_lasting: dynamics.ln_lasting[1],
                 jump,
                 ..calm
             },
-            Way {
-                chance: rise * allowed,
+            Component {
+                probability: rise * allowed,
                 lasting: calm.lasting * dynamics.rise_size,
                 ln_lasting: dynamics.ln_lasting[2],
                 jump,
                 ..calm
             },
-            Way {
-                chance: dynamics.spike,
+            Component {
+                probability: dynamics.spike,
                 once: calm.once * dynamics.spike_size,
                 noise: noise + SPIKE_VARIANCE,
                 ..calm
@@ -231,7 +232,8 @@ impl<V: Real> State<V> {
         ]
     }
 
-    /// Takes in a step. Unless it `may_jump`, the likelihood leaves out the ways in which it did.
+    /// Takes in a step. Unless it `may_jump`, the likelihood leaves out the components in which it
+    /// did.
     #[inline(always)]
     pub fn update(&mut self, dynamics: &Dynamics<V>, step: &Step, may_jump: bool) -> Update<V> {
         let (zero, one) = (V::zero(), V::splat(1.0));
@@ -262,33 +264,38 @@ impl<V: Real> State<V> {
         // How it may be explained.
         let (mut count, mut known, mut jump) = (V::splat(step.count), one, zero);
         let likelihood;
-        let mut ways = match is_first {
-            true => Way::first_levels(on_nodes, noise),
+        let mut components = match is_first {
+            true => Component::first_levels(on_nodes, noise),
             false => self.explanations(dynamics, noise, may_jump),
         };
         if step.sold_out {
-            ways[0] = Way {
-                chance: one,
+            components[0] = Component {
+                probability: one,
                 lasting: one,
                 ln_lasting: zero,
-                ..ways[0]
+                ..components[0]
             };
-            let (calm, spike) = (mean * ways[0].once, [dynamics.spike, dynamics.spike_size]);
+            let (calm, spike) = (
+                mean * components[0].once,
+                [dynamics.spike, dynamics.spike_size],
+            );
             [count, known, likelihood] = at_least(step.count, calm, variance + noise, spike);
         } else {
-            likelihood = Way::weigh(&mut ways, count, mean, variance);
+            likelihood = Component::weigh(&mut components, count, mean, variance);
         }
         if self.started && !step.sold_out {
-            jump = ways[1].chance + ways[2].chance;
-            for (way, suspected) in (1..).zip(&mut self.suspected) {
-                *suspected = ways[way].chance * (one - ways[way].chance) * SUSPECTED;
-                ways[way].chance = ways[way].chance - *suspected;
-                ways[0].chance = ways[0].chance + *suspected;
+            jump = components[1].probability + components[2].probability;
+            for (component, suspected) in (1..).zip(&mut self.suspected) {
+                *suspected = components[component].probability
+                    * (one - components[component].probability)
+                    * SUSPECTED;
+                components[component].probability = components[component].probability - *suspected;
+                components[0].probability = components[0].probability + *suspected;
             }
         }
 
-        let ways = &ways[..if step.sold_out { 1 } else { 4 }];
-        let mut update = self.revise(dynamics, step, ways, [count, known, mean, noise]);
+        let components = &components[..if step.sold_out { 1 } else { 4 }];
+        let mut update = self.revise(dynamics, step, components, [count, known, mean, noise]);
         if is_first {
             // The nodes stand for variance that the covariances lack.
             let share = update.information.fma(on_nodes, one).recip();
@@ -310,51 +317,56 @@ impl<V: Real> State<V> {
         }
     }
 
-    /// Revises the state in each of the `ways`, and merges the results. The `count` gives the share
-    /// `known` of a period's information.
+    /// Revises the state in each of the `components`, and merges the results. The `count` gives the
+    /// share `known` of a period's information.
     #[inline(always)]
     fn revise(
         &mut self,
         dynamics: &Dynamics<V>,
         step: &Step,
-        ways: &[Way<V>],
+        components: &[Component<V>],
         [count, known, mean, noise]: [V; 4],
     ) -> Update<V> {
         let (zero, one, least) = (V::zero(), V::splat(1.0), V::splat(1e-12));
         let shared = self.with_signal(step.x);
         let variance = signal(&shared, step.x).at_least(V::splat(1e-9));
-        let own = noise + (dynamics.drift + dynamics.passing) * self.volatility;
+        let own = noise + (dynamics.drift + dynamics.transient) * self.volatility;
 
-        // Each moves the state by a·shared + b·(the level alone), so only moments of a and b are kept.
+        // Each moves the state by a·shared + b·(the level alone), so only moments of a and b are
+        // kept.
         let [mut a, mut b, mut aa, mut ab, mut bb] = [zero; 5];
         let [mut score, mut information, mut by_level] = [zero; 3];
         let [mut level_factor, mut signal_factor, mut surprise, mut worth] = [zero; 4];
-        for way in ways {
-            let (chance, jump) = (way.chance, way.jump);
-            let (mean, variance) = (mean * way.lasting * way.once, variance + jump);
-            let (residual, total) = (count / mean - 1.0, variance + way.noise + mean.recip());
+        for component in components {
+            let (probability, jump) = (component.probability, component.jump);
+            let (mean, variance) = (mean * component.lasting * component.once, variance + jump);
+            let (residual, total) = (
+                count / mean - 1.0,
+                variance + component.noise + mean.recip(),
+            );
             // A first level may be orders of magnitude from its pool's, so it moves in logarithms.
-            let blurred = variance + way.noise * f64::from(!self.started);
+            let blurred = variance + component.noise * f64::from(!self.started);
             let mut factor = (blurred / total * residual + 1.0).at_least(least);
             let mut moved = factor.ln();
             if !self.started {
                 moved = moved * variance / blurred;
                 factor = moved.exp();
             }
-            let learnt = known / (variance + way.noise + (mean * factor).recip());
+            let learnt = known / (variance + component.noise + (mean * factor).recip());
             let along = moved / variance;
-            let level = along.fma(jump, way.ln_lasting);
-            (a, b) = (chance.fma(along, a), chance.fma(level, b));
-            aa = chance.fma(along * along - learnt, aa);
-            ab = chance.fma(along * level - learnt * jump, ab);
-            bb = chance.fma(level * level + jump - learnt * jump * jump, bb);
+            let level = along.fma(jump, component.ln_lasting);
+            (a, b) = (probability.fma(along, a), probability.fma(level, b));
+            aa = probability.fma(along * along - learnt, aa);
+            ab = probability.fma(along * level - learnt * jump, ab);
+            bb = probability.fma(level * level + jump - learnt * jump * jump, bb);
 
-            let weight = chance / total;
+            let weight = probability / total;
             (score, information) = (weight.fma(residual, score), weight.fma(known, information));
             by_level = weight.fma(jump, by_level);
             let pull = weight * residual;
-            level_factor = level_factor + way.lasting * pull.fma(shared[LEVEL] + jump, chance);
-            signal_factor = signal_factor + way.lasting * pull.fma(variance, chance);
+            level_factor =
+                level_factor + component.lasting * pull.fma(shared[LEVEL] + jump, probability);
+            signal_factor = signal_factor + component.lasting * pull.fma(variance, probability);
 
             let squared = (residual * residual / total).at_most(V::splat(MOST_SURPRISE));
             let share = weight * own.at_most(total) / (total + 1.0);
@@ -387,7 +399,7 @@ impl<V: Real> State<V> {
             self.mean[BASE] = before[BASE] + base_factor.at_least(V::splat(LEAST_REVISION)).ln();
             self.mean[TREND] = (shared[TREND] * variance).fma(information * 0.5, self.mean[TREND]);
             let explained = signal(&self.mean, step.x) - signal(&before, step.x);
-            self.mean[PASSING] = self.mean[PASSING] + signal_factor.ln() - explained;
+            self.mean[TRANSIENT] = self.mean[TRANSIENT] + signal_factor.ln() - explained;
         }
         if self.started && !step.sold_out {
             self.memory = (self.memory + worth).at_most(V::splat(LONGEST_MEMORY));
@@ -432,7 +444,7 @@ mod tests {
     }
 
     #[test]
-    fn the_chances_sum_to_one_and_the_level_keeps_its_mean() {
+    fn the_probabilities_sum_to_one_and_the_level_keeps_its_mean() {
         let dynamics = Fit::new(1.0).dynamics();
         let mut before = settled(&dynamics, 8.0);
         (before.mean, before.suspected) = ([0.0; PARTS], [0.0; 2]);
@@ -441,11 +453,11 @@ mod tests {
             factorial += count.max(1.0).ln();
             let mut state = before;
             let update = state.update(&dynamics, &step(30, 8.0, count), true);
-            let chance = (update.likelihood - factorial).exp();
-            (total, sales) = (total + chance, sales + chance * count);
+            let probability = (update.likelihood - factorial).exp();
+            (total, sales) = (total + probability, sales + probability * count);
             let [fall, rise] = state.suspected;
             let held_over = fall * (dynamics.fall_size - 1.0) + rise * (dynamics.rise_size - 1.0);
-            level += chance * state.mean[LEVEL].exp() * (1.0 + held_over);
+            level += probability * state.mean[LEVEL].exp() * (1.0 + held_over);
         }
         assert!((total - 1.0).abs() < 1e-9, "{total}");
         assert!((sales / 8.0 - 1.0).abs() < 1e-3, "{sales}");
@@ -461,7 +473,7 @@ mod tests {
             ln_lasting: [0.0; 3],
             spike: 0.0,
             trend: 0.0,
-            passing: 0.0,
+            transient: 0.0,
             reversion: 0.0,
             ..Fit::new(1.0).dynamics()
         };
@@ -494,7 +506,7 @@ mod tests {
     }
 
     #[test]
-    fn selling_out_has_the_chance_that_the_lower_counts_leave() {
+    fn selling_out_has_the_probability_that_the_lower_counts_leave() {
         let dynamics = Dynamics {
             fall: 0.0,
             rise: 0.0,

@@ -1,4 +1,4 @@
-//! What is counted over each kind of product: when they end, and how alike their luck is.
+//! What is counted over each kind of product: when they end, and how alike their noise is.
 //!
 //! A kind is a value of the first pool column. The last is for any other product.
 
@@ -6,9 +6,9 @@ use super::evidence::Evidence;
 use super::ratio;
 use crate::base::regression::add;
 
-/// The chance in a week that a product is withdrawn or runs out, before any has been seen to.
+/// The probability in a week that a product is withdrawn or runs out, before any has been seen to.
 const ENDING: f64 = 0.01;
-/// What a wider estimate of that chance is worth beside a narrower one, in products on sale.
+/// What a wider estimate of that probability is worth beside a narrower one, in products on sale.
 const WIDER_WORTH: f64 = 10.0;
 
 /// Sums over one kind's products in one period.
@@ -28,15 +28,15 @@ pub(super) struct Counts {
 
 #[derive(Debug, Clone)]
 pub(super) struct Kind {
-    /// The chance that a product ends in each period. A range is often withdrawn all at once, which
-    /// one steady chance would take for a collapse of the shop's trade.
+    /// The probability that a product ends in each period. A range is often withdrawn all at once,
+    /// which one steady probability would take for a collapse of the shop's trade.
     pub hazards: Vec<f64>,
     /// What one product's evidence counts for. A brand's stores share its good and bad weeks, so
     /// together they show less than their number suggests: by the design effect of Kish (1965).
     pub weight: f64,
 }
 
-/// The chance of ending in some `cells`, drawn toward a `wider` estimate.
+/// The probability of ending in some `cells`, drawn toward a `wider` estimate.
 fn hazard<'a>(cells: impl Iterator<Item = &'a Cell>, wider: f64) -> f64 {
     let mut sums = [wider * WIDER_WORTH, WIDER_WORTH];
     cells.for_each(|cell| add(&mut sums, 1.0, &cell.endings));

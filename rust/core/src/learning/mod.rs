@@ -1,7 +1,8 @@
 //! One model of demand, for staples and seasonal goods alike, learnt from a catalogue's history.
 //!
 //! What products share is small, and is learnt once from a sample: [`Shop`]. Each product's outlook
-//! then depends on that and on its own style's records alone, so a catalogue can be split in any way.
+//! then depends on that and on its own style's records alone, so a catalogue can be split in any
+//! way.
 //!
 //! | Module | Its part |
 //! | --- | --- |
@@ -88,9 +89,9 @@ pub struct Shop {
     sales: SaleCalendar,
     /// The lowest share of the full price, for each value of the first pool and then for any other.
     depths: Vec<f64>,
-    /// One for each term; and for each pool column and value, the departures from those.
+    /// One for each term; and for each pool column and value, the random effects from those.
     coefficients: Vec<f64>,
-    departures: Vec<Vec<Vec<f64>>>,
+    random_effects: Vec<Vec<Vec<f64>>>,
     calendar: Calendar,
     dynamics: Dynamics,
     /// The variance of the shop's elasticity, and the share of the prior's that the history removed.
@@ -163,7 +164,7 @@ impl Shop {
             sales: SaleCalendar::of(sample, cover.len(), settings.clock),
             depths: depths.into_iter().map(deepest).collect(),
             coefficients: Vec::new(),
-            departures: Vec::new(),
+            random_effects: Vec::new(),
             calendar: Calendar::default(),
             elasticity_variance: 0.0,
             known: 1.0,
@@ -195,7 +196,7 @@ impl Shop {
         self.profile(None, facts, Vec::new(), self.settings.slope)
     }
 
-    /// The chance in a period of a fall and of a rise, each with its factor on demand.
+    /// The probability in a period of a fall and of a rise, each with its factor on demand.
     pub fn jumps(&self) -> [(f64, f64); 2] {
         let x = &self.dynamics;
         [(x.fall, x.fall_size), (x.rise, x.rise_size)]
@@ -211,7 +212,7 @@ impl Shop {
         };
         let swing = effects().fold(f64::MIN, f64::max) - effects().fold(f64::MAX, f64::min);
         let seasons = self
-            .departures
+            .random_effects
             .iter()
             .flatten()
             .flat_map(|x| &x[Term::Season as usize..][..HARMONICS]);

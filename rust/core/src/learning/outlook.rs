@@ -13,10 +13,13 @@ use crate::base::regression::add;
 use crate::model::noise::Noise;
 use crate::{Column, Family, Label};
 
-/// Some products have more spikes than others, which their filtered levels do not show. So as the
-/// shop's chance of a spike rises from 1% to 8%, a forecast's weight on the recent mean (the
-/// anchor) rises from 0 to 40%.
-const SPIKY: (f64, f64, f64) = (0.01, 0.08, 0.4);
+/// Some products have more spikes than others, which their filtered levels do not show. So a
+/// forecast leans on the recent mean, from nothing at this probability of a spike in the shop.
+const FEW_SPIKES: f64 = 0.01;
+/// The probability of a spike at which it leans most.
+const MANY_SPIKES: f64 = 0.08;
+/// The recent mean's weight there.
+const MOST_RECENT_WEIGHT: f64 = 0.4;
 /// The weeks over which a period's weight in the anchor falls to 1/e.
 const ANCHOR_WEEKS: f64 = 8.0;
 
@@ -34,11 +37,11 @@ pub struct Listing {
     pub opening_price: Column,
     /// The period in which it goes on sale, from 0 for the next.
     pub launch: Column,
-    /// With the next two, the code and the numbers of a [`Slope`].
+    /// The code of a given [`Slope`].
     pub family: Column,
-    /// As there.
+    /// That slope's coefficient of price.
     pub beta: Column,
-    /// As there.
+    /// That slope as an elasticity.
     pub elasticity: Column,
 }
 
@@ -64,8 +67,8 @@ pub(crate) struct Outlook<'a> {
     pub share: [f64; 2],
     /// The logarithm of the mean factor that its controls have put on its sales.
     usual_effect: f64,
-    /// Its recent counts, and what they would have been at a state of zero, each weighted by its age.
-    /// Their ratio is its anchor.
+    /// Its recent counts, and what they would have been at a state of zero, each weighted by its
+    /// age. Their ratio is its anchor.
     recent: [f64; 2],
 }
 
@@ -75,7 +78,7 @@ pub(crate) struct Risk {
     /// What stays with the level, and is known once the period is over.
     pub lasting: f64,
     /// The rest, but for the part that shrinks as the mean grows.
-    pub passing: f64,
+    pub transient: f64,
 }
 
 impl Shop {
@@ -189,16 +192,16 @@ impl<'a> Outlook<'a> {
         }
     }
 
-    /// Its factor on what products share, where the state is `state`. Ahead of its last sales, that is
-    /// partly its anchor.
+    /// Its factor on what products share, where the state is `state`. Ahead of its last sales, that
+    /// is partly its anchor.
     fn own_level(&self, state: &State) -> f64 {
         let dynamics = &self.profile.shop.dynamics;
         let filtered = signal(&state.mean, 0.0).exp();
         if state.period <= self.state.period || self.recent[1] == 0.0 {
             return filtered;
         }
-        let spiky = ((dynamics.spike - SPIKY.0) / (SPIKY.1 - SPIKY.0)).clamp(0.0, 1.0);
-        filtered + SPIKY.2 * spiky * (self.recent[0] / self.recent[1] - filtered)
+        let spiky = ((dynamics.spike - FEW_SPIKES) / (MANY_SPIKES - FEW_SPIKES)).clamp(0.0, 1.0);
+        filtered + MOST_RECENT_WEIGHT * spiky * (self.recent[0] / self.recent[1] - filtered)
     }
 
     /// Mean sales at the response's own price, where the state is `state`. Without the `calendar`,
@@ -280,16 +283,16 @@ impl<'a> Outlook<'a> {
             + self.share[1]
     }
 
-    /// The variance of a season's demand at a mean `price`, over its square, from errors that hold in
-    /// all of its `periods`: in the response, and in the calendar.
+    /// The variance of a season's demand at a mean `price`, over its square, from errors that hold
+    /// in all of its `periods`: in the response, and in the calendar.
     pub fn shared_variance(&self, periods: usize, price: f64) -> f64 {
         let moved = self.regressor(price) - self.regressor(self.profile.facts.mean_price);
         let calendar = (0..periods).map(|t| self.profile.shop.calendar.variance(t));
         self.elasticity_variance() * moved * moved + mean(calendar)
     }
 
-    /// An 80% interval for sales with this `mean` at `price` and under these `controls`, in the period of
-    /// this `state`.
+    /// An 80% interval for sales with this `mean` at `price` and under these `controls`, in the
+    /// period of this `state`.
     pub(super) fn interval(
         &self,
         state: &State,
@@ -341,7 +344,8 @@ impl<'a> Outlook<'a> {
         let noise = self.noise() + spread;
         let risk = |(t, (&mean, (weights, rest))): (usize, (&f64, ([f64; PARTS], f64)))| {
             if state.period < first + t as u32 {
-                // One product's sales do not reveal the calendar, but its variance adds up as drift does.
+                // One product's sales do not reveal the calendar, but its variance adds up as drift
+                // does.
                 let more = (shop.calendar.variance(t) - spread).max(0.0);
                 spread += more;
                 state.advance(dynamics, jumps + more);
@@ -367,7 +371,7 @@ impl<'a> Outlook<'a> {
             }
             Risk {
                 lasting,
-                passing: variance + noise - lasting,
+                transient: variance + noise - lasting,
             }
         };
         means.iter().zip(later).enumerate().map(risk).collect()

@@ -6,8 +6,10 @@
 use super::dynamics::Dynamics;
 use super::filter::{LEVEL, State, Step, Update};
 
-/// The chance in a week that a product goes off sale for a while, and that it then comes back.
-const GAP: [f64; 2] = [0.005, 0.25];
+/// The probability in a week that a product goes off sale for a while.
+const GOES_OFF_SALE: f64 = 0.005;
+/// The probability in a week that it then comes back.
+const COMES_BACK: f64 = 0.25;
 /// A shift within so many periods of the end is recent.
 pub const RECENT: u32 = 8;
 /// The least move of the level, as a share, that is called a shift.
@@ -38,7 +40,7 @@ pub(super) struct Reader<'a> {
 /// What a stretch of steps shows of a jump.
 #[derive(Clone, Copy)]
 pub(crate) struct Shift {
-    pub chance: f64,
+    pub probability: f64,
     /// The factor on the level; NaN unless a jump is likelier than not, and large enough to matter.
     pub size: f64,
     pub period: u32,
@@ -72,7 +74,8 @@ impl Reader<'_> {
     /// The steps in which the product was on sale, given that it is now.
     pub fn read(&self, start: &State, steps: &[Step]) -> Vec<Seen> {
         let mut seen = Vec::with_capacity(steps.len());
-        let [leaves, returns] = GAP.map(|chance| (chance * self.weeks).min(0.9));
+        let [leaves, returns] =
+            [GOES_OFF_SALE, COMES_BACK].map(|probability| (probability * self.weeks).min(0.9));
         for run in steps.chunk_by(|a, b| a.count == 0.0 && b.count == 0.0) {
             let (before, started) = (seen.len(), start.started || !seen.is_empty());
             let gap = (leaves * returns).ln() + (run.len() - 1) as f64 * (-returns).ln_1p();
@@ -99,7 +102,7 @@ pub(super) fn shift(dynamics: &Dynamics, seen: &[Seen], end: u32) -> Shift {
     let place = |period: u32| seen.partition_point(|x| x.step.period < period);
     let (first, last) = (place(end.saturating_sub(RECENT)).max(SETTLING), place(end));
     let mut shift = Shift {
-        chance: 0.0,
+        probability: 0.0,
         size: f64::NAN,
         period: end,
     };
@@ -111,7 +114,7 @@ pub(super) fn shift(dynamics: &Dynamics, seen: &[Seen], end: u32) -> Shift {
     for x in judged {
         lost += state.update(dynamics, &x.step, false).likelihood - x.update.likelihood;
     }
-    shift.chance = (-lost.exp_m1()).max(0.0);
+    shift.probability = (-lost.exp_m1()).max(0.0);
     // The first sign of a jump is as like a spike, so it dates the jump if it is any sign at all.
     let strongest = judged.iter().map(|x| x.update.jump).fold(0.0, f64::max);
     let dated = first
@@ -121,7 +124,7 @@ pub(super) fn shift(dynamics: &Dynamics, seen: &[Seen], end: u32) -> Shift {
             .unwrap_or(0);
     let size =
         (judged[judged.len() - 1].state.mean[LEVEL] - seen[dated - 1].state.mean[LEVEL]).exp();
-    if shift.chance > 0.5 && dated < last && (size - 1.0).abs() > LEAST_SHIFT {
+    if shift.probability > 0.5 && dated < last && (size - 1.0).abs() > LEAST_SHIFT {
         (shift.size, shift.period) = (size, seen[dated].step.period);
     }
     shift

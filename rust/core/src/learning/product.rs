@@ -14,15 +14,16 @@ const FULL_PRICE_RECORDS: usize = 52;
 const WILD_PRICE: f64 = 8.0;
 /// A price beyond the mean by this factor is not a usual one, however often it was seen.
 const MOST_RAISE: f64 = 1.5;
-/// Zeros before the first sale that have less chance than this, by how often later periods have none,
-/// came before the launch.
+/// Zeros before the first sale that have less probability than this, by how often later periods
+/// have none, came before the launch.
 const UNLIKELY: f64 = 1e-7;
-/// Of the zeros between two prices, the share that had the new one. It is well under half, since a cut
-/// makes a zero less likely.
+/// Of the zeros between two prices, the share that had the new one. It is well under half, since a
+/// cut makes a zero less likely.
 pub(super) const UNSEEN_SHARE: f64 = 0.25;
-/// Sales that are not whole are measured in so many parts of their mean, which leaves them no
-/// Poisson noise to speak of. No mean count is above the second.
-const COUNTS: [f64; 2] = [1e4, 1e6];
+/// Sales that are not whole are measured in this many parts of their mean, which leaves them no
+/// Poisson noise to speak of.
+const FRACTION_PARTS: f64 = 1e4;
+const MAX_MEAN_COUNT: f64 = 1e6;
 
 /// What is read from a product's records without any model.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -94,7 +95,8 @@ impl Series {
     }
 }
 
-/// The period of the first sale, if the zeros before it are too many for a product on sale; or else 0.
+/// The period of the first sale, if the zeros before it are too many for a product on sale; or else
+/// 0.
 fn launch(records: &[Record]) -> u32 {
     let zeros = records.iter().position(|x| x.sales > 0.0).unwrap_or(0);
     let later = &records[zeros..];
@@ -196,9 +198,9 @@ impl Facts {
             highest_price: prices.iter().copied().fold(0.0, f64::max),
             usual_high: usual_high(&prices).min(MOST_RAISE * mean_price),
             unit: if whole {
-                (mean_sales / COUNTS[1]).max(1.0)
+                (mean_sales / MAX_MEAN_COUNT).max(1.0)
             } else {
-                (mean_sales / COUNTS[0]).max(1e-200)
+                (mean_sales / FRACTION_PARTS).max(1e-200)
             },
             mean_sales,
             rows: records.len() as f64,

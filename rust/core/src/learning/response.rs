@@ -8,8 +8,8 @@
 //!
 //! The last two terms apply below the full price only. With no bend this is the log-linear curve,
 //! and with a bend equal to the elasticity it is a constant elasticity. With a negative bend, deep
-//! cuts add ever less. Demand never falls with the price. Another family, or a slope that the user gives,
-//! has its own shape and neither term.
+//! cuts add ever less. Demand never falls with the price. Another family, or a slope that the user
+//! gives, has its own shape and neither term.
 
 use serde::{Deserialize, Serialize};
 
@@ -19,7 +19,8 @@ use crate::Family;
 /// The discount at which 63% of the lift of being marked down has come.
 pub(super) const NOTICED: f64 = 0.1;
 /// The range of a learnt elasticity's size.
-const ELASTICITIES: (f64, f64) = (0.1, 12.0);
+const MIN_ELASTICITY: f64 = 0.1;
+const MAX_ELASTICITY: f64 = 12.0;
 /// No price multiplies demand by more than e to this power.
 const MOST_EFFECT: f64 = 8.0;
 /// Past a linear curve's choke price, a sale must still be possible.
@@ -86,7 +87,7 @@ impl Response {
     /// With so much `more` elasticity, if that is learnt.
     pub(super) fn steeper(mut self, more: f64) -> Self {
         if self.is_learnt {
-            self.terms[0] = (self.terms[0] + more).clamp(ELASTICITIES.0, ELASTICITIES.1);
+            self.terms[0] = (self.terms[0] + more).clamp(MIN_ELASTICITY, MAX_ELASTICITY);
         }
         self.origin = self.at(self.opening);
         self
@@ -97,7 +98,8 @@ impl Response {
         self.family.rules().1.allows(self.terms[0])
     }
 
-    /// The logarithm of the factor on demand at a `price`, and its slope in each term that is learnt.
+    /// The logarithm of the factor on demand at a `price`, and its slope in each term that is
+    /// learnt.
     pub(super) fn effect(&self, price: f64) -> (f64, [f64; 3]) {
         let ((ln, [a, b, c]), (origin, from)) = (self.at(price), self.origin);
         (ln - origin, [a - from[0], b - from[1], c - from[2]])

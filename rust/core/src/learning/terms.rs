@@ -1,6 +1,6 @@
 //! What products share: each term's regressor, its prior, and its coefficients.
 //!
-//! A product's coefficient is the shop's, plus a departure for its value in each pool column.
+//! A product's coefficient is the shop's, plus a random effect for its value in each pool column.
 
 use std::f64::consts::TAU;
 use std::ops::{Range, RangeBounds};
@@ -14,13 +14,19 @@ use super::response::{Response, Slope};
 use super::sale::Sale;
 use super::wear::Wear;
 
-/// The weeks over which a launch's early rise, and its early fade, each fall to 1/e.
-const LAUNCH_WEEKS: [f64; 2] = [2.0, 20.0];
+/// The weeks over which a launch's early rise falls to 1/e.
+const EARLY_RISE_WEEKS: f64 = 2.0;
+/// The weeks over which its early fade does.
+const EARLY_FADE_WEEKS: f64 = 20.0;
 /// The weeks in which a steady fade is measured. Past twice that from the history's end it stops.
 const FADE_WEEKS: f64 = 26.0;
-/// The shares of the buy below which sales slow by a power of what is left, as sizes run out
-/// (Smith and Achabal, 1998). With two, the data choose where it begins. Below the last, no more.
-const BROKEN: [f64; 3] = [0.4, 0.15, 0.01];
+/// Below this share of the buy, sales slow by a power of what is left, as sizes run out (Smith and
+/// Achabal, 1998).
+const THINNING_SHARE: f64 = 0.4;
+/// A second power begins here, so that the data choose where the slowing starts.
+const BROKEN_SHARE: f64 = 0.15;
+/// Below this share they slow no more.
+const LEAST_SHARE_LEFT: f64 = 0.01;
 /// A sine and a cosine of the year, and of half of it.
 pub(super) const HARMONICS: usize = 4;
 
@@ -29,7 +35,7 @@ pub(super) enum Term {
     /// The level of a new product.
     Level,
     /// What that gains with the logarithm of the full price.
-    Dearness,
+    LogPrice,
     /// With the discount that it opened at.
     Opening,
     /// And with having been launched in the history, and not before it.
@@ -38,13 +44,13 @@ pub(super) enum Term {
     EarlyRise,
     EarlyFade,
     Fade,
-    /// With the next two, a [`Response`].
+    /// The three terms of a [`Response`].
     Elasticity,
     Bend,
     Markdown,
     /// The fade for each week of a familiar discount: see [`Wear`].
     Wear,
-    /// The powers below the first two shares of [`BROKEN`].
+    /// The powers below [`THINNING_SHARE`] and [`BROKEN_SHARE`].
     Thinning,
     Broken,
     /// The visitors that a sale brings, by the mean discount of the whole range.
@@ -61,7 +67,7 @@ pub(super) struct Prior {
     pub mean: f64,
     /// Of the shop's coefficient.
     pub deviation: f64,
-    /// The usual deviation of a pool's departure; 0 if pools have none.
+    /// The usual deviation of a pool's random effect; 0 if pools have none.
     pub between: f64,
     /// Whether it cannot be negative.
     pub positive: bool,
@@ -79,7 +85,7 @@ const fn prior(mean: f64, deviation: f64, between: f64, positive: bool) -> Prior
 /// In the order of [`Term`]. Without evidence, a product is steady and has an elasticity of −2.
 const PRIORS: [Prior; Term::Season as usize + HARMONICS] = [
     prior(0.0, 3.0, 0.4, false),  // Level
-    prior(0.0, 0.4, 0.0, false),  // Dearness
+    prior(0.0, 0.4, 0.0, false),  // LogPrice
     prior(1.0, 1.5, 0.0, false),  // Opening
     prior(0.0, 0.5, 0.0, false),  // Launched
     prior(0.0, 0.3, 0.0, false),  // LaunchPeriod
@@ -140,7 +146,7 @@ pub(crate) struct Profile<'a> {
     coefficients: Vec<f64>,
     /// The logarithms of the shop's typical sales, and of its full price over the typical one.
     ln_sales: f64,
-    dearness: f64,
+    log_price: f64,
 }
 
 impl Shop {
@@ -174,8 +180,8 @@ impl Shop {
         slope: Slope,
     ) -> Profile<'a> {
         let mut coefficients = self.coefficients.clone();
-        for (departures, value) in self.departures.iter().zip(&pools) {
-            let own = value.and_then(|value| departures.get(value));
+        for (random_effects, value) in self.random_effects.iter().zip(&pools) {
+            let own = value.and_then(|value| random_effects.get(value));
             coefficients
                 .iter_mut()
                 .zip(own.into_iter().flatten())
@@ -204,7 +210,7 @@ impl Shop {
         }
         Profile {
             ln_sales: self.typical_sales.ln(),
-            dearness: (facts.full_price / self.typical_price).ln(),
+            log_price: (facts.full_price / self.typical_price).ln(),
             shop: self,
             product,
             facts,
@@ -232,7 +238,7 @@ impl Profile<'_> {
         let until = f64::from(now.period).min(last);
         let age = (until - f64::from(facts.first)).max(0.0) * clock.weeks;
         term(Term::Level, 1.0);
-        term(Term::Dearness, self.dearness);
+        term(Term::LogPrice, self.log_price);
         term(
             Term::Opening,
             1.0 - self.response.opening / facts.full_price,
@@ -242,8 +248,8 @@ impl Profile<'_> {
         if facts.launched {
             term(Term::Launched, 1.0);
             term(Term::LaunchPeriod, f64::from(age == 0.0));
-            term(Term::EarlyRise, -(-age / LAUNCH_WEEKS[0]).exp());
-            term(Term::EarlyFade, (-age / LAUNCH_WEEKS[1]).exp_m1());
+            term(Term::EarlyRise, -(-age / EARLY_RISE_WEEKS).exp());
+            term(Term::EarlyFade, (-age / EARLY_FADE_WEEKS).exp_m1());
         }
         for (name, value) in [Term::Thinning, Term::Broken]
             .into_iter()
@@ -404,9 +410,9 @@ impl Profile<'_> {
 
 /// The regressors of [`Term::Thinning`] and [`Term::Broken`]. They are 0 if `left` is NaN.
 fn brokenness(left: f64) -> [f64; 2] {
-    [BROKEN[0], BROKEN[1]].map(|share| {
+    [THINNING_SHARE, BROKEN_SHARE].map(|share| {
         if left < share {
-            (left.max(BROKEN[2]) / share).ln()
+            (left.max(LEAST_SHARE_LEFT) / share).ln()
         } else {
             0.0
         }

@@ -19,7 +19,7 @@ record! {
     pub struct Forecast {
         /// Their mean.
         forecast,
-        /// With the next, an 80% interval.
+        /// The lower end of an 80% interval.
         forecast_low,
         /// Its upper end.
         forecast_high,

@@ -3,11 +3,11 @@
 //! A period's sales depend only on the regime then in force, so summing over the time of change
 //! leaves K + 1 states: having changed to each scenario, and not having changed.
 //!
-//! [`Belief::enter`] moves chance between the states as a period begins, and [`Belief::observe`]
-//! applies Bayes' rule to its sales.
+//! [`Belief::enter`] moves probability between the states as a period begins, and
+//! [`Belief::observe`] applies Bayes' rule to its sales.
 //!
-//! Chances are kept as logarithms. The update is exact, with three guards that leave ordinary data
-//! alone and stop a freak period from settling the question for good:
+//! Probabilities are kept as logarithms. The update is exact, with three guards that leave ordinary
+//! data alone and stop a freak period from settling the question for good:
 //!
 //! - No period counts for more than [`MOST_EVIDENCE`] against a state.
 //! - A sale that a state calls impossible counts for [`IMPOSSIBLE`].
@@ -15,7 +15,7 @@
 
 use crate::base::simd::{Mask, Real, TINY};
 use crate::model::curves::Curve;
-use crate::model::noise::{MEANS, Noise};
+use crate::model::noise::{MAX_MEAN, MIN_MEAN, Noise};
 use crate::model::season::{Market, Mix, Odds};
 
 /// In nats: odds of 10¹³ to 1.
@@ -25,7 +25,7 @@ const IMPOSSIBLE: f64 = 12.0;
 /// Sales misfit when they are this many nats less likely than under a mean equal to them, which is
 /// about five standard deviations.
 const MISFIT: f64 = 12.0;
-/// The logarithm of no chance at all.
+/// The logarithm of no probability at all.
 const NEVER: f64 = -1e30;
 
 /// A price that was posted, and what came of it.
@@ -42,15 +42,15 @@ pub(super) struct Trade<V: Real> {
 pub(super) struct Belief<V> {
     logs: Vec<V>,
     fits: Vec<V>,
-    chances: Vec<V>,
+    probabilities: Vec<V>,
     pub noise: Noise<V>,
 }
 
 #[inline(always)]
-fn ln_chance<V: Real>(chance: V) -> V {
+fn ln_probability<V: Real>(probability: V) -> V {
     V::select(
-        chance.positive(),
-        chance.at_least(V::splat(TINY)).ln(),
+        probability.positive(),
+        probability.at_least(V::splat(TINY)).ln(),
         V::splat(NEVER),
     )
 }
@@ -62,7 +62,7 @@ impl<V: Real> Belief<V> {
         logs[scenarios] = V::zero();
         Self {
             fits: logs.clone(),
-            chances: logs.clone(),
+            probabilities: logs.clone(),
             logs,
             noise,
         }
@@ -73,17 +73,17 @@ impl<V: Real> Belief<V> {
         compiled!(V, {
             let (last, others) = self.logs.split_last_mut().expect("there is a state");
             for (log, &weight) in others.iter_mut().zip(mix.at(t)) {
-                let inflow = *last + ln_chance(odds.hazard.at(t) * weight);
+                let inflow = *last + ln_probability(odds.hazard.at(t) * weight);
                 *log = log.at_least(inflow) + ((-(*log - inflow).abs()).exp() + 1.0).ln();
             }
-            *last = *last + ln_chance(odds.survival(t));
+            *last = *last + ln_probability(odds.survival(t));
         })
     }
 
     /// Applies Bayes' rule, and returns 1 where the sales fit no regime that is possible.
     pub fn observe<C: Curve<V>>(&mut self, market: &Market<V, C>, trade: &Trade<V>) -> V {
         compiled!(V, {
-            let (least, most, never) = (V::splat(MEANS.0), V::splat(MEANS.1), V::splat(NEVER));
+            let (least, most, never) = (V::splat(MIN_MEAN), V::splat(MAX_MEAN), V::splat(NEVER));
             let (sales, noise) = (trade.sales.at_most(most), self.noise);
             let perfect = noise.fit(sales, sales.at_least(least), false);
             let mut best = never;
@@ -115,25 +115,25 @@ impl<V: Real> Belief<V> {
 
     /// Whether a change is more likely than not.
     pub fn suspects(&mut self) -> V::Mask {
-        let chances = self.chances();
-        chances[chances.len() - 1].below(V::splat(0.5))
+        let probabilities = self.probabilities();
+        probabilities[probabilities.len() - 1].below(V::splat(0.5))
     }
 
-    /// The chance of each regime.
-    pub fn chances(&mut self) -> &[V] {
+    /// The probability of each regime.
+    pub fn probabilities(&mut self) -> &[V] {
         compiled!(V, {
             let (mut top, mut total) = (V::splat(f64::MIN), V::zero());
             for &log in &self.logs {
                 top = top.at_least(log);
             }
-            for (chance, &log) in self.chances.iter_mut().zip(&self.logs) {
-                *chance = (log - top).exp().only(log.above(top - 690.0));
-                total = total + *chance;
+            for (probability, &log) in self.probabilities.iter_mut().zip(&self.logs) {
+                *probability = (log - top).exp().only(log.above(top - 690.0));
+                total = total + *probability;
             }
-            for chance in &mut self.chances {
-                *chance = *chance / total;
+            for probability in &mut self.probabilities {
+                *probability = *probability / total;
             }
         });
-        &self.chances
+        &self.probabilities
     }
 }

@@ -25,12 +25,12 @@ struct Unchanged<V> {
 fn expected_margin<V: Real, C: Curve<V>>(
     rest: &Season<V, C>,
     unchanged: &Unchanged<V>,
-    chances: &[V],
+    probabilities: &[V],
     price: V,
 ) -> V {
     let market = &rest.market;
     let mut sum = V::zero();
-    for (index, (regime, chance)) in market.regimes().zip(chances).enumerate() {
+    for (index, (regime, probability)) in market.regimes().zip(probabilities).enumerate() {
         let sold = (rest.calendar.traffic.at(0) * regime.curve.sales(price)).at_most(market.stock);
         let even = rest.even_rate(1, market.stock - sold);
         let mut later = rest.calendar.left[1] * regime.value(even, &market.rate(even));
@@ -39,7 +39,7 @@ fn expected_margin<V: Real, C: Curve<V>>(
                 .tilt
                 .fma(market.stock - sold, later * unchanged.scale);
         }
-        sum = chance.fma(sold.fma(price - market.salvage, later), sum);
+        sum = probability.fma(sold.fma(price - market.salvage, later), sum);
     }
     sum
 }
@@ -63,11 +63,11 @@ pub(super) fn planned_price<V: Real, C: Curve<V>>(rest: &Season<V, C>, path: &Pa
     )
 }
 
-/// The price for the first period of `rest`, whose plan is `path`, given each regime's chance.
+/// The price for the first period of `rest`, whose plan is `path`, given each regime's probability.
 pub(super) fn best_price<V: Real, C: Curve<V>>(
     rest: &Season<V, C>,
     path: &Path<V>,
-    chances: &[V],
+    probabilities: &[V],
 ) -> V {
     compiled!(V, {
         let (market, one) = (&rest.market, V::splat(1.0));
@@ -82,17 +82,18 @@ pub(super) fn best_price<V: Real, C: Curve<V>>(
                 .positive_part()
                 .only(rest.calendar.left[1].positive()),
         };
-        let margin_at = |price: V| compiled!(V, expected_margin(rest, &unchanged, chances, price));
+        let margin_at =
+            |price: V| compiled!(V, expected_margin(rest, &unchanged, probabilities, price));
 
         let even = market.rate(rest.even_rate(0, market.stock));
-        let mut prices = Vec::with_capacity(chances.len());
+        let mut prices = Vec::with_capacity(probabilities.len());
         for scenario in &market.scenarios {
             prices.push(scenario.price(&even));
         }
         prices.push(planned_price(rest, path));
         let (mut mean, mut low, mut high) = (V::zero(), V::splat(f64::MAX), V::zero());
-        for (&price, chance) in prices.iter().zip(chances) {
-            mean = chance.fma(price, mean);
+        for (&price, probability) in prices.iter().zip(probabilities) {
+            mean = probability.fma(price, mean);
             (low, high) = (low.at_most(price), high.at_least(price));
         }
 

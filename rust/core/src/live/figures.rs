@@ -14,7 +14,7 @@ record! {
     pub struct Figures {
         /// Salvage included.
         revenue,
-        /// With the next, a 95% confidence interval for it.
+        /// The lower end of a 95% confidence interval for it.
         revenue_low,
         /// Its upper end.
         revenue_high,
@@ -32,7 +32,7 @@ record! {
         false_alarm_rate,
         /// As in an account.
         markdown,
-        /// Likewise.
+        /// Revenue less costs.
         margin,
     }
 }

@@ -20,7 +20,7 @@ fn seasons(problem: &Problem, members: &[usize]) -> Vec<Product> {
         .collect()
 }
 
-/// Replaces each member's chances of a change by those that all their sales give.
+/// Replaces each member's probabilities of a change by those that all their sales give.
 pub(super) fn pool_beliefs(
     planner: Planner,
     record: &Record,
@@ -44,13 +44,13 @@ pub(super) fn pool_beliefs(
                 belief.observe(&season.market, &record.trade(season, &lanes, t, stock).0);
             }
         }
-        Ok(belief.chances()[..scenarios].to_vec())
+        Ok(belief.probabilities()[..scenarios].to_vec())
     })?;
-    for (members, chances) in groups.iter().zip(beliefs) {
+    for (members, probabilities) in groups.iter().zip(beliefs) {
         for &product in members {
             advice.scenario_probabilities[product * scenarios..][..scenarios]
-                .copy_from_slice(&chances);
-            advice.change_probability[product] = chances.iter().sum::<f64>().min(1.0);
+                .copy_from_slice(&probabilities);
+            advice.change_probability[product] = probabilities.iter().sum::<f64>().min(1.0);
         }
     }
     Ok(())
@@ -119,26 +119,27 @@ pub(super) fn reprice(
     Ok(())
 }
 
-/// The changes that a seller looks ahead to in period `t`, given the chance of each regime in it:
-/// those that have come, and if its `policy` anticipates, all later ones as if at their mean time.
-fn outlook(group: &Group, t: usize, chances: &[f64], policy: &Policy) -> Vec<Leaf> {
+/// The changes that a seller looks ahead to in period `t`, given the probability of each regime in
+/// it: those that have come, and if its `policy` anticipates, all later ones as if at their mean
+/// time.
+fn outlook(group: &Group, t: usize, probabilities: &[f64], policy: &Policy) -> Vec<Leaf> {
     let anticipates = !matches!(policy, Policy::Resolve);
-    let (scenarios, mut unchanged) = (group.scenarios, chances[group.scenarios]);
+    let (scenarios, mut unchanged) = (group.scenarios, probabilities[group.scenarios]);
     let come = |scenario| Leaf {
         known: t + 1,
-        ..Leaf::announced(chances[scenario], scenario, t)
+        ..Leaf::announced(probabilities[scenario], scenario, t)
     };
     let mut later = vec![(0.0, 0.0); scenarios];
     for period in (t + 1..group.periods).filter(|_| anticipates) {
         for (sums, weight) in later.iter_mut().zip(group.seasons[0].mix.at(period)) {
-            let chance = unchanged * group.odds.hazard.at(period) * weight;
-            *sums = (sums.0 + chance, sums.1 + chance * period as f64);
+            let probability = unchanged * group.odds.hazard.at(period) * weight;
+            *sums = (sums.0 + probability, sums.1 + probability * period as f64);
         }
         unchanged *= group.odds.survival(period);
     }
-    let to_come = (0..).zip(later).map(|(scenario, (chance, moment))| {
-        let since = ((moment / chance).round() as usize).clamp(t + 1, group.periods);
-        Leaf::announced(chance, scenario, since)
+    let to_come = (0..).zip(later).map(|(scenario, (probability, moment))| {
+        let since = ((moment / probability).round() as usize).clamp(t + 1, group.periods);
+        Leaf::announced(probability, scenario, since)
     });
     (0..scenarios).map(come).chain(to_come).collect()
 }
@@ -198,18 +199,18 @@ impl<'a> Trial<'a> {
             if stock.iter().all(|&left| left == 0.0) {
                 break;
             }
-            let mut chances = vec![0.0; group.scenarios + 1];
+            let mut probabilities = vec![0.0; group.scenarios + 1];
             let told = fates[0]
                 .scenario(t)
                 .filter(|_| matches!(self.policy, Policy::Informed));
-            chances[told.unwrap_or(group.scenarios)] = 1.0;
+            probabilities[told.unwrap_or(group.scenarios)] = 1.0;
             if let Some(belief) = &mut belief {
                 belief.enter(&group.odds, &group.seasons[0].mix, t);
-                chances.copy_from_slice(belief.chances());
+                probabilities.copy_from_slice(belief.probabilities());
             }
             tree.resume(t, state, &stock);
             if !matches!(self.policy, Policy::Fixed) {
-                tree.expect(outlook(group, t, &chances, self.policy));
+                tree.expect(outlook(group, t, &probabilities, self.policy));
                 tree.climb(true, stop)?;
             }
             state = tree.course(tree.trunk())[0];

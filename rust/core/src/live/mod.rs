@@ -24,10 +24,10 @@ pub use world::World;
 
 use crate::planning::ladder::View;
 
-/// The regimes of a [`belief::Belief`] as views on a ladder, with their chances.
-fn views(chances: &[f64]) -> impl Iterator<Item = (View, f64)> + Clone {
-    let changed = (0..chances.len() - 1).map(View::Changed);
+/// The regimes of a [`belief::Belief`] as views on a ladder, with their probabilities.
+fn views(probabilities: &[f64]) -> impl Iterator<Item = (View, f64)> + Clone {
+    let changed = (0..probabilities.len() - 1).map(View::Changed);
     changed
         .chain([View::Anticipating])
-        .zip(chances.iter().copied())
+        .zip(probabilities.iter().copied())
 }

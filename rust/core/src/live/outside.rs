@@ -56,7 +56,8 @@ pub fn sell(
     })
 }
 
-/// The runs of such a seller, from its prices and sales. The `paths` of a product hold a season a run.
+/// The runs of such a seller, from its prices and sales. The `paths` of a product hold a season a
+/// run.
 pub fn settle(planner: Planner, world: &World, paths: [&Column; 2], runs: &mut Runs) -> Result<()> {
     let (problem, execution) = (planner.problem, planner.execution);
     let (count, mut outputs) = (problem.count() * world.runs, runs.arrays());

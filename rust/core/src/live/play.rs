@@ -51,7 +51,8 @@ impl Seller for Vec<f64> {
 
 /// Where a season's demand comes from: random draws, or a record of what happened.
 pub(crate) trait Demand {
-    /// Demand at `price` over `steps` steps of period `t`, the first of which is the season's `step`.
+    /// Demand at `price` over `steps` steps of period `t`, the first of which is the season's
+    /// `step`.
     fn demand(&self, t: usize, price: f64, step: u64, steps: u64) -> Result<f64>;
 
     /// The period (from 0) and the scenario of the change, if there is one and it is known.

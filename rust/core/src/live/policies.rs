@@ -82,19 +82,19 @@ impl<C: Curve<f64>> Seller for Resolver<'_, C> {
 
     fn decide(&mut self, now: &Moment, stop: &mut Stop) -> Result<(f64, u64)> {
         let (t, steps) = (now.period, self.scale.isqrt());
-        let (view, chances) = match &mut self.knowledge {
+        let (view, probabilities) = match &mut self.knowledge {
             Knowledge::Steady => (View::Steady, None),
             Knowledge::Told => (now.scenario.map_or(View::Anticipating, View::Changed), None),
             Knowledge::Filtered(belief) => {
                 if now.step.is_multiple_of(self.scale) {
                     belief.enter(&self.season.odds, &self.season.mix, t);
                 }
-                (View::Anticipating, Some(belief.chances()))
+                (View::Anticipating, Some(belief.probabilities()))
             }
         };
         if let Some((bounds, state)) = &mut self.ladder {
-            *state = match chances {
-                Some(chances) => bounds.best_move(views(chances), t, *state, now.stock),
+            *state = match probabilities {
+                Some(probabilities) => bounds.best_move(views(probabilities), t, *state, now.stock),
                 None => bounds.best_move([(view, 1.0)].into_iter(), t, *state, now.stock),
             };
             return Ok((bounds.ladder.price(t, *state), steps));
@@ -109,8 +109,8 @@ impl<C: Curve<f64>> Seller for Resolver<'_, C> {
                     self.rest.shorten_first(share_left(now, self.scale));
                 }
                 self.path.solve(self.lanes, self.rest, stop)?;
-                match chances {
-                    Some(chances) => best_price(self.rest, &self.path, chances),
+                match probabilities {
+                    Some(probabilities) => best_price(self.rest, &self.path, probabilities),
                     None => planned_price(self.rest, &self.path),
                 }
             }

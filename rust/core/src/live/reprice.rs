@@ -40,9 +40,9 @@ outputs! {
         price: One,
         /// The stock left.
         stock: One,
-        /// The chance that demand has changed by the last period recorded.
+        /// The probability that demand has changed by the last period recorded.
         change_probability: One,
-        /// The chance that it has changed to each scenario.
+        /// The probability that it has changed to each scenario.
         scenario_probabilities: Row,
         /// How many periods fit no regime.
         misfits: One,
@@ -66,8 +66,8 @@ struct Reprice<'a> {
 }
 
 impl Reprice<'_> {
-    /// The belief after the record, the stock left, and the number of misfits. The chances of a
-    /// change come from `prior`.
+    /// The belief after the record, the stock left, and the number of misfits. The probabilities of
+    /// a change come from `prior`.
     fn filter<V: Real, C: Curve<V>>(
         &self,
         season: &Season<V, C>,
@@ -80,7 +80,7 @@ impl Reprice<'_> {
             let least = market.stock * ROUNDING;
             let mut belief = Belief::new(market.scenarios.len(), record.noise.of(lanes));
             let (mut stock, mut misfits) = (market.stock, V::zero());
-            // The chance of selling out is a long sum.
+            // The probability of selling out is a long sum.
             let work = market.scenarios.len() * if record.sold_out.is_some() { 1_000 } else { 1 };
             for t in 0..record.prices.width() {
                 let (seen, open) = record.trade(season, lanes, t, &mut stock);
@@ -92,13 +92,13 @@ impl Reprice<'_> {
         })
     }
 
-    /// The next rung for `product`, given each regime's chance.
+    /// The next rung for `product`, given each regime's probability.
     fn next_rung(
         &self,
         rules: &Rules,
         product: usize,
         stock: f64,
-        chances: &[f64],
+        probabilities: &[f64],
         stop: &mut Stop,
     ) -> Result<f64> {
         let history = self.record.prices.row(product);
@@ -106,7 +106,7 @@ impl Reprice<'_> {
         rest.resume(&Product::of(self.problem, product), history.len(), stock);
         let ladder = rules.after(self.problem, product, history).ladder;
         let bounds = Bounds::new(Vec::new(), &rest, ladder, &[View::Anticipating], stop)?;
-        let next = bounds.best_move(views(chances), 0, bounds.ladder.start, stock);
+        let next = bounds.best_move(views(probabilities), 0, bounds.ladder.start, stock);
         Ok(bounds.ladder.price(0, next))
     }
 }
@@ -130,7 +130,7 @@ impl Job<10> for Reprice<'_> {
             // The solver drops the hazard once no traffic is left, but the belief must not.
             prior.load_unadjusted(problem, &lanes);
             let (mut belief, left, count) = self.filter(whole, &prior, &lanes, stop)?;
-            lanes.scatter(belief.chances(), rows.scenario_probabilities);
+            lanes.scatter(belief.probabilities(), rows.scenario_probabilities);
             lanes.scatter(&[left], rows.stock);
             lanes.scatter(&[count], rows.misfits);
 
@@ -138,12 +138,12 @@ impl Job<10> for Reprice<'_> {
             if running {
                 belief.enter(&whole.odds, &whole.mix, elapsed);
             }
-            let chances = belief.chances();
+            let probabilities = belief.probabilities();
             if running && self.rules.is_none() && self.prices {
                 let rest = Season::<V, C>::load(&mut rest, problem, &lanes);
                 rest.resume(whole, elapsed, left);
                 path.solve(&lanes, rest, stop)?;
-                lanes.scatter(&[best_price(rest, &path, chances)], rows.price);
+                lanes.scatter(&[best_price(rest, &path, probabilities)], rows.price);
             }
             for (lane, &product) in lanes.products().iter().enumerate() {
                 let changed: f64 = rows.scenario_probabilities.row(product).iter().sum();
@@ -179,9 +179,11 @@ impl Job<10> for Reprice<'_> {
                     let ample = whole.market.today.ample_price.lanes()[lane];
                     rows.price.write(product, [last.unwrap_or(ample)]);
                 } else if let Some(rules) = self.rules {
-                    let chances: Vec<f64> =
-                        chances.iter().map(|chance| chance.lanes()[lane]).collect();
-                    let price = self.next_rung(rules, product, left, &chances, stop)?;
+                    let probabilities: Vec<f64> = probabilities
+                        .iter()
+                        .map(|probability| probability.lanes()[lane])
+                        .collect();
+                    let price = self.next_rung(rules, product, left, &probabilities, stop)?;
                     rows.price.write(product, [price]);
                 } else if let Some(last) = last
                     && whole.calendar.left[elapsed].lanes()[lane] == 0.0
@@ -235,8 +237,8 @@ pub fn reprice(
     let mut ahead = Vec::new();
     let mut steered = problem.clone();
     if history.width() < problem.periods {
-        let chances = advice.scenario_probabilities.to_vec();
-        let changed = Column::new(chances, rows, problem.scenarios.len());
+        let probabilities = advice.scenario_probabilities.to_vec();
+        let changed = Column::new(probabilities, rows, problem.scenarios.len());
         let stock = Column::new(advice.stock.to_vec(), rows, 1);
         let rest = &problem.rest(history.clone(), stock, &changed)?;
         let rest = &on_target(planner.with(rest))?;

@@ -39,7 +39,7 @@ outputs! {
         false_alarms: Row,
         /// As in an account.
         markdowns: Row,
-        /// Likewise.
+        /// Revenue less costs.
         margins: Row,
     }
 }

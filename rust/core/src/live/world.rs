@@ -161,16 +161,17 @@ fn invert(
     count
 }
 
-fn binomial(trials: u64, chance: f64, rng: &mut SplitMix64) -> f64 {
-    let (n, mean) = (trials as f64, trials as f64 * chance);
-    let deviation = (mean * (1.0 - chance)).sqrt();
-    if deviation > MOST_INVERTED || chance > 1.0 - 1e-6 {
-        return Binomial::new(trials, chance).map_or(mean, |binomial| binomial.sample(rng) as f64);
+fn binomial(trials: u64, probability: f64, rng: &mut SplitMix64) -> f64 {
+    let (n, mean) = (trials as f64, trials as f64 * probability);
+    let deviation = (mean * (1.0 - probability)).sqrt();
+    if deviation > MOST_INVERTED || probability > 1.0 - 1e-6 {
+        return Binomial::new(trials, probability)
+            .map_or(mean, |binomial| binomial.sample(rng) as f64);
     }
     let first = (mean - 9.0 * deviation - 9.0).floor().max(0.0);
     let ways = libm::lgamma(n + 1.0) - libm::lgamma(first + 1.0) - libm::lgamma(n - first + 1.0);
-    let mass = (ways + first * chance.ln() + (n - first) * (-chance).ln_1p()).exp();
-    let odds = chance / (1.0 - chance);
+    let mass = (ways + first * probability.ln() + (n - first) * (-probability).ln_1p()).exp();
+    let odds = probability / (1.0 - probability);
     invert(
         first,
         mass,
@@ -232,10 +233,10 @@ mod tests {
                 count(mean, Noise::new(dispersion), rng)
             });
         }
-        for (trials, chance) in [(1, 0.3), (50, 0.97), (9_000, 0.4), (1_000_000, 0.2)] {
-            let mean = trials as f64 * chance;
-            check_moments(mean, mean * (1.0 - chance), |rng| {
-                binomial(trials, chance, rng)
+        for (trials, probability) in [(1, 0.3), (50, 0.97), (9_000, 0.4), (1_000_000, 0.2)] {
+            let mean = trials as f64 * probability;
+            check_moments(mean, mean * (1.0 - probability), |rng| {
+                binomial(trials, probability, rng)
             });
         }
     }

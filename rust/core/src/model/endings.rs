@@ -74,14 +74,15 @@ impl Rounding {
         self.grids().next().map_or(0.01, |grid| grid.step / 100.0)
     }
 
-    /// The price nearest to `price` in a `range`. It has the ending if the range leaves room for one.
+    /// The price nearest to `price` in a `range`. It has the ending if the range leaves room for
+    /// one.
     pub fn nearest(self, price: f64, range: [f64; 2]) -> Option<f64> {
         self.grids().find_map(|grid| grid.nearest(price, range))
     }
 
-    /// The rung that takes a `discount` off a `full` price. It is rounded down to the ending, so that
-    /// it is at least that discount. Without an ending, or below the lowest price that has it, it is
-    /// rounded to the nearest.
+    /// The rung that takes a `discount` off a `full` price. It is rounded down to the ending, so
+    /// that it is at least that discount. Without an ending, or below the lowest price that has it,
+    /// it is rounded to the nearest.
     pub fn rung(self, full: f64, discount: f64) -> f64 {
         let price = full * (1.0 - discount);
         let ended = self.ending.and_then(|x| x.nearest(price, [0.01, price]));

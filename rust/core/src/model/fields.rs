@@ -1,9 +1,9 @@
 //! The numbers that a user gives for each product. Each is declared here, once.
 //!
-//! Its entry has its help, its name, its default or whether it may be absent, its shape, and the rules
-//! for its values. The struct's field, the checks, the keyword in Python, the catalogue's column, the
-//! command's option and the manual's row all follow from that, some through `scripts/generate.py`.
-//! What involves two fields is checked by the terms or the rules.
+//! Its entry has its help, its name, its default or whether it may be absent, its shape, and the
+//! rules for its values. The struct's field, the checks, the keyword in Python, the catalogue's
+//! column, the command's option and the manual's row all follow from that, some through
+//! `scripts/generate.py`. What involves two fields is checked by the terms or the rules.
 
 use crate::base::column::Checker;
 use crate::base::error::{Rule, refuse};
@@ -202,7 +202,8 @@ fields! {
         ladder: Column, List, [Rule::POSITIVE];
         /// Never raise a price. Only advise takes it without a ladder.
         markdown_only: Column = 0.0, Flag, [Rule::FLAG];
-        /// On a ladder: the most changes of price. In advise, the cuts made since the full price count.
+        /// On a ladder: the most changes of price. In advise, the cuts made since the full price
+        /// count.
         max_changes: Option<Column>, Whole, [FROM_ZERO];
         /// On a ladder: the periods that a new price stays.
         min_hold: Column = 1.0, Whole, [FROM_ONE];
@@ -212,7 +213,8 @@ fields! {
         held_for: Option<Column>, Whole, [FROM_ZERO];
         /// On a ladder: the periods, from 1, in which the price may not change.
         frozen: Option<Column>, List, [PERIODS];
-        /// On a ladder: a price or a blank for each period. The other rules pass over a planned period.
+        /// On a ladder: a price or a blank for each period. The other rules pass over a planned
+        /// period.
         planned_prices: Option<Column>, Gapped, [PLANNED];
         /// The least change, as a share of the last price. Only advise takes it without a ladder.
         min_step: Option<Column>, Share, [Rule::NOT_NEGATIVE];

@@ -66,7 +66,7 @@ impl Terms {
         std::borrow::Cow::Owned(self.only(|product| !skipped[product]))
     }
 
-    /// The product whose luck decides when demand changes for this one.
+    /// The product whose random draw decides when demand changes for this one.
     pub(crate) fn leader(&self, product: usize) -> usize {
         let members = self.groups.as_ref().and_then(|groups| groups.of(product));
         members.map_or(product, |members| members[0])

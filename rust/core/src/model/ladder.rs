@@ -338,7 +338,8 @@ impl Ladder {
         }
     }
 
-    /// The states after each period, for each way to choose one price at the first chance and keep it.
+    /// The states after each period, for each way to choose one price at the first probability and
+    /// keep it.
     pub fn fixed_courses(&self) -> impl Iterator<Item = Vec<State>> {
         let first = (0..self.days.len())
             .find(|&t| self.planned(t).is_none())

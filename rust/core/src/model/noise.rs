@@ -11,10 +11,13 @@ use crate::{Column, Result, Terms};
 
 /// A dispersion below this is Poisson.
 const POISSON: f64 = 1.0 + 1e-6;
-/// The chance below an 80% interval, and the standard normal's quantile at its top.
-pub(crate) const OUTSIDE: (f64, f64) = (0.1, 1.2816);
+/// The probability below an 80% interval.
+pub(crate) const TAIL_80: f64 = 0.1;
+/// The standard normal's quantile at the top of an 80% interval.
+pub(crate) const Z_80: f64 = 1.2816;
 /// Means are held within these limits, which keeps every logarithm finite.
-pub(crate) const MEANS: (f64, f64) = (1e-30, 1e25);
+pub(crate) const MIN_MEAN: f64 = 1e-30;
+pub(crate) const MAX_MEAN: f64 = 1e25;
 
 const DISPERSION: Rule = Rule::new(
     0.0,
@@ -100,7 +103,7 @@ impl<V: Real> Noise<V> {
         Self { dispersion }
     }
 
-    /// The log-likelihood of a `mean` within [`MEANS`], less the terms in the sales alone. Unless
+    /// The log-likelihood of a `mean` within those limits, less the terms in the sales alone. Unless
     /// it is to be `comparable` with that of another noise, the terms in the dispersion go too.
     #[inline(always)]
     pub fn fit(self, sales: V, mean: V, comparable: bool) -> V {
@@ -234,13 +237,13 @@ impl Noise {
         (expected, explained.clamp(0.0, 1.0))
     }
 
-    /// The least whole number that demand stays at or below with this `chance`.
-    pub fn quantile(self, chance: f64, mean: f64) -> f64 {
-        let reach = (mean * self.factor() / (1.0 - chance)).sqrt();
+    /// The least whole number that demand stays at or below with this `probability`.
+    pub fn quantile(self, probability: f64, mean: f64) -> f64 {
+        let reach = (mean * self.factor() / (1.0 - probability)).sqrt();
         let (mut low, mut high) = (-1.0, (mean + reach).ceil());
         while high - low > 1.0 + 1e-4 * high {
             let middle = (0.5 * (low + high)).floor();
-            match 1.0 - self.at_least(middle + 1.0, mean) >= chance {
+            match 1.0 - self.at_least(middle + 1.0, mean) >= probability {
                 true => high = middle,
                 false => low = middle,
             }
@@ -256,12 +259,13 @@ impl Noise {
         noise.interval(mean / unit).map(|end| end * unit)
     }
 
-    /// Whole numbers around the `mean` that hold demand with a chance as near to 80% as they can.
+    /// Whole numbers around the `mean` that hold demand with a probability as near to 80% as they
+    /// can.
     fn interval(self, mean: f64) -> [f64; 2] {
-        if mean < MEANS.0 {
+        if mean < MIN_MEAN {
             return [0.0; 2];
         }
-        let mean = mean.min(MEANS.1);
+        let mean = mean.min(MAX_MEAN);
         let low = self.quantile(0.1, mean);
         let top = 1.8 - self.at_least(low, mean);
         let high = self.quantile(top, mean);

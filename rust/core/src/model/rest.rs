@@ -7,7 +7,7 @@ use crate::{Column, Numbers, Prior, Problem, Result, limits};
 
 impl Problem {
     /// The periods after the prices in `history`, of which there is at least one, with `stock`
-    /// left. `changed` has the chance that demand has already changed to each scenario.
+    /// left. `changed` has the probability that demand has already changed to each scenario.
     pub(crate) fn rest(&self, history: Column, stock: Column, changed: &Column) -> Result<Self> {
         let (elapsed, scenarios) = (history.width(), self.scenarios.len());
         let periods = self.periods - elapsed;
@@ -30,8 +30,8 @@ impl Problem {
                 );
                 unchanged *= odds.survival(t);
             }
-            for (mass, chance) in joint[first..].iter_mut().zip(changed.row(product)) {
-                *mass += chance;
+            for (mass, probability) in joint[first..].iter_mut().zip(changed.row(product)) {
+                *mass += probability;
             }
         }
         let later = |traffic: &Column| {

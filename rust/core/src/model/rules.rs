@@ -174,7 +174,8 @@ impl Rules {
         days
     }
 
-    /// The changes left after those `made`, if that can bind; and the hold, cut to the season's length.
+    /// The changes left after those `made`, if that can bind; and the hold, cut to the season's
+    /// length.
     fn counters(&self, product: usize, periods: usize, made: usize) -> (Option<usize>, usize) {
         let changes = given(&self.max_changes, product).map(|x| (x as usize).saturating_sub(made));
         (

@@ -14,7 +14,7 @@ use crate::{Column, Execution, Planner, Problem, Result};
 /// Follows a price path forward, adding up what it is expected to earn.
 pub(crate) struct Ledger<V> {
     stock: V,
-    /// The chance that demand has not changed.
+    /// The probability that demand has not changed.
     unchanged: V,
     pub revenue: V,
 }
@@ -84,9 +84,9 @@ impl Job<1> for Evaluate<'_> {
 pub struct Valuation {
     /// As in an [`crate::Account`].
     pub revenue: Column,
-    /// As there.
+    /// The objective that is maximised.
     pub net: Column,
-    /// As there.
+    /// By how much a target is missed.
     pub shortfall: Column,
 }
 
@@ -105,13 +105,13 @@ fn by_period(planner: Planner, prices: &Column, limits: Option<&Column>) -> Resu
     let (mut units, mut net) = (vec![0.0; count], revenue.clone());
     let mut paid = vec![0.0; count];
     for t in 0..problem.periods {
-        let (opening, mut chances) = (Column::new(stock.clone(), rows, 1), vec![0.0; count]);
+        let (opening, mut probabilities) = (Column::new(stock.clone(), rows, 1), vec![0.0; count]);
         let mut weights = vec![0.0; count * problem.scenarios.len()];
         for product in problem.valid(0..count) {
             let season = Product::load(&mut slot, problem, &Lanes::only(product));
             weights[product * problem.scenarios.len()..][..problem.scenarios.len()]
                 .copy_from_slice(season.mix.at(t));
-            chances[product] = unchanged[product] * season.odds.hazard.at(t);
+            probabilities[product] = unchanged[product] * season.odds.hazard.at(t);
             unchanged[product] *= season.odds.survival(t);
             let price = prices.row(product)[t];
             let demand = season.calendar.traffic.at(t) * season.market.today.curve.sales(price);
@@ -133,16 +133,16 @@ fn by_period(planner: Planner, prices: &Column, limits: Option<&Column>) -> Resu
             revenue[product] += unchanged[product] * account.revenue;
             units[product] += unchanged[product] * sold;
         }
-        if chances.iter().any(|&chance| chance > 0.0) {
+        if probabilities.iter().any(|&probability| probability > 0.0) {
             let history = (0..count)
                 .flat_map(|product| &prices.row(product)[..t])
                 .copied();
             let changed = Column::new(weights, rows, problem.scenarios.len());
             let rest = problem.rest(Column::new(history.collect(), rows, t), opening, &changed)?;
             for (product, account) in expect(planner.with(&rest))?.iter().enumerate() {
-                revenue[product] += chances[product] * account.revenue;
-                net[product] += chances[product] * account.net;
-                units[product] += chances[product] * account.sold;
+                revenue[product] += probabilities[product] * account.revenue;
+                net[product] += probabilities[product] * account.net;
+                units[product] += probabilities[product] * account.sold;
             }
         }
     }
@@ -192,8 +192,8 @@ pub fn breaches(
 
 /// The expected revenue of charging `prices` until demand changes, and the best price after that.
 /// Each period sells the least of its demand, the stock left and its entry in `limits`.
-/// That price obeys the rules, and is a group's one price, and meets a target as the best plan's does.
-/// With `strict` any fault is refused; otherwise its product gets NaN.
+/// That price obeys the rules, and is a group's one price, and meets a target as the best plan's
+/// does. With `strict` any fault is refused; otherwise its product gets NaN.
 pub fn evaluate(
     planner: Planner,
     prices: &Column,

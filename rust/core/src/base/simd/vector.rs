@@ -17,9 +17,9 @@ pub(super) struct Vector<S: Isa, const N: usize>([S::f64s; N]);
 #[derive(Clone, Copy)]
 pub(super) struct VectorMask<S: Isa, const N: usize>([S::m64s; N]);
 
-/// An array of `N` results of an expression in `$i`, for `N` up to 8. A closure might not be inlined,
-/// and unrolling thousands of loops would take the compiler most of its time. `[value; N]` is a loop
-/// too.
+/// An array of `N` results of an expression in `$i`, for `N` up to 8. A closure might not be
+/// inlined, and unrolling thousands of loops would take the compiler most of its time. `[value; N]`
+/// is a loop too.
 macro_rules! each {
     ($i:ident => $value:expr) => {
         each!($i => $value; 0 1 2 3 4 5 6 7)

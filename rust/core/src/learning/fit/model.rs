@@ -5,8 +5,8 @@
 //! Linear demand is η itself, by least squares. The others are exp(η), by Poisson quasi-likelihood:
 //! Fisher scoring, halving any step that does not help.
 //!
-//! A row that sold out counts by the chance of at least its sales: Poisson, or normal for linear
-//! demand. Its score is then the demand expected beyond the sales, less the mean.
+//! A row that sold out counts by the probability of at least its sales: Poisson, or normal for
+//! linear demand. Its score is then the demand expected beyond the sales, less the mean.
 
 use crate::base::parallel::Stop;
 use crate::base::regression::{Normal, Term, add, weighted_dot};

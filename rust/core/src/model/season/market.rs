@@ -94,7 +94,7 @@ impl<V: Real, C: Curve<V>> Market<V, C> {
         self.real_salvage.fma(stock, self.scale * margin)
     }
 
-    /// Likewise, what one more unit is worth at this `shadow_price`.
+    /// What one more unit adds to the objective at this `shadow_price`.
     #[inline(always)]
     pub fn unit_worth(&self, shadow_price: V) -> V {
         self.scale.fma(shadow_price, self.real_salvage)

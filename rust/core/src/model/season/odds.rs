@@ -1,4 +1,4 @@
-//! A prior as the recursions use it: hazards, which do not underflow as survival chances do.
+//! A prior as the recursions use it: hazards, which do not underflow as survival probabilities do.
 
 use super::series::follow;
 use super::{Calendar, Series};
@@ -45,7 +45,7 @@ fn masses<V: Real>(problem: &Problem, lanes: &Lanes, masses: &mut [V]) -> V {
             masses[t] = joint_mass(joint, lanes, t, problem.scenarios.len());
             total = total + masses[t];
         }
-        // What is left over only by the rounding of this sum is no chance at all.
+        // What is left over only by the rounding of this sum is no probability at all.
         let never = one - total;
         return never.only(never.above(V::splat(4.0 * f64::EPSILON)));
     }
@@ -164,7 +164,7 @@ pub(crate) struct Mix<V> {
 
 impl<V: Real> Mix<V> {
     /// Loads the problem's weights, or equal ones if it has none. In a period where a joint prior
-    /// has no mass, they are the scenarios' overall chances.
+    /// has no mass, they are the scenarios' overall probabilities.
     pub fn load(&mut self, problem: &Problem, lanes: &Lanes) {
         compiled!(V, {
             let scenarios = problem.scenarios.len();

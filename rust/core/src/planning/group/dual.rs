@@ -13,10 +13,13 @@ use crate::base::regression::{add, dot};
 use crate::base::simd::Real;
 use crate::model::moves::Moves;
 
-/// The steps on a ladder, where more barely narrow the gap or change the plan; and without one.
-const STEPS: [usize; 2] = [48, 120];
-/// The first step as a share of the margin, and the last as a share of the price.
-const STEP_SIZES: (f64, f64) = (0.3, 0.004);
+/// More barely narrow the gap or change the plan.
+const LADDER_STEPS: usize = 48;
+const FREE_STEPS: usize = 120;
+/// As a share of the margin.
+const FIRST_STEP: f64 = 0.3;
+/// As a share of the price.
+const LAST_STEP: f64 = 0.004;
 
 /// For each leaf, the m of each member.
 pub(super) type Multipliers = Vec<Vec<Block>>;
@@ -100,13 +103,13 @@ pub(super) fn bound(
     let count = ladder.states() + 1;
     let mut choices = vec![0; tree.leaves.len() * periods * count];
     // For the trunk, by period: the reward of each offer, the value of the branches that leave from
-    // each state, and the chance of still being on it.
+    // each state, and the probability of still being on it.
     let (mut shared, mut leaving) = (vec![0.0; periods * offers], vec![0.0; periods * count]);
     let (mut staying, mut total) = (vec![0.0; periods], 0.0);
     let mut rewards = vec![0.0; offers];
     for (index, (leaf, m)) in tree.leaves.iter().zip(multipliers).enumerate() {
         stop.after(periods * offers * count)?;
-        total += leaf.chance * dot(group.stock.as_flattened(), m.as_flattened());
+        total += leaf.probability * dot(group.stock.as_flattened(), m.as_flattened());
         induction.later.fill(0.0);
         for t in (0..periods).rev() {
             if !group.alike || t + 1 == periods || t + 1 == leaf.since {
@@ -114,8 +117,12 @@ pub(super) fn bound(
             }
             let traffic = group.shared_traffic[t];
             if t < leaf.known {
-                add(&mut shared[t * offers..], leaf.chance * traffic, &rewards);
-                staying[t] += leaf.chance;
+                add(
+                    &mut shared[t * offers..],
+                    leaf.probability * traffic,
+                    &rewards,
+                );
+                staying[t] += leaf.probability;
                 continue;
             }
             induction.step(
@@ -125,7 +132,11 @@ pub(super) fn bound(
                 &mut choices[(index * periods + t) * count..],
             );
             if t == leaf.known {
-                add(&mut leaving[t * count..], leaf.chance, &induction.later);
+                add(
+                    &mut leaving[t * count..],
+                    leaf.probability,
+                    &induction.later,
+                );
             }
         }
     }
@@ -168,7 +179,11 @@ pub(super) fn descend(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multipli
 #[inline(always)]
 fn subgradient_steps(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multipliers)> {
     let (group, mut trial) = (tree.group, tree.clone());
-    let steps = STEPS[usize::from(group.is_free)];
+    let steps = if group.is_free {
+        FREE_STEPS
+    } else {
+        LADDER_STEPS
+    };
     let middle = group.ladder.prices.len() / 2;
     let scales = || {
         group
@@ -181,8 +196,8 @@ fn subgradient_steps(tree: &mut Tree, stop: &mut Stop) -> Result<(f64, Multiplie
     // A step too small for the margin could not get far, and one too large for the price not settle.
     let (mut sizes, decays): (Vec<f64>, Vec<f64>) = margins
         .map(|(&margin, price)| {
-            let first = STEP_SIZES.0 * margin.max(0.05 * price);
-            let last = STEP_SIZES.1 * price.min(first / STEP_SIZES.0);
+            let first = FIRST_STEP * margin.max(0.05 * price);
+            let last = LAST_STEP * price.min(first / FIRST_STEP);
             (first, last.per(first).powf(1.0 / steps as f64))
         })
         .unzip();

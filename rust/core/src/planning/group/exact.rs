@@ -16,7 +16,8 @@ fn lasts(ladder: &Ladder, t: usize, state: State, budget: &mut usize) -> bool {
         })
 }
 
-/// The most that a branch in this `regime` earns `from` there, and its rungs from the last period back.
+/// The most that a branch in this `regime` earns `from` there, and its rungs from the last period
+/// back.
 fn best_branch(tree: &Tree, regime: usize, from: &Standing) -> (f64, Vec<usize>) {
     let (group, t) = (tree.group, from.t);
     if t == group.periods {
@@ -59,7 +60,7 @@ fn try_trunks(
                 .rev()
                 .zip(rungs)
                 .for_each(|(aim, rung)| *aim = rung);
-            earned += tree.leaves[leaf].chance * (before + after);
+            earned += tree.leaves[leaf].probability * (before + after);
         }
     }
     if t == group.periods {

@@ -11,13 +11,16 @@ use crate::{Problem, Rules};
 /// Members go in blocks of this many, padded with ones that have no stock, for the CPU's vectors.
 pub(super) type Block = [f64; 4];
 
-/// Without a ladder: the step between prices across the range that members would choose alone, as a
-/// share; and the number of ever wider steps beyond each end.
-const GRID: (f64, i32) = (0.02, 12);
+/// Without a ladder, the step between prices across the range that members would choose alone, as a
+/// share.
+const GRID_STEP: f64 = 0.02;
+/// The number of ever wider steps beyond each end of that range.
+const STEPS_BEYOND: i32 = 12;
 /// The parts into which each step of that grid is cut, for the last of the search and the bound.
 pub(super) const PARTS: usize = 24;
 
-/// Periods in a row that sell as one: under one regime, at one offer, and with traffic in proportion.
+/// Periods in a row that sell as one: under one regime, at one offer, and with traffic in
+/// proportion.
 #[derive(Clone, Copy)]
 pub(super) struct Run {
     pub regime: usize,
@@ -51,7 +54,8 @@ pub(crate) struct Group {
     /// The rungs, then the planned prices; and each period's position among those.
     pub(super) offers: usize,
     pub(super) planned: Vec<Option<usize>>,
-    /// Sales per unit of traffic, by regime and then by offer; the objective's gain on each, by offer.
+    /// Sales per unit of traffic, by regime and then by offer; the objective's gain on each, by
+    /// offer.
     rates: Vec<Block>,
     margins: Vec<Block>,
     traffic: Vec<Block>,
@@ -79,9 +83,9 @@ fn grid(seasons: &[Product], allowed: std::ops::RangeInclusive<f64>, parts: usiz
     let within = |price: f64| price.min(*allowed.end()).min(1e300).max(*allowed.start());
     let low = within(0.8 * low.max(1e-3 * high)).max(TINY);
     let high = within(1.25 * high);
-    let steps = ((high / low).ln() / GRID.0).ceil() as usize;
+    let steps = ((high / low).ln() / GRID_STEP).ceil() as usize;
     let spacing = (high / low).ln() / steps as f64;
-    let beyond = (1..=GRID.1).map(|step| GRID.0 * (1.7f64.powi(step) - 1.0));
+    let beyond = (1..=STEPS_BEYOND).map(|step| GRID_STEP * (1.7f64.powi(step) - 1.0));
     let inner = (1..steps).map(|step| low * (spacing * step as f64).exp());
     let outer = beyond.flat_map(|distance| [low / distance.exp(), high * distance.exp()]);
     let mut prices: Vec<f64> = inner.chain(outer).chain([low, high]).map(within).collect();

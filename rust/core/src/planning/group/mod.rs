@@ -25,19 +25,22 @@ use crate::base::search::earliest_best;
 use crate::base::simd::Real;
 use crate::{Outputs, Planner, Result};
 
-/// The most decisions in a tree, and the most that the dual may keep for all their states.
-const MOST_DECISIONS: (usize, usize) = (100_000, 20_000_000);
+/// In one tree.
+const MOST_DECISIONS: usize = 100_000;
+/// Decisions times their states, all of which the dual keeps.
+const MOST_DECISION_STATES: usize = 20_000_000;
 
 impl Group {
-    /// Each change that may come. If the seller is `blind`, it has yet to learn of one in the first period.
+    /// Each change that may come. If the seller is `blind`, it has yet to learn of one in the first
+    /// period.
     pub fn leaves(&self, blind: bool) -> Vec<Leaf> {
         let (mut leaves, mut unchanged) = (Vec::new(), 1.0);
         for since in 0..self.periods {
             for (scenario, weight) in self.seasons[0].mix.at(since).iter().enumerate() {
-                let chance = unchanged * self.odds.hazard.at(since) * weight;
-                let mut leaf = Leaf::announced(chance, scenario, since);
+                let probability = unchanged * self.odds.hazard.at(since) * weight;
+                let mut leaf = Leaf::announced(probability, scenario, since);
                 leaf.known = since.max(blind.into());
-                leaves.extend((chance > 0.0).then_some(leaf));
+                leaves.extend((probability > 0.0).then_some(leaf));
             }
             unchanged *= self.odds.survival(since);
         }
@@ -72,13 +75,13 @@ impl<'a> Tree<'a> {
         stop: &mut Stop,
     ) -> Result<(Self, Option<(f64, dual::Multipliers)>)> {
         let decisions = group.periods.pow(2) * group.scenarios;
-        if decisions > MOST_DECISIONS.0 || decisions * group.ladder.states() > MOST_DECISIONS.1 {
+        if decisions > MOST_DECISIONS || decisions * group.ladder.states() > MOST_DECISION_STATES {
             refuse!(
                 "periods is {}; in a group, periods x periods x scenarios must be at most {}, and \
                  on a ladder that x rungs x (max_changes + 1) x min_hold at most {}",
                 group.periods,
-                MOST_DECISIONS.0,
-                MOST_DECISIONS.1
+                MOST_DECISIONS,
+                MOST_DECISION_STATES
             );
         }
         let mut tree = Self::fixed(group, leaves.clone());

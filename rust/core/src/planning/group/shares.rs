@@ -48,28 +48,28 @@ impl Tree<'_> {
             let (rows, changes) = self.trace(index);
             unchanged[..leaf.since]
                 .iter_mut()
-                .for_each(|sum| *sum += leaf.chance);
+                .for_each(|sum| *sum += leaf.probability);
             for ((share, row), &product) in shares.iter_mut().zip(rows).zip(&group.members) {
                 let costs = changes
                     * rules
                         .and_then(|x| given(&x.change_cost, product))
                         .unwrap_or(0.0);
-                share.costs += leaf.chance * costs;
-                share.objective -= leaf.chance * costs;
+                share.costs += leaf.probability * costs;
+                share.objective -= leaf.probability * costs;
                 let mut marginal = 0.0;
                 for (t, [stock, demand, margin]) in row.into_iter().enumerate().rev() {
-                    share.sold += leaf.chance * demand.min(stock);
-                    share.objective += leaf.chance * demand.min(stock) * margin;
+                    share.sold += leaf.probability * demand.min(stock);
+                    share.objective += leaf.probability * demand.min(stock) * margin;
                     marginal = if stock < demand { margin } else { marginal };
-                    share.unit_worths[t] += leaf.chance * marginal.only(t < leaf.since);
+                    share.unit_worths[t] += leaf.probability * marginal.only(t < leaf.since);
                 }
             }
         }
         for (share, season) in shares.iter_mut().zip(&group.seasons) {
-            for (worth, &chance) in share.unit_worths.iter_mut().zip(&unchanged) {
+            for (worth, &probability) in share.unit_worths.iter_mut().zip(&unchanged) {
                 *worth = season
                     .market
-                    .unit_worth(worth.per(chance) / season.market.scale);
+                    .unit_worth(worth.per(probability) / season.market.scale);
             }
         }
         shares

@@ -19,7 +19,7 @@ const MOST_PLACES: usize = 13;
 /// One way that the season may go.
 #[derive(Clone, Copy)]
 pub(crate) struct Leaf {
-    pub chance: f64,
+    pub probability: f64,
     /// The scenario, and the period from which it holds.
     pub scenario: usize,
     pub since: usize,
@@ -29,9 +29,9 @@ pub(crate) struct Leaf {
 
 impl Leaf {
     /// A change that is known as soon as it comes.
-    pub fn announced(chance: f64, scenario: usize, since: usize) -> Self {
+    pub fn announced(probability: f64, scenario: usize, since: usize) -> Self {
         Self {
-            chance,
+            probability,
             scenario,
             since,
             known: since,
@@ -68,13 +68,14 @@ pub(super) fn beats(value: f64, other: f64) -> bool {
 }
 
 fn with_trunk(group: &Group, mut leaves: Vec<Leaf>) -> Vec<Leaf> {
-    let chance = (1.0 - leaves.iter().map(|leaf| leaf.chance).sum::<f64>()).max(0.0);
-    leaves.push(Leaf::announced(chance, group.scenarios, group.periods));
+    let probability = (1.0 - leaves.iter().map(|leaf| leaf.probability).sum::<f64>()).max(0.0);
+    leaves.push(Leaf::announced(probability, group.scenarios, group.periods));
     leaves
 }
 
 impl<'a> Tree<'a> {
-    /// These `leaves`, and a trunk with the chance that is left. Every aim is to keep the price.
+    /// These `leaves`, and a trunk with the probability that is left. Every aim is to keep the
+    /// price.
     pub fn new(group: &'a Group, leaves: Vec<Leaf>) -> Self {
         let (leaves, state) = (with_trunk(group, leaves), group.ladder.start);
         let aim = state.rung.unwrap_or(group.ladder.prices.len() / 2);
@@ -206,7 +207,7 @@ impl<'a> Tree<'a> {
     pub fn value(&self) -> f64 {
         let mut stock = self.root.stock.clone();
         let each = |(index, leaf): (usize, &Leaf)| {
-            leaf.chance
+            leaf.probability
                 * self
                     .walk(index, &self.root, self.group.periods, &mut stock)
                     .0
@@ -313,7 +314,7 @@ impl<'a> Tree<'a> {
             let mut gained = false;
             for leaf in 0..trunk {
                 stop.after(work * self.group.periods)?;
-                gained |= self.leaves[leaf].chance > 0.0 && self.improve_branch(leaf, hasty);
+                gained |= self.leaves[leaf].probability > 0.0 && self.improve_branch(leaf, hasty);
             }
             self.realise(trunk);
             for t in self.places(trunk, self.root.t, hasty) {
@@ -322,9 +323,9 @@ impl<'a> Tree<'a> {
                     .leaves
                     .iter()
                     .enumerate()
-                    .filter(|x| x.1.known > t && x.1.chance > 0.0);
+                    .filter(|x| x.1.known > t && x.1.probability > 0.0);
                 let parts: Vec<_> = following
-                    .map(|(i, leaf)| (i, leaf.chance, self.until(i, t).1))
+                    .map(|(i, leaf)| (i, leaf.probability, self.until(i, t).1))
                     .collect();
                 let mut most = self.worth(&parts);
                 gained |= self.nudge(trunk, t, &parts, &mut most);

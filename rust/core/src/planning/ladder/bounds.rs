@@ -163,12 +163,14 @@ impl Bounds {
         }
 
         if view == View::Anticipating {
-            let (unchanged, changes) = self.offers.chances(t);
+            let (unchanged, changes) = self.offers.probabilities(t);
             for index in 0..lines.phases.len() {
                 let (phase, line, mut weight) = (lines.phases[index], lines.slot(index), unchanged);
-                for (view, chance) in changes.clone() {
+                for (view, probability) in changes.clone() {
                     let changed = self.lines.get(self.first(view, t - 1) + index);
-                    changed.merge_into(phase, line, move |old, new| weight * old + chance * new);
+                    changed.merge_into(phase, line, move |old, new| {
+                        weight * old + probability * new
+                    });
                     weight = 1.0;
                 }
             }
@@ -284,7 +286,8 @@ impl Bounds {
     }
 
     /// Where the cuts from `state` are the moves from the rung below: that rung, and one bound on
-    /// them all. While demand may still change, a period's bounds are mixed with those of the changes.
+    /// them all. While demand may still change, a period's bounds are mixed with those of the
+    /// changes.
     #[inline(always)]
     pub fn cuts(&self, view: View, t: usize, state: State, stock: f64) -> Option<(State, f64)> {
         let rung = state
@@ -297,7 +300,7 @@ impl Bounds {
             .then(|| (below, self.after(view, t - 1, below, stock)))
     }
 
-    /// The move in period `t` whose bound is best on average over `views` and their chances.
+    /// The move in period `t` whose bound is best on average over `views` and their probabilities.
     pub fn best_move(
         &self,
         views: impl Iterator<Item = (View, f64)>,
@@ -310,9 +313,9 @@ impl Bounds {
             .moves(t, state)
             .map(|next| (next, 0.0))
             .collect();
-        for (view, chance) in views {
+        for (view, probability) in views {
             for (next, mean) in &mut rated {
-                *mean += chance * self.promise(view, t, [state, *next], stock);
+                *mean += probability * self.promise(view, t, [state, *next], stock);
             }
         }
         let best = earliest_best(rated, |x, best| x.1 > best.1 + 1e-12 * best.1.abs());

@@ -121,13 +121,13 @@ pub(crate) fn best_fixed_course(offers: &Offers, ladder: &Ladder) -> (Vec<State>
         let (mut state, mut stock, mut unchanged, mut total) =
             (ladder.start, offers.stock, 1.0, 0.0);
         for t in 0..course.len() {
-            let (survival, changes) = offers.chances(t);
-            for (view, chance) in changes {
+            let (survival, changes) = offers.probabilities(t);
+            for (view, probability) in changes {
                 let mut left = stock;
                 for later in t..course.len() {
                     let earned;
                     (left, earned) = sell(view, later, left);
-                    total += unchanged * chance * earned;
+                    total += unchanged * probability * earned;
                 }
             }
             let (left, earned) = sell(View::Steady, t, stock);
@@ -151,9 +151,9 @@ pub(crate) fn baselines(planner: Planner, revenues: &mut Baselines) -> Result<()
         let (mut state, mut unchanged, mut total) = (ladder.start, 1.0, 0.0);
         let path = search.path(View::Steady, 0, state, market.stock)?;
         for (t, step) in path.into_iter().enumerate() {
-            let (survival, changes) = offers.chances(t);
-            for (view, chance) in changes {
-                total += unchanged * chance * search.worth(view, t, state, step.stock)?.value;
+            let (survival, changes) = offers.probabilities(t);
+            for (view, probability) in changes {
+                total += unchanged * probability * search.worth(view, t, state, step.stock)?.value;
             }
             let margin = step.sales * offers.of(View::Steady, t, step.next).1;
             unchanged *= survival;

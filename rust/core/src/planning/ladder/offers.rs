@@ -17,7 +17,7 @@ pub(crate) enum View {
 
 struct Period {
     traffic: f64,
-    /// The chance of no change in it, and of a change to each scenario.
+    /// The probability of no change in it, and of a change to each scenario.
     unchanged: f64,
     changes: Vec<f64>,
     /// The position of its planned price, if it has one.
@@ -126,10 +126,10 @@ impl Offers {
         traffic * self.rates.iter().copied().fold(0.0, f64::max)
     }
 
-    /// The chance of no change in period `t`, and the view and chance of each change.
-    pub fn chances(&self, t: usize) -> (f64, impl Iterator<Item = (View, f64)> + Clone) {
+    /// The probability of no change in period `t`, and the view and probability of each change.
+    pub fn probabilities(&self, t: usize) -> (f64, impl Iterator<Item = (View, f64)> + Clone) {
         let changes = self.periods[t].changes.iter().enumerate();
-        let changes = changes.map(|(k, &chance)| (View::Changed(k), chance));
+        let changes = changes.map(|(k, &probability)| (View::Changed(k), probability));
         (
             self.periods[t].unchanged,
             changes.filter(|change| change.1 > 0.0),

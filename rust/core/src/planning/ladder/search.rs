@@ -117,9 +117,9 @@ impl<'a, 'b> Search<'a, 'b> {
         if view != View::Anticipating {
             return Ok(self.decide(floor, view, t, state, stock)?.worth);
         }
-        let (unchanged, changes) = self.bounds.offers.chances(t);
-        for (view, chance) in changes {
-            worth.add(chance, self.decide(ANY, view, t, state, stock)?.worth);
+        let (unchanged, changes) = self.bounds.offers.probabilities(t);
+        for (view, probability) in changes {
+            worth.add(probability, self.decide(ANY, view, t, state, stock)?.worth);
         }
         if unchanged > 0.0 {
             let floor = (floor - worth.value) / unchanged;

@@ -45,11 +45,11 @@ pub(super) fn earnings<C: Curve<f64>>(
                     .sum(),
             ),
             Unknown::Scenario => {
-                let chance = unchanged * if last { 1.0 } else { odds.hazard.at(t) };
+                let probability = unchanged * if last { 1.0 } else { odds.hazard.at(t) };
                 earned
                     .iter_mut()
                     .zip(totals)
-                    .for_each(|(sum, total)| *sum += chance * total);
+                    .for_each(|(sum, total)| *sum += probability * total);
             }
         }
         if !last {
@@ -68,7 +68,7 @@ pub(super) fn earnings<C: Curve<f64>>(
 pub(super) struct Outcomes<'a, C> {
     pub season: &'a Season<f64, C>,
     pub width: usize,
-    /// Whether the scenario is known only by its chances.
+    /// Whether the scenario is known only by its probabilities.
     mixed: bool,
     pub oracles: Vec<f64>,
 }

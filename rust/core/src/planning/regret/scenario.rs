@@ -1,9 +1,9 @@
 //! Minimax regret when only the scenario is unknown, by column generation.
 //!
-//! For any chances ν the main solver gives the plan with the least mean regret, which is a lower
-//! bound. Nature then picks the ν that is worst for all the plans found so far: a small matrix game.
-//! Regret is convex, so blending the plans as that game says gives a plan whose regret is at most
-//! the game's value. The two bounds meet after a few dozen solves.
+//! For any probabilities ν the main solver gives the plan with the least mean regret, which is a
+//! lower bound. Nature then picks the ν that is worst for all the plans found so far: a small
+//! matrix game. Regret is convex, so blending the plans as that game says gives a plan whose regret
+//! is at most the game's value. The two bounds meet after a few dozen solves.
 
 use super::outcomes::earnings;
 use super::{Solution, Unknown, game, stocks, worth};
@@ -41,9 +41,9 @@ pub(super) fn solve<C: Curve<f64>>(
     stop: &mut Stop,
 ) -> Result<Solution> {
     let (periods, count) = (season.periods, season.market.scenarios.len());
-    let mut best_reply = |chances: &[f64]| -> Result<(Path<f64>, Vec<f64>)> {
+    let mut best_reply = |probabilities: &[f64]| -> Result<(Path<f64>, Vec<f64>)> {
         stop.check()?;
-        season.mix.set(chances);
+        season.mix.set(probabilities);
         let mut path = Path::new(periods);
         path.solve(lanes, season, stop)?;
         path.spread_unreachable(season);
@@ -76,7 +76,7 @@ pub(super) fn solve<C: Curve<f64>>(
         if high - low <= tolerance || !high.is_finite() {
             break;
         }
-        let (weights, chances) = game::solve(&losses, high);
+        let (weights, probabilities) = game::solve(&losses, high);
         let blended = |k: usize| {
             weights
                 .iter()
@@ -88,10 +88,10 @@ pub(super) fn solve<C: Curve<f64>>(
         if value < high && weights[0].is_finite() {
             (blend, high) = (weights, value);
         }
-        let (path, earned) = best_reply(&chances)?;
+        let (path, earned) = best_reply(&probabilities)?;
         let loss = regrets(&earned);
-        if dot(&chances, &loss) > low {
-            (low, worst_case) = (dot(&chances, &loss), chances);
+        if dot(&probabilities, &loss) > low {
+            (low, worst_case) = (dot(&probabilities, &loss), probabilities);
         }
         if losses.last() == Some(&loss) {
             break;

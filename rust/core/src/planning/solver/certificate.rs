@@ -22,8 +22,8 @@ pub(crate) fn gap<V: Real, C: Curve<V>>(
 ) -> V {
     compiled!(V, {
         let (market, odds) = (&season.market, &season.odds);
-        // A multiplier a rounding short of a ceiling's margin would count all the demand there, which
-        // may dwarf the stock. Raising them all alike keeps them valid.
+        // A multiplier a rounding short of a ceiling's margin would count all the demand there,
+        // which may dwarf the stock. Raising them all alike keeps them valid.
         let lift = if market.regimes().any(|regime| regime.curve.has_ceiling()) {
             1.0 + 1e-11
         } else {

@@ -208,7 +208,8 @@ impl<V: Real> Newton<V> {
                 self.high = V::select(going & !short, end, self.high);
 
                 // Without a change, the marginal revenue of even sales would equal the last shadow
-                // price. It is close to linear in it with one, so Newton's step is taken on that scale.
+                // price. It is close to linear in it with one, so Newton's step is taken on that
+                // scale.
                 let sold_out = end.below(zero);
                 let (margin, margin_slope) = even_margin(season, path.opening);
                 let on_margin = sold_out & margin_slope.below(zero) & curved;

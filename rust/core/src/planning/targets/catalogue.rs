@@ -17,19 +17,19 @@ const NEARLY_FREE: f64 = 0.01;
 record! {
     /// The sums of those fields of an [`crate::Account`].
     pub struct Totals {
-        /// As there.
+        /// The units to sell.
         stock,
-        /// As there.
+        /// The units expected to sell.
         sold,
-        /// As there.
+        /// What the sales bring in.
         takings,
-        /// As there.
+        /// Takings and salvage.
         revenue,
-        /// As there.
+        /// What is given away against full prices.
         markdown,
-        /// As there.
+        /// Revenue less costs.
         margin,
-        /// As there.
+        /// The objective that is maximised.
         net,
         /// The products whose prices move in steps.
         stepwise,
@@ -110,7 +110,8 @@ impl Goals {
         })
     }
 
-    /// Likewise for the target, with the point that `trial` gives for each of its prices.
+    /// Searches for the target's shadow price, with the point that `trial` gives for each of its
+    /// prices.
     fn reach_target<E>(
         &self,
         like: &Totals,
@@ -228,7 +229,8 @@ labels! {
 
 /// Up to so many `points` of the trade-off through the `chosen` one, from no limit to the tightest.
 /// Each has the shadow price of the `lever`, and keeps to the other of the `goals`. The tightest has
-/// NaN for it, since any high price gives that plan; so do other budgets under a target out of reach.
+/// NaN for it, since any high price gives that plan; so do other budgets under a target out of
+/// reach.
 pub fn trade_off<E>(
     goals: Goals,
     lever: Lever,
@@ -274,7 +276,8 @@ pub fn trade_off<E>(
     let span = (level(&curve[0].1) - level(&curve[curve.len() - 1].1)).abs();
     let differ =
         |a: &Totals, b: &Totals| (level(a) - level(b)).abs() > 1e-6 * span + 1e-9 * level(a);
-    // The widest stretch is halved, until there are enough points that differ or only jumps are left.
+    // The widest stretch is halved, until there are enough points that differ or only jumps are
+    // left.
     for _ in 0..4 * points {
         let x = |i: usize| (curve[i].0 / unit).ln_1p();
         let open = (1..curve.len()).filter(|&i| differ(&curve[i - 1].1, &curve[i].1));

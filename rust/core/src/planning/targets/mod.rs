@@ -1,8 +1,8 @@
 //! Targets and budgets: each is a search for one shadow price, around whatever sets the prices.
 //!
 //! A plan that is best at some shadow prices is best among all that spend no more and sell no less.
-//! Where it leaves room under a limit, as it may on a ladder, that room times its shadow price bounds
-//! what is lost.
+//! Where it leaves room under a limit, as it may on a ladder, that room times its shadow price
+//! bounds what is lost.
 
 mod catalogue;
 mod search;

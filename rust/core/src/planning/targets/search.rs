@@ -2,10 +2,13 @@
 
 /// A limit that is missed by no more than this, relatively, is met.
 pub(super) const TOLERANCE: f64 = 1e-9;
-/// Where the slack moves in steps: enough of it to stop at, and how narrow a step is.
-const STEPS: (f64, f64) = (2e-4, 3e-4);
+/// Where the slack moves in steps, the search stops at this much of it.
+const STEPWISE_SLACK: f64 = 2e-4;
+/// A bracket this narrow is taken to hold one step.
+const STEP_WIDTH: f64 = 3e-4;
 /// The least and the most by which the second trial differs from a guess, as a share.
-const FIRST_STEP: (f64, f64) = (1e-3, 0.25);
+const MIN_FIRST_STEP: f64 = 1e-3;
+const MAX_FIRST_STEP: f64 = 0.25;
 const MOST_TRIALS: usize = 100;
 
 /// A shadow price m is kept as x = ln(1 + m / unit), in which the slack is nearly straight.
@@ -99,7 +102,7 @@ impl ShadowSearch {
             .reduce(f64::max);
         let (enough, narrow) = match (self.flat && room <= TOLERANCE, self.stepwise) {
             (true, _) => (-1.0, 1e-2),
-            (_, true) => STEPS,
+            (_, true) => (STEPWISE_SLACK, STEP_WIDTH),
             _ => (TOLERANCE, 1e-13),
         };
         let closed = low.is_some_and(|low| high - low <= narrow * (low + 1e-3));
@@ -119,9 +122,9 @@ impl ShadowSearch {
         let near = !self.stepwise && slack.abs() > TOLERANCE;
         let first_step = 1.0
             + if near {
-                (2.0 * slack.abs()).clamp(FIRST_STEP.0, FIRST_STEP.1)
+                (2.0 * slack.abs()).clamp(MIN_FIRST_STEP, MAX_FIRST_STEP)
             } else {
-                FIRST_STEP.1
+                MAX_FIRST_STEP
             };
         self.x = match (aim, low) {
             (Some(x), _) => x,
