@@ -94,7 +94,8 @@ def _classes() -> Iterator[str]:
     # These have a wider type or another meaning in some calls.
     apart = ("stock", "periods", "family", "price", "sales")
     seasonal = [x for x in columns.values() if x.is_seasonal and x.name not in apart]
-    stock, periods, version = columns["stock"], columns["periods"], [advice[-1]]
+    stock, periods = columns["stock"], columns["periods"]
+    version = [x for x in advice if x.name == "format"]
     point = [replace(columns[x], annotation="float | str | None") for x in ("price", "sales")]
     dates = [x for x in options_of(Reading) if x.name not in ("price", "sales")]
     budget, share = options_of(Goals)

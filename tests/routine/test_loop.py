@@ -136,3 +136,30 @@ def test_a_rule_that_was_not_set_does_not_lock_a_price_that_has_just_changed():
     season = {"periods": 1, "discounts": DISCOUNTS, "markdown_only": True}
     assert ds.advise(lines, stock, **season)["price"][0] == 50
     assert ds.advise(lines, stock, min_hold=2, **season)["price"][0] == 80
+
+
+def test_a_dearer_market_does_not_set_the_full_price_of_a_style_that_is_not_reduced():
+    shop = Shop("shopify", ["100.00"], "{}-{}", False, 0)
+    lines = pl.concat([shop.sell(week) for week in range(PAST)])
+    abroad = pl.when(SKU="0-1").then(140.0).otherwise("Unit price")
+    lines = lines.with_columns(abroad.alias("Unit price"))
+    season = {"periods": 4, "discounts": DISCOUNTS, "group_by": "Handle"}
+    assert ds.advise(lines, shop.platform.export(), **season)["full_price"].to_list() == [100, 100]
+
+
+def test_a_style_whose_full_price_would_be_lost_is_left_out_with_all_its_sizes():
+    shop = Shop("shopify", ["100.00", "50.00"], "{}-{}", False, 0)
+    advice = pl.DataFrame(
+        {
+            "product": [x.sku for x in shop.variants],
+            "status": "ok",
+            "price": [70.0, 70, 40, 40],
+            "last_price": [100.0, 100, 50, 50],
+            "lowest_recent_price": [100.0, 80, 50, 50],
+            "group": [x.style for x in shop.variants],
+            "full_price_seen": [True, False, True, True],
+        }
+    )
+    products = shop.platform.export()
+    upload = ds.export(advice, products, to="shopify", reference="lowest", errors="flag")
+    assert upload["Variant SKU"].to_list() == ["1-0", "1-1"]

@@ -119,6 +119,19 @@ def _regular_prices(stock: MatchedStock, model: Learnt, places: Indices) -> Floa
     return regular
 
 
+def _top_prices(stock: MatchedStock, model: Learnt, places: Indices, paid: Floats) -> Floats:
+    """Each row's usual top price `paid`, unless the shop shows it as not reduced.
+
+    Then a higher price counts only if it was the style's usual one, as it must after an upload has
+    filled in the regular price. Otherwise a dearer market would set the full price until that week.
+    """
+    posted, styles = stock.catalogue["current_price"].values, stock.styles.codes
+    is_blank = stock.shows_regular & np.isnan(stock.regular)
+    is_asked = is_blank & np.isin(styles, styles[is_blank & (paid > posted)])
+    asked = np.where(is_asked, posted, np.nan)
+    return np.fmin(paid, _prices_before(model, places, styles, asked, np.zeros(len(asked))))
+
+
 def _listing(stock: MatchedStock, model: Learnt, places: Indices, launch: Floats) -> Listing:
     catalogue, table = stock.catalogue, stock.catalogue.table
     # A row's own elasticity wins over a beta that is only an option.
@@ -268,7 +281,8 @@ class Clearance:
         override = _overrides(catalogue, np.fmax(last_price, stated["full_price"]))
         doubt_steps(catalogue)
         free_rules = _free_rules(catalogue)
-        usual = np.fmax(np.where(regular > 0, regular, stated["full_price"]), last_price)
+        top = _top_prices(stock, model, places, stated["full_price"])
+        usual = np.fmax(np.where(regular > 0, regular, top), last_price)
         full_price = _settle_full_prices(stock, options, usual, is_priced, needs_full)
 
         terms = catalogue.only(_TERMS)

@@ -220,6 +220,8 @@ class MatchedStock:
     """Each row's name in the sales, or None."""
     regular: Floats
     """The price that the shop calls the regular one."""
+    shows_regular: bool
+    """Whether the stock file has a column for that price, so that a blank means no markdown."""
     has_curve: Mask
     """Where the user gave the whole curve."""
     pools: dict[str, Codes]
@@ -271,6 +273,7 @@ class MatchedStock:
             products=stock.products,
             sold_as=sold_as,
             regular=regular,
+            shows_regular=bool(stock.prices.sources["regular"]),
             has_curve=has_curve,
             pools={name: _labels(stock, name, known) for name, known in sold_pools.items()},
             sold_pools={name: np.array(known, object) for name, known in sold_pools.items()},

@@ -198,8 +198,11 @@ class Upload:
     def _keep_full_prices(self, overwritten: Mask) -> None:
         """Next week's advice finds an `overwritten` full price in the sales, if they show it."""
         is_unseen = self._advice.read("full_price_seen", "flag").values == 0
+        at_risk, groups = overwritten & is_unseen, texts(self._advice, "group").codes
+        # If some sizes went through, the style would have two prices.
+        at_risk |= np.isin(groups, groups[at_risk & (groups >= 0)])
         self._advice.refuse_products(
-            overwritten & is_unseen,
+            at_risk,
             "one that has sold at its full price, or this upload would overwrite the only record "
             "of that price; give it in a column full_price of the stock file, and advise again",
         )
