@@ -10,6 +10,9 @@ use crate::history::{PriceRun, RUN, median, same};
 const LEVEL: f64 = 0.02;
 /// The weeks that the lowest price of 30 days can come from.
 const RECENT_WEEKS: f64 = 5.0;
+/// A price was the usual one if it held in this share of the periods. A mere majority may be a
+/// dearer market, whose sales alternate with those at the regular price.
+const USUAL_SHARE: f64 = 0.75;
 const WEEKS_IN_A_YEAR: f64 = 52.0;
 
 fn is_above(price: f64, other: f64) -> bool {
@@ -133,10 +136,11 @@ fn price_before(regular: f64, by_period: &[f64]) -> f64 {
     while let Some(last) = by_period.iter().rposition(|&price| is_above(price, full)) {
         let mut earlier = by_period[..=last].to_vec();
         earlier.retain(|&price| !is_above(full, price));
-        match median(&mut earlier) {
-            usual if is_above(usual, full) => full = usual,
-            _ => break,
+        let higher = earlier.iter().filter(|&&price| is_above(price, full));
+        if (higher.count() as f64) < USUAL_SHARE * earlier.len() as f64 {
+            break;
         }
+        full = median(&mut earlier);
     }
     full
 }
@@ -220,6 +224,8 @@ mod tests {
     fn the_full_price_is_found_above_any_number_of_markdowns() {
         let season = [[100.0; 4].as_slice(), &[80.0; 9], &[64.0; 9], &[50.0]].concat();
         assert_eq!(price_before(64.0, &season), 100.0);
+        let two_markets = [140.0, 100.0, 140.0, 140.0, 100.0, 140.0];
+        assert_eq!(price_before(100.0, &two_markets), 100.0);
         assert_eq!(
             price_before(100.0, &[100.0, 120.0, 100.0, 100.0, 120.0, 80.0]),
             100.0
