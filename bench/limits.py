@@ -17,11 +17,11 @@ def _budget_row(family: str) -> list[str]:
 import demandshift_rs as ds
 from bench.catalogues import catalogue, problem_of
 from bench.measure import race
-from demandshift_rs._model.goals import Goals
+from demandshift_rs._model.goals import FREE, Goals
 from demandshift_rs._planning.solve import met, planned
 problem = problem_of("{family}", catalogue("{family}", 1_000_000))
 problem = problem.replace(full_price=1.3 * problem.demand.price(problem.stock / 104))
-budget = planned(problem, None, None, ds._model.goals.FREE)["markdown"] / 2
+budget = planned(problem, None, None, FREE)["markdown"] / 2
 open("/proc/self/clear_refs", "w").write("5")  # The peak starts again from here.
 before = peak()
 met(Goals(budget), problem, None, None, "raise")

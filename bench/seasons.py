@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import demandshift_rs as ds
-import numpy as np
 import pandas as pd
 import polars as pl
 
@@ -41,29 +39,6 @@ def clearances() -> str:
     )
 
 
-def _agreement(shop: sizes.Shop) -> float:
-    """Of a model that was learnt four weeks before the clearance, and updated each week."""
-    season, orders = sizes.opened(shop)
-    lines = orders().with_columns(
-        week=(pl.col("Order date") - pl.lit(sizes.FIRST_MONDAY)).dt.total_days() // 7
-    )
-    weeks = [x.drop("week") for x in lines.partition_by("week")]
-    model = ds.learn(pl.concat(weeks[:-4]), pool="Category")
-    for week in weeks[-4:]:
-        model = model.update(week)
-    rules: dict[str, Any] = {
-        "periods": sizes.WEEKS,
-        "discounts": sizes.DISCOUNTS,
-        "markdown_only": True,
-    }
-    afresh = ds.advise(orders(), season.stock(), pool="Category", **rules)
-    return float(
-        np.mean(
-            model.advise(season.stock(), **rules)["price"].to_numpy() == afresh["price"].to_numpy()
-        )
-    )
-
-
 def in_sizes() -> str:
     def column(shop: sizes.Shop) -> dict[str, str]:
         (ours, weeks), told = sizes.advised(shop), sizes.opened(shop)[0].clear(sizes.told)
@@ -84,7 +59,6 @@ def in_sizes() -> str:
             "Its first forecast of its takings": f"{promise / ours - 1:+.0%}",
             "Sizes' weeks within its 80% interval": f"{within.item():.0%}",
             "Sizes' seasons within its first one for revenue": f"{holds:.0%}",
-            "Prices that four updates leave as learnt afresh": f"{_agreement(shop):.0%}",
         }
 
     return _by_column("% of the informed planner", {x: column(y) for x, y in sizes.SHOPS.items()})

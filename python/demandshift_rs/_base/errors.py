@@ -110,7 +110,7 @@ class InputWarning(UserWarning):
     """Input that can be used, but may not be what was meant.
 
     >>> import warnings
-    >>> warnings.simplefilter("error", ds.InputWarning)  # Treat every doubt as an error.
+    >>> warnings.simplefilter("error", ds.InputWarning)  # Treat every warning as an error.
     """
 
 

@@ -49,7 +49,7 @@ class Selection:
         self.left_out: dict[str, Indices] = {}
         self.routine: set[str] = set()
         """The reasons that every export of its layout has, and that need no warning."""
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         """What has been guessed or mended."""
 
     def drop(self, where: Mask, reason: str, routine: bool = False) -> None:
@@ -80,8 +80,8 @@ class Selection:
         may_be = key[-1:] in text.lower() and key[:1] in text.lower()
         return may_be and header_key(canonical(text)) == key
 
-    def doubt_passed_over(self, watched: Mapping[str, str]) -> dict[str, str]:
-        """A doubt for each of the `watched` columns that says something of what it looks like."""
+    def warn_of_passed_over(self, watched: Mapping[str, str]) -> dict[str, str]:
+        """A warning for each of the `watched` columns that says something of what it looks like."""
         found = {}
         for name, meaning in watched.items():
             if (series := self.table.series(name)).dtype.is_nested():
@@ -119,7 +119,7 @@ class Audit:
     left_out: Mapping[str, LeftOut]
     faults: Sequence[Fault]
     fault_count: int
-    doubts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
     """What was guessed or mended."""
 
     @classmethod
@@ -148,7 +148,7 @@ class Audit:
             },
             faults=table.listed_faults(),
             fault_count=len(table.faults),
-            doubts=list(rows.doubts),
+            warnings=list(rows.warnings),
         )
 
     @classmethod
@@ -169,7 +169,7 @@ class Audit:
             left_out=left_out,
             faults=faults,
             fault_count=sum(x.fault_count for x in parts),
-            doubts=list(dict.fromkeys(doubt for part in parts for doubt in part.doubts)),
+            warnings=list(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         )
 
     def counts(self, routine: bool) -> list[str]:

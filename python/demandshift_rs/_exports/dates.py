@@ -213,7 +213,7 @@ def decide_order(
     """The order that `texts` show; None if it makes no difference to any."""
     shown: dict[DateOrder, str] = {}
     doubtful = None
-    _doubt_year_first(texts := sorted(texts), column)
+    _warn_of_year_first(texts := sorted(texts), column)
     for text in texts:
         day_first, month_first = readings(text)
         if None not in (day_first, month_first) and day_first != month_first:
@@ -238,7 +238,7 @@ def _year_first(text: str) -> int | None:
     return _day(_year(parts[1]), int(parts[2]), int(parts[3])) if parts else None
 
 
-def _doubt_year_first(texts: Sequence[str], column: str) -> None:
+def _warn_of_year_first(texts: Sequence[str], column: str) -> None:
     """25/01/06 and 25/01/07 are a day apart with the year first, and a year apart without."""
     close = [day for day in map(_year_first, texts) if day is not None]
     usual = [day for text in texts for day in readings(text)[:1] if day is not None]

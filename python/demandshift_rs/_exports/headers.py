@@ -63,7 +63,7 @@ class Columns:
     promotions: list[Rule] = field(default_factory=list)
     watched: dict[str, str] = field(default_factory=dict)
     """Those that are passed over though they look as if they matter, and what they look like."""
-    doubt: str | None = None
+    warning: str | None = None
     tax: float = 0
     """The share to add to every price."""
     sold_out: str | None = None
@@ -135,7 +135,7 @@ def names_a_period(header: str) -> bool:
 
 
 def _with_the_rest(columns: Columns, free: list[str], said: Collection[str | None]) -> Columns:
-    """With the optional roles, from the `free` headers. A doubt has been `said` of some."""
+    """With the optional roles, from the `free` headers. A warning has been `said` of some."""
     layout = columns.layout
     roles = ["order", "line", "parent", "cancelled", "currency", "unit", "pieces", "pack"]
     roles += ["undone", "order_discount", "subtotal"]
@@ -216,7 +216,7 @@ def choose(
     if len(across) < _LEAST_ACROSS:
         across = []
     money_role, money = pick("price") if across else pick("price", "revenue", "item_cost", "total")
-    sales, discount, doubt, off = None if across else pick("sales")[1], None, None, None
+    sales, discount, warning, off = None if across else pick("sales")[1], None, None, None
     if money_role != "total" and money_role not in named:
         discount = next(iter(layout.own("discount", free)), None)
     if (
@@ -228,8 +228,8 @@ def choose(
         # A column that is called `price` is what was charged, as in our own tables.
         total = pick("revenue")[1]
         if money == "price" or not (total or re.search("amount|item|%|p(er)?ce?n?t", off)):
-            doubt = f'"{money}" is taken as what was paid, and "{off}" is not taken off it'
-            doubt += "; if that is the list price, give each row's total after the discount"
+            warning = f'"{money}" is taken as what was paid, and "{off}" is not taken off it'
+            warning += "; if that is the list price, give each row's total after the discount"
         elif total:
             money_role, money = "revenue", total
         else:
@@ -238,11 +238,11 @@ def choose(
         if money is None:
             sales, money, money_role = counts[1], sales, "revenue"
         else:
-            doubt = (
+            warning = (
                 f'"sales" is taken as the units sold; if "{counts[1]}" is, give {option("sales")}'
             )
     if not pick("sold_out")[1] and (flags := keys & {"stockout", "outofstock"}):
-        doubt = f"if {min(flags)} is true where the shelf ran empty, give {option('sold_out')}"
+        warning = f"if {min(flags)} is true where the shelf ran empty, give {option('sold_out')}"
     if not (products := named.get("product") or layout.find("product", free)[:1]):
         raise missing("product", "product")
     if money is None:
@@ -262,7 +262,7 @@ def choose(
         across=across,
         sold_out=pick("sold_out")[1],
         discount=discount,
-        doubt=doubt,
+        warning=warning,
         tax=float(reading.tax or 0),
     )
     taken = columns.uses()

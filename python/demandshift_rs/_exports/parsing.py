@@ -146,7 +146,9 @@ def _with_several(pairs: set[tuple[str, float]] | set[tuple[str, str]]) -> set[s
     return {name for name, count in Counter(name for name, _ in pairs).items() if count > 1}
 
 
-def _in_units(rows: Parts[Rows], columns: Columns, empty: Table, doubts: list[str]) -> Parts[Rows]:
+def _in_units(
+    rows: Parts[Rows], columns: Columns, empty: Table, warnings: list[str]
+) -> Parts[Rows]:
     """Lines may count boxes or dozens, where the stock counts single units. A product that is
     always sold in the same pack is stocked in it too, unless a column of pieces says otherwise."""
     source = columns.pieces or columns.pack or columns.unit
@@ -158,7 +160,7 @@ def _in_units(rows: Parts[Rows], columns: Columns, empty: Table, doubts: list[st
     units = set().union(*(x.units for x in found))
     if unknown := _with_several(units) - varied:
         used = sorted({unit for name, unit in units if name in unknown})
-        doubts.append(
+        warnings.append(
             f'a product has several units of measure in "{empty.shown(source)}" '
             f"({', '.join(used[:5])}), and each is counted as one piece"
         )
@@ -169,7 +171,7 @@ def _in_units(rows: Parts[Rows], columns: Columns, empty: Table, doubts: list[st
         return np.where(counts & (sizes > 0) & (sizes < 1e6), sizes, 1)
 
     if count := sum(rows.gather(lambda part: np.count_nonzero((packs(part) != 1) & part.kept))):
-        doubts.append(
+        warnings.append(
             f'{count:,} lines have another unit of measure, by "{empty.shown(source)}"; they are '
             "counted in single units, and their price is taken to be a pack's"
         )
@@ -177,9 +179,13 @@ def _in_units(rows: Parts[Rows], columns: Columns, empty: Table, doubts: list[st
 
 
 def parsed(
-    chunks: Parts[Table], empty: Table, columns: Columns, controls: Sequence[str], doubts: list[str]
+    chunks: Parts[Table],
+    empty: Table,
+    columns: Columns,
+    controls: Sequence[str],
+    warnings: list[str],
 ) -> Parts[Rows]:
-    """With each line's product, date, units and price. What is guessed is added to `doubts`."""
+    """With each line's product, date, units and price. What is guessed is added to `warnings`."""
     tables = chunks if isinstance(chunks, Whole) else _together(chunks, empty, columns)
     rows = tables.map(lambda table: Rows(table, columns))
     is_titled = columns.names and len(columns.keys) == 1
@@ -190,7 +196,7 @@ def parsed(
     if is_titled:
         rows = _named(rows)
     rows = changed(rows, lambda part: part.read_numbers(controls))
-    return _in_units(rows, columns, empty, doubts).kept()
+    return _in_units(rows, columns, empty, warnings).kept()
 
 
 def parsed_whole(table: Table, columns: Columns, controls: Sequence[str] = ()) -> Rows:

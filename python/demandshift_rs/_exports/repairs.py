@@ -44,10 +44,10 @@ def _sightings(rows: Rows, names: Collection[str]) -> set[tuple[str, str, str]]:
     return {(rows.products.names[x], rows.dates.names[y], f"{z}") for x, y, z in found.T.tolist()}
 
 
-def _restore_zeros(rows: Parts[Rows], names: Sequence[str], doubts: list[str]) -> Parts[Rows]:
+def _restore_zeros(rows: Parts[Rows], names: Sequence[str], warnings: list[str]) -> Parts[Rows]:
     """4017 is 004017 after a spreadsheet, unless the two were on sale side by side."""
     if short := [x for x in names if "E+" in x and re.fullmatch(r"[0-9][.,0-9]*E\+[0-9]+", x)]:
-        doubts.append(
+        warnings.append(
             f"a spreadsheet has cut codes short, as in {short[0]!r}, so products may have run "
             "together; export the file again, and do not save it from a spreadsheet"
         )
@@ -74,12 +74,12 @@ def _restore_zeros(rows: Parts[Rows], names: Sequence[str], doubts: list[str]) -
             apart.append(f"{others[0]!r} and {full!r}")
     if merged:
         example = "{!r} for {!r}".format(*min(merged.items()))
-        doubts.append(
+        warnings.append(
             f"{len(merged):,} codes have lost their leading zeros, as in {example}, and are taken "
             "as the same product"
         )
     if apart:
-        doubts.append(f"{apart[0]} differ only in leading zeros, and are taken as two products")
+        warnings.append(f"{apart[0]} differ only in leading zeros, and are taken as two products")
 
     def rename(part: Rows) -> None:
         part.products = _renamed(part.products, merged)
@@ -87,7 +87,7 @@ def _restore_zeros(rows: Parts[Rows], names: Sequence[str], doubts: list[str]) -
     return changed(rows, rename)
 
 
-def _unswap_dates(rows: Parts[Rows], names: Sequence[str], doubts: list[str]) -> Parts[Rows]:
+def _unswap_dates(rows: Parts[Rows], names: Sequence[str], warnings: list[str]) -> Parts[Rows]:
     """A spreadsheet of another country makes a date of each text that it can, with the day for the
     month, and leaves those with a day past 12 as text."""
     cells, texts = dict[str, datetime.date | None](), list[int]()
@@ -107,7 +107,7 @@ def _unswap_dates(rows: Parts[Rows], names: Sequence[str], doubts: list[str]) ->
     spans = [max(x + texts) - min(x + texts) for x in (before, after)]
     if not (spans[1] <= spans[0] and min(texts) < max(after) and min(after) < max(texts)):
         return rows
-    doubts.append(
+    warnings.append(
         "some dates are cells and the others text, as where a spreadsheet has swapped the day "
         "and the month; they are swapped back"
     )
@@ -128,7 +128,7 @@ def _weeks(rows: Rows) -> tuple[Indices, Indices, Indices]:
     return kept, numbers[kept].astype(np.intp), positions * 1024 + within
 
 
-def _count_weeks_on(rows: Parts[Rows], names: Sequence[str], doubts: list[str]) -> Parts[Rows]:
+def _count_weeks_on(rows: Parts[Rows], names: Sequence[str], warnings: list[str]) -> Parts[Rows]:
     """Weeks of the year start again at 1. A product's rows are taken to be in the order of time."""
     numbers = [x for x in map(period_number, names) if x is not None]
     if not (numbers and min(numbers) >= 0 and _HALF_A_YEAR < max(numbers) <= LAST_WEEK):
@@ -156,7 +156,7 @@ def _count_weeks_on(rows: Parts[Rows], names: Sequence[str], doubts: list[str]) 
         back = (weeks > present[np.diff(present).argmax()]).astype(np.intp)
     else:
         return rows
-    doubts.append(
+    warnings.append(
         "the weeks have no year and start again at 1, so they are counted on through the new year"
     )
     order = np.argsort(keys)
@@ -207,7 +207,9 @@ def _rate(products: Indices, prices: Floats, is_ours: Mask) -> float | None:
     return float(np.exp(np.median(found[first : ends[first]])))
 
 
-def _convert_currencies(rows: Parts[Rows], names: Sequence[str], doubts: list[str]) -> Parts[Rows]:
+def _convert_currencies(
+    rows: Parts[Rows], names: Sequence[str], warnings: list[str]
+) -> Parts[Rows]:
     """Converts prices to the shop's own currency, at the rates that the sample's prices imply."""
     signs = set().union(*rows.gather(lambda x: x.texts(x.columns.currency or "").names))
     if len(signs) < 2:
@@ -237,7 +239,7 @@ def _convert_currencies(rows: Parts[Rows], names: Sequence[str], doubts: list[st
             )
         else:
             said += f"taken to be in {used.names[ours]}, since no product has a price in both"
-        doubts.append(said)
+        warnings.append(said)
 
     def convert(part: Rows) -> None:
         own = part.texts(part.columns.currency or "")
@@ -247,18 +249,18 @@ def _convert_currencies(rows: Parts[Rows], names: Sequence[str], doubts: list[st
     return changed(rows, convert)
 
 
-def mended(rows: Parts[Rows], columns: Columns, doubts: list[str]) -> Parts[Rows]:
-    """After every repair. Each that is made is added to `doubts`."""
+def mended(rows: Parts[Rows], columns: Columns, warnings: list[str]) -> Parts[Rows]:
+    """After every repair. Each that is made is added to `warnings`."""
     found = rows.gather(lambda part: (part.products.names, part.dates.names))
     products, dates = (
         list(dict.fromkeys(name for names in each for name in names))
         for each in zip(*found, strict=True)
     )
-    rows = _restore_zeros(rows, products, doubts)
-    rows = _unswap_dates(rows, dates, doubts)
+    rows = _restore_zeros(rows, products, warnings)
+    rows = _unswap_dates(rows, dates, warnings)
     if not columns.year and (columns.across or is_of_weeks(columns.time or "")):
-        rows = _count_weeks_on(rows, dates, doubts)
+        rows = _count_weeks_on(rows, dates, warnings)
     rows = without_repeats(rows, columns)
     if columns.currency:
-        rows = _convert_currencies(rows, products, doubts)
+        rows = _convert_currencies(rows, products, warnings)
     return rows

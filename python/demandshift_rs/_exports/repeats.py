@@ -91,7 +91,7 @@ def _drop_overlaps(rows: Rows) -> None:
             _drop(rows, kept[poorer], _SHARED, routine=True)
         elif len(one):
             names = " and ".join(str(rows.table.place(kept[x[0]])[1]) for x in (one, two))
-            rows.doubts.append(
+            rows.warnings.append(
                 f"{names} overlap in their dates but not in their rows, so they are added up, as "
                 "two stores' would be"
             )

@@ -84,7 +84,7 @@ class Rows(Selection):
         table.product_column = columns.keys[0]
         self.copies = np.zeros(table.size, bool)
         """The rows that repeat others."""
-        self.column_doubts: dict[str, str] = {}
+        self.column_warnings: dict[str, str] = {}
         """By the column that each is about, so that one part's stands for all."""
         self._above: Indices | None = None
         self._list_prices = np.zeros(0)
@@ -259,7 +259,7 @@ class Rows(Selection):
                 x for x, y in meant.items() if not (y or is_blank(x) or self.is_header(name, x))
             ]
             if unknown and len(meant) > 1 and not (is_vague(name) or self.is_platforms):
-                self.column_doubts[name] = (
+                self.column_warnings[name] = (
                     f'rows whose status in "{self.table.shown(name)}" is '
                     f"{', '.join(map(repr, unknown[:5]))} are counted as sales"
                 )

@@ -171,7 +171,7 @@ def _cleaned(
         moments = part.moments(clock)
         if (moments < first).any():
             part.drop((moments < first)[part.dates.codes], "outside the dates read")
-        part.column_doubts |= part.doubt_passed_over(columns.watched)
+        part.column_warnings |= part.warn_of_passed_over(columns.watched)
         part.clean(percent, stocked, keeps_gifts=query.verb == "reprice")
         for name in query.categories:
             part.drop(part.table.coded(name).codes < 0, f"with no {name}")
@@ -241,7 +241,7 @@ def _are_totals(lines: Lines) -> bool:
 def _audit_of(
     rows: Rows, clock: Clock, calendar: Calendar, plausible: Indices, query: Query
 ) -> tuple[Audit, dict[str, str], list[str], int]:
-    """Of one part: its audit, its doubts of columns, its mistyped dates, and its returns."""
+    """Of one part: its audit, its warnings of columns, its mistyped dates, and its returns."""
     moments, columns = rows.moments(clock), rows.columns
     is_plausible, slips = np.isin(moments, plausible), []
     if not np.isin(moments[:-1], calendar.moments).all():
@@ -259,11 +259,11 @@ def _audit_of(
     uses = dict.fromkeys(query.labels, "a pool") | dict.fromkeys(query.controls, "a control")
     shown = [*columns.keys, *filter(None, (columns.time, columns.sales, columns.money))]
     audit = Audit.of(rows, columns.layout.name, uses | columns.uses(), shown + columns.statuses)
-    return audit, rows.column_doubts, slips, int((rows.kept & (rows.sales < 0)).sum())
+    return audit, rows.column_warnings, slips, int((rows.kept & (rows.sales < 0)).sum())
 
 
 def _audited(
-    rows: Parts[Rows], calendar: Calendar, tally: Tally, query: Query, doubts: Sequence[str]
+    rows: Parts[Rows], calendar: Calendar, tally: Tally, query: Query, warnings: Sequence[str]
 ) -> tuple[Audit, int]:
     """The audit of the whole export, and the number of its returns."""
     clock = calendar.clock
@@ -271,20 +271,20 @@ def _audited(
     found = rows.gather(lambda part: _audit_of(part, clock, calendar, plausible, query))
     audits, of_columns, slips, returns = zip(*found, strict=True)
     audit = Audit.total(audits)
-    doubts = [
-        *doubts,
-        *audit.doubts,
+    warnings = [
+        *warnings,
+        *audit.warnings,
         *{k: x for each in of_columns for k, x in each.items()}.values(),
     ]
     if clock.long_years:
-        doubts.append(
+        warnings.append(
             f"{clock.long_years[0]} has a week 53, which that ISO year lacks; the weeks are "
             "counted on, as a retail calendar's are, so their dates are only nominal"
         )
     if shown := [slip for each in slips for slip in each]:
         listed = ", ".join(shown[:_NAMED]) + (", ..." if len(shown) > _NAMED else "")
-        doubts.append(f"dates far from the rest are left out, as mistyped: {listed}")
-    return replace(audit, doubts=doubts), sum(returns)
+        warnings.append(f"dates far from the rest are left out, as mistyped: {listed}")
+    return replace(audit, warnings=warnings), sum(returns)
 
 
 def _refuse_unusable(
@@ -324,8 +324,8 @@ def _tell(
     audit.note(f"read as {sales.calendar}")
     if columns.stock:
         audit.note("took stock as the units left, where it falls as they sell")
-    for doubt in audit.doubts:
-        audit.warn(doubt)
+    for warning in audit.warnings:
+        audit.warn(warning)
     if audit.fault_count:
         listed = describe(audit.faults, audit.fault_count)
         warn(f"invalid rows were passed over ({audit.fault_count:,}):\n{listed}")
@@ -370,8 +370,8 @@ def read_sales(
     columns = query.columns_of(empty)
     for name in query.required:
         empty.series(name)
-    doubts = [columns.doubt] if columns.doubt else []
-    rows = mended(parsed(chunks, empty, columns, query.controls, doubts), columns, doubts)
+    warnings = [columns.warning] if columns.warning else []
+    rows = mended(parsed(chunks, empty, columns, query.controls, warnings), columns, warnings)
     if columns.across:
         columns = replace(columns, time="date", sales="units")
     with empty.naming():
@@ -408,7 +408,7 @@ def read_sales(
         # Where periods are numbered, the user has said what each sold.
         calendar = replace(calendar, cover=np.ones(len(calendar.cover)))
 
-    audit, returns = _audited(rows, calendar, tally, query, doubts)
+    audit, returns = _audited(rows, calendar, tally, query, warnings)
     sales = replace(_covered(lines, calendar, labels, empty.frame.implementation), audit=audit)
     _refuse_unusable(sales, audit, columns, query, tally)
     _tell(sales, audit, columns, empty, returns, net=query.verb == "reprice")

@@ -234,7 +234,7 @@ class StockFile(Selection):
             self.drop(self.under(rule), rule.reason, routine=True)
         if columns.layout.is_platform:
             self.drop(is_empty, UNCOUNTED, routine=True)
-        self.doubts += self.doubt_passed_over(columns.watched).values()
+        self.warnings += self.warn_of_passed_over(columns.watched).values()
 
         shared = [x for x in table.headers if catalogue_kind(x) or x in (*others, *columns.renamed)]
         taken = {*columns.uses(), *columns.passed_over, *columns.renamed.values()}
@@ -383,7 +383,7 @@ class StockFile(Selection):
             said.append(f"passed over rows: {', '.join(usual)}")
         if said:
             table.note("; ".join(said))
-        for doubt in self.doubts:
-            table.warn(doubt)
+        for warning in self.warnings:
+            table.warn(warning)
         if unusual := audit.counts(routine=False):
             table.warn(f"rows left out: {', '.join(unusual)}")

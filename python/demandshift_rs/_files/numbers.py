@@ -152,7 +152,7 @@ def _plain_column(pairs: pl.Series, name: str, kind: str, decimal: DecimalMark) 
     )
 
 
-def _doubt_dotted_thousands(frame: pl.LazyFrame, kinds: Mapping[str, str], file: str) -> None:
+def _warn_of_dotted_thousands(frame: pl.LazyFrame, kinds: Mapping[str, str], file: str) -> None:
     """1.100 beside 950, in a file whose decimal mark is taken to be the point."""
     names = [name for name, kind in kinds.items() if kind == "number"]
     figures = []
@@ -181,10 +181,10 @@ def _doubt_dotted_thousands(frame: pl.LazyFrame, kinds: Mapping[str, str], file:
     for name, x in found.items():
         like_thousands = x["large"] or (x["large"] is None and x["padded"] and not shown)
         if _is_amount(name) and x["text"] and not x["pointed"] and like_thousands:
-            doubt = _either(file, x["row"], name, x["text"])
+            warning = _either(file, x["row"], name, x["text"])
             if x["large"] and not shown and (x["padded"] or canonical(name) == "stock"):
-                raise InvalidInputError(f"{doubt}; {_SAY_WHICH}")
-            warn(f"{doubt}; it is read as the first, so if that is wrong, remove the point")
+                raise InvalidInputError(f"{warning}; {_SAY_WHICH}")
+            warn(f"{warning}; it is read as the first, so if that is wrong, remove the point")
 
 
 def _is_plain(frame: pl.LazyFrame, kinds: Mapping[str, str], trust_points: bool) -> bool:
@@ -219,16 +219,16 @@ def _cells(frame: pl.LazyFrame, kinds: Mapping[str, str]) -> Iterator[tuple[int,
 
 def _decimal_mark(frame: pl.LazyFrame, kinds: Mapping[str, str], file: str) -> DecimalMark:
     marks: set[DecimalMark] = set()
-    doubt = None
+    warning = None
     for number, name, text in _cells(frame, kinds):
         marks |= marks_shown([text])
-        if doubt is None and is_ambiguous(text):
-            doubt = _either(file, number, name, text)
-    if doubt and len(marks) != 1:
+        if warning is None and is_ambiguous(text):
+            warning = _either(file, number, name, text)
+    if warning and len(marks) != 1:
         cause = (
             "the file has both decimal marks" if marks else "no other number shows the decimal mark"
         )
-        raise InvalidInputError(f"{doubt}, and {cause}; {_SAY_WHICH}")
+        raise InvalidInputError(f"{warning}, and {cause}; {_SAY_WHICH}")
     return marks.pop() if len(marks) == 1 else "."
 
 
@@ -271,7 +271,7 @@ def with_plain_numbers(
     plain = decimal != "," and _is_plain(frame, kinds, trust_points or decimal == ".")
     mark = "." if plain else decimal or _decimal_mark(frame, kinds, file)
     if mark == "." and decimal is None:
-        _doubt_dotted_thousands(frame, kinds, file)
+        _warn_of_dotted_thousands(frame, kinds, file)
     if plain:
         return frame
     if signs:

@@ -162,10 +162,10 @@ def _choose(
     fits = {x: found[x] for x in named or shown if x in found}
     best = [x for x, fit in fits.items() if fit[1] and wanted.suffices(heads[x][fit[2]])]
     for title in (x for x in named or shown if strays.get(x)):
-        doubt = f"{file}: the sheet {title!r} reaches {strays[title]}, far beyond its table"
+        warning = f"{file}: the sheet {title!r} reaches {strays[title]}, far beyond its table"
         if not best:
-            raise InvalidInputError(f"{doubt}; delete the stray cells, or save it as CSV")
-        warn(f"{doubt}, so it was not looked at")
+            raise InvalidInputError(f"{warning}; delete the stray cells, or save it as CSV")
+        warn(f"{warning}, so it was not looked at")
     hidden = [x for x in found if x not in shown and not named and found[x][0]]
     if not best and not hidden:
         best = [title for title, fit in fits.items() if fit[0] == max(fits.values())[0]]

@@ -213,10 +213,10 @@ class Advising:
         frames["advice"] = _advice(stock, model, results, is_holdout, more)
         if self.sales is not None:
             frames["detail"] = Detail(self.sales, stock, paths, results["shift"])
-        doubts = warnings_of(stock, results, is_holdout)
+        warnings = warnings_of(stock, results, is_holdout)
         unused = is_holdout & (stock.shelf.override_price > 0)
-        doubts["the override is not used, since its style is held out"] = unused
-        return outcome_of(table, frames, doubts)
+        warnings["the override is not used, since its style is held out"] = unused
+        return outcome_of(table, frames, warnings)
 
 
 @dataclass(frozen=True)

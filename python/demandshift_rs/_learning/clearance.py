@@ -17,7 +17,7 @@ from .._core import HALF_CENT
 from .._exports.stock import read_deliveries
 from .._tables.catalogue import Catalogue, check_groups, over_group
 from .._tables.cells import Cells, Indices, Mask, places_among, read_series
-from .._tables.checks import check_demand, check_terms, doubt_magnitudes, doubt_steps
+from .._tables.checks import check_demand, check_terms, warn_of_magnitudes, warn_of_steps
 from .._tables.columns import FAMILY_NAMES, PROBLEM, RULES, TIMING, scenario_of
 from .._tables.splitting import rows_by_part
 from .._tables.table import Table
@@ -46,8 +46,8 @@ def _overrides(catalogue: Catalogue, usual: Floats) -> Floats:
         np.isin(cells.values[cells.given], (0, 1)).all() and not np.nanmax(usual, initial=0) < 2
     )
     if is_flag and (cells.given.any() or cells.unreadable):
-        doubt = f'the column "{table.shown("override")}" holds no price, so it is not used'
-        table.warn(doubt)
+        warning = f'the column "{table.shown("override")}" holds no price, so it is not used'
+        table.warn(warning)
         return np.full(table.size, np.nan)
     prices = table.read("override", "number").values
     with np.errstate(all="ignore"):
@@ -279,7 +279,7 @@ class Clearance:
         catalogue.refuse(current.given & ~sound, "current_price", "a finite number above 0")
         last_price = np.where(current.given, current.values, stated["last_price"])
         override = _overrides(catalogue, np.fmax(last_price, stated["full_price"]))
-        doubt_steps(catalogue)
+        warn_of_steps(catalogue)
         free_rules = _free_rules(catalogue)
         top = _top_prices(stock, model, places, stated["full_price"])
         usual = np.fmax(np.where(regular > 0, regular, top), last_price)
@@ -289,7 +289,7 @@ class Clearance:
         check_terms(terms, _FREE_RULES)
         demand = _stated_demand(stock, model, stated, has_prior & is_priced, trade)
         charged = np.where(stated["last_price"] > 0, stated["last_price"], stated["full_price"])
-        doubt_magnitudes(catalogue.only(catalogue.names - {"current_price"}), charged)
+        warn_of_magnitudes(catalogue.only(catalogue.names - {"current_price"}), charged)
         table.valid &= is_priced
         seen_noise = np.where(stock.has_curve & (stated["rows"] > 0), stated["dispersion"], np.nan)
         return cls(

@@ -29,16 +29,16 @@ def _some(names: Sequence[str]) -> str:
 
 
 def _of_file(
-    audit: Audit, doubts: Sequence[str] = (), more: Sequence[list[str]] = ()
+    audit: Audit, warnings: Sequence[str] = (), more: Sequence[list[str]] = ()
 ) -> list[Section]:
-    """With further `doubts`, and `more` rows that were left out later."""
+    """With further `warnings`, and `more` rows that were left out later."""
     facts = [
         ["Layout", audit.layout],
         ["Rows", f"{audit.rows:,}, of which {audit.counted:,} count"],
     ]
     if audit.passed_over:
         facts.append(["Passed over", ", ".join(audit.passed_over)])
-    facts += [["Doubt", doubt] for doubt in (*audit.doubts, *doubts)]
+    facts += [["Doubt", warning] for warning in (*audit.warnings, *warnings)]
     left_out = [[why, rows.example, f"{rows.count:,}"] for why, rows in audit.left_out.items()]
     if audit.faults:
         left_out.append(["that cannot be read", str(audit.faults[0]), f"{audit.fault_count:,}"])
@@ -91,7 +91,7 @@ def _of_stock(stock: Stock, sold: Sequence[str], agreement: Agreement) -> list[S
         "Only in the history": [sold[x] for x in np.setdiff1d(np.arange(len(sold)), places)],
     }
     rows = [[where, counted(len(x), "product"), _some(x)] for where, x in lacking.items()]
-    return [*_of_file(stock.audit, agreement.doubts), Section("Products", [], rows)]
+    return [*_of_file(stock.audit, agreement.warnings), Section("Products", [], rows)]
 
 
 def sections_of(

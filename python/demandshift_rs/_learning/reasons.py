@@ -80,7 +80,7 @@ def _move(
 
 
 def warnings_of(stock: Clearance, results: Mapping[str, Floats], held_out: Mask) -> dict[str, Mask]:
-    """The doubts that are warned of, as well as written in their rows."""
+    """The warnings that are raised, as well as written in their rows."""
     is_stuck = (results["hold"] == Hold.STEPS) & (stock.terms["stock"].values > 0)
     return {
         _OVERRULED: (results["overruled"] == 1) & ~held_out,
@@ -149,7 +149,7 @@ def explain(
     short, held = learnt & (records > 0) & (records < FEW_PERIODS), priced & held
     unsold, bare = learnt & (idle >= _core.RECENT), learnt & (stated["sold_out"] == 1)
     unknown = status == Status.NO_HISTORY
-    doubts = {
+    warnings = {
         "the last price is outside the bounds, so the rules start afresh": results["restarts"] == 1,
         **warnings_of(stock, results, status == Status.HOLDOUT),
         "the price is held near the range seen; give min_price and max_price to go further": held,
@@ -161,4 +161,4 @@ def explain(
         "it has sold out in every recent period, so its demand is a guess": bare,
         "there is no history; give a full_price or a curve to price it": unknown,
     }
-    return reasons, stock.table.messages(doubts)
+    return reasons, stock.table.messages(warnings)

@@ -124,7 +124,7 @@ class Agreement:
         return (posted / (1 + self.tax)).round(2), (regular / (1 + self.tax)).round(2)
 
     @property
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         if not self.tax:
             return []
         return [
@@ -147,8 +147,8 @@ class Agreement:
             said.append(f"{name!r} is not used, since it is not what the history charged")
         if said:
             stock.audit.note("; ".join(said))
-        for doubt in self.doubts:
-            stock.audit.warn(doubt)
+        for warning in self.warnings:
+            stock.audit.warn(warning)
 
 
 _LEARNABLE = FAMILY_NAMES[:-1]

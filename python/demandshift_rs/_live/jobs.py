@@ -118,8 +118,8 @@ class Repricer:
         catalogue = read_catalogue(table, self.columns)
         sales = self._sales_table(part[1], catalogue)
         if not sales.size and (catalogue["next_period"].values > 1).any():
-            doubt = "there are no sales, so the prices assume that all the stock is left"
-            sales.warn(doubt)
+            warning = "there are no sales, so the prices assume that all the stock is left"
+            sales.warn(warning)
         owners = table.rows_of(sales.products)
         cells = _check_sales(catalogue, sales, owners)
 
@@ -182,11 +182,11 @@ class Repricer:
         blanks |= dict.fromkeys(texts := (*NOTES.values(), EXTRAPOLATED), False)
         found = list(each_batch(catalogue, catalogue.batches(elapsed), self.errors, work))
         columns = by_row(table, found, blanks)
-        doubts = {text: columns.pop(text) for text in texts}
-        columns["message"] = table.messages(doubts)
+        warnings = {text: columns.pop(text) for text in texts}
+        columns["message"] = table.messages(warnings)
         advice = table.output(table.series("product"), columns)
         dated = catalogue["next_period"].given.sum()
-        outcome = outcome_of(table, {"advice": advice}, doubts, dated=dated)
+        outcome = outcome_of(table, {"advice": advice}, warnings, dated=dated)
         outcome.faults = {**outcome.faults, "rows of sales": strays}
         return outcome
 

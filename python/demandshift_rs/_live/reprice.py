@@ -121,8 +121,8 @@ def reprice(
         goals = goals.met(season.totals, spent=True)
     counted = goals.given or problem._has_any(*COUNTED)
     result, noted = season.repriced(goals.shadow, counted, errors)
-    for name, doubt in NOTES.items():
-        warn_where(noted[name] > 0, doubt, result.price)
+    for name, warning in NOTES.items():
+        warn_where(noted[name] > 0, warning, result.price)
     return result
 
 

@@ -130,20 +130,24 @@ class Planning:
         )
         if self.errors == "raise" and table.faults:
             return outcome_of(table, {}, {})
-        doubts = {doubt: np.zeros(table.size, bool) for doubt in (EXTRAPOLATED, RATIONED, UNMET)}
+        warnings = {
+            warning: np.zeros(table.size, bool) for warning in (EXTRAPOLATED, RATIONED, UNMET)
+        }
         for batch, plan in plans:
-            doubts[UNMET][batch.rows] = plan._counted is not None and plan._counted["shortfall"] > 0
+            warnings[UNMET][batch.rows] = (
+                plan._counted is not None and plan._counted["shortfall"] > 0
+            )
             far = extrapolates(catalogue, batch.rows, plan.prices, plan.sales > 0)
-            doubts[EXTRAPOLATED][batch.rows] = far
+            warnings[EXTRAPOLATED][batch.rows] = far
             if self.summary or self.warns_of_rationing:
-                doubts[RATIONED][batch.rows] = plan._rationed
+                warnings[RATIONED][batch.rows] = plan._rationed
         frames["prices"] = _prices(catalogue, [(batch.rows, plan) for batch, plan in plans])
         if self.summary:
             columns = by_row(table, ((x, plan.summary()._columns()) for x, plan in plans), SUMMARY)
             empty = catalogue["stock"].values == 0
-            columns["message"] = table.messages({_NO_STOCK: empty} | doubts)
+            columns["message"] = table.messages({_NO_STOCK: empty} | warnings)
             frames["summary"] = table.output(table.series("product"), columns)
         if not self.warns_of_rationing:
-            del doubts[RATIONED]
+            del warnings[RATIONED]
         revenue = sum(float(np.nansum(plan.expected_revenue)) for _, plan in plans)
-        return outcome_of(table, frames, doubts, revenue=revenue)
+        return outcome_of(table, frames, warnings, revenue=revenue)

@@ -39,9 +39,9 @@ def check_goals(goals: Goals, problem: Problem, rules: Rules | None, errors: Err
         refuse_listed(native_under(problem, rules).faults())
 
 
-def warn_where(where: PerProduct, doubt: str, like: PerProduct) -> None:
+def warn_where(where: PerProduct, warning: str, like: PerProduct) -> None:
     if products := np.flatnonzero(where).tolist():
-        warn(f"{doubt}, {among_products(products)}" if np.ndim(like) else doubt)
+        warn(f"{warning}, {among_products(products)}" if np.ndim(like) else warning)
 
 
 _RAISE = "raise"

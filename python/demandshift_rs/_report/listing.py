@@ -23,7 +23,7 @@ CLEARS = 0.8
 _MOST_FLAGGED = 5
 _MOST_FLAGGED_SHARE = 0.1
 """The larger of these two limits holds. More would single out none."""
-_DOUBTS = {"few", "held", "misfit"}
+_WARNINGS = {"few", "held", "misfit"}
 
 Row: TypeAlias = dict[str, Any]
 """A product, as `assets/products.js` reads it."""
@@ -136,7 +136,7 @@ class Listing:
 
         def is_doubtful(row: Row) -> bool:
             changes = not is_decided or {"cut", "rise"}.intersection(row["tags"])
-            return bool(changes and (row["message"] or _DOUBTS.intersection(row["tags"])))
+            return bool(changes and (row["message"] or _WARNINGS.intersection(row["tags"])))
 
         found = [row for row in self.rows if "unpriced" in row["tags"] or is_doubtful(row)]
         most = max(_MOST_FLAGGED, int(_MOST_FLAGGED_SHARE * len(self.rows)))

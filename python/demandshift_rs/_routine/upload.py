@@ -164,8 +164,8 @@ class Upload:
                 "dtype=str and keep_default_na=False",
             )
         for header, is_filled in shop.overriding().items():
-            doubt = f'"{header}" stays as it is, and may override the new price'
-            advice.warn_of(changes & (self._own(is_filled) == 1), doubt)
+            warning = f'"{header}" stays as it is, and may override the new price'
+            advice.warn_of(changes & (self._own(is_filled) == 1), warning)
 
     def _struck(self, posted: Floats, changes: Mask, reference: Reference | None) -> Floats:
         """The price to strike through; NaN where the new one is no reduction."""

@@ -157,8 +157,8 @@ class Catalogue:
         words = list(cells.unreadable.values())
         own = bool(words) and not cells.given.any() and not re.search("[0-9]", "".join(words))
         if own := own or series.dtype == nw.Boolean:
-            doubt = f'the column "{series.name}" holds no number, so it is not used'
-            self.table.warn(doubt)
+            warning = f'the column "{series.name}" holds no number, so it is not used'
+            self.table.warn(warning)
         return own
 
     def _needed(self, name: str) -> Mask | None:
@@ -176,8 +176,8 @@ class Catalogue:
             )
             blanks = lacking.get(part, ~self[name].given)
             if not blanks.all():
-                doubt = f"rows with their own {part or name} keep it; an option fills only blanks"
-                self.table.warn(doubt)
+                warning = f"rows with their own {part or name} keep it; an option fills only blanks"
+                self.table.warn(warning)
             self.fill(name, cell, blanks)
 
     def fill(self, name: str, cells: Cells, where: Mask | None = None) -> None:
@@ -381,9 +381,13 @@ def check_groups(catalogue: Catalogue) -> None:
         catalogue.refuse(low < high, name, allowed)
 
 
-def doubt_bereft_groups(catalogue: Catalogue) -> None:
+def warn_of_bereft_groups(catalogue: Catalogue) -> None:
     """Marks the valid members of each group that has an invalid one."""
     table, labels = catalogue.table, catalogue["group"]
     if table.faults and labels.given.any():
-        doubt = "a member of its group is invalid, so the price ignores that one's stock and bounds"
-        table.doubts[doubt] = table.valid & np.isin(labels.values, labels.values[[*table.faults]])
+        warning = (
+            "a member of its group is invalid, so the price ignores that one's stock and bounds"
+        )
+        table.warnings[warning] = table.valid & np.isin(
+            labels.values, labels.values[[*table.faults]]
+        )

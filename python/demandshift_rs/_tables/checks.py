@@ -40,7 +40,7 @@ def read_catalogue(
     if said := remark_on(catalogue.names & table.headers.keys(), options.get("format")):
         table.note(said)
         table.remark = said
-    doubt_steps(catalogue)
+    warn_of_steps(catalogue)
     check_rows(catalogue)
     return catalogue
 
@@ -55,7 +55,7 @@ def check_rows(catalogue: Catalogue) -> None:
     _check_prior(catalogue, everywhere)
     _check_terms(catalogue, ())
     check_groups(catalogue)
-    doubt_magnitudes(catalogue, None)
+    warn_of_magnitudes(catalogue, None)
 
 
 def check_terms(catalogue: Catalogue, free_rules: Collection[str]) -> None:
@@ -237,14 +237,16 @@ def _check_rules(catalogue: Catalogue, free_rules: Collection[str]) -> None:
     _require(catalogue, is_held, "current_price", "given with held_for")
 
 
-def doubt_steps(catalogue: Catalogue) -> None:
+def warn_of_steps(catalogue: Catalogue) -> None:
     for name, least in (("min_step", 1), ("max_step", 5)):
         if name in catalogue.names:
-            step, doubt = catalogue[name].values, f"{name} is a share, so 10% is 0.1"
-            catalogue.table.warn_of((step >= least) & (step < 100), f"{doubt}; it is read as it is")
+            step, warning = catalogue[name].values, f"{name} is a share, so 10% is 0.1"
+            catalogue.table.warn_of(
+                (step >= least) & (step < 100), f"{warning}; it is read as it is"
+            )
 
 
-def doubt_magnitudes(catalogue: Catalogue, charged: Floats | None) -> None:
+def warn_of_magnitudes(catalogue: Catalogue, charged: Floats | None) -> None:
     """`charged` has each product's usual price, where a history tells it."""
     if not catalogue.names & {"ladder", "group", *_PRICES}:
         return
@@ -266,8 +268,8 @@ def doubt_magnitudes(catalogue: Catalogue, charged: Floats | None) -> None:
             "current_price": np.fmax(own / current, current / own),
         }
     for name, ratio in ratios.items():
-        doubt = f"{name} is orders of magnitude from the product's own prices"
-        catalogue.table.warn_of(ratio > _MAGNITUDE, doubt)
+        warning = f"{name} is orders of magnitude from the product's own prices"
+        catalogue.table.warn_of(ratio > _MAGNITUDE, warning)
     catalogue.table.warn_of(
         over_group(catalogue, np.fmax, own) > _SPREAD * over_group(catalogue, np.fmin, own),
         "a group posts one price, but its members' own differ widely; if it is only a category, "

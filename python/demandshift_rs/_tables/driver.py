@@ -1,8 +1,8 @@
 """The one path that every verb on tables takes, in Python, in the command and on a cluster.
 
 A table comes in `Parts`: a whole frame, the chunks of a file, or a cluster's partitions. A verb
-supplies a `Job`, which works on one part. `drive` runs it on each, reports the faults and doubts of
-all once, and hands the results on. Within a part, `each_batch` works on rows of one shape.
+supplies a `Job`, which works on one part. `drive` runs it on each, reports the faults and warnings
+of all once, and hands the results on. Within a part, `each_batch` works on rows of one shape.
 
 A budget spans all the parts. A job with one part meets it there, through `pursue`. With more,
 `with_goals_met` searches over them first.
@@ -31,7 +31,7 @@ from .._base.errors import (
 )
 from .._base.parts import Parts
 from .._model.goals import Goals, Piece, Shadow, Totals, added, together
-from .catalogue import Catalogue, Rowwise, doubt_bereft_groups
+from .catalogue import Catalogue, Rowwise, warn_of_bereft_groups
 from .table import Table
 
 T = TypeVar("T")
@@ -46,7 +46,7 @@ class Outcome:
     """Its results, by name. There need be none if there are faults to raise."""
     faults: Mapping[str, Sequence[Fault]] = field(default_factory=dict)
     """By what they make the job pass over, such as "invalid products"."""
-    doubts: Mapping[str, Sequence[object]] = field(default_factory=dict)
+    warnings: Mapping[str, Sequence[object]] = field(default_factory=dict)
     """The products that each is about."""
     totals: Mapping[str, float] = field(default_factory=dict)
     """Numbers to add up over the parts. `valid` counts the rows that could be used."""
@@ -94,14 +94,14 @@ def drive(
 ) -> dict[str, float]:
     """Gives `write` each result's name and each part of it, and returns the totals."""
     check_errors(job.errors)
-    faults, doubts, totals = _Tally(), _Tally(), dict[str, float]()
+    faults, warnings, totals = _Tally(), _Tally(), dict[str, float]()
     remarks: dict[str | None, None] = {}
     for part in parts:
         outcome = job(*part)
         del part  # The next is read while this one would still be held.
         remarks[outcome.remark] = None
         faults.add(outcome.faults)
-        doubts.add(outcome.doubts)
+        warnings.add(outcome.warnings)
         totals |= {name: totals.get(name, 0) + x for name, x in outcome.totals.items()}
         if job.errors == "flag" or not faults.counts:
             for name, frame in outcome.frames.items():
@@ -114,8 +114,8 @@ def drive(
         raise error
     for what, count in faults.counts.items():
         warn(f"{what} were passed over ({count:,}):\n{describe(faults.first[what], count)}")
-    for doubt, count in doubts.counts.items():
-        warn(f"{doubt}, {among_products(doubts.first[doubt], count)}")
+    for warning, count in warnings.counts.items():
+        warn(f"{warning}, {among_products(warnings.first[warning], count)}")
     return totals | {"invalid": faults.counts.total()}
 
 
@@ -143,7 +143,7 @@ def each_batch(
         result, faults = work(batch)
         catalogue.add_faults(batch, faults)
         yield batch, result
-    doubt_bereft_groups(catalogue)
+    warn_of_bereft_groups(catalogue)
 
 
 def pursue(
@@ -217,13 +217,13 @@ def by_row(
 
 
 def outcome_of(
-    table: Table, frames: Mapping[str, Any], doubts: Mapping[str, Any], **totals: float
+    table: Table, frames: Mapping[str, Any], warnings: Mapping[str, Any], **totals: float
 ) -> Outcome:
-    """For a job with one product a row of `table`. `doubts` has the rows that each is about."""
+    """For a job with one product a row of `table`. `warnings` has the rows that each is about."""
     return Outcome(
         frames,
         {"invalid products": table.listed_faults()},
-        {doubt: table.names(where) for doubt, where in {**doubts, **table.doubts}.items()},
+        {warning: table.names(where) for warning, where in {**warnings, **table.warnings}.items()},
         {"valid": table.size - len(table.faults), **totals},
         table.remark if table.faults else None,
     )

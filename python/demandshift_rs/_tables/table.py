@@ -105,7 +105,7 @@ class Table:
         self.product_column = "product"
         self.valid = np.ones(self.size, bool)
         self.faults: dict[int, Fault] = {}
-        self.doubts: dict[str, Mask] = {}
+        self.warnings: dict[str, Mask] = {}
         """Those that every verb reports beside its own, with the rows that each is about."""
 
     def again(self) -> Table:
@@ -122,12 +122,12 @@ class Table:
         return table
 
     def copy(self, rows: Indices | None = None) -> Table:
-        """Of all its rows or some, with the headers, names, faults and doubts that it has now."""
+        """Of all its rows or some, with the headers, names, faults and warnings that it has now."""
         table = self.again() if rows is None else self.taking(rows)
         rows = np.arange(self.size) if rows is None else rows
         table.headers, table.valid = dict(self.headers), self.valid[rows]
         table.faults = {x: self.faults[rows[x]] for x in np.flatnonzero(~table.valid).tolist()}
-        table.doubts = {doubt: where[rows] for doubt, where in self.doubts.items()}
+        table.warnings = {warning: where[rows] for warning, where in self.warnings.items()}
         if self.renamed:
             table.rename_products(coded(self.products, strip=False).each()[rows])
         return table
@@ -350,9 +350,9 @@ class Table:
         found = zip(np.flatnonzero(where).tolist(), self.names(where), strict=True)
         self.add_faults((row, "product", name, allowed) for row, name in found)
 
-    def warn_of(self, where: Mask, doubt: str) -> None:
+    def warn_of(self, where: Mask, warning: str) -> None:
         if where.any():
-            warn(f"{doubt}, {among_products(self.names(where))}")
+            warn(f"{warning}, {among_products(self.names(where))}")
 
     def listed_faults(self) -> list[Fault]:
         return [self.faults[row] for row in sorted(self.faults)]
@@ -364,11 +364,11 @@ class Table:
         elif faults := self.listed_faults():
             warn(f"invalid rows were passed over ({len(faults):,}):\n{describe(faults)}")
 
-    def messages(self, doubts: Mapping[str, Mask]) -> NDArray[np.object_]:
-        """Each row's fault, or else those of the `doubts` that apply to it."""
+    def messages(self, warnings: Mapping[str, Mask]) -> NDArray[np.object_]:
+        """Each row's fault, or else those of the `warnings` that apply to it."""
         messages = np.full(self.size, None, object)
         said = np.zeros(self.size, bool)
-        for text, where in {**doubts, **self.doubts}.items():
+        for text, where in {**warnings, **self.warnings}.items():
             messages[where & said] += f". {text[0].upper()}{text[1:]}"
             messages[where & ~said] = text
             said |= where
